@@ -1,0 +1,282 @@
+//! Steps from field to field (8.1.3).
+
+use nom::Parser;
+use nom::number::complete::{be_u8, be_u16};
+
+use super::kind::{Kind, Table};
+use super::list::{self, SsrcForm};
+use super::{ListForm, MessageType, Parsed, Protocol, Span, TrackForm, all_zero, pad4, track};
+
+/// IDs from here on have a two-octet length.
+pub(super) const FIRST_LONG_ID: u8 = 192;
+
+/// How many fields to read ahead when two layouts fit. The bound keeps a walk linear.
+const LOOK_AHEAD: usize = 8;
+
+/// The variant encoding that a field was recognised in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Form {
+    Usual,
+    Users(ListForm),
+    Track(TrackForm),
+    Ssrcs(SsrcForm),
+    /// An SSRC in a queue entry, without ID and length.
+    BareSsrc,
+}
+
+/// Whether all of a field is there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Extent {
+    Whole,
+    /// The capture lost its end.
+    Cut,
+    /// It claims to go on past the end of the message.
+    Overrun,
+}
+
+/// Where the parts of a field lie, from its first octet.
+#[derive(Clone, Copy)]
+pub(super) struct Layout {
+    /// Octets of ID and length.
+    pub(super) head: usize,
+    /// The length item.
+    pub(super) length: u16,
+    /// Octets of the value. Not every variant counts them all in `length`.
+    pub(super) size: usize,
+    pub(super) form: Form,
+}
+
+impl Layout {
+    #[inline]
+    pub(super) fn new(head: usize, length: u16, form: Form) -> Self {
+        Self { head, length, size: length.into(), form }
+    }
+
+    #[inline]
+    pub(super) fn padded_end(&self) -> usize {
+        pad4(self.head + self.size)
+    }
+}
+
+#[inline]
+fn head(input: &[u8]) -> Parsed<'_, Layout> {
+    let (input, id) = be_u8(input)?;
+    if id < FIRST_LONG_ID {
+        be_u8.map(|length| Layout::new(2, length.into(), Form::Usual)).parse(input)
+    } else {
+        be_u16.map(|length| Layout::new(3, length, Form::Usual)).parse(input)
+    }
+}
+
+/// Whether the first `most` fields of `size` octets, of which `bytes` are at hand, have known IDs
+/// and possible lengths.
+pub(super) fn reads_as_fields(protocol: Protocol, bytes: &[u8], size: usize, most: usize) -> bool {
+    let mut at = 0;
+    for _ in 0..most {
+        let Some(Ok((_, layout))) = bytes.get(at..).map(head) else {
+            return at == size || (at < size && bytes.len() < size);
+        };
+        let kind = Kind::table(protocol)[usize::from(bytes[at])];
+        let possible = match kind {
+            Kind::Unknown => false,
+            Kind::AudioSsrc => matches!(layout.size, 4 | 6),
+            // The ID stood for the group in old stacks.
+            Kind::Monitoring | Kind::CallOngoing => layout.size > 0,
+            // These need a closer look to be stepped over.
+            Kind::QueuedUsers | Kind::TrackInfo if at + layout.padded_end() <= size => return true,
+            _ => layout.size > 0 && kind.lengths().contains(&layout.size),
+        };
+        at += layout.padded_end();
+        if !possible || at > size {
+            return false;
+        }
+    }
+    true
+}
+
+/// Whether the MCPT fields that would follow `layout` make sense.
+pub(super) fn rest_reads(input: &[u8], layout: &Layout) -> bool {
+    let rest = input.get(layout.padded_end()..);
+    rest.is_some_and(|rest| reads_as_fields(Protocol::Mcpt, rest, rest.len(), LOOK_AHEAD))
+}
+
+/// One field of a [`Message`](super::Message).
+#[derive(Clone, Copy, Debug)]
+pub struct Field<'a> {
+    pub(super) raw: &'a [u8],
+    pub(super) padding: &'a [u8],
+    pub(super) start: usize,
+    pub(super) length: u16,
+    pub(super) head: u8,
+    pub(super) id: u8,
+    pub(super) kind: Kind,
+    pub(super) form: Form,
+    pub(super) extent: Extent,
+    pub(super) message_type: MessageType,
+}
+
+impl<'a> Field<'a> {
+    /// The ID as sent. Filler and a bare SSRC have none.
+    pub fn id(&self) -> Option<u8> {
+        (self.head > 0).then_some(self.id)
+    }
+
+    /// The name of the field in the specification.
+    pub fn name(&self) -> &'static str {
+        self.kind.name()
+    }
+
+    /// The octets of the value, as far as they are there.
+    pub fn raw_value(&self) -> &'a [u8] {
+        self.raw
+    }
+
+    /// The whole field: ID, length, value and padding.
+    pub fn span(&self) -> Span {
+        Span::new(self.start, usize::from(self.head) + self.raw.len() + self.padding.len())
+    }
+
+    /// The value alone.
+    #[inline]
+    pub fn value_span(&self) -> Span {
+        Span::new(self.start + usize::from(self.head), self.raw.len())
+    }
+
+    /// The padding after the value.
+    pub fn padding_span(&self) -> Span {
+        Span::new(self.value_span().end(), self.padding.len())
+    }
+
+    pub(crate) fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    pub(crate) fn is_whole(&self) -> bool {
+        self.extent == Extent::Whole
+    }
+
+    /// The length item and where it stands, if the field has one.
+    pub(crate) fn length(&self) -> Option<(u16, Span)> {
+        let present = self.head > 1 && self.form != Form::Ssrcs(SsrcForm::NoLength);
+        present.then(|| (self.length, Span::new(self.start + 1, usize::from(self.head) - 1)))
+    }
+}
+
+/// The fields of a [`Message`](super::Message).
+#[derive(Clone, Debug)]
+pub struct Fields<'a> {
+    rest: &'a [u8],
+    offset: usize,
+    /// Octets of the message that the capture lost.
+    lost: usize,
+    table: &'static Table,
+    message_type: MessageType,
+    /// Senders that count the RTCP length in octets do not pad every field either.
+    may_lack_padding: bool,
+    previous: Kind,
+    seen_session_id: bool,
+}
+
+impl<'a> Fields<'a> {
+    #[inline]
+    pub(super) fn new(
+        body: &'a [u8],
+        offset: usize,
+        lost: usize,
+        message_type: MessageType,
+        may_lack_padding: bool,
+    ) -> Self {
+        Self {
+            rest: body,
+            offset,
+            lost,
+            table: Kind::table(message_type.protocol()),
+            message_type,
+            may_lack_padding,
+            previous: Kind::Unknown,
+            seen_session_id: false,
+        }
+    }
+
+    /// The fields whose meaning or layout the ID alone does not settle.
+    #[inline]
+    fn refine(&mut self, kind: Kind, layout: Layout) -> (Kind, Layout) {
+        let input = self.rest;
+        match kind {
+            _ if self.message_type == MessageType::FLOOR_GRANTED
+                && matches!(self.previous, Kind::QueueSize | Kind::QueueInfo)
+                && starts_with_bare_ssrc(input) =>
+            {
+                (Kind::AudioSsrc, Layout::new(0, 4, Form::BareSsrc))
+            }
+            Kind::Priority | Kind::MediaStreams | Kind::Subchannel | Kind::Status
+                if layout.length == 0 && input.starts_with(&[0; 4]) =>
+            {
+                let words = input.chunks_exact(4).take_while(|word| all_zero(word)).count();
+                (Kind::Filler, Layout { size: 4 * words, ..Layout::new(0, 0, Form::Usual) })
+            }
+            Kind::UserId if self.message_type == MessageType::QUEUED_FLOOR_REQUESTS => {
+                (Kind::Requester, layout)
+            }
+            Kind::QueuedUsers => (kind, list::queued_users_layout(input, self.lost, layout)),
+            Kind::GrantedSsrcs => (kind, list::ssrcs_layout(input, layout)),
+            Kind::TrackInfo => (kind, track::layout(input, self.lost, layout)),
+            Kind::Monitoring | Kind::CallOngoing if layout.length > 2 => (Kind::GroupId, layout),
+            Kind::MbsSessionId if std::mem::replace(&mut self.seen_session_id, true) => {
+                (Kind::Tmgi, layout)
+            }
+            _ => (kind, layout),
+        }
+    }
+}
+
+/// Four octets that are no field, then a Queued User ID.
+fn starts_with_bare_ssrc(input: &[u8]) -> bool {
+    let kind_at = |at: usize| input.get(at).map(|&id| Kind::table(Protocol::Mcpt)[usize::from(id)]);
+    kind_at(4) == Some(Kind::QueuedUserId)
+        && !reads_as_fields(Protocol::Mcpt, input, input.len(), 2)
+}
+
+impl<'a> Iterator for Fields<'a> {
+    type Item = Field<'a>;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Field<'a>> {
+        let input = self.rest;
+        let id = *input.first()?;
+        let kind = self.table[usize::from(id)];
+        let (kind, layout) = match head(input) {
+            Ok((_, layout)) => self.refine(kind, layout),
+            // The length itself is missing, so the value overruns whatever is left.
+            Err(_) => (kind, Layout { size: input.len(), ..Layout::new(1, 0, Form::Usual) }),
+        };
+        let end = layout.head + layout.size;
+        let (extent, raw, mut padding) = match input.get(layout.head..end) {
+            Some(raw) => (Extent::Whole, raw, &input[end..pad4(end).min(input.len())]),
+            None => {
+                let cut = end <= input.len() + self.lost;
+                (if cut { Extent::Cut } else { Extent::Overrun }, &input[layout.head..], &[][..])
+            }
+        };
+        if self.may_lack_padding && !all_zero(padding) {
+            padding = &[];
+        }
+        let field = Field {
+            raw,
+            padding,
+            start: self.offset,
+            length: layout.length,
+            head: layout.head as u8,
+            id,
+            kind,
+            form: layout.form,
+            extent,
+            message_type: self.message_type,
+        };
+        let size = layout.head + raw.len() + padding.len();
+        self.rest = &input[size..];
+        self.offset += size;
+        self.previous = kind;
+        Some(field)
+    }
+}

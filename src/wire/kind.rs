@@ -1,0 +1,157 @@
+//! Which field an ID stands for in each protocol, and how long it may be.
+
+use super::Protocol;
+
+const ANY: usize = u16::MAX as usize;
+
+macro_rules! kinds {
+    ($($kind:ident, $name:literal, $min:literal..=$max:expr;)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub(crate) enum Kind {
+            $($kind,)*
+        }
+
+        impl Kind {
+            pub(crate) const fn name(self) -> &'static str {
+                match self {
+                    $(Self::$kind => $name,)*
+                }
+            }
+
+            /// The lengths that the value may have.
+            pub(super) const fn lengths(self) -> std::ops::RangeInclusive<usize> {
+                match self {
+                    $(Self::$kind => $min..=$max,)*
+                }
+            }
+        }
+    };
+}
+
+kinds! {
+    Unknown, "Unknown field", 0..=ANY;
+    Filler, "Filler", 0..=ANY;
+    Priority, "Floor Priority", 2..=2;
+    Duration, "Duration", 2..=2;
+    RejectCause, "Reject Cause", 2..=ANY;
+    QueueInfo, "Queue Info", 2..=2;
+    GrantedParty, "Granted Party's Identity", 0..=ANY;
+    Permission, "Permission to Request the Floor", 2..=2;
+    UserId, "User ID", 0..=ANY;
+    Requester, "Requested Party's Identity", 0..=ANY;
+    QueueSize, "Queue Size", 2..=2;
+    Sequence, "Message Sequence Number", 2..=2;
+    QueuedUserId, "Queued User ID", 0..=ANY;
+    Source, "Source", 2..=2;
+    TrackInfo, "Track Info", 2..=ANY;
+    AckedType, "Message Type", 2..=2;
+    Indicator, "Floor Indicator", 2..=2;
+    AudioSsrc, "Audio SSRC", 6..=6;
+    GrantedUsers, "List of Granted Users", 1..=ANY;
+    GrantedSsrcs, "List of SSRCs", 2..=ANY;
+    Alias, "Functional Alias", 0..=ANY;
+    Aliases, "List of Functional Aliases", 1..=ANY;
+    Location, "Location", 1..=ANY;
+    Locations, "List of Locations", 1..=ANY;
+    Purpose, "Queued Floor Requests Purpose", 2..=2;
+    QueuedUsers, "List of Queued Users", 1..=ANY;
+    CancelResult, "Queued Floor Requests Result", 2..=2;
+    MediaFlow, "Media Flow Control Indicator", 2..=2;
+    RevokeUserId, "Floor Revoke Request User Identity", 0..=ANY;
+    MediaStreams, "Media Streams", 2..=2;
+    Session, "MCPTT Session Identity", 1..=ANY;
+    Warning, "Warning Text", 0..=ANY;
+    GroupId, "MCPTT Group ID", 0..=ANY;
+    AnswerState, "Answer State", 2..=2;
+    InvitingUser, "Inviting MCPTT User Identity", 0..=ANY;
+    ReasonCode, "Reason Code", 2..=2;
+    ReasonCause, "Reason Cause", 2..=2;
+    InvitedUser, "Invited MCPTT User Identity", 0..=ANY;
+    IMessage, "PCK I_MESSAGE", 0..=ANY;
+    Subchannel, "Subchannel", 10..=30;
+    Tmgi, "TMGI", 3..=6;
+    Monitoring, "Monitoring State", 1..=2;
+    MbsSessionId, "MBS Session ID", 0..=ANY;
+    Status, "Status", 2..=2;
+    StatusUser, "Status Changing MCPTT User Identity", 0..=ANY;
+    CallOngoing, "Group Call Ongoing", 1..=2;
+    BroadcastAlias, "Group Broadcast Alias", 0..=ANY;
+    RegroupAlias, "Group Regroup Alias", 0..=ANY;
+}
+
+/// The kind of every ID of one protocol.
+pub(super) type Table = [Kind; 256];
+
+/// The IDs that the first Rel-13 versions gave to MCPT fields 0 to 13.
+pub(super) const EARLY_IDS: [u8; 14] =
+    [102, 103, 104, 105, 106, 108, 109, 110, 111, 112, 113, 114, 115, 116];
+
+const fn table(from_zero: &[Kind]) -> Table {
+    let mut table = [Kind::Unknown; 256];
+    table.split_at_mut(from_zero.len()).0.copy_from_slice(from_zero);
+    table
+}
+
+static MCPT: Table = {
+    use Kind::*;
+    #[rustfmt::skip]
+    let mut table = table(&[
+        Priority, Duration, RejectCause, QueueInfo, GrantedParty,
+        Permission, UserId, QueueSize, Sequence, QueuedUserId,
+        Source, TrackInfo, AckedType, Indicator, AudioSsrc,
+        GrantedUsers, GrantedSsrcs, Alias, Aliases, Location,
+        Locations, Purpose, QueuedUsers, CancelResult, MediaFlow,
+        RevokeUserId,
+    ]);
+    let mut id = 0;
+    while id < EARLY_IDS.len() {
+        table[EARLY_IDS[id] as usize] = table[id];
+        id += 1;
+    }
+    table
+};
+
+static MCPC: Table = {
+    use Kind::*;
+    #[rustfmt::skip]
+    let mut table = table(&[
+        MediaStreams, Session, Warning, GroupId, AnswerState,
+        InvitingUser, ReasonCode, ReasonCause, InvitedUser,
+    ]);
+    table[192] = IMessage;
+    table
+};
+
+static MCMC: Table = table(&[Kind::Subchannel, Kind::Tmgi, Kind::GroupId, Kind::Monitoring]);
+
+// The specification gives the group no ID here; 5 is the one in use.
+static MCNC: Table = {
+    use Kind::*;
+    table(&[Status, StatusUser, CallOngoing, BroadcastAlias, RegroupAlias, GroupId])
+};
+
+static MCSC: Table =
+    table(&[Kind::Subchannel, Kind::MbsSessionId, Kind::GroupId, Kind::Monitoring]);
+
+impl Kind {
+    #[inline]
+    pub(super) fn table(protocol: Protocol) -> &'static Table {
+        match protocol {
+            Protocol::Mcpt => &MCPT,
+            Protocol::Mcpc => &MCPC,
+            Protocol::Mcmc => &MCMC,
+            Protocol::Mcnc => &MCNC,
+            Protocol::Mcsc => &MCSC,
+        }
+    }
+
+    /// The current ID of this field in `protocol`, if it has one there.
+    pub(super) fn id(self, protocol: Protocol) -> Option<u8> {
+        let listed = match (self, protocol) {
+            (Self::Requester, _) => Self::UserId,
+            (Self::Tmgi, Protocol::Mcsc) => Self::MbsSessionId,
+            _ => self,
+        };
+        (0..=u8::MAX).find(|&id| Self::table(protocol)[usize::from(id)] == listed)
+    }
+}

@@ -1,0 +1,193 @@
+//! Fields that hold a count and entries (8.2.3.17, 18, 20, 22, 24).
+
+use std::fmt;
+
+use nom::Parser;
+use nom::bytes::complete::take;
+use nom::number::complete::{be_u8, be_u16, be_u32};
+
+use super::field::{Form, Layout, rest_reads};
+use super::{Location, Parsed, Span, Spanned, Text, location, only_padding};
+
+/// The widths of the lengths in a List of Queued Users, on which 8.2.3.24 contradicts itself.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ListForm {
+    /// One-octet field length and entry lengths. The usual form; holds 255 octets.
+    #[default]
+    A,
+    /// One-octet field length, two-octet entry lengths.
+    B,
+    /// Two-octet field length and entry lengths, as in the diagram.
+    C,
+    /// Two-octet field length, one-octet entry lengths.
+    D,
+}
+
+impl ListForm {
+    pub(super) fn length_width(self) -> usize {
+        if matches!(self, Self::A | Self::B) { 1 } else { 2 }
+    }
+
+    pub(super) fn entry_width(self) -> usize {
+        if matches!(self, Self::A | Self::D) { 1 } else { 2 }
+    }
+}
+
+impl fmt::Display for ListForm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::A => "form a (one-octet field and entry lengths)",
+            Self::B => "form b (one-octet field length, two-octet entry lengths)",
+            Self::C => "form c (two-octet field and entry lengths)",
+            Self::D => "form d (two-octet field length, one-octet entry lengths)",
+        })
+    }
+}
+
+/// The variants of the List of SSRCs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum SsrcForm {
+    /// ID, length, count, two spare octets.
+    TwoSpare,
+    /// ID, count, two spare octets.
+    NoLength,
+}
+
+/// An iterator over the entries of a list field. It ends early at an entry that cannot be read.
+#[derive(Clone, Copy)]
+pub struct List<'a, T> {
+    rest: &'a [u8],
+    offset: usize,
+    left: u8,
+    /// Octets of length in front of each entry, which its span leaves out.
+    prefix: u8,
+    entry: fn(&'a [u8]) -> Parsed<'a, T>,
+}
+
+fn short_text(input: &[u8]) -> Parsed<'_, Text<'_>> {
+    be_u8.flat_map(take).map(Text::read).parse(input)
+}
+
+fn long_text(input: &[u8]) -> Parsed<'_, Text<'_>> {
+    be_u16.flat_map(take).map(Text::read).parse(input)
+}
+
+impl<'a> List<'a, Text<'a>> {
+    pub(super) fn texts(value: &'a [u8], offset: usize, form: ListForm) -> Option<Self> {
+        let (&left, rest) = value.split_first()?;
+        let entry = if form.entry_width() == 1 { short_text } else { long_text };
+        Some(Self { rest, offset: offset + 1, left, prefix: form.entry_width() as u8, entry })
+    }
+}
+
+impl<'a> List<'a, Location<'a>> {
+    pub(super) fn locations(value: &'a [u8], offset: usize) -> Option<Self> {
+        let (&left, rest) = value.split_first()?;
+        Some(Self { rest, offset: offset + 1, left, prefix: 0, entry: location::location })
+    }
+}
+
+impl<'a> List<'a, u32> {
+    pub(super) fn words(words: &'a [u8], offset: usize, count: u8) -> Self {
+        Self { rest: words, offset, left: count, prefix: 0, entry: be_u32 }
+    }
+
+    pub(super) fn ssrcs(value: &'a [u8], offset: usize, form: Form) -> Option<Self> {
+        let skip = if matches!(form, Form::Ssrcs(_)) { 3 } else { 2 };
+        Some(Self::words(value.get(skip..)?, offset + skip, value[0]))
+    }
+}
+
+impl<'a, T> List<'a, T> {
+    /// How many entries the sender's count promises from here on.
+    pub fn promised(&self) -> usize {
+        self.left.into()
+    }
+
+    /// How many promised entries cannot be read, and the octets after those that can.
+    pub(super) fn remainder(mut self) -> (usize, &'a [u8]) {
+        self.by_ref().for_each(drop);
+        (self.promised(), self.rest)
+    }
+}
+
+impl<T> Iterator for List<'_, T> {
+    type Item = Spanned<T>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Spanned<T>> {
+        let left = self.left.checked_sub(1)?;
+        let (rest, value) = (self.entry)(self.rest).ok()?;
+        let entry = Span::new(self.offset, self.rest.len() - rest.len());
+        (self.rest, self.offset, self.left) = (rest, entry.end(), left);
+        Some(Spanned { value, span: entry.after(self.prefix.into()) })
+    }
+}
+
+impl<T: Copy + fmt::Debug> fmt::Debug for List<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.map(|entry| entry.value)).finish()
+    }
+}
+
+impl<T: Copy + PartialEq> PartialEq for List<'_, T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.map(|entry| entry.value).eq(other.map(|entry| entry.value))
+    }
+}
+
+impl<T: Copy + Eq> Eq for List<'_, T> {}
+
+/// The first form whose entries are not empty and use up the length.
+pub(super) fn queued_users_layout(input: &[u8], lost: usize, usual: Layout) -> Layout {
+    let layout_of = |form: ListForm| {
+        let length = match form.length_width() {
+            1 => usual.length,
+            _ => u16::from_be_bytes(*input[1..].first_chunk()?),
+        };
+        Some(Layout::new(1 + form.length_width(), length, Form::Users(form)))
+    };
+    let fits = |form: ListForm, counts_padding: bool| {
+        let layout = layout_of(form)?;
+        let end = layout.head + layout.size;
+        let cut = end > input.len();
+        if end > input.len() + lost {
+            return None;
+        }
+        let mut list = List::texts(&input[layout.head..end.min(input.len())], 0, form)?;
+        let mut entries = list.by_ref();
+        let named = Iterator::all(&mut entries, |user| !user.is_empty());
+        let used_up =
+            list.left == 0 && (list.rest.is_empty() || counts_padding && only_padding(list.rest));
+        // In a cut field, the entry that follows must at least be able to fit.
+        let may_go_on = || {
+            let length = list
+                .rest
+                .iter()
+                .take(form.entry_width())
+                .fold(0, |sum, &octet| sum << 8 | usize::from(octet));
+            list.left > 0 && length <= list.rest.len() + end - input.len()
+        };
+        (named && if cut { may_go_on() } else { used_up }).then_some(layout)
+    };
+    let forms = [ListForm::A, ListForm::B, ListForm::C, ListForm::D];
+    [false, true]
+        .into_iter()
+        .find_map(|counts_padding| forms.into_iter().find_map(|form| fits(form, counts_padding)))
+        .unwrap_or(usual)
+}
+
+pub(super) fn ssrcs_layout(input: &[u8], usual: Layout) -> Layout {
+    let count = |at: usize| input.get(at).map_or(0, |&count| usize::from(count));
+    if count(2) > 0 && usual.size == 3 + 4 * count(2) {
+        return Layout { form: Form::Ssrcs(SsrcForm::TwoSpare), ..usual };
+    }
+    let no_length =
+        Layout { size: 3 + 4 * count(1), ..Layout::new(1, 0, Form::Ssrcs(SsrcForm::NoLength)) };
+    let possible =
+        count(1) > 0 && input.get(2..4) == Some(&[0, 0]) && no_length.padded_end() <= input.len();
+    // "10 02 00 00" is also a standard list with no entry.
+    let empty_list = usual.length == 2 && rest_reads(input, &usual);
+    if possible && !empty_list { no_length } else { usual }
+}

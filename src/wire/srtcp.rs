@@ -1,0 +1,113 @@
+//! What SRTCP leaves in clear (RFC 3711 3.4, RFC 7714 9).
+
+use super::datagram::{APP, rtcp_header};
+use super::{Datagram, Protocol, Span};
+
+pub(crate) const GCM_TAG: usize = 16;
+pub(crate) const MKI_LENGTHS: [usize; 3] = [4, 0, 8];
+const HMAC_TAG: usize = 10;
+const E_FLAG: u32 = 0x8000_0000;
+
+/// A datagram that begins with an APP packet and is long enough to have an SRTCP trailer.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Protected {
+    pub(crate) subtype: u8,
+    pub(crate) length: u16,
+    pub(crate) ssrc: u32,
+    /// Known only if the sender left the name readable.
+    pub(crate) protocol: Option<Protocol>,
+    /// `None` if it was not captured or cannot be located.
+    pub(crate) trailer: Option<Trailer>,
+    surplus: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Trailer {
+    pub(crate) encrypted: bool,
+    pub(crate) index: u32,
+    pub(crate) index_word: Span,
+    pub(crate) mki: Span,
+    pub(crate) tag: Span,
+}
+
+impl Trailer {
+    /// GCM ends in tag, index, MKI; the HMAC suites in index, MKI, tag.
+    pub(crate) fn read(bytes: &[u8], tag_len: usize, mki_len: usize) -> Option<Self> {
+        let start = bytes.len().checked_sub(tag_len + 4 + mki_len).filter(|&start| start >= 8)?;
+        let (word_at, tag_at) = if tag_len == GCM_TAG {
+            (start + tag_len, start)
+        } else {
+            (start, start + 4 + mki_len)
+        };
+        let word = u32::from_be_bytes(*bytes[word_at..].first_chunk()?);
+        Some(Self {
+            encrypted: word & E_FLAG != 0,
+            index: word & !E_FLAG,
+            index_word: Span::new(word_at, 4),
+            mki: Span::new(word_at + 4, mki_len),
+            tag: Span::new(tag_at, tag_len),
+        })
+    }
+
+    pub(crate) fn start(self) -> usize {
+        self.tag.start.min(self.index_word.start)
+    }
+
+    pub(crate) fn is_gcm(self) -> bool {
+        self.tag.len == GCM_TAG
+    }
+}
+
+impl Protected {
+    pub(crate) fn read(datagram: Datagram<'_>) -> Option<Self> {
+        let bytes = datagram.as_bytes();
+        let (after_header, header) = rtcp_header(bytes).ok()?;
+        let surplus = datagram.wire_len().checked_sub(header.octets())?;
+        if header.packet_type != APP
+            || header.length < 2
+            || surplus < 4 + HMAC_TAG
+            || surplus % 2 == 1
+        {
+            return None;
+        }
+        let mut protected = Self {
+            subtype: header.subtype,
+            length: header.length,
+            ssrc: u32::from_be_bytes(*after_header.first_chunk()?),
+            protocol: bytes.get(8..12).and_then(Protocol::named),
+            trailer: None,
+            surplus,
+        };
+        if !datagram.is_truncated() {
+            protected.trailer = protected.locate_trailer(bytes);
+        }
+        Some(protected)
+    }
+
+    fn tag_len(&self) -> usize {
+        if self.surplus.is_multiple_of(4) { GCM_TAG } else { HMAC_TAG }
+    }
+
+    /// Whether all that follows the first packet has the size of a trailer.
+    pub(super) fn holds_one_packet(&self) -> bool {
+        MKI_LENGTHS.iter().any(|mki| self.tag_len() + 4 + mki == self.surplus)
+    }
+
+    fn locate_trailer(&self, bytes: &[u8]) -> Option<Trailer> {
+        let mki_room = self.surplus.checked_sub(self.tag_len() + 4)?;
+        if self.holds_one_packet() {
+            return Trailer::read(bytes, self.tag_len(), mki_room);
+        }
+        // Further packets hide the size of the MKI. Random octets rarely look like a small index.
+        let mut likely = MKI_LENGTHS
+            .into_iter()
+            .filter_map(|mki| Trailer::read(bytes, self.tag_len(), mki))
+            .filter(|trailer| trailer.encrypted && trailer.index < 1 << 20);
+        likely.next().filter(|_| likely.next().is_none())
+    }
+
+    /// Where the trailer starts, if the packet is authenticated but not encrypted.
+    pub(super) fn clear_trailer(&self) -> Option<usize> {
+        self.trailer.filter(|trailer| !trailer.encrypted).map(Trailer::start)
+    }
+}

@@ -1,0 +1,122 @@
+//! Track Info (8.2.3.13).
+
+use std::fmt;
+
+use nom::Parser;
+use nom::bytes::complete::take;
+use nom::number::complete::be_u8;
+
+use super::field::{Form, Layout, rest_reads};
+use super::{List, Parsed, Queueing, Span, Spanned, Text, all_zero, pad4};
+
+/// What the length of a Track Info field counts, which the specification leaves open.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum TrackForm {
+    /// The participant type is padded, and the length counts everything. The usual form.
+    #[default]
+    A,
+    /// The participant type is padded, and the length leaves that padding out.
+    B,
+    /// The participant type is not padded.
+    C,
+    /// The length counts only the queueing capability and the references, as in early Rel-13.
+    D,
+}
+
+impl fmt::Display for TrackForm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::A => "form a (the length counts the padded participant type)",
+            Self::B => "form b (the length leaves out the participant type's padding)",
+            Self::C => "form c (the participant type is not padded)",
+            Self::D => "form d (the length counts only capability and references)",
+        })
+    }
+}
+
+/// The route of a message through non-controlling functions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TrackInfo<'a> {
+    /// Whether the client can be queued.
+    pub queueing: Queueing,
+    /// The kind of user, as the provider defines it. May be empty.
+    pub participant_type: Spanned<Text<'a>>,
+    /// One reference for each hop, the latest last.
+    pub references: List<'a, u32>,
+    /// The encoding it was found in.
+    pub form: TrackForm,
+}
+
+impl TrackInfo<'_> {
+    /// The padding between the participant type and the references.
+    pub fn padding_span(&self) -> Span {
+        let text = self.participant_type.span;
+        Span::new(text.end(), type_size(self.form, text.len) - text.len)
+    }
+}
+
+/// The octets that a participant type takes up.
+pub(super) fn type_size(form: TrackForm, type_len: usize) -> usize {
+    if form == TrackForm::C { type_len } else { pad4(type_len) }
+}
+
+pub(super) fn track_info(
+    value: &[u8],
+    offset: usize,
+    form: TrackForm,
+) -> Parsed<'_, TrackInfo<'_>> {
+    let (rest, (queueing, type_len)) =
+        (be_u8.map(Queueing), be_u8.map(usize::from)).parse(value)?;
+    let (words, padded_type) = take(type_size(form, type_len)).parse(rest)?;
+    let count = u8::try_from(words.len() / 4).unwrap_or(u8::MAX);
+    let track = TrackInfo {
+        queueing,
+        participant_type: Spanned {
+            value: Text::read(&padded_type[..type_len]),
+            span: Span::new(offset + 2, type_len),
+        },
+        references: List::words(words, offset + 2 + padded_type.len(), count),
+        form,
+    };
+    Ok((&words[4 * usize::from(count)..], track))
+}
+
+/// Tells the four forms apart; `docs/encodings.md` gives the reasoning.
+pub(super) fn layout(input: &[u8], lost: usize, usual: Layout) -> Layout {
+    let Some(type_len) = input.get(3).map(|&len| usize::from(len)) else { return usual };
+    let length = usual.size;
+    let with = |form: TrackForm, references: usize| Layout {
+        size: 2 + type_size(form, type_len) + references,
+        form: Form::Track(form),
+        ..usual
+    };
+    let words_after = |counted: usize| length.checked_sub(counted).filter(|rest| rest % 4 == 0);
+    let current = match (words_after(2 + pad4(type_len)), words_after(2 + type_len)) {
+        (Some(references), _) => Some((with(TrackForm::A, references), references)),
+        (None, Some(references)) => {
+            let zero = |range| input.get(range).map(all_zero);
+            let inner_padding = zero(4 + type_len..4 + pad4(type_len));
+            let final_padding = zero(2 + length..pad4(2 + length));
+            let unpadded = inner_padding == Some(false) && final_padding != Some(false);
+            Some((with(if unpadded { TrackForm::C } else { TrackForm::B }, references), references))
+        }
+        (None, None) => None,
+    };
+    let early = words_after(1)
+        .map(|references| with(TrackForm::D, references))
+        .filter(|early| early.padded_end() <= input.len() + lost);
+    match (current, early) {
+        (Some((current, references)), Some(early)) => {
+            let current_fails = !rest_reads(input, &current);
+            if current_fails && (references == 0 || rest_reads(input, &early)) {
+                early
+            } else {
+                current
+            }
+        }
+        (Some((only, _)), None) | (None, Some(only)) => only,
+        (None, None) => usual,
+    }
+}

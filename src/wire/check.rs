@@ -5,7 +5,7 @@ use std::fmt::Display;
 use super::DiagnosticKind::{self, Malformed, Nonstandard, ReservedValue, UnknownField};
 use super::diagnostic::Octets;
 use super::field::{Extent, Form};
-use super::list::SsrcForm;
+use super::list::{Entry, SsrcForm};
 use super::{
     Diagnostic, Field, Indicator, Kind, List, ListForm, Location, Plmn, Protocol, RevokeCause,
     Span, Text, TrackForm, TrackInfo, Value, all_zero, only_padding, text,
@@ -233,7 +233,7 @@ impl<R: FnMut(Diagnostic)> Check<'_, R> {
         self.say(Nonstandard, "a length without the padding", "the padding counted");
     }
 
-    fn used_up<T: Copy>(&mut self, list: List<'_, T>) {
+    fn used_up<'a, T: Entry<'a>>(&mut self, list: List<'a, T>) {
         let promised = list.promised();
         match list.remainder() {
             (0, []) => {}

@@ -97,7 +97,7 @@ impl fmt::Display for Error {
 impl std::error::Error for Error {}
 
 /// "1 octet", "2 octets".
-pub(super) struct Octets(pub(super) usize);
+pub(crate) struct Octets(pub(crate) usize);
 
 impl fmt::Display for Octets {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -147,12 +147,26 @@ impl<'a> Field<'a> {
         Span::new(self.value_span().end(), self.padding.len())
     }
 
+    pub(crate) fn padding(&self) -> &'a [u8] {
+        self.padding
+    }
+
     pub(crate) fn kind(&self) -> Kind {
         self.kind
     }
 
     pub(crate) fn is_whole(&self) -> bool {
         self.extent == Extent::Whole
+    }
+
+    /// The name of the form, for the two fields that have several, if it is not the usual one.
+    pub(crate) fn variant(&self) -> Option<&'static str> {
+        match self.form {
+            Form::Users(ListForm::B) | Form::Track(TrackForm::B) => Some("form b"),
+            Form::Users(ListForm::C) | Form::Track(TrackForm::C) => Some("form c"),
+            Form::Users(ListForm::D) | Form::Track(TrackForm::D) => Some("form d"),
+            _ => None,
+        }
     }
 
     /// The length item and where it stands, if the field has one.

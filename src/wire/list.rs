@@ -1,6 +1,7 @@
 //! Fields that hold a count and entries (8.2.3.17, 18, 20, 22, 24).
 
 use std::fmt;
+use std::marker::PhantomData;
 
 use nom::Parser;
 use nom::bytes::complete::take;
@@ -62,35 +63,63 @@ pub struct List<'a, T> {
     left: u8,
     /// Octets of length in front of each entry, which its span leaves out.
     prefix: u8,
-    entry: fn(&'a [u8]) -> Parsed<'a, T>,
+    entry: PhantomData<T>,
 }
 
-fn short_text(input: &[u8]) -> Parsed<'_, Text<'_>> {
-    be_u8.flat_map(take).map(Text::read).parse(input)
+mod sealed {
+    /// What a list can hold. `prefix` is the width of the entry's length, if it has one.
+    pub trait Entry<'a>: Copy {
+        fn parse(input: &'a [u8], prefix: u8) -> super::Parsed<'a, Self>;
+    }
+}
+pub(super) use sealed::Entry;
+
+impl<'a> Entry<'a> for Text<'a> {
+    #[inline]
+    fn parse(input: &'a [u8], prefix: u8) -> Parsed<'a, Self> {
+        let (input, length) =
+            if prefix == 1 { be_u8.map(u16::from).parse(input)? } else { be_u16(input)? };
+        take(length).map(Text::read).parse(input)
+    }
 }
 
-fn long_text(input: &[u8]) -> Parsed<'_, Text<'_>> {
-    be_u16.flat_map(take).map(Text::read).parse(input)
+impl<'a> Entry<'a> for Location<'a> {
+    #[inline]
+    fn parse(input: &'a [u8], _: u8) -> Parsed<'a, Self> {
+        location::location(input)
+    }
+}
+
+impl<'a> Entry<'a> for u32 {
+    #[inline]
+    fn parse(input: &'a [u8], _: u8) -> Parsed<'a, Self> {
+        be_u32(input)
+    }
 }
 
 impl<'a> List<'a, Text<'a>> {
     pub(super) fn texts(value: &'a [u8], offset: usize, form: ListForm) -> Option<Self> {
         let (&left, rest) = value.split_first()?;
-        let entry = if form.entry_width() == 1 { short_text } else { long_text };
-        Some(Self { rest, offset: offset + 1, left, prefix: form.entry_width() as u8, entry })
+        Some(Self {
+            rest,
+            offset: offset + 1,
+            left,
+            prefix: form.entry_width() as u8,
+            entry: PhantomData,
+        })
     }
 }
 
 impl<'a> List<'a, Location<'a>> {
     pub(super) fn locations(value: &'a [u8], offset: usize) -> Option<Self> {
         let (&left, rest) = value.split_first()?;
-        Some(Self { rest, offset: offset + 1, left, prefix: 0, entry: location::location })
+        Some(Self { rest, offset: offset + 1, left, prefix: 0, entry: PhantomData })
     }
 }
 
 impl<'a> List<'a, u32> {
     pub(super) fn words(words: &'a [u8], offset: usize, count: u8) -> Self {
-        Self { rest: words, offset, left: count, prefix: 0, entry: be_u32 }
+        Self { rest: words, offset, left: count, prefix: 0, entry: PhantomData }
     }
 
     pub(super) fn ssrcs(value: &'a [u8], offset: usize, form: Form) -> Option<Self> {
@@ -99,7 +128,7 @@ impl<'a> List<'a, u32> {
     }
 }
 
-impl<'a, T> List<'a, T> {
+impl<'a, T: Entry<'a>> List<'a, T> {
     /// How many entries the sender's count promises from here on.
     pub fn promised(&self) -> usize {
         self.left.into()
@@ -112,32 +141,32 @@ impl<'a, T> List<'a, T> {
     }
 }
 
-impl<T> Iterator for List<'_, T> {
+impl<'a, T: Entry<'a>> Iterator for List<'a, T> {
     type Item = Spanned<T>;
 
     #[inline]
     fn next(&mut self) -> Option<Spanned<T>> {
         let left = self.left.checked_sub(1)?;
-        let (rest, value) = (self.entry)(self.rest).ok()?;
+        let (rest, value) = T::parse(self.rest, self.prefix).ok()?;
         let entry = Span::new(self.offset, self.rest.len() - rest.len());
         (self.rest, self.offset, self.left) = (rest, entry.end(), left);
         Some(Spanned { value, span: entry.after(self.prefix.into()) })
     }
 }
 
-impl<T: Copy + fmt::Debug> fmt::Debug for List<'_, T> {
+impl<'a, T: Entry<'a> + fmt::Debug> fmt::Debug for List<'a, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_list().entries(self.map(|entry| entry.value)).finish()
     }
 }
 
-impl<T: Copy + PartialEq> PartialEq for List<'_, T> {
+impl<'a, T: Entry<'a> + PartialEq> PartialEq for List<'a, T> {
     fn eq(&self, other: &Self) -> bool {
         self.map(|entry| entry.value).eq(other.map(|entry| entry.value))
     }
 }
 
-impl<T: Copy + Eq> Eq for List<'_, T> {}
+impl<'a, T: Entry<'a> + Eq> Eq for List<'a, T> {}
 
 /// The first form whose entries are not empty and use up the length.
 pub(super) fn queued_users_layout(input: &[u8], lost: usize, usual: Layout) -> Layout {
@@ -156,8 +185,7 @@ pub(super) fn queued_users_layout(input: &[u8], lost: usize, usual: Layout) -> L
             return None;
         }
         let mut list = List::texts(&input[layout.head..end.min(input.len())], 0, form)?;
-        let mut entries = list.by_ref();
-        let named = Iterator::all(&mut entries, |user| !user.is_empty());
+        let named = list.all(|user| !user.is_empty());
         let used_up =
             list.left == 0 && (list.rest.is_empty() || counts_padding && only_padding(list.rest));
         // In a cut field, the entry that follows must at least be able to fit.

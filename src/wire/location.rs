@@ -60,7 +60,7 @@ impl Plmn {
         decimal(&[self.0[2] & 0xf, self.0[2] >> 4, self.0[1] >> 4][..self.mnc_digits()])
     }
 
-    fn mnc_digits(self) -> usize {
+    pub(crate) fn mnc_digits(self) -> usize {
         if self.0[1] >> 4 == 0xf { 2 } else { 3 }
     }
 }

@@ -170,11 +170,21 @@ impl<'a> Message<'a> {
         Some(Cancel { purpose: purpose?, requester, result, message: *self })
     }
 
+    pub(crate) fn queued_users(&self) -> impl Iterator<Item = Text<'a>> + use<'a> {
+        let lists = self.values().filter_map(|value| match value {
+            Value::QueuedUsers(users, _) => Some(users),
+            _ => None,
+        });
+        lists.flatten().map(|user| user.value)
+    }
+
     /// Whether the absence of a field proves that the sender left it out.
     pub(crate) fn is_complete(&self) -> bool {
-        !self.is_truncated()
-            && self.framing == Framing::Good
-            && self.fields().all(|field| field.is_whole())
+        self.is_well_framed() && self.fields().all(|field| field.is_whole())
+    }
+
+    pub(crate) fn is_well_framed(&self) -> bool {
+        !self.is_truncated() && self.framing == Framing::Good
     }
 
     #[inline]
@@ -293,11 +303,7 @@ pub struct Cancel<'a> {
 impl<'a> Cancel<'a> {
     /// In a request, the users to remove from the queue; in a result, those not cancelled.
     pub fn users(&self) -> impl Iterator<Item = Text<'a>> + use<'a> {
-        let lists = self.message.values().filter_map(|value| match value {
-            Value::QueuedUsers(users, _) => Some(users),
-            _ => None,
-        });
-        lists.flatten().map(|user| user.value)
+        self.message.queued_users()
     }
 
     /// Whether this is a request without a list, which asks to clear the whole queue.

@@ -43,6 +43,7 @@ pub use value::Value;
 
 pub(crate) use codes::{KeyType, Names};
 pub(crate) use datagram::Packet;
+pub(crate) use diagnostic::Octets;
 pub(crate) use kind::Kind;
 pub(crate) use location::LocationType;
 

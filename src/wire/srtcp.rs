@@ -52,10 +52,6 @@ impl Trailer {
     pub(crate) fn start(self) -> usize {
         self.tag.start.min(self.index_word.start)
     }
-
-    pub(crate) fn is_gcm(self) -> bool {
-        self.tag.len == GCM_TAG
-    }
 }
 
 impl Protected {
@@ -84,8 +80,12 @@ impl Protected {
         Some(protected)
     }
 
+    pub(crate) fn may_be_gcm(&self) -> bool {
+        self.surplus.is_multiple_of(4)
+    }
+
     fn tag_len(&self) -> usize {
-        if self.surplus.is_multiple_of(4) { GCM_TAG } else { HMAC_TAG }
+        if self.may_be_gcm() { GCM_TAG } else { HMAC_TAG }
     }
 
     /// Whether all that follows the first packet has the size of a trailer.
@@ -107,7 +107,7 @@ impl Protected {
     }
 
     /// Where the trailer starts, if the packet is authenticated but not encrypted.
-    pub(super) fn clear_trailer(&self) -> Option<usize> {
+    pub(crate) fn clear_trailer(&self) -> Option<usize> {
         self.trailer.filter(|trailer| !trailer.encrypted).map(Trailer::start)
     }
 }

@@ -32,6 +32,14 @@ impl<'a> Text<'a> {
         self.0.is_empty()
     }
 
+    /// As `Display`, without its machinery for the usual plain URI.
+    pub(crate) fn push_to(self, out: &mut String) {
+        match self.as_str().filter(|_| self.is_printable_ascii()) {
+            Some(plain) => out.push_str(plain),
+            None => out.push_str(&self.to_string()),
+        }
+    }
+
     pub(crate) fn is_printable_ascii(self) -> bool {
         // No early exit, so that the loop is vectorised.
         self.0.iter().fold(true, |all, octet| all & (b' '..=b'~').contains(octet))
@@ -51,11 +59,6 @@ pub(super) fn stand_in(c: char) -> Option<char> {
 
 impl fmt::Display for Text<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.is_printable_ascii()
-            && let Some(text) = self.as_str()
-        {
-            return f.write_str(text);
-        }
         for chunk in self.0.utf8_chunks() {
             for c in chunk.valid().chars() {
                 f.write_char(stand_in(c).unwrap_or(c))?;

@@ -1,0 +1,271 @@
+/* mcpt.h: decodes and analyses MCPTT floor control (3GPP TS 24.380).
+ *
+ * A UDP payload goes in; a tree of typed items comes out, named as Wireshark's display filters
+ * name them. To also get links between messages and findings, pass every datagram of a capture
+ * through one decoder.
+ *
+ * Conventions, which hold for every function:
+ *
+ * - A handle comes from its _new function and goes to its _free function. The caller frees nothing
+ *   else, and the library keeps no pointer that it was given.
+ * - Any pointer may be NULL. The function then does nothing, and returns MCPT_NULL_ARGUMENT, NULL,
+ *   0 or false, unless its description gives NULL a meaning.
+ * - Text is UTF-8 and ends with a NUL. In text from a packet, control characters are replaced.
+ * - A handle may move between threads. A call that takes it as non-const needs it for itself.
+ * - No function aborts or unwinds, unless memory runs out.
+ * - Later releases may add functions, enumerators, flags and fields, and append members to the
+ *   structures that the library owns. Use those only through the pointers that it returns.
+ *
+ * SPDX-License-Identifier: MIT OR Apache-2.0
+ */
+
+#ifndef MCPT_H
+#define MCPT_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdio.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Rises when something is added. A library serves the header of its own or any lower version. */
+#define MCPT_ABI_VERSION 1
+
+uint32_t mcpt_abi_version(void);
+
+/* The release, such as "0.1.0". */
+const char *mcpt_version(void);
+
+typedef enum mcpt_result {
+    MCPT_OK = 0,
+    MCPT_NOT_FLOOR_CONTROL = 1,
+    MCPT_NULL_ARGUMENT = 2,
+    MCPT_UNKNOWN_NAME = 3,
+    MCPT_BAD_MASTER_KEY = 4,
+    MCPT_BAD_MASTER_SALT = 5,
+    MCPT_BAD_MKI = 6,
+    /* A bug in the library. Handles can still be used and freed, but links may be missing. */
+    MCPT_INTERNAL_ERROR = 7
+} mcpt_result;
+
+/* What a result means, in words. Never NULL. */
+const char *mcpt_result_text(mcpt_result result);
+
+/* ---- Fields: the registry of filter names. All of it is static. ---- */
+
+/* Says which member of an mcpt_item holds the value. */
+typedef enum mcpt_type {
+    MCPT_TYPE_PROTOCOL = 0, /* none: the subtree of one message */
+    MCPT_TYPE_GROUP = 1,    /* none: a line that holds others */
+    MCPT_TYPE_BOOL = 2,     /* number, 0 or 1 */
+    MCPT_TYPE_UNSIGNED = 3, /* number */
+    MCPT_TYPE_SIGNED = 4,   /* number */
+    MCPT_TYPE_REAL = 5,     /* real */
+    MCPT_TYPE_TEXT = 6,     /* text */
+    MCPT_TYPE_BYTES = 7,    /* bytes */
+    MCPT_TYPE_IPV4 = 8,     /* bytes, 4 of them */
+    MCPT_TYPE_IPV6 = 9,     /* bytes, 16 of them */
+    MCPT_TYPE_FRAME = 10,   /* number */
+    MCPT_TYPE_TIME = 11,    /* number, in nanoseconds */
+    MCPT_TYPE_NOTE = 12,    /* text: a finding of this severity */
+    MCPT_TYPE_WARNING = 13, /* text */
+    MCPT_TYPE_ERROR = 14    /* text */
+} mcpt_type;
+
+#define MCPT_FIELD_HEX 0x01      /* best shown in hex */
+#define MCPT_FIELD_COMPUTED 0x02 /* comes from the analysis, not from the message */
+#define MCPT_FIELD_HIDDEN 0x04   /* for filters only */
+#define MCPT_FIELD_BUILT_IN 0x08 /* belongs to Wireshark's RTCP dissector */
+#define MCPT_FIELD_REQUEST 0x10  /* a frame that holds the request to this one */
+#define MCPT_FIELD_RESPONSE 0x20 /* a frame that holds the response to this one */
+#define MCPT_FIELD_ACKED 0x40    /* a frame that this one acknowledges */
+
+typedef struct mcpt_value_name {
+    uint32_t value;
+    const char *name;
+} mcpt_value_name;
+
+/* Owned by the library. */
+typedef struct mcpt_field {
+    const char *name; /* such as "mcpt.cancel.user" */
+    const char *label;
+    const char *description; /* or NULL */
+    const mcpt_value_name *value_names;
+    size_t value_name_count;
+    size_t index; /* for mcpt_field_at; may differ between releases */
+    mcpt_type type;
+    uint32_t flags; /* MCPT_FIELD_... */
+    uint32_t bits;  /* the width of an unsigned number, or of the word that holds `mask` */
+    uint32_t mask;  /* its bits on the wire if it shares a word, or 0; values come shifted down */
+} mcpt_field;
+
+size_t mcpt_field_count(void);
+
+/* NULL past the end. Field 0 is the protocol. */
+const mcpt_field *mcpt_field_at(size_t index);
+
+/* Values of "mcpt.type" in MCPT messages. */
+enum mcpt_message_type {
+    MCPT_FLOOR_REQUEST = 0,
+    MCPT_FLOOR_GRANTED = 1,
+    MCPT_FLOOR_TAKEN = 2,
+    MCPT_FLOOR_DENY = 3,
+    MCPT_FLOOR_RELEASE = 4,
+    MCPT_FLOOR_IDLE = 5,
+    MCPT_FLOOR_REVOKE = 6,
+    MCPT_FLOOR_REVOKE_REQUEST = 7,
+    MCPT_QUEUE_POSITION_REQUEST = 8,
+    MCPT_QUEUE_POSITION_INFO = 9,
+    MCPT_FLOOR_ACK = 10,
+    MCPT_MEDIA_FLOW_CONTROL = 11,
+    MCPT_QUEUED_FLOOR_REQUESTS = 14,
+    MCPT_RELEASE_MULTI_TALKER = 15
+};
+
+/* Values of "mcpt.cancel.purpose". */
+enum mcpt_purpose {
+    MCPT_PURPOSE_REQUEST = 0,
+    MCPT_PURPOSE_RESULT = 1,
+    MCPT_PURPOSE_NOTIFICATION = 2
+};
+
+/* ---- Datagrams ---- */
+
+typedef struct mcpt_endpoint {
+    uint8_t address[16]; /* network order; IPv4 takes the first four octets */
+    bool is_ipv6;
+    uint16_t port; /* host order */
+} mcpt_endpoint;
+
+/* The flow carries floor control, so SRTCP in it is taken for that. */
+#define MCPT_DATAGRAM_KNOWN_FLOW 0x01
+
+/* A UDP payload. Owned by the caller, who sets unused members to zero. Its layout is final. */
+typedef struct mcpt_datagram {
+    const uint8_t *payload;
+    size_t length;
+    size_t wire_length; /* the length as sent, if the capture kept less */
+    uint32_t flags;     /* MCPT_DATAGRAM_... */
+    /* The rest matters only to a decoder. */
+    uint32_t frame;   /* must not decrease from one observed datagram to the next */
+    uint64_t time_ns; /* since any fixed instant */
+    mcpt_endpoint source;
+    mcpt_endpoint destination;
+} mcpt_datagram;
+
+/* ---- Decoder: the keys, timers and analysis of one capture ---- */
+
+typedef struct mcpt_decoder mcpt_decoder;
+
+/* Owned by the library, and static. */
+typedef struct mcpt_timer {
+    const char *name; /* such as "t134" */
+    const char *label;
+    const char *description;
+    uint32_t default_ms;
+} mcpt_timer;
+
+/* NULL past the end. */
+const mcpt_timer *mcpt_timer_at(size_t index);
+
+mcpt_decoder *mcpt_decoder_new(void);
+void mcpt_decoder_free(mcpt_decoder *decoder);
+
+/* Also forgets the datagrams observed so far. */
+mcpt_result mcpt_decoder_set_timer(mcpt_decoder *decoder, const char *name, uint32_t ms);
+
+/* Adds an AEAD_AES_128_GCM key, in hex. `mki` may be NULL or empty: the key is then tried on all. */
+mcpt_result mcpt_decoder_add_key(mcpt_decoder *decoder, const char *master_key,
+                                 const char *master_salt, const char *mki);
+
+/* Learns which flows carry floor control from SDP, or from a SIP message that holds it. */
+mcpt_result mcpt_decoder_read_sdp(mcpt_decoder *decoder, const uint8_t *text, size_t length);
+
+/* Whether the datagram is floor control. */
+bool mcpt_decoder_claims(const mcpt_decoder *decoder, const mcpt_datagram *datagram);
+
+/* Takes in the next datagram of the capture, once. Pass other UDP traffic too: it gives
+ * MCPT_NOT_FLOOR_CONTROL, but shows that the capture ran on, so that timers can expire. */
+mcpt_result mcpt_decoder_observe(mcpt_decoder *decoder, const mcpt_datagram *datagram);
+
+/* The call of the first message in an observed frame, or 0 if it is unknown. */
+uint32_t mcpt_decoder_call(const mcpt_decoder *decoder, uint32_t frame);
+
+/* ---- Tree: the items of one datagram ---- */
+
+typedef struct mcpt_tree mcpt_tree;
+
+#define MCPT_ITEM_DECRYPTED 0x01 /* `start` counts in mcpt_tree_plaintext, not in the payload */
+#define MCPT_ITEM_FOREIGN 0x02   /* stands for an RTCP packet that is not floor control */
+
+/* Owned by its tree. It and all that it points to are valid until the tree is filled or freed. */
+typedef struct mcpt_item {
+    const mcpt_field *field;
+    const char *line; /* what to show, if not just the field's label and the value; or NULL */
+    int64_t number;
+    double real;
+    const char *text;
+    const uint8_t *bytes;
+    size_t byte_count;
+    size_t start; /* its octets in the payload; none if it is computed */
+    size_t length;
+    uint32_t depth; /* 0 for a message, 1 for its children, and so on */
+    uint32_t flags; /* MCPT_ITEM_... */
+} mcpt_item;
+
+/* One count that a datagram raises. Owned by its tree, as an item is. */
+typedef struct mcpt_statistic {
+    const char *heading; /* such as "Deny causes" */
+    const char *row;     /* such as "queue full" */
+    int64_t time_ns;     /* a response time, with the request type as `row`; otherwise -1 */
+} mcpt_statistic;
+
+#define MCPT_WITH_LINES 0x01
+#define MCPT_WITH_SUMMARY 0x02
+#define MCPT_WITH_STATISTICS 0x04
+
+/* A tree that gets every field, lines and the summary. Reuse it: it keeps its memory. */
+mcpt_tree *mcpt_tree_new(void);
+void mcpt_tree_free(mcpt_tree *tree);
+
+/* Chooses what later fills produce; less is faster. `with` is a set of MCPT_WITH_... `wanted` has
+ * an entry for each of the first `count` fields; NULL stands for all fields. */
+mcpt_result mcpt_tree_select(mcpt_tree *tree, uint32_t with, const bool *wanted, size_t count);
+
+/* Replaces the content with that of a datagram. Damage is no failure: it gives an item of type
+ * MCPT_TYPE_ERROR beside what could be read. After a failure the tree is empty.
+ *
+ * `decoder` may be NULL. Otherwise it lends its keys, and adds what it knows by now about the
+ * datagram, if it has observed it. Fill again after the last datagram to get forward links. */
+mcpt_result mcpt_tree_fill(mcpt_tree *tree, const mcpt_decoder *decoder,
+                           const mcpt_datagram *datagram);
+
+/* Each item comes before its children. NULL past the end. */
+const mcpt_item *mcpt_tree_item(const mcpt_tree *tree, size_t index);
+
+/* The item with this filter name, counting occurrences from 0; or NULL. */
+const mcpt_item *mcpt_tree_find(const mcpt_tree *tree, const char *name, size_t occurrence);
+
+/* NULL past the end. */
+const mcpt_statistic *mcpt_tree_statistic(const mcpt_tree *tree, size_t index);
+
+/* One line that tells the story, such as "Floor Deny: queue full". Valid as long as the items. */
+const char *mcpt_tree_summary(const mcpt_tree *tree);
+
+/* The APP name of the first message, such as "MCPT". Valid as long as the items. */
+const char *mcpt_tree_protocol(const mcpt_tree *tree);
+
+/* The decrypted datagram, or NULL. Valid as long as the items. `length` may be NULL. */
+const uint8_t *mcpt_tree_plaintext(const mcpt_tree *tree, size_t *length);
+
+/* Writes the items as indented lines. Returns false if that fails. */
+bool mcpt_tree_print(const mcpt_tree *tree, FILE *out);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

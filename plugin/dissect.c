@@ -1,0 +1,223 @@
+/* Has the library decode a datagram, then copies its items into Wireshark's tree and columns.
+ *
+ * SPDX-License-Identifier: MIT OR Apache-2.0
+ */
+
+#include "packet-mcpt.h"
+
+#include <string.h>
+
+#include <epan/exceptions.h>
+#include <epan/show_exception.h>
+#include <wsutil/bits_ctz.h>
+
+#define MAX_DEPTH 8
+
+static mcpt_tree *items;
+static bool *wanted;
+static dissector_handle_t rtcp_handle;
+
+static mcpt_endpoint endpoint_of(const address *host, unsigned port)
+{
+    mcpt_endpoint endpoint = { .is_ipv6 = host->type == AT_IPv6, .port = (uint16_t)port };
+
+    if (host->type == AT_IPv4)
+        memcpy(endpoint.address, host->data, 4);
+    else if (host->type == AT_IPv6)
+        memcpy(endpoint.address, host->data, 16);
+    return endpoint;
+}
+
+/* The payload that starts at `offset`, which is within what was captured. Does not throw. */
+mcpt_datagram mcpt_describe(packet_info *pinfo, tvbuff_t *tvb, int offset, unsigned wire_length,
+                            unsigned source_port, unsigned destination_port)
+{
+    unsigned length = MIN(tvb_captured_length(tvb) - (unsigned)offset, wire_length);
+
+    return (mcpt_datagram){
+        .payload = length ? tvb_get_ptr(tvb, offset, (int)length) : NULL,
+        .length = length,
+        .wire_length = wire_length,
+        .frame = pinfo->num,
+        .time_ns = (uint64_t)pinfo->abs_ts.secs * NS_PER_SECOND + (uint64_t)pinfo->abs_ts.nsecs,
+        .source = endpoint_of(&pinfo->src, source_port),
+        .destination = endpoint_of(&pinfo->dst, destination_port),
+    };
+}
+
+/* Asks only for what this pass can use. Findings always count: they set the frame's severity. */
+static void select_items(packet_info *pinfo, proto_tree *tree)
+{
+    size_t count = mcpt_field_count();
+    uint32_t with = (pinfo->cinfo ? MCPT_WITH_SUMMARY : 0) | (mcpt_statistics_wanted() ? MCPT_WITH_STATISTICS : 0);
+
+    if (tree != NULL && PTREE_DATA(tree)->visible) {
+        mcpt_tree_select(items, with | MCPT_WITH_LINES, NULL, 0);
+        return;
+    }
+    for (size_t i = 0; i < count; i++) {
+        const mcpt_binding *binding = &mcpt_bindings[i];
+
+        wanted[i] = mcpt_is_finding(binding->field) ||
+            (tree != NULL && binding->info != NULL && (i == 0 || binding->info->ref_type != HF_REF_TYPE_NONE));
+    }
+    /* A column or -e may show the line of the protocol. */
+    if (tree != NULL && mcpt_bindings[0].info->ref_type > HF_REF_TYPE_DIRECT)
+        with |= MCPT_WITH_LINES;
+    mcpt_tree_select(items, with, wanted, count);
+}
+
+static proto_item *add_value(proto_tree *tree, tvbuff_t *tvb, const mcpt_binding *binding, const mcpt_item *item)
+{
+    int hf = binding->hf, start = (int)item->start, length = (int)item->length;
+    uint32_t mask = (uint32_t)binding->info->bitmask;
+
+    switch (item->field->type) {
+    case MCPT_TYPE_BOOL:
+        return proto_tree_add_boolean(tree, hf, tvb, start, length, !item->number ? 0 : mask ? mask : 1);
+    case MCPT_TYPE_UNSIGNED:
+    case MCPT_TYPE_FRAME:
+        return proto_tree_add_uint(tree, hf, tvb, start, length, (uint32_t)item->number << (mask ? ws_ctz(mask) : 0));
+    case MCPT_TYPE_SIGNED:
+        return proto_tree_add_int(tree, hf, tvb, start, length, (int32_t)item->number);
+    case MCPT_TYPE_REAL:
+        return proto_tree_add_double(tree, hf, tvb, start, length, item->real);
+    case MCPT_TYPE_TEXT:
+        return proto_tree_add_string(tree, hf, tvb, start, length, item->text);
+    case MCPT_TYPE_TIME: {
+        nstime_t time = mcpt_nstime(item->number);
+
+        return proto_tree_add_time(tree, hf, tvb, start, length, &time);
+    }
+    default:
+        /* The value, if there is one, is the octets as they stand. */
+        return proto_tree_add_item(tree, hf, tvb, start, length, ENC_NA);
+    }
+}
+
+static proto_item *add_item(proto_tree *tree, tvbuff_t *tvb, const mcpt_binding *binding, const mcpt_item *item)
+{
+    proto_item *added = add_value(tree, tvb, binding, item);
+
+    if (item->line != NULL)
+        proto_item_set_text(added, "%s", item->line);
+    if (item->field->flags & MCPT_FIELD_COMPUTED)
+        proto_item_set_generated(added);
+    if (item->field->flags & MCPT_FIELD_HIDDEN)
+        proto_item_set_hidden(added);
+    return added;
+}
+
+/* A report in the same datagram is the built-in dissector's. If it throws, we go on. */
+static void dissect_other_rtcp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree)
+{
+    const char *protocol = pinfo->current_proto;
+    bool writable = col_get_writable(pinfo->cinfo, -1);
+
+    col_set_writable(pinfo->cinfo, -1, false);
+    TRY {
+        call_dissector(rtcp_handle, tvb, pinfo, tree);
+    }
+    CATCH_BOUNDS_AND_DISSECTOR_ERRORS {
+        show_exception(tvb, pinfo, tree, EXCEPT_CODE, GET_MESSAGE);
+    }
+    ENDTRY;
+    col_set_writable(pinfo->cinfo, -1, writable);
+    pinfo->current_proto = protocol;
+}
+
+static tvbuff_t *add_plaintext(tvbuff_t *tvb, packet_info *pinfo)
+{
+    size_t length;
+    const uint8_t *plaintext = mcpt_tree_plaintext(items, &length);
+    tvbuff_t *decrypted;
+
+    if (plaintext == NULL)
+        return tvb;
+    decrypted = tvb_new_child_real_data(tvb, wmem_memdup(pinfo->pool, plaintext, length), (unsigned)length, (int)length);
+    add_new_data_source(pinfo, decrypted, "Decrypted SRTCP");
+    return decrypted;
+}
+
+static void add_items(tvbuff_t *sent, packet_info *pinfo, proto_tree *tree)
+{
+    /* The latest item at each depth. A subtree is made when its first child comes. */
+    struct { proto_item *item; proto_tree *subtree; int ett; } path[MAX_DEPTH];
+    tvbuff_t *decrypted = add_plaintext(sent, pinfo);
+    const mcpt_item *item;
+    unsigned open = 0;
+
+    for (size_t i = 0; (item = mcpt_tree_item(items, i)) != NULL; i++) {
+        const mcpt_binding *binding = &mcpt_bindings[item->field->index];
+        tvbuff_t *tvb = item->flags & MCPT_ITEM_DECRYPTED ? decrypted : sent;
+        proto_tree *parent = tree;
+        proto_item *added;
+
+        /* If a filter left out the parent, the nearest ancestor stands in. */
+        open = MIN(open, item->depth);
+        if (open > 0) {
+            if (path[open - 1].subtree == NULL)
+                path[open - 1].subtree = proto_item_add_subtree(path[open - 1].item, path[open - 1].ett);
+            parent = path[open - 1].subtree;
+        }
+        if (item->flags & MCPT_ITEM_FOREIGN) {
+            dissect_other_rtcp(tvb_new_subset_length(tvb, (int)item->start, (int)item->length), pinfo, tree);
+        } else if (mcpt_is_finding(item->field)) {
+            proto_tree_add_expert_format(parent, pinfo, &mcpt_bindings[item->field->index].expert, tvb,
+                                         (int)item->start, (int)item->length, "%s", item->text);
+        } else if (binding->info != NULL) {
+            added = add_item(parent, tvb, binding, item);
+            if (open == item->depth && open < MAX_DEPTH && !(item->field->flags & MCPT_FIELD_HIDDEN)) {
+                path[open].item = added;
+                path[open].subtree = NULL;
+                path[open++].ett = binding->ett;
+            }
+        }
+    }
+}
+
+int dissect_mcpt(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data _U_)
+{
+    mcpt_datagram datagram = mcpt_describe(pinfo, tvb, 0, tvb_reported_length(tvb), pinfo->srcport, pinfo->destport);
+    mcpt_result result = MCPT_OK;
+
+    /* Whoever sent us here, the look-ahead or the user, vouches for the flow. */
+    datagram.flags = MCPT_DATAGRAM_KNOWN_FLOW;
+    /* The copy in an ICMP error is no new message. */
+    if (!PINFO_FD_VISITED(pinfo) && !pinfo->flags.in_error_pkt && mcpt_pref_analysis)
+        result = mcpt_decoder_observe(mcpt_capture, &datagram);
+    if (result != MCPT_INTERNAL_ERROR) {
+        select_items(pinfo, tree);
+        result = mcpt_tree_fill(items, mcpt_capture, &datagram);
+    }
+    if (result == MCPT_NOT_FLOOR_CONTROL)
+        return 0;
+    if (result != MCPT_OK)
+        REPORT_DISSECTOR_BUG("%s", mcpt_result_text(result));
+
+    col_add_str(pinfo->cinfo, COL_PROTOCOL, mcpt_tree_protocol(items));
+    col_add_str(pinfo->cinfo, COL_INFO, mcpt_tree_summary(items));
+    mcpt_queue_statistics(pinfo, items);
+    add_items(tvb, pinfo, tree);
+    /* Throws if the capture cut the frame, which marks it in Wireshark's usual way. */
+    tvb_ensure_bytes_exist(tvb, 0, (int)tvb_reported_length(tvb));
+    return (int)tvb_captured_length(tvb);
+}
+
+static void free_items(void)
+{
+    mcpt_tree_free(items);
+    items = NULL;
+}
+
+void mcpt_register_dissection(void)
+{
+    items = mcpt_tree_new();
+    wanted = wmem_alloc_array(wmem_epan_scope(), bool, mcpt_field_count());
+    register_shutdown_routine(free_items);
+}
+
+void mcpt_hand_off_dissection(void)
+{
+    rtcp_handle = find_dissector_add_dependency("rtcp", proto_mcpt);
+}

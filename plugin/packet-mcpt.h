@@ -1,0 +1,76 @@
+/* What the parts of the Wireshark glue share.
+ *
+ * epan throws by longjmp, which must never cross a Rust frame: C calls the library, the library
+ * returns, and only then does C touch the tree. The glue knows no field of the protocol.
+ *
+ * SPDX-License-Identifier: MIT OR Apache-2.0
+ */
+
+#ifndef PACKET_MCPT_H
+#define PACKET_MCPT_H
+
+#include <epan/packet.h>
+
+#include <epan/expert.h>
+#include <epan/prefs.h>
+
+#include "compat.h"
+#include "mcpt.h"
+
+#define NS_PER_SECOND 1000000000
+
+static inline nstime_t mcpt_nstime(int64_t ns)
+{
+    return (nstime_t){ (time_t)(ns / NS_PER_SECOND), (int)(ns % NS_PER_SECOND) };
+}
+
+/* register.c */
+extern int proto_mcpt;
+extern dissector_handle_t mcpt_handle;
+/* The state of the open capture, or NULL. */
+extern mcpt_decoder *mcpt_capture;
+extern pref_bool_t mcpt_pref_look_ahead;
+extern pref_bool_t mcpt_pref_analysis;
+void mcpt_epan_register(void);
+
+/* fields.c: what Wireshark has for each row of the library's registry. */
+typedef struct {
+    const mcpt_field *field;
+    int hf;                   /* not above 0 if Wireshark has no such field */
+    header_field_info *info;  /* NULL likewise */
+    int ett;
+    expert_field expert;
+} mcpt_binding;
+
+extern mcpt_binding *mcpt_bindings;
+void mcpt_register_fields(void);
+void mcpt_bind_fields(void);
+
+static inline bool mcpt_is_finding(const mcpt_field *field)
+{
+    return field->type == MCPT_TYPE_NOTE || field->type == MCPT_TYPE_WARNING ||
+           field->type == MCPT_TYPE_ERROR;
+}
+
+/* dissect.c */
+int dissect_mcpt(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data);
+mcpt_datagram mcpt_describe(packet_info *pinfo, tvbuff_t *tvb, int offset, unsigned wire_length,
+                            unsigned source_port, unsigned destination_port);
+void mcpt_register_dissection(void);
+void mcpt_hand_off_dissection(void);
+
+/* dispatch.c */
+void mcpt_register_dispatch(void);
+void mcpt_hand_off_dispatch(void);
+void mcpt_reset_dispatch(void);
+
+/* keys.c */
+void mcpt_register_keys(module_t *preferences);
+void mcpt_load_keys(mcpt_decoder *decoder);
+
+/* statistics.c */
+void mcpt_register_statistics(void);
+bool mcpt_statistics_wanted(void);
+void mcpt_queue_statistics(packet_info *pinfo, const mcpt_tree *items);
+
+#endif

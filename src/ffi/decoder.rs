@@ -1,0 +1,153 @@
+//! `mcpt_decoder` and the datagrams that it takes.
+
+use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
+
+use libc::{c_char, size_t};
+
+use super::sys::{self, mcpt_datagram, mcpt_endpoint, mcpt_result};
+use super::{answer, free, guard, required, slice, text};
+use crate::analysis::{Analysis, Envelope, Timer, Timers};
+use crate::detect::{Content, Detector};
+use crate::srtcp::{Key, KeyError};
+use crate::wire::Datagram;
+
+#[derive(Default)]
+pub(super) struct Decoder {
+    timers: Timers,
+    pub(super) detector: Detector,
+    pub(super) analysis: Analysis,
+}
+
+/// A caller's datagram whose payload can be read.
+pub(super) struct Input<'a> {
+    given: &'a mcpt_datagram,
+    pub(super) datagram: Datagram<'a>,
+}
+
+fn socket(endpoint: &mcpt_endpoint) -> SocketAddr {
+    let [a, b, c, d, ..] = endpoint.address;
+    let host = if endpoint.is_ipv6 { IpAddr::from(endpoint.address) } else { [a, b, c, d].into() };
+    (host, endpoint.port).into()
+}
+
+impl Input<'_> {
+    /// # Safety
+    ///
+    /// `given` is NULL or valid, payload included, for as long as the result lives.
+    pub(super) unsafe fn new(given: *const mcpt_datagram) -> Option<Self> {
+        // SAFETY: the caller's promise.
+        let given = unsafe { given.as_ref() }?;
+        // SAFETY: the caller's promise.
+        let payload = unsafe { slice(given.payload, given.length) };
+        let payload = payload.or((given.length == 0).then_some(&[]))?;
+        // Keeps sums of offsets from overflowing.
+        let wire_len = given.wire_length.min(isize::MAX.unsigned_abs() / 2);
+        Some(Self { given, datagram: Datagram::truncated(payload, wire_len) })
+    }
+
+    pub(super) fn envelope(&self) -> Envelope {
+        let mcpt_datagram { frame, time_ns, source, destination, .. } = self.given;
+        Envelope::new(*frame, Duration::from_nanos(*time_ns), socket(source), socket(destination))
+    }
+
+    pub(super) fn inspect(&self, detector: &Detector) -> Option<Content> {
+        let declared = self.given.flags & sys::MCPT_DATAGRAM_KNOWN_FLOW != 0;
+        detector.inspect(self.datagram, || declared || detector.knows(&self.envelope()))
+    }
+}
+
+#[unsafe(no_mangle)]
+pub(super) extern "C" fn mcpt_decoder_new() -> *mut Decoder {
+    answer(|| Some(Box::default())).map_or(std::ptr::null_mut(), Box::into_raw)
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_decoder_free(decoder: *mut Decoder) {
+    // SAFETY: the header's contract.
+    unsafe { free(decoder) }
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_decoder_set_timer(
+    decoder: *mut Decoder,
+    name: *const c_char,
+    ms: u32,
+) -> mcpt_result {
+    // SAFETY: the header's contract.
+    let arguments = unsafe { decoder.as_mut().zip(text(name)) };
+    guard(|| {
+        let (decoder, name) = required(arguments)?;
+        let timer = Timer::ALL.iter().find(|timer| timer.name() == name);
+        decoder.timers.set(*timer.ok_or(sys::MCPT_UNKNOWN_NAME)?, Duration::from_millis(ms.into()));
+        decoder.analysis = Analysis::new(decoder.timers.clone());
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_decoder_add_key(
+    decoder: *mut Decoder,
+    master_key: *const c_char,
+    master_salt: *const c_char,
+    mki: *const c_char,
+) -> mcpt_result {
+    // SAFETY: the header's contract.
+    let (decoder, key, salt, mki) =
+        unsafe { (decoder.as_mut(), text(master_key), text(master_salt), text(mki)) };
+    guard(|| {
+        let key = Key::from_hex(required(key)?, required(salt)?, mki.unwrap_or_default());
+        required(decoder)?.detector.keys.push(key.map_err(|error| match error {
+            KeyError::MasterKey => sys::MCPT_BAD_MASTER_KEY,
+            KeyError::MasterSalt => sys::MCPT_BAD_MASTER_SALT,
+            KeyError::Mki => sys::MCPT_BAD_MKI,
+        })?);
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_decoder_read_sdp(
+    decoder: *mut Decoder,
+    text: *const u8,
+    length: size_t,
+) -> mcpt_result {
+    // SAFETY: the header's contract.
+    let arguments = unsafe { decoder.as_mut().zip(slice(text, length)) };
+    guard(|| required(arguments).map(|(decoder, text)| decoder.detector.announced.read(text)))
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_decoder_claims(
+    decoder: *const Decoder,
+    datagram: *const mcpt_datagram,
+) -> bool {
+    // SAFETY: the header's contract.
+    let (decoder, input) = unsafe { (decoder.as_ref(), Input::new(datagram)) };
+    answer(|| input?.inspect(&decoder?.detector)).is_some()
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_decoder_observe(
+    decoder: *mut Decoder,
+    datagram: *const mcpt_datagram,
+) -> mcpt_result {
+    // SAFETY: the header's contract.
+    let arguments = unsafe { decoder.as_mut().zip(Input::new(datagram)) };
+    guard(|| {
+        let (decoder, input) = required(arguments)?;
+        let Some(content) = input.inspect(&decoder.detector) else {
+            decoder.analysis.advance(Duration::from_nanos(input.given.time_ns));
+            return Err(sys::MCPT_NOT_FLOOR_CONTROL);
+        };
+        content.observe(&mut decoder.analysis, &input.envelope(), input.datagram);
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_decoder_call(decoder: *const Decoder, frame: u32) -> u32 {
+    // SAFETY: the header's contract.
+    let decoder = unsafe { decoder.as_ref() };
+    answer(|| decoder?.analysis.annotations(frame).first()?.call).unwrap_or(0)
+}

@@ -1,0 +1,229 @@
+//! `mcpt_tree`: a [`Tree`] and its items as C structures.
+
+use std::ffi::CString;
+use std::ptr::null;
+use std::sync::LazyLock;
+
+use libc::{FILE, c_char, size_t};
+
+use super::sys::{self, mcpt_datagram, mcpt_field, mcpt_item, mcpt_result, mcpt_statistic};
+use super::{Decoder, Input, answer, c_fields, free, guard, pointer, required, slice, text};
+use crate::analysis::Annotations;
+use crate::detect::{Content, Detector};
+use crate::tree::{COUNT, FieldInfo, Item, ItemValue, Tree, statistics};
+use crate::wire::Datagram;
+
+#[derive(Default)]
+pub(super) struct ItemTree {
+    tree: Tree,
+    with_statistics: bool,
+    /// These point into `tree`.
+    items: Vec<mcpt_item>,
+    /// These point into `rows`.
+    statistics: Vec<mcpt_statistic>,
+    rows: Vec<CString>,
+    /// The summary and the protocol, each with its NUL.
+    columns: [String; 2],
+    plaintext: Option<Vec<u8>>,
+}
+
+fn c_item(item: Item<'_>, fields: &[mcpt_field]) -> mcpt_item {
+    let (number, real, text) = match item.value() {
+        ItemValue::Bool(set) => (set.into(), 0.0, None),
+        ItemValue::Number(number) => (number, 0.0, None),
+        ItemValue::Time(time) => (time.as_nanos() as i64, 0.0, None),
+        ItemValue::Real(real) => (0, real, None),
+        ItemValue::Text(text) => (0, 0.0, Some(text)),
+        ItemValue::None | ItemValue::Bytes(_) | ItemValue::Address(_) => (0, 0.0, None),
+    };
+    let c_text = |text: Option<&str>| text.map_or(null(), |text| text.as_ptr().cast());
+    mcpt_item {
+        field: &fields[item.field().index()],
+        line: c_text(item.label()),
+        number,
+        real,
+        text: c_text(text),
+        bytes: item.octets().map_or(null(), <[u8]>::as_ptr),
+        byte_count: item.octets().map_or(0, <[u8]>::len),
+        start: item.span().start,
+        length: item.span().len,
+        depth: item.depth() as u32,
+        flags: if item.is_in_plaintext() { sys::MCPT_ITEM_DECRYPTED } else { 0 }
+            | if item.is_foreign() { sys::MCPT_ITEM_FOREIGN } else { 0 },
+    }
+}
+
+impl ItemTree {
+    fn clear(&mut self) {
+        self.items.clear();
+        self.statistics.clear();
+        self.rows.clear();
+        self.columns.iter_mut().for_each(String::clear);
+        self.plaintext = None;
+        self.tree.clear();
+    }
+
+    fn fill(&mut self, decoder: Option<&Decoder>, input: &Input<'_>) -> Result<(), mcpt_result> {
+        static NO_KEYS: LazyLock<Detector> = LazyLock::new(Detector::default);
+        let detector = decoder.map_or_else(|| &*NO_KEYS, |decoder| &decoder.detector);
+        let content = input.inspect(detector).ok_or(sys::MCPT_NOT_FLOOR_CONTROL)?;
+        let readable = content.readable(input.datagram);
+        let annotations = || {
+            let known = decoder.zip(readable).map(|(decoder, datagram)| {
+                decoder.analysis.annotations_of(&input.envelope(), datagram)
+            });
+            known.into_iter().flatten()
+        };
+        self.tree.dissect(input.datagram, &content, annotations());
+        if let Some(datagram) = readable.filter(|_| self.with_statistics) {
+            self.tally(datagram, annotations());
+        }
+        let fields = c_fields();
+        self.items.extend(self.tree.items().map(|item| c_item(item, fields)));
+        for (column, text) in
+            self.columns.iter_mut().zip([self.tree.summary(), self.tree.protocol()])
+        {
+            column.extend([text, "\0"]);
+        }
+        if let Content::Decrypted(opened) = content {
+            self.plaintext = Some(opened.0);
+        }
+        Ok(())
+    }
+
+    fn tally(&mut self, datagram: Datagram<'_>, mut known: impl Iterator<Item = Annotations>) {
+        for message in datagram.messages() {
+            statistics::tally(&message, known.next().as_ref(), |heading, row, time| {
+                self.rows.push(CString::new(row.to_string()).unwrap_or_default());
+                self.statistics.push(mcpt_statistic {
+                    heading: heading.as_ptr(),
+                    row: self.rows[self.rows.len() - 1].as_ptr(),
+                    time_ns: time.map_or(-1, |time| time.as_nanos() as i64),
+                });
+            });
+        }
+    }
+
+    fn column(&self, index: usize) -> *const c_char {
+        let text = &self.columns[index];
+        if text.is_empty() { c"".as_ptr() } else { text.as_ptr().cast() }
+    }
+}
+
+#[unsafe(no_mangle)]
+pub(super) extern "C" fn mcpt_tree_new() -> *mut ItemTree {
+    Box::into_raw(Box::default())
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_tree_free(tree: *mut ItemTree) {
+    // SAFETY: the header's contract.
+    unsafe { free(tree) }
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_tree_select(
+    tree: *mut ItemTree,
+    with: u32,
+    wanted: *const bool,
+    count: size_t,
+) -> mcpt_result {
+    // SAFETY: the header's contract.
+    let (tree, wanted) = unsafe { (tree.as_mut(), slice(wanted, count.min(COUNT))) };
+    guard(|| {
+        let tree = required(tree)?;
+        let mut selected = [wanted.is_none(); COUNT];
+        if let Some(wanted) = wanted {
+            selected[..wanted.len()].copy_from_slice(wanted);
+        }
+        tree.tree.select(&selected);
+        tree.tree.set_detail(with & sys::MCPT_WITH_LINES != 0, with & sys::MCPT_WITH_SUMMARY != 0);
+        tree.with_statistics = with & sys::MCPT_WITH_STATISTICS != 0;
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_tree_fill(
+    tree: *mut ItemTree,
+    decoder: *const Decoder,
+    datagram: *const mcpt_datagram,
+) -> mcpt_result {
+    // SAFETY: the header's contract.
+    let (tree, decoder, input) = unsafe { (tree.as_mut(), decoder.as_ref(), Input::new(datagram)) };
+    let Some(tree) = tree else { return sys::MCPT_NULL_ARGUMENT };
+    tree.clear();
+    let result = guard(|| tree.fill(decoder, &required(input)?));
+    if result != sys::MCPT_OK {
+        tree.clear();
+    }
+    result
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_tree_item(
+    tree: *const ItemTree,
+    index: size_t,
+) -> *const mcpt_item {
+    // SAFETY: the header's contract.
+    pointer(unsafe { tree.as_ref() }.and_then(|tree| tree.items.get(index)))
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_tree_find(
+    tree: *const ItemTree,
+    name: *const c_char,
+    occurrence: size_t,
+) -> *const mcpt_item {
+    // SAFETY: the header's contract.
+    let (tree, name) = unsafe { (tree.as_ref(), text(name)) };
+    pointer(answer(|| {
+        let field = &c_fields()[FieldInfo::named(name?)?.index()];
+        tree?.items.iter().filter(|item| std::ptr::eq(item.field, field)).nth(occurrence)
+    }))
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_tree_statistic(
+    tree: *const ItemTree,
+    index: size_t,
+) -> *const mcpt_statistic {
+    // SAFETY: the header's contract.
+    pointer(unsafe { tree.as_ref() }.and_then(|tree| tree.statistics.get(index)))
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_tree_summary(tree: *const ItemTree) -> *const c_char {
+    // SAFETY: the header's contract.
+    unsafe { tree.as_ref() }.map_or(null(), |tree| tree.column(0))
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_tree_protocol(tree: *const ItemTree) -> *const c_char {
+    // SAFETY: the header's contract.
+    unsafe { tree.as_ref() }.map_or(null(), |tree| tree.column(1))
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_tree_plaintext(
+    tree: *const ItemTree,
+    length: *mut size_t,
+) -> *const u8 {
+    // SAFETY: the header's contract.
+    let plaintext = unsafe { tree.as_ref() }.and_then(|tree| tree.plaintext.as_deref());
+    if !length.is_null() {
+        // SAFETY: the header's contract. The caller need not have initialised it.
+        unsafe { length.write(plaintext.map_or(0, <[u8]>::len)) };
+    }
+    plaintext.map_or(null(), <[u8]>::as_ptr)
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_tree_print(tree: *const ItemTree, out: *mut FILE) -> bool {
+    // SAFETY: the header's contract.
+    let tree = unsafe { tree.as_ref() }.filter(|_| !out.is_null());
+    answer(|| Some(tree?.tree.to_string())).is_some_and(|lines| {
+        // SAFETY: `lines` has that many octets, and `out` is an open stream by the header's contract.
+        unsafe { libc::fwrite(lines.as_ptr().cast(), 1, lines.len(), out) == lines.len() }
+    })
+}

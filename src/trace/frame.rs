@@ -1,0 +1,129 @@
+use std::sync::LazyLock;
+use std::time::Duration;
+
+use bytes::Bytes;
+
+use super::Options;
+use crate::analysis::{Analysis, Annotations, Envelope, Finding};
+use crate::detect::Content;
+use crate::wire::{Datagram, Message, Packet};
+
+static NOTHING_KNOWN: LazyLock<Annotations> = LazyLock::new(Annotations::default);
+
+/// A datagram of floor control, before its annotations are final.
+#[derive(Clone, Debug)]
+pub(super) struct Captured {
+    pub(super) envelope: Envelope,
+    pub(super) payload: Bytes,
+    pub(super) wire_len: u32,
+    pub(super) quoted: bool,
+    pub(super) content: Content,
+}
+
+impl Captured {
+    pub(super) fn sent(&self) -> Datagram<'_> {
+        Datagram::truncated(&self.payload, self.wire_len as usize)
+    }
+
+    pub(super) fn messages(&self) -> impl Iterator<Item = Message<'_>> {
+        self.content.readable(self.sent()).into_iter().flat_map(|datagram| datagram.messages())
+    }
+}
+
+/// One frame that holds floor control.
+#[derive(Clone, Debug)]
+pub struct Frame {
+    pub(super) captured: Captured,
+    pub(super) annotations: Vec<Annotations>,
+    /// Findings about frames that had left the window.
+    pub(super) late_findings: Vec<Finding>,
+}
+
+/// One message in a capture.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Entry<'a> {
+    /// Its frame number, time and addresses.
+    pub envelope: &'a Envelope,
+    /// The message, decrypted if need be.
+    pub message: Message<'a>,
+    /// What the rest of the capture says about it.
+    pub annotations: &'a Annotations,
+}
+
+impl Frame {
+    /// A UDP payload by itself, as frame 1 without time or addresses; `None` if it is not floor
+    /// control. SRTCP is taken to be.
+    pub fn from_payload(payload: &[u8], options: &Options) -> Option<Self> {
+        let datagram = crate::decode(payload);
+        let content = options.detector.inspect(datagram, || true)?;
+        let envelope = Envelope::new(1, Duration::ZERO, ([0; 4], 0).into(), ([0; 4], 1).into());
+        let mut analysis = Analysis::new(options.timers.clone());
+        content.observe(&mut analysis, &envelope, datagram);
+        let wire_len = payload.len().try_into().ok()?;
+        let captured = Captured {
+            envelope,
+            payload: Bytes::copy_from_slice(payload),
+            wire_len,
+            quoted: false,
+            content,
+        };
+        Some(Self { captured, annotations: analysis.annotations(1), late_findings: Vec::new() })
+    }
+
+    /// Its number, time and addresses.
+    pub fn envelope(&self) -> &Envelope {
+        &self.captured.envelope
+    }
+
+    /// The messages that could be read. A copy that an ICMP error quotes has none.
+    pub fn messages(&self) -> impl Iterator<Item = Entry<'_>> {
+        let annotations = self.annotations.iter().chain(std::iter::repeat_with(|| &*NOTHING_KNOWN));
+        let messages = self.captured.messages().filter(|_| !self.captured.quoted);
+        messages.zip(annotations).map(|(message, annotations)| Entry {
+            envelope: self.envelope(),
+            message,
+            annotations,
+        })
+    }
+
+    /// What the decoder and the analysis found.
+    ///
+    /// A finding about a frame that had left the [window](Options::window) comes with a later frame.
+    pub fn findings(&self) -> Vec<Finding> {
+        let (frame, content) = (self.envelope().frame, &self.captured.content);
+        let mut findings = self.late_findings.clone();
+        findings.extend(content.finding(frame));
+        let Some(datagram) = content.readable(self.captured.sent()) else { return findings };
+        let mut annotations = self.annotations.iter();
+        for packet in datagram.packets() {
+            match packet {
+                Packet::Message(message) => {
+                    let clause = message.message_type().clause();
+                    message.diagnose(&mut |found| {
+                        findings.push(Finding::of_diagnostic(frame, &found, clause))
+                    });
+                    findings.extend(
+                        annotations
+                            .next()
+                            .into_iter()
+                            .flat_map(|known| known.findings.iter().cloned()),
+                    );
+                }
+                Packet::Surplus(span) => {
+                    findings.push(Finding::of_diagnostic(
+                        frame,
+                        &datagram.diagnose_surplus(span),
+                        "8.1.2",
+                    ));
+                }
+                _ => {}
+            }
+        }
+        findings
+    }
+
+    pub(crate) fn parts(&self) -> (Datagram<'_>, &Content, &[Annotations]) {
+        (self.captured.sent(), &self.captured.content, &self.annotations)
+    }
+}

@@ -1,0 +1,61 @@
+use std::ops::RangeInclusive;
+
+use crate::analysis::Timers;
+use crate::detect::Detector;
+
+/// How to read a capture.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Options {
+    pub(super) timers: Timers,
+    pub(super) detector: Detector,
+    pub(super) analyse: bool,
+    pub(super) window: usize,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            timers: Timers::default(),
+            detector: Detector::default(),
+            analyse: true,
+            window: 100_000,
+        }
+    }
+}
+
+impl Options {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Uses these timers.
+    pub fn timers(self, timers: Timers) -> Self {
+        Self { timers, ..self }
+    }
+
+    /// Takes SRTCP on these UDP ports for floor control. Messages in clear are found on any port.
+    pub fn floor_ports(mut self, ports: RangeInclusive<u16>) -> Self {
+        self.detector.ports.push(ports);
+        self
+    }
+
+    /// Adds a key to decrypt with.
+    #[cfg(feature = "decrypt")]
+    pub fn key(mut self, key: crate::srtcp::Key) -> Self {
+        self.detector.keys.push(key);
+        self
+    }
+
+    /// Only decodes, which is faster and yields each frame at once. Annotations are empty.
+    pub fn without_analysis(self) -> Self {
+        Self { analyse: false, ..self }
+    }
+
+    /// How many frames of floor control a [`Reader`](super::Reader) holds back, so that later ones
+    /// can add forward links to them. The default is 100,000.
+    pub fn window(self, frames: usize) -> Self {
+        Self { window: frames, ..self }
+    }
+}

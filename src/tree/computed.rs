@@ -1,0 +1,98 @@
+//! The items that the analysis adds to a message.
+
+use super::describe::joined;
+use super::item::Stored;
+use super::registry::F;
+use super::{Tree, put};
+use crate::analysis::{Annotations, Cancellation, Scope};
+use crate::wire::Span;
+
+/// The state in one line, which says "unknown" where no field can.
+fn state(known: &Annotations, out: &mut String) {
+    out.push_str("Analysis: floor ");
+    match known.floor.as_ref().map(|floor| floor.talkers()) {
+        None => out.push_str("unknown"),
+        Some([]) => out.push_str("free"),
+        Some(talkers) => {
+            out.push_str("held by ");
+            joined(out, talkers.iter(), |out, talker| {
+                out.push_str(talker.identity.as_deref().unwrap_or("an unknown user"));
+            });
+        }
+    }
+    match known.queue_length {
+        None => out.push_str(", queue unknown"),
+        Some(0) => out.push_str(", queue empty"),
+        Some(length) => put(out, format_args!(", {length} waiting")),
+    }
+}
+
+impl Tree {
+    /// `at` is the empty span at the start of the message.
+    pub(super) fn annotations(&mut self, known: &Annotations, at: Span) {
+        // The multicast protocols have no legs and no state.
+        let has_state = known.leg.is_some();
+        if self.wants.analysis && has_state {
+            self.group(F::Analysis, at);
+            self.label(F::Analysis, |out| state(known, out));
+            self.below(|tree| tree.links(known, at));
+        }
+        self.depth += u8::from(has_state);
+        for finding in &known.findings {
+            self.finding(finding.kind, at, &finding.text);
+        }
+    }
+
+    #[inline]
+    fn optional(&mut self, field: F, at: Span, number: Option<impl Into<i64>>) {
+        if let Some(number) = number {
+            self.number(field, at, number);
+        }
+    }
+
+    fn links(&mut self, known: &Annotations, at: Span) {
+        let nanos = |time: Option<std::time::Duration>| time.map(|time| time.as_nanos() as i64);
+        self.optional(F::Call, at, known.call);
+        self.optional(F::Leg, at, known.leg);
+        if let Some(participant) = &known.participant {
+            self.string(F::Participant, at, participant);
+        }
+        let talkers = known.floor.iter().flat_map(|floor| floor.talkers());
+        for talker in talkers.filter_map(|talker| talker.identity.as_ref()) {
+            self.string(F::Talker, at, talker);
+        }
+        self.optional(F::QueueLength, at, known.queue_length);
+        self.optional(F::DuplicateOf, at, known.duplicate_of);
+        self.optional(F::RetransmissionOf, at, known.retransmission_of);
+        self.optional(F::ResponseTo, at, known.response_to);
+        self.optional(F::RequestType, at, known.request_kind.map(|kind| kind as u8));
+        self.optional(F::ResponseTime, at, nanos(known.response_time));
+        self.optional(F::ResponseIn, at, known.response_in);
+        self.optional(F::AckOf, at, known.ack_of);
+        self.optional(F::AckIn, at, known.ack_in);
+        self.optional(F::CancelRequestIn, at, known.cancel_request_in);
+        self.optional(F::NotificationCopy, at, known.is_notification_copy.then_some(true));
+        self.optional(F::QueuedRequest, at, known.queued_request);
+        self.optional(F::WaitTime, at, nanos(known.wait_time));
+        self.optional(F::CancelledIn, at, known.cancelled_in);
+        if let Some(cancellation) = &known.cancellation {
+            self.cancellation(cancellation, at);
+        }
+    }
+
+    fn cancellation(&mut self, cancellation: &Cancellation, at: Span) {
+        self.optional(F::Scope, at, cancellation.scope.map(|scope| scope as u8));
+        if cancellation.scope == Some(Scope::ByServer) {
+            return;
+        }
+        if self.is_wanted(F::Outcome) {
+            for (user, outcome) in cancellation.outcomes() {
+                let text = self.write(|out| put(out, format_args!("{user}: {outcome}")));
+                self.add(F::Outcome, at, Stored::Text(text));
+            }
+        }
+        for notification in &cancellation.notifications {
+            self.number(F::NotificationIn, at, notification.frame);
+        }
+    }
+}

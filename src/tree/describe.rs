@@ -1,0 +1,116 @@
+//! The one line that stands for a field.
+
+use std::fmt::Display;
+
+use super::put;
+use crate::wire::{Field, Kind, Octets, Purpose, Text, Value};
+
+pub(super) fn joined<T>(
+    out: &mut String,
+    items: impl Iterator<Item = T>,
+    write: impl Fn(&mut String, T),
+) {
+    let mut empty = true;
+    for item in items {
+        if !std::mem::take(&mut empty) {
+            out.push_str(", ");
+        }
+        write(out, item);
+    }
+    if empty {
+        out.push_str("none");
+    }
+}
+
+pub(super) fn cause(out: &mut String, cause: impl Display, phrase: Text<'_>) {
+    put(out, cause);
+    if !phrase.is_empty() {
+        put(out, format_args!(" (\"{phrase}\")"));
+    }
+}
+
+pub(super) fn field(
+    purpose: Option<Purpose>,
+    field: &Field<'_>,
+    value: &Value<'_>,
+    out: &mut String,
+) {
+    out.push_str(match field.kind() {
+        Kind::Requester => "Requester",
+        Kind::Purpose => "Purpose",
+        Kind::CancelResult => "Result",
+        Kind::QueuedUsers if purpose == Some(Purpose::RESULT) => "Users not cancelled",
+        kind => kind.name(),
+    });
+    out.push_str(": ");
+    self::value(field, value, out);
+    if let Some(form) = field.variant() {
+        put(out, format_args!(" [{form}]"));
+    }
+}
+
+fn value(field: &Field<'_>, value: &Value<'_>, out: &mut String) {
+    match *value {
+        Value::Priority(priority) => put(out, priority),
+        Value::Duration(seconds) => put(out, format_args!("{seconds} s")),
+        Value::Deny { cause: code, phrase } => cause(out, code, phrase),
+        Value::Revoke { cause: code, phrase } => cause(out, code, phrase),
+        Value::Reject { cause: code, phrase } => cause(out, code, phrase),
+        Value::QueueInfo { position, priority } => {
+            put(out, format_args!("{position}, priority {priority}"))
+        }
+        Value::Permission(code) => put(out, code),
+        Value::QueueSize(number) | Value::Sequence(number) => put(out, number),
+        Value::Source(code) => put(out, code),
+        Value::TrackInfo(track) => {
+            if !track.participant_type.is_empty() {
+                put(out, format_args!("{}, ", track.participant_type.value));
+            }
+            out.push_str("references ");
+            joined(out, track.references, |out, reference| {
+                put(out, format_args!("{:#010x}", reference.value))
+            });
+        }
+        Value::AckedType(acked) => put(out, acked),
+        Value::Indicator(bits) => put(out, bits),
+        Value::AudioSsrc(ssrc) => put(out, format_args!("{ssrc:#010x}")),
+        Value::GrantedUsers(list) | Value::Aliases(list) | Value::QueuedUsers(list, _) => {
+            joined(out, list, |out, text| text.push_to(out));
+        }
+        Value::GrantedSsrcs(list) => {
+            joined(out, list, |out, ssrc| put(out, format_args!("{:#010x}", ssrc.value)))
+        }
+        Value::Location(location) => put(out, location),
+        Value::Locations(list) => joined(out, list, |out, location| put(out, location.value)),
+        Value::Purpose(code) => put(out, code),
+        Value::CancelResult(code) => put(out, code),
+        Value::MediaFlow { resume } => out.push_str(if resume { "resume" } else { "stop" }),
+        Value::MediaStreams { audio_line, control_line } => {
+            put(
+                out,
+                format_args!("audio m-line {audio_line}, floor control m-line {control_line}"),
+            );
+        }
+        Value::Session { session_type, uri } => put(out, format_args!("{uri} ({session_type})")),
+        Value::AnswerState(code) => put(out, code),
+        Value::ReasonCode(code) => put(out, code),
+        Value::ReasonCause(code) => put(out, code),
+        Value::Subchannel(subchannel) => put(out, subchannel),
+        Value::Tmgi(tmgi) => put(out, tmgi),
+        Value::Monitoring(code) | Value::CallOngoing(code) => put(out, code),
+        Value::Status(code) => put(out, code),
+        Value::MbsSessionId(octets) => put(out, super::ItemValue::Bytes(octets)),
+        _ => match (value.as_text(), field.id().filter(|_| field.kind() == Kind::Unknown)) {
+            (Some((_, text)), _) => text.push_to(out),
+            (None, Some(id)) => {
+                put(out, format_args!("ID {id}, {}", Octets(field.raw_value().len())))
+            }
+            (None, None) if matches!(field.kind(), Kind::Filler | Kind::IMessage) => {
+                put(out, Octets(field.raw_value().len()))
+            }
+            (None, None) => {
+                put(out, format_args!("unreadable, {}", Octets(field.raw_value().len())))
+            }
+        },
+    }
+}

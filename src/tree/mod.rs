@@ -1,0 +1,315 @@
+//! What a person sees of a datagram: a summary line, and items under Wireshark's filter names.
+
+mod computed;
+mod describe;
+mod field;
+mod item;
+mod message;
+mod protection;
+mod registry;
+#[cfg(feature = "capi")]
+pub(crate) mod statistics;
+mod summary;
+mod values;
+
+use std::fmt::{self, Display, Write};
+use std::ops::Range;
+
+pub use field::{FieldInfo, FieldType};
+pub use item::{Item, ItemValue};
+
+pub(crate) use field::Link;
+pub(crate) use registry::COUNT;
+
+use crate::analysis::{Annotations, FindingKind};
+use crate::detect::Content;
+use crate::wire::{Datagram, Diagnostic, Octets, Packet, Span, Text};
+use item::{Slot, Stored};
+use registry::{F, REGISTRY};
+
+/// The items and summary of one datagram. Fill it again for the next, to reuse its memory.
+#[derive(Clone, Debug)]
+pub struct Tree {
+    slots: Vec<Slot>,
+    /// Labels and text values, each followed by a NUL for C.
+    text: String,
+    bytes: Vec<u8>,
+    summary: String,
+    protocol: &'static str,
+    selected: [bool; COUNT],
+    /// Whether the selection has anything from fields, from diagnostics, or from the analysis.
+    wants: Wants,
+    labelled: bool,
+    summarised: bool,
+    depth: u8,
+    /// Whether the built-in dissector would have decoded the part that is being added.
+    with_twins: bool,
+    in_plaintext: bool,
+    malformed: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Wants {
+    values: bool,
+    diagnostics: bool,
+    analysis: bool,
+}
+
+impl Default for Tree {
+    fn default() -> Self {
+        Self {
+            slots: Vec::new(),
+            text: String::new(),
+            bytes: Vec::new(),
+            summary: String::new(),
+            protocol: "MCPT",
+            selected: [true; COUNT],
+            wants: Wants { values: true, diagnostics: true, analysis: true },
+            labelled: true,
+            summarised: true,
+            depth: 0,
+            with_twins: true,
+            in_plaintext: false,
+            malformed: false,
+        }
+    }
+}
+
+impl Tree {
+    /// A tree that gets every item, with labels, and the summary.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// A faster tree that gets only the values of these fields: no labels and no summary.
+    pub fn of_fields<'a>(fields: impl IntoIterator<Item = &'a FieldInfo>) -> Self {
+        let mut selected = [false; COUNT];
+        fields.into_iter().for_each(|field| selected[field.index()] = true);
+        let mut tree = Self { labelled: false, summarised: false, ..Self::default() };
+        tree.select(&selected);
+        tree
+    }
+
+    /// Makes the tree get the summary too.
+    #[must_use]
+    pub fn with_summary(self) -> Self {
+        Self { summarised: true, ..self }
+    }
+
+    /// Replaces the content with that of a frame.
+    #[cfg(feature = "capture")]
+    pub fn fill(&mut self, frame: &crate::trace::Frame) {
+        let (sent, content, annotations) = frame.parts();
+        self.dissect(sent, content, annotations.iter());
+    }
+
+    /// The items, each before its children.
+    pub fn items(&self) -> impl Iterator<Item = Item<'_>> {
+        self.slots.iter().map(|slot| Item { tree: self, slot })
+    }
+
+    /// One line that tells the story, as in Wireshark's Info column.
+    pub fn summary(&self) -> &str {
+        &self.summary
+    }
+
+    /// The APP name of the first message, as in Wireshark's Protocol column.
+    pub fn protocol(&self) -> &'static str {
+        self.protocol
+    }
+
+    pub(crate) fn select(&mut self, selected: &[bool; COUNT]) {
+        if *selected == self.selected {
+            return;
+        }
+        self.selected = *selected;
+        let chosen = || REGISTRY.iter().filter(|field| selected[field.index()]);
+        let is_finding = |field: &FieldInfo| matches!(field.field_type(), FieldType::Finding(_));
+        self.wants = Wants {
+            values: chosen()
+                .any(|field| field.index() > 0 && !field.generated && !is_finding(field)),
+            diagnostics: chosen().any(|field| !field.generated && is_finding(field)),
+            analysis: chosen().any(|field| field.generated && !is_finding(field)),
+        };
+    }
+
+    pub(crate) fn set_detail(&mut self, labelled: bool, summarised: bool) {
+        (self.labelled, self.summarised) = (labelled, summarised);
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.slots.clear();
+        self.text.clear();
+        self.bytes.clear();
+        self.summary.clear();
+        (self.protocol, self.depth, self.in_plaintext, self.malformed) = ("MCPT", 0, false, false);
+    }
+
+    /// `annotations` has one entry for each message, or none at all.
+    pub(crate) fn dissect(
+        &mut self,
+        sent: Datagram<'_>,
+        content: &Content,
+        mut annotations: impl Iterator<Item = impl std::borrow::Borrow<Annotations>>,
+    ) {
+        self.clear();
+        let Some(datagram) = content.readable(sent) else { return self.unreadable(sent, content) };
+        self.in_plaintext = matches!(content, Content::Decrypted(_));
+        let mut named = false;
+        for packet in datagram.packets() {
+            match packet {
+                Packet::Message(message) => {
+                    if !std::mem::replace(&mut named, true) {
+                        self.protocol = message.name();
+                    }
+                    self.message(
+                        &message,
+                        annotations.next().as_ref().map(std::borrow::Borrow::borrow),
+                    );
+                }
+                Packet::Rtcp(span) => {
+                    self.depth = 0;
+                    self.store(F::Rtcp as usize, span, Stored::Foreign);
+                }
+                Packet::Surplus(span) => self.surplus(datagram, span),
+                Packet::Trailer => self.clear_trailer(sent),
+                Packet::Encrypted => {}
+            }
+        }
+        if let Content::Decrypted(opened) = content {
+            self.in_plaintext = false;
+            self.trailer(sent, Some(opened.1), true);
+        }
+        if self.malformed && self.summarised {
+            self.summary.push_str(" [malformed]");
+        }
+    }
+
+    fn surplus(&mut self, datagram: Datagram<'_>, span: Span) {
+        self.depth = 1;
+        self.octets(F::Surplus, span, &datagram.as_bytes()[span.range()]);
+        self.below(|tree| tree.diagnostic(&datagram.diagnose_surplus(span)));
+    }
+
+    #[inline]
+    fn is_wanted(&self, field: F) -> bool {
+        let twin = REGISTRY[field as usize].twin.filter(|_| self.with_twins);
+        self.selected[field as usize] || twin.is_some_and(|twin| self.selected[twin as usize])
+    }
+
+    fn store(&mut self, field: usize, span: Span, value: Stored) {
+        let (depth, in_plaintext) = (self.depth, self.in_plaintext);
+        self.slots.push(Slot {
+            field: field as u16,
+            depth,
+            in_plaintext,
+            span,
+            value,
+            label: None,
+        });
+    }
+
+    /// Adds an item, and before it the built-in field that has the same value.
+    #[inline]
+    fn add(&mut self, field: F, span: Span, value: Stored) {
+        if let Some(twin) = REGISTRY[field as usize].twin
+            && self.with_twins
+            && self.selected[twin as usize]
+        {
+            self.store(twin as usize, span, value.clone());
+        }
+        if self.selected[field as usize] {
+            self.store(field as usize, span, value);
+        }
+    }
+
+    #[inline]
+    fn number(&mut self, field: F, span: Span, number: impl Into<i64>) {
+        self.add(field, span, Stored::Number(number.into()));
+    }
+
+    fn group(&mut self, field: F, span: Span) {
+        self.add(field, span, Stored::None);
+    }
+
+    fn write(&mut self, write: impl FnOnce(&mut String)) -> Range<usize> {
+        let start = self.text.len();
+        write(&mut self.text);
+        self.text.push('\0');
+        start..self.text.len() - 1
+    }
+
+    fn string(&mut self, field: F, span: Span, text: &str) {
+        if self.is_wanted(field) {
+            let stored = self.write(|out| out.push_str(text));
+            self.add(field, span, Stored::Text(stored));
+        }
+    }
+
+    #[inline]
+    fn packet_text(&mut self, field: F, span: Span, text: Text<'_>) {
+        if self.is_wanted(field) {
+            let stored = self.write(|out| text.push_to(out));
+            self.add(field, span, Stored::Text(stored));
+        }
+    }
+
+    #[inline]
+    fn octets(&mut self, field: F, span: Span, octets: &[u8]) {
+        if !octets.is_empty() && self.is_wanted(field) {
+            self.bytes.extend_from_slice(octets);
+            self.add(field, span, Stored::Bytes(self.bytes.len() - octets.len()..self.bytes.len()));
+        }
+    }
+
+    /// Gives the item of `field` that was just added a line of its own.
+    fn label(&mut self, field: F, write: impl FnOnce(&mut String)) {
+        if self.labelled && self.selected[field as usize] {
+            let label = self.write(write);
+            if let Some(slot) = self.slots.last_mut() {
+                slot.label = Some(label);
+            }
+        }
+    }
+
+    fn below(&mut self, add: impl FnOnce(&mut Self)) {
+        self.depth += 1;
+        add(self);
+        self.depth -= 1;
+    }
+
+    fn finding(&mut self, kind: FindingKind, span: Span, text: impl Display) {
+        if self.selected[registry::index_of(kind)] {
+            let stored = self.write(|out| put(out, text));
+            self.store(registry::index_of(kind), span, Stored::Text(stored));
+        }
+    }
+
+    fn diagnostic(&mut self, diagnostic: &Diagnostic) {
+        let kind = diagnostic.kind.into();
+        self.malformed |= kind == FindingKind::Malformed;
+        self.finding(kind, diagnostic.span, diagnostic);
+    }
+}
+
+/// The items that are not hidden, as indented lines. What is computed stands in brackets.
+impl Display for Tree {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for item in self.items() {
+            let (field, indent) = (item.field(), 4 * item.depth());
+            if item.is_foreign() {
+                writeln!(f, "Other RTCP packet, {}", Octets(item.span().len))?;
+            } else if field.is_computed() || matches!(field.field_type(), FieldType::Finding(_)) {
+                writeln!(f, "{:indent$}[{item}]", "")?;
+            } else if !field.is_hidden() {
+                writeln!(f, "{:indent$}{item}", "")?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Writing to a `String` cannot fail.
+fn put(out: &mut String, text: impl Display) {
+    let _ = write!(out, "{text}");
+}

@@ -1,0 +1,244 @@
+//! Every filter name, label and value name. Wireshark, the C ABI and the command all read this table.
+
+use super::field::FieldType::{self, *};
+use super::field::{FieldInfo, Link, built_in, computed, field};
+use crate::analysis::{FindingKind, RequestKind, Scope};
+use crate::wire::{self, Indicator as Bit, MessageType};
+
+const U8: FieldType = Unsigned(8);
+const U16: FieldType = Unsigned(16);
+const U32: FieldType = Unsigned(32);
+
+macro_rules! registry {
+    ($($id:ident = $info:expr;)*) => {
+        /// A field's place in the registry.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub(super) enum F {
+            $($id,)*
+        }
+
+        const FIELDS: &[FieldInfo] = &[$($info),*];
+    };
+}
+
+registry! {
+    Message = field("mcpt", "MCPTT Floor Control", Protocol).about("One subtree for each message");
+    Type = field("mcpt.type", "Message type", U8).names(MessageType::FLOOR_NAMES).about("The subtype without its ack bit; the names are those of MCPT");
+    AckRequired = field("mcpt.ack_required", "Ack required", Bool).bits(0x10, 8);
+    Length = field("mcpt.length", "Length", U16).about("In 32-bit words, minus 1").twin(F::RtcpLength);
+    Ssrc = field("mcpt.ssrc", "SSRC", Hex(32)).about("The sender's on this hop").twin(F::RtcpSsrc);
+    Name = field("mcpt.name", "Name", Text).about("MCPT, MCPC, MCMC, MCCP, MCNC or MCSC").twin(F::RtcpName);
+    Field = field("mcpt.field", "Field", Group);
+    FieldId = field("mcpt.field.id", "Field ID", U8);
+    FieldLength = field("mcpt.field.length", "Field length", U16);
+    FieldValue = field("mcpt.field.value", "Field value", Bytes).about("Only where the value is not understood");
+    Padding = field("mcpt.padding", "Padding", Bytes);
+    Surplus = field("mcpt.surplus", "Surplus", Bytes).about("Octets of the datagram that belong to no packet");
+    Identity = field("mcpt.identity", "Identity", Text).hidden().about("Every user identity, whichever field holds it");
+
+    Priority = field("mcpt.priority", "Floor priority", U8).twin(F::OldPriority);
+    Duration = field("mcpt.duration", "Duration (s)", U16).twin(F::OldDuration);
+    DenyCause = field("mcpt.deny_cause", "Deny cause", U16).names(wire::DenyCause::NAMES).twin(F::OldDenyCause);
+    RevokeCause = field("mcpt.revoke_cause", "Revoke cause", U16).names(wire::RevokeCause::NAMES).twin(F::OldRevokeCause);
+    RejectCause = field("mcpt.reject_cause", "Reject cause", U16).about("Outside Floor Deny and Floor Revoke").twin(F::OldRejectCause);
+    RejectPhrase = field("mcpt.reject_phrase", "Reject phrase", Text).twin(F::OldRejectPhrase);
+    QueuePosition = field("mcpt.queue.position", "Queue position", U8).names(wire::QueuePosition::NAMES).twin(F::OldQueuePosition);
+    QueuePriority = field("mcpt.queue.priority", "Queue priority", U8).twin(F::OldQueuePriority);
+    QueueSize = field("mcpt.queue.size", "Queue size", U16).twin(F::OldQueueSize);
+    GrantedParty = field("mcpt.granted_party", "Granted party", Text).twin(F::OldGrantedParty);
+    Permission = field("mcpt.permission", "Permission to request the floor", U16).names(wire::Permission::NAMES).twin(F::OldPermission);
+    UserId = field("mcpt.user_id", "User ID", Text).twin(F::OldUserId);
+    Sequence = field("mcpt.seq", "Sequence number", U16).twin(F::OldSequence);
+    QueuedUserId = field("mcpt.queued_user_id", "Queued user ID", Text).twin(F::OldQueuedUserId);
+    Source = field("mcpt.source", "Source", U16).names(wire::Source::NAMES).twin(F::OldSource);
+    TrackQueueing = field("mcpt.track.queueing", "Queueing capability", U8).names(wire::Queueing::NAMES).twin(F::OldQueueing);
+    TrackTypeLength = field("mcpt.track.participant_type_length", "Participant type length", U8).twin(F::OldTypeLength);
+    TrackType = field("mcpt.track.participant_type", "Participant type", Text).twin(F::OldType);
+    TrackReference = field("mcpt.track.reference", "Participant reference", Hex(32)).twin(F::OldReference);
+    AckedType = field("mcpt.acked_type", "Acknowledged type", U8).names(MessageType::FLOOR_NAMES).about("Without the ack bit");
+    Indicator = field("mcpt.indicator", "Floor indicator", Hex(16)).twin(F::OldIndicator);
+    Normal = field("mcpt.indicator.normal", "Normal call", Bool).bits(Bit::NORMAL.0, 16);
+    Broadcast = field("mcpt.indicator.broadcast", "Broadcast group call", Bool).bits(Bit::BROADCAST.0, 16);
+    System = field("mcpt.indicator.system", "System call", Bool).bits(Bit::SYSTEM.0, 16);
+    Emergency = field("mcpt.indicator.emergency", "Emergency call", Bool).bits(Bit::EMERGENCY.0, 16);
+    ImminentPeril = field("mcpt.indicator.imminent_peril", "Imminent peril call", Bool).bits(Bit::IMMINENT_PERIL.0, 16);
+    Queueing = field("mcpt.indicator.queueing", "Queueing supported", Bool).bits(Bit::QUEUEING.0, 16);
+    DualFloor = field("mcpt.indicator.dual_floor", "Dual floor", Bool).bits(Bit::DUAL_FLOOR.0, 16);
+    TemporaryGroup = field("mcpt.indicator.temporary_group", "Temporary group call", Bool).bits(Bit::TEMPORARY_GROUP.0, 16);
+    MultiTalker = field("mcpt.indicator.multi_talker", "Multi-talker", Bool).bits(Bit::MULTI_TALKER.0, 16);
+    AudioSsrc = field("mcpt.audio_ssrc", "Audio SSRC", Hex(32)).twin(F::OldSsrc);
+    Count = field("mcpt.list.count", "Count", U8).about("The number of entries that a list field promises");
+    GrantedUser = field("mcpt.granted_user", "Granted user", Text).twin(F::OldUserId);
+    GrantedSsrc = field("mcpt.granted_ssrc", "Granted SSRC", Hex(32)).twin(F::OldSsrc);
+    Alias = field("mcpt.alias", "Functional alias", Text).twin(F::OldAlias);
+    LocationType = field("mcpt.location.type", "Location type", U8).names(wire::LocationType::NAMES).twin(F::OldLocationType);
+    Mcc = field("mcpt.location.mcc", "Mobile country code", U16);
+    Mnc = field("mcpt.location.mnc", "Mobile network code", U16);
+    Eci = field("mcpt.location.eci", "E-UTRAN cell identifier", U32).twin(F::OldEci);
+    Tac = field("mcpt.location.tac", "Tracking area code", U16).twin(F::OldTac);
+    ServiceArea = field("mcpt.location.service_area", "MBMS service area", U16).twin(F::OldServiceArea);
+    MbsfnArea = field("mcpt.location.mbsfn_area", "MBSFN area ID", U8).twin(F::OldMbsfnArea);
+    Latitude = field("mcpt.location.latitude", "Latitude (degrees north)", Real);
+    Longitude = field("mcpt.location.longitude", "Longitude (degrees east)", Real);
+    Altitude = field("mcpt.location.altitude", "Altitude (m)", Signed);
+    Purpose = field("mcpt.cancel.purpose", "Purpose", U16).names(wire::Purpose::NAMES);
+    CancelUser = field("mcpt.cancel.user", "User", Text).about("In a request, a user to remove; in a result, one not cancelled");
+    CancelResult = field("mcpt.cancel.result", "Result", U16).names(wire::CancelResult::NAMES);
+    Requester = field("mcpt.cancel.requester", "Requester", Text).about("Who asked for the cancellation").twin(F::OldUserId);
+    MediaFlow = field("mcpt.media_flow", "Resume media", Bool).about("False asks to stop it");
+    RevokeUserId = field("mcpt.revoke_user_id", "User to revoke", Text);
+
+    GroupId = field("mcpt.group_id", "Group ID", Text).twin(F::OldGroupId);
+    PcAudioLine = field("mcpt.pc.audio_line", "Audio m-line", U8);
+    PcControlLine = field("mcpt.pc.control_line", "Floor control m-line", U8).about("0 if there is no floor control");
+    PcSessionType = field("mcpt.pc.session_type", "Session type", U8).names(wire::SessionType::NAMES);
+    PcSession = field("mcpt.pc.session", "Session", Text);
+    PcWarning = field("mcpt.pc.warning", "Warning text", Text);
+    PcAnswerState = field("mcpt.pc.answer_state", "Answer state", U16).names(wire::AnswerState::NAMES);
+    PcInvitingUser = field("mcpt.pc.inviting_user", "Inviting user", Text);
+    PcInvitedUser = field("mcpt.pc.invited_user", "Invited user", Text);
+    PcReasonCode = field("mcpt.pc.reason_code", "Reason code", U16).names(wire::ReasonCode::NAMES);
+    PcReasonCause = field("mcpt.pc.reason_cause", "Reason cause", U16).names(wire::ReasonCause::NAMES);
+    PcIMessage = field("mcpt.pc.i_message", "PCK I_MESSAGE", Bytes).about("MIKEY-SAKKE, binary or base64");
+    AudioLine = field("mcpt.mbms.audio_line", "Audio m-line", U8).bits(0xf0, 8).twin(F::OldAudioLine);
+    FloorLine = field("mcpt.mbms.floor_line", "Floor control m-line", U8).bits(0x0f, 8).twin(F::OldFloorLine);
+    IpVersion = field("mcpt.mbms.ip_version", "IP version", U8).bits(0xf0, 8).names(&[(0, "IPv4"), (1, "IPv6")]).twin(F::OldIpVersion);
+    FloorPort = field("mcpt.mbms.floor_port", "Floor control port", U32).twin(F::OldFloorPort);
+    FloorSsrc = field("mcpt.mbms.floor_ssrc", "Floor control SSRC", Hex(32));
+    MediaPort = field("mcpt.mbms.media_port", "Media port", U32).twin(F::OldMediaPort);
+    Ipv4Address = field("mcpt.mbms.ipv4", "Address", Ipv4).twin(F::OldIpv4);
+    Ipv6Address = field("mcpt.mbms.ipv6", "Address", Ipv6).twin(F::OldIpv6);
+    Tmgi = field("mcpt.mbms.tmgi", "TMGI", Bytes).twin(F::OldTmgi);
+    ServiceId = field("mcpt.mbms.service_id", "MBMS service ID", Hex(24));
+    TmgiMcc = field("mcpt.mbms.mcc", "Mobile country code", U16);
+    TmgiMnc = field("mcpt.mbms.mnc", "Mobile network code", U16);
+    Monitoring = field("mcpt.mbms.monitoring", "Monitoring active", U8).names(wire::Switch::NAMES);
+    MbsSessionId = field("mcpt.mbms.session_id", "MBS session ID", Bytes);
+    Status = field("mcpt.mbms.status", "Group status", U16).names(wire::GroupStatus::NAMES);
+    StatusUser = field("mcpt.mbms.status_user", "User who changed the status", Text);
+    CallOngoing = field("mcpt.mbms.call_ongoing", "Group call ongoing", U8).names(wire::Switch::NAMES);
+    BroadcastAlias = field("mcpt.mbms.broadcast_alias", "Group broadcast alias", Text);
+    RegroupAlias = field("mcpt.mbms.regroup_alias", "Group regroup alias", Text);
+
+    Srtcp = field("mcpt.srtcp", "SRTCP", Group);
+    Ciphertext = field("mcpt.srtcp.data", "Encrypted data", Bytes);
+    EFlag = field("mcpt.srtcp.e", "Encrypted", Bool).twin(F::SrtcpE);
+    SrtcpIndex = field("mcpt.srtcp.index", "SRTCP index", U32).twin(F::OldIndex);
+    Mki = field("mcpt.srtcp.mki", "MKI", Bytes).twin(F::OldMki);
+    KeyType = field("mcpt.srtcp.key_type", "Key type", U8).bits(0xf0, 8).names(wire::KeyType::NAMES);
+    Tag = field("mcpt.srtcp.tag", "Authentication tag", Bytes).twin(F::OldTag);
+    Decrypted = field("mcpt.srtcp.decrypted", "Decrypted", Bool).about("Whether a key opened the packet");
+
+    Analysis = computed("mcpt.analysis", "Analysis", Group);
+    Call = computed("mcpt.call", "Call", U32).about("Numbers start at 1 and may have gaps");
+    Leg = computed("mcpt.leg", "Leg", U32).about("One user's path to the server");
+    Participant = computed("mcpt.participant", "Participant", Text).about("The user at the client's end of the leg");
+    Talker = computed("mcpt.talker", "Talker", Text).about("Who holds the floor after this message");
+    QueueLength = computed("mcpt.queue.length", "Queue length", U32).about("How many wait after this message");
+    ResponseIn = computed("mcpt.response_in", "Response in", Frame).link(Link::Response).about("The first answer");
+    ResponseTo = computed("mcpt.response_to", "Response to", Frame).link(Link::Request).about("The request's first transmission");
+    RequestType = computed("mcpt.request_type", "Request type", U8).names(RequestKind::NAMES).about("What this message answers");
+    ResponseTime = computed("mcpt.response_time", "Response time", Time);
+    RetransmissionOf = computed("mcpt.retransmission_of", "Retransmission of", Frame);
+    DuplicateOf = computed("mcpt.duplicate_of", "Duplicate of", Frame).about("The same packet, captured before");
+    AckIn = computed("mcpt.ack_in", "Acknowledged in", Frame);
+    AckOf = computed("mcpt.ack_of", "Acknowledges", Frame).link(Link::Ack);
+    QueuedRequest = computed("mcpt.queued_request", "Queued request", Frame).about("The Floor Request whose wait ends here");
+    WaitTime = computed("mcpt.queue.wait_time", "Time in the queue", Time);
+    CancelledIn = computed("mcpt.cancelled_in", "Cancelled in", Frame).about("The notification that removed this request");
+    Scope = computed("mcpt.cancel.scope", "Cancellation scope", U8).names(Scope::NAMES);
+    Outcome = computed("mcpt.cancel.outcome", "Outcome", Text).about("What became of each user named in the request");
+    CancelRequestIn = computed("mcpt.cancel.request_in", "Cancel request in", Frame).link(Link::Request);
+    NotificationIn = computed("mcpt.cancel.notification_in", "Notification in", Frame);
+    NotificationCopy = computed("mcpt.cancel.copy", "Copy for a user who was not waiting", Bool);
+
+    Rtcp = built_in("rtcp", Protocol);
+    RtcpVersion = built_in("rtcp.version", U8);
+    RtcpPadding = built_in("rtcp.padding", Bool);
+    RtcpSubtype = built_in("rtcp.app.subtype", U8);
+    RtcpType = built_in("rtcp.pt", U8);
+    RtcpLength = built_in("rtcp.length", U16);
+    RtcpSsrc = built_in("rtcp.ssrc.identifier", Hex(32));
+    RtcpName = built_in("rtcp.app.name", Text);
+    SrtcpE = built_in("srtcp.e", Bool);
+    OldIndex = built_in("srtcp.index", U32);
+    OldMki = built_in("srtcp.mki", Bytes);
+    OldTag = built_in("srtcp.auth_tag", Bytes);
+    OldFieldId = built_in("rtcp.mcptt.fld_id", U32);
+    OldFieldLength = built_in("rtcp.mcptt.fld_len", U32);
+    OldFieldValue = built_in("rtcp.mcptt.fld_val", Bytes);
+    OldPriority = built_in("rtcp.app_data.mcptt.priority", U16);
+    OldDuration = built_in("rtcp.app_data.mcptt.duration", U16);
+    OldDenyCause = built_in("rtcp.app_data.mcptt.rej_cause.floor_deny", U16);
+    OldRevokeCause = built_in("rtcp.app_data.mcptt.rej_cause.floor_revoke", U16);
+    OldRejectCause = built_in("rtcp.app_data.mcptt.rej_cause", U16);
+    OldRejectPhrase = built_in("rtcp.mcptt.rej_phrase", Text);
+    OldQueuePosition = built_in("rtcp.app_data.mcptt.queue_pos_inf", U8);
+    OldQueuePriority = built_in("rtcp.app_data.mcptt.queue_pri_lev", U8);
+    OldQueueSize = built_in("rtcp.app_data.mcptt.queue_size", U16);
+    OldGrantedParty = built_in("rtcp.mcptt.granted_partys_id", Text);
+    OldPermission = built_in("rtcp.app_data.mcptt.perm_to_req_floor", U16);
+    OldUserId = built_in("rtcp.app_data.mcptt.user_id", Text);
+    OldSequence = built_in("rtcp.app_data.mcptt.msg_seq_num", U16);
+    OldQueuedUserId = built_in("rtcp.mcptt.queued_user_id", Text);
+    OldSource = built_in("rtcp.app_data.mcptt.source", U16);
+    OldQueueing = built_in("rtcp.app_data.mcptt.queueing_cap", U8);
+    OldTypeLength = built_in("rtcp.app_data.mcptt.part_type_len", U8);
+    OldType = built_in("rtcp.mcptt.participant_type", Text);
+    OldReference = built_in("rtcp.app_data.mcptt.floor_participant_ref", U32);
+    OldAckedType = built_in("rtcp.app_data.mcptt.msg_type", U8);
+    OldIndicator = built_in("rtcp.app_data.mcptt.floor_ind", U16);
+    OldSsrc = built_in("rtcp.app_data.mcptt.rtcp", U32);
+    OldUserCount = built_in("rtcp.app_data.mcptt.num_users", U8);
+    OldUserLength = built_in("rtcp.app_data.mcptt.user_id_len", U8);
+    OldSsrcCount = built_in("rtcp.app_data.mcptt.num_ssrc", U8);
+    OldAlias = built_in("rtcp.mcptt.func_alias", Text);
+    OldAliasCount = built_in("rtcp.app_data.mcptt.num_fa", U8);
+    OldAliasLength = built_in("rtcp.app_data.mcptt.fa_len", U8);
+    OldLocationCount = built_in("rtcp.app_data.mcptt.num_loc", U8);
+    OldLocationType = built_in("rtcp.app_data.mcptt.loc_type", U8);
+    OldEci = built_in("rtcp.app_data.mcptt.ecgi_eci", U32);
+    OldEnodeb = built_in("rtcp.app_data.mcptt.enodebid", U32);
+    OldCell = built_in("rtcp.app_data.mcptt.cellid", U32);
+    OldTac = built_in("rtcp.app_data.mcptt.tac", U16);
+    OldServiceArea = built_in("rtcp.app_data.mcptt.mbms_serv_area", U16);
+    OldMbsfnArea = built_in("rtcp.app_data.mcptt.mbsfn_area_id", U8);
+    OldLatitude = built_in("rtcp.app_data.mcptt.lat", Signed);
+    OldLongitude = built_in("rtcp.app_data.mcptt.long", Signed);
+    OldMccpFieldId = built_in("rtcp.app_data.mccp.field_id", U8);
+    OldMccpLength = built_in("rtcp.app_data.mccp.len", U8);
+    OldGroupId = built_in("rtcp.app_data.mccp.mcptt_grp_id", Text);
+    OldAudioLine = built_in("rtcp.app_data.mccp.audio_m_line_no", U8);
+    OldFloorLine = built_in("rtcp.app_data.mccp.floor_m_line_no", U8);
+    OldIpVersion = built_in("rtcp.app_data.mccp.ip_version", U8);
+    OldFloorPort = built_in("rtcp.app_data.mccp.floor_port_no", U32);
+    OldMediaPort = built_in("rtcp.app_data.mccp.media_port_no", U32);
+    OldIpv4 = built_in("rtcp.app_data.mccp.ipv4", Ipv4);
+    OldIpv6 = built_in("rtcp.app_data.mccp.ipv6", Ipv6);
+    OldTmgi = built_in("rtcp.app_data.mccp.tmgi", Bytes);
+}
+
+pub(crate) const COUNT: usize = FIELDS.len() + FindingKind::ALL.len();
+
+/// The fields above, then one expert item for each kind of finding.
+pub(super) static REGISTRY: [FieldInfo; COUNT] = {
+    let mut all = [FIELDS[0]; COUNT];
+    let mut index = 0;
+    while index < COUNT {
+        all[index] = if index < FIELDS.len() {
+            FIELDS[index]
+        } else {
+            let kind = FindingKind::ALL[index - FIELDS.len()];
+            let mut expert = field(kind.name(), kind.summary(), Finding(kind));
+            expert.generated = kind.needs_analysis();
+            expert
+        };
+        all[index].index = index as u16;
+        index += 1;
+    }
+    all
+};
+
+pub(super) const fn index_of(kind: FindingKind) -> usize {
+    FIELDS.len() + kind as usize
+}

@@ -1,0 +1,163 @@
+//! The Info column.
+
+use super::describe::{cause, joined};
+use super::put;
+use crate::analysis::Annotations;
+use crate::wire::{Indicator, Message, MessageType, Purpose, Text, Value};
+
+/// The values that tell a message's story, gathered while its fields go by.
+pub(super) struct Summary<'a> {
+    message: Message<'a>,
+    purpose: Option<Purpose>,
+    /// Whom the message is from or about.
+    user: Option<Text<'a>>,
+    /// What follows the colon.
+    point: Option<Value<'a>>,
+    priority: Option<u8>,
+    indicator: Indicator,
+}
+
+impl<'a> Summary<'a> {
+    pub(super) fn new(message: &Message<'a>) -> Self {
+        Self {
+            message: *message,
+            purpose: None,
+            user: None,
+            point: None,
+            priority: None,
+            indicator: Indicator(0),
+        }
+    }
+
+    #[inline]
+    pub(super) fn take(&mut self, value: Value<'a>) {
+        let message_type = self.message.message_type();
+        match value {
+            Value::Purpose(purpose) if message_type == MessageType::QUEUED_FLOOR_REQUESTS => {
+                self.purpose = self.purpose.or(Some(purpose));
+            }
+            Value::Priority(priority) => self.priority = self.priority.or(Some(priority)),
+            Value::Indicator(bits) => self.indicator = bits,
+            Value::GrantedParty(user) => self.user = Some(user),
+            Value::QueuedUserId(user) if message_type == MessageType::QUEUE_POSITION_INFO => {
+                self.user = Some(user)
+            }
+            Value::UserId(user) | Value::Requester(user) | Value::InvitingUser(user) => {
+                self.user = self.user.or(Some(user))
+            }
+            Value::CancelResult(_) | Value::GroupId(_) | Value::ReasonCause(_) => {
+                self.point = Some(value)
+            }
+            Value::QueueInfo { .. } if message_type != MessageType::QUEUE_POSITION_INFO => {}
+            Value::Duration(_)
+            | Value::Deny { .. }
+            | Value::Revoke { .. }
+            | Value::QueueInfo { .. }
+            | Value::AckedType(_)
+            | Value::GrantedUsers(_)
+            | Value::QueuedUsers(..)
+            | Value::MediaFlow { .. }
+            | Value::RevokeUserId(_)
+            | Value::Session { .. }
+            | Value::ReasonCode(_)
+            | Value::Tmgi(_) => self.point = self.point.or(Some(value)),
+            _ => {}
+        }
+    }
+
+    pub(super) fn name(&self) -> &'static str {
+        self.purpose
+            .and_then(Purpose::name)
+            .or(self.message.message_type().name())
+            .unwrap_or("Unknown message")
+    }
+
+    pub(super) fn write(&self, annotations: Option<&Annotations>, out: &mut String) {
+        let message_type = self.message.message_type();
+        match message_type.name() {
+            Some(_) => out.push_str(self.name()),
+            None => put(out, message_type),
+        }
+        if let Some(user) = self.user.filter(|_| self.purpose != Some(Purpose::RESULT)) {
+            out.push_str(match message_type {
+                _ if self.purpose == Some(Purpose::NOTIFICATION) => ": requested by ",
+                MessageType::FLOOR_GRANTED | MessageType::FLOOR_DENY => " to ",
+                MessageType::QUEUE_POSITION_INFO | MessageType::RELEASE_MULTI_TALKER => " for ",
+                MessageType::CONNECT => " from ",
+                _ => " by ",
+            });
+            user.push_to(out);
+        }
+        self.write_point(out);
+        if let Some(priority) = self.priority {
+            put(out, format_args!(", priority {priority}"));
+        }
+        let flags = [
+            (self.indicator.intersects(Indicator::EMERGENCY), " [emergency]"),
+            (self.indicator.intersects(Indicator::IMMINENT_PERIL), " [imminent peril]"),
+            (self.indicator.intersects(Indicator::DUAL_FLOOR), " [dual floor]"),
+            (self.message.ack_required(), " [ack required]"),
+            (
+                annotations.is_some_and(|known| known.retransmission_of.is_some()),
+                " [retransmission]",
+            ),
+            (annotations.is_some_and(|known| known.duplicate_of.is_some()), " [duplicate]"),
+        ];
+        flags.iter().filter(|(set, _)| *set).for_each(|(_, flag)| out.push_str(flag));
+    }
+
+    fn write_point(&self, out: &mut String) {
+        let Some(point) = self.point else {
+            let cancel = || self.message.cancel();
+            return out.push_str(match self.purpose {
+                Some(Purpose::REQUEST)
+                    if cancel().is_some_and(|request| request.clears_queue()) =>
+                {
+                    ": whole queue"
+                }
+                Some(Purpose::NOTIFICATION)
+                    if self.user.is_none() && self.message.is_complete() =>
+                {
+                    ": by the server"
+                }
+                _ => "",
+            });
+        };
+        out.push_str(": ");
+        match point {
+            Value::Duration(seconds) => put(out, format_args!("{seconds} s")),
+            Value::Deny { cause: code, phrase } => cause(out, code, phrase),
+            Value::Revoke { cause: code, phrase } => cause(out, code, phrase),
+            Value::QueueInfo { position, .. } => put(out, position),
+            Value::AckedType(acked) => put(out, acked),
+            Value::GrantedUsers(users) => {
+                out.push_str("talkers ");
+                joined(out, users, |out, user| user.push_to(out));
+            }
+            Value::QueuedUsers(..) => self.write_users(out),
+            Value::CancelResult(result) => {
+                put(out, result);
+                if self.message.queued_users().next().is_some() {
+                    out.push_str(", not cancelled: ");
+                    self.write_users(out);
+                }
+            }
+            Value::MediaFlow { resume } => out.push_str(if resume { "resume" } else { "stop" }),
+            Value::RevokeUserId(text) | Value::GroupId(text) | Value::Session { uri: text, .. } => {
+                text.push_to(out)
+            }
+            Value::ReasonCode(code) => put(out, code),
+            Value::ReasonCause(code) => put(out, code),
+            Value::Tmgi(tmgi) => put(out, tmgi),
+            _ => {}
+        }
+    }
+
+    fn write_users(&self, out: &mut String) {
+        let mut users = self.message.queued_users().peekable();
+        if users.peek().is_none() && !self.message.is_complete() {
+            return out.push_str("unknown");
+        }
+        joined(out, users, |out, user| user.push_to(out));
+    }
+}

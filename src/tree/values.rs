@@ -1,0 +1,240 @@
+//! The items beneath a field's line.
+
+use super::item::Stored;
+use super::registry::{F, REGISTRY};
+use super::{Tree, put};
+use crate::wire::{Field, Kind, List, Location, Plmn, Span, Subchannel, Text, TrackInfo, Value};
+
+const INDICATOR_BITS: [F; 9] = [
+    F::Normal,
+    F::Broadcast,
+    F::System,
+    F::Emergency,
+    F::ImminentPeril,
+    F::Queueing,
+    F::DualFloor,
+    F::TemporaryGroup,
+    F::MultiTalker,
+];
+
+/// The octets of a field's value that `span` covers.
+fn octets_at<'a>(field: &Field<'a>, span: Span) -> &'a [u8] {
+    &field.raw_value()[span.start - field.value_span().start..][..span.len]
+}
+
+impl Tree {
+    pub(super) fn value(&mut self, field: &Field<'_>, value: &Value<'_>) {
+        let (span, raw) = (field.value_span(), field.raw_value());
+        let (first, second) = (span.part(0, 1), span.part(1, 1));
+        match *value {
+            Value::Priority(priority) => self.number(F::Priority, first, priority),
+            Value::Duration(seconds) => self.number(F::Duration, span, seconds),
+            Value::Deny { cause, phrase } => self.reject(F::DenyCause, span, cause.0, phrase),
+            Value::Revoke { cause, phrase } => self.reject(F::RevokeCause, span, cause.0, phrase),
+            Value::Reject { cause, phrase } => self.reject(F::RejectCause, span, cause, phrase),
+            Value::QueueInfo { position, priority } => {
+                self.number(F::QueuePosition, first, position.0);
+                self.number(F::QueuePriority, second, priority);
+            }
+            Value::GrantedParty(user) => self.user(F::GrantedParty, span, user),
+            Value::Permission(code) => self.number(F::Permission, span, code.0),
+            Value::UserId(user) => self.user(F::UserId, span, user),
+            Value::Requester(user) => self.user(F::Requester, span, user),
+            Value::QueueSize(size) => self.number(F::QueueSize, span, size),
+            Value::Sequence(number) => self.number(F::Sequence, span, number),
+            Value::QueuedUserId(user) => self.user(F::QueuedUserId, span, user),
+            Value::Source(code) => self.number(F::Source, span, code.0),
+            Value::TrackInfo(track) => self.track(field, track),
+            Value::AckedType(acked) => {
+                self.number(F::AckedType, first, acked.code());
+                self.built_in(F::OldAckedType, first, raw[0]);
+            }
+            Value::Indicator(bits) => {
+                self.number(F::Indicator, span, bits.0);
+                self.below(|tree| {
+                    for bit in INDICATOR_BITS {
+                        tree.number(bit, span, bits.0 & REGISTRY[bit as usize].mask != 0);
+                    }
+                });
+            }
+            Value::AudioSsrc(ssrc) => self.number(F::AudioSsrc, span.part(0, 4), ssrc),
+            Value::GrantedUsers(users) => {
+                self.texts(F::GrantedUser, first, users, Some((F::OldUserCount, F::OldUserLength)))
+            }
+            Value::GrantedSsrcs(ssrcs) => {
+                self.count(first, ssrcs.promised(), Some(F::OldSsrcCount));
+                ssrcs.for_each(|ssrc| self.number(F::GrantedSsrc, ssrc.span, ssrc.value));
+            }
+            Value::Alias(alias) => self.packet_text(F::Alias, span, alias),
+            Value::Aliases(aliases) => {
+                self.texts(F::Alias, first, aliases, Some((F::OldAliasCount, F::OldAliasLength)))
+            }
+            Value::Location(location) => self.location(field, span, location),
+            Value::Locations(locations) => {
+                self.count(first, locations.promised(), Some(F::OldLocationCount));
+                locations.for_each(|entry| self.location(field, entry.span, entry.value));
+            }
+            Value::Purpose(code) => self.number(F::Purpose, span, code.0),
+            Value::QueuedUsers(users, _) => self.texts(F::CancelUser, first, users, None),
+            Value::CancelResult(code) => self.number(F::CancelResult, span, code.0),
+            Value::MediaFlow { resume } => self.number(F::MediaFlow, first, resume),
+            Value::RevokeUserId(user) => self.user(F::RevokeUserId, span, user),
+            Value::MediaStreams { audio_line, control_line } => {
+                self.number(F::PcAudioLine, first, audio_line);
+                self.number(F::PcControlLine, second, control_line);
+            }
+            Value::Session { session_type, uri } => {
+                self.number(F::PcSessionType, first, session_type.0);
+                self.packet_text(F::PcSession, span.after(1), uri);
+            }
+            Value::Warning(text) => self.packet_text(F::PcWarning, span, text),
+            Value::GroupId(group) => self.packet_text(F::GroupId, span, group),
+            Value::AnswerState(code) => self.number(F::PcAnswerState, span, code.0),
+            Value::InvitingUser(user) => self.user(F::PcInvitingUser, span, user),
+            Value::ReasonCode(code) => self.number(F::PcReasonCode, span, code.0),
+            Value::ReasonCause(code) => self.number(F::PcReasonCause, span, code.0),
+            Value::InvitedUser(user) => self.user(F::PcInvitedUser, span, user),
+            Value::IMessage(octets) => self.octets(F::PcIMessage, span, octets),
+            Value::Subchannel(subchannel) => self.subchannel(field, subchannel),
+            Value::Tmgi(tmgi) => {
+                self.octets(F::Tmgi, span, raw);
+                self.below(|tree| {
+                    tree.number(F::ServiceId, span.part(0, 3), tmgi.service_id);
+                    tree.plmn([F::TmgiMcc, F::TmgiMnc], span.after(3), tmgi.plmn);
+                });
+            }
+            Value::Monitoring(code) => self.number(F::Monitoring, first, code.0),
+            Value::MbsSessionId(octets) => self.octets(F::MbsSessionId, span, octets),
+            Value::Status(code) => {
+                self.number(F::Status, span.part(0, 2), code.0);
+                self.octets(F::FieldValue, span.after(2), &raw[2..]);
+            }
+            Value::StatusUser(user) => self.user(F::StatusUser, span, user),
+            Value::CallOngoing(code) => self.number(F::CallOngoing, first, code.0),
+            Value::BroadcastAlias(alias) => self.packet_text(F::BroadcastAlias, span, alias),
+            Value::RegroupAlias(alias) => self.packet_text(F::RegroupAlias, span, alias),
+            Value::Raw(octets) if field.kind() == Kind::Filler => {
+                self.octets(F::Padding, span, octets)
+            }
+            Value::Raw(octets) => {
+                self.octets(F::FieldValue, span, octets);
+                if self.with_twins {
+                    self.octets(F::OldFieldValue, span, octets);
+                }
+            }
+        }
+    }
+
+    fn user(&mut self, field: F, span: Span, user: Text<'_>) {
+        self.packet_text(field, span, user);
+        self.packet_text(F::Identity, span, user);
+    }
+
+    fn reject(&mut self, field: F, span: Span, cause: u16, phrase: Text<'_>) {
+        self.number(field, span.part(0, 2), cause);
+        if !phrase.is_empty() {
+            self.packet_text(F::RejectPhrase, span.after(2), phrase);
+        }
+    }
+
+    fn count(&mut self, span: Span, count: usize, built_in: Option<F>) {
+        self.number(F::Count, span, count as i64);
+        if let Some(field) = built_in {
+            self.built_in(field, span, count as i64);
+        }
+    }
+
+    /// `built_in` has the built-in fields for the count and for an entry's length.
+    fn texts(&mut self, field: F, count: Span, list: List<'_, Text<'_>>, built_in: Option<(F, F)>) {
+        self.count(count, list.promised(), built_in.map(|(count, _)| count));
+        for entry in list {
+            if let Some((_, length)) = built_in {
+                self.built_in(length, Span::new(entry.span.start - 1, 1), entry.span.len as i64);
+            }
+            if field == F::Alias {
+                self.packet_text(field, entry.span, entry.value);
+            } else {
+                self.user(field, entry.span, entry.value);
+            }
+        }
+    }
+
+    fn track(&mut self, field: &Field<'_>, track: TrackInfo<'_>) {
+        let (span, text) = (field.value_span(), track.participant_type);
+        self.number(F::TrackQueueing, span.part(0, 1), track.queueing.0);
+        self.number(F::TrackTypeLength, span.part(1, 1), text.span.len as i64);
+        if text.span.len > 0 {
+            self.packet_text(F::TrackType, text.span, text.value);
+        }
+        self.octets(F::Padding, track.padding_span(), octets_at(field, track.padding_span()));
+        track
+            .references
+            .for_each(|reference| self.number(F::TrackReference, reference.span, reference.value));
+    }
+
+    fn plmn(&mut self, [country, network]: [F; 2], span: Span, plmn: Option<Plmn>) {
+        if let Some(mcc) = plmn.and_then(Plmn::mcc) {
+            self.number(country, span.part(0, 2), mcc);
+        }
+        if let Some((plmn, mnc)) = plmn.zip(plmn.and_then(Plmn::mnc)) {
+            self.number(network, span.part(1, 2), mnc);
+            // 01 and 001 are different networks.
+            self.label(network, |out| {
+                put(out, format_args!("Mobile network code: {mnc:00$}", plmn.mnc_digits()))
+            });
+        }
+    }
+
+    fn location(&mut self, field: &Field<'_>, span: Span, location: Location<'_>) {
+        self.number(F::LocationType, span.part(0, 1), location.location_type().0);
+        self.plmn([F::Mcc, F::Mnc], span.after(1), location.plmn());
+        match location {
+            Location::NotProvided | Location::Plmn(_) => {}
+            Location::Ecgi { eci, .. } => {
+                self.number(F::Eci, span.part(4, 4), eci);
+                self.built_in(F::OldEnodeb, span.part(4, 4), eci >> 8);
+                self.built_in(F::OldCell, span.part(4, 4), eci & 0xff);
+            }
+            Location::TrackingArea { tac, .. } => self.number(F::Tac, span.part(4, 2), tac),
+            Location::ServiceArea(area) => self.number(F::ServiceArea, span.part(1, 2), area),
+            Location::MbsfnArea(area) => self.number(F::MbsfnArea, span.part(1, 1), area),
+            Location::Coordinates(point) => {
+                let halves = [
+                    (F::Latitude, F::OldLatitude, span.part(1, 3), point.latitude()),
+                    (F::Longitude, F::OldLongitude, span.part(4, 3), point.longitude()),
+                ];
+                for (ours, built_in, span, degrees) in halves {
+                    self.add(ours, span, Stored::Real(degrees));
+                    // The built-in dissector shows both as two's complement, and filters rely on that.
+                    let bits = octets_at(field, span)
+                        .iter()
+                        .fold(0, |sum, &octet| sum << 8 | i32::from(octet));
+                    self.built_in(built_in, span, bits << 8 >> 8);
+                }
+            }
+            Location::Altitude(metres) => self.number(F::Altitude, span.part(1, 2), metres),
+            Location::Unknown { rest, .. } => self.octets(F::FieldValue, span.after(1), rest),
+        }
+    }
+
+    fn subchannel(&mut self, field: &Field<'_>, subchannel: Subchannel) {
+        let span = field.value_span();
+        self.number(F::AudioLine, span.part(0, 1), subchannel.audio_line);
+        self.number(F::FloorLine, span.part(0, 1), subchannel.floor_line);
+        self.number(F::IpVersion, span.part(1, 1), subchannel.address.is_ipv6());
+        let words = [
+            (F::FloorPort, subchannel.floor_port),
+            (F::FloorSsrc, subchannel.floor_ssrc),
+            (F::MediaPort, Some(subchannel.media_port)),
+        ];
+        let mut rest = span.after(2);
+        for (name, word) in words {
+            if let Some(word) = word {
+                self.number(name, rest.part(0, 4), word);
+                rest = rest.after(4);
+            }
+        }
+        let name = if subchannel.address.is_ipv6() { F::Ipv6Address } else { F::Ipv4Address };
+        self.octets(name, rest, octets_at(field, rest));
+    }
+}

@@ -78,6 +78,7 @@ pub(crate) struct CaptureFile<'r> {
     big_endian: bool,
     frames: u32,
     time: Duration,
+    first_time: Option<Duration>,
     unknown_link_type: Option<u16>,
 }
 
@@ -96,6 +97,7 @@ impl<'r> CaptureFile<'r> {
             big_endian: false,
             frames: 0,
             time: Duration::ZERO,
+            first_time: None,
             unknown_link_type: None,
         };
         file.fill(24)?;
@@ -124,6 +126,10 @@ impl<'r> CaptureFile<'r> {
 
     pub(crate) fn frames(&self) -> u32 {
         self.frames
+    }
+
+    pub(crate) fn first_time(&self) -> Option<Duration> {
+        self.first_time
     }
 
     /// Reads until `needed` octets are buffered. Returns false if the stream ends first.
@@ -216,6 +222,7 @@ impl<'r> CaptureFile<'r> {
         }
         if let Content::Packet { link_type, time, data, wire_len } = packet {
             self.time = time.unwrap_or(self.time);
+            self.first_time.get_or_insert(self.time);
             if is_supported(link_type) {
                 let lost = (wire_len as usize).saturating_sub(data.len());
                 visit(&Record { number: self.frames, time: self.time, link_type, data, lost });

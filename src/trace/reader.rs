@@ -1,6 +1,7 @@
 use std::collections::VecDeque;
 use std::fmt;
 use std::io::Read;
+use std::time::Duration;
 
 use bytes::BytesMut;
 
@@ -61,6 +62,11 @@ impl<'r> Reader<'r> {
         self.file.frames()
     }
 
+    /// The time of the first frame of any protocol, once it has been read.
+    pub fn start_time(&self) -> Option<Duration> {
+        self.file.first_time()
+    }
+
     /// One sentence for each limit that has cost something so far.
     pub fn notices(&self) -> Vec<String> {
         let lost = self.held.analysis.as_ref().map(Analysis::lost_links).filter(|&lost| lost > 0);
@@ -107,7 +113,7 @@ impl Held {
     }
 
     #[inline]
-    fn take(&mut self, frame: u32, time: std::time::Duration, segment: Segment<'_>) {
+    fn take(&mut self, frame: u32, time: Duration, segment: Segment<'_>) {
         let (Segment::Tcp(payload) | Segment::Udp { payload, .. }) = segment;
         if may_hold_sdp(payload) {
             self.detector.announced.read(payload);

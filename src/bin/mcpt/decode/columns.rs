@@ -1,0 +1,148 @@
+//! `-e`: fields as `tshark -T fields` of Wireshark 4.0 prints them.
+
+use std::io::{self, Write};
+
+use mcpt::trace::Frame;
+use mcpt::tree::{FieldInfo, FieldType, Item, ItemValue, Tree};
+
+#[derive(Clone, Copy)]
+pub(super) enum Column {
+    FrameNumber,
+    Time,
+    Info,
+    Field(&'static FieldInfo),
+}
+
+impl Column {
+    pub(super) fn named(name: &str) -> Result<Self, String> {
+        let ours = |field: &&FieldInfo| !field.is_built_in();
+        Ok(match name {
+            "frame.number" => Self::FrameNumber,
+            "frame.time_epoch" => Self::Time,
+            "_ws.col.Info" | "_ws.col.info" => Self::Info,
+            _ => Self::Field(FieldInfo::named(name).filter(ours).ok_or_else(|| {
+                let last_part = name.rsplit('.').next().unwrap_or(name);
+                let mut names = FieldInfo::all().iter().filter(ours).map(FieldInfo::name);
+                match names.find(|known| known.ends_with(last_part)) {
+                    Some(known) => {
+                        format!("no such field; did you mean {known}? `mcpt fields` lists all")
+                    }
+                    None => "no such field; `mcpt fields` lists all".to_owned(),
+                }
+            })?),
+        })
+    }
+}
+
+pub(super) struct Columns<'a> {
+    columns: &'a [Column],
+    /// The text of each field in the current frame, by its index.
+    cells: Vec<Vec<u8>>,
+    line: Vec<u8>,
+}
+
+impl<'a> Columns<'a> {
+    pub(super) fn new(columns: &'a [Column]) -> Self {
+        Self { columns, cells: vec![Vec::new(); FieldInfo::all().len()], line: Vec::new() }
+    }
+
+    pub(super) fn fields(&self) -> impl Iterator<Item = &'static FieldInfo> + use<'a> {
+        self.columns.iter().filter_map(|column| match column {
+            Column::Field(field) => Some(*field),
+            _ => None,
+        })
+    }
+
+    fn has_info(&self) -> bool {
+        self.columns.iter().any(|column| matches!(column, Column::Info))
+    }
+
+    pub(super) fn need_analysis(&self) -> bool {
+        self.has_info() || self.fields().any(FieldInfo::is_computed)
+    }
+
+    pub(super) fn tree(&self) -> Tree {
+        if self.fields().any(|field| field.field_type() == FieldType::Protocol) {
+            // Its value is its line, which only a whole tree has.
+            return Tree::new();
+        }
+        let tree = Tree::of_fields(self.fields());
+        if self.has_info() { tree.with_summary() } else { tree }
+    }
+
+    pub(super) fn print(
+        &mut self,
+        frame: &Frame,
+        tree: &Tree,
+        out: &mut impl Write,
+    ) -> io::Result<()> {
+        for item in tree.items() {
+            let cell = &mut self.cells[item.field().index()];
+            push_value(cell, &item)?;
+            cell.push(b',');
+        }
+        self.line.clear();
+        for column in self.columns {
+            match column {
+                Column::FrameNumber => push_number(&mut self.line, frame.envelope().frame.into()),
+                Column::Time => write!(self.line, "{}", ItemValue::Time(frame.envelope().time))?,
+                Column::Info => self.line.extend(tree.summary().as_bytes()),
+                Column::Field(field) => {
+                    let cell = &self.cells[field.index()];
+                    self.line.extend(&cell[..cell.len().saturating_sub(1)]);
+                }
+            }
+            self.line.push(b'\t');
+        }
+        tree.items().for_each(|item| self.cells[item.field().index()].clear());
+        self.line.pop();
+        self.line.push(b'\n');
+        out.write_all(&self.line)
+    }
+}
+
+fn push_number(cell: &mut Vec<u8>, number: i64) {
+    cell.extend(itoa::Buffer::new().format(number).as_bytes());
+}
+
+fn push_value(cell: &mut Vec<u8>, item: &Item<'_>) -> io::Result<()> {
+    match (item.field().field_type(), item.value()) {
+        (FieldType::Protocol, _) => write!(cell, "{item}")?,
+        (FieldType::Group | FieldType::Finding(_), _) => cell.push(b'1'),
+        (FieldType::Hex(bits), ItemValue::Number(number)) => {
+            let digits = (0..bits / 4)
+                .rev()
+                .map(|at| b"0123456789abcdef"[(number >> (4 * at)) as usize & 0xf]);
+            cell.extend(*b"0x");
+            cell.extend(digits);
+        }
+        (_, ItemValue::Number(number)) => push_number(cell, number),
+        (_, ItemValue::Bool(set)) => push_number(cell, set.into()),
+        (_, ItemValue::Text(text)) => cell.extend(text.as_bytes()),
+        (_, ItemValue::Real(real)) => cell.extend(like_printf(real).as_bytes()),
+        (_, value) => write!(cell, "{value}")?,
+    }
+    Ok(())
+}
+
+/// C's `%.15g`, for numbers below 10^15.
+fn like_printf(real: f64) -> String {
+    let trimmed = |digits: &str| digits.trim_end_matches('0').trim_end_matches('.').to_owned();
+    let scientific = format!("{real:.14e}");
+    let (mantissa, exponent) = scientific.split_once('e').unwrap_or((&scientific, "0"));
+    match exponent.parse::<i32>().unwrap_or(0) {
+        exponent @ ..-4 => format!("{}e-{:02}", trimmed(mantissa), -exponent),
+        exponent => trimmed(&format!("{real:.*}", (14 - exponent).max(1) as usize)),
+    }
+}
+
+#[test]
+fn reals_are_printed_as_c_prints_them() {
+    let smallest_step = 90.0 / f64::from(1 << 23);
+    let printed = [0.0, -45.0, 100.0, smallest_step, 10.0 * smallest_step, 52.51999855041504]
+        .map(like_printf);
+    assert_eq!(
+        printed,
+        ["0", "-45", "100", "1.07288360595703e-05", "0.000107288360595703", "52.519998550415"]
+    );
+}

@@ -1,0 +1,170 @@
+//! `mcpt decode`.
+
+mod columns;
+mod json;
+
+use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::Args;
+use mcpt::trace::{Frame, Options};
+use mcpt::tree::{FieldType, Tree};
+
+use crate::Status;
+use crate::input::Capture;
+use crate::output::{self, Stdout};
+use crate::settings::Settings;
+use columns::{Column, Columns};
+
+/// Prints the messages of captures, one line for each frame unless told otherwise
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  mcpt decode call.pcap
+  mcpt decode -V call.pcap
+  mcpt decode -e frame.number -e mcpt.talker -e mcpt.queue.length call.pcap
+  mcpt decode --json call.pcapng.gz
+  mcpt decode --hex 83 cc 00 03 22 22 22 22 4d 43 50 54 02 02 00 07
+  tcpdump -U -w - udp | mcpt decode --window 0 -")]
+pub(crate) struct Arguments {
+    /// pcap or pcapng files, gzipped or not; - is standard input
+    #[arg(value_name = "FILE", required_unless_present = "hex")]
+    files: Vec<PathBuf>,
+
+    /// Print the whole tree of each message
+    #[arg(short = 'V', long, conflicts_with_all = ["fields", "json"])]
+    verbose: bool,
+
+    /// Print this field as `tshark -T fields` does; may be repeated. `mcpt fields` lists the names.
+    /// frame.number, frame.time_epoch and _ws.col.Info work too
+    #[arg(short = 'e', long = "field", value_name = "FIELD", value_parser = Column::named)]
+    fields: Vec<Column>,
+
+    /// Print one JSON object on a line for each message; -e limits its fields
+    #[arg(long)]
+    json: bool,
+
+    /// Decode one UDP payload given in hex, or read the hex from standard input
+    #[arg(long, value_name = "HEX", num_args = 0.., conflicts_with = "files")]
+    hex: Option<Vec<String>>,
+
+    #[command(flatten)]
+    settings: Settings,
+}
+
+/// Where a frame comes from. Pasted hex has no origin.
+struct Origin<'a> {
+    file: &'a str,
+    start: Duration,
+}
+
+struct Printer<'a> {
+    arguments: &'a Arguments,
+    columns: Columns<'a>,
+    tree: Tree,
+}
+
+impl<'a> Printer<'a> {
+    fn new(arguments: &'a Arguments, out: &Stdout) -> Self {
+        let columns = Columns::new(&arguments.fields);
+        let tree = match (arguments.fields.is_empty(), arguments.json) {
+            (false, true) => json::tree_of(columns.fields()),
+            (false, false) => columns.tree(),
+            (true, json) if json || arguments.verbose || arguments.hex.is_some() => Tree::new(),
+            (true, _) => {
+                let colouring = mcpt::tree::FieldInfo::all().iter().filter(|field| {
+                    out.is_coloured() && matches!(field.field_type(), FieldType::Finding(_))
+                });
+                Tree::of_fields(colouring).with_summary()
+            }
+        };
+        Self { arguments, columns, tree }
+    }
+
+    fn print(
+        &mut self,
+        frame: &Frame,
+        origin: Option<&Origin<'_>>,
+        out: &mut Stdout,
+    ) -> io::Result<()> {
+        self.tree.fill(frame);
+        if self.arguments.json {
+            return json::print(frame, origin, &self.tree, out);
+        }
+        if !self.arguments.fields.is_empty() {
+            return self.columns.print(frame, &self.tree, out);
+        }
+        let severities = self.tree.items().filter_map(|item| match item.field().field_type() {
+            FieldType::Finding(kind) => Some(kind.severity()),
+            _ => None,
+        });
+        let (style, envelope) = (out.style(severities.max()), frame.envelope());
+        if let Some(origin) = origin {
+            if self.arguments.files.len() > 1 {
+                write!(out, "{}: ", origin.file)?;
+            }
+            let time = output::seconds_since(origin.start, envelope.time);
+            let (frame, source, destination) =
+                (envelope.frame, envelope.source, envelope.destination);
+            write!(out, "{frame:5} {time:10.6} {source} → {destination} ")?;
+        }
+        writeln!(out, "{} {style}{}{style:#}", self.tree.protocol(), self.tree.summary())?;
+        match origin {
+            None => write!(out, "{}", self.tree),
+            Some(_) if self.arguments.verbose => writeln!(out, "{}", self.tree),
+            Some(_) => Ok(()),
+        }
+    }
+}
+
+pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
+    let mut options = match arguments.settings.options() {
+        Ok(options) => options,
+        Err(status) => return Ok(status),
+    };
+    let mut printer = Printer::new(arguments, out);
+    if let Some(words) = &arguments.hex {
+        return match pasted_frame(words, &options) {
+            Ok(frame) => printer.print(&frame, None, out).map(|()| Status::Clean),
+            Err(error) => Ok(output::complain("--hex", error)),
+        };
+    }
+    if !arguments.json && !arguments.fields.is_empty() && !printer.columns.need_analysis() {
+        options = options.without_analysis();
+    }
+    let mut status = Status::Clean;
+    for path in &arguments.files {
+        // On a terminal the lines themselves show progress.
+        let mut capture = Capture::open(path, options.clone(), !io::stdout().is_terminal());
+        let mut found = false;
+        while let Some(frame) = capture.next() {
+            let origin = Origin { file: &capture.name, start: capture.start_time() };
+            printer.print(&frame, Some(&origin), out)?;
+            found = true;
+            if arguments.settings.is_live() {
+                out.flush()?;
+            }
+        }
+        out.flush()?;
+        let ending = capture.finish();
+        if !found && ending.error.is_none() {
+            output::tell(&ending.name, ending.no_floor_control());
+        }
+        status = status.max(ending.tell());
+    }
+    Ok(status)
+}
+
+fn pasted_frame(words: &[String], options: &Options) -> Result<Frame, Box<dyn std::error::Error>> {
+    let text = match words.join(" ") {
+        text if words.is_empty() || text == "-" => io::read_to_string(io::stdin())?,
+        text => text,
+    };
+    let payload = mcpt::from_hex(&text)?;
+    Frame::from_payload(&payload, options).ok_or_else(|| {
+        let reasons = mcpt::decode(&payload).diagnostics();
+        let reason = reasons.first().map(ToString::to_string).unwrap_or_default();
+        format!("not floor control. {reason}").into()
+    })
+}

@@ -1,0 +1,90 @@
+//! The `mcpt` command. It uses only the library's public API.
+
+mod check;
+mod decode;
+mod input;
+mod keys;
+mod output;
+mod report;
+mod settings;
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+use mcpt::tree::FieldInfo;
+
+/// The exit status. With several files, the worst counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Status {
+    Clean = 0,
+    Problems = 1,
+    Unreadable = 2,
+}
+
+/// Decodes and checks MCPTT floor control (3GPP TS 24.380) in pcap and pcapng files
+#[derive(Parser)]
+#[command(
+    name = "mcpt",
+    version,
+    max_term_width = 100,
+    after_help = "\
+Examples:
+  mcpt decode call.pcap
+  mcpt check call.pcap
+  mcpt report call.pcap -o call.html"
+)]
+enum Command {
+    Decode(decode::Arguments),
+    Check(check::Arguments),
+    Report(report::Arguments),
+    /// Lists the names that `decode -e` takes
+    Fields,
+    /// Prints a completion script
+    #[command(after_help = "Example:\n  source <(mcpt completions bash)")]
+    Completions {
+        /// The shell that the script is for
+        shell: clap_complete::Shell,
+    },
+    /// Writes the manual pages into a folder
+    Manual {
+        /// An existing folder
+        folder: PathBuf,
+    },
+}
+
+fn run(command: Command, out: &mut output::Stdout) -> io::Result<Status> {
+    match command {
+        Command::Decode(arguments) => return decode::run(&arguments, out),
+        Command::Check(arguments) => return check::run(&arguments, out),
+        Command::Report(arguments) => return report::run(&arguments, out),
+        Command::Fields => {
+            for field in FieldInfo::all().iter().filter(|field| !field.is_built_in()) {
+                writeln!(out, "{}\t{}", field.name(), field.label())?;
+            }
+        }
+        Command::Completions { shell } => {
+            // The generator panics if it cannot write.
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Command::command(), "mcpt", &mut script);
+            out.write_all(&script)?;
+        }
+        Command::Manual { folder } => {
+            if let Err(error) = clap_mangen::generate_to(Command::command(), &folder) {
+                return Ok(output::complain(folder.display(), error));
+            }
+        }
+    }
+    Ok(Status::Clean)
+}
+
+fn main() -> ExitCode {
+    let mut out = output::Stdout::new();
+    let outcome = run(Command::parse(), &mut out).and_then(|status| out.flush().map(|()| status));
+    let status = outcome.unwrap_or_else(|error| match error.kind() {
+        io::ErrorKind::BrokenPipe => Status::Clean,
+        _ => output::complain("standard output", error),
+    });
+    ExitCode::from(status as u8)
+}

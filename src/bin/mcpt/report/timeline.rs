@@ -1,0 +1,123 @@
+//! Draws who talked and who waited in a call, one lane for each user.
+
+use std::fmt;
+
+use super::call::{Activity, Call, Mark};
+use super::page::Label;
+use crate::output::Markup;
+
+const WIDTH: f64 = 1000.0;
+/// The plot lies between these; the users' names stand to its left.
+const LEFT: f64 = 270.0;
+const RIGHT: f64 = WIDTH - 30.0;
+const LANE: f64 = 26.0;
+
+pub(super) struct Timeline<'a>(pub(super) &'a Call);
+
+struct Axis {
+    from: f64,
+    until: f64,
+}
+
+impl Axis {
+    fn x(&self, seconds: f64) -> f64 {
+        LEFT + (RIGHT - LEFT) * (seconds - self.from) / (self.until - self.from)
+    }
+
+    /// Gridlines at a round step.
+    fn draw(&self, bottom: f64, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let rough = (self.until - self.from) / 8.0;
+        let decade = rough.log10().floor();
+        let steps = [1.0, 2.0, 5.0].map(|factor| factor * 10f64.powf(decade));
+        let step =
+            steps.into_iter().find(|&step| step >= rough).unwrap_or(10f64.powf(decade + 1.0));
+        let decimals = (-step.log10()).ceil().max(0.0) as usize;
+        let ticks = (0..10).map(|count| ((self.from / step).ceil() + f64::from(count)) * step);
+        for seconds in ticks.filter(|&seconds| seconds <= self.until) {
+            let (x, y) = (self.x(seconds), bottom + 16.0);
+            write!(f, r#"<path class="grid" d="M{x:.1} 0V{bottom}"/>"#)?;
+            writeln!(
+                f,
+                r#"<text class="faint" x="{x:.1}" y="{y}" text-anchor="middle">{seconds:.decimals$} s</text>"#
+            )?;
+        }
+        Ok(())
+    }
+}
+
+impl Timeline<'_> {
+    fn draw(&self, mark: &Mark, axis: &Axis, y: f64, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (x, user, frame) =
+            (axis.x(mark.from.seconds), Markup(self.0.name(&mark.who)), mark.from.frame);
+        let (class, verb) = match mark.activity {
+            Activity::Talks => ("talks", "holds the floor"),
+            Activity::Waits => ("waits", "waits"),
+            Activity::AsksToCancel => {
+                let title = format!("<title>{user} asks to cancel in frame {frame}</title>");
+                return writeln!(
+                    f,
+                    r#"<path class="asks" d="M{x:.1} {y}m0 -8l7 8l-7 8l-7 -8z">{title}</path>"#
+                );
+            }
+            Activity::IsCancelled => {
+                let title =
+                    format!("<title>The request of {user} is cancelled in frame {frame}</title>");
+                return writeln!(
+                    f,
+                    r#"<path class="cancelled" d="M{x:.1} {y}m-6 -6l12 12m0 -12l-12 12">{title}</path>"#
+                );
+            }
+        };
+        let until = mark.until.unwrap_or(self.0.drawn_until);
+        let (width, top) = ((axis.x(until.seconds) - x).max(2.0), y - 8.0);
+        let (open, end) = match mark.until {
+            Some(until) => (
+                "",
+                format!(" to frame {}, {:.3} s", until.frame, until.seconds - mark.from.seconds),
+            ),
+            None => (" open", "; the end is unknown".to_owned()),
+        };
+        write!(
+            f,
+            r#"<rect class="{class}{open}" x="{x:.1}" y="{top}" width="{width:.1}" height="16" rx="2">"#
+        )?;
+        writeln!(f, "<title>{user} {verb} from frame {frame}{end}</title></rect>")
+    }
+}
+
+impl fmt::Display for Timeline<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let call = self.0;
+        let mut lanes: Vec<(String, Vec<&Mark>)> = Vec::new();
+        for mark in &call.marks {
+            let name = call.name(&mark.who);
+            match lanes.iter_mut().find(|(lane, _)| *lane == name) {
+                Some((_, marks)) => marks.push(mark),
+                None => lanes.push((name, vec![mark])),
+            }
+        }
+        // Clocks step back, so the first message need not be the earliest.
+        let moments =
+            call.marks.iter().flat_map(|mark| [mark.from, mark.until.unwrap_or(call.drawn_until)]);
+        let times = moments.chain([call.first, call.drawn_until]).map(|moment| moment.seconds);
+        let from = times.clone().fold(f64::MAX, f64::min);
+        let axis = Axis { from, until: times.fold(from + 0.001, f64::max) };
+        let bottom = LANE * lanes.len() as f64;
+        let height = bottom + 24.0;
+        writeln!(
+            f,
+            r#"<svg viewBox="0 0 {WIDTH} {height}" role="img" aria-label="Who talked and who waited">"#
+        )?;
+        axis.draw(bottom, f)?;
+        for (row, (name, marks)) in lanes.iter().enumerate() {
+            let (x, y) = (LEFT - 14.0, LANE * (row as f64 + 0.5));
+            writeln!(
+                f,
+                r#"<text x="{x}" y="{y}" dy="4" text-anchor="end">{}</text>"#,
+                Label(name, 36)
+            )?;
+            marks.iter().try_for_each(|mark| self.draw(mark, &axis, y, f))?;
+        }
+        writeln!(f, "</svg>")
+    }
+}

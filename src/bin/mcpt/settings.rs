@@ -1,0 +1,93 @@
+//! The flags that say how to read a capture.
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Arg, ArgMatches, Args, FromArgMatches, value_parser};
+use mcpt::analysis::{Timer, Timers};
+use mcpt::trace::Options;
+
+use crate::{Status, keys, output};
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading")]
+pub(crate) struct Settings {
+    /// Decrypt SRTCP with the keys in this file: master key, master salt and optional MKI on each
+    /// line, in hex
+    #[arg(long, value_name = "FILE")]
+    keys: Option<PathBuf>,
+
+    /// Take SRTCP on these UDP ports for floor control, such as 5000 or 5000-5010. Messages in clear
+    /// are found on any port
+    #[arg(long = "port", value_name = "PORTS", value_delimiter = ',', value_parser = port_range)]
+    ports: Vec<RangeInclusive<u16>>,
+
+    /// How many frames to hold back for forward links; 0 prints each at once [default: 100000]
+    #[arg(long, value_name = "FRAMES")]
+    window: Option<usize>,
+
+    #[command(flatten)]
+    timers: TimerFlags,
+}
+
+impl Settings {
+    pub(crate) fn options(&self) -> Result<Options, Status> {
+        let mut options = Options::new().timers(self.timers.0.clone());
+        options = self.ports.iter().cloned().fold(options, Options::floor_ports);
+        options = self.window.into_iter().fold(options, Options::window);
+        let Some(path) = &self.keys else { return Ok(options) };
+        let keys = keys::read(path).map_err(|error| output::complain(path.display(), error))?;
+        Ok(keys.into_iter().fold(options, Options::key))
+    }
+
+    pub(crate) fn is_live(&self) -> bool {
+        self.window == Some(0)
+    }
+}
+
+fn port_range(text: &str) -> Result<RangeInclusive<u16>, &'static str> {
+    let (first, last) = text.split_once('-').unwrap_or((text, text));
+    match (first.trim().parse(), last.trim().parse()) {
+        (Ok(first), Ok(last)) if first <= last => Ok(first..=last),
+        _ => Err("expected a port up to 65535, or a rising range such as 5000-5010"),
+    }
+}
+
+/// One flag for each timer that the library has.
+struct TimerFlags(Timers);
+
+impl Args for TimerFlags {
+    fn augment_args(command: clap::Command) -> clap::Command {
+        command.args(Timer::ALL.iter().map(|&timer| {
+            Arg::new(timer.name())
+                .long(timer.name().replace('_', "-"))
+                .value_name("MS")
+                .value_parser(value_parser!(u32))
+                .default_value(Timers::default().get(timer).as_millis().to_string())
+                .help(timer.description())
+                .help_heading("Timers")
+        }))
+    }
+
+    fn augment_args_for_update(command: clap::Command) -> clap::Command {
+        Self::augment_args(command)
+    }
+}
+
+impl FromArgMatches for TimerFlags {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let mut flags = Self(Timers::default());
+        flags.update_from_arg_matches(matches)?;
+        Ok(flags)
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        for &timer in Timer::ALL {
+            if let Some(&millis) = matches.get_one::<u32>(timer.name()) {
+                self.0.set(timer, Duration::from_millis(millis.into()));
+            }
+        }
+        Ok(())
+    }
+}

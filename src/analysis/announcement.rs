@@ -129,11 +129,7 @@ impl Analysis {
         let holder = &call.holders()[at];
         let user = mention.user.filter(|_| holder.shown.identity.is_none()).map(Identity::new);
         if user.is_some() || holder.audio.is_none() && mention.audio.is_some() {
-            if let Some((leg, user)) =
-                holder.leg.filter(|&leg| self.legs.get(leg).is_some()).zip(user.clone())
-            {
-                self.legs[leg].set_user(user);
-            }
+            self.legs.introduce(holder.leg.zip(user.clone()));
             call.change_holders(|holders| {
                 holders[at].shown.identity = holders[at].shown.identity.take().or(user);
                 holders[at].audio = holders[at].audio.or(mention.audio);

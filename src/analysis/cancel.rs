@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::call::Call;
 use super::cancellation::Target;
 use super::clock::{Mark, millis};
-use super::exchange::Status;
+use super::exchange::{Exchange, Status};
 use super::join::Clue;
 use super::ledger::Note;
 use super::leg::LegId;
@@ -37,6 +37,7 @@ fn cancellation(
         notifications: Vec::new(),
         targets: Box::default(),
         anonymous_removals: 0,
+        anonymous_leg: None,
     }
 }
 
@@ -117,6 +118,7 @@ impl Analysis {
             let named = cancellation.targets.iter_mut().filter(|target| target.user.is(user));
             named.for_each(|target| target.listed_in_result = true);
         }
+        self.legs.introduce(cancellation.identify_by_elimination());
         if let Some(sent) =
             cancellation.notifications.iter().find(|sent| !sent.is_copy).map(|sent| sent.frame)
             && let Some(refusal) = facts.result.filter(|_| cancellation.was_refused())
@@ -131,12 +133,15 @@ impl Analysis {
         let open = &self.legs[leg].open;
         let mut candidates = (0..open.len())
             .filter(|&at| open[at].is(RequestKind::Cancel) && self.is_fresh(&open[at]));
-        // A request that the server acted on long ago has had its result, which the capture lost.
-        let settled = |mark: Mark| {
-            self.clock.age(mark.at) > self.timers.nanos(Timer::MaxAccessTime)
-                && self.ledger.cancellation(mark).is_some_and(|old| !old.notifications.is_empty())
+        let acted_on = |later: &Exchange| {
+            self.ledger.cancellation(later.first).is_some_and(|old| !old.notifications.is_empty())
         };
-        let in_time = |&at: &usize| open[at].status == Status::Waiting && !settled(open[at].first);
+        // If the server has acted on an old request or a later one, the capture lost its result.
+        let settled = |at: usize| {
+            self.clock.age(open[at].first.at) > self.timers.nanos(Timer::MaxAccessTime)
+                && open[at..].iter().any(acted_on)
+        };
+        let in_time = |&at: &usize| open[at].status == Status::Waiting && !settled(at);
         candidates.clone().find(in_time).or_else(|| candidates.next_back())
     }
 
@@ -229,23 +234,18 @@ impl Analysis {
         &mut self,
         event: &Event<'_>,
         request: Mark,
-        mut notification: Notification,
+        notification: Notification,
         waited: bool,
     ) {
         self.ledger.note(event.mark, Note::CancelRequestIn(request.frame));
         let Some(cancellation) = self.ledger.cancellation_mut(request) else { return };
-        if !notification.is_copy {
-            if notification.user.is_none() && waited && cancellation.anonymous_removals == 0 {
-                notification.user = only(cancellation.awaited()).cloned();
-            }
-            match &notification.user {
-                Some(user) => {
-                    let named =
-                        cancellation.targets.iter_mut().filter(|target| target.user == *user);
-                    named.for_each(|target| target.notified = true);
-                    self.legs[event.leg].set_user(user.clone());
-                }
-                None => cancellation.anonymous_removals += 1,
+        match &notification.user {
+            _ if notification.is_copy => {}
+            Some(user) => cancellation.mark_notified(user),
+            None => {
+                cancellation.anonymous_removals += 1;
+                // Someone who was not seen waiting may only be getting a copy.
+                cancellation.anonymous_leg = waited.then_some(event.leg);
             }
         }
         let refusal = cancellation.answer.filter(|_| waited && cancellation.was_refused());
@@ -253,6 +253,7 @@ impl Analysis {
             .notifications
             .reserve_exact(usize::from(cancellation.notifications.is_empty()));
         cancellation.notifications.push(notification);
+        self.legs.introduce(cancellation.identify_by_elimination());
         if let Some(answer) = refusal {
             let text = format!(
                 "Cancel Notification, but the result in frame {} refused the request",

@@ -3,7 +3,8 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::Identity;
+use super::leg::LegId;
+use super::{Identity, only};
 use crate::wire::{CancelResult, Names};
 
 /// Whom a cancellation concerns.
@@ -67,6 +68,8 @@ pub struct Cancellation {
     pub(super) targets: Box<[Target]>,
     /// Notifications that removed someone who could not be identified.
     pub(super) anonymous_removals: u32,
+    /// The leg of the latest of those.
+    pub(super) anonymous_leg: Option<LegId>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -148,6 +151,23 @@ impl Cancellation {
                     | CancelResult::NONE_QUEUED
             )
         )
+    }
+
+    pub(super) fn mark_notified(&mut self, user: &Identity) {
+        let named = self.targets.iter_mut().filter(|target| target.user == *user);
+        named.for_each(|target| target.notified = true);
+    }
+
+    /// If one unknown user was removed and one name is left, they are the same.
+    pub(super) fn identify_by_elimination(&mut self) -> Option<(LegId, Identity)> {
+        let user = only(self.awaited()).filter(|_| self.anonymous_removals == 1)?.clone();
+        let leg = self.anonymous_leg.take()?;
+        let removal =
+            self.notifications.iter_mut().find(|sent| !sent.is_copy && sent.user.is_none())?;
+        removal.user = Some(user.clone());
+        self.anonymous_removals = 0;
+        self.mark_notified(&user);
+        Some((leg, user))
     }
 
     /// The named users who may still be notified.

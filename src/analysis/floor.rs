@@ -243,9 +243,13 @@ impl Analysis {
         self.excuse(event.leg, |open| open.is(RequestKind::Floor));
         let leg = &self.legs[event.leg];
         let call = &self.calls[leg.call];
-        let waits = call.waiting.contains(&event.leg);
+        let waits = call.waiting.contains(&event.leg)
+            || leg
+                .open
+                .iter()
+                .any(|open| open.is(RequestKind::Floor) || open.is(RequestKind::QueuePosition));
         let idle_since = leg.numbered.filter(|last| last.message_type == MessageType::FLOOR_IDLE);
-        if let Some(idle) = idle_since.filter(|_| call.is_free() && !waits && leg.open.is_empty())
+        if let Some(idle) = idle_since.filter(|_| call.is_free() && !waits)
             && event
                 .mark
                 .since(idle.mark)

@@ -12,7 +12,7 @@ use super::clock::{Mark, Nanos, SECOND};
 use super::facts::{Facts, Side};
 use super::leg::{Endpoint, Leg, LegId, LegTag};
 use super::slab::Slab;
-use super::{Analysis, Envelope, Event, FindingKind, only, remember};
+use super::{Analysis, Envelope, Event, FindingKind, Identity, only, remember};
 use crate::wire::{MessageType, Protocol, Source};
 
 const MAX_LEGS: usize = 50_000;
@@ -81,6 +81,14 @@ impl IndexMut<LegId> for Legs {
 impl Legs {
     pub(super) fn get(&self, id: LegId) -> Option<&Leg> {
         self.all.get(id)
+    }
+
+    /// Records who is at the end of a leg, unless the leg has been forgotten.
+    pub(super) fn introduce(&mut self, found: Option<(LegId, Identity)>) {
+        if let Some((leg, user)) = found.and_then(|(id, user)| Some((self.all.get_mut(id)?, user)))
+        {
+            leg.set_user(user);
+        }
     }
 
     fn of_flow(&self, a: Endpoint, b: Endpoint) -> &[LegId] {

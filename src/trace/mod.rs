@@ -79,7 +79,8 @@ impl Trace {
 
     /// Every cancel request with what became of it, and every cancellation by the server.
     pub fn cancellations(&self) -> impl Iterator<Item = &Cancellation> {
-        self.messages().filter_map(|entry| entry.annotations.cancellation.as_deref())
+        let originals = self.messages().filter(|entry| !entry.annotations.is_notification_copy);
+        originals.filter_map(|entry| entry.annotations.cancellation.as_deref())
     }
 
     /// Every finding, notes included.

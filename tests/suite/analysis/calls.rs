@@ -1,0 +1,66 @@
+use std::collections::BTreeSet;
+
+use mcpt::Trace;
+
+use super::{at, problems, talkers};
+use crate::support::bytes::*;
+use crate::support::load;
+use crate::support::scene::*;
+
+fn calls(trace: &Trace) -> BTreeSet<u32> {
+    trace.messages().filter_map(|entry| entry.annotations.call).collect()
+}
+
+#[test]
+fn two_calls_on_one_server_stay_apart() {
+    let mut s = Scene::busy();
+    s.talk("medic-4", &["medic-5", "control"]);
+    s.queue("medic-5", 1);
+    let requests = [s.cancel(D, &[B]), s.cancel("control", &[])];
+    let (second, first) = (s.notify("medic-5", Some("control")), s.notify(B, Some(D)));
+    s.result(D, 0, &[]);
+    s.result("control", 0, &[]);
+    let trace = s.store("two-calls");
+
+    assert_eq!((problems(&trace), calls(&trace).len()), (vec![], 2));
+    assert_eq!(
+        [first, second].map(|frame| at(&trace, frame).cancel_request_in),
+        requests.map(Some)
+    );
+    assert_eq!([first, second].map(|frame| at(&trace, frame).queue_length), [Some(1), Some(0)]);
+    assert_eq!([first, second].map(|frame| talkers(&trace, frame)), [[A], ["medic-4"]]);
+}
+
+#[test]
+fn the_server_alone_joins_nothing() {
+    let mut s = Scene::default();
+    for user in [A, B] {
+        s.request(user);
+        s.down(user, DENY, &[number(2, 3)]);
+    }
+    assert_eq!(calls(&s.trace()).len(), 2);
+}
+
+#[test]
+fn calls_that_share_ports_are_told_apart_by_ssrc() {
+    let mut s = Scene::default();
+    for (client, server) in [(1, 101), (2, 102)] {
+        s.wait(100).send_up(A, named_message("MCPT", REQUEST, client, &[]));
+        s.send_down(A, named_message("MCPT", DENY, server, &[number(2, 1)]));
+    }
+    let requests =
+        [1, 2].map(|client| s.wait(100).send_up(A, named_message("MCPT", REQUEST, client, &[])));
+    let [second, first] = [102, 101]
+        .map(|server| s.send_down(A, named_message("MCPT", DENY, server, &[number(2, 1)])));
+    let trace = s.trace();
+    assert_eq!([first, second].map(|frame| at(&trace, frame).response_to), requests.map(Some));
+    assert_eq!((problems(&trace), calls(&trace).len()), (vec![], 2));
+}
+
+#[test]
+fn a_long_capture_of_good_calls_has_no_finding() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    load::write(file.path(), 30_000, &load::calls(200));
+    let trace = Trace::open(&file).unwrap();
+    assert_eq!((trace.findings().count(), calls(&trace).len()), (0, 200));
+}

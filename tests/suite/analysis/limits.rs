@@ -1,0 +1,46 @@
+//! Reaching a limit is said in the output.
+
+use mcpt::Trace;
+use mcpt::analysis::FindingKind;
+use mcpt::trace::{Options, Reader};
+
+use crate::support::load;
+use crate::support::scene::*;
+
+fn limits(trace: &Trace) -> Vec<String> {
+    trace
+        .findings()
+        .filter(|found| found.kind == FindingKind::Limit)
+        .map(|found| found.text)
+        .collect()
+}
+
+#[test]
+fn too_many_legs() {
+    let mut s = Scene::default();
+    (0..50_100).for_each(|round| load::new_flows(&mut s, round));
+    let said = limits(&s.trace());
+    assert!(matches!(&said[..], [only] if only.starts_with("More than 50000 legs")), "{said:?}");
+}
+
+#[test]
+fn too_many_open_requests_on_a_leg() {
+    let mut s = Scene::default();
+    for target in 0..20 {
+        s.cancel(D, &[&format!("unit-{target}")]);
+    }
+    let said = limits(&s.trace());
+    assert!(matches!(&said[..], [only] if only.starts_with("More than 16 unanswered")), "{said:?}");
+}
+
+#[test]
+fn a_small_window_loses_links_but_no_finding() {
+    let mut s = Scene::busy();
+    let ignored = s.cancel(D, &[B]);
+    s.wait(3000).release(A);
+    let capture = s.pcap();
+    let mut reader = Reader::new(&capture[..], Options::new().window(0)).unwrap();
+    let findings: Vec<_> = reader.by_ref().flat_map(|frame| frame.unwrap().findings()).collect();
+    assert!(matches!(&findings[..], [only] if only.frame == ignored), "{findings:?}");
+    assert!(reader.notices()[0].starts_with("3 forward links"), "{:?}", reader.notices());
+}

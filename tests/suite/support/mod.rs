@@ -1,0 +1,8 @@
+//! What the tests and benchmarks share. Nothing here uses the library's encoder.
+
+pub(crate) mod bytes;
+pub(crate) mod load;
+pub(crate) mod pcap;
+pub(crate) mod programs;
+pub(crate) mod scene;
+pub(crate) mod tshark;

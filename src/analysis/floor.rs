@@ -90,7 +90,10 @@ impl Analysis {
     fn was_answered_unseen(&self, event: &Event<'_>, request: &Exchange) -> bool {
         let call = &self.calls[self.legs[event.leg].call];
         let pre_empted = call.revoked_at.is_some_and(|at| at >= request.first.at);
-        let from_queue = event.facts.message_type == MessageType::FLOOR_GRANTED && call.is_free();
+        // A turn can also end without a Floor Release, when the talker falls silent.
+        let jumps_queue = request.pre_emptive || event.facts.is_dual() || event.facts.is_multi();
+        let from_queue = event.facts.message_type == MessageType::FLOOR_GRANTED
+            && (call.is_free() || !jumps_queue);
         let patience = if from_queue {
             self.timers.nanos(Timer::MaxAccessTime)
         } else {

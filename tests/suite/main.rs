@@ -2,7 +2,11 @@
 //! every Wireshark version.
 
 mod analysis;
+mod c_abi;
+mod samples;
+mod srtcp;
 mod support;
+mod wire;
 
 use proptest::test_runner::{Config, RngSeed};
 

@@ -1,6 +1,6 @@
 //! The ack bit and Floor Ack (8.2.2, 8.2.13).
 
-use super::exchange::{Awaited, Status};
+use super::exchange::{Awaited, Exchange, Status};
 use super::facts::Side;
 use super::ledger::Note;
 use super::{Analysis, Event, RequestKind};
@@ -61,6 +61,15 @@ impl Analysis {
             // The client acknowledges a result that the capture lost.
             self.close_exchanges(event.leg, |open| open.is(RequestKind::Cancel));
         } else {
+            // It also shows that the client had an answer which the capture lost.
+            let had_answer = |open: &Exchange| match acked {
+                MessageType::QUEUE_POSITION_INFO => {
+                    open.is(RequestKind::Floor) || open.is(RequestKind::QueuePosition)
+                }
+                MessageType::FLOOR_GRANTED | MessageType::FLOOR_DENY => open.is(RequestKind::Floor),
+                _ => false,
+            };
+            self.excuse(event.leg, had_answer);
             for leg in self.recent_branches(event.leg) {
                 self.excuse(leg, |open| open.awaited == awaited);
             }

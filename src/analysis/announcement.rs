@@ -3,7 +3,7 @@
 use super::call::{Holder, Mention};
 use super::clock::SECOND;
 use super::exchange::{Awaited, Status};
-use super::join::SAME_MOMENT;
+use super::join::{Clue, SAME_MOMENT};
 use super::ledger::Note;
 use super::leg::{LegId, Numbered};
 use super::{Analysis, Event, FindingKind, Identity, RequestKind, Timer, only};
@@ -124,6 +124,8 @@ impl Analysis {
             });
             let at = call.holders().len() - 1;
             self.leave_talker_clues(mention, event.leg);
+            let server = self.legs[event.leg].server;
+            self.leave_clue(Clue::Ungranted(server.host()), event.leg);
             return (at, true);
         };
         let holder = &call.holders()[at];

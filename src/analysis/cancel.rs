@@ -330,9 +330,13 @@ impl Analysis {
         }
         let names_user =
             awaits_user && user.is_some() && cancellation.scope == Some(Scope::ListedUsers);
-        let open = cancellation.answer.is_none() && age <= t134;
-        Some(
-            u8::from(!cancellation.was_refused()) << 2 | u8::from(names_user) << 1 | u8::from(open),
-        )
+        let recent = age <= t134;
+        let weightiest_first = [
+            !cancellation.was_refused(),
+            recent,
+            names_user,
+            recent && cancellation.answer.is_none(),
+        ];
+        Some(weightiest_first.into_iter().fold(0, |fit, holds| fit << 1 | u8::from(holds)))
     }
 }

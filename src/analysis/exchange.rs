@@ -335,7 +335,11 @@ impl Analysis {
             }
             // A last Floor Release is often followed by the end of the call, and by no answer.
             let lone_release = exchange.is(RequestKind::Release) && exchange.repeats == 0;
+            let lost_grant = exchange.is(RequestKind::Floor)
+                && exchange.repeats == 0
+                && self.may_have_lost_grant(leg, exchange.first.at);
             let excused = lone_release
+                || lost_grant
                 || self.clock.has_stepped_since(exchange.first)
                 || self.is_blurred(leg);
             self.legs[leg].open[at].status =

@@ -20,6 +20,8 @@ pub(super) enum Clue<'a> {
     Audio(u32),
     Talker(&'a [u8]),
     Requester(&'a [u8]),
+    /// The server at this host announced a talker whose grant had not been captured.
+    Ungranted(&'a [u8]),
 }
 
 /// Where each clue was seen. A hit is only a candidate, to be checked against the leg's state.
@@ -62,6 +64,19 @@ impl Analysis {
 
     pub(super) fn same_server(&self, a: LegId, b: LegId) -> bool {
         self.legs[a].server.host() == self.legs[b].server.host()
+    }
+
+    /// Whether the server announced a talker just after `asked`, whose grant is on no leg.
+    pub(super) fn may_have_lost_grant(&self, leg: LegId, asked: Nanos) -> bool {
+        let asker =
+            Mention { user: self.legs[leg].user().map(|user| (**user).into()), audio: None };
+        self.legs_with(Clue::Ungranted(self.legs[leg].server.host())).any(|listener| {
+            self.calls[self.legs[listener].call].holders().iter().any(|holder| {
+                holder.leg.is_none()
+                    && (asked..asked + SAME_MOMENT).contains(&holder.since)
+                    && holder.agrees(asker) != Some(false)
+            })
+        })
     }
 
     /// Whether one leg continues the other, through a function in between.

@@ -86,7 +86,9 @@ impl Detector {
                 Packet::Message(_) => return Some(Content::Clear),
                 Packet::Encrypted => named = true,
                 Packet::Rtcp(_) => continue,
-                Packet::Trailer | Packet::Surplus(_) => {}
+                // It is not encrypted, so the names were there to see.
+                Packet::Trailer(_) => return None,
+                Packet::Surplus(_) => {}
             }
             plain_rtcp = false;
         }
@@ -105,9 +107,7 @@ impl Detector {
             }
             _ => Content::Encrypted,
         };
-        // If it is not encrypted, the name is there to see, and it is not ours.
-        let hidden = protected.is_some_and(|srtcp| srtcp.clear_trailer().is_none());
-        (named && protected.is_some() || hidden && known()).then_some(content)
+        (protected.is_some() && (named || known())).then_some(content)
     }
 
     #[cfg(feature = "decrypt")]

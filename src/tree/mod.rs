@@ -172,7 +172,7 @@ impl Tree {
                     self.store(F::Rtcp as usize, span, Stored::Foreign);
                 }
                 Packet::Surplus(span) => self.surplus(datagram, span),
-                Packet::Trailer => self.clear_trailer(sent),
+                Packet::Trailer(trailer) => self.trailer(datagram, Some(trailer), false),
                 Packet::Encrypted => {}
             }
         }

@@ -50,11 +50,6 @@ impl Tree {
         }
     }
 
-    /// The trailer of a packet that is authenticated but not encrypted.
-    pub(super) fn clear_trailer(&mut self, sent: Datagram<'_>) {
-        self.trailer(sent, Protected::read(sent).and_then(|srtcp| srtcp.trailer), false);
-    }
-
     pub(super) fn trailer(
         &mut self,
         sent: Datagram<'_>,

@@ -7,7 +7,7 @@ use nom::number::complete::{be_u8, be_u16};
 use super::diagnostic::Octets;
 use super::field::reads_as_fields;
 use super::message::Framing;
-use super::srtcp::Protected;
+use super::srtcp::{Protected, Trailer};
 use super::{Diagnostic, DiagnosticKind, Error, Message, MessageType, Parsed, Protocol, Span};
 
 pub(super) const APP: u8 = 204;
@@ -96,7 +96,7 @@ impl<'a> Datagram<'a> {
                     "fields in clear",
                     "SRTCP",
                 )),
-                Packet::Rtcp(_) | Packet::Trailer => {}
+                Packet::Rtcp(_) | Packet::Trailer(_) => {}
             }
         }
         found
@@ -199,7 +199,7 @@ pub(crate) enum Packet<'a> {
     /// The whole datagram is SRTCP whose name was left readable.
     Encrypted,
     /// The trailer of SRTCP that is authenticated but not encrypted.
-    Trailer,
+    Trailer(Trailer),
     /// Octets that belong to no packet.
     Surplus(Span),
 }
@@ -245,8 +245,11 @@ impl<'a> Datagram<'a> {
                 Some(header) if header.octets() <= left => {
                     Some((Packet::Rtcp(all.part(0, header.octets())), header.octets()))
                 }
-                _ if self.clear_trailer_at(at) => Some((Packet::Trailer, left)),
-                _ => Some((Packet::Surplus(all), left)),
+                _ => {
+                    let trailer = Trailer::after_clear_packets(self.bytes, at)
+                        .filter(|_| !self.is_truncated());
+                    Some((trailer.map_or(Packet::Surplus(all), Packet::Trailer), left))
+                }
             };
         };
         let (size, framing) = measure(header, protocol, head, rest, left);
@@ -255,11 +258,6 @@ impl<'a> Datagram<'a> {
         }
         let bytes = &rest[..size.min(rest.len())];
         Some((Packet::Message(Message::new(bytes, at, protocol, head, size, framing)), size))
-    }
-
-    fn clear_trailer_at(self, at: usize) -> bool {
-        !super::all_zero(&self.bytes[at..])
-            && Protected::read(self).is_some_and(|srtcp| srtcp.clear_trailer() == Some(at))
     }
 
     /// Whether the first message, of `size` octets, has a readable name but encrypted fields.
@@ -292,21 +290,28 @@ fn measure(
     if declared >= head && message_at(declared) {
         return (declared, Framing::Good);
     }
-    if declared > left {
-        // Senders that count octets leave out none, one, two or all three words of the header.
-        let sizes = [4, 0, 8, 12].map(|uncounted| usize::from(header.length) + uncounted);
-        let ends_message = |&size: &usize| size >= head && (size == left || message_at(size));
-        return match sizes.into_iter().find(ends_message) {
-            _ if declared == left + 4 => (left, Framing::Overstated),
-            Some(size) => (size, Framing::InOctets),
-            None => (left, Framing::Overstated),
-        };
-    }
+    // Senders that count octets leave out none, one, two or all three words of the header.
+    let sizes = [4, 0, 8, 12].map(|uncounted| usize::from(header.length) + uncounted);
+    let ends_message = |&size: &usize| size >= head && (size == left || message_at(size));
     let surplus = rest.get(declared..).unwrap_or_default();
-    let continues = !super::all_zero(surplus)
+    match sizes.into_iter().find(ends_message) {
+        _ if declared == left + 4 => return (left, Framing::Overstated),
+        Some(size) if rtcp_header(surplus).is_err() => return (size, Framing::InOctets),
+        _ if declared > left => return (left, Framing::Overstated),
+        _ => {}
+    }
+    // What lies past the declared end must read as fields, or as the rest of one.
+    let goes_on = || {
+        let declared_part =
+            Message::new(&rest[..declared], 0, protocol, head, declared, Framing::Good);
+        let from = if declared_part.is_complete() { declared } else { head };
+        reads_as_fields(protocol, &rest[from..], left - from, usize::MAX)
+    };
+    let continues = declared >= head
+        && !super::all_zero(surplus)
         && rtcp_header(surplus).is_err()
         && rest.len() == left
-        && reads_as_fields(protocol, &rest[head..], left - head, usize::MAX);
+        && goes_on();
     if declared < head || continues {
         (left, Framing::Understated)
     } else {

@@ -224,9 +224,10 @@ impl<'a> Fields<'a> {
                 (Kind::AudioSsrc, Layout::new(0, 4, Form::BareSsrc))
             }
             Kind::Priority | Kind::MediaStreams | Kind::Subchannel | Kind::Status
-                if layout.length == 0 && input.starts_with(&[0; 4]) =>
+                if layout.length == 0
+                    && (input.starts_with(&[0; 4]) || self.lost > 0 && all_zero(input)) =>
             {
-                let words = input.chunks_exact(4).take_while(|word| all_zero(word)).count();
+                let words = input.chunks_exact(4).take_while(|word| all_zero(word)).count().max(1);
                 (Kind::Filler, Layout { size: 4 * words, ..Layout::new(0, 0, Form::Usual) })
             }
             Kind::UserId if self.message_type == MessageType::QUEUED_FLOOR_REQUESTS => {

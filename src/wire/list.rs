@@ -170,6 +170,10 @@ impl<'a, T: Entry<'a> + Eq> Eq for List<'a, T> {}
 
 /// The first form whose entries are not empty and use up the length.
 pub(super) fn queued_users_layout(input: &[u8], lost: usize, usual: Layout) -> Layout {
+    if input.len() == 2 && lost > 0 {
+        // The capture may have lost the second octet of the length.
+        return Layout { size: usual.size.max(1), ..usual };
+    }
     let layout_of = |form: ListForm| {
         let length = match form.length_width() {
             1 => usual.length,
@@ -184,7 +188,9 @@ pub(super) fn queued_users_layout(input: &[u8], lost: usize, usual: Layout) -> L
         if end > input.len() + lost {
             return None;
         }
-        let mut list = List::texts(&input[layout.head..end.min(input.len())], 0, form)?;
+        let Some(mut list) = List::texts(&input[layout.head..end.min(input.len())], 0, form) else {
+            return cut.then_some(layout);
+        };
         let named = list.all(|user| !user.is_empty());
         let used_up =
             list.left == 0 && (list.rest.is_empty() || counts_padding && only_padding(list.rest));

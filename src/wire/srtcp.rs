@@ -7,6 +7,8 @@ pub(crate) const GCM_TAG: usize = 16;
 pub(crate) const MKI_LENGTHS: [usize; 3] = [4, 0, 8];
 const HMAC_TAG: usize = 10;
 const E_FLAG: u32 = 0x8000_0000;
+/// The index starts at 0, and random octets rarely look like one below this.
+const LIKELY_INDEX: u32 = 1 << 20;
 
 /// A datagram that begins with an APP packet and is long enough to have an SRTCP trailer.
 #[derive(Clone, Copy, Debug)]
@@ -47,6 +49,16 @@ impl Trailer {
             mki: Span::new(word_at + 4, mki_len),
             tag: Span::new(tag_at, tag_len),
         })
+    }
+
+    /// The trailer that starts at `at`, if the packets before it are authenticated but not encrypted.
+    pub(super) fn after_clear_packets(bytes: &[u8], at: usize) -> Option<Self> {
+        let size = bytes.len() - at;
+        let tag_len = if size.is_multiple_of(4) { GCM_TAG } else { HMAC_TAG };
+        let mki_len = size.checked_sub(tag_len + 4).filter(|len| MKI_LENGTHS.contains(len))?;
+        let trailer = Self::read(bytes, tag_len, mki_len)?;
+        (!trailer.encrypted && trailer.index < LIKELY_INDEX && !super::all_zero(&bytes[at..]))
+            .then_some(trailer)
     }
 
     pub(crate) fn start(self) -> usize {
@@ -98,16 +110,11 @@ impl Protected {
         if self.holds_one_packet() {
             return Trailer::read(bytes, self.tag_len(), mki_room);
         }
-        // Further packets hide the size of the MKI. Random octets rarely look like a small index.
+        // Further packets hide the size of the MKI.
         let mut likely = MKI_LENGTHS
             .into_iter()
             .filter_map(|mki| Trailer::read(bytes, self.tag_len(), mki))
-            .filter(|trailer| trailer.encrypted && trailer.index < 1 << 20);
+            .filter(|trailer| trailer.encrypted && trailer.index < LIKELY_INDEX);
         likely.next().filter(|_| likely.next().is_none())
-    }
-
-    /// Where the trailer starts, if the packet is authenticated but not encrypted.
-    pub(crate) fn clear_trailer(&self) -> Option<usize> {
-        self.trailer.filter(|trailer| !trailer.encrypted).map(Trailer::start)
     }
 }

@@ -58,7 +58,11 @@ impl Analysis {
             self.ledger.note(exchange.first, Note::AckIn(event.mark.frame));
             self.ledger.note(event.mark, Note::AckOf(exchange.first.frame));
         } else if acked == MessageType::QUEUED_FLOOR_REQUESTS && event.side == Side::Client {
-            // The client acknowledges a result that the capture lost.
+            // The capture lost a result, or else a notification, and the result is still to come.
+            let leg = &mut self.legs[event.leg];
+            leg.spare_results = leg
+                .spare_results
+                .max(leg.open.iter().any(|open| open.is(RequestKind::Cancel)).into());
             self.close_exchanges(event.leg, |open| open.is(RequestKind::Cancel));
         } else {
             // It also shows that the client had an answer which the capture lost.

@@ -49,11 +49,12 @@ impl Analysis {
         let floor_busy = others.clone().next().is_some();
         let outranks =
             others.any(|holder| holder.priority.is_some_and(|held| held < facts.priority));
-        let queued = self.legs[leg].queued_request;
-        if queued
-            .is_some_and(|queued| call.cancels.iter().any(|(cancel, _)| cancel.at >= queued.at))
-        {
-            // Either the client still waits, or the capture lost its notification.
+        let may_have_ended = |queued: Mark| {
+            call.cancels.iter().any(|(cancel, _)| cancel.at >= queued.at)
+                || self.legs[leg].numbered.is_some_and(|taken| taken.mark.at > queued.at)
+        };
+        if self.legs[leg].queued_request.is_some_and(may_have_ended) {
+            // Either the client still waits, or the capture lost its notification or its Floor Release.
             self.legs[leg].queued_request = None;
         }
         if let Some(request) = self.ask(event, RequestKind::Floor) {

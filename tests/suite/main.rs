@@ -15,6 +15,7 @@ fn seeded(cases: u32) -> Config {
     let cases = std::env::var("PROPTEST_CASES").map_or(cases, |cases| cases.parse().unwrap());
     Config {
         cases,
+        max_global_rejects: cases,
         rng_seed: RngSeed::Fixed(24_380),
         failure_persistence: None,
         ..Config::default()

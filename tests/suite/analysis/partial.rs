@@ -117,3 +117,14 @@ fn off_network() {
         [vec![A], vec![B], vec![]]
     );
 }
+
+#[test]
+fn a_lost_answer_shows_in_what_follows() {
+    let mut s = Scene::default();
+    s.request(A);
+    s.wait(40).taken(A, &[B, C], NORMAL);
+    s.wait(2000).request(B);
+    s.wait(40).ack(B, POSITION_INFO);
+    s.run_on(10_000);
+    assert_eq!(problems(&s.trace()), []);
+}

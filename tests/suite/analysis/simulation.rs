@@ -338,18 +338,22 @@ proptest! {
         let lost = sent.remove(lost.index(sent.len()));
         // Without the server's own notification, the user just seems to go on waiting.
         prop_assume!(lost.packet.payload[12..] != number(21, 2));
-        // To a client that misses its answer, the next Floor Taken or Floor Idle is one, and so is
-        // the next Cancel Result within T134.
-        let takes_its_place = |sent: &&mut Sent| match (sent.packet.payload[0] & 0xf, sent.packet.payload.get(15)) {
-            (CANCEL, Some(1)) => sent.packet.time.saturating_sub(lost.packet.time).as_secs() < 2,
-            (subtype, _) => subtype == TAKEN || subtype == IDLE,
-        };
-        let to_same_client = sent.iter_mut().filter(|sent| sent.packet.destination == lost.packet.destination);
-        to_same_client.filter(takes_its_place).for_each(|answer| answer.causes.extend(&lost.causes));
-        let absence = match (lost.packet.payload[0] & 0xf, lost.packet.payload.get(15)) {
+        let subtype = |sent: &Sent| (sent.packet.payload[0] & 0xf, sent.packet.payload.get(15).copied());
+        let on_same_path = |sent: &Sent| sent.packet.destination == lost.packet.destination;
+        // Nothing ties a result or notification to its request, so one within T134 stands in for a lost one.
+        let stands_in = |sent: &Sent| on_same_path(sent) && subtype(sent) == subtype(&lost) && sent.packet.time.abs_diff(lost.packet.time).as_millis() < 2100;
+        prop_assume!(!(matches!(subtype(&lost), (CANCEL, Some(0 | 1))) && sent.iter().any(stands_in)));
+        // A client that soon asks again seems to repeat its request.
+        let asks_again = |sent: &Sent| sent.packet.source == lost.packet.destination && matches!(subtype(sent).0, REQUEST | POSITION_REQUEST | RELEASE) && sent.packet.time.checked_sub(lost.packet.time).is_some_and(|gap| gap.as_millis() < 1500);
+        prop_assume!(!sent.iter().any(asks_again));
+        // To a client that misses its answer, the next Floor Taken or Floor Idle is one.
+        let announcements = sent.iter_mut().filter(|sent| on_same_path(sent) && matches!(subtype(sent).0, TAKEN | IDLE));
+        announcements.for_each(|answer| answer.causes.extend(&lost.causes));
+        let absence = match subtype(&lost) {
             (ACK, _) => Some(FindingKind::NoAck),
             (CANCEL, Some(0)) => Some(FindingKind::CancelUnsolicitedResult),
             (CANCEL, Some(1)) => Some(FindingKind::CancelNoResult),
+            (GRANTED | DENY | POSITION_INFO, _) => Some(FindingKind::NoResponse),
             _ => None,
         };
         let trace = analyse(&sent);

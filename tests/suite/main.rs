@@ -3,9 +3,13 @@
 
 mod analysis;
 mod c_abi;
+mod capture;
+mod command;
+mod docs;
 mod samples;
 mod srtcp;
 mod support;
+mod tshark;
 mod wire;
 
 use proptest::test_runner::{Config, RngSeed};

@@ -13,7 +13,7 @@ use crate::support::bytes::*;
 use crate::support::pcap::Packet;
 use crate::support::programs::{mcpt, stdout_of};
 use crate::support::scene::*;
-use crate::support::tshark::Tshark;
+use crate::support::tshark::{NO_FRAMES, Tshark};
 
 /// As in testdata/srtcp.keys.
 const KEY: &str = "6d637074207465737420206b65792031";
@@ -187,7 +187,7 @@ fn tshark_decrypts_with_its_key_table() {
     assert_eq!(tshark.matching(&[], "mcpt.srtcp.encrypted && mcpt.srtcp.key_type == 2"), [2, 4, 5]);
     assert_eq!(tshark.matching(&["-d", "udp.port==50002,mcpt"], "mcpt"), [2, 3, 4, 5]);
     assert_eq!(tshark.matching(&["-o", "mcpt.udp.port:50002"], "mcpt"), [2, 3, 4, 5]);
-    assert_eq!(tshark.matching(&[], "_ws.malformed || mcpt.malformed"), []);
+    assert_eq!(tshark.matching(&[], "_ws.malformed || mcpt.malformed"), NO_FRAMES);
     assert_eq!(
         tshark.matching(&["-o", &option(WRONG_KEY)], "mcpt.srtcp.auth_failed && !mcpt.field"),
         [2, 3, 4, 5]

@@ -12,6 +12,7 @@ use tempfile::TempDir;
 use super::programs::{make, stdout_of};
 
 const NOBODY: u32 = 65534;
+pub(crate) const NO_FRAMES: [u32; 0] = [];
 
 /// `MCPT_PLUGIN` names one that is built already.
 pub(crate) static PLUGIN: LazyLock<PathBuf> = LazyLock::new(|| {
@@ -81,7 +82,12 @@ impl Tshark {
 
     #[track_caller]
     pub(crate) fn run(&self, arguments: &[&str]) -> String {
-        stdout_of(self.program("tshark").args(arguments))
+        self.tool("tshark", arguments)
+    }
+
+    #[track_caller]
+    pub(crate) fn tool(&self, program: &str, arguments: &[&str]) -> String {
+        stdout_of(self.program(program).args(arguments))
     }
 
     /// `-T fields` on `in.pcap`: a row for each frame, with booleans as 4.0 prints them.

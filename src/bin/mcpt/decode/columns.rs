@@ -23,7 +23,9 @@ impl Column {
             _ => Self::Field(FieldInfo::named(name).filter(ours).ok_or_else(|| {
                 let last_part = name.rsplit('.').next().unwrap_or(name);
                 let mut names = FieldInfo::all().iter().filter(ours).map(FieldInfo::name);
-                match names.find(|known| known.ends_with(last_part)) {
+                let same_part =
+                    names.clone().find(|known| known.rsplit('.').next() == Some(last_part));
+                match same_part.or_else(|| names.find(|known| known.contains(last_part))) {
                     Some(known) => {
                         format!("no such field; did you mean {known}? `mcpt fields` lists all")
                     }

@@ -1,0 +1,72 @@
+//! Files that cannot be read, or not to their end.
+
+use std::fs;
+
+use mcpt::Trace;
+use mcpt::trace::{Error, Options, Reader};
+
+use super::{read, scene};
+use crate::support::bytes::*;
+use crate::support::pcap::{self, ETHERNET};
+use crate::support::tshark::Tshark;
+
+fn refusal(file: &[u8]) -> String {
+    Trace::read(file, Options::new()).unwrap_err().to_string()
+}
+
+/// The scene as editcap writes it with these options.
+fn edited(options: &[&str]) -> Bytes {
+    let tools = Tshark::without_plugin();
+    tools.write("in", &scene().pcap());
+    tools.tool("editcap", &[options, &["in", "out"]].concat());
+    fs::read(tools.path("out")).unwrap()
+}
+
+#[test]
+fn a_file_that_ends_mid_packet_gives_all_before() {
+    for whole in [scene().pcap(), edited(&["-F", "pcapng"])] {
+        for missing in 1..100 {
+            let trace = read(&whole[..whole.len() - missing]);
+            assert_eq!(trace.messages().count(), 11);
+            assert_eq!(
+                trace.cut_short().unwrap().to_string(),
+                "the file is cut short after 11 whole frames"
+            );
+        }
+        let last = Reader::new(&whole[..whole.len() - 1], Options::new()).unwrap().last();
+        assert!(matches!(last, Some(Err(Error::CutShort { frames: 11, .. }))));
+    }
+}
+
+#[test]
+fn what_is_no_capture_is_named() {
+    assert_eq!(refusal(b""), "not a pcap or pcapng capture: it is empty");
+    assert_eq!(refusal(b"INVITE sip:"), "not a pcap or pcapng capture: it begins with \"INVI\"");
+    assert!(refusal(&hex("28b52ffd 0000")).ends_with("compressed with zstd; unpack it first"));
+    assert!(matches!(Trace::open("testdata/none.pcap"), Err(Error::Io(_))));
+}
+
+#[test]
+fn an_unknown_link_type_is_no_empty_success() {
+    for format in ["pcap", "pcapng"] {
+        let file = edited(&["-F", format, "-T", "ieee-802-11"]);
+        assert!(refusal(&file).starts_with("link type 105 is not supported"), "{format}");
+    }
+}
+
+#[test]
+fn an_absurd_length_is_refused_at_once() {
+    let record =
+        [pcap::header(ETHERNET, u32::to_le_bytes), hex("00000000 00000000 00000070 00000070")];
+    let block = [edited(&["-F", "pcapng"]), hex("06000000 00000070 00000000")];
+    for file in [record.concat(), block.concat()] {
+        // The source never ends, so reading the block would not either.
+        let endless = std::io::Read::chain(&file[..], std::io::repeat(0));
+        assert!(matches!(Trace::read(endless, Options::new()), Err(Error::TooLarge { .. })));
+    }
+    let empty_block = [edited(&["-F", "pcapng"]), hex("06000000 00000000 00000000")].concat();
+    assert_eq!(
+        refusal(&empty_block),
+        "the block after frame 12 is corrupt: its length is impossible"
+    );
+}

@@ -1,0 +1,75 @@
+use serde_json::{Value, json};
+
+use super::run;
+use crate::support::scene::*;
+
+#[test]
+fn exit_status() {
+    for (arguments, status) in [
+        ("testdata/cancel-one.pcap testdata/variants.pcap", 0),
+        ("testdata/cancel-one.pcap testdata/cancel-faults.pcap", 1),
+        ("testdata/damaged.pcap", 1),
+        ("testdata/none.pcap testdata/cancel-faults.pcap", 2),
+        ("--max-access-time 30 testdata/cancel-one.pcap", 1),
+        ("--max-access-time 30 --allow slow_access testdata/cancel-one.pcap", 0),
+        ("--t134 10 --allow mcpt.cancel.late_result,no_ack testdata/cancel-one.pcap", 0),
+        ("--allow everything testdata/cancel-one.pcap", 2),
+    ] {
+        assert_eq!(run(&format!("check {arguments}"), b"").status, status, "{arguments}");
+    }
+}
+
+#[test]
+fn nothing_to_check_is_no_pass() {
+    let mut s = Scene::default();
+    s.run_on(1);
+    let empty = run("check -", &s.pcap());
+    assert!(empty.status == 1 && empty.err.contains("no floor control in 1 frame"), "{empty:?}");
+    assert_eq!(run("check --allow-empty -", &s.pcap()).status, 0);
+    let encrypted = run("check testdata/srtcp.pcap", b"");
+    assert!(encrypted.status == 1 && encrypted.err.contains("--keys"), "{encrypted:?}");
+}
+
+#[test]
+fn json() {
+    let out =
+        run("check --json testdata/cancel-faults.pcap testdata/cancel-one.pcap Cargo.toml", b"")
+            .out;
+    let files = serde_json::from_str::<Value>(&out).unwrap()["files"].take();
+    assert_eq!(
+        files[0]["findings"][4],
+        json!({
+            "frame": 21,
+            "name": "mcpt.cancel.no_result",
+            "severity": "warning",
+            "text": "No Cancel Result was captured within T134 (2000 ms)",
+            "clause": "6.2.4.7.5",
+        })
+    );
+    assert_eq!(
+        files[1],
+        json!({
+            "file": "testdata/cancel-one.pcap", "findings": [], "passed": true, "frames": 23, "messages": 23,
+            "errors": 0, "warnings": 0, "notes": 0, "allowed": 0, "notices": [], "failure": null,
+        })
+    );
+    assert!(files[2]["failure"].as_str().unwrap().starts_with("not a pcap"));
+}
+
+#[test]
+fn junit() {
+    let out =
+        run("check --junit testdata/cancel-faults.pcap testdata/cancel-one.pcap <&\"\x01>", b"")
+            .out;
+    let document = roxmltree::Document::parse(&out).unwrap();
+    let suites = document.root_element().children().filter(|node| node.is_element());
+    let counts = suites.map(|suite| {
+        [("tests", "testcase"), ("failures", "failure"), ("errors", "error")].map(|(total, tag)| {
+            let count = suite.descendants().filter(|node| node.has_tag_name(tag)).count();
+            assert_eq!(suite.attribute(total), Some(&*count.to_string()));
+            count
+        })
+    });
+    let cases = mcpt::analysis::FindingKind::ALL.len() + 1;
+    assert_eq!(Vec::from_iter(counts), [[cases, 4, 0], [cases, 0, 0], [1, 0, 1]]);
+}

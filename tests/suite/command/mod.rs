@@ -1,0 +1,60 @@
+//! The `mcpt` command, as a script sees it.
+
+mod check;
+mod decode;
+mod report;
+
+use std::io::Write;
+use std::process::Stdio;
+
+use crate::support::programs::mcpt;
+
+#[derive(Debug)]
+struct Outcome {
+    status: i32,
+    out: String,
+    err: String,
+}
+
+/// The arguments are parted by spaces.
+fn run(arguments: &str, input: &[u8]) -> Outcome {
+    let mut command = mcpt(arguments.split(' '));
+    let mut child = command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let mut stdin = child.stdin.take().unwrap();
+    let output = std::thread::scope(|scope| {
+        // The command may stop before it has read all.
+        scope.spawn(move || stdin.write_all(input).ok());
+        child.wait_with_output().unwrap()
+    });
+    let [out, err] = [output.stdout, output.stderr].map(|text| String::from_utf8(text).unwrap());
+    Outcome { status: output.status.code().unwrap(), out, err }
+}
+
+#[test]
+fn help_has_examples_and_shells_have_completions() {
+    for command in ["--help", "decode --help", "check --help", "report --help"] {
+        assert!(run(command, b"").out.contains("Examples:\n  mcpt "), "{command}");
+    }
+    for shell in ["bash", "zsh", "fish"] {
+        assert!(
+            run(&format!("completions {shell}"), b"").out.contains("max-access-time"),
+            "{shell}"
+        );
+    }
+}
+
+#[test]
+fn a_closed_pipe_is_quiet_and_keeps_the_verdict() {
+    for (command, status) in [("decode", 0), ("check", 1)] {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        let output =
+            mcpt([command, "testdata/cancel-faults.pcap"]).stdout(writer).output().unwrap();
+        assert_eq!((output.status.code(), &output.stderr[..]), (Some(status), &b""[..]));
+    }
+}

@@ -1,0 +1,44 @@
+use tempfile::NamedTempFile;
+
+use super::run;
+use crate::support::load;
+use crate::support::scene::*;
+
+#[test]
+fn the_page_tells_the_story() {
+    let page = run("report testdata/cancel-one.pcap -o -", b"").out;
+    for part in [
+        "sip:engine-1@fire.example holds the floor from frame 2 to frame 14, 5.488 s",
+        "sip:engine-2@fire.example waits from frame 6 to frame 11",
+        "The request of sip:engine-2@fire.example is cancelled in frame 11",
+        "Result: success",
+        "sip:engine-2@fire.example: <b>removed</b>",
+        "first answer<td>3<td>20.0<td>40.0<td>40.0<td>40.0<td>40.0",
+    ] {
+        assert!(page.contains(part), "{part}\n{page}");
+    }
+    assert!(!page.contains("Left out") && !page.contains("src=") && !page.contains("://"));
+}
+
+#[test]
+fn identities_are_escaped() {
+    let evil = "\"><script>alert('x')</script>";
+    let mut s = Scene::default();
+    s.talk(evil, &[B]);
+    s.cancel(evil, &[evil]);
+    s.wait(50).result(evil, 3, &[]);
+    let page = run("report - -o -", &s.pcap()).out;
+    assert!(page.contains("&#34;&#62;&#60;script&#62;") && !page.contains("<script"));
+}
+
+#[test]
+fn a_large_capture_is_summarised_and_says_so() {
+    let capture = NamedTempFile::new().unwrap();
+    load::write(capture.path(), 100_000, &load::calls(50));
+    let report = |flags: &str| run(&format!("report {} {flags}", capture.path().display()), b"");
+    let page = report("-o -").out;
+    assert!(page.contains("Left out: the drawings of 10 of 50 calls"));
+    assert!(page.contains("Left out: the timeline after frame") && page.len() < 3 << 20);
+    assert_eq!(report("--call 45 -o -").out.matches("<section").count(), 1);
+    assert!(report(&format!("-o {}", capture.path().display())).err.contains("would overwrite"));
+}

@@ -1,0 +1,86 @@
+//! The analysis as Wireshark shows it.
+
+use mcpt::tree::{FieldInfo, FieldType};
+
+use crate::support::programs::stored_captures;
+use crate::support::tshark::{NO_FRAMES, Tshark};
+
+const CANCEL_ONE: &[u8] = include_bytes!("../../../testdata/cancel-one.pcap");
+
+#[test]
+fn one_pass_two_passes_and_a_filter_agree() {
+    let forward = [
+        "response_in",
+        "ack_in",
+        "cancelled_in",
+        "cancel.notification_in",
+        "cancel.outcome",
+        "call",
+    ];
+    let backward = FieldInfo::all().iter().filter(|field| {
+        field.is_computed()
+            && !matches!(field.field_type(), FieldType::Finding(_))
+            && !forward.contains(&&field.name()["mcpt.".len()..])
+    });
+    let names: Vec<_> = backward.map(FieldInfo::name).chain(["frame.number"]).collect();
+    let tshark = Tshark::new();
+    for capture in stored_captures() {
+        tshark.copy(&capture, "in.pcap");
+        let mut two_passes = tshark.fields(&["-2"], &names);
+        assert_eq!(tshark.fields(&[], &names), two_passes, "{capture:?}");
+        two_passes.retain(|row| row.last().unwrap().parse::<u32>().unwrap() % 3 == 0);
+        let every_third = format!(
+            "frame.number in {{{}}}",
+            Vec::from_iter((3..99).step_by(3).map(|frame| frame.to_string())).join(",")
+        );
+        assert_eq!(tshark.fields(&["-Y", &every_third], &names), two_passes, "{capture:?}");
+    }
+}
+
+#[test]
+fn preferences_reach_the_analysis() {
+    let tshark = Tshark::reading(CANCEL_ONE);
+    assert_eq!(tshark.matching(&["-2"], "_ws.expert"), NO_FRAMES);
+    assert_eq!(tshark.matching(&["-o", "mcpt.t134:10"], "mcpt.cancel.late_result"), [12]);
+    assert_eq!(tshark.matching(&["-o", "mcpt.max_access_time:30"], "mcpt.slow_access"), [2]);
+    assert_eq!(
+        tshark.matching(&["-o", "mcpt.analysis:FALSE"], "mcpt.call || mcpt.cancel.user"),
+        [10]
+    );
+}
+
+/// The words after `row` on its line.
+fn cells<'a>(table: &'a str, row: &str) -> Vec<&'a str> {
+    let rest = table.lines().find_map(|line| line.split_once(row));
+    rest.unwrap_or_else(|| panic!("no {row} in {table}")).1.split_whitespace().collect()
+}
+
+#[test]
+fn statistics() {
+    let tshark = Tshark::new();
+    let table = |capture: &str, name: &str| {
+        tshark.copy(format!("testdata/{capture}.pcap").as_ref(), "in.pcap");
+        tshark.run(&["-r", "in.pcap", "-2", "-q", "-z", name])
+    };
+    let counts = table("cancel-one", "mcpt,tree");
+    let rows = ["Messages by type", "Floor Taken", "Cancel Request", "success"];
+    assert_eq!(rows.map(|row| cells(&counts, row)[0]), ["23", "6", "1", "1"]);
+    let counts = table("every-field", "mcpt,tree");
+    assert_eq!(
+        ["queue full", "pre-empted", "by the server"].map(|row| cells(&counts, row)[0]),
+        ["1"; 3]
+    );
+    assert_eq!(cells(&table("cancel-faults", "mcpt,tree"), "no result")[0], "1");
+
+    let times = table("cancel-one", "mcpt,srt");
+    assert_eq!(cells(&times, "Floor Request")[..3], ["3", "0.020000", "0.040000"]);
+    assert_eq!(cells(&times, "Cancel Request")[..2], ["1", "0.032000"]);
+}
+
+#[test]
+fn expert_information_lists_the_findings() {
+    let tshark = Tshark::reading(include_bytes!("../../../testdata/cancel-faults.pcap"));
+    let list = tshark.run(&["-r", "in.pcap", "-2", "-q", "-z", "expert"]);
+    assert!(list.contains("Warns (4)") && list.contains("Notes (1)"), "{list}");
+    assert!(list.contains("No Cancel Result was captured within T134"), "{list}");
+}

@@ -1,0 +1,123 @@
+//! The plugin gets all floor control, and nothing else.
+
+use std::net::SocketAddr;
+
+use crate::support::bytes::*;
+use crate::support::pcap;
+use crate::support::scene::*;
+use crate::support::tshark::{NO_FRAMES, Tshark};
+
+fn ends(source: u16, destination: u16) -> (SocketAddr, SocketAddr) {
+    (([10, 0, 0, 1], source).into(), ([192, 0, 2, 9], destination).into())
+}
+
+fn rtp(sequence: usize) -> Bytes {
+    [&hex("8063")[..], &pcap::be16(sequence), &hex("00000140 00000007 f07c")].concat()
+}
+
+fn dns_query() -> Bytes {
+    [&hex("80cc 0100 0001 0000 0000 0000")[..], b"\x04fire\x07example\0\0\x01\0\x01"].concat()
+}
+
+/// SDP sets up RTP from port 40000 to 50000, and so RTCP one above.
+fn after_sdp() -> Scene {
+    let mut s = Scene::default();
+    let (client, server) = ends(5060, 5060);
+    s.send(
+        (client, server),
+        sip_with_sdp("INVITE sip:group@fire.example SIP/2.0", "10.0.0.1", 40_000),
+    );
+    s.send((server, client), sip_with_sdp("SIP/2.0 200 OK", "192.0.2.9", 50_000));
+    s
+}
+
+#[test]
+fn floor_control_is_taken_on_any_flow_and_gives_it_back() {
+    let mut s = after_sdp();
+    let mut expected = vec!["sip:sdp", "sip:sdp"];
+    let v6 = ("[2001:db8::1]:7000".parse().unwrap(), "[2001:db8::9]:7002".parse().unwrap());
+    for (ends, other, protocol) in [
+        (ends(7000, 7002), receiver_report(), "rtcp"),
+        (ends(7004, 7006), named_message("ELSE", 0, 1, &[]), "rtcp"),
+        (v6, receiver_report(), "rtcp"),
+        (ends(40_000, 50_000), rtp(1), "rtp"),
+        (ends(40_001, 50_001), receiver_report(), "rtcp"),
+        (ends(40_002, 50_002), receiver_report(), "rtcp"),
+        (ends(7008, 53), dns_query(), "dns"),
+    ] {
+        s.send(ends, other.clone());
+        s.send(ends, message(REQUEST, &[]));
+        s.send((ends.1, ends.0), message(DENY, &[number(2, 1)]));
+        s.send(ends, other);
+        s.send(ends, [receiver_report(), message(RELEASE, &[])].concat());
+        expected.extend([protocol, "mcpt", "mcpt", protocol, "mcpt:rtcp"]);
+    }
+    let tshark = Tshark::reading(&s.pcap());
+    for options in [&[][..], &["-2"]] {
+        let rows = tshark.fields(options, &["frame.protocols"]);
+        let found = rows.iter().map(|row| {
+            row[0]
+                .split_once(":udp:")
+                .unwrap()
+                .1
+                .trim_end_matches(":amr_wb")
+                .trim_end_matches(":amr")
+        });
+        assert_eq!(Vec::from_iter(found), expected);
+    }
+}
+
+#[test]
+fn other_traffic_reads_the_same_with_and_without_the_plugin() {
+    let mut s = after_sdp();
+    for round in 0..3 {
+        s.send(ends(40_000, 50_000), rtp(round));
+        s.send(ends(40_001, 50_001), receiver_report());
+        s.send(ends(40_001, 50_001), named_message("PoC1", 0, 1, &[]));
+        s.send(ends(7008, 53), dns_query());
+        s.send(ends(7000, 7002), [named_message("ELSE", 0, 1, &[]), vec![0x9c; 20]].concat());
+        s.send(ends(7000, 7002), Vec::new());
+        s.send(ends(40_002, 50_002), message(REQUEST, &[]));
+    }
+    let (with, without) = (Tshark::reading(&s.pcap()), Tshark::without_plugin());
+    without.write("in.pcap", &s.pcap());
+    for pass in [&[][..], &["-2"]] {
+        let arguments = [&["-r", "in.pcap", "-V", "-Y", "udp.port != 50002"], pass].concat();
+        let before = without.run(&arguments);
+        for protocol in [
+            "Session Description",
+            "Real-Time Transport",
+            "Real-time Transport Control",
+            "Domain Name",
+        ] {
+            assert!(before.contains(protocol), "{protocol}");
+        }
+        assert_eq!(with.run(&arguments), before);
+    }
+}
+
+#[test]
+fn the_look_ahead_can_be_replaced_by_a_port_or_switched_off() {
+    let mut s = Scene::default();
+    s.request(A);
+    let tshark = Tshark::reading(&s.pcap());
+    let top = |options: &[&str]| tshark.fields(options, &["_ws.col.Protocol"]).concat();
+    let off = ["-o", "mcpt.look_ahead:FALSE"];
+    assert_eq!(top(&[]), ["MCPT"]);
+    assert_eq!(top(&off), ["RTCP"]);
+    assert_eq!(top(&["--disable-protocol", "mcpt"]), ["RTCP"]);
+    assert_eq!(top(&[off, ["-o", "mcpt.udp.port:50001"]].concat()), ["MCPT"]);
+    assert_eq!(top(&[off, ["-d", "udp.port==50001,mcpt"]].concat()), ["MCPT"]);
+}
+
+#[test]
+fn a_snapshot_length_is_marked_in_the_usual_way() {
+    let tshark = Tshark::new();
+    tshark.copy("testdata/cancel-one.pcap".as_ref(), "whole.pcap");
+    tshark.tool("editcap", &["-s", "100", "whole.pcap", "in.pcap"]);
+    assert_eq!(tshark.matching(&[], "_ws.short && mcpt.cancel.requester"), [10]);
+    assert_eq!(
+        tshark.matching(&["-2"], "_ws.malformed || _ws.expert.severity >= \"Warning\""),
+        NO_FRAMES
+    );
+}

@@ -1,0 +1,7 @@
+//! The plugin in real tshark.
+
+mod analysis;
+mod dispatch;
+mod install;
+mod mutation;
+mod stored;

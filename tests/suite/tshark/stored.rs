@@ -1,0 +1,115 @@
+//! Every field of every stored capture: the command, the expected output and tshark agree.
+
+use std::collections::BTreeSet;
+use std::fmt::Write;
+use std::path::Path;
+
+use mcpt::tree::{FieldInfo, FieldType};
+
+use crate::support::programs::{assert_stored, mcpt, stdout_of, stored_captures};
+use crate::support::tshark::{NO_FRAMES, Tshark};
+
+fn names() -> Vec<&'static str> {
+    let ours = FieldInfo::all().iter().filter(|field| !field.is_built_in());
+    ["frame.number", "_ws.col.Info"].into_iter().chain(ours.map(FieldInfo::name)).collect()
+}
+
+fn by_the_command(capture: &Path) -> Vec<Vec<String>> {
+    let flags = names().into_iter().flat_map(|name| ["-e", name]);
+    let table = stdout_of(mcpt(["decode"]).args(flags).arg(capture));
+    table.lines().map(|line| line.split('\t').map(str::to_owned).collect()).collect()
+}
+
+fn field_type(name: &str) -> Option<FieldType> {
+    FieldInfo::named(name).map(FieldInfo::field_type)
+}
+
+#[test]
+fn the_command_prints_the_expected_output() {
+    let mut unseen = BTreeSet::from_iter(names());
+    for capture in stored_captures() {
+        let mut text = String::new();
+        for row in by_the_command(&capture) {
+            write!(text, "{} {}\n   ", row[0], row[1]).unwrap();
+            for (name, cell) in names().into_iter().zip(&row).filter(|(_, cell)| !cell.is_empty()) {
+                unseen.remove(name);
+                let clear_bit = name.starts_with("mcpt.indicator.") && cell == "0";
+                let has_value = !matches!(
+                    field_type(name),
+                    None | Some(FieldType::Protocol | FieldType::Group)
+                );
+                if has_value && !clear_bit {
+                    write!(text, " {}={cell}", &name["mcpt.".len()..]).unwrap();
+                }
+            }
+            text.push('\n');
+        }
+        assert_stored(capture.with_extension("expected").to_str().unwrap(), text.as_bytes());
+    }
+    // These take a wrong key and a huge capture; their own tests make them.
+    assert_eq!(Vec::from_iter(unseen), ["mcpt.limit", "mcpt.srtcp.auth_failed"]);
+}
+
+#[test]
+fn tshark_prints_what_the_command_prints() {
+    let tshark = Tshark::new();
+    for capture in stored_captures() {
+        tshark.copy(&capture, "in.pcap");
+        let (theirs, ours) =
+            (tshark.fields(&["-2", "-Y", "mcpt"], &names()), by_the_command(&capture));
+        assert_eq!(theirs.len(), ours.len(), "{capture:?}");
+        for (theirs, ours) in theirs.iter().zip(&ours) {
+            for (column, name) in names().into_iter().enumerate() {
+                assert_eq!(
+                    theirs[column], ours[column],
+                    "{name} in frame {} of {capture:?}",
+                    ours[0]
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn items_highlight_their_octets() {
+    let tshark = Tshark::reading(include_bytes!("../../../testdata/cancel-one.pcap"));
+    let pdml = tshark.run(&["-r", "in.pcap", "-Y", "frame.number == 10", "-T", "pdml"]);
+    // The UDP payload starts at 42.
+    for (name, size, at) in [
+        ("ssrc", 4, 46),
+        ("cancel.purpose", 2, 56),
+        ("cancel.requester", 25, 60),
+        ("cancel.user", 25, 90),
+    ] {
+        let item =
+            pdml.lines().find(|line| line.contains(&format!(r#"name="mcpt.{name}""#))).unwrap();
+        assert!(item.contains(&format!(r#"size="{size}" pos="{at}""#)), "{item}");
+    }
+}
+
+#[test]
+fn filters_on_the_built_in_fields_keep_their_values() {
+    let built_in =
+        FieldInfo::all().iter().filter(|field| field.is_built_in() && field.name() != "rtcp");
+    let without = Tshark::without_plugin();
+    let known = without.run(&["-G", "fields"]);
+    let names: Vec<_> = built_in
+        .map(FieldInfo::name)
+        .filter(|name| known.contains(&format!("\t{name}\t")))
+        .collect();
+    assert!(names.len() > 50, "{names:?}");
+
+    let capture = include_bytes!("../../../testdata/floor-queue.pcap");
+    without.write("in.pcap", capture);
+    let (before, with) = (without.fields(&[], &names), Tshark::reading(capture));
+    assert!(before.iter().flatten().any(|cell| cell == "sip:engine-1@fire.example"));
+    assert_eq!(with.fields(&[], &names), before);
+    for filter in [
+        "rtcp",
+        r#"rtcp.app.name == "MCPT" && rtcp.app.subtype == 1"#,
+        "rtcp.app_data.mcptt.queue_pos_inf == 1",
+    ] {
+        assert_ne!(without.matching(&[], filter), NO_FRAMES);
+        assert_eq!(with.matching(&[], filter), without.matching(&[], filter), "{filter}");
+    }
+}

@@ -118,6 +118,6 @@ fuzz: ## run each fuzz target for FUZZ_SECONDS; needs cargo-fuzz
 	scripts/fuzz $(FUZZ_SECONDS)
 
 bench: ## measure the library, the plugin and the command
-	@scripts/install-packages build bench
+	@scripts/install-packages build
 	$(CARGO) bench --locked --bench parse
 	$(CARGO) bench --locked --bench ratios

@@ -74,6 +74,7 @@ pub(crate) fn endless_queue(scene: &mut Scene, round: usize) {
     scene.taken(A, &[&user], NORMAL);
     scene.request(&user);
     scene.position(&user, 255);
+    scene.forget(&user);
 }
 
 pub(crate) fn unanswered(scene: &mut Scene, round: usize) {

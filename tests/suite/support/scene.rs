@@ -35,6 +35,7 @@ pub(crate) struct Scene {
     pub(crate) packets: Vec<Packet>,
     pub(crate) now: Duration,
     users: HashMap<String, u32>,
+    users_seen: u32,
     sequence: u16,
 }
 
@@ -55,8 +56,15 @@ impl Scene {
     }
 
     fn index(&mut self, user: &str) -> u32 {
-        let next = self.users.len() as u32 + 1;
-        *self.users.entry(user.to_owned()).or_insert(next)
+        *self.users.entry(user.to_owned()).or_insert_with(|| {
+            self.users_seen += 1;
+            self.users_seen
+        })
+    }
+
+    /// Keeps the scene small. A child process starts with the peak memory of its parent.
+    pub(crate) fn forget(&mut self, user: &str) {
+        self.users.remove(user);
     }
 
     /// The user's end of the leg, and the server's.

@@ -1,0 +1,139 @@
+//! CPU time and peak memory of whole programs, in pairs that take turns.
+//!
+//! Arguments name the groups to run. `PAIRS` sets how many pairs make a median.
+
+#[allow(dead_code)]
+#[path = "../tests/suite/support/mod.rs"]
+mod support;
+
+use std::process::{Command, Stdio};
+
+use support::load::{self, Round};
+use support::programs::mcpt;
+use support::tshark::Tshark;
+use wait4::Wait4;
+
+const FRAMES: usize = 1_000_000;
+const CALLS: usize = 200;
+const OUR_FIELDS: &str =
+    "-e frame.number -e mcpt.type -e mcpt.granted_party -e mcpt.priority -e mcpt.queue.position";
+const BUILT_IN_FIELDS: &str = "-e frame.number -e rtcp.app.subtype -e rtcp.mcptt.granted_partys_id \
+    -e rtcp.app_data.mcptt.priority -e rtcp.app_data.mcptt.queue_pos_inf";
+
+#[derive(Clone, Copy)]
+struct Cost {
+    seconds: f64,
+    mebibytes: f64,
+}
+
+fn cost(command: &mut Command) -> Cost {
+    let used = command.stdout(Stdio::null()).spawn().and_then(|mut child| child.wait4()).unwrap();
+    // To `mcpt check`, 1 means findings.
+    let expected = 0..=i32::from(command.get_program() != "tshark");
+    assert!(used.status.code().is_some_and(|code| expected.contains(&code)), "{command:?}");
+    Cost {
+        seconds: (used.rusage.utime + used.rusage.stime).as_secs_f64(),
+        mebibytes: used.rusage.maxrss as f64 / f64::from(1 << 20),
+    }
+}
+
+/// Prints the pair with the median ratio, and the range of the ratios.
+fn compare(what: &str, goal: &str, mut measured: Command, mut reference: Command) {
+    let count = std::env::var("PAIRS").map_or(5, |count| count.parse().unwrap());
+    let ratio = |(ours, base): &(Cost, Cost)| ours.seconds / base.seconds;
+    let mut pairs = Vec::from_iter((0..count).map(|_| (cost(&mut measured), cost(&mut reference))));
+    pairs.sort_by(|a, b| ratio(a).total_cmp(&ratio(b)));
+    let [least, median, most] = [0, count / 2, count - 1].map(|at| ratio(&pairs[at]));
+    let (ours, base) = pairs[count / 2];
+    println!(
+        "{what:34} {:6.2} s / {:5.2} s = {median:5.2} ({least:.2} to {most:.2}; {goal}); {:.0} / {:.0} MiB = {:.2}",
+        ours.seconds,
+        base.seconds,
+        ours.mebibytes,
+        base.mebibytes,
+        ours.mebibytes / base.mebibytes,
+    );
+}
+
+struct Bench {
+    with: Tshark,
+    without: Tshark,
+}
+
+impl Bench {
+    fn capture(&self, name: &str, frames: usize, round: Round<'_>) -> String {
+        load::write(&self.with.path(name), frames, round);
+        self.with.path(name).display().to_string()
+    }
+
+    fn tshark(home: &Tshark, file: &str, options: &str) -> Command {
+        let mut command = home.program("tshark");
+        command.args(["-n", "-r", file]).args(options.split_whitespace());
+        command
+    }
+
+    fn plugin(&self) {
+        let file = self.capture("a", FRAMES, &load::calls(CALLS));
+        for (what, ours, built_in) in [
+            ("tshark, summary lines", "", ""),
+            (
+                "tshark, display filter",
+                "-Y mcpt.queue.position==2",
+                "-Y rtcp.app_data.mcptt.queue_pos_inf==2",
+            ),
+            (
+                "tshark, -T fields",
+                &format!("-T fields {OUR_FIELDS}"),
+                &format!("-T fields {BUILT_IN_FIELDS}"),
+            ),
+        ] {
+            let (ours, built_in) = (
+                Self::tshark(&self.with, &file, ours),
+                Self::tshark(&self.without, &file, built_in),
+            );
+            compare(what, "at most 1.10", ours, built_in);
+        }
+    }
+
+    fn other_traffic(&self) {
+        let file = self.capture("a", FRAMES, &load::media);
+        let [with, without] = [&self.with, &self.without].map(|home| Self::tshark(home, &file, ""));
+        compare("tshark, no floor control", "at most 1.02", with, without);
+    }
+
+    fn command(&self) {
+        let file = self.capture("a", FRAMES, &load::calls(CALLS));
+        let tshark = Self::tshark(&self.without, &file, &format!("-T fields {BUILT_IN_FIELDS}"));
+        let decode = mcpt(["decode", &file].into_iter().chain(OUR_FIELDS.split(' ')));
+        compare("tshark -T fields / mcpt decode -e", "at least 30", tshark, decode);
+    }
+
+    fn scaling(&self) {
+        let tenfold = |what: &str, frames: usize, small: Round<'_>, large: Round<'_>| {
+            let files = [self.capture("a", 10 * frames, large), self.capture("b", frames, small)];
+            let [large, small] = files.map(|file| mcpt(["check", &file]));
+            compare(&format!("10 times {what}"), "at most 11", large, small);
+        };
+        tenfold("the frames", FRAMES, &load::calls(CALLS), &load::calls(CALLS));
+        tenfold("the calls and frames", FRAMES, &load::calls(CALLS), &load::calls(10 * CALLS));
+        tenfold("the new flows", FRAMES / 2, &load::new_flows, &load::new_flows);
+        tenfold("the endless queue", FRAMES / 2, &load::endless_queue, &load::endless_queue);
+        tenfold("the unanswered requests", FRAMES / 2, &load::unanswered, &load::unanswered);
+        tenfold("the 64 KiB datagrams", 100, &load::empty_fields, &load::empty_fields);
+    }
+}
+
+fn main() {
+    let chosen = Vec::from_iter(std::env::args().skip(1).filter(|word| !word.starts_with('-')));
+    let bench = Bench { with: Tshark::new(), without: Tshark::without_plugin() };
+    for (name, group) in [
+        ("plugin", Bench::plugin as fn(&Bench)),
+        ("other", Bench::other_traffic),
+        ("command", Bench::command),
+        ("scaling", Bench::scaling),
+    ] {
+        if chosen.is_empty() || chosen.iter().any(|word| word == name) {
+            group(&bench);
+        }
+    }
+}

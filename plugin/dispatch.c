@@ -16,6 +16,7 @@
 
 static int proto_before_udp = -1;
 static int proto_before_sdp = -1;
+static protocol_t *protocol;
 static dissector_handle_t udp_handle;
 static dissector_handle_t sdp_handle;
 /* Until a flow has been taken, other traffic needs no conversation lookup. */
@@ -23,7 +24,7 @@ static bool has_taken_a_flow;
 
 static bool is_first_look(packet_info *pinfo)
 {
-    return !PINFO_FD_VISITED(pinfo) && proto_is_protocol_enabled(find_protocol_by_id(proto_mcpt));
+    return !PINFO_FD_VISITED(pinfo) && proto_is_protocol_enabled(protocol);
 }
 
 /* Changes the flow's dissector from this frame on, if it is not the right one already. */
@@ -53,10 +54,12 @@ static int before_udp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void 
 {
     if (mcpt_pref_look_ahead && tvb_captured_length(tvb) >= UDP_HEADER && is_first_look(pinfo)) {
         unsigned length = MAX(MIN(tvb_get_ntohs(tvb, 4), tvb_reported_length(tvb)), UDP_HEADER);
-        mcpt_datagram datagram = mcpt_describe(pinfo, tvb, UDP_HEADER, length - UDP_HEADER,
-                                               tvb_get_ntohs(tvb, 0), tvb_get_ntohs(tvb, 2));
-        bool is_ours = mcpt_decoder_claims(mcpt_capture, &datagram);
+        mcpt_datagram datagram = { 0 };
+        bool is_ours;
 
+        mcpt_describe(&datagram, pinfo, tvb, UDP_HEADER, length - UDP_HEADER,
+                      tvb_get_ntohs(tvb, 0), tvb_get_ntohs(tvb, 2));
+        is_ours = mcpt_decoder_claims(mcpt_capture, &datagram);
         if (is_ours || has_taken_a_flow)
             steer(pinfo, &datagram, is_ours);
         /* Other traffic shows that the capture ran on, so that timers can expire. */
@@ -87,6 +90,7 @@ void mcpt_register_dispatch(void)
 
 void mcpt_hand_off_dispatch(void)
 {
+    protocol = find_protocol_by_id(proto_mcpt);
     udp_handle = find_dissector("udp");
     sdp_handle = find_dissector("sdp");
     dissector_add_uint("ip.proto", IP_PROTO_UDP, create_dissector_handle(before_udp, proto_before_udp));

@@ -14,57 +14,47 @@
 #define MAX_DEPTH 8
 
 static mcpt_tree *items;
-static bool *wanted;
 static dissector_handle_t rtcp_handle;
 
-static mcpt_endpoint endpoint_of(const address *host, unsigned port)
+static void describe_endpoint(mcpt_endpoint *endpoint, const address *host, unsigned port)
 {
-    mcpt_endpoint endpoint = { .is_ipv6 = host->type == AT_IPv6, .port = (uint16_t)port };
-
+    endpoint->is_ipv6 = host->type == AT_IPv6;
+    endpoint->port = (uint16_t)port;
     if (host->type == AT_IPv4)
-        memcpy(endpoint.address, host->data, 4);
+        memcpy(endpoint->address, host->data, 4);
     else if (host->type == AT_IPv6)
-        memcpy(endpoint.address, host->data, 16);
-    return endpoint;
+        memcpy(endpoint->address, host->data, 16);
 }
 
-/* The payload that starts at `offset`, which is within what was captured. Does not throw. */
-mcpt_datagram mcpt_describe(packet_info *pinfo, tvbuff_t *tvb, int offset, unsigned wire_length,
-                            unsigned source_port, unsigned destination_port)
+/* Fills in a zeroed datagram. `offset` is within what was captured. Does not throw. */
+void mcpt_describe(mcpt_datagram *datagram, packet_info *pinfo, tvbuff_t *tvb, int offset,
+                   unsigned wire_length, unsigned source_port, unsigned destination_port)
 {
     unsigned length = MIN(tvb_captured_length(tvb) - (unsigned)offset, wire_length);
 
-    return (mcpt_datagram){
-        .payload = length ? tvb_get_ptr(tvb, offset, (int)length) : NULL,
-        .length = length,
-        .wire_length = wire_length,
-        .frame = pinfo->num,
-        .time_ns = (uint64_t)pinfo->abs_ts.secs * NS_PER_SECOND + (uint64_t)pinfo->abs_ts.nsecs,
-        .source = endpoint_of(&pinfo->src, source_port),
-        .destination = endpoint_of(&pinfo->dst, destination_port),
-    };
+    datagram->payload = length ? tvb_get_ptr(tvb, offset, (int)length) : NULL;
+    datagram->length = length;
+    datagram->wire_length = wire_length;
+    datagram->frame = pinfo->num;
+    datagram->time_ns = (uint64_t)pinfo->abs_ts.secs * NS_PER_SECOND + (uint64_t)pinfo->abs_ts.nsecs;
+    describe_endpoint(&datagram->source, &pinfo->src, source_port);
+    describe_endpoint(&datagram->destination, &pinfo->dst, destination_port);
 }
 
-/* Asks only for what this pass can use. Findings always count: they set the frame's severity. */
+/* Asks only for what this pass can use. */
 static void select_items(packet_info *pinfo, proto_tree *tree)
 {
-    size_t count = mcpt_field_count();
-    uint32_t with = (pinfo->cinfo ? MCPT_WITH_SUMMARY : 0) | (mcpt_statistics_wanted() ? MCPT_WITH_STATISTICS : 0);
+    uint32_t with = (pinfo->cinfo ? MCPT_WITH_SUMMARY : 0) |
+                    (mcpt_statistics_wanted() ? MCPT_WITH_STATISTICS : 0);
 
     if (tree != NULL && PTREE_DATA(tree)->visible) {
         mcpt_tree_select(items, with | MCPT_WITH_LINES, NULL, 0);
         return;
     }
-    for (size_t i = 0; i < count; i++) {
-        const mcpt_binding *binding = &mcpt_bindings[i];
-
-        wanted[i] = mcpt_is_finding(binding->field) ||
-            (tree != NULL && binding->info != NULL && (i == 0 || binding->info->ref_type != HF_REF_TYPE_NONE));
-    }
     /* A column or -e may show the line of the protocol. */
     if (tree != NULL && mcpt_bindings[0].info->ref_type > HF_REF_TYPE_DIRECT)
         with |= MCPT_WITH_LINES;
-    mcpt_tree_select(items, with, wanted, count);
+    mcpt_tree_select(items, with, mcpt_wanted_fields(tree), mcpt_field_count());
 }
 
 static proto_item *add_value(proto_tree *tree, tvbuff_t *tvb, const mcpt_binding *binding, const mcpt_item *item)
@@ -178,11 +168,11 @@ static void add_items(tvbuff_t *sent, packet_info *pinfo, proto_tree *tree)
 
 int dissect_mcpt(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data _U_)
 {
-    mcpt_datagram datagram = mcpt_describe(pinfo, tvb, 0, tvb_reported_length(tvb), pinfo->srcport, pinfo->destport);
+    /* Whoever sent us here, the look-ahead or the user, vouches for the flow. */
+    mcpt_datagram datagram = { .flags = MCPT_DATAGRAM_KNOWN_FLOW };
     mcpt_result result = MCPT_OK;
 
-    /* Whoever sent us here, the look-ahead or the user, vouches for the flow. */
-    datagram.flags = MCPT_DATAGRAM_KNOWN_FLOW;
+    mcpt_describe(&datagram, pinfo, tvb, 0, tvb_reported_length(tvb), pinfo->srcport, pinfo->destport);
     /* The copy in an ICMP error is no new message. */
     if (!PINFO_FD_VISITED(pinfo) && !pinfo->flags.in_error_pkt && mcpt_pref_analysis)
         result = mcpt_decoder_observe(mcpt_capture, &datagram);
@@ -213,7 +203,6 @@ static void free_items(void)
 void mcpt_register_dissection(void)
 {
     items = mcpt_tree_new();
-    wanted = wmem_alloc_array(wmem_epan_scope(), bool, mcpt_field_count());
     register_shutdown_routine(free_items);
 }
 

@@ -7,6 +7,12 @@
 
 mcpt_binding *mcpt_bindings;
 
+/* An entry for each row. Findings are always wanted: they set the frame's severity. */
+static bool *findings;
+static bool *wanted;
+/* Where Wireshark notes that a filter or column refers to a field. Read for every frame. */
+static const hf_ref_type **references;
+
 static enum ftenum ftenum_of(const mcpt_field *field)
 {
     switch (field->type) {
@@ -130,7 +136,13 @@ static bool accepts(const header_field_info *info, const mcpt_field *field)
 
 void mcpt_bind_fields(void)
 {
-    for (size_t i = 0; i < mcpt_field_count(); i++) {
+    static const hf_ref_type never = HF_REF_TYPE_NONE, always = HF_REF_TYPE_DIRECT;
+    size_t count = mcpt_field_count();
+
+    findings = wmem_alloc_array(wmem_epan_scope(), bool, count);
+    wanted = wmem_alloc_array(wmem_epan_scope(), bool, count);
+    references = wmem_alloc_array(wmem_epan_scope(), const hf_ref_type *, count);
+    for (size_t i = 0; i < count; i++) {
         mcpt_binding *binding = &mcpt_bindings[i];
         header_field_info *info = proto_registrar_get_byname(binding->field->name);
 
@@ -138,5 +150,20 @@ void mcpt_bind_fields(void)
             binding->info = info;
             binding->hf = info->id;
         }
+        findings[i] = mcpt_is_finding(binding->field);
+        references[i] = i == 0 || findings[i] ? &always : binding->info ? &binding->info->ref_type : &never;
     }
+}
+
+/* The rows that are of use in a tree that is not shown, or without one. */
+const bool *mcpt_wanted_fields(proto_tree *tree)
+{
+    const hf_ref_type *const *reference = references;
+    bool *end = wanted + mcpt_field_count();
+
+    if (tree == NULL)
+        return findings;
+    for (bool *row = wanted; row < end; row++)
+        *row = **reference++ != HF_REF_TYPE_NONE;
+    return wanted;
 }

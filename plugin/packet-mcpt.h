@@ -45,6 +45,7 @@ typedef struct {
 extern mcpt_binding *mcpt_bindings;
 void mcpt_register_fields(void);
 void mcpt_bind_fields(void);
+const bool *mcpt_wanted_fields(proto_tree *tree);
 
 static inline bool mcpt_is_finding(const mcpt_field *field)
 {
@@ -54,8 +55,8 @@ static inline bool mcpt_is_finding(const mcpt_field *field)
 
 /* dissect.c */
 int dissect_mcpt(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data);
-mcpt_datagram mcpt_describe(packet_info *pinfo, tvbuff_t *tvb, int offset, unsigned wire_length,
-                            unsigned source_port, unsigned destination_port);
+void mcpt_describe(mcpt_datagram *datagram, packet_info *pinfo, tvbuff_t *tvb, int offset,
+                   unsigned wire_length, unsigned source_port, unsigned destination_port);
 void mcpt_register_dissection(void);
 void mcpt_hand_off_dissection(void);
 

@@ -7,13 +7,14 @@ use std::sync::{Arc, OnceLock};
 use super::clock::{Mark, Nanos};
 use super::leg::{LegId, Numbered};
 use super::slab::Key;
-use super::{Analysis, Floor, Identity, Talker};
+use super::{Analysis, Floor, Identity, Talker, remember};
 use crate::wire::Text;
 
 pub(super) type CallId = Key<Call>;
 
 /// A list of granted users holds no more.
 const MAX_TALKERS: usize = 255;
+const FLOORS_KEPT: usize = 8;
 
 /// The call number as messages see it. When two calls turn out to be one, earlier messages follow.
 #[derive(Debug, Default)]
@@ -80,7 +81,8 @@ pub(super) struct Call {
     pub(super) last_seen: Nanos,
     /// `None` until a message shows who has the floor.
     holders: Option<Vec<Holder>>,
-    shown: Option<Floor>,
+    /// The latest floors, the current one last. The same few come again, and messages share them.
+    shown: Vec<Floor>,
     pub(super) had_talker: bool,
     /// Talkers who have stopped most recently.
     pub(super) former_talkers: Vec<Identity>,
@@ -122,13 +124,18 @@ impl Call {
         holders.drain(..holders.len().saturating_sub(MAX_TALKERS));
         self.had_talker |= !holders.is_empty();
         let talkers = || holders.iter().map(|holder| &holder.shown);
-        if !self.shown.as_ref().is_some_and(|shown| shown.talkers().iter().eq(talkers())) {
-            self.shown = Some(Floor(Arc::new(talkers().cloned().collect())));
+        match self.shown.iter().rposition(|shown| shown.talkers().iter().eq(talkers())) {
+            Some(at) => self.shown[at..].rotate_left(1),
+            None => remember(
+                &mut self.shown,
+                Floor(Arc::new(talkers().cloned().collect())),
+                FLOORS_KEPT,
+            ),
         }
     }
 
     pub(super) fn floor(&self) -> Option<Floor> {
-        self.shown.clone()
+        self.shown.last().cloned()
     }
 
     /// Whether the capture sees more than one client, as it does at a server.

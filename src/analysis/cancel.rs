@@ -302,7 +302,10 @@ impl Analysis {
     fn fit(&self, request: Mark, requester: Text<'_>, leg: LegId, waited: bool) -> Option<u8> {
         let t134 = self.timers.nanos(Timer::T134);
         let age = self.clock.age(request.at);
-        let cancellation = self.ledger.cancellation(request).filter(|_| age <= 5 * t134)?;
+        if age > 5 * t134 {
+            return None;
+        }
+        let cancellation = self.ledger.cancellation(request)?;
         let (user, queued) = (self.legs[leg].user(), self.legs[leg].queued_request);
         let answered_before =
             |frame: u32| cancellation.answer.is_some_and(|answer| answer.frame < frame);

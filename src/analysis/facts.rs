@@ -133,7 +133,7 @@ impl<'a> Facts<'a> {
     }
 
     pub(super) fn has(&self, kind: Kind) -> bool {
-        self.present & 1 << kind as u8 != 0
+        kind.is_in(self.present)
     }
 
     /// The end that should send this message.

@@ -12,6 +12,7 @@ pub(super) const FIRST_LONG_ID: u8 = 192;
 
 /// How many fields to read ahead when two layouts fit. The bound keeps a walk linear.
 const LOOK_AHEAD: usize = 8;
+const BEFORE_QUEUE_ENTRY: u64 = Kind::set(&[Kind::QueueSize, Kind::QueueInfo]);
 
 /// The variant encoding that a field was recognised in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -212,13 +213,80 @@ impl<'a> Fields<'a> {
         }
     }
 
+    /// Whether [`refine`](Self::refine) would change nothing, and the padding is there.
+    #[inline(always)]
+    fn is_plain(&self, kind: Kind, layout: Layout) -> bool {
+        const REFINED: u64 = Kind::set(&[
+            Kind::UserId,
+            Kind::QueuedUsers,
+            Kind::GrantedSsrcs,
+            Kind::TrackInfo,
+            Kind::Monitoring,
+            Kind::CallOngoing,
+            Kind::MbsSessionId,
+        ]);
+        !kind.is_in(REFINED)
+            && layout.length > 0
+            && !self.may_lack_padding
+            && !self.previous.is_in(BEFORE_QUEUE_ENTRY)
+    }
+
+    #[inline(never)]
+    fn next_with_care(&mut self, id: u8, kind: Kind) -> Field<'a> {
+        let input = self.rest;
+        let (kind, layout) = match head(input) {
+            Ok((_, layout)) => self.refine(kind, layout),
+            // The length itself is missing, so the value overruns whatever is left.
+            Err(_) => (kind, Layout { size: input.len(), ..Layout::new(1, 0, Form::Usual) }),
+        };
+        let end = layout.head + layout.size;
+        let (extent, raw, mut padding) = match input.get(layout.head..end) {
+            Some(raw) => (Extent::Whole, raw, &input[end..pad4(end).min(input.len())]),
+            None => {
+                let cut = end <= input.len() + self.lost;
+                (if cut { Extent::Cut } else { Extent::Overrun }, &input[layout.head..], &[][..])
+            }
+        };
+        if self.may_lack_padding && !all_zero(padding) {
+            padding = &[];
+        }
+        self.rest = &input[layout.head + raw.len() + padding.len()..];
+        self.step(id, kind, layout, extent, raw, padding)
+    }
+
+    #[inline(always)]
+    fn step(
+        &mut self,
+        id: u8,
+        kind: Kind,
+        layout: Layout,
+        extent: Extent,
+        raw: &'a [u8],
+        padding: &'a [u8],
+    ) -> Field<'a> {
+        let (Layout { head, length, form, .. }, start) = (layout, self.offset);
+        self.offset += head + raw.len() + padding.len();
+        self.previous = kind;
+        Field {
+            raw,
+            padding,
+            start,
+            length,
+            head: head as u8,
+            id,
+            kind,
+            form,
+            extent,
+            message_type: self.message_type,
+        }
+    }
+
     /// The fields whose meaning or layout the ID alone does not settle.
-    #[inline]
     fn refine(&mut self, kind: Kind, layout: Layout) -> (Kind, Layout) {
         let input = self.rest;
         match kind {
             _ if self.message_type == MessageType::FLOOR_GRANTED
-                && matches!(self.previous, Kind::QueueSize | Kind::QueueInfo)
+                && self.previous.is_in(BEFORE_QUEUE_ENTRY)
                 && starts_with_bare_ssrc(input) =>
             {
                 (Kind::AudioSsrc, Layout::new(0, 4, Form::BareSsrc))
@@ -255,43 +323,22 @@ fn starts_with_bare_ssrc(input: &[u8]) -> bool {
 impl<'a> Iterator for Fields<'a> {
     type Item = Field<'a>;
 
+    /// Most fields are just what their ID and length say, and this path keeps them in registers.
     #[inline(always)]
     fn next(&mut self) -> Option<Field<'a>> {
-        let input = self.rest;
-        let id = *input.first()?;
+        let id = *self.rest.first()?;
         let kind = self.table[usize::from(id)];
-        let (kind, layout) = match head(input) {
-            Ok((_, layout)) => self.refine(kind, layout),
-            // The length itself is missing, so the value overruns whatever is left.
-            Err(_) => (kind, Layout { size: input.len(), ..Layout::new(1, 0, Form::Usual) }),
-        };
-        let end = layout.head + layout.size;
-        let (extent, raw, mut padding) = match input.get(layout.head..end) {
-            Some(raw) => (Extent::Whole, raw, &input[end..pad4(end).min(input.len())]),
-            None => {
-                let cut = end <= input.len() + self.lost;
-                (if cut { Extent::Cut } else { Extent::Overrun }, &input[layout.head..], &[][..])
-            }
-        };
-        if self.may_lack_padding && !all_zero(padding) {
-            padding = &[];
+        if let Ok((_, layout)) = head(self.rest)
+            && self.is_plain(kind, layout)
+            && let Some((whole, rest)) = self.rest.split_at_checked(layout.padded_end())
+        {
+            let (raw, padding) = whole[layout.head..].split_at(layout.size);
+            self.rest = rest;
+            return Some(self.step(id, kind, layout, Extent::Whole, raw, padding));
         }
-        let field = Field {
-            raw,
-            padding,
-            start: self.offset,
-            length: layout.length,
-            head: layout.head as u8,
-            id,
-            kind,
-            form: layout.form,
-            extent,
-            message_type: self.message_type,
-        };
-        let size = layout.head + raw.len() + padding.len();
-        self.rest = &input[size..];
-        self.offset += size;
-        self.previous = kind;
+        let mut copy = self.clone();
+        let field = copy.next_with_care(id, kind);
+        *self = copy;
         Some(field)
     }
 }

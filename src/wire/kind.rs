@@ -145,6 +145,19 @@ impl Kind {
         }
     }
 
+    /// A set of kinds, one bit for each.
+    pub(crate) const fn set(kinds: &[Self]) -> u64 {
+        match kinds {
+            [] => 0,
+            [first, rest @ ..] => 1 << *first as u8 | Self::set(rest),
+        }
+    }
+
+    #[inline]
+    pub(crate) const fn is_in(self, set: u64) -> bool {
+        set & 1 << self as u8 != 0
+    }
+
     /// The current ID of this field in `protocol`, if it has one there.
     pub(super) fn id(self, protocol: Protocol) -> Option<u8> {
         let listed = match (self, protocol) {

@@ -9,7 +9,6 @@
 #include <stdbool.h>
 
 #include <epan/conversation_filter.h>
-#include <epan/stats_tree.h>
 #include <ws_version.h>
 
 #define WIRESHARK_AT_LEAST(major, minor) \
@@ -32,13 +31,9 @@ typedef gboolean uat_bool_t;
 #if WIRESHARK_AT_LEAST(4, 4)
 typedef bool pref_bool_t;
 typedef bool filter_bool_t;
-#define REGISTER_TELEPHONY_TREE(...) \
-    stats_tree_set_group(stats_tree_register_plugin(__VA_ARGS__), REGISTER_TELEPHONY_GROUP_UNSORTED)
 #else
 typedef gboolean pref_bool_t;
 typedef gboolean filter_bool_t;
-#define REGISTER_TELEPHONY_TREE(...) \
-    stats_tree_register_with_group(__VA_ARGS__, REGISTER_STAT_GROUP_TELEPHONY)
 #endif
 
 #endif

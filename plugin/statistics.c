@@ -6,6 +6,7 @@
 #include "packet-mcpt.h"
 
 #include <epan/srt_table.h>
+#include <epan/stats_tree.h>
 #include <epan/tap.h>
 
 static int tap = -1;
@@ -93,6 +94,6 @@ static tap_packet_status add_times(void *listener, packet_info *pinfo, epan_diss
 void mcpt_register_statistics(void)
 {
     tap = register_tap("mcpt");
-    REGISTER_TELEPHONY_TREE("mcpt", "mcpt", "MCPTT Floor Control", 0, add_counts, start_counts, NULL);
+    stats_tree_register_plugin("mcpt", "mcpt", "MCPTT Floor Control", 0, add_counts, start_counts, NULL);
     register_srt_table(proto_mcpt, "mcpt", 1, add_times, start_times, NULL);
 }

@@ -44,3 +44,23 @@ fn a_small_window_loses_links_but_no_finding() {
     assert!(matches!(&findings[..], [only] if only.frame == ignored), "{findings:?}");
     assert!(reader.notices()[0].starts_with("3 forward links"), "{:?}", reader.notices());
 }
+
+#[test]
+fn the_loads_of_the_benchmark_are_what_they_claim() {
+    let read = |rounds, round: load::Round<'_>| {
+        let mut s = Scene::default();
+        (0..rounds).for_each(|number| round(&mut s, number));
+        s.trace()
+    };
+    assert_eq!(read(500, &load::media).frames().len(), 0);
+
+    let queue = read(500, &load::endless_queue);
+    assert!(queue.messages().all(|entry| entry.annotations.call == Some(1)));
+    assert!(queue.messages().all(|entry| entry.annotations.queued_request.is_none()));
+
+    let unanswered = read(5000, &load::unanswered);
+    assert!(unanswered.findings().filter(|found| found.is_problem()).count() > 5000);
+
+    let empty = read(1, &load::empty_fields);
+    assert_eq!(empty.messages().next().unwrap().message.fields().count(), 16_370);
+}

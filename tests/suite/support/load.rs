@@ -56,7 +56,7 @@ pub(crate) fn media(scene: &mut Scene, round: usize) {
     let rtp = || [&hex("8063")[..], &pcap::be16(round / 200), &[0; 8], &[0x3c; 62]].concat();
     scene.send_up(
         &format!("unit-{}", round % 200),
-        if round % 51 == 0 { receiver_report() } else { rtp() },
+        if round.is_multiple_of(51) { receiver_report() } else { rtp() },
     );
 }
 
@@ -68,7 +68,7 @@ pub(crate) fn new_flows(scene: &mut Scene, round: usize) {
 /// Ever more users join one call and its queue.
 pub(crate) fn endless_queue(scene: &mut Scene, round: usize) {
     let user = format!("unit-{round}");
-    if round % 5000 == 0 {
+    if round.is_multiple_of(5000) {
         scene.granted(A, NORMAL);
     }
     scene.taken(A, &[&user], NORMAL);

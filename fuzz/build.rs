@@ -7,6 +7,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let bindings = bindgen::builder()
         .header("../include/mcpt.h")
         .allowlist_item("(mcpt|MCPT)_.*")
+        .allowlist_recursively(false)
+        .blocklist_function("mcpt_tree_print")
         .prepend_enum_name(false)
         .generate_comments(false)
         .generate()?;

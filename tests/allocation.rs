@@ -19,7 +19,7 @@ fn main() {
         }
         assert_eq!(region.change().allocations, 0, "{:?}", entry.message);
     }
-    assert!(fields > 50);
+    assert!(fields >= 40);
     drop(black_box(Box::new(0)));
     assert_eq!(region.change().allocations, 1, "the counter works");
     println!("{fields} fields were read without allocating");

@@ -8,6 +8,7 @@
 
 #include <stdbool.h>
 
+#include <epan/conversation.h>
 #include <epan/conversation_filter.h>
 #include <ws_version.h>
 
@@ -35,5 +36,30 @@ typedef bool filter_bool_t;
 typedef gboolean pref_bool_t;
 typedef gboolean filter_bool_t;
 #endif
+
+/* The conversation whose dissector UDP will try first for these ports. NULL if there is none yet,
+ * unless `create` is set. */
+static inline conversation_t *mcpt_udp_flow(packet_info *pinfo, unsigned source, unsigned destination, bool create)
+{
+    conversation_t *flow;
+#if WIRESHARK_AT_LEAST(4, 6)
+    /* UDP makes one for the exact ports, and only then tries those that SDP set up. */
+    uint32_t outer_source = pinfo->srcport, outer_destination = pinfo->destport;
+
+    pinfo->srcport = source;
+    pinfo->destport = destination;
+    flow = find_conversation_strat(pinfo, CONVERSATION_UDP, NO_GREEDY, false);
+    if (flow == NULL && create)
+        flow = conversation_new_strat(pinfo, CONVERSATION_UDP, 0);
+    pinfo->srcport = outer_source;
+    pinfo->destport = outer_destination;
+#else
+    /* Destination first, as UDP will: the order decides between two ends that SDP set up. */
+    flow = find_conversation(pinfo->num, &pinfo->dst, &pinfo->src, CONVERSATION_UDP, destination, source, 0);
+    if (flow == NULL && create)
+        flow = conversation_new(pinfo->num, &pinfo->src, &pinfo->dst, CONVERSATION_UDP, source, destination, 0);
+#endif
+    return flow;
+}
 
 #endif

@@ -9,7 +9,6 @@
 
 #include "packet-mcpt.h"
 
-#include <epan/conversation.h>
 #include <epan/ipproto.h>
 
 #define UDP_HEADER 8
@@ -30,9 +29,7 @@ static bool is_first_look(packet_info *pinfo)
 /* Changes the flow's dissector from this frame on, if it is not the right one already. */
 static void steer(packet_info *pinfo, const mcpt_datagram *datagram, bool is_ours)
 {
-    unsigned source = datagram->source.port, destination = datagram->destination.port;
-    /* Destination first, as UDP will: the order decides between two ends that SDP set up. */
-    conversation_t *flow = find_conversation(pinfo->num, &pinfo->dst, &pinfo->src, CONVERSATION_UDP, destination, source, 0);
+    conversation_t *flow = mcpt_udp_flow(pinfo, datagram->source.port, datagram->destination.port, is_ours);
     dissector_handle_t current = flow ? conversation_get_dissector(flow, pinfo->num) : NULL;
 
     if (is_ours == (current == mcpt_handle))
@@ -42,8 +39,6 @@ static void steer(packet_info *pinfo, const mcpt_datagram *datagram, bool is_our
         conversation_delete_proto_data(flow, proto_mcpt);
         return;
     }
-    if (flow == NULL)
-        flow = conversation_new(pinfo->num, &pinfo->src, &pinfo->dst, CONVERSATION_UDP, source, destination, 0);
     if (current != NULL)
         conversation_add_proto_data(flow, proto_mcpt, current);
     conversation_set_dissector_from_frame_number(flow, pinfo->num, mcpt_handle);

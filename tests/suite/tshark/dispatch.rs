@@ -31,8 +31,8 @@ fn after_sdp() -> Scene {
     s
 }
 
-#[test]
-fn floor_control_is_taken_on_any_flow_and_gives_it_back() {
+/// Each flow carries floor control and something else, and either may come first.
+fn shared_flows(other_first: bool) -> (Scene, Vec<&'static str>) {
     let mut s = after_sdp();
     let mut expected = vec!["sip:sdp", "sip:sdp"];
     let v6 = ("[2001:db8::1]:7000".parse().unwrap(), "[2001:db8::9]:7002".parse().unwrap());
@@ -45,25 +45,36 @@ fn floor_control_is_taken_on_any_flow_and_gives_it_back() {
         (ends(40_002, 50_002), receiver_report(), "rtcp"),
         (ends(7008, 53), dns_query(), "dns"),
     ] {
-        s.send(ends, other.clone());
+        if other_first {
+            s.send(ends, other.clone());
+            expected.push(protocol);
+        }
         s.send(ends, message(REQUEST, &[]));
         s.send((ends.1, ends.0), message(DENY, &[number(2, 1)]));
         s.send(ends, other);
         s.send(ends, [receiver_report(), message(RELEASE, &[])].concat());
-        expected.extend([protocol, "mcpt", "mcpt", protocol, "mcpt:rtcp"]);
+        expected.extend(["mcpt", "mcpt", protocol, "mcpt:rtcp"]);
     }
-    let tshark = Tshark::reading(&s.pcap());
-    for options in [&[][..], &["-2"]] {
-        let rows = tshark.fields(options, &["frame.protocols"]);
-        let found = rows.iter().map(|row| {
-            row[0]
-                .split_once(":udp:")
-                .unwrap()
-                .1
-                .trim_end_matches(":amr_wb")
-                .trim_end_matches(":amr")
-        });
-        assert_eq!(Vec::from_iter(found), expected);
+    (s, expected)
+}
+
+#[test]
+fn floor_control_is_taken_on_any_flow_and_gives_it_back() {
+    let mut settings = vec![&[][..], &["-2"]];
+    // From 4.4 on, conversations can be kept apart by interface, MAC address and VLAN.
+    if Tshark::without_plugin().run(&["-G", "defaultprefs"]).contains("deinterlacing_key") {
+        settings.push(&["-o", "protocols.conversation_deinterlacing_key:VMI"]);
+    }
+    for (scene, expected) in [true, false].map(shared_flows) {
+        let tshark = Tshark::reading(&scene.pcap());
+        for options in &settings {
+            let rows = tshark.fields(options, &["frame.protocols"]);
+            let found = rows.iter().map(|row| {
+                let above_udp = row[0].split_once(":udp:").map_or("", |(_, above)| above);
+                above_udp.trim_end_matches(":amr_wb").trim_end_matches(":amr")
+            });
+            assert_eq!(Vec::from_iter(found), expected, "{options:?}");
+        }
     }
 }
 

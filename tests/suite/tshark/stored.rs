@@ -24,6 +24,13 @@ fn field_type(name: &str) -> Option<FieldType> {
     FieldInfo::named(name).map(FieldInfo::field_type)
 }
 
+/// Wireshark 4.6 prints every digit that a number has.
+fn with_15_digits(cell: &str) -> String {
+    let round = |number: &str| format!("{:.14e}", number.parse::<f64>().unwrap()).parse::<f64>();
+    let numbers = cell.split_terminator(',').map(|number| round(number).unwrap().to_string());
+    Vec::from_iter(numbers).join(",")
+}
+
 #[test]
 fn the_command_prints_the_expected_output() {
     let mut unseen = BTreeSet::from_iter(names());
@@ -60,11 +67,11 @@ fn tshark_prints_what_the_command_prints() {
         assert_eq!(theirs.len(), ours.len(), "{capture:?}");
         for (theirs, ours) in theirs.iter().zip(&ours) {
             for (column, name) in names().into_iter().enumerate() {
-                assert_eq!(
-                    theirs[column], ours[column],
-                    "{name} in frame {} of {capture:?}",
-                    ours[0]
-                );
+                let as_in_4_0 = match field_type(name) {
+                    Some(FieldType::Real) => with_15_digits(&theirs[column]),
+                    _ => theirs[column].clone(),
+                };
+                assert_eq!(as_in_4_0, ours[column], "{name} in frame {} of {capture:?}", ours[0]);
             }
         }
     }

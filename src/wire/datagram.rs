@@ -233,6 +233,8 @@ impl<'a> Iterator for Packets<'a> {
 
 impl<'a> Datagram<'a> {
     /// The packet at `at` and its size on the wire, when it is not one message that fills the rest.
+    #[cold]
+    #[inline(never)]
     fn packet_at(self, at: usize) -> Option<(Packet<'a>, usize)> {
         let (rest, left) = (&self.bytes[at..], self.wire_len - at);
         let all = Span::new(at, rest.len());

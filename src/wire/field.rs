@@ -14,6 +14,26 @@ pub(super) const FIRST_LONG_ID: u8 = 192;
 const LOOK_AHEAD: usize = 8;
 const BEFORE_QUEUE_ENTRY: u64 = Kind::set(&[Kind::QueueSize, Kind::QueueInfo]);
 
+/// The kinds that may have a long length, or that [`Fields::refine`] must see in this message.
+#[inline]
+fn needing_care(message_type: MessageType) -> u64 {
+    const ALWAYS: u64 = Kind::set(&[
+        Kind::Unknown,
+        Kind::IMessage,
+        Kind::QueuedUsers,
+        Kind::GrantedSsrcs,
+        Kind::TrackInfo,
+        Kind::Monitoring,
+        Kind::CallOngoing,
+        Kind::MbsSessionId,
+    ]);
+    match message_type {
+        MessageType::FLOOR_GRANTED => ALWAYS | BEFORE_QUEUE_ENTRY,
+        MessageType::QUEUED_FLOOR_REQUESTS => ALWAYS | Kind::set(&[Kind::UserId]),
+        _ => ALWAYS,
+    }
+}
+
 /// The variant encoding that a field was recognised in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Form {
@@ -181,7 +201,10 @@ impl<'a> Field<'a> {
 #[derive(Clone, Debug)]
 pub struct Fields<'a> {
     rest: &'a [u8],
-    offset: usize,
+    /// The offset in the datagram at which `rest` ends.
+    end: usize,
+    /// The kinds that cannot take the fast path. In a queue's entries, that is all of them.
+    careful: u64,
     /// Octets of the message that the capture lost.
     lost: usize,
     table: &'static Table,
@@ -203,7 +226,8 @@ impl<'a> Fields<'a> {
     ) -> Self {
         Self {
             rest: body,
-            offset,
+            end: offset + body.len(),
+            careful: if may_lack_padding { u64::MAX } else { needing_care(message_type) },
             lost,
             table: Kind::table(message_type.protocol()),
             message_type,
@@ -213,27 +237,10 @@ impl<'a> Fields<'a> {
         }
     }
 
-    /// Whether [`refine`](Self::refine) would change nothing, and the padding is there.
-    #[inline(always)]
-    fn is_plain(&self, kind: Kind, layout: Layout) -> bool {
-        const REFINED: u64 = Kind::set(&[
-            Kind::UserId,
-            Kind::QueuedUsers,
-            Kind::GrantedSsrcs,
-            Kind::TrackInfo,
-            Kind::Monitoring,
-            Kind::CallOngoing,
-            Kind::MbsSessionId,
-        ]);
-        !kind.is_in(REFINED)
-            && layout.length > 0
-            && !self.may_lack_padding
-            && !self.previous.is_in(BEFORE_QUEUE_ENTRY)
-    }
-
+    #[cold]
     #[inline(never)]
-    fn next_with_care(&mut self, id: u8, kind: Kind) -> Field<'a> {
-        let input = self.rest;
+    fn next_with_care(&mut self, id: u8) -> Field<'a> {
+        let (input, kind) = (self.rest, self.table[usize::from(id)]);
         let (kind, layout) = match head(input) {
             Ok((_, layout)) => self.refine(kind, layout),
             // The length itself is missing, so the value overruns whatever is left.
@@ -250,7 +257,10 @@ impl<'a> Fields<'a> {
         if self.may_lack_padding && !all_zero(padding) {
             padding = &[];
         }
-        self.rest = &input[layout.head + raw.len() + padding.len()..];
+        self.previous = kind;
+        if kind.is_in(BEFORE_QUEUE_ENTRY) {
+            self.careful = u64::MAX;
+        }
         self.step(id, kind, layout, extent, raw, padding)
     }
 
@@ -264,9 +274,8 @@ impl<'a> Fields<'a> {
         raw: &'a [u8],
         padding: &'a [u8],
     ) -> Field<'a> {
-        let (Layout { head, length, form, .. }, start) = (layout, self.offset);
-        self.offset += head + raw.len() + padding.len();
-        self.previous = kind;
+        let (Layout { head, length, form, .. }, start) = (layout, self.end - self.rest.len());
+        self.rest = &self.rest[head + raw.len() + padding.len()..];
         Field {
             raw,
             padding,
@@ -326,18 +335,19 @@ impl<'a> Iterator for Fields<'a> {
     /// Most fields are just what their ID and length say, and this path keeps them in registers.
     #[inline(always)]
     fn next(&mut self) -> Option<Field<'a>> {
-        let id = *self.rest.first()?;
-        let kind = self.table[usize::from(id)];
-        if let Ok((_, layout)) = head(self.rest)
-            && self.is_plain(kind, layout)
-            && let Some((whole, rest)) = self.rest.split_at_checked(layout.padded_end())
+        if let Ok((_, (id, length @ 1..))) = (be_u8::<_, ()>, be_u8).parse(self.rest)
+            && let kind = self.table[usize::from(id)]
+            && !kind.is_in(self.careful)
+            && let layout = Layout::new(2, length.into(), Form::Usual)
+            && let Some(whole) = self.rest.get(..layout.padded_end())
         {
             let (raw, padding) = whole[layout.head..].split_at(layout.size);
-            self.rest = rest;
             return Some(self.step(id, kind, layout, Extent::Whole, raw, padding));
         }
+        let id = *self.rest.first()?;
+        // Only the copy needs an address.
         let mut copy = self.clone();
-        let field = copy.next_with_care(id, kind);
+        let field = copy.next_with_care(id);
         *self = copy;
         Some(field)
     }

@@ -24,7 +24,8 @@ impl Protocol {
     #[inline]
     pub(super) fn named(name: &[u8]) -> Option<Self> {
         match name {
-            b"MCPT" => Some(Self::Mcpt),
+            // As a comparison and not a pattern, the usual name takes one instruction.
+            _ if name == b"MCPT" => Some(Self::Mcpt),
             b"MCPC" => Some(Self::Mcpc),
             b"MCMC" | b"MCCP" => Some(Self::Mcmc),
             b"MCNC" => Some(Self::Mcnc),

@@ -5,6 +5,8 @@
 
 #include "packet-mcpt.h"
 
+#include <string.h>
+
 mcpt_binding *mcpt_bindings;
 
 /* An entry for each row. Findings are always wanted: they set the frame's severity. */
@@ -12,6 +14,16 @@ static bool *findings;
 static bool *wanted;
 /* Where Wireshark notes that a filter or column refers to a field. Read for every frame. */
 static const hf_ref_type **references;
+
+/* Neighbouring rows of one protocol. Wireshark marks the protocol too when it marks a field, so a
+ * run can be passed over without touching its fields. */
+typedef struct {
+    const hf_ref_type *protocol;
+    size_t first, end;
+} field_run;
+
+static field_run *runs;
+static size_t run_count;
 
 static enum ftenum ftenum_of(const mcpt_field *field)
 {
@@ -75,10 +87,9 @@ static const void *strings_of(const mcpt_field *field)
     return names;
 }
 
-static void register_field(mcpt_binding *binding)
+static void register_field(mcpt_binding *binding, hf_register_info *row)
 {
     const mcpt_field *field = binding->field;
-    hf_register_info *row = wmem_new(wmem_epan_scope(), hf_register_info);
 
     *row = (hf_register_info){ &binding->hf, { field->label, field->name, ftenum_of(field),
         display_of(field), strings_of(field), field->mask, field->description, HFILL } };
@@ -99,6 +110,8 @@ static void register_finding(mcpt_binding *binding, expert_module_t *module)
 void mcpt_register_fields(void)
 {
     expert_module_t *experts = expert_register_protocol(proto_mcpt);
+    /* In one piece, because every frame reads them in order. */
+    hf_register_info *rows = wmem_alloc_array(wmem_epan_scope(), hf_register_info, mcpt_field_count());
 
     mcpt_bindings = wmem_alloc_array(wmem_epan_scope(), mcpt_binding, mcpt_field_count());
     for (size_t i = 0; i < mcpt_field_count(); i++) {
@@ -114,7 +127,7 @@ void mcpt_register_fields(void)
         }
         proto_register_subtree_array(&ett, 1);
         if (binding->field->type != MCPT_TYPE_PROTOCOL)
-            register_field(binding);
+            register_field(binding, &rows[i]);
     }
 }
 
@@ -134,14 +147,27 @@ static bool accepts(const header_field_info *info, const mcpt_field *field)
     }
 }
 
+static void watch(size_t row, const header_field_info *info)
+{
+    const hf_ref_type *protocol = &(info->parent == -1 ? info : proto_registrar_get_nth((unsigned)info->parent))->ref_type;
+    field_run *last = run_count ? &runs[run_count - 1] : NULL;
+
+    references[row] = &info->ref_type;
+    if (last != NULL && last->protocol == protocol && last->end == row)
+        last->end++;
+    else
+        runs[run_count++] = (field_run){ protocol, row, row + 1 };
+}
+
 void mcpt_bind_fields(void)
 {
-    static const hf_ref_type never = HF_REF_TYPE_NONE, always = HF_REF_TYPE_DIRECT;
     size_t count = mcpt_field_count();
 
     findings = wmem_alloc_array(wmem_epan_scope(), bool, count);
     wanted = wmem_alloc_array(wmem_epan_scope(), bool, count);
     references = wmem_alloc_array(wmem_epan_scope(), const hf_ref_type *, count);
+    runs = wmem_alloc_array(wmem_epan_scope(), field_run, count);
+    run_count = 0;
     for (size_t i = 0; i < count; i++) {
         mcpt_binding *binding = &mcpt_bindings[i];
         header_field_info *info = proto_registrar_get_byname(binding->field->name);
@@ -151,19 +177,26 @@ void mcpt_bind_fields(void)
             binding->hf = info->id;
         }
         findings[i] = mcpt_is_finding(binding->field);
-        references[i] = i == 0 || findings[i] ? &always : binding->info ? &binding->info->ref_type : &never;
+        if (binding->info != NULL && !findings[i])
+            watch(i, binding->info);
     }
 }
 
 /* The rows that are of use in a tree that is not shown, or without one. */
 const bool *mcpt_wanted_fields(proto_tree *tree)
 {
-    const hf_ref_type *const *reference = references;
-    bool *end = wanted + mcpt_field_count();
-
     if (tree == NULL)
         return findings;
-    for (bool *row = wanted; row < end; row++)
-        *row = **reference++ != HF_REF_TYPE_NONE;
+    memcpy(wanted, findings, mcpt_field_count() * sizeof *wanted);
+    for (const field_run *run = runs; run < runs + run_count; run++) {
+        const hf_ref_type *const *reference = references + run->first;
+
+        if (*run->protocol == HF_REF_TYPE_NONE)
+            continue;
+        for (bool *row = wanted + run->first, *end = wanted + run->end; row < end; row++)
+            *row = **reference++ != HF_REF_TYPE_NONE;
+    }
+    /* The other items hang from the protocol's. */
+    wanted[0] = true;
     return wanted;
 }

@@ -1,22 +1,17 @@
-//! Requests that wait for an answer: repeats, links, and timers that expire.
+//! Requests that wait for an answer: repeats and links.
 //!
 //! No message has a transaction ID, so pairing goes by leg, type and time.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::fmt;
 
-use super::clock::{Mark, Nanos, SECOND, millis};
+use super::clock::{Mark, Nanos, SECOND};
 use super::facts::{Facts, Side};
 use super::ledger::Note;
 use super::leg::{LegId, Repeatable};
 use super::{Analysis, Event, FindingKind, Timer, trunk};
 use crate::wire::{MessageType, Names, Purpose};
 
-/// C100, C101, C104, C55 and C56.
-const TRANSMISSIONS: Nanos = 3;
 const MAX_OPEN_PER_LEG: usize = 16;
-const MAX_DEADLINES: usize = 200_000;
 
 /// A message that is due an answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -50,7 +45,7 @@ impl RequestKind {
     ];
 
     /// The timer that it starts, and the clause that says so.
-    fn timer(self) -> (Timer, &'static str) {
+    pub(super) fn timer(self) -> (Timer, &'static str) {
         match self {
             Self::Floor => (Timer::T101, "6.2.4.4"),
             Self::Release => (Timer::T100, "6.2.4.6"),
@@ -123,7 +118,7 @@ impl Exchange {
         }
     }
 
-    fn finding(&self) -> FindingKind {
+    pub(super) fn finding(&self) -> FindingKind {
         match self.awaited {
             Awaited::Ack(..) => FindingKind::NoAck,
             Awaited::Answer(RequestKind::Cancel) => FindingKind::CancelNoResult,
@@ -131,9 +126,6 @@ impl Exchange {
         }
     }
 }
-
-/// When to look at which leg's exchange, named by its record.
-pub(super) type Deadlines = BinaryHeap<Reverse<(Nanos, LegId, u32)>>;
 
 impl Analysis {
     /// Opens an exchange, or finds that the message repeats an open one and returns `None`.
@@ -180,11 +172,7 @@ impl Analysis {
             floor_free: self.call_of(event.leg).is_free(),
             pre_emptive: false,
         };
-        if self.deadlines.len() == MAX_DEADLINES {
-            self.deadlines.pop();
-            self.report_limit(event.mark, "timers running at once", MAX_DEADLINES);
-        }
-        self.deadlines.push(Reverse((self.deadline(&exchange), event.leg, event.mark.record)));
+        self.start_timer(event.leg, &exchange);
         if self.legs[event.leg].open.len() >= MAX_OPEN_PER_LEG
             && self.legs[event.leg].open.remove(0).status == Status::Waiting
         {
@@ -198,19 +186,8 @@ impl Analysis {
 
     pub(super) fn move_exchanges(&mut self, from: LegId, to: LegId) {
         for exchange in std::mem::take(&mut self.legs[from].open) {
-            self.deadlines.push(Reverse((self.deadline(&exchange), to, exchange.first.record)));
+            self.start_timer(to, &exchange);
             self.legs[to].open.push(exchange);
-        }
-    }
-
-    fn deadline(&self, exchange: &Exchange) -> Nanos {
-        match exchange.awaited {
-            Awaited::Ack(..) => exchange.last + self.timers.nanos(Timer::AckTimeout),
-            Awaited::Answer(RequestKind::Cancel) => exchange.last + self.timers.nanos(Timer::T134),
-            Awaited::Answer(kind) => {
-                let timer = self.timers.nanos(kind.timer().0);
-                (exchange.first.at + TRANSMISSIONS * timer).max(exchange.last + timer)
-            }
         }
     }
 
@@ -314,73 +291,5 @@ impl Analysis {
             self.ledger.note(mark, Note::RetransmissionOf(sent.first.frame));
         }
         earlier.is_some()
-    }
-
-    pub(super) fn expire_deadlines(&mut self) {
-        while let Some(&Reverse((due, leg, record))) = self.deadlines.peek()
-            && due < self.clock.now()
-        {
-            self.deadlines.pop();
-            let open = self.legs.get(leg).map_or(&[][..], |leg| &leg.open);
-            let Some(at) = open.iter().position(|open| open.first.record == record) else {
-                continue;
-            };
-            let exchange = open[at];
-            if exchange.status != Status::Waiting {
-                continue;
-            }
-            if self.deadline(&exchange) > due {
-                self.deadlines.push(Reverse((self.deadline(&exchange), leg, record)));
-                continue;
-            }
-            // A last Floor Release is often followed by the end of the call, and by no answer.
-            let lone_release = exchange.is(RequestKind::Release) && exchange.repeats == 0;
-            let lost_grant = exchange.is(RequestKind::Floor)
-                && exchange.repeats == 0
-                && self.may_have_lost_grant(leg, exchange.first.at);
-            let excused = lone_release
-                || lost_grant
-                || self.clock.has_stepped_since(exchange.first)
-                || self.is_blurred(leg);
-            self.legs[leg].open[at].status =
-                if excused { Status::Excused } else { Status::Reported };
-            if !excused {
-                self.report_expiry(&exchange, due - exchange.first.at);
-            }
-        }
-    }
-
-    fn report_expiry(&mut self, exchange: &Exchange, waited: Nanos) {
-        let waited = millis(waited);
-        let (clause, text) = match exchange.awaited {
-            Awaited::Ack(message_type, _) => (
-                "8.2.2",
-                format!(
-                    "{message_type} asks for a Floor Ack, and none was captured within {waited}"
-                ),
-            ),
-            Awaited::Answer(kind @ RequestKind::Cancel) => {
-                let why = if exchange.floor_free {
-                    "; the floor was idle, where the server drops the request"
-                } else {
-                    ""
-                };
-                (
-                    kind.timer().1,
-                    format!("No Cancel Result was captured within T134 ({waited}){why}"),
-                )
-            }
-            Awaited::Answer(kind) => {
-                let sent = match exchange.repeats {
-                    0 => "once".to_owned(),
-                    repeats => format!("{} times", u32::from(repeats) + 1),
-                };
-                (
-                    kind.timer().1,
-                    format!("{kind} was sent {sent}, and no answer was captured within {waited}"),
-                )
-            }
-        };
-        self.find(exchange.first, exchange.finding(), clause, text);
     }
 }

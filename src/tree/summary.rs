@@ -86,7 +86,7 @@ impl<'a> Summary<'a> {
                 MessageType::CONNECT => " from ",
                 _ => " by ",
             });
-            user.push_to(out);
+            if user.is_empty() { out.push_str("(empty)") } else { user.push_to(out) }
         }
         self.write_point(out);
         if let Some(priority) = self.priority {

@@ -49,6 +49,12 @@ fn json_has_one_object_for_each_message() {
 }
 
 #[test]
+fn an_empty_identity_is_called_so() {
+    let out = run("decode --hex 80cc0003 22222222 4d435054 06000000", b"").out;
+    assert_eq!(out.lines().next(), Some("MCPT Floor Request by (empty)"));
+}
+
+#[test]
 fn hex_from_arguments_or_standard_input() {
     for outcome in [
         run("decode --hex 83 CC 00 03 22 22 22 22 4D 43 50 54 02 02 00 07", b""),

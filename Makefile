@@ -117,7 +117,9 @@ FUZZ_SECONDS ?= 600
 fuzz: ## run each fuzz target for FUZZ_SECONDS; needs cargo-fuzz
 	scripts/fuzz $(FUZZ_SECONDS)
 
+ON_ONE_CORE := $(if $(shell command -v taskset),taskset -c 0)
 bench: ## measure the library, the plugin and the command
 	@scripts/install-packages build
+	@$(MAKE) --no-print-directory plugin
 	$(CARGO) bench --locked --bench parse
-	$(CARGO) bench --locked --bench ratios
+	$(ON_ONE_CORE) $(CARGO) bench --locked --bench ratios

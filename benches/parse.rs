@@ -6,9 +6,12 @@ mod support;
 
 use std::hint::black_box;
 use std::path::Path;
+use std::time::Duration;
 
 use criterion::{Criterion, Throughput};
 use mcpt::wire::Value;
+
+const ROUNDS: usize = 11;
 
 fn step(datagram: &[u8]) {
     let mut at = 12;
@@ -40,22 +43,33 @@ fn main() {
     let datagrams = Vec::from_iter(scene.packets.iter().map(|packet| &packet.payload[..]));
 
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("criterion");
-    let mut criterion = Criterion::default().output_directory(&folder).configure_from_args();
-    let mut group = criterion.benchmark_group("fields");
-    group.throughput(Throughput::Elements(datagrams.len() as u64));
-    group.bench_function("step", |timer| {
-        timer.iter(|| datagrams.iter().for_each(|bytes| step(black_box(bytes))))
+    let mut criterion = Criterion::default()
+        .warm_up_time(Duration::from_millis(200))
+        .measurement_time(Duration::from_secs(1))
+        .sample_size(30)
+        .output_directory(&folder)
+        .configure_from_args();
+    // The two take turns, because a machine's speed drifts.
+    let rounds = (1..=ROUNDS).filter_map(|round| {
+        let [stepping, visiting] = ["step", "visit"].map(|name| format!("{name}-{round}"));
+        let mut group = criterion.benchmark_group("fields");
+        group.throughput(Throughput::Elements(datagrams.len() as u64));
+        group.bench_function(&stepping, |timer| {
+            timer.iter(|| datagrams.iter().for_each(|bytes| step(black_box(bytes))))
+        });
+        group.bench_function(&visiting, |timer| {
+            timer.iter(|| datagrams.iter().for_each(|bytes| visit(black_box(bytes))))
+        });
+        group.finish();
+        let visit = median(&folder, &visiting)?;
+        Some((visit / median(&folder, &stepping)?, visit / datagrams.len() as f64))
     });
-    group.bench_function("visit", |timer| {
-        timer.iter(|| datagrams.iter().for_each(|bytes| visit(black_box(bytes))))
-    });
-    group.finish();
-
-    if let Some((step, visit)) = median(&folder, "step").zip(median(&folder, "visit")) {
-        let each = visit / datagrams.len() as f64;
+    let mut rounds = Vec::from_iter(rounds);
+    rounds.sort_by(|a, b| a.0.total_cmp(&b.0));
+    if let [(least, _), .., (most, _)] = rounds[..] {
+        let (ratio, each) = rounds[rounds.len() / 2];
         println!(
-            "visiting every field takes {each:.1} ns a message, {:.2} times stepping (at most 5)",
-            visit / step
+            "visiting every field: {each:.1} ns a message, {ratio:.2} times stepping ({least:.2} to {most:.2}; at most 5)"
         );
     }
 }

@@ -1,4 +1,7 @@
-//! CPU time and peak memory of whole programs, in pairs that take turns.
+//! CPU time and peak memory of whole programs, in pairs.
+//!
+//! The two of a pair run at the same time, and `make bench` keeps them on one core, so that a
+//! machine whose speed drifts slows both alike.
 //!
 //! Arguments name the groups to run. `PAIRS` sets how many pairs make a median.
 
@@ -37,16 +40,30 @@ fn cost(command: &mut Command) -> Cost {
     }
 }
 
+/// The cost of `measured`, and the mean of as many `runs` of `reference` as take about as long.
+fn side_by_side(measured: &mut Command, reference: &mut Command, runs: u32) -> (Cost, Cost) {
+    std::thread::scope(|scope| {
+        let measured = scope.spawn(|| cost(measured));
+        let mut mean = Cost { seconds: 0.0, mebibytes: 0.0 };
+        for run in (0..runs).map(|_| cost(reference)) {
+            mean.seconds += run.seconds / f64::from(runs);
+            mean.mebibytes += run.mebibytes / f64::from(runs);
+        }
+        (measured.join().unwrap(), mean)
+    })
+}
+
 /// Prints the pair with the median ratio, and the range of the ratios.
-fn compare(what: &str, goal: &str, mut measured: Command, mut reference: Command) {
-    let count = std::env::var("PAIRS").map_or(5, |count| count.parse().unwrap());
+fn compare(what: &str, goal: &str, mut measured: Command, mut reference: Command, runs: u32) {
+    let count = std::env::var("PAIRS").map_or(3, |count| count.parse().unwrap());
     let ratio = |(ours, base): &(Cost, Cost)| ours.seconds / base.seconds;
-    let mut pairs = Vec::from_iter((0..count).map(|_| (cost(&mut measured), cost(&mut reference))));
+    let mut pairs =
+        Vec::from_iter((0..count).map(|_| side_by_side(&mut measured, &mut reference, runs)));
     pairs.sort_by(|a, b| ratio(a).total_cmp(&ratio(b)));
     let [least, median, most] = [0, count / 2, count - 1].map(|at| ratio(&pairs[at]));
     let (ours, base) = pairs[count / 2];
     println!(
-        "{what:34} {:6.2} s / {:5.2} s = {median:5.2} ({least:.2} to {most:.2}; {goal}); {:.0} / {:.0} MiB = {:.2}",
+        "{what:34} {:6.2} s / {:5.2} s = {median:6.3} ({least:.3} to {most:.3}; {goal}); {:.0} / {:.0} MiB = {:.2}",
         ours.seconds,
         base.seconds,
         ours.mebibytes,
@@ -91,28 +108,28 @@ impl Bench {
                 Self::tshark(&self.with, &file, ours),
                 Self::tshark(&self.without, &file, built_in),
             );
-            compare(what, "at most 1.10", ours, built_in);
+            compare(what, "at most 1.10", ours, built_in, 1);
         }
     }
 
     fn other_traffic(&self) {
         let file = self.capture("a", FRAMES, &load::media);
         let [with, without] = [&self.with, &self.without].map(|home| Self::tshark(home, &file, ""));
-        compare("tshark, no floor control", "at most 1.02", with, without);
+        compare("tshark, no floor control", "at most 1.02", with, without, 1);
     }
 
     fn command(&self) {
         let file = self.capture("a", FRAMES, &load::calls(CALLS));
         let tshark = Self::tshark(&self.without, &file, &format!("-T fields {BUILT_IN_FIELDS}"));
         let decode = mcpt(["decode", &file].into_iter().chain(OUR_FIELDS.split(' ')));
-        compare("tshark -T fields / mcpt decode -e", "at least 30", tshark, decode);
+        compare("tshark -T fields / mcpt decode -e", "at least 30", tshark, decode, 40);
     }
 
     fn scaling(&self) {
         let tenfold = |what: &str, frames: usize, small: Round<'_>, large: Round<'_>| {
             let files = [self.capture("a", 10 * frames, large), self.capture("b", frames, small)];
             let [large, small] = files.map(|file| mcpt(["check", &file]));
-            compare(&format!("10 times {what}"), "at most 11", large, small);
+            compare(&format!("10 times {what}"), "at most 11", large, small, 10);
         };
         tenfold("the frames", FRAMES, &load::calls(CALLS), &load::calls(CALLS));
         tenfold("the calls and frames", FRAMES, &load::calls(CALLS), &load::calls(10 * CALLS));

@@ -9,7 +9,7 @@ use super::facts::{Facts, Side};
 use super::ledger::Note;
 use super::leg::{LegId, Repeatable};
 use super::{Analysis, Event, FindingKind, Timer, trunk};
-use crate::wire::{MessageType, Names, Purpose};
+use crate::wire::{MessageType, Names};
 
 const MAX_OPEN_PER_LEG: usize = 16;
 
@@ -112,7 +112,7 @@ impl Exchange {
                 self.is(RequestKind::Floor) || self.is(RequestKind::QueuePosition)
             }
             MessageType::QUEUED_FLOOR_REQUESTS => {
-                self.is(RequestKind::Cancel) && facts.purpose == Some(Purpose::RESULT)
+                self.is(RequestKind::Cancel) && facts.is_cancel_result
             }
             _ => false,
         }

@@ -52,6 +52,8 @@ pub(super) struct Facts<'a> {
     pub(super) queued_user: Option<Text<'a>>,
     pub(super) requester: Option<Text<'a>>,
     pub(super) purpose: Option<Purpose>,
+    /// The optimiser compares the value in `purpose` before its tag, which valgrind reports.
+    pub(super) is_cancel_result: bool,
     pub(super) result: Option<CancelResult>,
     pub(super) source: Option<Source>,
     pub(super) acked: Option<MessageType>,
@@ -88,6 +90,7 @@ impl<'a> Facts<'a> {
             queued_user: None,
             requester: None,
             purpose: None,
+            is_cancel_result: false,
             result: None,
             source: None,
             acked: None,
@@ -121,7 +124,10 @@ impl<'a> Facts<'a> {
             Value::UserId(user) => self.user = identity(user),
             Value::QueuedUserId(user) => self.queued_user = identity(user),
             Value::Requester(user) => self.requester = identity(user),
-            Value::Purpose(purpose) => self.purpose = Some(purpose),
+            Value::Purpose(purpose) => {
+                self.purpose = Some(purpose);
+                self.is_cancel_result = purpose == Purpose::RESULT;
+            }
             Value::CancelResult(result) => self.result = Some(result),
             Value::Source(source) => self.source = Some(source),
             Value::AckedType(acked) => self.acked = Some(acked),

@@ -28,11 +28,15 @@ macro_rules! timers {
             pub(crate) const fn title(self) -> &'static str {
                 match self { $(Self::$timer => $title,)* }
             }
+
+            pub(crate) const fn default_millis(self) -> u32 {
+                match self { $(Self::$timer => $millis,)* }
+            }
         }
 
         impl Default for Timers {
             fn default() -> Self {
-                Self([$($millis * 1_000_000),*])
+                Self([$(Nanos::from(Timer::$timer.default_millis()) * 1_000_000),*])
             }
         }
     };

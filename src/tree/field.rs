@@ -50,11 +50,11 @@ pub(crate) enum Link {
 /// One row of the registry.
 #[derive(Clone, Copy, Debug)]
 pub struct FieldInfo {
-    pub(super) index: u16,
-    name: &'static str,
-    label: &'static str,
-    description: &'static str,
-    field_type: FieldType,
+    pub(crate) index: u16,
+    pub(crate) name: &'static str,
+    pub(crate) label: &'static str,
+    pub(crate) description: &'static str,
+    pub(crate) field_type: FieldType,
     pub(crate) names: Names,
     /// The bits that it occupies in a word of `word_bits`, or 0.
     pub(crate) mask: u16,

@@ -19,13 +19,13 @@ pub use field::{FieldInfo, FieldType};
 pub use item::{Item, ItemValue};
 
 pub(crate) use field::Link;
-pub(crate) use registry::COUNT;
+pub(crate) use registry::{COUNT, REGISTRY};
 
 use crate::analysis::{Annotations, FindingKind};
 use crate::detect::Content;
 use crate::wire::{Datagram, Diagnostic, Octets, Packet, Span, Text};
 use item::{Slot, Stored};
-use registry::{F, REGISTRY};
+use registry::F;
 
 /// The items and summary of one datagram. Fill it again for the next, to reuse its memory.
 #[derive(Clone, Debug)]

@@ -221,7 +221,7 @@ registry! {
 pub(crate) const COUNT: usize = FIELDS.len() + FindingKind::ALL.len();
 
 /// The fields above, then one expert item for each kind of finding.
-pub(super) static REGISTRY: [FieldInfo; COUNT] = {
+pub(crate) static REGISTRY: [FieldInfo; COUNT] = {
     let mut all = [FIELDS[0]; COUNT];
     let mut index = 0;
     while index < COUNT {

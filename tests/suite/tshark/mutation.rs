@@ -98,9 +98,14 @@ fn soak_under_valgrind() {
     valgrind.env("WIRESHARK_DEBUG_WMEM_OVERRIDE", "simple").env("G_SLICE", "always-malloc");
     let trees = strictly(valgrind, &["-2", "-V", "-z", "mcpt,tree", "-z", "mcpt,srt"]);
     let log = std::fs::read_to_string(tshark.path("log")).unwrap();
-    // Wireshark has leaks of its own. Reports end with an empty line.
-    let ours: Vec<_> = log.split("== \n").filter(|report| report.contains("/mcpt.so")).collect();
-    assert_eq!(ours, [""; 0]);
+    // Wireshark has leaks of its own. One is the statistics tree, whoever's counts it holds.
+    let is_ours = |report: &&str| {
+        report.contains("/mcpt.so")
+            && !(report.contains(" lost in ") && report.contains(": stats_tree_"))
+    };
+    // Reports end with an empty line.
+    let ours = Vec::from_iter(log.split("== \n").filter(is_ours));
+    assert!(ours.is_empty(), "{}", ours.join("\n"));
     println!(
         "{} frames\n{}",
         trees.matches("\nEthernet II").count(),

@@ -36,7 +36,9 @@ impl fmt::Display for TrackForm {
 }
 
 /// The route of a message through non-controlling functions.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+///
+/// As with every value, equality ignores where in the datagram it stands.
+#[derive(Clone, Copy, Debug, Eq)]
 #[non_exhaustive]
 pub struct TrackInfo<'a> {
     /// Whether the client can be queued.
@@ -47,6 +49,14 @@ pub struct TrackInfo<'a> {
     pub references: List<'a, u32>,
     /// The encoding it was found in.
     pub form: TrackForm,
+}
+
+impl PartialEq for TrackInfo<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        let content =
+            |track: &Self| (track.queueing, *track.participant_type, track.references, track.form);
+        content(self) == content(other)
+    }
 }
 
 impl TrackInfo<'_> {

@@ -109,3 +109,15 @@ fn hex_as_logs_print_it() {
     assert_eq!(mcpt::from_hex("80 cg"), Err(mcpt::HexError::BadCharacter { position: 5 }));
     assert_eq!(mcpt::from_hex("80c c0"), Err(mcpt::HexError::OddDigits { position: 3 }));
 }
+
+#[test]
+fn values_are_equal_wherever_they_stand() {
+    let fields = [hex("0b0a 0104 756e6974 00000007"), hex("1604 01 02 6162 0000")];
+    let other_type = [hex("0b0a 0104 756e6975 00000007")];
+    let bytes = [&fields[..], &fields, &other_type].map(|fields| message(REQUEST, fields)).concat();
+    let datagram = mcpt::decode(&bytes);
+    let values =
+        Vec::from_iter(datagram.messages().map(|message| Vec::from_iter(message.values())));
+    assert_eq!((values[0].len(), &values[0]), (2, &values[1]));
+    assert_ne!(values[0][0], values[2][0]);
+}

@@ -95,11 +95,11 @@ test: ## set up, lint, and run every test
 
 lint: ## rustfmt, clippy, rustdoc, the C compiler's warnings and shellcheck
 	$(CARGO) fmt --check
-	$(CARGO) fmt --check --manifest-path fuzz/Cargo.toml
+	$(CARGO) fmt --check --manifest-path fuzz/.crate/Cargo.toml
 	$(CARGO) clippy --locked --all-targets --all-features -- -D warnings
 	for features in '' capture decrypt capi cli; do \
 	    $(CARGO) clippy --locked --no-default-features --features "$$features" -- -D warnings || exit; done
-	$(CARGO) clippy --locked --manifest-path fuzz/Cargo.toml --target-dir target -- -D warnings
+	$(CARGO) clippy --locked --all-targets --manifest-path fuzz/.crate/Cargo.toml --target-dir target -- -D warnings
 	RUSTDOCFLAGS='-D warnings' $(CARGO) doc --locked --no-deps --all-features
 	for file in plugin/*.c examples/*.c tests/c/*.c; do \
 	    $(CC) $(C_STRICT) $$(pkg-config --cflags wireshark | sed 's/-I/-isystem /g') -S $$file -o /dev/null || exit; done

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    println!("cargo::rerun-if-changed=../include/mcpt.h");
+    println!("cargo::rerun-if-changed=../../include/mcpt.h");
     let bindings = bindgen::builder()
-        .header("../include/mcpt.h")
+        .header("../../include/mcpt.h")
         .allowlist_item("(mcpt|MCPT)_.*")
         .allowlist_recursively(false)
         .blocklist_function("mcpt_tree_print")

@@ -120,6 +120,5 @@ fuzz: ## run each fuzz target for FUZZ_SECONDS; needs cargo-fuzz
 ON_ONE_CORE := $(if $(shell command -v taskset),taskset -c 0)
 bench: ## measure the library, the plugin and the command
 	@scripts/install-packages build
-	@$(MAKE) --no-print-directory plugin
 	$(CARGO) bench --locked --bench parse
 	$(ON_ONE_CORE) $(CARGO) bench --locked --bench ratios

@@ -34,7 +34,7 @@ impl Analysis {
                 }
                 MessageType::QUEUED_FLOOR_REQUESTS => match facts.purpose {
                     Some(Purpose::NOTIFICATION) => leg.cancelled_in == Some(event.mark.frame),
-                    purpose => purpose == Some(Purpose::RESULT),
+                    _ => facts.is_cancel_result,
                 },
                 MessageType::FLOOR_GRANTED
                 | MessageType::FLOOR_DENY

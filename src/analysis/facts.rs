@@ -52,7 +52,7 @@ pub(super) struct Facts<'a> {
     pub(super) queued_user: Option<Text<'a>>,
     pub(super) requester: Option<Text<'a>>,
     pub(super) purpose: Option<Purpose>,
-    /// The optimiser compares the value in `purpose` before its tag, which valgrind reports.
+    /// Stored, because `purpose == Some(..)` may compile to a read of a `None` that valgrind reports.
     pub(super) is_cancel_result: bool,
     pub(super) result: Option<CancelResult>,
     pub(super) source: Option<Source>,

@@ -54,12 +54,10 @@ impl<const TEXT: usize, const NAMES: usize> Tables<TEXT, NAMES> {
         // The pool starts as zeros, so the terminator is there already.
         self.text_length += text.len() + 1;
         if self.text_length <= TEXT {
-            self.text
-                .split_at_mut(start)
-                .1
-                .split_at_mut(text.len())
-                .0
-                .copy_from_slice(text.as_bytes());
+            // Indexing by a range is not const.
+            let (_, unused) = self.text.split_at_mut(start);
+            let (place, _) = unused.split_at_mut(text.len());
+            place.copy_from_slice(text.as_bytes());
         }
         self.home.wrapping_byte_add(offset_of!(Self, text) + start).cast()
     }

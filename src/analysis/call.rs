@@ -98,6 +98,8 @@ pub(super) struct Call {
     pub(super) revoked_at: Option<Nanos>,
     /// The latest cancel requests and their legs.
     pub(super) cancels: Vec<(Mark, LegId)>,
+    /// When the latest request that no longer fits in `cancels` was sent.
+    pub(super) forgotten_cancel: Option<Nanos>,
     /// The latest result and notification whose cancel request was not captured.
     pub(super) orphan_result: Option<Mark>,
     pub(super) orphan_notification: Option<Nanos>,
@@ -126,11 +128,10 @@ impl Call {
         let talkers = || holders.iter().map(|holder| &holder.shown);
         match self.shown.iter().rposition(|shown| shown.talkers().iter().eq(talkers())) {
             Some(at) => self.shown[at..].rotate_left(1),
-            None => remember(
-                &mut self.shown,
-                Floor(Arc::new(talkers().cloned().collect())),
-                FLOORS_KEPT,
-            ),
+            None => {
+                let floor = Floor(Arc::new(talkers().cloned().collect()));
+                remember(&mut self.shown, floor, FLOORS_KEPT);
+            }
         }
     }
 
@@ -218,6 +219,7 @@ impl Analysis {
         kept.waiting.extend(gone.waiting);
         kept.queue_known |= gone.queue_known;
         kept.had_talker |= gone.had_talker;
+        kept.forgotten_cancel = kept.forgotten_cancel.max(gone.forgotten_cancel);
         kept.has_multicast_leg |= gone.has_multicast_leg;
         kept.revoked_at = kept.revoked_at.max(gone.revoked_at);
         gone.cancels.into_iter().for_each(|cancel| super::cancel::keep_open(kept, cancel));

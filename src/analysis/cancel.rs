@@ -20,7 +20,9 @@ const CANCELS_KEPT_PER_CALL: usize = 8;
 const MAX_TARGETS: usize = 255;
 
 pub(super) fn keep_open(call: &mut Call, cancel: (Mark, LegId)) {
-    remember(&mut call.cancels, cancel, CANCELS_KEPT_PER_CALL);
+    if let Some((dropped, _)) = remember(&mut call.cancels, cancel, CANCELS_KEPT_PER_CALL) {
+        call.forgotten_cancel = Some(dropped.at);
+    }
 }
 
 fn cancellation(
@@ -227,6 +229,15 @@ impl Analysis {
             && self.clock.age(result.at) <= self.timers.nanos(Timer::T134)
         {
             self.ledger.withdraw(result, FindingKind::CancelUnsolicitedResult);
+        }
+        if let Some(sent) = self.call_of(event.leg).forgotten_cancel
+            && self.clock.age(sent) <= self.timers.nanos(Timer::T134)
+        {
+            self.report_limit(
+                event.mark,
+                "recent cancel requests in a call",
+                CANCELS_KEPT_PER_CALL,
+            );
         }
     }
 

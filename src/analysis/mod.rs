@@ -173,7 +173,7 @@ impl Analysis {
         self.evict_legs(mark);
         let (carrier, side) = self.route(envelope, facts);
         let misdirected = self.check_direction(carrier, side, facts);
-        let leg = self.user_leg(carrier, side, facts);
+        let leg = self.user_leg(carrier, side, facts, mark);
         let event = Event { facts, mark, time: envelope.time, leg, carrier, side };
         if !facts.complete {
             self.legs[carrier].blurred_at = Some(self.clock.now());
@@ -273,14 +273,13 @@ fn fingerprint(envelope: &Envelope, datagram: Datagram<'_>) -> u16 {
     header.fold(ports, |sum, &octet| sum.wrapping_mul(31).wrapping_add(octet.into()))
 }
 
-/// Puts `item` last in a list of the `most` latest.
-fn remember<T: PartialEq>(latest: &mut Vec<T>, item: T, most: usize) {
+/// Puts `item` last in a list of the `most` latest, and returns the one that made room.
+fn remember<T: PartialEq>(latest: &mut Vec<T>, item: T, most: usize) -> Option<T> {
     latest.retain(|other| *other != item);
-    if latest.len() == most {
-        latest.remove(0);
-    }
+    let dropped = (latest.len() == most).then(|| latest.remove(0));
     latest.reserve_exact(1);
     latest.push(item);
+    dropped
 }
 
 /// The one item, if there is exactly one.

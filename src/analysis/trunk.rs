@@ -1,5 +1,6 @@
 //! Several users on one leg: behind a non-controlling function (6.5), or off-network.
 
+use super::clock::Mark;
 use super::exchange::Exchange;
 use super::facts::{Facts, Side};
 use super::leg::LegId;
@@ -37,7 +38,13 @@ fn resembles(sent: &[u32], found: &[u32]) -> bool {
 
 impl Analysis {
     /// The leg of the one user whom a message on `carrier` concerns.
-    pub(super) fn user_leg(&mut self, carrier: LegId, side: Side, facts: &Facts<'_>) -> LegId {
+    pub(super) fn user_leg(
+        &mut self,
+        carrier: LegId,
+        side: Side,
+        facts: &Facts<'_>,
+        mark: Mark,
+    ) -> LegId {
         let id = if self.legs[carrier].off_network {
             let queued = facts
                 .queued_user
@@ -54,8 +61,14 @@ impl Analysis {
         } else {
             return carrier;
         };
-        if side == Side::Client {
-            remember(&mut self.legs[carrier].branches, id, BRANCHES_KEPT);
+        if side == Side::Client
+            && let Some(dropped) = remember(&mut self.legs[carrier].branches, id, BRANCHES_KEPT)
+            && self
+                .legs
+                .get(dropped)
+                .is_some_and(|leg| leg.open.iter().any(|open| self.is_fresh(open)))
+        {
+            self.report_limit(mark, "users awaiting an answer on a shared flow", BRANCHES_KEPT);
         }
         if self.legs[id].call != self.legs[carrier].call {
             self.move_leg(id, self.legs[carrier].call);

@@ -4,6 +4,7 @@ use mcpt::Trace;
 use mcpt::analysis::FindingKind;
 use mcpt::trace::{Options, Reader};
 
+use crate::support::bytes::*;
 use crate::support::load;
 use crate::support::scene::*;
 
@@ -31,6 +32,37 @@ fn too_many_open_requests_on_a_leg() {
     }
     let said = limits(&s.trace());
     assert!(matches!(&said[..], [only] if only.starts_with("More than 16 unanswered")), "{said:?}");
+}
+
+#[test]
+fn too_many_cancel_requests_before_a_notification() {
+    let said = |others| {
+        let mut s = Scene::busy();
+        s.cancel(D, &[B]);
+        for target in 0..others {
+            s.cancel(D, &[&format!("unit-{target}")]);
+        }
+        s.notify(B, Some(D));
+        limits(&s.trace())
+    };
+    assert_eq!(said(7), [""; 0]);
+    assert!(matches!(&said(8)[..], [only] if only.starts_with("More than 8 recent cancel")));
+}
+
+#[test]
+fn too_many_users_awaiting_an_answer_on_a_shared_flow() {
+    let said = |users, answered| {
+        let mut s = Scene::default();
+        for reference in 0..users {
+            s.up(A, REQUEST, &[track(&[reference])]);
+            if answered {
+                s.down(A, DENY, &[number(2, 1), track(&[reference])]);
+            }
+        }
+        limits(&s.trace())
+    };
+    assert_eq!([said(16, false), said(40, true)], [[""; 0]; 2]);
+    assert!(matches!(&said(17, false)[..], [only] if only.starts_with("More than 16 users")));
 }
 
 #[test]

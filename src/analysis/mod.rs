@@ -1,6 +1,7 @@
 //! Follows floor control over time: links between messages, the state of calls, and findings.
 //!
 //! Captures are partial, so every link and warning needs evidence; `docs/analysis.md` states it.
+//! Each message goes through four stages, which `docs/architecture.md` describes.
 //! There is no I/O here and no clock: time is what the caller's packets say.
 //!
 //! ```
@@ -20,101 +21,71 @@
 //! # Ok::<(), std::net::AddrParseError>(())
 //! ```
 
-mod ack;
-mod annotations;
-mod announcement;
-mod call;
-mod cancel;
-mod cancellation;
-mod clock;
-mod exchange;
-mod expiry;
-mod facts;
-mod finding;
-mod floor;
-mod join;
-mod ledger;
-mod leg;
-mod mandatory;
-mod off_network;
-mod routing;
-mod session;
-mod slab;
-mod timers;
-mod trunk;
+mod identify;
+mod model;
+mod record;
+mod rules;
+mod state;
 
-use std::hash::{DefaultHasher, Hash, Hasher};
-use std::net::SocketAddr;
 use std::time::Duration;
 
-pub use annotations::{Annotations, Floor, Identity, Talker};
-pub use cancellation::{Answer, Cancellation, Notification, Outcome, Scope};
-pub use exchange::RequestKind;
-pub use finding::{Finding, FindingKind};
-pub use timers::{Timer, Timers};
+pub use model::{Envelope, Identity, Timer, Timers};
+pub use record::{Annotations, Correction};
+pub use rules::{Finding, FindingKind, Party};
+pub use state::{Answer, Cancellation, Floor, Notification, Outcome, RequestKind, Scope, Talker};
 
-use crate::wire::{Datagram, MessageType, Protocol};
-use call::Call;
-use clock::{Clock, Mark};
-use expiry::Deadlines;
-use facts::{Facts, Side};
-use join::Clues;
-use ledger::{Ledger, Note};
-use leg::LegId;
-use routing::Legs;
-use slab::Slab;
-
-/// When and where a datagram was seen.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Envelope {
-    /// The frame number. Must not decrease from one datagram to the next.
-    pub frame: u32,
-    /// Time since any fixed instant; in a capture file, since 1970.
-    pub time: Duration,
-    /// The sender.
-    pub source: SocketAddr,
-    /// The receiver.
-    pub destination: SocketAddr,
-}
-
-impl Envelope {
-    /// An envelope with these values.
-    pub fn new(frame: u32, time: Duration, source: SocketAddr, destination: SocketAddr) -> Self {
-        Self { frame, time, source, destination }
-    }
-}
+use crate::wire::Datagram;
+use identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
+use model::{Clock, Facts, Limit, Mark};
+use record::Ledger;
+use rules::{Scene, View};
+use state::{Effect, State};
 
 /// The state of one capture. Feed it datagrams in capture order, then ask about any frame.
 #[derive(Debug, Default)]
 pub struct Analysis {
-    timers: Timers,
-    clock: Clock,
+    known: Known,
     ledger: Ledger,
-    legs: Legs,
-    calls: Slab<Call>,
-    clues: Clues,
-    deadlines: Deadlines,
-    calls_numbered: u32,
-    limits_reported: Vec<&'static str>,
+    /// The latest message.
+    latest: Option<Mark>,
+    limits_reported: Vec<Limit>,
 }
 
-/// The message being analysed.
-struct Event<'a> {
-    facts: &'a Facts<'a>,
-    mark: Mark,
-    time: Duration,
-    /// The leg of the one user concerned.
-    leg: LegId,
-    /// The leg that carried it, which differs from `leg` if several users share it.
-    carrier: LegId,
-    side: Side,
+/// All that a rule may read.
+#[derive(Debug, Default)]
+struct Known {
+    timers: Timers,
+    clock: Clock,
+    directory: Directory,
+    state: State,
+}
+
+impl Known {
+    fn scene(&self, who: ParticipantId, call_id: CallId) -> Scene<'_> {
+        let Self { timers, clock, directory, state } = self;
+        let (member, call) = (state.member(who), state.call(call_id));
+        Scene {
+            state,
+            directory,
+            timers,
+            who,
+            member,
+            call,
+            call_id,
+            now: clock.now(),
+            unbroken: clock.unbroken(),
+        }
+    }
+
+    fn scene_of(&self, who: ParticipantId) -> Option<Scene<'_>> {
+        Some(self.scene(who, self.directory.call_of(who)?))
+    }
 }
 
 impl Analysis {
     /// An analysis with other timer values than the defaults.
     pub fn new(timers: Timers) -> Self {
-        Self { timers, ..Self::default() }
+        Self { known: Known { timers, ..Known::default() }, ..Self::default() }
     }
 
     /// Takes in the messages of the next datagram.
@@ -122,15 +93,30 @@ impl Analysis {
         self.advance(envelope.time);
         let print = fingerprint(envelope, datagram);
         for message in datagram.messages() {
-            let mark = self.clock.mark(self.ledger.open(envelope.frame, print), envelope.frame);
-            self.handle(envelope, &Facts::read(&message), mark);
+            let mark =
+                self.known.clock.mark(self.ledger.open(envelope.frame, print), envelope.frame);
+            let (facts, known) = (Facts::read(&message), &mut self.known);
+            self.latest = Some(mark);
+            let event = known.directory.place(&known.timers, envelope, &facts, mark);
+            self.follow_changes(mark);
+            match event {
+                Some(event) => self.handle(&event),
+                None => rules::on_unplaced(&facts, mark)
+                    .into_iter()
+                    .for_each(|found| self.ledger.rule(found, mark.at)),
+            }
         }
     }
 
     /// Says that the capture has run until `time`. Only then can a timer expire.
+    #[inline]
     pub fn advance(&mut self, time: Duration) {
-        self.clock.advance(time);
-        self.expire_deadlines();
+        if self.known.clock.advance(time) {
+            self.void_timers();
+        }
+        if self.known.state.has_deadline_before(self.known.clock.now()) {
+            self.expire_deadlines();
+        }
     }
 
     /// What is known so far about each message of a frame. Later frames may add to it.
@@ -150,120 +136,128 @@ impl Analysis {
     /// Takes in a datagram of floor control that cannot be read, and so may be any answer.
     pub(crate) fn observe_unreadable(&mut self, envelope: &Envelope) {
         self.advance(envelope.time);
-        self.legs.blur_flow(envelope, self.clock.now());
+        self.known.directory.blur(envelope, self.known.clock.now());
     }
 
-    /// Gives up the oldest messages' annotations, and any findings about those given up before.
-    pub(crate) fn release(&mut self, messages: usize) -> (Vec<Annotations>, Vec<Finding>) {
+    /// Gives up the oldest messages' annotations.
+    pub(crate) fn release(&mut self, messages: usize) -> Vec<Annotations> {
         let mut annotations = Vec::with_capacity(messages);
         annotations.extend((0..messages).map_while(|_| self.ledger.release_oldest()));
-        (annotations, std::mem::take(&mut self.ledger.late_findings))
+        annotations
+    }
+
+    /// What has changed about the messages that were given up.
+    pub(crate) fn corrections(&mut self) -> &mut Vec<Correction> {
+        self.ledger.corrections()
     }
 
     /// How many forward links came after their message was given up.
     pub(crate) fn lost_links(&self) -> u64 {
-        self.ledger.lost_links
+        self.ledger.lost_links()
     }
 
-    fn handle(&mut self, envelope: &Envelope, facts: &Facts<'_>, mark: Mark) {
-        let unicast = matches!(facts.message_type.protocol(), Protocol::Mcpt | Protocol::Mcpc);
-        if !unicast || facts.message_type.name().is_none() {
-            return self.check_mandatory(facts, mark, None);
+    fn handle(&mut self, event: &Event<'_>) {
+        let (known, mark) = (&mut self.known, event.mark);
+        let reading = known.state.read(&known.directory, &known.timers, event);
+        let view = View {
+            scene: known.scene(event.who, event.call),
+            event,
+            facts: event.facts,
+            mark,
+            reading: &reading,
+        };
+        rules::on_message(&view, &mut |ruling| self.ledger.rule(ruling, mark.at));
+        let sender = (event.standing != Standing::OffNetwork).then(|| view.sender());
+        known.state.apply(&known.directory, &known.timers, event, &reading);
+        let (floor, queue_length) = known.state.shown(&known.directory, event);
+        self.ledger.set_state(mark, known.directory.seat(event.leg).clone(), sender, floor);
+        self.follow_effects(mark);
+        self.ledger.set_queue_length(mark, queue_length);
+        match (event.standing, event.passed_on) {
+            (Standing::Again(Seen::Duplicate(first)), _) => self.ledger.duplicate(mark, first),
+            (Standing::Again(Seen::Relay(first)), _) => self.ledger.relay(mark, first, true),
+            (_, Some(first)) => self.ledger.relay(mark, first, false),
+            _ => {}
         }
-        self.evict_legs(mark);
-        let (carrier, side) = self.route(envelope, facts);
-        let misdirected = self.check_direction(carrier, side, facts);
-        let leg = self.user_leg(carrier, side, facts, mark);
-        let event = Event { facts, mark, time: envelope.time, leg, carrier, side };
-        if !facts.complete {
-            self.legs[carrier].blurred_at = Some(self.clock.now());
-        }
-        if !self.is_duplicate(&event) {
-            self.check_mandatory(facts, mark, Some(carrier));
-            if misdirected {
-                self.warn_misdirected(&event);
-            } else if self.legs[carrier].off_network {
-                self.off_network(&event);
-            } else {
-                self.on_network(&event);
+    }
+
+    /// Passes on what the first stage has found out.
+    fn follow_changes(&mut self, mark: Mark) {
+        for change in self.known.directory.take_changes() {
+            let known = &mut self.known;
+            known.state.follow(&known.directory, &known.timers, change, mark);
+            match change {
+                Change::Named(who) => {
+                    let say = &mut |ruling| self.ledger.rule(ruling, mark.at);
+                    known.scene_of(who).iter().for_each(|scene| rules::on_name(scene, say));
+                }
+                Change::Copy { copy, of, relayed, .. } => {
+                    self.ledger.void(copy);
+                    if relayed {
+                        self.ledger.relay(copy, of, true)
+                    } else {
+                        self.ledger.duplicate(copy, of)
+                    }
+                }
+                Change::Limit(limit) => self.report_limit(mark, limit),
+                _ => {}
             }
         }
-        self.record_state(&event);
     }
 
-    fn on_network(&mut self, event: &Event<'_>) {
-        match event.facts.message_type {
-            MessageType::FLOOR_ACK => self.floor_ack(event),
-            MessageType::QUEUED_FLOOR_REQUESTS => self.queued_floor_requests(event),
-            MessageType::CONNECT | MessageType::DISCONNECT => self.session_change(event),
-            MessageType::ACKNOWLEDGE => self.session_acknowledge(event),
-            _ => self.floor_message(event),
+    /// Passes on what the second stage has found out.
+    fn follow_effects(&mut self, mark: Mark) {
+        while let Some(effect) = self.known.state.next_effect() {
+            match effect {
+                Effect::Link(on, link) => self.ledger.link(on, link),
+                Effect::QueueLength(on, length) => self.ledger.set_queue_length(on, length),
+                Effect::Settled(on, awaited) => {
+                    self.ledger.withdraw(on, |_, unless| unless == Some(awaited))
+                }
+                Effect::Introduced(who, name) => {
+                    self.known.directory.introduce(who, &name);
+                    self.follow_changes(mark);
+                }
+                Effect::Limit(limit) => self.report_limit(mark, limit),
+            }
         }
-        self.await_ack(event);
     }
 
-    /// A capture from two taps, or from a mirror port, holds each packet twice.
-    fn is_duplicate(&mut self, event: &Event<'_>) -> bool {
-        let window = self.timers.nanos(Timer::DuplicateWindow);
-        let leg = &mut self.legs[event.leg];
-        if let Some((original, digest)) = leg.latest[event.side as usize]
-            && digest == event.facts.digest
-            && original.at.abs_diff(event.mark.at) < window
-        {
-            self.ledger.note(event.mark, Note::DuplicateOf(original.frame));
-            return true;
+    fn expire_deadlines(&mut self) {
+        let (now, known) = (self.known.clock.now(), &mut self.known);
+        while let Some((who, exchange)) = known.state.next_lapsed(&known.timers, now) {
+            if let Some(scene) = known.scene_of(who) {
+                rules::on_deadline(&scene, &exchange, &mut |ruling| self.ledger.rule(ruling, now));
+            }
+            known.state.lapse(&known.directory, who, &exchange);
         }
-        leg.latest[event.side as usize] = Some((event.mark, event.facts.digest));
-        // Once the other end has spoken, the same octets are a new message.
-        if event.facts.message_type != MessageType::FLOOR_ACK {
-            leg.latest[event.side.other() as usize] = None;
-        }
-        false
     }
 
-    fn record_state(&mut self, event: &Event<'_>) {
-        let now = self.clock.now();
-        self.legs[event.carrier].last_seen = now;
-        let leg = &mut self.legs[event.leg];
-        leg.last_seen = now;
-        let call = &mut self.calls[leg.call];
-        call.last_seen = now;
-        // A leg that has only heard Floor Idle shows nothing that could place it in a call.
-        let anonymous =
-            matches!(event.facts.message_type, MessageType::FLOOR_IDLE | MessageType::FLOOR_ACK);
-        if !anonymous && call.tag.number().is_none() {
-            self.calls_numbered += 1;
-            call.tag.set_number(self.calls_numbered);
-        }
-        self.ledger.set_state(
-            event.mark,
-            leg.tag.clone(),
-            call.floor(),
-            call.queue_length(event.mark),
+    fn void_timers(&mut self) {
+        let voided = self.known.state.void_deadlines(&self.known.timers);
+        let Some(&first) = voided.iter().min_by_key(|mark| mark.frame) else { return };
+        let text = match voided.len() {
+            1 => "The capture's clock steps while this message waits; whether it is answered in time is unknown".to_owned(),
+            count => format!("The capture's clock steps while {count} messages wait, this one first; whether they are answered in time is unknown"),
+        };
+        self.ledger.add_finding(
+            first,
+            Finding::plain(FindingKind::ClockStep, first.frame, text),
+            None,
         );
     }
 
-    fn find(&mut self, on: Mark, kind: FindingKind, clause: &'static str, text: String) {
-        self.ledger
-            .note(on, Note::Finding(Box::new(Finding { kind, frame: on.frame, text, clause })));
-    }
-
     /// Says once in a capture that a limit was reached.
-    fn report_limit(&mut self, on: Mark, what: &'static str, limit: usize) {
-        if !self.limits_reported.contains(&what) {
-            self.limits_reported.push(what);
+    fn report_limit(&mut self, on: Mark, limit: Limit) {
+        if !self.limits_reported.contains(&limit) {
+            self.limits_reported.push(limit);
+            let Limit { what, most } = limit;
             let text = format!(
-                "More than {limit} {what}: the oldest are forgotten, so links may be missing"
+                "More than {most} {what}: the oldest are forgotten, so links may be missing"
             );
-            self.find(on, FindingKind::Limit, "", text);
+            self.ledger.add_finding(on, Finding::plain(FindingKind::Limit, on.frame, text), None);
         }
     }
-}
-
-fn digest(value: impl Hash) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    value.hash(&mut hasher);
-    hasher.finish()
 }
 
 /// Tells apart the datagrams of one frame.
@@ -271,19 +265,4 @@ fn fingerprint(envelope: &Envelope, datagram: Datagram<'_>) -> u16 {
     let ports = envelope.source.port().rotate_left(7) ^ envelope.destination.port();
     let header = datagram.as_bytes().iter().take(8);
     header.fold(ports, |sum, &octet| sum.wrapping_mul(31).wrapping_add(octet.into()))
-}
-
-/// Puts `item` last in a list of the `most` latest, and returns the one that made room.
-fn remember<T: PartialEq>(latest: &mut Vec<T>, item: T, most: usize) -> Option<T> {
-    latest.retain(|other| *other != item);
-    let dropped = (latest.len() == most).then(|| latest.remove(0));
-    latest.reserve_exact(1);
-    latest.push(item);
-    dropped
-}
-
-/// The one item, if there is exactly one.
-fn only<T>(items: impl IntoIterator<Item = T>) -> Option<T> {
-    let mut items = items.into_iter();
-    items.next().filter(|_| items.next().is_none())
 }

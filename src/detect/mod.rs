@@ -50,7 +50,7 @@ impl Content {
                 "SRTCP authentication failed: the key is wrong or the packet was changed",
             ),
         };
-        Some(Finding { kind, frame, text: text.to_owned(), clause: "13" })
+        Some(Finding::plain(kind, frame, text.to_owned()))
     }
 }
 

@@ -99,22 +99,20 @@ impl Frame {
         for packet in datagram.packets() {
             match packet {
                 Packet::Message(message) => {
-                    let clause = message.message_type().clause();
+                    let (clause, known) = (message.message_type().clause(), annotations.next());
+                    let sender = known.and_then(|known| known.sender);
                     message.diagnose(&mut |found| {
-                        findings.push(Finding::of_diagnostic(frame, &found, clause))
+                        findings.push(Finding::of_diagnostic(frame, &found, clause, sender))
                     });
-                    findings.extend(
-                        annotations
-                            .next()
-                            .into_iter()
-                            .flat_map(|known| known.findings.iter().cloned()),
-                    );
+                    findings
+                        .extend(known.into_iter().flat_map(|known| known.findings.iter().cloned()));
                 }
                 Packet::Surplus(span) => {
                     findings.push(Finding::of_diagnostic(
                         frame,
                         &datagram.diagnose_surplus(span),
                         "8.1.2",
+                        self.annotations.last().and_then(|known| known.sender),
                     ));
                 }
                 _ => {}

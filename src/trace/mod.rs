@@ -79,7 +79,9 @@ impl Trace {
 
     /// Every cancel request with what became of it, and every cancellation by the server.
     pub fn cancellations(&self) -> impl Iterator<Item = &Cancellation> {
-        let originals = self.messages().filter(|entry| !entry.annotations.is_notification_copy);
+        let originals = self.messages().filter(|entry| {
+            !entry.annotations.is_notification_copy && !entry.annotations.is_copy()
+        });
         originals.filter_map(|entry| entry.annotations.cancellation.as_deref())
     }
 

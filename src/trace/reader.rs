@@ -7,7 +7,7 @@ use bytes::BytesMut;
 
 use super::frame::Captured;
 use super::{Error, Frame, Options};
-use crate::analysis::{Analysis, Envelope};
+use crate::analysis::{Analysis, Correction, Envelope};
 use crate::capture::{CaptureFile, Layers, Segment};
 use crate::detect::Detector;
 use crate::wire::Datagram;
@@ -153,7 +153,15 @@ impl Held {
         self.octets -= self.weight(&captured);
         let messages = self.analysed_messages(&captured);
         let (annotations, late_findings) = match &mut self.analysis {
-            Some(analysis) => analysis.release(messages),
+            Some(analysis) => {
+                let found = analysis
+                    .corrections()
+                    .extract_if(.., |change| matches!(change, Correction::Found(_)));
+                let late = found
+                    .map(|(Correction::Found(finding) | Correction::Withdrawn(finding))| finding)
+                    .collect();
+                (analysis.release(messages), late)
+            }
             None => (Vec::new(), Vec::new()),
         };
         Some(Frame { captured, annotations, late_findings })

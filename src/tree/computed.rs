@@ -4,7 +4,7 @@ use super::describe::joined;
 use super::item::Stored;
 use super::registry::F;
 use super::{Tree, put};
-use crate::analysis::{Annotations, Cancellation, Scope};
+use crate::analysis::{Annotations, Cancellation, Finding, FindingKind, Scope};
 use crate::wire::Span;
 
 /// The state in one line, which says "unknown" where no field can.
@@ -39,8 +39,22 @@ impl Tree {
         }
         self.depth += u8::from(has_state);
         for finding in &known.findings {
-            self.finding(finding.kind, at, &finding.text);
+            self.finding(finding.rule, at, &finding.text);
+            self.below(|tree| tree.grounds(finding, at));
         }
+        let covered = |finding: &Finding| finding.kind != finding.rule;
+        if known.is_unexpected || known.findings.iter().any(covered) {
+            self.also_matches(FindingKind::Unexpected, at);
+        }
+    }
+
+    fn grounds(&mut self, finding: &Finding, at: Span) {
+        self.optional(F::Party, at, finding.party.map(|party| party as u8));
+        if !finding.clause.is_empty() {
+            self.string(F::Clause, at, finding.clause);
+        }
+        self.optional(F::Contradicts, at, finding.contradicts);
+        self.optional(F::Certain, at, finding.is_problem().then_some(finding.certain));
     }
 
     #[inline]
@@ -63,6 +77,7 @@ impl Tree {
         }
         self.optional(F::QueueLength, at, known.queue_length);
         self.optional(F::DuplicateOf, at, known.duplicate_of);
+        self.optional(F::RelayOf, at, known.relay_of);
         self.optional(F::RetransmissionOf, at, known.retransmission_of);
         self.optional(F::ResponseTo, at, known.response_to);
         self.optional(F::RequestType, at, known.request_kind.map(|kind| kind as u8));

@@ -12,6 +12,8 @@ pub(super) enum Stored {
     None,
     /// Somebody else's RTCP packet.
     Foreign,
+    /// An expert item that is there only for filters.
+    Hidden,
     Number(i64),
     Real(f64),
     Text(Range<usize>),
@@ -93,7 +95,7 @@ impl<'a> Item<'a> {
     #[inline]
     pub fn value(&self) -> ItemValue<'a> {
         match (&self.slot.value, self.field().field_type()) {
-            (Stored::None | Stored::Foreign, _) => ItemValue::None,
+            (Stored::None | Stored::Foreign | Stored::Hidden, _) => ItemValue::None,
             (&Stored::Number(number), FieldType::Bool) => ItemValue::Bool(number != 0),
             (&Stored::Number(nanos), FieldType::Time) => {
                 ItemValue::Time(Duration::from_nanos(nanos as u64))
@@ -111,6 +113,11 @@ impl<'a> Item<'a> {
                 address.map_or(ItemValue::Bytes(octets), ItemValue::Address)
             }
         }
+    }
+
+    /// Whether it is there only for filters, and not shown in the tree.
+    pub fn is_hidden(&self) -> bool {
+        self.field().is_hidden() || matches!(self.slot.value, Stored::Hidden)
     }
 
     pub(crate) fn is_foreign(&self) -> bool {

@@ -285,6 +285,13 @@ impl Tree {
         }
     }
 
+    /// Makes an expert item's filter match, without another line in the tree.
+    fn also_matches(&mut self, kind: FindingKind, span: Span) {
+        if self.selected[registry::index_of(kind)] {
+            self.store(registry::index_of(kind), span, Stored::Hidden);
+        }
+    }
+
     fn diagnostic(&mut self, diagnostic: &Diagnostic) {
         let kind = diagnostic.kind.into();
         self.malformed |= kind == FindingKind::Malformed;
@@ -299,9 +306,11 @@ impl Display for Tree {
             let (field, indent) = (item.field(), 4 * item.depth());
             if item.is_foreign() {
                 writeln!(f, "Other RTCP packet, {}", Octets(item.span().len))?;
+            } else if item.is_hidden() {
+                continue;
             } else if field.is_computed() || matches!(field.field_type(), FieldType::Finding(_)) {
                 writeln!(f, "{:indent$}[{item}]", "")?;
-            } else if !field.is_hidden() {
+            } else {
                 writeln!(f, "{:indent$}{item}", "")?;
             }
         }

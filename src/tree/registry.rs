@@ -2,7 +2,7 @@
 
 use super::field::FieldType::{self, *};
 use super::field::{FieldInfo, Link, built_in, computed, field};
-use crate::analysis::{FindingKind, RequestKind, Scope};
+use crate::analysis::{FindingKind, Party, RequestKind, Scope};
 use crate::wire::{self, Indicator as Bit, MessageType};
 
 const U8: FieldType = Unsigned(8);
@@ -141,6 +141,7 @@ registry! {
     ResponseTime = computed("mcpt.response_time", "Response time", Time);
     RetransmissionOf = computed("mcpt.retransmission_of", "Retransmission of", Frame);
     DuplicateOf = computed("mcpt.duplicate_of", "Duplicate of", Frame).about("The same packet, captured before");
+    RelayOf = computed("mcpt.relay_of", "Passes on", Frame).about("The same message on the hop before");
     AckIn = computed("mcpt.ack_in", "Acknowledged in", Frame);
     AckOf = computed("mcpt.ack_of", "Acknowledges", Frame).link(Link::Ack);
     QueuedRequest = computed("mcpt.queued_request", "Queued request", Frame).about("The Floor Request whose wait ends here");
@@ -151,6 +152,10 @@ registry! {
     CancelRequestIn = computed("mcpt.cancel.request_in", "Cancel request in", Frame).link(Link::Request);
     NotificationIn = computed("mcpt.cancel.notification_in", "Notification in", Frame);
     NotificationCopy = computed("mcpt.cancel.copy", "Copy for a user who was not waiting", Bool);
+    Party = computed("mcpt.finding.party", "At fault", U8).names(Party::NAMES);
+    Clause = computed("mcpt.finding.clause", "Clause of TS 24.380", Text);
+    Contradicts = computed("mcpt.finding.contradicts", "Contradicts", Frame);
+    Certain = computed("mcpt.finding.certain", "Certain", Bool).about("False if one packet missing from the capture could explain the finding");
 
     Rtcp = built_in("rtcp", Protocol);
     RtcpVersion = built_in("rtcp.version", U8);

@@ -20,7 +20,7 @@ pub(crate) fn tally(
     known: Option<&Annotations>,
     mut count: impl FnMut(&'static CStr, &dyn Display, Option<Duration>),
 ) {
-    if known.is_some_and(|known| known.duplicate_of.is_some()) {
+    if known.is_some_and(Annotations::is_copy) {
         return;
     }
     let cancel = message.cancel();

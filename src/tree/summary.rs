@@ -102,6 +102,7 @@ impl<'a> Summary<'a> {
                 " [retransmission]",
             ),
             (annotations.is_some_and(|known| known.duplicate_of.is_some()), " [duplicate]"),
+            (annotations.is_some_and(|known| known.relay_of.is_some()), " [passed on]"),
         ];
         flags.iter().filter(|(set, _)| *set).for_each(|(_, flag)| out.push_str(flag));
     }

@@ -183,8 +183,9 @@ impl<'a> Message<'a> {
         self.is_well_framed() && self.fields().all(|field| field.is_whole())
     }
 
+    /// A length counted in octets is wrong, but it does say where the message ends.
     pub(crate) fn is_well_framed(&self) -> bool {
-        !self.is_truncated() && self.framing == Framing::Good
+        !self.is_truncated() && matches!(self.framing, Framing::Good | Framing::InOctets)
     }
 
     #[inline]

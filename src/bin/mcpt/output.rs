@@ -79,6 +79,10 @@ pub(crate) fn finding_json(finding: &Finding) -> Value {
         "frame": finding.frame,
         "name": finding.kind.name(),
         "severity": finding.kind.severity().to_string(),
+        "rule": finding.rule.name(),
+        "party": finding.party.map(|party| party.to_string()),
+        "contradicts": finding.contradicts,
+        "certain": finding.certain,
         "text": finding.text,
         "clause": Some(finding.clause).filter(|clause| !clause.is_empty()),
     })

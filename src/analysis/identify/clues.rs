@@ -1,0 +1,83 @@
+//! Where each clue to a call was seen lately. A hit is only a candidate, to be checked.
+
+use std::collections::HashMap;
+
+use super::parties::{CallId, LegId};
+use super::roster::Roster;
+use crate::analysis::model::{Host, Nanos, SECOND, digest, remember};
+
+/// A talker whose end was not captured is no evidence after this time. T2 is usually 30 s.
+pub(super) const LONGEST_BURST: Nanos = 60 * SECOND;
+const LEGS_PER_CLUE: usize = 8;
+const MAX_CLUES: usize = 100_000;
+
+/// Something that the legs of one call have in common.
+#[derive(Clone, Copy)]
+pub(super) enum Clue<'a> {
+    /// A talker's audio SSRC, or the SSRC that the talker signs with.
+    Ssrc(u32),
+    Talker(&'a [u8]),
+    Requester(&'a [u8]),
+    /// This server gave somebody the floor, or took it back.
+    Decision(Host),
+    /// This server has a talker in a call with an MBMS bearer.
+    Bearer(Host),
+    /// A user whose call is unknown has released the floor at this server.
+    Releaser(Host),
+    /// A user whose call is unknown waits in a queue of this server.
+    Waiter(Host),
+}
+
+impl Clue<'_> {
+    fn key(self) -> u64 {
+        match self {
+            Self::Ssrc(ssrc) => digest(0, &ssrc.to_be_bytes()),
+            Self::Talker(name) => digest(1, name),
+            Self::Requester(name) => digest(2, name),
+            Self::Decision(host) => digest(3, &host.0),
+            Self::Bearer(host) => digest(4, &host.0),
+            Self::Releaser(host) => digest(5, &host.0),
+            Self::Waiter(host) => digest(6, &host.0),
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Clues {
+    seen: HashMap<u64, (Nanos, Vec<LegId>)>,
+    sweep_at: usize,
+}
+
+impl Clues {
+    pub(super) fn leave(&mut self, clue: Clue<'_>, leg: LegId, now: Nanos) {
+        if self.seen.len() > self.sweep_at {
+            self.seen.retain(|_, (at, _)| now.saturating_sub(*at) < LONGEST_BURST);
+            if self.seen.len() > MAX_CLUES {
+                self.seen.clear();
+            }
+            self.sweep_at = 1024 + 2 * self.seen.len();
+            self.seen.shrink_to(self.sweep_at);
+        }
+        let (at, legs) = self.seen.entry(clue.key()).or_default();
+        *at = now;
+        remember(legs, leg, LEGS_PER_CLUE);
+    }
+
+    /// The legs on which a clue was seen, the latest first.
+    pub(super) fn legs<'a>(
+        &'a self,
+        roster: &'a Roster,
+        clue: Clue<'_>,
+    ) -> impl Iterator<Item = LegId> + Clone + use<'a> {
+        let legs = self.seen.get(&clue.key()).into_iter().flat_map(|(_, legs)| legs);
+        legs.rev().copied().filter(|&leg| roster.legs.get(leg).is_some())
+    }
+
+    pub(super) fn calls<'a>(
+        &'a self,
+        roster: &'a Roster,
+        clue: Clue<'_>,
+    ) -> impl Iterator<Item = CallId> + use<'a> {
+        self.legs(roster, clue).map(|leg| roster.call_of(leg))
+    }
+}

@@ -1,0 +1,271 @@
+//! One message seen more than once: captured twice, translated by a NAT, or passed on.
+
+use std::collections::VecDeque;
+
+use super::parties::{LegId, Path, Reach, Sighting};
+use super::roster::{Change, Roster};
+use crate::analysis::model::{Facts, Mark, Nanos, SAME_MOMENT, Side, Timer, Timers, only};
+use crate::wire::MessageType;
+
+/// How many of the latest messages are searched for the other half of a leg.
+const LATEST: usize = 256;
+/// A leg that has carried this many messages each way without a twin has none.
+const SETTLED: u8 = 4;
+const KEPT_PER_PARTICIPANT: std::ops::Range<usize> = 3..16;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Seen {
+    /// The same packet again.
+    Duplicate(Mark),
+    /// The same message on the participant's next hop.
+    Relay(Mark),
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Copies {
+    /// Each with its path, and with how often it was passed on.
+    latest: VecDeque<(Sighting, Path, u8)>,
+    /// When a packet was last seen twice on one leg.
+    doubled_at: Option<Nanos>,
+}
+
+/// Whether a message that went in direction `side` on `first` would go on over `next`.
+pub(super) fn continues(first: &Path, next: &Path, side: Side) -> bool {
+    if side == Side::Client { first.leads_to(next) } else { next.leads_to(first) }
+}
+
+impl Sighting {
+    pub(super) fn new(mark: Mark, leg: LegId, side: Side, facts: &Facts<'_>) -> Self {
+        let Facts { digest, essence, sequence, .. } = *facts;
+        let is_ack = facts.is(MessageType::FLOOR_ACK);
+        Self { mark, leg, side, digest, essence, sequence, is_ack, of: None, copies: 0 }
+    }
+}
+
+impl Copies {
+    /// Whether the participant's legs have carried this message already.
+    pub(super) fn of_participant(
+        &mut self,
+        roster: &mut Roster,
+        timers: &Timers,
+        seen: &Sighting,
+    ) -> Option<Seen> {
+        self.on_same_leg(roster, timers, seen).or_else(|| on_other_leg(roster, timers, seen))
+    }
+
+    fn on_same_leg(
+        &mut self,
+        roster: &mut Roster,
+        timers: &Timers,
+        seen: &Sighting,
+    ) -> Option<Seen> {
+        let (leg, recent) = (&roster.legs[seen.leg], &roster.owner(seen.leg).recent);
+        let near = timers.nanos(Timer::DuplicateWindow);
+        // Multicast is repeated on purpose, and fast. So is anything whose timer is set that short.
+        let repeats_fast = leg.multicast || leg.off_network || near == 0;
+        let far = if repeats_fast { near } else { timers.nanos(Timer::CopyWindow).max(near) };
+        let below_timers = timers.nanos(Timer::T101).min(timers.nanos(Timer::T100)) / 2;
+        let doubled = self.doubled_at.is_some_and(|at| roster.age(at) <= far);
+        let due = leg.copies.max(doubled.into());
+        let same = |&at: &usize| {
+            let first = &recent[at];
+            (first.leg, first.side, first.digest) == (seen.leg, seen.side, seen.digest)
+                && first.mark.at.abs_diff(seen.mark.at) < far
+        };
+        // Once the other end has spoken, the same octets are a new message.
+        let unanswered =
+            |at: usize| recent[at..].iter().all(|later| later.side == seen.side || later.is_ack);
+        let at =
+            (0..recent.len()).filter(same).find(|&at| recent[at].copies < due).or_else(|| {
+                (0..recent.len()).rev().find(same).filter(|&at| {
+                    let gap = recent[at].mark.at.abs_diff(seen.mark.at);
+                    let may_be_far = leg.copies > 0 || leg.sent[seen.side as usize] <= 1;
+                    unanswered(at) && (gap < near || gap < below_timers && may_be_far)
+                })
+            })?;
+        let first = &mut roster.owner_mut(seen.leg).recent[at];
+        first.copies = first.copies.saturating_add(1);
+        let (copies, mark) = (first.copies, first.mark);
+        roster.legs[seen.leg].copies = roster.legs[seen.leg].copies.max(copies);
+        self.doubled_at = Some(roster.now);
+        Some(Seen::Duplicate(mark))
+    }
+
+    pub(super) fn remember(&mut self, roster: &mut Roster, seen: Sighting) {
+        if seen.of.is_none() {
+            if self.latest.len() == LATEST {
+                self.latest.pop_front();
+            }
+            self.latest.push_back((seen, roster.legs[seen.leg].path, 0));
+        }
+        let recent = &mut roster.owner_mut(seen.leg).recent;
+        let old = recent.iter().take_while(|old| !old.mark.is_within(seen.mark, SAME_MOMENT));
+        let surplus = |most: usize| recent.len().saturating_sub(most);
+        let dropped = old.count().min(surplus(KEPT_PER_PARTICIPANT.start));
+        recent.drain(..dropped.max(surplus(KEPT_PER_PARTICIPANT.end)));
+        recent.reserve_exact(1);
+        recent.push(seen);
+    }
+
+    /// Looks for the message on a leg that is not yet known to be the same participant's, and makes
+    /// it so. An announcement proves less; its sighting on the hop before is returned.
+    pub(super) fn pair_legs(
+        &mut self,
+        roster: &mut Roster,
+        timers: &Timers,
+        seen: &Sighting,
+        facts: &Facts<'_>,
+    ) -> Option<Sighting> {
+        let leg = &roster.legs[seen.leg];
+        let young = leg.sent[seen.side as usize] < SETTLED || !leg.has_sent(Side::Client);
+        let unsure = !facts.is_announcement() && leg.sent[Side::Client as usize] < SETTLED;
+        if !(young || unsure || leg.fed_by.is_some()) || leg.off_network {
+            return None;
+        }
+        let (path, window) = (leg.path, timers.nanos(Timer::CopyWindow));
+        let recent = self.latest.iter().enumerate().rev();
+        let recent = recent.take_while(|(_, (first, ..))| first.mark.is_within(seen.mark, window));
+        let (mut translated, mut passed) = (Vec::new(), Vec::new());
+        for (at, (first, first_path, relayed)) in recent {
+            if (first.essence, first.side) != (seen.essence, seen.side) || first.leg == seen.leg {
+                continue;
+            }
+            if continues(first_path, &path, seen.side) || is_far_relay(first_path, &path, facts) {
+                passed.push((at, *first, *relayed));
+            } else if first.digest == seen.digest && is_translated(roster, first, seen, facts) {
+                translated.push(first.leg);
+            }
+        }
+        if let Some(twin) = only(translated) {
+            unite(roster, timers, twin, seen.leg);
+            return None;
+        }
+        passed.retain(|(_, first, _)| roster.legs.get(first.leg).is_some());
+        if passed.iter().any(|(_, first, _)| first.sequence == seen.sequence) {
+            passed.retain(|(_, first, _)| first.sequence == seen.sequence);
+        }
+        // A hop that has its continuation already belongs to somebody else.
+        let free = |first: &Sighting| roster.owner(first.leg).legs.len() == 1;
+        let fresh = passed.iter().filter(|(_, first, relayed)| *relayed == 0 && free(first));
+        let again = || only(passed.iter().map(|&(at, ..)| at)).filter(|_| facts.is_announcement());
+        let (first, _, relayed) =
+            &mut self.latest[only(fresh.map(|&(at, ..)| at)).or_else(again)?];
+        *relayed = relayed.saturating_add(1);
+        let upper = &mut roster.legs[first.leg];
+        upper.fans_out |= *relayed > 1;
+        let (shared, lower) = (upper.is_shared(), &mut roster.legs[seen.leg]);
+        if !facts.is_announcement() && !seen.is_ack && !shared {
+            if roster.owner(seen.leg).legs.len() == 1
+                || roster.owner(seen.leg).reach == Reach::Direct
+            {
+                unite(roster, timers, first.leg, seen.leg);
+            }
+            return None;
+        }
+        // Everyone gets the same octets, so it takes two such pairings to tell who is who.
+        if lower.fed_by.replace(first.leg) == Some(first.leg) && !shared && !lower.multicast {
+            lower.fed_by = None;
+            unite(roster, timers, first.leg, seen.leg);
+            return None;
+        }
+        Some(*first).filter(|_| facts.is_announcement())
+    }
+}
+
+/// A function may face each side with another address. Then only a grant's audio SSRC shows it.
+fn is_far_relay(first: &Path, next: &Path, facts: &Facts<'_>) -> bool {
+    facts.is(MessageType::FLOOR_GRANTED)
+        && facts.audio.is_some()
+        && first.client.host != next.client.host
+        && first.server.host != next.server.host
+}
+
+/// Whether the same octets on two legs are one packet on both sides of a NAT.
+fn is_translated(roster: &Roster, first: &Sighting, seen: &Sighting, facts: &Facts<'_>) -> bool {
+    let (Some(a), b) = (roster.legs.get(first.leg), &roster.legs[seen.leg]) else { return false };
+    let names = roster.owner(first.leg).name.as_ref().zip(roster.owner(seen.leg).name.as_ref());
+    if a.participant == b.participant || a.multicast || names.is_some_and(|(a, b)| a.0 != b.0) {
+        return false;
+    }
+    let (a, b, spoke) = (a.path, b.path, b.has_sent(Side::Client));
+    if a.client == b.client {
+        return a.server.host != b.server.host && a.server.port == b.server.port;
+    }
+    if a.client.host == b.client.host || a.server.port != b.server.port {
+        return false;
+    }
+    // Clients differ in their SSRCs, but a server sends the same octets to many. Then only a
+    // private address beside a public one speaks for a NAT.
+    let sides_differ = a.client.host.is_private() != b.client.host.is_private();
+    match seen.side {
+        Side::Client => !spoke && (sides_differ || facts.ssrc != 0 && !seen.is_ack),
+        Side::Server => {
+            a.server == b.server && sides_differ && {
+                let call = &roster.calls[roster.call_of(first.leg)];
+                let mut talkers = call.voices.iter().filter_map(|voice| voice.grantee);
+                // A server that gives each leg a port has no other reason to send twice from one.
+                let own_port = talkers.any(|talker| {
+                    let mut paths =
+                        roster.participants[talker].legs.iter().map(|&leg| roster.legs[leg].path);
+                    paths.all(|path| path.server.host == a.server.host && path.server != a.server)
+                });
+                own_port || facts.is(MessageType::FLOOR_GRANTED) && facts.audio.is_some()
+            }
+        }
+    }
+}
+
+/// The sighting on another of the participant's legs that `seen` is a copy of.
+fn original(
+    roster: &Roster,
+    timers: &Timers,
+    earlier: &[Sighting],
+    seen: &Sighting,
+) -> Option<Seen> {
+    let path = roster.legs.get(seen.leg)?.path;
+    earlier.iter().find_map(|first| {
+        let been_here =
+            || earlier.iter().any(|copy| copy.of == Some(first.mark) && copy.leg == seen.leg);
+        if (first.essence, first.side, first.of) != (seen.essence, seen.side, None)
+            || first.leg == seen.leg
+            || been_here()
+        {
+            return None;
+        }
+        let first_path = roster.legs.get(first.leg)?.path;
+        let near = first.mark.is_within(seen.mark, timers.nanos(Timer::CopyWindow));
+        if continues(&first_path, &path, seen.side) {
+            first.mark.is_within(seen.mark, SAME_MOMENT).then_some(Seen::Relay(first.mark))
+        } else if continues(&path, &first_path, seen.side) {
+            // It is out of order, or the next message while the capture lacks a part of the last.
+            (seen.mark.at < first.mark.at && near).then_some(Seen::Relay(first.mark))
+        } else if first.digest == seen.digest {
+            near.then_some(Seen::Duplicate(first.mark))
+        } else {
+            let apart = first_path.server.host != path.server.host;
+            (near && apart).then_some(Seen::Relay(first.mark))
+        }
+    })
+}
+
+fn on_other_leg(roster: &Roster, timers: &Timers, seen: &Sighting) -> Option<Seen> {
+    let owner = roster.owner(seen.leg);
+    (owner.legs.len() > 1).then(|| original(roster, timers, &owner.recent, seen))?
+}
+
+/// Makes two legs one participant's, and marks the copies among their latest messages.
+pub(super) fn unite(roster: &mut Roster, timers: &Timers, known: LegId, other: LegId) {
+    roster.merge_owners(known, other);
+    for at in 0..roster.owner(known).recent.len() {
+        let recent = &roster.owner(known).recent;
+        let seen = recent[at];
+        let (of, relayed) = match original(roster, timers, &recent[..at], &seen) {
+            Some(Seen::Duplicate(of)) if seen.of.is_none() => (of, false),
+            Some(Seen::Relay(of)) if seen.of.is_none() => (of, true),
+            _ => continue,
+        };
+        roster.owner_mut(known).recent[at].of = Some(of);
+        let who = roster.legs[known].participant;
+        roster.changes.push(Change::Copy { who, copy: seen.mark, of, relayed });
+    }
+}

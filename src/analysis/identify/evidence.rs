@@ -1,0 +1,215 @@
+//! Weighs the evidence that a Floor Taken or Floor Granted is about a known talker, and acts on it.
+
+use super::clues::{Clue, Clues, LONGEST_BURST};
+use super::parties::{CallId, Heard, INACTIVE_AFTER, LegId, Voice};
+use super::roster::Roster;
+use crate::analysis::model::{Facts, MILLISECOND, Mention, Nanos, SAME_MOMENT};
+use crate::wire::MessageType;
+
+/// Nearness in time is evidence only within this.
+pub(super) const NEAR: Nanos = 250 * MILLISECOND;
+/// A call's counter moves on by no more between two announcements to one user.
+const SEQUENCE_GAP: u16 = 32;
+
+/// What ties a message to a talker, the weakest first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Evidence {
+    /// The name, or the moment, but not the sequence number. It counts only when it comes twice.
+    Hunch,
+    /// The name of a user who has been talking for a while.
+    Name,
+    /// The server sent both at one moment, and nothing in them differs.
+    Moment,
+    NameAndMoment,
+    Ssrc,
+    SsrcAndMoment,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Match {
+    pub(super) call: CallId,
+    pub(super) voice: usize,
+    pub(super) evidence: Evidence,
+}
+
+fn is_ahead(before: Option<u16>, now: Option<u16>) -> bool {
+    before.zip(now).is_none_or(|(before, now)| now.wrapping_sub(before) <= SEQUENCE_GAP)
+}
+
+/// A message that names a talker, on its leg.
+pub(super) struct Question<'a> {
+    pub(super) leg: LegId,
+    pub(super) facts: &'a Facts<'a>,
+    pub(super) mention: Mention<'a>,
+}
+
+impl Question<'_> {
+    fn is_grant(&self) -> bool {
+        self.facts.is(MessageType::FLOOR_GRANTED)
+    }
+
+    fn weigh(&self, roster: &Roster, call: CallId, voice: &Voice) -> Option<Evidence> {
+        let (leg, owner, age) =
+            (&roster.legs[self.leg], roster.owner(self.leg), roster.age(voice.since));
+        let (name, own) = (voice.same_name(self.mention), call == owner.call);
+        let signed =
+            !self.is_grant() && self.facts.ssrc != 0 && voice.signature == Some(self.facts.ssrc);
+        let ssrc =
+            voice.same_audio(self.mention).or((signed && name != Some(false)).then_some(true));
+        let announced = roster.calls[call].announced;
+        // Whether the voice comes from the same decision of the server as this message.
+        let current = age < SAME_MOMENT
+            && match self.is_grant() {
+                true => {
+                    voice.grantee.is_none() && owner.requested_at.is_none_or(|at| at <= voice.since)
+                }
+                false => !voice.announced || announced.is_some_and(|heard| self.is_echo(heard)),
+            };
+        let to_talker = !self.is_grant() && voice.grantee == Some(leg.participant);
+        let same_server = voice.server == leg.path.server.host;
+        Some(match (ssrc, name) {
+            _ if self.is_grant() && !current || !own && age > LONGEST_BURST => return None,
+            (Some(true), _) if current => Evidence::SsrcAndMoment,
+            (Some(true), Some(false)) => return None,
+            (Some(true), _) => Evidence::Ssrc,
+            // The Floor Taken has one of the two wrong.
+            (Some(false), Some(true)) if own && current => Evidence::NameAndMoment,
+            (Some(false), _) | (None, Some(false)) => return None,
+            (None, Some(true)) if current && (same_server || voice.announced) => {
+                Evidence::NameAndMoment
+            }
+            (None, Some(true)) if own => Evidence::Name,
+            _ if !same_server && !own || to_talker => return None,
+            (None, Some(true)) => {
+                let late_joiner =
+                    is_ahead(announced.and_then(|heard| heard.sequence), self.facts.sequence);
+                if late_joiner { Evidence::Name } else { Evidence::Hunch }
+            }
+            (None, None) if current && (own || age < NEAR) => Evidence::Moment,
+            (None, None) if own && voice.announced || age < NEAR => Evidence::Hunch,
+            (None, None) => return None,
+        })
+    }
+
+    fn is_echo(&self, heard: Heard) -> bool {
+        (heard.essence, heard.sequence) == (self.facts.essence, self.facts.sequence)
+    }
+
+    fn best_in(&self, roster: &Roster, call: CallId) -> Option<Match> {
+        let voices = roster.calls[call].voices.iter().enumerate();
+        let weighed = voices.filter_map(|(voice, known)| {
+            Some(Match { call, voice, evidence: self.weigh(roster, call, known)? })
+        });
+        weighed.max_by_key(|found| found.evidence)
+    }
+
+    /// The talker whom the message is about, if one stands out.
+    pub(super) fn answer(&self, roster: &Roster, clues: &Clues) -> Option<Match> {
+        let own_call = roster.call_of(self.leg);
+        let own = self.best_in(roster, own_call);
+        let answers_release =
+            roster.owner(self.leg).released_at.is_some_and(|at| roster.age(at) < NEAR);
+        if own.is_some_and(|own| own.evidence > Evidence::Hunch || answers_release) {
+            return own;
+        }
+        let ssrcs = [self.mention.audio, (!self.is_grant()).then_some(self.facts.ssrc)];
+        let keys = (ssrcs.into_iter().flatten().map(Clue::Ssrc))
+            .chain(self.mention.user.map(|user| Clue::Talker(user.as_bytes())))
+            .chain([Clue::Decision(roster.legs[self.leg].path.server.host)]);
+        let mut found: Vec<Match> = Vec::new();
+        for call in keys.flat_map(|clue| clues.calls(roster, clue)) {
+            let apart = roster.calls[call].is_other_session(&roster.calls[own_call]);
+            if call != own_call && !apart && found.iter().all(|other| other.call != call) {
+                found.extend(self.best_in(roster, call));
+            }
+        }
+        let voice = |found: &Match| &roster.calls[found.call].voices[found.voice];
+        found.sort_by_key(|found| std::cmp::Reverse((found.evidence, voice(found).since)));
+        let best = match found[..] {
+            [best, second, ..] => {
+                self.settle(roster, (best, voice(&best)), (second, voice(&second)))
+            }
+            _ => found.first().copied(),
+        };
+        best.filter(|best| own.is_none() || best.evidence > Evidence::Hunch).or(own)
+    }
+
+    /// Chooses between the two best, unless they are too close.
+    fn settle(
+        &self,
+        roster: &Roster,
+        best: (Match, &Voice),
+        second: (Match, &Voice),
+    ) -> Option<Match> {
+        let client = |voice: &Voice| {
+            let legs = &roster.participants.get(voice.grantee?)?.legs;
+            Some(roster.legs[*legs.first()?].path.client.host)
+        };
+        // One user keys a second group; the first has been announced, so this is about the second.
+        let keys_again = second.0.evidence == Evidence::Moment
+            && !second.1.announced
+            && second.1.since > best.1.since
+            && client(best.1).is_some_and(|host| Some(host) == client(second.1));
+        if keys_again {
+            return Some(second.0);
+        }
+        let next_in_turn =
+            !best.1.announced && second.1.announced && client(best.1) == client(second.1);
+        let much_nearer =
+            4 * roster.age(best.1.since) + 10 * MILLISECOND < roster.age(second.1.since);
+        let fresh = roster.age(best.1.since) < SAME_MOMENT;
+        (best.0.evidence > second.0.evidence || fresh && (much_nearer || next_in_turn))
+            .then_some(best.0)
+    }
+
+    /// Puts the leg in the call of `found`, if the evidence is good enough. Returns whether it did.
+    pub(super) fn join(&self, roster: &mut Roster, found: Match) -> bool {
+        let owner = roster.owner(self.leg);
+        if owner.call == found.call {
+            return true;
+        }
+        let (own, other) = (&roster.calls[owner.call], &roster.calls[found.call]);
+        let before = owner.heard.and_then(|heard| heard.sequence);
+        let restarted = !is_ahead(before, self.facts.sequence) && own.counts_by_one;
+        // Ports and MBMS subchannels are used again for later calls.
+        let over = own.had_talker
+            && own.connected == 0
+            && (restarted || roster.age(own.last_seen) > INACTIVE_AFTER);
+        let both = own.is_established() && other.is_established();
+        let weak = match found.evidence {
+            Evidence::Hunch => true,
+            Evidence::Name => own.is_established(),
+            Evidence::Moment => both || self.is_grant() && own.is_established(),
+            Evidence::Ssrc => both,
+            Evidence::NameAndMoment | Evidence::SsrcAndMoment => false,
+        };
+        let same_session = own.connected > 0 && owner.session.is_some();
+        let own_call = owner.call;
+        if (weak || both) && comes_again(roster, own_call, found.call)
+            || !weak && !over && (!both || same_session)
+        {
+            roster.merge_calls(found.call, own_call);
+        } else if weak {
+            return false;
+        } else {
+            let carrier = roster.legs[self.leg].branch.as_ref().map(|branch| branch.carrier);
+            for leg in carrier.into_iter().chain([self.leg]) {
+                roster.move_to(roster.legs[leg].participant, Some(found.call));
+            }
+        }
+        true
+    }
+}
+
+/// Notes weak evidence that two calls are one, and says whether an earlier moment gave the same.
+pub(super) fn comes_again(roster: &mut Roster, own: CallId, other: CallId) -> bool {
+    let now = roster.now;
+    let hunch = &mut roster.calls[own].hunch;
+    match *hunch {
+        Some((call, at)) if call == other => (NEAR..LONGEST_BURST).contains(&now.abs_diff(at)),
+        _ => {
+            *hunch = Some((other, now));
+            false
+        }
+    }
+}

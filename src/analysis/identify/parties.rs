@@ -1,0 +1,237 @@
+//! Legs, participants and calls, and the clues that each keeps for telling it from others.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::tag::{CallLabel, ParticipantLabel, Seat, Tag};
+use crate::analysis::model::{Endpoint, Host, Identity, Key, Mark, Mention, Nanos, SECOND, Side};
+use crate::wire::MessageType;
+
+pub(crate) type LegId = Key<Leg>;
+pub(crate) type ParticipantId = Key<Participant>;
+pub(crate) type CallId = Key<Call>;
+
+/// T4: after this much silence a call may have been released.
+pub(super) const INACTIVE_AFTER: Nanos = 30 * SECOND;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Path {
+    pub(super) client: Endpoint,
+    pub(super) server: Endpoint,
+}
+
+impl Path {
+    /// Whether `upper` continues this path towards the server, through a function in between.
+    pub(super) fn leads_to(&self, upper: &Self) -> bool {
+        let between = self.server.host;
+        upper.client.host == between && self.client.host != between && upper.server.host != between
+    }
+}
+
+/// What sets one user apart on a leg that several share.
+#[derive(Debug)]
+pub(crate) struct Branch {
+    pub(super) carrier: LegId,
+    pub(super) key: u64,
+    pub(crate) references: Box<[u32]>,
+    /// The latest message from the client's side, and the head of its Track Info.
+    pub(crate) sent: Option<(Mark, u64)>,
+}
+
+/// One UDP flow between a client's side and a server's side, or one user's share of it.
+#[derive(Debug)]
+pub(crate) struct Leg {
+    pub(super) path: Path,
+    pub(super) participant: ParticipantId,
+    pub(super) seat: Arc<Seat>,
+    /// The header SSRC of each side.
+    pub(super) ssrc: [Option<u32>; 2],
+    /// That of the latest Floor Taken, which some servers sign as the talker.
+    pub(super) taken_ssrc: Option<u32>,
+    /// How many messages each side has sent, up to 255.
+    pub(super) sent: [u8; 2],
+    /// Each side's latest message, until the other side has answered it.
+    pub(super) asked: [Option<(MessageType, Nanos)>; 2],
+    /// Messages that fit the roles of `path`, less those that do not.
+    pub(super) orientation: u8,
+    pub(super) multicast: bool,
+    pub(super) off_network: bool,
+    /// Some message could not have been sent off the network.
+    pub(super) on_network: bool,
+    pub(super) branch: Option<Box<Branch>>,
+    /// The branches of this leg that were active most recently.
+    pub(super) branches: Vec<LegId>,
+    /// How often the capture has repeated one packet of this leg.
+    pub(super) copies: u8,
+    /// One announcement on it was passed on to several clients.
+    pub(super) fans_out: bool,
+    /// The leg whose announcement was last passed on to this one.
+    pub(super) fed_by: Option<LegId>,
+    /// A leg that is the same participant's if it turns out to be in the same call.
+    pub(super) namesake: Option<LegId>,
+    pub(super) last_seen: Nanos,
+}
+
+impl Leg {
+    pub(super) fn new(path: Path, participant: ParticipantId, seat: Seat, now: Nanos) -> Self {
+        Self {
+            path,
+            participant,
+            seat: seat.into(),
+            ssrc: [None; 2],
+            taken_ssrc: None,
+            sent: [0; 2],
+            asked: [None; 2],
+            orientation: 0,
+            multicast: false,
+            off_network: false,
+            on_network: false,
+            branch: None,
+            branches: Vec::new(),
+            copies: 0,
+            fans_out: false,
+            fed_by: None,
+            namesake: None,
+            last_seen: now,
+        }
+    }
+
+    pub(super) fn has_sent(&self, side: Side) -> bool {
+        self.sent[side as usize] > 0
+    }
+
+    pub(super) fn is_shared(&self) -> bool {
+        self.fans_out || !self.branches.is_empty()
+    }
+}
+
+/// How good the evidence for a name is, the weakest first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Rank {
+    /// The one name that was left in a cancel request.
+    Elimination,
+    /// A Floor Taken at the moment of the user's grant.
+    Moment,
+    /// A Floor Taken with the SSRC of the user's grant.
+    Ssrc,
+    /// A message on the user's own leg.
+    Stated,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Reach {
+    Direct,
+    /// Behind a non-controlling function, or off-network.
+    Branch,
+    /// An MBMS bearer, which stands for all who listen to it.
+    Bearer,
+}
+
+/// A message as it was first seen, for recognising its copies.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Sighting {
+    pub(super) mark: Mark,
+    pub(super) leg: LegId,
+    pub(super) side: Side,
+    pub(super) digest: u64,
+    pub(super) essence: u64,
+    pub(super) sequence: Option<u16>,
+    pub(super) is_ack: bool,
+    /// Set if this is itself the message's first sighting on a further leg.
+    pub(super) of: Option<Mark>,
+    pub(super) copies: u8,
+}
+
+/// One user in one call.
+#[derive(Debug)]
+pub(crate) struct Participant {
+    pub(super) legs: Vec<LegId>,
+    pub(super) call: CallId,
+    pub(super) reach: Reach,
+    pub(super) tag: Arc<Tag<ParticipantLabel>>,
+    pub(super) name: Option<(Identity, Rank)>,
+    pub(super) recent: Vec<Sighting>,
+    /// Has asked for the floor or been given it, and has not let go since.
+    pub(super) engaged: bool,
+    pub(super) requested_at: Option<Nanos>,
+    pub(super) released_at: Option<Nanos>,
+    /// The audio SSRC of the latest grant.
+    pub(super) audio: Option<u32>,
+    pub(super) heard: Option<Heard>,
+    /// The session that is known to be in use, as a digest.
+    pub(super) session: Option<u64>,
+    /// The call is over for this user; the next sign of life starts another.
+    pub(super) ended: bool,
+    /// When a message last went by that could not be read.
+    pub(super) blurred_at: Option<Nanos>,
+}
+
+/// A Floor Taken or Floor Idle.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Heard {
+    pub(super) at: Nanos,
+    pub(super) essence: u64,
+    pub(super) sequence: Option<u16>,
+}
+
+/// A talker, as a clue to the call that a Floor Taken belongs to.
+#[derive(Clone, Debug)]
+pub(super) struct Voice {
+    pub(super) grantee: Option<ParticipantId>,
+    pub(super) name: Option<Identity>,
+    pub(super) audio: Option<u32>,
+    /// The header SSRC of the grantee's own messages.
+    pub(super) signature: Option<u32>,
+    pub(super) server: Host,
+    pub(super) since: Nanos,
+    pub(super) announced: bool,
+}
+
+impl Voice {
+    pub(super) fn same_name(&self, mention: Mention<'_>) -> Option<bool> {
+        self.name.as_ref().zip(mention.user).map(|(known, user)| known.is(user))
+    }
+
+    pub(super) fn same_audio(&self, mention: Mention<'_>) -> Option<bool> {
+        self.audio.zip(mention.audio).map(|(known, audio)| known == audio)
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Call {
+    pub(super) tag: Arc<Tag<CallLabel>>,
+    pub(super) numbered: bool,
+    pub(super) members: BTreeSet<ParticipantId>,
+    /// How many members there are of each [`Reach`].
+    pub(super) reach: [u32; 3],
+    pub(super) last_seen: Nanos,
+    pub(super) had_talker: bool,
+    pub(super) voices: Vec<Voice>,
+    /// The latest talker who stopped without having been seen on any leg, and when.
+    pub(super) unseen_talker: Option<(Voice, Nanos)>,
+    pub(super) announced: Option<Heard>,
+    /// A member has heard two announcements with successive numbers.
+    pub(super) counts_by_one: bool,
+    /// A call that weak evidence pointed to once, and when.
+    pub(super) hunch: Option<(CallId, Nanos)>,
+    /// The session identity as a digest, and the server that gave it.
+    pub(super) session: Option<(u64, Host)>,
+    /// How many members are known to be in that session.
+    pub(super) connected: u32,
+}
+
+impl Call {
+    pub(super) fn has_bearer(&self) -> bool {
+        self.reach[Reach::Bearer as usize] > 0
+    }
+
+    /// Whether it is known to be a call of its own, and not a leg that waits to be placed.
+    pub(super) fn is_established(&self) -> bool {
+        let [direct, branches, bearers] = self.reach;
+        self.had_talker && direct + bearers + branches.saturating_sub(1) > 1
+    }
+
+    pub(super) fn is_other_session(&self, other: &Self) -> bool {
+        self.session.zip(other.session).is_some_and(|(a, b)| a.1 == b.1 && a.0 != b.0)
+    }
+}

@@ -1,0 +1,318 @@
+//! Who is in which call. Every change is logged, so that the later stages can follow it.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::sync::Arc;
+
+use super::parties::{Call, CallId, Leg, LegId, Participant, ParticipantId, Path, Rank, Reach};
+use super::tag::{ParticipantLabel, Seat, Tag};
+use crate::analysis::model::{Identity, Limit, Mark, Nanos, SECOND, Slab};
+use crate::wire::Text;
+
+const LEGS: Limit = Limit { what: "legs at once", most: 50_000 };
+const FORGET_AFTER: Nanos = 30 * 60 * SECOND;
+/// No path has more hops and addresses; beyond this the oldest leg is forgotten.
+const LEGS_PER_PARTICIPANT: usize = 16;
+const VOICES_PER_CALL: usize = 16;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Change {
+    /// Two calls are one. The floor is as `current` has it.
+    SameCall {
+        kept: CallId,
+        gone: CallId,
+        current: CallId,
+    },
+    SameParticipant {
+        kept: ParticipantId,
+        gone: ParticipantId,
+        call: CallId,
+    },
+    /// The participant is in another call now, or has been forgotten.
+    Left {
+        who: ParticipantId,
+        call: CallId,
+        forgotten: bool,
+    },
+    CallForgotten(CallId),
+    Named(ParticipantId),
+    /// An earlier message turns out to have been a copy.
+    Copy {
+        who: ParticipantId,
+        copy: Mark,
+        of: Mark,
+        relayed: bool,
+    },
+    Limit(Limit),
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Roster {
+    pub(super) legs: Slab<Leg>,
+    pub(super) participants: Slab<Participant>,
+    pub(super) calls: Slab<Call>,
+    pub(super) changes: Vec<Change>,
+    /// Legs that were removed, for the indexes to drop.
+    pub(super) removed: Vec<(LegId, Leg)>,
+    /// The time of the current message.
+    pub(super) now: Nanos,
+    /// Every leg, with its `last_seen` of when it joined the line.
+    line: VecDeque<(LegId, Nanos)>,
+    legs_numbered: u32,
+    calls_numbered: u32,
+}
+
+impl Roster {
+    pub(super) fn age(&self, at: Nanos) -> Nanos {
+        self.now.abs_diff(at)
+    }
+
+    pub(super) fn owner(&self, leg: LegId) -> &Participant {
+        &self.participants[self.legs[leg].participant]
+    }
+
+    pub(super) fn owner_mut(&mut self, leg: LegId) -> &mut Participant {
+        &mut self.participants[self.legs[leg].participant]
+    }
+
+    pub(super) fn call_of(&self, leg: LegId) -> CallId {
+        self.owner(leg).call
+    }
+
+    /// A leg with a participant of its own, in `call` or else in a call of its own.
+    pub(super) fn add_leg(&mut self, path: Path, reach: Reach, call: Option<CallId>) -> LegId {
+        let call = call.unwrap_or_else(|| self.calls.insert(Call::default()));
+        self.legs_numbered = self.legs_numbered.wrapping_add(1);
+        let tag = Tag::new(ParticipantLabel { number: self.legs_numbered, ..Default::default() });
+        let seat = Seat {
+            leg: self.legs_numbered,
+            participant: tag.clone(),
+            call: self.calls[call].tag.clone(),
+        };
+        let who = self.participants.insert(Participant {
+            legs: Vec::with_capacity(1),
+            call,
+            reach,
+            tag,
+            name: None,
+            recent: Vec::new(),
+            engaged: false,
+            requested_at: None,
+            released_at: None,
+            audio: None,
+            heard: None,
+            session: None,
+            ended: false,
+            blurred_at: None,
+        });
+        let leg = self.legs.insert(Leg::new(path, who, seat, self.now));
+        self.participants[who].legs.push(leg);
+        self.enter(who);
+        self.line.push_back((leg, self.now));
+        leg
+    }
+
+    fn enter(&mut self, who: ParticipantId) {
+        let participant = &self.participants[who];
+        let call = &mut self.calls[participant.call];
+        call.members.insert(who);
+        call.reach[participant.reach as usize] += 1;
+    }
+
+    fn exit(&mut self, who: ParticipantId) {
+        self.set_session(who, None);
+        let participant = &self.participants[who];
+        let call = &mut self.calls[participant.call];
+        call.members.remove(&who);
+        call.reach[participant.reach as usize] -= 1;
+    }
+
+    fn leave_call(&mut self, who: ParticipantId, forgotten: bool) {
+        self.exit(who);
+        let call = self.participants[who].call;
+        self.calls[call].voices.retain(|voice| voice.grantee != Some(who));
+        self.changes.push(Change::Left { who, call, forgotten });
+        if self.calls[call].members.is_empty() {
+            self.calls.remove(call);
+            self.changes.push(Change::CallForgotten(call));
+        }
+    }
+
+    pub(super) fn set_session(&mut self, who: ParticipantId, session: Option<u64>) {
+        let participant = &mut self.participants[who];
+        let before = std::mem::replace(&mut participant.session, session);
+        let call = &mut self.calls[participant.call];
+        call.connected =
+            call.connected + u32::from(session.is_some()) - u32::from(before.is_some());
+    }
+
+    pub(super) fn give_number(&mut self, call: CallId) {
+        let call = &mut self.calls[call];
+        if !std::mem::replace(&mut call.numbered, true) {
+            self.calls_numbered = self.calls_numbered.saturating_add(1);
+            call.tag.value().number = Some(self.calls_numbered);
+        }
+    }
+
+    /// Takes a name unless a better one is known.
+    pub(super) fn name(&mut self, who: ParticipantId, name: Text<'_>, rank: Rank) {
+        let participant = &mut self.participants[who];
+        match &mut participant.name {
+            Some((known, best)) if known.is(name) => return *best = rank.max(*best),
+            Some((_, best)) if *best >= rank => return,
+            _ => {}
+        }
+        let name = Identity::new(name);
+        participant.tag.value().name = Some(name.clone());
+        participant.name = Some((name, rank));
+        self.changes.push(Change::Named(who));
+    }
+
+    /// Another user has taken over the legs. Earlier messages keep the earlier name.
+    pub(super) fn forget_name(&mut self, who: ParticipantId) {
+        self.participants[who].name = None;
+        self.reseat(who);
+    }
+
+    /// Gives the participant's further messages tags of their own.
+    fn reseat(&mut self, who: ParticipantId) {
+        let participant = &mut self.participants[who];
+        let number = participant.tag.value().number;
+        let name = participant.name.as_ref().map(|(name, _)| name.clone());
+        participant.tag = Tag::new(ParticipantLabel { number, name, ..Default::default() });
+        for &leg in &participant.legs {
+            let leg = &mut self.legs[leg];
+            let (participant, call) = (participant.tag.clone(), &self.calls[participant.call].tag);
+            leg.seat = Arc::new(Seat { leg: leg.seat.leg, participant, call: call.clone() });
+        }
+    }
+
+    /// From now on the user is in `call`, or in a new one. Earlier messages keep their number.
+    pub(super) fn move_to(&mut self, who: ParticipantId, call: Option<CallId>) {
+        if call == Some(self.participants[who].call) {
+            return;
+        }
+        let call = call.unwrap_or_else(|| self.calls.insert(Call::default()));
+        self.leave_call(who, false);
+        let participant = &mut self.participants[who];
+        (participant.call, participant.heard, participant.ended) = (call, None, false);
+        self.enter(who);
+        self.reseat(who);
+    }
+
+    /// Two calls turn out to be one. The floor is as `current` has it.
+    pub(super) fn merge_calls(&mut self, current: CallId, other: CallId) -> CallId {
+        let size = |call: CallId| self.calls[call].members.len();
+        let (kept_id, gone_id) =
+            if size(current) >= size(other) { (current, other) } else { (other, current) };
+        let Some(mut gone) = (current != other).then(|| self.calls.remove(gone_id)).flatten()
+        else {
+            return current;
+        };
+        let kept = &mut self.calls[kept_id];
+        gone.members.iter().for_each(|&who| self.participants[who].call = kept_id);
+        BTreeSet::extend(&mut kept.members, gone.members);
+        kept.reach = std::array::from_fn(|reach| kept.reach[reach] + gone.reach[reach]);
+        kept.voices.append(&mut gone.voices);
+        kept.voices.sort_by_key(|voice| voice.since);
+        kept.voices.drain(..kept.voices.len().saturating_sub(VOICES_PER_CALL));
+        let announced = kept.announced.into_iter().chain(gone.announced);
+        kept.announced = announced.max_by_key(|heard| heard.at);
+        kept.unseen_talker = kept.unseen_talker.take().or(gone.unseen_talker);
+        kept.session = kept.session.or(gone.session);
+        kept.connected += gone.connected;
+        kept.last_seen = kept.last_seen.max(gone.last_seen);
+        kept.had_talker |= gone.had_talker;
+        kept.numbered |= gone.numbered;
+        kept.counts_by_one |= gone.counts_by_one;
+        let label = kept.tag.value().clone();
+        let label = label.or(&gone.tag.value());
+        Tag::unite(&mut kept.tag, gone.tag, label);
+        self.changes.push(Change::SameCall { kept: kept_id, gone: gone_id, current });
+        kept_id
+    }
+
+    /// Makes room for another talker among a call's clues.
+    pub(super) fn trim_voices(&mut self, call: CallId) {
+        let voices = &mut self.calls[call].voices;
+        voices.drain(..voices.len().saturating_sub(VOICES_PER_CALL - 1));
+        voices.reserve_exact(1);
+    }
+
+    /// Two legs turn out to be one user's. `known` has the longer history.
+    pub(super) fn merge_owners(&mut self, known: LegId, other: LegId) {
+        let (kept_id, gone_id) = (self.legs[known].participant, self.legs[other].participant);
+        if kept_id == gone_id {
+            return;
+        }
+        let call = self.merge_calls(self.call_of(known), self.call_of(other));
+        let session = self.participants[kept_id].session.or(self.participants[gone_id].session);
+        self.exit(kept_id);
+        self.exit(gone_id);
+        let Some(gone) = self.participants.remove(gone_id) else { return };
+        let kept = &mut self.participants[kept_id];
+        gone.legs.iter().for_each(|&leg| self.legs[leg].participant = kept_id);
+        kept.legs.extend(gone.legs);
+        kept.recent.extend(gone.recent);
+        kept.recent.sort_by_key(|sighting| sighting.mark.record);
+        kept.reach = if kept.reach == gone.reach { kept.reach } else { Reach::Direct };
+        kept.name = gone.name.into_iter().chain(kept.name.take()).max_by_key(|(_, rank)| *rank);
+        kept.requested_at = kept.requested_at.max(gone.requested_at);
+        kept.released_at = kept.released_at.max(gone.released_at);
+        kept.engaged = (kept.engaged || gone.engaged) && kept.released_at <= kept.requested_at;
+        kept.audio = kept.audio.or(gone.audio);
+        kept.heard = kept.heard.into_iter().chain(gone.heard).max_by_key(|heard| heard.at);
+        let mut label = kept.tag.value().clone();
+        label.number = label.number.min(gone.tag.value().number);
+        label.name = kept.name.as_ref().map(|(name, _)| name.clone());
+        Tag::unite(&mut kept.tag, gone.tag, label);
+        self.enter(kept_id);
+        self.set_session(kept_id, session);
+        for voice in self.calls[call].voices.iter_mut().filter(|v| v.grantee == Some(gone_id)) {
+            voice.grantee = Some(kept_id);
+        }
+        self.changes.push(Change::SameParticipant { kept: kept_id, gone: gone_id, call });
+    }
+
+    pub(super) fn remove_leg(&mut self, id: LegId) {
+        let Some(leg) = self.legs.remove(id) else { return };
+        let who = leg.participant;
+        self.participants[who].legs.retain(|&other| other != id);
+        if self.participants[who].legs.is_empty() {
+            self.leave_call(who, true);
+            self.participants.remove(who);
+        }
+        self.removed.push((id, leg));
+    }
+
+    /// Keeps the legs of a user who changes address again and again to the latest.
+    pub(super) fn trim_legs(&mut self, who: ParticipantId, in_use: LegId) {
+        while self.participants[who].legs.len() > LEGS_PER_PARTICIPANT {
+            let legs = self.participants[who].legs.iter().copied().filter(|&leg| leg != in_use);
+            let Some(oldest) = legs.min_by_key(|&leg| self.legs[leg].last_seen) else { return };
+            self.remove_leg(oldest);
+        }
+    }
+
+    /// Forgets legs that have long been silent, and the least active if there are too many.
+    pub(super) fn evict(&mut self) {
+        while let Some(&(id, seen)) = self.line.front() {
+            let crowded = self.legs.len() >= LEGS.most || self.line.len() >= 2 * LEGS.most;
+            let last_seen = self.legs.get(id).map(|leg| leg.last_seen);
+            let stale = self.now.saturating_sub(seen) > FORGET_AFTER;
+            if !crowded && !stale && last_seen.is_some() {
+                return;
+            }
+            self.line.pop_front();
+            match last_seen {
+                None => {}
+                Some(last_seen) if last_seen > seen || !stale && self.legs.len() < LEGS.most => {
+                    self.line.push_back((id, last_seen))
+                }
+                Some(_) => {
+                    self.changes.extend((!stale).then_some(Change::Limit(LEGS)));
+                    self.remove_leg(id);
+                }
+            }
+        }
+    }
+}

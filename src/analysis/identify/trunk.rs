@@ -1,0 +1,123 @@
+//! Several users on one leg: behind a non-controlling function (6.5), or off-network.
+
+use std::collections::HashMap;
+
+use super::parties::{Branch, LegId, Rank, Reach};
+use super::roster::{Change, Roster};
+use super::routing::{Route, awaits};
+use crate::analysis::model::{Facts, Limit, Mark, Side, digest, only, remember};
+use crate::wire::{MessageType, Protocol};
+
+const BRANCHES: Limit = Limit { what: "users awaiting an answer on a shared flow", most: 16 };
+
+#[derive(Debug, Default)]
+pub(super) struct Trunks {
+    branches: HashMap<(LegId, u64), LegId>,
+}
+
+/// Whether `found` looks like a damaged copy of `sent`, and not like another user's references.
+fn resembles(sent: &[u32], found: &[u32]) -> bool {
+    found.is_empty()
+        || sent.first() == found.first()
+        || sent.ends_with(found)
+        || found.ends_with(sent)
+        || sent.iter().rev().eq(found)
+}
+
+impl Trunks {
+    pub(super) fn forget(&mut self, branch: &Branch) {
+        self.branches.remove(&(branch.carrier, branch.key));
+    }
+
+    /// The leg of the one user whom a message concerns.
+    pub(super) fn user_leg(
+        &mut self,
+        roster: &mut Roster,
+        route: Route,
+        facts: &Facts<'_>,
+        mark: Mark,
+    ) -> LegId {
+        let carrier = route.leg;
+        let found = match roster.legs[carrier].off_network {
+            true => self.named_peer(roster, carrier, facts),
+            false => self.tracked(roster, route, facts),
+        };
+        let Some(id) = found else { return carrier };
+        if let (Some(branch), Some(head), Side::Client) =
+            (&mut roster.legs[id].branch, facts.track_head(), route.side)
+        {
+            branch.sent = Some((mark, head));
+        }
+        let dropped = remember(&mut roster.legs[carrier].branches, id, BRANCHES.most);
+        let dropped = dropped.and_then(|dropped| roster.legs.get(dropped));
+        if dropped.is_some_and(|leg| leg.asked[Side::Client as usize].is_some() && !leg.off_network)
+        {
+            roster.changes.push(Change::Limit(BRANCHES));
+        }
+        roster.move_to(roster.legs[id].participant, Some(roster.call_of(carrier)));
+        Some(id).filter(|&id| roster.legs.get(id).is_some()).unwrap_or(carrier)
+    }
+
+    fn named_peer(&mut self, roster: &mut Roster, all: LegId, facts: &Facts<'_>) -> Option<LegId> {
+        let queued = facts.queued_user.filter(|_| facts.is(MessageType::QUEUE_POSITION_INFO));
+        let user = queued.or(facts.user)?;
+        let id = self.branch(roster, all, digest(0, user.as_bytes()), &[]);
+        roster.legs[id].off_network = true;
+        roster.name(roster.legs[id].participant, user, Rank::Stated);
+        Some(id)
+    }
+
+    fn tracked(&mut self, roster: &mut Roster, route: Route, facts: &Facts<'_>) -> Option<LegId> {
+        let (Route { leg: carrier, side, .. }, leg) = (route, &roster.legs[route.leg]);
+        let for_everyone =
+            facts.is_announcement() || facts.message_type.protocol() != Protocol::Mcpt;
+        if facts.track.is_none() && (leg.branches.is_empty() || for_everyone) || leg.multicast {
+            return None;
+        }
+        let references: Vec<u32> = facts.references().collect();
+        let key = references.iter().fold(0, |sum, word| digest(sum, &word.to_be_bytes()));
+        if let Some(&known) = self.branches.get(&(carrier, key)) {
+            return Some(known);
+        }
+        let branches = || leg.branches.iter().copied().filter(|&id| roster.legs.get(id).is_some());
+        let similar = |&id: &LegId| {
+            roster.legs[id].branch.as_ref().is_some_and(|b| resembles(&b.references, &references))
+        };
+        let askers = branches().filter(|&id| awaits(roster, id, side, facts));
+        let own_answer = awaits(roster, carrier, side, facts);
+        match (side, facts.track) {
+            _ if own_answer && side == Side::Server => None,
+            (Side::Client, None) => only(branches()).filter(|_| !facts.is(MessageType::FLOOR_ACK)),
+            (Side::Server, None) => only(askers)
+                .or_else(|| only(branches().filter(|&id| roster.owner(id).engaged)))
+                .or_else(|| only(branches())),
+            // Track Info that only the server sends is a habit, on the leg of one user.
+            (Side::Server, _)
+                if leg.branches.is_empty() && roster.owner(carrier).requested_at.is_some() =>
+            {
+                None
+            }
+            (Side::Server, _) => match only(askers.filter(similar)) {
+                None => Some(self.branch(roster, carrier, key, &references)),
+                damaged => damaged,
+            },
+            (Side::Client, _) => Some(self.branch(roster, carrier, key, &references)),
+        }
+    }
+
+    fn branch(
+        &mut self,
+        roster: &mut Roster,
+        carrier: LegId,
+        key: u64,
+        references: &[u32],
+    ) -> LegId {
+        *self.branches.entry((carrier, key)).or_insert_with(|| {
+            let (path, call) = (roster.legs[carrier].path, roster.call_of(carrier));
+            let id = roster.add_leg(path, Reach::Branch, Some(call));
+            let branch = Branch { carrier, key, references: references.into(), sent: None };
+            roster.legs[id].branch = Some(branch.into());
+            id
+        })
+    }
+}

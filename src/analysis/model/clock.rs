@@ -1,0 +1,116 @@
+//! Capture time, made safe against clocks that step.
+
+use std::num::NonZeroU32;
+use std::time::Duration;
+
+/// Nanoseconds of capture time. Steps of the capture's clock take none.
+pub(crate) type Nanos = u64;
+
+pub(crate) const SECOND: Nanos = 1_000_000_000;
+
+pub(crate) const MILLISECOND: Nanos = SECOND / 1000;
+
+/// The messages that one decision of the server causes go out within this time.
+pub(crate) const SAME_MOMENT: Nanos = SECOND;
+
+/// A capture on several interfaces writes their packets in batches, this far out of order.
+const JITTER: Nanos = 750 * MILLISECOND;
+
+/// A message's place in the capture.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Mark {
+    /// Its record in the ledger.
+    pub(crate) record: u32,
+    pub(crate) frame: u32,
+    pub(crate) at: Nanos,
+    /// Never 0, which keeps an optional mark small.
+    epoch: NonZeroU32,
+}
+
+impl Mark {
+    /// Whether it stands before `other` in the capture.
+    pub(crate) fn precedes(self, other: Self) -> bool {
+        (self.record.wrapping_sub(other.record) as i32) < 0
+    }
+
+    /// Whether it came more than `time` after `earlier`, with no step of the clock in between.
+    pub(crate) fn is_later(self, earlier: Self, time: Nanos) -> bool {
+        self.since(earlier).is_some_and(|passed| passed > time)
+    }
+
+    pub(crate) fn is_within(self, other: Self, time: Nanos) -> bool {
+        self.at.abs_diff(other.at) <= time
+    }
+
+    /// The time since `earlier`, unless the clock stepped in between.
+    pub(crate) fn since(self, earlier: Self) -> Option<Nanos> {
+        self.at.checked_sub(earlier.at).filter(|_| self.epoch == earlier.epoch)
+    }
+}
+
+/// An epoch is a stretch in which the capture's clock can be trusted.
+#[derive(Debug, Default)]
+pub(crate) struct Clock {
+    /// The latest timestamp of this epoch.
+    stamp: Option<Nanos>,
+    /// The latest timestamp of all epochs.
+    peak: Nanos,
+    now: Nanos,
+    /// How far the current packet lies before `now`.
+    lag: Nanos,
+    epoch: u32,
+    epoch_start: Nanos,
+}
+
+impl Clock {
+    /// Returns whether the clock stepped.
+    pub(crate) fn advance(&mut self, time: Duration) -> bool {
+        // Halved, so that adding a timer to a time cannot overflow.
+        const LATEST: Nanos = Nanos::MAX / 2;
+        let stamp = Nanos::try_from(time.as_nanos()).map_or(LATEST, |stamp| stamp.min(LATEST));
+        if self.stamp.is_none() {
+            // Room for packets that are stamped before the first.
+            (self.now, self.epoch_start) = (JITTER, JITTER);
+        }
+        let previous = self.stamp.unwrap_or(stamp);
+        let behind = self.peak.saturating_sub(previous);
+        // After a step back, a leap to where the clock was is another step, not time passing.
+        let leaps_back = behind > JITTER && stamp.saturating_sub(previous) + JITTER >= behind;
+        self.lag = 0;
+        let stepped = stamp + JITTER < previous || leaps_back && stamp > previous + JITTER;
+        if stepped {
+            self.epoch = self.epoch.wrapping_add(1);
+            self.epoch_start = self.now;
+            self.stamp = Some(stamp);
+        } else {
+            self.lag = previous.saturating_sub(stamp);
+            self.now = (self.now + stamp.saturating_sub(previous)).min(LATEST);
+            self.stamp = Some(stamp.max(previous));
+        }
+        self.peak = self.peak.max(stamp);
+        stepped
+    }
+
+    pub(crate) fn mark(&self, record: u32, frame: u32) -> Mark {
+        let epoch = NonZeroU32::MIN.saturating_add(self.epoch);
+        Mark { record, frame, at: self.now.saturating_sub(self.lag), epoch }
+    }
+
+    pub(crate) fn now(&self) -> Nanos {
+        self.now
+    }
+
+    pub(crate) fn age(&self, at: Nanos) -> Nanos {
+        self.now.saturating_sub(at)
+    }
+
+    /// For how long the capture has run without a step.
+    pub(crate) fn unbroken(&self) -> Nanos {
+        self.now - self.epoch_start
+    }
+}
+
+/// "2000 ms".
+pub(crate) fn millis(nanos: Nanos) -> String {
+    format!("{} ms", nanos / 1_000_000)
+}

@@ -1,0 +1,19 @@
+//! What all stages share: time, names, the facts of a message, and small containers.
+
+mod address;
+mod clock;
+mod facts;
+mod identity;
+mod slab;
+mod small;
+mod timers;
+
+pub use address::Envelope;
+pub use identity::Identity;
+pub use timers::{Timer, Timers};
+
+pub(crate) use address::{Endpoint, Host};
+pub(crate) use clock::{Clock, MILLISECOND, Mark, Nanos, SAME_MOMENT, SECOND, millis};
+pub(crate) use facts::{Facts, Mention, Side};
+pub(crate) use slab::{Key, Sidecar, Slab};
+pub(crate) use small::{Limit, digest, only, remember};

@@ -1,0 +1,93 @@
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::analysis::identify::Seat;
+use crate::analysis::model::Identity;
+use crate::analysis::rules::{Finding, Party};
+use crate::analysis::state::{Cancellation, Floor, RequestKind, Scope};
+
+/// What the rest of the capture says about one message. `None` means unknown or not applicable.
+///
+/// Numbers named `…_in`, `…_of`, `…_to` and `queued_request` are frames.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Annotations {
+    /// The call. Numbers start at 1 and may have gaps.
+    pub call: Option<u32>,
+    /// The leg: one hop of one user's path to the server.
+    pub leg: Option<u32>,
+    /// The user at the client's end of the leg.
+    pub participant: Option<Identity>,
+    /// Tells participants apart, named or not. It is the number of the participant's first leg.
+    pub participant_number: Option<u32>,
+    /// Which party sent the message; `None` off the network.
+    pub sender: Option<Party>,
+    /// Who holds the floor after this message.
+    pub floor: Option<Floor>,
+    /// How many wait after this message.
+    pub queue_length: Option<u32>,
+    /// On a request: its first answer.
+    pub response_in: Option<u32>,
+    /// On an answer: the request's first transmission.
+    pub response_to: Option<u32>,
+    /// On an answer: the sort of request.
+    pub request_kind: Option<RequestKind>,
+    /// On a first answer: the time since the request, unless the clock stepped.
+    pub response_time: Option<Duration>,
+    /// On a repeat: the first transmission.
+    pub retransmission_of: Option<u32>,
+    /// On a packet that was captured twice: the first copy.
+    pub duplicate_of: Option<u32>,
+    /// On a message that a function in between passed on: its frame on the hop before.
+    pub relay_of: Option<u32>,
+    /// On a message that asks for an ack: the ack.
+    pub ack_in: Option<u32>,
+    /// On an ack: the message acknowledged.
+    pub ack_of: Option<u32>,
+    /// On the grant or notification that ends a wait: the queued Floor Request.
+    pub queued_request: Option<u32>,
+    /// With `queued_request`: the time since it.
+    pub wait_time: Option<Duration>,
+    /// On a queued Floor Request: the notification that removed it.
+    pub cancelled_in: Option<u32>,
+    /// On a cancel notification: the cancel request.
+    pub cancel_request_in: Option<u32>,
+    /// On a cancel notification: it went to a user who was not waiting, such as a dispatcher.
+    pub is_notification_copy: bool,
+    /// On a cancel request, and on a notification that the server sent by itself.
+    pub cancellation: Option<Arc<Cancellation>>,
+    /// What the analysis found here.
+    pub findings: Vec<Finding>,
+    /// It is part of a fault whose finding stands on another frame, under `mcpt.unexpected`.
+    pub(crate) is_unexpected: bool,
+}
+
+impl Annotations {
+    /// Whom the cancellation that starts here concerns.
+    pub fn cancel_scope(&self) -> Option<Scope> {
+        self.cancellation.as_ref()?.scope
+    }
+
+    /// Whether the capture has shown this message before, on this hop or another.
+    pub fn is_copy(&self) -> bool {
+        self.duplicate_of.is_some() || self.relay_of.is_some()
+    }
+
+    pub(super) fn take_seat(&mut self, seat: &Seat) {
+        self.leg = Some(seat.leg);
+        self.call = seat.call.value().number;
+        let participant = seat.participant.value();
+        self.participant = participant.name.clone();
+        self.participant_number = Some(participant.number);
+    }
+}
+
+/// A change to what was said about a frame that has been handed out.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Correction {
+    /// Later frames have shown this.
+    Found(Finding),
+    /// Later frames have disproved this.
+    Withdrawn(Finding),
+}

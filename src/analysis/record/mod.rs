@@ -1,0 +1,8 @@
+//! Stage 4: what is shown on frame N? It keeps what the other stages said, and decides nothing.
+
+mod annotations;
+mod ledger;
+
+pub use annotations::{Annotations, Correction};
+
+pub(crate) use ledger::Ledger;

@@ -1,0 +1,404 @@
+//! What the server tells everyone.
+
+use super::floor::ousted_before;
+use super::rule::{CROSSING, NOTE, On, Party, Rule, Scene, Verdict, View, WARNING};
+use crate::analysis::identify::Rank;
+use crate::analysis::model::{Mark, SAME_MOMENT, SECOND, Timer};
+use crate::analysis::state::{News, Ousted, RequestKind, Told, talker_digest};
+use crate::wire::{Indicator, Kind, MessageType as Type, Purpose, Value};
+
+pub(super) const NO_TAKEN: Rule = Rule {
+    name: "mcpt.no_taken",
+    clause: "6.3.4.4.2",
+    summary: "A listener was not told of a talk burst",
+    demands: "Each grant is announced to every other participant.",
+    evidence: "A user gets the Floor Idle before a burst and the one after it, but no Floor Taken, while others do.",
+    exceptions: "Calls with an MBMS bearer, dual floor or several talkers. Users who join.",
+    on: On::types(&[Type::FLOOR_IDLE]),
+    message: Some(no_taken),
+    ..WARNING
+};
+
+/// What a user who should hear every announcement was told last.
+fn told_in_full(view: &View<'_>) -> Option<Told> {
+    let plain = !view.call.had_dual_floor && !view.call.is_multi_talker && !view.has_bearer();
+    view.member.told.filter(|_| {
+        plain && view.reading.news != News::Stale && view.directory.is_individual(view.who)
+    })
+}
+
+fn no_taken(view: &View<'_>) -> Option<Verdict> {
+    let (before, taken) = (view.member.told.filter(|told| told.is_idle)?, view.call.taken?);
+    let ended =
+        view.call.pause.filter(|pause| pause.until.is_none()).map_or(view.mark, |pause| pause.from);
+    let talked = view.member.grant.is_some_and(|grant| before.mark.precedes(grant.mark))
+        || view.member.releases.is_some_and(|(_, last)| last > before.mark.at);
+    let missed = before.mark.precedes(taken) && view.mark.is_within(ended, SAME_MOMENT) && !talked;
+    told_in_full(view).filter(|_| missed && view.call.talkers.get(view.who).is_none()).map(|_| {
+        let text = format!(
+            "No Floor Taken like this was captured for {}, who gets Floor Idle in frames {} and {}",
+            view.name(view.who),
+            before.mark.frame,
+            view.mark.frame
+        );
+        Verdict::server(taken, text).against(before.mark).once_for(taken.record)
+    })
+}
+
+pub(super) const NO_IDLE: Rule = Rule {
+    name: "mcpt.no_idle",
+    clause: "6.3.4.3.2",
+    summary: "A listener was not told that the floor went idle",
+    demands: "When the last talker ends and nobody waits, everyone gets Floor Idle.",
+    evidence: "A user gets the Floor Taken before a pause of over a second and the one after it, but no Floor Idle. Others got one, or the sequence number shows that the call went on.",
+    exceptions: "A hand-over from the queue. The talker who stopped. Calls with an MBMS bearer, dual floor or several talkers.",
+    on: On::types(&[Type::FLOOR_TAKEN]),
+    message: Some(no_idle),
+    ..WARNING
+};
+
+fn no_idle(view: &View<'_>) -> Option<Verdict> {
+    let (before, pause) = (view.member.told.filter(|told| !told.is_idle)?, view.call.pause?);
+    let until = pause.until.unwrap_or(view.mark);
+    let goes_on =
+        before.sequence.zip(view.facts.sequence).is_some_and(|(a, b)| b.wrapping_sub(a) == 1);
+    // If nobody was told and the talker asked again and again, that is a request without an answer.
+    let unanswered = pause.last_talker.is_some_and(|who| {
+        view.state.member(who).asks(RequestKind::Release).is_some_and(|open| open.repeats > 0)
+    });
+    let missed = before.mark.precedes(pause.from)
+        && until.is_later(pause.from, SECOND)
+        && view.mark.is_within(until, SAME_MOMENT)
+        && pause.last_talker != Some(view.who)
+        && (pause.announced || goes_on && !unanswered);
+    told_in_full(view).filter(|_| missed).map(|_| {
+        let text = format!(
+            "The talk burst ends here, but no Floor Idle was captured for {}, who gets Floor Taken in frames {} and {}",
+            view.name(view.who), before.mark.frame, view.mark.frame
+        );
+        Verdict::server(pause.from, text).against(before.mark).once_for(pause.from.record)
+    })
+}
+
+pub(super) const TAKEN_MISMATCH: Rule = Rule {
+    name: "mcpt.taken_mismatch",
+    clause: "6.3.4.4.2",
+    summary: "Floor Taken does not match the grant",
+    demands: "Floor Taken carries the identity of the user who was granted, and the audio SSRC of the grant.",
+    evidence: "Grant and Floor Taken of one moment agree in one of the two, and differ in the other.",
+    exceptions: "Privacy. Peers that send no audio SSRC. Dual floor.",
+    on: On::types(&[Type::FLOOR_TAKEN]),
+    message: Some(taken_mismatch),
+    ..WARNING
+};
+
+fn taken_mismatch(view: &View<'_>) -> Option<Verdict> {
+    let (grantee, named) =
+        (view.event.grantee.filter(|_| !view.call.had_dual_floor)?, view.facts.talker());
+    let grant = view
+        .state
+        .member(grantee)
+        .grant
+        .filter(|grant| view.mark.is_within(grant.mark, SAME_MOMENT))?;
+    let (name, rank) =
+        view.directory.ranked_name(grantee).filter(|(_, rank)| *rank >= Rank::Moment)?;
+    let (user, (given, told)) = (named.user?, grant.audio.zip(named.audio)?);
+    let frame = grant.mark.frame;
+    let (text, certain) = match (name.is(user), given == told) {
+        (false, true) => (
+            format!(
+                "Floor Taken names {user}, but frame {frame} granted that audio SSRC to {name}"
+            ),
+            *rank >= Rank::Ssrc,
+        ),
+        (true, false) => (
+            format!(
+                "Floor Taken has the audio SSRC {told:#010x}, but frame {frame} granted {given:#010x}"
+            ),
+            false,
+        ),
+        _ => return None,
+    };
+    Some(
+        Verdict::server(view.mark, text)
+            .against(grant.mark)
+            .certain_if(certain)
+            .once_for(grant.mark.record),
+    )
+}
+
+pub(super) const INDICATOR: Rule = Rule {
+    name: "mcpt.indicator_missing",
+    clause: "6.3.4.4.2",
+    summary: "Floor Taken does not mark a special call as its grant does",
+    demands: "In a broadcast, system, emergency, imminent peril or temporary group call, Floor Granted and Floor Taken both say so.",
+    evidence: "A grant has one of these bits, and the Floor Taken of the same moment has none of them.",
+    on: On::types(&[Type::FLOOR_TAKEN]),
+    message: Some(indicator),
+    ..WARNING
+};
+
+fn indicator(view: &View<'_>) -> Option<Verdict> {
+    let special = Indicator::BROADCAST
+        | Indicator::SYSTEM
+        | Indicator::EMERGENCY
+        | Indicator::IMMINENT_PERIL
+        | Indicator::TEMPORARY_GROUP;
+    let grantee = view
+        .event
+        .grantee
+        .filter(|&who| view.call.talkers.get(who).is_some_and(|holder| !holder.announced))?;
+    let grant =
+        view.state.member(grantee).grant.filter(|grant| grant.indicator.intersects(special))?;
+    (view.facts.complete
+        && !view.facts.indicator.intersects(special)
+        && view.mark.is_within(grant.mark, CROSSING))
+    .then(|| {
+        let bits = Indicator(grant.indicator.0 & special.0);
+        let text = format!(
+            "The grant in frame {} marks the call as {bits}, and this Floor Taken does not",
+            grant.mark.frame
+        );
+        Verdict::server(view.mark, text).against(grant.mark)
+    })
+}
+
+pub(super) const TALKER_SSRC: Rule = Rule {
+    name: "mcpt.talker_ssrc",
+    clause: "8.2.9",
+    summary: "Floor Taken has the talker's SSRC in its header",
+    demands: "The header of Floor Taken carries the SSRC of the floor control server.",
+    evidence: "It has the SSRC of the talker's own messages or audio, and the grant had another.",
+    encoding: true,
+    on: On::types(&[Type::FLOOR_TAKEN]),
+    message: Some(|view| {
+        let grantee = view.event.grantee.filter(|_| view.reading.news == News::Fresh)?;
+        let (grant, ssrc) = (view.state.member(grantee).grant?, view.facts.ssrc);
+        let borrowed = grant.audio == Some(ssrc) || view.directory.signs_with(grantee, ssrc);
+        let text =
+            || "Floor Taken has the talker's SSRC in its header, and not the server's".to_owned();
+        (borrowed && grant.ssrc != ssrc)
+            .then(|| Verdict::server(view.mark, text()).against(grant.mark).certain())
+    }),
+    compares: false,
+    ..NOTE
+};
+
+pub(super) const SEQUENCE_STUCK: Rule = Rule {
+    name: "mcpt.seq.stuck",
+    clause: "8.2.3.10",
+    summary: "Two different announcements have one sequence number",
+    demands: "Each new Floor Taken or Floor Idle has a higher number.",
+    evidence: "One user gets two messages with the same number within a minute, and they differ in type or talker.",
+    exceptions: "Identical repeats. A new call on the same ports.",
+    on: On::types(&[Type::FLOOR_TAKEN, Type::FLOOR_IDLE]),
+    message: Some(sequence_stuck),
+    ..WARNING
+};
+
+/// The numbered announcement before this one, its number, and this one's.
+fn numbers(view: &View<'_>) -> Option<(Told, u16, u16)> {
+    let told = view.member.told.filter(|told| view.mark.is_within(told.mark, 60 * SECOND))?;
+    Some((told, told.sequence?, view.facts.sequence?))
+}
+
+fn sequence_stuck(view: &View<'_>) -> Option<Verdict> {
+    let (told, before, now) = numbers(view)?;
+    let differs =
+        told.is_idle != view.facts.is(Type::FLOOR_IDLE) || told.talker != talker_digest(view.facts);
+    // A call of one message may be followed by another whose counter starts at the same number.
+    let may_be_new_call = now <= 1 && told.is_first;
+    (before == now && differs && !may_be_new_call).then(|| {
+        let text = format!(
+            "Sequence number {now} again, after a different message in frame {}",
+            told.mark.frame
+        );
+        Verdict::server(view.mark, text)
+            .against(told.mark)
+            .certain()
+            .once_for(view.reading.decision(view.mark).record)
+    })
+}
+
+pub(super) const SEQUENCE_BACKWARDS: Rule = Rule {
+    name: "mcpt.seq.backwards",
+    clause: "8.2.3.10",
+    summary: "The sequence number stepped back",
+    demands: "The numbers that one user gets go up.",
+    evidence: "The number is below that of the announcement before, within a minute.",
+    exceptions: "Wrapping and gaps. Packets may be reordered and counters restarted, so this is a note.",
+    on: On::types(&[Type::FLOOR_TAKEN, Type::FLOOR_IDLE]),
+    message: Some(|view| {
+        let (told, before, now) =
+            numbers(view).filter(|(_, before, now)| (now.wrapping_sub(*before) as i16) < 0)?;
+        let text = format!("Sequence number {now} follows {before} of frame {}", told.mark.frame);
+        Some(Verdict::server(view.mark, text).against(told.mark).certain())
+    }),
+    compares: false,
+    ..NOTE
+};
+
+pub(super) const IDLE_WITH_TALKER: Rule = Rule {
+    name: "mcpt.idle_with_talker",
+    clause: "6.3.4.4.6",
+    summary: "The floor went idle while a user was talking",
+    demands: "The floor goes idle only when its last talker ends.",
+    evidence: "Floor Idle answers the Floor Release of a user who was not talking, and goes to the talker too. Or one of several talkers had no Release Multi Talker, and later sends media or a Floor Release.",
+    exceptions: "Dual floor. A talker who was revoked, or fell silent.",
+    on: On::types(&[Type::FLOOR_IDLE, Type::FLOOR_RELEASE]),
+    message: Some(idle_with_talker),
+    ..WARNING
+};
+
+fn idle_with_talker(view: &View<'_>) -> Option<Verdict> {
+    if view.facts.is(Type::FLOOR_RELEASE) {
+        return idle_with_remaining(
+            view,
+            ousted_before(view, Ousted::ByIdle)?,
+            "releases the floor",
+            view.mark,
+        );
+    }
+    let cut = view
+        .call
+        .interruption
+        .as_ref()
+        .filter(|cut| cut.talker == view.who && view.reading.news == News::Echo(cut.idle))?;
+    let grant = view.member.grant?.mark;
+    let text = format!(
+        "Floor Idle answers the Floor Release of a user who was not talking (frame {}), while {} has held the floor since frame {}",
+        cut.release.frame,
+        view.name(view.who),
+        grant.frame
+    );
+    Some(Verdict::server(cut.idle, text).against(grant).clause("6.3.5.4.5"))
+}
+
+pub(super) fn idle_with_remaining(
+    scene: &Scene<'_>,
+    idle: Mark,
+    does: &str,
+    sign: Mark,
+) -> Option<Verdict> {
+    let text = format!(
+        "Floor Idle, but {} is still one of the talkers, and {does} in frame {}",
+        scene.name(scene.who),
+        sign.frame
+    );
+    Some(Verdict::server(idle, text).against(scene.member.grant?.mark))
+}
+
+pub(super) const TALKER_LIST: Rule = Rule {
+    name: "mcpt.talker_list",
+    clause: "6.3.4.4.7a",
+    summary: "The server names the talkers of a multi-talker call wrongly",
+    demands: "Floor Taken lists all talkers, and Release Multi Talker names the one who stopped.",
+    evidence: "The user left out was granted, and later sends media or a Floor Release. Or the user named is none of the current or latest talkers, who are all known by name.",
+    exceptions: "A talker who was revoked.",
+    on: On::types(&[Type::FLOOR_RELEASE, Type::RELEASE_MULTI_TALKER]),
+    message: Some(talker_list),
+    ..WARNING
+};
+
+fn talker_list(view: &View<'_>) -> Option<Verdict> {
+    if view.facts.is(Type::FLOOR_RELEASE) {
+        return left_out_of_list(
+            view,
+            ousted_before(view, Ousted::ByList)?,
+            "releases the floor",
+            view.mark,
+        );
+    }
+    let (user, call) = (view.facts.user?, view.call);
+    let talker = call.talkers.all().first()?;
+    let is_stranger = call
+        .talkers
+        .all()
+        .iter()
+        .all(|holder| holder.name(view.directory).is_some_and(|name| !name.is(user)))
+        && !call.former_talkers.iter().any(|former| former.is(user));
+    let follows_call = view.directory.sees_several(view.event.call)
+        && view.unbroken > SAME_MOMENT
+        && talker.announced;
+    (is_stranger && follows_call).then(|| {
+        let text = format!("Floor Release Multi Talker names {user}, who is not among the talkers");
+        Verdict::server(view.mark, text)
+            .against(talker.since)
+            .clause("6.3.4.4.6")
+            .once_for(view.facts.essence)
+            .unexpected()
+    })
+}
+
+pub(super) fn left_out_of_list(
+    scene: &Scene<'_>,
+    taken: Mark,
+    does: &str,
+    sign: Mark,
+) -> Option<Verdict> {
+    let text = format!(
+        "The list of talkers leaves out {}, who {does} in frame {}",
+        scene.name(scene.who),
+        sign.frame
+    );
+    Some(Verdict::server(taken, text).against(scene.member.grant?.mark))
+}
+
+pub(super) const UNEXPECTED: Rule = Rule {
+    name: "mcpt.unexpected",
+    clause: "8.2",
+    summary: "The message has no procedure in the known state",
+    demands: "Only a Cancel Result has a Result field. The lists of a Floor Taken have one length. Nobody asks for a queue position while the floor is idle. As a filter and for `--allow`, this name also covers `mcpt.direction`, `mcpt.cancel.refused_but_done`, and a Release Multi Talker under `mcpt.talker_list`.",
+    evidence: "The message itself; for a Queue Position Request, a Floor Idle to that user longer ago than a repeat could be.",
+    on: On::types(&[Type::QUEUED_FLOOR_REQUESTS, Type::FLOOR_TAKEN, Type::QUEUE_POSITION_REQUEST]),
+    message: Some(unexpected),
+    compares: false,
+    ..WARNING
+};
+
+fn unexpected(view: &View<'_>) -> Option<Verdict> {
+    let facts = view.facts;
+    if facts.is(Type::QUEUE_POSITION_REQUEST) {
+        return position_request_while_idle(view);
+    }
+    if facts.has(Kind::CancelResult)
+        && (facts.is_cancel(Purpose::REQUEST) || facts.is_cancel(Purpose::NOTIFICATION))
+    {
+        let text = format!("{} with a Result field, which only a Cancel Result has", facts.name());
+        return Some(Verdict::new(view.mark, view.sender(), text).clause("8.2.15").certain());
+    }
+    let users = facts.talkers.filter(|_| facts.is(Type::FLOOR_TAKEN))?.promised();
+    let (kind, count) = facts.message.values().find_map(|value| match value {
+        Value::GrantedSsrcs(list) if list.promised() != users => {
+            Some((Kind::GrantedSsrcs, list.promised()))
+        }
+        Value::Locations(list) if list.promised() != users => {
+            Some((Kind::Locations, list.promised()))
+        }
+        _ => None,
+    })?;
+    let text =
+        format!("{} has a count of {count}, but List of Granted Users of {users}", kind.name());
+    Some(
+        Verdict::server(view.mark, text)
+            .clause("8.2.9")
+            .certain()
+            .once_for(facts.essence)
+            .unexpected(),
+    )
+}
+
+fn position_request_while_idle(view: &View<'_>) -> Option<Verdict> {
+    let idle = view.member.told.filter(|told| told.is_idle && view.call.talkers.is_free())?.mark;
+    let waits = [RequestKind::Floor, RequestKind::QueuePosition]
+        .iter()
+        .any(|&kind| view.member.asks(kind).is_some());
+    (!waits && view.mark.is_later(idle, view.timers.repeat_gap(Timer::T104)) && !view.is_blurred())
+        .then(|| {
+            let text = format!(
+                "Floor Queue Position Request, but the floor has been idle since frame {}",
+                idle.frame
+            );
+            Verdict::new(view.mark, Party::Client, text).against(idle).clause("6.2.4.9")
+        })
+}

@@ -1,0 +1,441 @@
+//! Cancel requests, results and notifications.
+
+use super::rule::{NOTE, On, Rule, Scene, Verdict, View, WARNING};
+use crate::analysis::model::{Mark, Timer, millis};
+use crate::analysis::state::{
+    Awaited, Case, Exchange, Fate, RequestKind, Scope, Situation, is_refusal,
+};
+use crate::wire::{CancelResult, MessageType as Type, Purpose};
+
+const ON_CANCEL: On = On::types(&[Type::QUEUED_FLOOR_REQUESTS]);
+/// The messages that show that a request is still in the queue.
+const ON_SURVIVAL: On = On::types(&[Type::FLOOR_GRANTED, Type::QUEUE_POSITION_INFO]);
+
+fn case_of<'a>(view: &View<'a>, purpose: Purpose) -> Option<&'a Case> {
+    let new = view.facts.is_cancel(purpose) && view.reading.repeats.is_none();
+    view.scene.call.case(view.reading.case.filter(|_| new)?)
+}
+
+/// The answered cancel requests that this message shows the user's queued request to have outlived.
+fn outlived<'a>(view: &'a View<'a>) -> impl Iterator<Item = (&'a Case, Mark)> {
+    let shows =
+        view.facts.is(Type::FLOOR_GRANTED) && !view.facts.is_urgent() || view.facts.gives_place();
+    let open =
+        view.call.cases.iter().filter(move |case| shows && case.fate(view.who) == Some(Fate::Open));
+    open.filter_map(|case| Some((case, case.answer?.0)))
+}
+
+/// Whether a request without a list was taken to mean its sender's own request.
+fn removed_only_sender(case: &Case) -> bool {
+    case.scope == Some(Scope::WholeQueue)
+        && case.result() == Some(CancelResult::SUCCESS)
+        && case
+            .concerned
+            .iter()
+            .all(|user| user.who == case.by || !matches!(user.fate, Fate::Notified(_)))
+        && case.concerned.len() > 1
+        && case.fate(case.by).is_some_and(|fate| !matches!(fate, Fate::Survived(_)))
+}
+
+fn has_wrong_user(scene: &Scene<'_>, case: &Case) -> bool {
+    case.concerned.iter().any(|user| {
+        matches!(user.fate, Fate::Notified(_)) && case.is_stranger(scene.directory, user.who)
+    })
+}
+
+fn has_survivor(scene: &Scene<'_>, case: &Case) -> bool {
+    case.concerned.iter().any(|user| {
+        matches!(user.fate, Fate::Survived(_)) && case.claims_removal(scene.directory, user.who)
+    })
+}
+
+pub(super) const FAILED: Rule = Rule {
+    name: "mcpt.cancel.failed",
+    clause: "8.2.3.25",
+    summary: "A cancel result other than success",
+    demands: "Nothing; it marks the results that a tester will want to look at.",
+    evidence: "The result code.",
+    on: ON_CANCEL,
+    message: Some(|view| {
+        let failure = view.facts.result.filter(|&result| {
+            result != CancelResult::SUCCESS && view.facts.is_cancel(Purpose::RESULT)
+        })?;
+        Some(Verdict::new(view.mark, None, format!("Cancel Result: {failure}")).certain())
+    }),
+    compares: false,
+    ..NOTE
+};
+
+pub(super) const NO_RESULT: Rule = Rule {
+    name: "mcpt.cancel.no_result",
+    clause: "6.3.4.4.13",
+    summary: "A cancel request got no result",
+    demands: "Each cancel request gets a result.",
+    evidence: "The capture ran on for T134 and holds no result, nor the client's ack of one.",
+    exceptions: "The floor was idle or being revoked, where the server must discard the request.",
+    deadline: Some(|scene, request| {
+        let dropped = scene.was_not_passed_on(request);
+        (request.is(RequestKind::Cancel) && !is_discarded(scene, request) && !dropped).then(|| {
+            let t134 = millis(request.deadline(scene.timers) - request.first.at);
+            Verdict::server(
+                request.first,
+                format!("No Cancel Result was captured within T134 ({t134})"),
+            )
+        })
+    }),
+    ..WARNING
+};
+
+fn is_discarded(scene: &Scene<'_>, request: &Exchange) -> bool {
+    request.is(RequestKind::Cancel)
+        && scene.call.case(request.first).is_some_and(Case::has_no_procedure)
+}
+
+pub(super) const DISCARDED: Rule = Rule {
+    name: "mcpt.cancel.discarded",
+    clause: "6.3.4.1",
+    summary: "A cancel request came in a state in which the server discards it",
+    demands: "Nothing; it explains why the client's T134 ran out.",
+    evidence: "The floor was idle or being revoked, and no result was captured.",
+    deadline: Some(|scene, request| {
+        let state = if request.situation == Situation::Free { "idle" } else { "being revoked" };
+        let text = || {
+            format!(
+                "No Cancel Result was captured; the floor was {state}, where the server discards the request"
+            )
+        };
+        is_discarded(scene, request).then(|| Verdict::new(request.first, None, text()))
+    }),
+    ..NOTE
+};
+
+pub(super) const LATE_RESULT: Rule = Rule {
+    name: "mcpt.cancel.late_result",
+    clause: "6.2.4.7.5",
+    summary: "A cancel result came after T134",
+    demands: "The result comes before the client's T134 runs out.",
+    evidence: "It came more than T134 after the request's last transmission.",
+    on: ON_CANCEL,
+    message: Some(|view| {
+        let (request, t134) = (view.reading.answers?, view.timers.nanos(Timer::T134));
+        let took = view.mark.since(request.first).filter(|_| view.mark.at > request.last + t134)?;
+        let text = format!("The result came after {}; T134 is {}", millis(took), millis(t134));
+        Some(Verdict::server(view.mark, text).against(request.first))
+    }),
+    compares: false,
+    ..WARNING
+};
+
+pub(super) const UNSOLICITED_RESULT: Rule = Rule {
+    name: "mcpt.cancel.unsolicited_result",
+    clause: "6.2.4.7.6",
+    summary: "A cancel result has no request",
+    demands: "A result answers a request.",
+    evidence: "The capture had run for T134, with no request from that user and no notification that shows one.",
+    exceptions: "A repeated request may draw a result of its own.",
+    on: ON_CANCEL,
+    message: Some(unsolicited_result),
+    ..WARNING
+};
+
+fn unsolicited_result(view: &View<'_>) -> Option<Verdict> {
+    let (t134, reading) = (view.timers.nanos(Timer::T134), view.reading);
+    let notified =
+        view.call.orphan_notification.is_some_and(|at| view.mark.at.saturating_sub(at) <= t134);
+    let explained = reading.answers.is_some()
+        || reading.repeats.is_some()
+        || view.member.history().spare_results > 0;
+    (view.facts.is_cancel(Purpose::RESULT) && !explained && !notified && view.unbroken > t134).then(
+        || {
+            let text = format!(
+                "No Cancel Request was captured on this leg in the {} before",
+                millis(t134)
+            );
+            Verdict { unless: Some(Awaited::Request), ..Verdict::server(view.mark, text) }
+        },
+    )
+}
+
+pub(super) const NOT_NOTIFIED: Rule = Rule {
+    name: "mcpt.cancel.not_notified",
+    clause: "6.3.4.4.13",
+    summary: "A user whose request was cancelled got no notification",
+    demands: "After success, each waiting target has been notified; without a list, everyone who waited.",
+    evidence: "The target was seen waiting, and T134 has passed since the result.",
+    exceptions: "The result lists the user. The user released, or asked again. Another finding shows that the request was not removed at all.",
+    deadline: Some(not_notified),
+    on: ON_SURVIVAL,
+    retracts: Some(|view| {
+        outlived(view)
+            .find(|(case, _)| case.claims_removal(view.directory, view.who))
+            .map(|(_, result)| result)
+    }),
+    ..WARNING
+};
+
+fn not_notified(scene: &Scene<'_>, result: &Exchange) -> Option<Verdict> {
+    let case = scene.call.cases.iter().find(|case| {
+        result.awaited == Awaited::Notifications && case.is_answered_in(result.first)
+    })?;
+    let due = |who| {
+        case.claims_removal(scene.directory, who)
+            || case.saw_queue
+                && case.is_short_of_removals(scene.directory, who)
+                && case.has_no_unnamed_but(scene.directory, who)
+    };
+    let user = case.concerned.iter().find(|user| {
+        user.was_queued
+            && matches!(user.fate, Fate::Open | Fate::Skipped)
+            && due(user.who)
+            && !scene.directory.is_blurred(user.who, scene.now)
+    })?;
+    (!has_wrong_user(scene, case) && !has_survivor(scene, case)).then(|| {
+        let text = format!(
+            "The result says that the request of {} was removed, but no notification was captured",
+            scene.name(user.who)
+        );
+        Verdict::server(result.first, text).against(case.mark)
+    })
+}
+
+pub(super) const GRANTED_AFTER: Rule = Rule {
+    name: "mcpt.cancel.granted_after",
+    clause: "6.3.4.4.13",
+    summary: "The floor was granted on a cancelled request",
+    demands: "A cancelled request gets no grant and no further position.",
+    evidence: "A notification, or a result that claims the user's removal; and no request or Floor Idle since.",
+    exceptions: "An emergency grant, whose request may go by SIP. A repeated request that replaces the former.",
+    on: ON_SURVIVAL,
+    message: Some(granted_after),
+    named: Some(|scene| {
+        scene.call.cases.iter().find_map(|case| match case.fate(scene.who)? {
+            Fate::Survived(sign)
+                if case.scope == Some(Scope::ListedUsers) && !case.has_notified(scene.who) =>
+            {
+                survived(scene, case, sign)
+            }
+            _ => None,
+        })
+    }),
+    ..WARNING
+};
+
+fn granted_after(view: &View<'_>) -> Option<Verdict> {
+    let shows =
+        view.facts.is(Type::FLOOR_GRANTED) && !view.facts.is_urgent() || view.facts.gives_place();
+    if let Some(notified) = view.member.history().cancelled_in.filter(|_| shows) {
+        let text = format!(
+            "The user's request was cancelled in frame {}, and the user has not asked again",
+            notified.frame
+        );
+        return Some(Verdict::server(view.mark, text).against(notified));
+    }
+    outlived(view)
+        .filter(|(case, _)| !has_survivor(view, case))
+        .find_map(|(case, _)| survived(view, case, view.mark))
+}
+
+fn survived(scene: &Scene<'_>, case: &Case, sign: Mark) -> Option<Verdict> {
+    let (result, _) = case.answer.filter(|_| case.claims_removal(scene.directory, scene.who))?;
+    (!has_wrong_user(scene, case) && !removed_only_sender(case)).then(|| {
+        let text = format!("The result in frame {} said that the request of {} was removed, and the user has not asked again", result.frame, scene.name(scene.who));
+        Verdict::server(sign, text).against(result).once_for(result.record)
+    })
+}
+
+pub(super) const ONLY_SENDER: Rule = Rule {
+    name: "mcpt.cancel.only_sender",
+    clause: "6.3.4.4.13",
+    summary: "A request to clear the queue removed only its sender",
+    demands: "A cancel request without a list removes every queued request.",
+    evidence: "The sender was waiting, the result is success, nobody else is notified, and another waiting user is then granted or told a place.",
+    exceptions: "That user has asked again.",
+    on: ON_SURVIVAL,
+    message: Some(|view| {
+        let (case, result) = outlived(view).find(|(case, _)| {
+            case.by != view.who && removed_only_sender(case) && !has_survivor(view, case)
+        })?;
+        let text = format!(
+            "Success for a request to clear the queue, but {} still waits in frame {}: the server removed only the sender",
+            view.name(view.who),
+            view.mark.frame
+        );
+        Some(Verdict::server(result, text).against(case.mark))
+    }),
+    ..WARNING
+};
+
+pub(super) const WRONG_USER: Rule = Rule {
+    name: "mcpt.cancel.wrong_user",
+    clause: "6.3.4.4.13",
+    summary: "A user lost their place whom the cancel request did not name",
+    demands: "Only the named users lose their place.",
+    evidence: "A waiting user, known by name and not in the list, is notified with that requester.",
+    exceptions: "Copies to a dispatcher. The server's own cancellation.",
+    on: ON_CANCEL,
+    message: Some(|view| {
+        wrong_user(
+            view,
+            case_of(view, Purpose::NOTIFICATION).filter(|_| view.reading.waited)?,
+            view.mark,
+        )
+    }),
+    named: Some(|scene| {
+        scene.call.cases.iter().find_map(|case| match case.fate(scene.who)? {
+            Fate::Notified(sent) => wrong_user(scene, case, sent),
+            _ => None,
+        })
+    }),
+    ..WARNING
+};
+
+fn wrong_user(scene: &Scene<'_>, case: &Case, sent: Mark) -> Option<Verdict> {
+    case.is_stranger(scene.directory, scene.who).then(|| {
+        let text = format!(
+            "The notification goes to {}, whom the request in frame {} does not name",
+            scene.name(scene.who),
+            case.mark.frame
+        );
+        Verdict::server(sent, text).against(case.mark).once_for(case.mark.record)
+    })
+}
+
+pub(super) const WRONG_REQUESTER: Rule = Rule {
+    name: "mcpt.cancel.wrong_requester",
+    clause: "8.2.15",
+    summary: "A notification names another user than the one who asked",
+    demands: "The Requested Party's Identity of a notification is the user who asked for the cancellation.",
+    evidence: "One request is open, and its target is notified under another name.",
+    exceptions: "Another request by that user explains it.",
+    on: ON_CANCEL,
+    message: Some(wrong_requester),
+    ..WARNING
+};
+
+fn wrong_requester(view: &View<'_>) -> Option<Verdict> {
+    let (case, named) = (case_of(view, Purpose::NOTIFICATION)?, view.facts.requester?);
+    let asker = case
+        .requester
+        .as_ref()
+        .or(view.directory.name(case.by))
+        .filter(|asker| !asker.is(named))?;
+    let removed = view
+        .directory
+        .name(view.who)
+        .into_iter()
+        .chain(case.targets.iter().map(|target| &target.user));
+    let whom =
+        if removed.into_iter().any(|name| name.is(named)) { "the removed user " } else { "" };
+    let text = format!(
+        "The notification names {whom}{named} as the requester, but {asker} asked in frame {}",
+        case.mark.frame
+    );
+    Some(Verdict::server(view.mark, text).against(case.mark).once_for(case.mark.record))
+}
+
+pub(super) const RESULT_LIST: Rule = Rule {
+    name: "mcpt.cancel.result_list",
+    clause: "6.3.4.4.13",
+    summary: "A cancel result lists a user whom its request did not name",
+    demands: "The list of a result is part of the request's. The result for a whole queue has none.",
+    evidence: "Request and result, with no other request of that user open.",
+    exceptions: "URIs that differ only in case, brackets or `sip:`.",
+    on: ON_CANCEL,
+    message: Some(result_list),
+    ..WARNING
+};
+
+fn result_list(view: &View<'_>) -> Option<Verdict> {
+    let case = case_of(view, Purpose::RESULT).filter(|case| case.scope.is_some())?;
+    let overlapping =
+        view.member.open.iter().filter(|open| open.is(RequestKind::Cancel)).count() > 1;
+    let mut listed = view.facts.message.queued_users().take(usize::from(u8::MAX));
+    let stranger = listed
+        .find(|&user| !overlapping && !case.targets.iter().any(|target| target.user.is(user)))?;
+    let text = format!(
+        "The result lists {stranger}, whom the request in frame {} does not name",
+        case.mark.frame
+    );
+    // To explain it, both another request and this one's result would have to be lost.
+    Some(
+        Verdict::server(view.mark, text)
+            .against(case.mark)
+            .certain_if(!case.has_no_procedure() && case.situation != Situation::Unknown),
+    )
+}
+
+pub(super) const RESULT_CODE: Rule = Rule {
+    name: "mcpt.cancel.result_code",
+    clause: "6.3.4.4.13",
+    summary: "A cancel result does not fit the queue",
+    demands: "\"Queue empty\" is the result for an empty queue, and only for one. \"None queued\" is not the result if a named user waits.",
+    evidence: "A user waits before the result and after it; or the queue is known to be empty.",
+    exceptions: "\"Not authorised\" and \"unknown reason\". Users who may wait unseen.",
+    on: ON_CANCEL.or(ON_SURVIVAL),
+    message: Some(result_code),
+    ..WARNING
+};
+
+fn result_code(view: &View<'_>) -> Option<Verdict> {
+    if let Some(case) = case_of(view, Purpose::RESULT) {
+        let result = view.facts.result?;
+        let other = matches!(
+            result,
+            CancelResult::QUEUE_EMPTY | CancelResult::NOT_AUTHORISED | CancelResult::UNKNOWN_REASON
+        );
+        let empty =
+            case.saw_queue && case.concerned.is_empty() && view.call.queue.length() == Some(0);
+        let text = || format!("The result is \"{result}\", but the queue was empty");
+        return (empty && !other && case.situation == Situation::Busy)
+            .then(|| Verdict::server(view.mark, text()).against(case.mark));
+    }
+    let (case, result) = outlived(view).find(|(case, _)| match case.result() {
+        Some(CancelResult::QUEUE_EMPTY) => true,
+        Some(CancelResult::NONE_QUEUED) => case.names(view.directory, view.who) == Some(true),
+        _ => false,
+    })?;
+    let since = view.call.queue.get(view.who)?.since;
+    let text = format!(
+        "The result is \"{}\", but {} waits from frame {} to frame {}",
+        case.result()?,
+        view.name(view.who),
+        since.frame,
+        view.mark.frame
+    );
+    let first = !case.concerned.iter().any(|user| {
+        matches!(user.fate, Fate::Survived(_)) && case.result() == Some(CancelResult::QUEUE_EMPTY)
+    });
+    first.then(|| Verdict::server(result, text).against(since))
+}
+
+pub(super) const REFUSED_BUT_DONE: Rule = Rule {
+    name: "mcpt.cancel.refused_but_done",
+    clause: "6.3.4.4.13",
+    summary: "A refused cancel request removed a user",
+    demands: "A request whose result is 1, 2 or 3 removes nobody.",
+    evidence: "Such a result, and a notification that is linked to the same request.",
+    exceptions: "Another request by the same user fits the notification.",
+    on: ON_CANCEL,
+    message: Some(refused_but_done),
+    ..WARNING
+};
+
+fn refused_but_done(view: &View<'_>) -> Option<Verdict> {
+    if let Some(case) = case_of(view, Purpose::RESULT) {
+        let (refusal, sent) =
+            (view.facts.result.filter(|&result| is_refusal(result))?, case.first_removal()?);
+        let text = format!("The result is \"{refusal}\", but frame {sent} cancelled a request");
+        return Some(Verdict {
+            contradicts: Some(sent),
+            ..Verdict::server(view.mark, text).unexpected()
+        });
+    }
+    let case = case_of(view, Purpose::NOTIFICATION)
+        .filter(|case| view.reading.waited && case.was_refused())?;
+    let (result, _) = case.answer?;
+    let text = format!(
+        "Cancel Notification, but the result in frame {} refused the request",
+        result.frame
+    );
+    Some(Verdict::server(view.mark, text).against(result).once_for(result.record).unexpected())
+}

@@ -1,0 +1,375 @@
+//! Who gets the floor.
+
+use super::rule::{CROSSING, NOTE, On, Party, Rule, Scene, Verdict, View, WARNING};
+use crate::analysis::model::{Mark, SAME_MOMENT, Timer, millis};
+use crate::analysis::state::{Awaited, Doubt, Exchange, News, Ousted, RequestKind, Situation};
+use crate::wire::{DenyCause, Indicator, MessageType as Type};
+
+pub(super) const SECOND_GRANT: Rule = Rule {
+    name: "mcpt.second_grant",
+    clause: "6.3.5.4.4",
+    summary: "The floor was granted while another user held it",
+    demands: "While one user talks, another is granted only after a Floor Revoke, or as a dual or multi-talker grant.",
+    evidence: "The grant answers a request at once. The earlier talker had no Floor Revoke or Floor Idle, and later sends media or a Floor Release.",
+    exceptions: "A grant from the queue, since the talker may have fallen silent or left. The start of a temporary group call.",
+    on: On::types(&[Type::FLOOR_RELEASE]),
+    message: Some(|view| {
+        second_grant(view, ousted_before(view, Ousted::ByGrant)?, "releases the floor", view.mark)
+    }),
+    ..WARNING
+};
+
+/// The message that took the floor from a user who, by releasing it now, shows to have gone on.
+pub(super) fn ousted_before(view: &View<'_>, how: Ousted) -> Option<Mark> {
+    let (by, _) = view.member.history().ousted.filter(|&(_, was)| was == how)?;
+    view.mark.is_later(by, CROSSING).then_some(by)
+}
+
+pub(super) fn second_grant(
+    scene: &Scene<'_>,
+    grant: Mark,
+    does: &str,
+    sign: Mark,
+) -> Option<Verdict> {
+    let own =
+        scene.member.grant.filter(|own| !own.indicator.intersects(Indicator::TEMPORARY_GROUP))?;
+    let told = scene.member.told.filter(|told| grant.precedes(told.mark));
+    let text = format!(
+        "The floor is granted, but {} has held it since frame {}, was not revoked, and {does} in frame {}",
+        scene.name(scene.who),
+        own.mark.frame,
+        sign.frame
+    );
+    // With a lost Floor Revoke there would still be a Floor Taken.
+    let certain = told.is_none() && scene.directory.is_individual(scene.who) && !scene.has_bearer();
+    Some(Verdict::server(grant, text).against(own.mark).certain_if(certain))
+}
+
+pub(super) const QUEUE_ORDER: Rule = Rule {
+    name: "mcpt.queue_order",
+    clause: "6.3.4.3.2",
+    summary: "The floor went to a user who was not at the head of the queue",
+    demands: "The head of the queue is served next.",
+    evidence: "The server's own positions put one user before another. The second is granted, and the server later serves the first, or tells them a place, with no new request.",
+    exceptions: "The first user left or was cancelled. The second asked again or pre-empts. Positions are withheld or contradict each other.",
+    on: On::types(&[Type::FLOOR_GRANTED, Type::QUEUE_POSITION_INFO]),
+    message: Some(queue_order),
+    ..WARNING
+};
+
+fn queue_order(view: &View<'_>) -> Option<Verdict> {
+    let waiter = view.call.queue.get(view.who)?;
+    let (Some(Doubt::PassedOver(grant)), Some((place, told))) = (waiter.doubt, waiter.place) else {
+        return None;
+    };
+    (view.facts.is(Type::FLOOR_GRANTED) || view.facts.gives_place()).then(|| {
+        let text = format!(
+            "The grant passes over {}, who was told position {place} in frame {} and still waits in frame {}",
+            view.name(view.who), told.frame, view.mark.frame
+        );
+        Verdict::server(grant, text).against(told)
+    })
+}
+
+pub(super) const IDLE_WITH_QUEUE: Rule = Rule {
+    name: "mcpt.idle_with_queue",
+    clause: "6.3.4.3.2",
+    summary: "The floor went idle while a user waited",
+    demands: "When a talk burst ends and the queue is not empty, the floor goes straight to its head.",
+    evidence: "A user who was told a place gets Floor Idle, with no Floor Release, Floor Deny or notification in between.",
+    exceptions: "Dual floor. A user whom a cancel request may have removed, or who seems to have left.",
+    on: On::types(&[Type::FLOOR_IDLE]),
+    message: Some(idle_with_queue),
+    ..WARNING
+};
+
+fn idle_with_queue(view: &View<'_>) -> Option<Verdict> {
+    let (waiter, decision) = (view.call.queue.get(view.who)?, view.reading.decision(view.mark));
+    let waits = match view.reading.news {
+        News::Fresh => waiter.doubt.is_none() && view.call.talkers.all().len() < 2,
+        _ => waiter.doubt == Some(Doubt::Idle(decision)),
+    };
+    let cancelled = view.call.cases.iter().any(|case| {
+        waiter.since.precedes(case.mark)
+            && !case.was_refused()
+            && case.fate(view.who).is_some()
+            && case.names(view.directory, view.who) != Some(false)
+    });
+    let other_fault = view.call.interruption.as_ref().is_some_and(|cut| cut.idle == decision);
+    let dual =
+        view.facts.is_dual() || view.call.talkers.all().iter().any(|holder| holder.overrides);
+    (waits && !cancelled && !other_fault && !dual && !view.call.is_changing_dual_floor(view.mark))
+        .then(|| {
+            let text = format!(
+                "Floor Idle, but {} has waited in the queue since frame {}",
+                view.name(view.who),
+                waiter.since.frame
+            );
+            Verdict::server(view.mark, text).against(waiter.since).once_for(decision.record)
+        })
+}
+
+pub(super) const GRANT_WITHDRAWN: Rule = Rule {
+    name: "mcpt.grant_withdrawn",
+    clause: "6.3.5.4.5",
+    summary: "The floor was granted on a request that its user had withdrawn",
+    demands: "A Floor Release takes the user's request out of the queue.",
+    evidence: "The release, its answer, and then a grant with no new request.",
+    exceptions: "Release and grant crossed. An emergency grant, whose request may go by SIP.",
+    on: On::types(&[Type::FLOOR_GRANTED]),
+    message: Some(grant_withdrawn),
+    ..WARNING
+};
+
+fn grant_withdrawn(view: &View<'_>) -> Option<Verdict> {
+    let release = view.member.history().withdrawn_in?;
+    let answer = view.member.told.filter(|told| release.precedes(told.mark) && told.one_off)?;
+    (view.member.asks(RequestKind::Release).is_none() && !view.facts.is_urgent()).then(|| {
+        let text = format!(
+            "The user withdrew the request in frame {}, which frame {} answered, and has not asked again",
+            release.frame, answer.mark.frame
+        );
+        Verdict::server(view.mark, text).against(release)
+    })
+}
+
+pub(super) const ANSWER_FOR_STATE: Rule = Rule {
+    name: "mcpt.answer_for_state",
+    clause: "6.3.4.3.3",
+    summary: "The answer to a Floor Request does not fit the state of the floor",
+    demands: "On a free floor nobody is queued or told that another has permission. The talker who asks again is granted again.",
+    evidence: "The user was sent Floor Idle and nothing since; or a grant, and nothing that ends it.",
+    exceptions: "Two requests race, so that a Floor Taken follows at once. Other deny causes. A temporary group call.",
+    on: On::types(&[
+        Type::FLOOR_DENY,
+        Type::QUEUE_POSITION_INFO,
+        Type::FLOOR_TAKEN,
+        Type::FLOOR_GRANTED,
+    ]),
+    message: Some(answer_for_state),
+    retracts: Some(|view| {
+        let raced = view.facts.is(Type::FLOOR_TAKEN) && view.reading.answers.is_none();
+        view.member
+            .history()
+            .refused_in
+            .filter(|refusal| raced && view.mark.is_within(*refusal, CROSSING))
+    }),
+    ..WARNING
+};
+
+fn answer_for_state(view: &View<'_>) -> Option<Verdict> {
+    let (facts, request) = (view.facts, view.reading.request()?);
+    let says_taken = facts.gives_place()
+        || facts.is(Type::FLOOR_DENY) && facts.cause == Some(DenyCause::ANOTHER_CLIENT.0);
+    if !says_taken || facts.indicator.intersects(Indicator::TEMPORARY_GROUP) {
+        return None;
+    }
+    let rivals = view.call.requests.iter().flatten();
+    let raced = rivals.into_iter().any(|&(at, who)| {
+        who != view.who
+            && view.state.member(who).asks(RequestKind::Floor).is_some()
+            && view.mark.at.abs_diff(at) < SAME_MOMENT
+    });
+    match (request.situation, view.call.situation(view.who)) {
+        (Situation::Free, Situation::Free) if !raced => {
+            let idle = view
+                .member
+                .told
+                .filter(|told| {
+                    told.is_idle && view.call.pause.is_some_and(|pause| pause.announced)
+                })?
+                .mark;
+            let text = format!(
+                "{} says that the floor is taken, but it has been idle since frame {}",
+                facts.name(),
+                idle.frame
+            );
+            Some(Verdict::server(view.mark, text).against(idle))
+        }
+        (Situation::Own, Situation::Own) => {
+            let grant = view.member.grant?.mark;
+            let text = format!(
+                "{} to the user who has held the floor since frame {}",
+                facts.name(),
+                grant.frame
+            );
+            Some(Verdict::server(view.mark, text).against(grant).clause("6.3.4.4.8"))
+        }
+        _ => None,
+    }
+}
+
+pub(super) const BROADCAST: Rule = Rule {
+    name: "mcpt.broadcast",
+    clause: "6.3.5.4.4",
+    summary: "A listener of a broadcast call was allowed to ask for the floor",
+    demands: "In a broadcast call Floor Taken forbids requests, and a listener who asks gets Floor Deny with cause 5.",
+    evidence: "The B bit in the server's message, or in the grant of the user who talks.",
+    exceptions: "The user who began the call may ask. Emergency requests.",
+    on: On::types(&[
+        Type::FLOOR_TAKEN,
+        Type::FLOOR_DENY,
+        Type::QUEUE_POSITION_INFO,
+        Type::FLOOR_GRANTED,
+    ]),
+    message: Some(broadcast),
+    ..WARNING
+};
+
+fn broadcast(view: &View<'_>) -> Option<Verdict> {
+    let (facts, own_bit) = (view.facts, view.facts.indicator.intersects(Indicator::BROADCAST));
+    if facts.is(Type::FLOOR_TAKEN) {
+        let allows = own_bit
+            && facts.complete
+            && facts.may_request != Some(false)
+            && view.reading.news == News::Fresh;
+        let text = || "Floor Taken in a broadcast call does not forbid requests".to_owned();
+        return allows.then(|| Verdict::server(view.mark, text()).clause("6.3.4.4.2").certain());
+    }
+    let talker = view.call.talkers.all().first().filter(|talker| talker.who != Some(view.who));
+    let grant = talker.and_then(|talker| view.state.member(talker.who?).grant);
+    let is_broadcast =
+        own_bit || grant.is_some_and(|grant| grant.indicator.intersects(Indicator::BROADCAST));
+    let wrong = match facts.message_type {
+        Type::FLOOR_DENY => matches!(
+            facts.cause.map(DenyCause),
+            Some(DenyCause::ANOTHER_CLIENT | DenyCause::QUEUE_FULL)
+        ),
+        Type::FLOOR_GRANTED => talker.is_some() && view.call.queue.get(view.who).is_none(),
+        _ => facts.gives_place(),
+    };
+    let request = view.reading.request().filter(|_| is_broadcast && wrong && !facts.is_urgent())?;
+    view.member.grant.is_none().then(|| {
+        let text = format!(
+            "{} answers a listener of a broadcast call, where Floor Deny with cause 5 is due",
+            facts.name()
+        );
+        let since = talker.map_or(request.first, |talker| talker.since);
+        Verdict::server(view.mark, text)
+            .against(since)
+            .certain_if(own_bit && !facts.is(Type::FLOOR_GRANTED))
+    })
+}
+
+pub(super) const PRIORITY_RAISED: Rule = Rule {
+    name: "mcpt.priority_raised",
+    clause: "6.3.5.4.4",
+    summary: "A request was queued at a higher priority than it asked for",
+    demands: "The priority of a queued request is no higher than was asked.",
+    evidence: "Both values were captured.",
+    exceptions: "A default priority or the server's policy may apply, so this is a note.",
+    on: On::types(&[Type::QUEUE_POSITION_INFO]),
+    message: Some(priority_raised),
+    ..NOTE
+};
+
+fn priority_raised(view: &View<'_>) -> Option<Verdict> {
+    let request = view
+        .reading
+        .request()
+        .filter(|request| request.repeats == 0 && view.facts.gives_place())?;
+    let (asked, given) =
+        request.priority.zip(view.facts.priority).filter(|(asked, given)| given > asked)?;
+    let text =
+        format!("Queued at priority {given}, but frame {} asked for {asked}", request.first.frame);
+    Some(Verdict::server(view.mark, text).against(request.first))
+}
+
+pub(super) const POSITION: Rule = Rule {
+    name: "mcpt.position",
+    clause: "6.3.5.4.4",
+    summary: "Two waiting users were told the same place",
+    demands: "Each waiting user has a place of their own.",
+    evidence: "Both were told the same place, and the earlier was told it again afterwards, with no change to the queue in between.",
+    exceptions: "Positions 254 and 255. An old position proves nothing, since updates are optional.",
+    on: On::types(&[Type::QUEUE_POSITION_INFO]),
+    message: Some(position),
+    ..WARNING
+};
+
+fn position(view: &View<'_>) -> Option<Verdict> {
+    let (queue, now) = (&view.call.queue, view.facts.position?.0);
+    let (_, before) = queue
+        .get(view.who)?
+        .place
+        .filter(|&(place, _)| place == now && view.reading.request().is_none())?;
+    let (other, told) = queue.waiters().iter().find_map(|other| {
+        let (_, told) =
+            other.place.filter(|&(place, told)| place == now && before.precedes(told))?;
+        let unchanged = queue.changed.is_none_or(|change| !told.precedes(change));
+        (unchanged && other.doubt.is_none() && other.who != view.who).then_some((other.who, told))
+    })?;
+    let text = format!(
+        "Position {now} again, although frame {} gave that place to {}",
+        told.frame,
+        view.name(other)
+    );
+    Some(Verdict::server(view.mark, text).against(told))
+}
+
+pub(super) const NO_RESPONSE: Rule = Rule {
+    name: "mcpt.no_response",
+    clause: "6.3.5.4.4",
+    summary: "A request got no answer",
+    demands: "Floor Request, Queue Position Request, Floor Release, Floor Revoke, Connect and Disconnect each get their answer.",
+    evidence: "The capture ran on for three times the request's timer. If the request was sent once, any later sign that its sender got an answer withdraws this.",
+    exceptions: "A single Floor Release, since calls end that way. A request that waits for a revoked talker. A revoked talker who hangs up. An answer by MBMS.",
+    deadline: Some(no_response),
+    ..WARNING
+};
+
+fn no_response(scene: &Scene<'_>, request: &Exchange) -> Option<Verdict> {
+    let Awaited::Answer(kind) = request.awaited else { return None };
+    let once = request.repeats == 0;
+    let excused = match kind {
+        RequestKind::Cancel => true,
+        RequestKind::Release => once,
+        RequestKind::Floor => {
+            scene.call.waits_for_revoke(request)
+                || once && scene.directory.may_have_lost_grant(scene.who, request.first.at)
+        }
+        RequestKind::Revoke => {
+            let told = scene.member.told.is_some_and(|told| request.first.precedes(told.mark));
+            let ended =
+                scene.call.talkers.is_known() && !matches!(scene.call.revoked, Some((_, true)));
+            ended && (once || !told && request.repeats < 2)
+        }
+        _ => false,
+    };
+    let dropped = scene.was_not_passed_on(request);
+    (!excused && !dropped).then(|| {
+        let sent = if once {
+            "once".to_owned()
+        } else {
+            format!("{} times", u32::from(request.repeats) + 1)
+        };
+        let waited = millis(request.deadline(scene.timers) - request.first.at);
+        let text = format!("{kind} was sent {sent}, and no answer was captured within {waited}");
+        Verdict::new(request.first, Party::from(request.side.other()), text).clause(kind.timer().1)
+    })
+}
+
+pub(super) const SLOW_ACCESS: Rule = Rule {
+    name: "mcpt.slow_access",
+    clause: "6.3.4",
+    summary: "A Floor Request was answered slowly",
+    demands: "A Floor Request is answered within `max_access_time`.",
+    evidence: "The time from its first transmission to Floor Granted, Floor Deny or Queue Position Info.",
+    exceptions: "Time in the queue, and the wait of a pre-emptive request for the revoked talker.",
+    on: On::types(&[Type::FLOOR_GRANTED, Type::FLOOR_DENY, Type::QUEUE_POSITION_INFO]),
+    message: Some(slow_access),
+    ..WARNING
+};
+
+fn slow_access(view: &View<'_>) -> Option<Verdict> {
+    let (request, limit) = (view.reading.request()?, view.timers.nanos(Timer::MaxAccessTime));
+    let took = view
+        .mark
+        .since(request.first)
+        .filter(|&took| took > limit && !view.call.waits_for_revoke(request))?;
+    let (frame, took, limit) = (request.first.frame, millis(took), millis(limit));
+    let text = format!(
+        "The Floor Request of frame {frame} was answered after {took}; the limit is {limit}"
+    );
+    Some(Verdict::server(view.mark, text).against(request.first))
+}

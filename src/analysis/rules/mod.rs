@@ -1,0 +1,105 @@
+//! Stage 3: did this message, or this expired deadline, break the specification?
+//!
+//! A rule is a function of the state as it was. It stands in its family's file, beside its name,
+//! clause and explanation, and has a row in `list.rs`.
+
+mod announcements;
+mod cancelling;
+mod encoding;
+mod finding;
+mod floor;
+mod list;
+mod revoking;
+mod rule;
+mod transport;
+
+pub use finding::Finding;
+pub use list::FindingKind;
+pub use rule::Party;
+
+pub(crate) use rule::{Scene, View};
+
+use super::model::{Facts, Mark};
+use super::state::{Awaited, Exchange};
+use rule::{On, Rule, Verdict};
+
+/// What the rules have to say.
+#[derive(Debug)]
+pub(crate) enum Ruling {
+    Found(Box<Found>),
+    /// A finding of this rule on this message does not hold.
+    Retracted(Mark, FindingKind),
+}
+
+#[derive(Debug)]
+pub(crate) struct Found {
+    pub(crate) on: Mark,
+    pub(crate) finding: Finding,
+    /// Findings of one rule with the same value, at one moment, are about one fault.
+    pub(crate) fault: Option<u64>,
+    /// It is withdrawn if this comes after all.
+    pub(crate) unless: Option<Awaited>,
+}
+
+fn found(rule: FindingKind, verdict: Verdict) -> Ruling {
+    let Verdict { on, fault, unless, .. } = verdict;
+    Ruling::Found(Found { on, finding: Finding::of_verdict(rule, verdict), fault, unless }.into())
+}
+
+fn rules() -> impl Iterator<Item = (FindingKind, &'static Rule)> {
+    FindingKind::ALL.iter().copied().zip(FindingKind::RULES)
+}
+
+/// The occasions of each rule, side by side so that looking through them is quick.
+static OCCASIONS: [On; FindingKind::ALL.len()] = {
+    let mut all = [On::types(&[]); FindingKind::ALL.len()];
+    let mut at = 0;
+    while at < all.len() {
+        all[at] = FindingKind::RULES[at].on;
+        at += 1;
+    }
+    all
+};
+
+pub(crate) fn on_message(view: &View<'_>, say: &mut impl FnMut(Ruling)) {
+    let occasion = On::of(view.event);
+    for (&kind, _) in FindingKind::ALL.iter().zip(&OCCASIONS).filter(|(_, on)| on.meets(occasion)) {
+        let rule = kind.rule();
+        if let Some(earlier) = rule.retracts.and_then(|retracts| retracts(view)) {
+            say(Ruling::Retracted(earlier, kind));
+        }
+        if let Some(verdict) = rule.message.and_then(|check| check(view))
+            && !(rule.compares && (view.is_blurred() || view.call.is_unsure(view.mark)))
+        {
+            say(found(kind, verdict));
+        }
+    }
+}
+
+/// A message of a protocol that has no legs and no state.
+pub(crate) fn on_unplaced(facts: &Facts<'_>, mark: Mark) -> Option<Ruling> {
+    encoding::lacks_fields(facts, mark, false, false)
+        .map(|verdict| found(FindingKind::MissingField, verdict))
+}
+
+pub(crate) fn on_deadline(scene: &Scene<'_>, exchange: &Exchange, say: &mut impl FnMut(Ruling)) {
+    let unplaced =
+        exchange.awaited == Awaited::Notifications && scene.call.is_unsure(exchange.first);
+    if scene.is_blurred() || unplaced {
+        return;
+    }
+    for (kind, rule) in rules() {
+        if let Some(verdict) = rule.deadline.and_then(|check| check(scene, exchange)) {
+            say(found(kind, Verdict { unless: Some(exchange.awaited), ..verdict }));
+        }
+    }
+}
+
+pub(crate) fn on_name(scene: &Scene<'_>, say: &mut impl FnMut(Ruling)) {
+    for (kind, rule) in rules().filter(|_| !scene.call.cases.is_empty()) {
+        rule.named
+            .and_then(|check| check(scene))
+            .into_iter()
+            .for_each(|verdict| say(found(kind, verdict)));
+    }
+}

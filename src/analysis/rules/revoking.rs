@@ -1,0 +1,215 @@
+//! Revoking, and the timers that a capture can check.
+
+use super::rule::{CROSSING, NOTE, On, Party, Rule, Verdict, View, WARNING};
+use crate::analysis::model::{Nanos, SECOND, Timer, millis};
+use crate::analysis::state::RequestKind;
+use crate::wire::{Indicator, MessageType as Type, RevokeCause};
+
+/// Table 11.1.1-1, note 1.
+const LONGEST_REPEATS: Nanos = 6 * SECOND;
+
+pub(super) const OVERRUN: Rule = Rule {
+    name: "mcpt.overrun",
+    clause: "6.3.4.4.4",
+    summary: "A talker went on past the granted duration and was not revoked",
+    demands: "Talking beyond the Duration of the grant draws Floor Revoke with cause 2.",
+    evidence: "Media goes on a second beyond Duration from its first packet. Without media, the Floor Release comes later than Duration and T1 after the grant.",
+    exceptions: "Ambient listening. A Duration of 0. Dual floor.",
+    on: On::types(&[Type::FLOOR_RELEASE]),
+    message: Some(overrun),
+    ..WARNING
+};
+
+fn overrun(view: &View<'_>) -> Option<Verdict> {
+    let (grant, allowed) = view.unrevoked_grant()?;
+    let held = view
+        .mark
+        .since(grant.mark)
+        .filter(|&held| held > allowed + view.timers.nanos(Timer::T1) + CROSSING)?;
+    let text = format!(
+        "The grant is for {} s, but the user holds the floor for {} until frame {}, and no Floor Revoke was captured",
+        allowed / SECOND,
+        millis(held),
+        view.mark.frame
+    );
+    Some(Verdict::server(grant.mark, text))
+}
+
+pub(super) const REVOKE_EARLY: Rule = Rule {
+    name: "mcpt.revoke_early",
+    clause: "6.3.4.4.4",
+    summary: "A talk burst was revoked as too long before its duration had passed",
+    demands: "Floor Revoke with cause 2 does not come before the Duration of the grant is over.",
+    evidence: "Grant and revoke were captured, and the revoke is more than a second early.",
+    exceptions: "A call that has had dual floor, since an overrider inherits its timer.",
+    on: On::types(&[Type::FLOOR_REVOKE]),
+    message: Some(revoke_early),
+    ..WARNING
+};
+
+fn revoke_early(view: &View<'_>) -> Option<Verdict> {
+    let too_long =
+        view.facts.cause == Some(RevokeCause::TOO_LONG.0) && view.member.history().revoke.is_none();
+    let (holder, grant) = (
+        view.call.talkers.get(view.who)?,
+        view.member.grant.filter(|_| too_long && !view.call.had_dual_floor)?,
+    );
+    let (allowed, held) = (Nanos::from(grant.duration?) * SECOND, view.mark.since(holder.since)?);
+    let early = allowed.checked_sub(held).filter(|&early| early > SECOND)?;
+    let text = format!(
+        "Revoked as too long after {}, but frame {} granted {} s",
+        millis(held),
+        grant.mark.frame,
+        allowed / SECOND
+    );
+    // The grant at hand may be the repeat of a lost one.
+    let certain = early > SECOND + view.timers.repeat_gap(Timer::T20);
+    Some(Verdict::server(view.mark, text).against(grant.mark).certain_if(certain))
+}
+
+pub(super) const REVOKE_TARGET: Rule = Rule {
+    name: "mcpt.revoke_target",
+    clause: "6.3.4.5.2",
+    summary: "A user who was not talking was revoked",
+    demands: "Only a talker gets Floor Revoke.",
+    evidence: "The user's latest message was a Floor Taken for another, who still holds the floor.",
+    exceptions: "Cause 3, for media without the floor. A repeat. The start of a temporary group call.",
+    on: On::types(&[Type::FLOOR_REVOKE]),
+    message: Some(revoke_target),
+    ..WARNING
+};
+
+fn revoke_target(view: &View<'_>) -> Option<Verdict> {
+    let (member, facts) = (view.member, view.facts);
+    let taken = member.told.filter(|told| !told.is_idle)?.mark;
+    let may_talk = view.call.talkers.get(view.who).is_some()
+        || view.call.talkers.all().iter().all(|holder| taken.precedes(holder.since))
+        || view.call.is_multi_talker && member.asks(RequestKind::Floor).is_some()
+        || member.grant.is_some_and(|grant| taken.precedes(grant.mark))
+        || member.history().revoke.is_some()
+        || member.history().ousted.is_some()
+        || member.releases.is_some_and(|(_, last)| view.mark.at.abs_diff(last) < CROSSING);
+    let excused = facts.cause == Some(RevokeCause::NO_PERMISSION.0)
+        || facts.is_dual()
+        || facts.indicator.intersects(Indicator::TEMPORARY_GROUP);
+    (!may_talk
+        && !excused
+        && view.reading.repeats.is_none()
+        && view.directory.is_individual(view.who))
+    .then(|| {
+        let text = format!(
+            "Floor Revoke to a user who was told in frame {} that another has the floor",
+            taken.frame
+        );
+        Verdict::server(view.mark, text).against(taken)
+    })
+}
+
+pub(super) const REVOKE_REPEAT: Rule = Rule {
+    name: "mcpt.revoke_repeat",
+    clause: "6.3.5.6.3",
+    summary: "A repeated Floor Revoke differs from the first",
+    demands: "A repeated Floor Revoke keeps its cause and indicator.",
+    evidence: "Two revokes to one user, with no Floor Release or grant in between.",
+    exceptions: "Cause 3, once the server has taken the floor back.",
+    on: On::types(&[Type::FLOOR_REVOKE]),
+    message: Some(revoke_repeat),
+    ..WARNING
+};
+
+fn revoke_repeat(view: &View<'_>) -> Option<Verdict> {
+    let (facts, first) =
+        (view.facts, view.member.history().revoke.filter(|_| view.reading.repeats.is_some())?);
+    let (before, now) =
+        first.cause.zip(facts.cause).filter(|&(_, now)| now != RevokeCause::NO_PERMISSION.0)?;
+    let difference = match before == now {
+        false => format!("cause {now} for {before}"),
+        true if facts.complete && facts.indicator != first.indicator => {
+            format!("the indicator {:#06x} for {:#06x}", facts.indicator.0, first.indicator.0)
+        }
+        true => return None,
+    };
+    let text =
+        format!("The repeat of the Floor Revoke in frame {} has {difference}", first.mark.frame);
+    Some(Verdict::server(view.mark, text).against(first.mark).certain().once_for(first.mark.record))
+}
+
+pub(super) const REVOKE_NOT_REPEATED: Rule = Rule {
+    name: "mcpt.revoke_not_repeated",
+    clause: "6.3.5.6.3",
+    summary: "An unanswered Floor Revoke was not repeated",
+    demands: "The server repeats Floor Revoke on T8 until the talker releases the floor.",
+    evidence: "The Floor Release comes more than twice T8 after the only revoke, while the user still holds the floor.",
+    exceptions: "T8 is configured, so this is a note.",
+    on: On::types(&[Type::FLOOR_RELEASE]),
+    message: Some(|view| {
+        let revoke = view
+            .reading
+            .answers
+            .filter(|revoke| revoke.repeats == 0 && view.call.talkers.get(view.who).is_some())?;
+        let took = view
+            .mark
+            .since(revoke.first)
+            .filter(|&took| took > 2 * view.timers.nanos(Timer::T8))?;
+        Some(Verdict::server(
+            revoke.first,
+            format!("No repeat was captured in the {} until the Floor Release", millis(took)),
+        ))
+    }),
+    ..NOTE
+};
+
+pub(super) const REPEATS: Rule = Rule {
+    name: "mcpt.repeats",
+    clause: "11.1.1",
+    summary: "A message was repeated for longer than it may be",
+    demands: "Floor Release is repeated for under 6 s. Floor Granted is not repeated once media flows.",
+    evidence: "An unbroken run of releases; or a repeated grant over half a second after the talker's first media.",
+    exceptions: "The talker asked again. Other counters and periods are configuration.",
+    on: On::types(&[Type::FLOOR_RELEASE, Type::FLOOR_GRANTED]),
+    message: Some(repeats),
+    ..WARNING
+};
+
+fn repeats(view: &View<'_>) -> Option<Verdict> {
+    let (first, last) = view.member.releases.filter(|_| view.facts.is(Type::FLOOR_RELEASE))?;
+    let goes_on = view.mark.at.saturating_sub(last) <= view.timers.repeat_gap(Timer::T100);
+    (goes_on
+        && last.saturating_sub(first.at) <= LONGEST_REPEATS
+        && view.mark.is_later(first, LONGEST_REPEATS))
+    .then(|| {
+        let text = format!(
+            "Floor Release is still being repeated more than 6 s after frame {}",
+            first.frame
+        );
+        Verdict::new(view.mark, Party::Client, text).against(first)
+    })
+}
+
+pub(super) const DUAL_BIT: Rule = Rule {
+    name: "mcpt.dual_bit",
+    clause: "6.2.4.5.3",
+    summary: "An overriding talker released the floor without the dual floor bit",
+    demands: "A grant or revoke with the G bit is answered by a Floor Release with it.",
+    evidence: "Both messages, while the other talker still holds the floor.",
+    exceptions: "The override had ended, so that the user was the only talker.",
+    on: On::types(&[Type::FLOOR_RELEASE]),
+    message: Some(dual_bit),
+    ..WARNING
+};
+
+fn dual_bit(view: &View<'_>) -> Option<Verdict> {
+    let overrides = view.call.talkers.get(view.who).is_some_and(|holder| holder.overrides)
+        && view.call.talkers.all().len() > 1;
+    let grant = view
+        .member
+        .grant
+        .filter(|grant| overrides && grant.indicator.intersects(Indicator::DUAL_FLOOR))?;
+    (view.facts.complete && !view.facts.is_dual()).then(|| {
+        let text = format!(
+            "Floor Release without the G bit, which the grant in frame {} had",
+            grant.mark.frame
+        );
+        Verdict::new(view.mark, Party::Client, text).against(grant.mark)
+    })
+}

@@ -1,0 +1,271 @@
+//! What a rule is, what it may look at, and what it says.
+
+use std::fmt;
+
+use crate::analysis::identify::{CallId, Directory, Event, ParticipantId, Seen, Standing};
+use crate::analysis::model::{Facts, MILLISECOND, Mark, Nanos, SECOND, Side, Timers};
+use crate::analysis::state::{Awaited, CallState, Exchange, Grant, Member, Reading, State};
+use crate::wire::{Indicator, MessageType, Names, Protocol, Severity};
+
+/// Two messages this close may have crossed on their way.
+pub(super) const CROSSING: Nanos = 500 * MILLISECOND;
+
+/// Who is at fault.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Party {
+    /// The floor participant, or whatever stands on its side of the capture point.
+    Client = 1,
+    /// The floor control server, or whatever stands on its side of the capture point.
+    Server = 2,
+    /// A participating or non-controlling function, both of whose sides were captured.
+    Intermediary = 3,
+}
+
+impl Party {
+    pub(crate) const NAMES: Names = &[(1, "client"), (2, "server"), (3, "function in between")];
+}
+
+impl From<Side> for Party {
+    fn from(side: Side) -> Self {
+        if side == Side::Client { Self::Client } else { Self::Server }
+    }
+}
+
+impl fmt::Display for Party {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(Self::NAMES[*self as usize - 1].1)
+    }
+}
+
+/// A set of occasions on which a rule is checked.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct On(u32);
+
+impl On {
+    const SESSION: u8 = 16;
+    pub(super) const OFF_NETWORK: Self = Self(1 << 27);
+    pub(super) const MISDIRECTED: Self = Self(1 << 28);
+    pub(super) const MULTICAST: Self = Self(1 << 29);
+    pub(super) const RELAY: Self = Self(1 << 30);
+    /// Every step of the on-network procedures.
+    pub(super) const NEW: Self = Self((1 << 19) - 1);
+
+    pub(super) const fn types(types: &[MessageType]) -> Self {
+        match types {
+            [] => Self(0),
+            [first, rest @ ..] => {
+                let base =
+                    if matches!(first.protocol(), Protocol::Mcpt) { 0 } else { Self::SESSION };
+                Self::types(rest).or(Self(1 << (base + first.code())))
+            }
+        }
+    }
+
+    pub(super) fn of(event: &Event<'_>) -> Self {
+        match event.standing {
+            Standing::New => Self::types(&[event.facts.message_type]),
+            Standing::OffNetwork => Self::OFF_NETWORK,
+            Standing::Misdirected => Self::MISDIRECTED,
+            Standing::Multicast => Self::MULTICAST,
+            Standing::Again(Seen::Relay(_)) => Self::RELAY,
+            Standing::Again(_) => Self(0),
+        }
+    }
+
+    pub(super) const fn or(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    pub(super) const fn meets(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+}
+
+/// What a rule may read about one participant.
+#[derive(Clone, Copy)]
+pub(crate) struct Scene<'a> {
+    pub(crate) state: &'a State,
+    pub(crate) directory: &'a Directory,
+    pub(crate) timers: &'a Timers,
+    pub(crate) who: ParticipantId,
+    pub(crate) member: &'a Member,
+    pub(crate) call: &'a CallState,
+    pub(crate) call_id: CallId,
+    pub(crate) now: Nanos,
+    /// For how long the capture's clock has run without a step.
+    pub(crate) unbroken: Nanos,
+}
+
+impl Scene<'_> {
+    /// A user's name for the text of a finding.
+    pub(super) fn name(&self, who: ParticipantId) -> &str {
+        self.directory.name(who).map_or("an unknown user", |name| name)
+    }
+
+    pub(super) fn has_bearer(&self) -> bool {
+        self.directory.has_bearer(self.call_id)
+    }
+
+    /// Whether a function in between kept the message, so that no answer is owed.
+    pub(super) fn was_not_passed_on(&self, sent: &Exchange) -> bool {
+        let mut open = self.member.open.iter();
+        open.any(|open| open.first == sent.first && matches!(open.awaited, Awaited::Relay(_)))
+    }
+
+    /// The grant of a talker whose time is limited and who has not been revoked, with that time.
+    pub(super) fn unrevoked_grant(&self) -> Option<(Grant, Nanos)> {
+        let grant = self.call.talkers.get(self.who).and(self.member.grant)?;
+        let ambient =
+            self.call.forbids_requests && !grant.indicator.intersects(Indicator::BROADCAST);
+        let unheard = !self.call.talkers.get(self.who)?.announced;
+        let exempt = ambient
+            || unheard
+            || self.call.had_dual_floor
+            || self.member.history().revoke.is_some();
+        Some((
+            grant,
+            Nanos::from(grant.duration.filter(|&seconds| seconds > 0 && !exempt)?) * SECOND,
+        ))
+    }
+
+    pub(super) fn is_blurred(&self) -> bool {
+        self.directory.is_blurred(self.who, self.now)
+    }
+}
+
+/// A message, with the state as it was before.
+pub(crate) struct View<'a> {
+    pub(crate) scene: Scene<'a>,
+    pub(crate) event: &'a Event<'a>,
+    pub(crate) facts: &'a Facts<'a>,
+    pub(crate) mark: Mark,
+    pub(crate) reading: &'a Reading,
+}
+
+impl<'a> std::ops::Deref for View<'a> {
+    type Target = Scene<'a>;
+
+    fn deref(&self) -> &Scene<'a> {
+        &self.scene
+    }
+}
+
+impl View<'_> {
+    pub(crate) fn sender(&self) -> Party {
+        match self.event.standing {
+            Standing::Again(Seen::Relay(_)) => Party::Intermediary,
+            _ if self.event.passed_on.is_some() => Party::Intermediary,
+            _ => self.event.side.into(),
+        }
+    }
+}
+
+/// That a rule was broken.
+#[derive(Clone, Debug)]
+pub(crate) struct Verdict {
+    pub(crate) on: Mark,
+    pub(crate) party: Option<Party>,
+    pub(crate) text: String,
+    /// Where it differs from the rule's.
+    pub(crate) clause: Option<&'static str>,
+    pub(crate) contradicts: Option<u32>,
+    pub(crate) certain: bool,
+    /// Verdicts of one rule with the same value, at one moment, are about one fault.
+    pub(crate) fault: Option<u64>,
+    /// It is withdrawn if this comes after all.
+    pub(crate) unless: Option<Awaited>,
+    /// The name `mcpt.unexpected` covers this case too.
+    pub(crate) is_unexpected: bool,
+}
+
+impl Verdict {
+    pub(super) fn new(on: Mark, party: impl Into<Option<Party>>, text: String) -> Self {
+        Self {
+            on,
+            party: party.into(),
+            text,
+            clause: None,
+            contradicts: None,
+            certain: false,
+            fault: None,
+            unless: None,
+            is_unexpected: false,
+        }
+    }
+
+    pub(super) fn server(on: Mark, text: String) -> Self {
+        Self::new(on, Party::Server, text)
+    }
+
+    pub(super) fn clause(self, clause: &'static str) -> Self {
+        Self { clause: Some(clause), ..self }
+    }
+
+    pub(super) fn against(self, earlier: Mark) -> Self {
+        Self { contradicts: Some(earlier.frame), ..self }
+    }
+
+    /// No single packet missing from the capture would explain it.
+    pub(super) fn certain_if(self, certain: bool) -> Self {
+        Self { certain, ..self }
+    }
+
+    pub(super) fn certain(self) -> Self {
+        self.certain_if(true)
+    }
+
+    pub(super) fn once_for(self, fault: impl Into<u64>) -> Self {
+        Self { fault: Some(fault.into()), ..self }
+    }
+
+    pub(super) fn unexpected(self) -> Self {
+        Self { is_unexpected: true, ..self }
+    }
+}
+
+pub(super) type OnMessage = fn(&View<'_>) -> Option<Verdict>;
+pub(super) type OnDeadline = fn(&Scene<'_>, &Exchange) -> Option<Verdict>;
+
+/// One thing that can be wrong. Its texts are the manual's.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Rule {
+    pub(crate) name: &'static str,
+    pub(crate) severity: Severity,
+    pub(crate) clause: &'static str,
+    pub(crate) summary: &'static str,
+    pub(crate) demands: &'static str,
+    pub(crate) evidence: &'static str,
+    pub(crate) exceptions: &'static str,
+    /// It is about how one message is written, and not about a procedure.
+    pub(crate) encoding: bool,
+    pub(super) on: On,
+    pub(super) message: Option<OnMessage>,
+    /// It compares messages, so it keeps quiet where one may be unreadable or out of order.
+    pub(super) compares: bool,
+    /// Names the message of an earlier verdict that this one disproves.
+    pub(super) retracts: Option<fn(&View<'_>) -> Option<Mark>>,
+    pub(super) deadline: Option<OnDeadline>,
+    /// Checked when a participant's name becomes known.
+    pub(super) named: Option<fn(&Scene<'_>) -> Option<Verdict>>,
+}
+
+/// What most rules have in common.
+pub(super) const WARNING: Rule = Rule {
+    name: "",
+    severity: Severity::Warning,
+    clause: "",
+    summary: "",
+    demands: "",
+    evidence: "",
+    exceptions: "None.",
+    encoding: false,
+    on: On(0),
+    message: None,
+    compares: true,
+    retracts: None,
+    deadline: None,
+    named: None,
+};
+
+pub(super) const NOTE: Rule = Rule { severity: Severity::Note, ..WARNING };

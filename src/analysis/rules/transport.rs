@@ -1,0 +1,236 @@
+//! Acks, direction, and the functions in between.
+
+use super::rule::{On, Party, Rule, Scene, Verdict, View, WARNING};
+use crate::analysis::identify::{Seen, Standing, session_key};
+use crate::analysis::model::{Mark, Side, millis};
+use crate::analysis::state::{Awaited, Exchange, Status};
+use crate::wire::{Kind, MessageType as Type, Purpose, Source};
+
+pub(super) const NO_ACK: Rule = Rule {
+    name: "mcpt.no_ack",
+    clause: "8.2.2",
+    summary: "A message that asks for an ack got none",
+    demands: "The ack bit draws a Floor Ack.",
+    evidence: "The capture ran on for `ack_timeout`.",
+    exceptions: "States in which the receiver has no procedure for the message.",
+    deadline: Some(|scene, sent| {
+        let Awaited::Ack(message_type) = sent.awaited else { return None };
+        let dropped = scene.was_not_passed_on(sent);
+        (wrong_ack(scene, sent).is_none() && !dropped).then(|| {
+            let waited = millis(sent.deadline(scene.timers) - sent.first.at);
+            let text = format!(
+                "{message_type} asks for a Floor Ack, and none was captured within {waited}"
+            );
+            Verdict::new(sent.first, Party::from(sent.side.other()), text)
+        })
+    }),
+    ..WARNING
+};
+
+/// The ack that came in place of the one for `sent`, and the type that it names.
+fn wrong_ack(scene: &Scene<'_>, sent: &Exchange) -> Option<(Mark, Type)> {
+    scene
+        .member
+        .history()
+        .stray_ack
+        .filter(|&(ack, acked)| sent.first.precedes(ack) && sent.awaited != Awaited::Ack(acked))
+}
+
+pub(super) const ACK_FIELDS: Rule = Rule {
+    name: "mcpt.ack_fields",
+    clause: "8.2.13",
+    summary: "A Floor Ack names the wrong message or source",
+    demands: "An ack names the type of the message that it answers, and its true source.",
+    evidence: "The roles on the leg are known. For the type: the ack fits no message, and one that asked for an ack gets no other.",
+    exceptions: "The sources of the functions in between, in either direction.",
+    on: On::types(&[Type::FLOOR_ACK]),
+    message: Some(|view| {
+        let (source, party) = (view.facts.source?, view.sender());
+        let other_end = if view.event.side == Side::Client {
+            Source::CONTROLLING_FUNCTION
+        } else {
+            Source::PARTICIPANT
+        };
+        (source == other_end && view.directory.knows_roles(view.event.leg)).then(|| {
+            let text = format!("The ack comes from the {party}, but its Source says \"{source}\"");
+            let acked = view.reading.acknowledges.map(|(_, sent)| sent.first.frame);
+            Verdict { contradicts: acked, ..Verdict::new(view.mark, party, text).certain() }
+        })
+    }),
+    deadline: Some(|scene, sent| {
+        let (Awaited::Ack(due), (ack, acked)) = (sent.awaited, wrong_ack(scene, sent)?) else {
+            return None;
+        };
+        let text = format!(
+            "The ack names {acked}, but it is the {due} of frame {} that asks for one",
+            sent.first.frame
+        );
+        Some(Verdict::new(ack, Party::from(sent.side.other()), text).against(sent.first))
+    }),
+    ..WARNING
+};
+
+pub(super) const DIRECTION: Rule = Rule {
+    name: "mcpt.direction",
+    clause: "8.2",
+    summary: "A message goes the wrong way",
+    demands: "On the network, each type of message is sent by only one of client and server.",
+    evidence: "Earlier messages on the leg have fixed the roles.",
+    exceptions: "Off-network, where every message names a user and none is numbered.",
+    on: On::MISDIRECTED,
+    message: Some(|view| {
+        let (facts, role) = (view.facts, Party::from(view.event.side));
+        let text =
+            format!("{} from the end that has acted as the {role} on this leg", facts.name());
+        let verdict =
+            Verdict::new(view.mark, role, text).clause(facts.message_type.clause()).unexpected();
+        let verdict = verdict.certain_if(view.directory.knows_roles(view.event.leg));
+        let verdict =
+            Verdict { contradicts: view.member.told.map(|told| told.mark.frame), ..verdict };
+        Some(if role == Party::Server { verdict.once_for(facts.essence) } else { verdict })
+    }),
+    compares: false,
+    ..WARNING
+};
+
+pub(super) const UNICAST_ONLY: Rule = Rule {
+    name: "mcpt.unicast_only",
+    clause: "6.4.2",
+    summary: "A message for one user was sent by multicast",
+    demands: "Only Floor Taken, Floor Idle and Release Multi Talker use the MBMS bearer.",
+    evidence: "A multicast destination.",
+    exceptions: "Off-network.",
+    on: On::MULTICAST,
+    message: Some(|view| {
+        let text = format!(
+            "{} is sent to a multicast address, but is meant for one user",
+            view.facts.name()
+        );
+        Some(Verdict::server(view.mark, text).certain().once_for(view.facts.essence))
+    }),
+    compares: false,
+    ..WARNING
+};
+
+pub(super) const TRACK_MISMATCH: Rule = Rule {
+    name: "mcpt.track.mismatch",
+    clause: "6.3.5.4.4",
+    summary: "An answer does not echo the request's Track Info",
+    demands: "Track Info comes back unchanged in the answer, and in a later grant.",
+    evidence: "The request had it, and the message fits no other user on the leg.",
+    exceptions: "Floor Taken and Floor Idle, which are meant for everyone. A repeated grant.",
+    on: On::types(&[
+        Type::FLOOR_GRANTED,
+        Type::FLOOR_DENY,
+        Type::QUEUE_POSITION_INFO,
+        Type::QUEUED_FLOOR_REQUESTS,
+    ]),
+    message: Some(track_mismatch),
+    ..WARNING
+};
+
+fn track_mismatch(view: &View<'_>) -> Option<Verdict> {
+    let (facts, branch) = (view.facts, view.directory.branch(view.event.leg)?);
+    let from_queue = facts.is(Type::FLOOR_GRANTED) && view.call.queue.get(view.who).is_some();
+    let answers = view.reading.answers.is_some() && !facts.is_cancel(Purpose::NOTIFICATION);
+    let (request, head) = branch.sent.filter(|_| facts.complete && (answers || from_queue))?;
+    let found: Vec<u32> = facts.references().collect();
+    let (difference, certain) = match facts.track_head() {
+        None => ("it is missing".to_owned(), false),
+        Some(_) if *found != *branch.references => {
+            (format!("references {:08x?} came back as {found:08x?}", branch.references), false)
+        }
+        Some(echoed) if echoed != head && answers => {
+            ("participant type or queueing differs".to_owned(), true)
+        }
+        Some(_) => return None,
+    };
+    let text = format!("Track Info of frame {} is not echoed: {difference}", request.frame);
+    Some(Verdict::server(view.mark, text).against(request).certain_if(certain))
+}
+
+pub(super) const TRACK_LEAKED: Rule = Rule {
+    name: "mcpt.track.not_removed",
+    clause: "6.5.4.6",
+    summary: "A non-controlling function left its Track Info in a message to a client",
+    demands: "The function removes its reference before it passes a message down, and the field when none is left.",
+    evidence: "Both sides were captured, and the client's own messages had no Track Info.",
+    on: On::RELAY,
+    message: Some(|view| {
+        let Standing::Again(Seen::Relay(first)) = view.event.standing else { return None };
+        let leaked = view.event.side == Side::Server
+            && view.facts.track.is_some()
+            && view.directory.is_behind_trunk(view.event.leg);
+        let text = || format!("The Track Info of frame {} is passed on to the client", first.frame);
+        leaked
+            .then(|| Verdict::new(view.mark, Party::Intermediary, text()).against(first).certain())
+    }),
+    ..WARNING
+};
+
+pub(super) const NOT_FORWARDED: Rule = Rule {
+    name: "mcpt.not_forwarded",
+    clause: "6.4.2",
+    summary: "A function in between did not pass a message on",
+    demands: "A participating or non-controlling function passes each message on.",
+    evidence: "Both of the user's hops are captured, and the message is on the first but, a second later, not on the next. For an announcement, a later one has been passed on.",
+    exceptions: "Calls with an MBMS bearer. A session that is being released.",
+    deadline: Some(|_, sent| not_forwarded(sent)),
+    on: On::RELAY,
+    message: Some(|view| {
+        let Standing::Again(Seen::Relay(passed)) = view.event.standing else { return None };
+        let skipped = |sent: &&Exchange| {
+            sent.status == Status::Unwatched
+                && sent.side == view.event.side
+                && sent.first.precedes(passed)
+        };
+        let mut dropped = view.member.open.iter().filter(skipped).filter_map(not_forwarded);
+        // Several in a row go by a bearer that the capture does not show.
+        dropped.next().filter(|_| dropped.next().is_none() && !view.has_bearer())
+    }),
+    ..WARNING
+};
+
+fn not_forwarded(sent: &Exchange) -> Option<Verdict> {
+    let Awaited::Relay(message_type) = sent.awaited else { return None };
+    let text = format!(
+        "{message_type} reaches the function in between, and was not captured on its other side"
+    );
+    Some(Verdict::new(sent.first, Party::Intermediary, text))
+}
+
+pub(super) const SESSION_IDENTITY: Rule = Rule {
+    name: "mcpt.session_identity",
+    clause: "9.3.2.4.5",
+    summary: "Disconnect names another session than Connect did",
+    demands: "Disconnect names the session that Connect named.",
+    evidence: "Both on one leg, with no Disconnect in between.",
+    exceptions: "A later call that was refused, with a Reason Cause, and had no Connect.",
+    on: On::types(&[Type::DISCONNECT]),
+    message: Some(|view| {
+        let (connect, session) = view.member.history().connected?;
+        let named = view.facts.session.filter(|&named| session_key(named) != session)?;
+        let text = || {
+            format!(
+                "Disconnect names the session {named}, but frame {} connected another",
+                connect.frame
+            )
+        };
+        let refused = view.facts.has(Kind::ReasonCause) && view.call.talkers.all().is_empty();
+        (!refused).then(|| Verdict::server(view.mark, text()).against(connect))
+    }),
+    ..WARNING
+};
+
+pub(super) const NO_DISCONNECT: Rule = Rule {
+    name: "mcpt.no_disconnect",
+    clause: "9.3.2.4.7",
+    summary: "A refused Connect was not followed by Disconnect",
+    demands: "After an Acknowledge that refuses the call, the participating function sends Disconnect.",
+    evidence: "The capture ran on for T56.",
+    deadline: Some(|_, refusal| {
+        let text = || "The client refuses the call, and no Disconnect was captured".to_owned();
+        (refusal.awaited == Awaited::Disconnect).then(|| Verdict::server(refusal.first, text()))
+    }),
+    ..WARNING
+};

@@ -1,0 +1,113 @@
+//! The ack bit and Floor Ack (8.2.2, 8.2.13), and call control on a pre-established session (9).
+
+use super::exchange::{Awaited, RequestKind, Status};
+use super::requests::let_go;
+use super::step::Step;
+use super::store::Link;
+use crate::analysis::identify::session_key;
+use crate::analysis::model::Side;
+use crate::wire::{MessageType, Protocol, Purpose, ReasonCode};
+
+/// Whether the receiver has a procedure that sends the ack, as far as its state is known.
+fn procedure_acks(step: &Step<'_>) -> bool {
+    let (event, facts) = (step.event, step.event.facts);
+    let talks = step.store.calls[event.call].talkers.get(event.who).is_some();
+    let member = &step.store.members[event.who];
+    !step.directory.is_bearer(event.leg)
+        && match facts.message_type {
+            MessageType::FLOOR_TAKEN => !talks,
+            MessageType::FLOOR_IDLE => !talks && member.asks(RequestKind::Floor).is_none(),
+            MessageType::FLOOR_GRANTED
+            | MessageType::FLOOR_DENY
+            | MessageType::FLOOR_RELEASE
+            | MessageType::QUEUE_POSITION_INFO => true,
+            _ if facts.is_cancel(Purpose::NOTIFICATION) => step.reading.waited,
+            _ => facts.is_cancel(Purpose::RESULT),
+        }
+}
+
+pub(super) fn await_ack(step: &mut Step<'_>) {
+    let (event, message_type) = (step.event, step.event.facts.message_type);
+    if !event.facts.ack_required || message_type.protocol() != Protocol::Mcpt {
+        return;
+    }
+    let awaited = Awaited::Ack(message_type);
+    let early = step.member().history().stray_ack;
+    if let Some((ack, _)) =
+        early.filter(|&(ack, acked)| acked == message_type && ack.is_later(event.mark, 0))
+    {
+        step.store.link(event.mark, Link::AckIn(ack.frame));
+        return step.store.link(ack, Link::AckOf(event.mark.frame));
+    }
+    // An ack does not say which of two such messages it answers.
+    step.store.excuse(event.who, |open| open.awaited == awaited && open.status == Status::Waiting);
+    let watched = procedure_acks(step);
+    let exchange = step.exchange(awaited, watched);
+    step.open(exchange);
+}
+
+pub(super) fn floor_ack(step: &mut Step<'_>) {
+    let event = step.event;
+    let Some(acked) = event.facts.acked else { return };
+    if let Some((who, message)) = step.reading.acknowledges {
+        step.store
+            .settle(who, |open| open.awaited == message.awaited && open.first == message.first);
+        if message.is_fresh(step.timers, event.mark.at) {
+            step.store.link(message.first, Link::AckIn(event.mark.frame));
+            step.link(Link::AckOf(message.first.frame));
+        }
+        return;
+    }
+    step.member().history_mut().stray_ack = Some((event.mark, acked));
+    // It shows that the client had an answer which the capture lost.
+    match acked {
+        MessageType::QUEUED_FLOOR_REQUESTS if event.side == Side::Client => {
+            // That may also have been a notification, with the result still to come.
+            let asked = step.member().asks(RequestKind::Cancel).is_some();
+            let history = step.member().history_mut();
+            history.spare_results = history.spare_results.max(asked.into());
+            step.close(&[RequestKind::Cancel]);
+            step.call().queue.doubt(event.who);
+            step.leave_cases();
+        }
+        MessageType::QUEUE_POSITION_INFO => {
+            step.excuse(&[RequestKind::Floor, RequestKind::QueuePosition])
+        }
+        MessageType::FLOOR_GRANTED | MessageType::FLOOR_DENY => step.excuse(&[RequestKind::Floor]),
+        _ => {}
+    }
+    for who in step.directory.sharers(event.leg) {
+        step.store.excuse(who, |open| open.awaited == Awaited::Ack(acked));
+    }
+}
+
+pub(super) fn connect(step: &mut Step<'_>) {
+    let (mark, facts) = (step.event.mark, step.event.facts);
+    step.ask(RequestKind::Connect, facts.ack_required, false);
+    if step.reading.repeats.is_none() {
+        step.member().history_mut().connected = facts.session.map(|uri| (mark, session_key(uri)));
+    }
+}
+
+pub(super) fn disconnect(step: &mut Step<'_>) {
+    let who = step.event.who;
+    step.ask(RequestKind::Disconnect, step.event.facts.ack_required, false);
+    let_go(step);
+    step.member().forget(|history| history.connected = None);
+    step.store.settle(who, |open| open.awaited == Awaited::Disconnect);
+    step.store
+        .close(who, |open| !open.is(RequestKind::Disconnect) && open.status != Status::Lapsed);
+}
+
+pub(super) fn acknowledge(step: &mut Step<'_>) {
+    let Some(request) = step.reading.answers else { return };
+    step.answer();
+    step.store.link(request.first, Link::AckIn(step.event.mark.frame));
+    step.link(Link::AckOf(request.first.frame));
+    let refuses =
+        step.event.facts.cause.is_some_and(|code| ReasonCode(code) != ReasonCode::ACCEPTED);
+    if refuses && request.is(RequestKind::Connect) {
+        let exchange = step.exchange(Awaited::Disconnect, true);
+        step.open(exchange);
+    }
+}

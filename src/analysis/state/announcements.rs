@@ -1,0 +1,260 @@
+//! The messages to everyone: Floor Taken, Floor Idle and Floor Release Multi Talker.
+
+use super::call::{Decision, Interruption, Pause};
+use super::case::Fate;
+use super::exchange::{Awaited, Exchange, RequestKind, Situation, Status};
+use super::member::{Ousted, Told};
+use super::queue::Doubt;
+use super::reading::{News, concerns};
+use super::step::{Step, settle_fates};
+use super::store::Link;
+use super::talkers::Holder;
+use crate::analysis::identify::ParticipantId;
+use crate::analysis::model::{Facts, Identity, Mention, SAME_MOMENT, Timer, digest, only};
+use crate::wire::MessageType;
+
+/// Stands for the talker whom a Floor Taken names.
+pub(crate) fn talker_digest(facts: &Facts<'_>) -> u64 {
+    let Mention { user, audio } = facts.talker();
+    digest(audio.unwrap_or(0).into(), user.map_or(&[], |user| user.as_bytes()))
+}
+
+pub(super) fn announcement(step: &mut Step<'_>) {
+    let (mark, facts, news) = (step.event.mark, step.event.facts, step.reading.news);
+    if news == News::Fresh {
+        step.call().queue.drop_gone(|waiter| {
+            matches!(waiter.doubt, Some(Doubt::Idle(idle)) if !mark.is_within(idle, SAME_MOMENT))
+        });
+        let changed = match facts.message_type {
+            MessageType::FLOOR_TAKEN => taken(step),
+            MessageType::FLOOR_IDLE => idle(step),
+            _ => talker_stopped(step),
+        };
+        let Facts { message_type, essence, sequence, .. } = *facts;
+        step.call().decision =
+            Some(Decision { mark, message_type, essence, sequence, one_off: !changed });
+    }
+    let is_idle = facts.is(MessageType::FLOOR_IDLE);
+    if news != News::Stale && !facts.is(MessageType::RELEASE_MULTI_TALKER) {
+        let one_off = step.call().decision.is_some_and(|decision| decision.one_off);
+        let (decision, talker) = (step.reading.decision(mark).record, talker_digest(facts));
+        // A repeat points to the first, as all its later ones will.
+        let mark = step.reading.repeats.unwrap_or(mark);
+        let Facts { sequence, essence, .. } = *facts;
+        let is_first = step.member().told.is_none();
+        step.member().told =
+            Some(Told { mark, decision, is_idle, sequence, essence, talker, one_off, is_first });
+    }
+    end_waits(step);
+}
+
+/// Returns whether it announces a talker for the first time.
+fn taken(step: &mut Step<'_>) -> bool {
+    let (mark, facts) = (step.event.mark, step.event.facts);
+    let (newest, mut first) = find_talker(step, facts.talker(), step.event.grantee);
+    let mut named = vec![newest];
+    for mention in facts.listed_talkers() {
+        let (at, is_first) = find_talker(step, mention, None);
+        first |= is_first;
+        named.push(at);
+    }
+    let listed = named.len() > 1;
+    let call = &mut step.store.calls[step.event.call];
+    call.is_multi_talker |= named.iter().any(|&at| at != newest);
+    call.forbids_requests = facts.may_request == Some(false);
+    if !first && !listed {
+        return false;
+    }
+    call.pause.iter_mut().for_each(|pause| _ = pause.until.get_or_insert(mark));
+    let holders = call.talkers.all();
+    let replaces =
+        holders.get(newest).is_some_and(|holder| holder.who.is_none()) && !facts.shares_floor();
+    if (listed || replaces) && (0..holders.len()).any(|at| !named.contains(&at)) {
+        let omitted = (0..holders.len()).filter(|at| listed && !named.contains(at));
+        for who in omitted.filter_map(|at| holders[at].who) {
+            let member = &mut step.store.members[who];
+            if member.history().revoke.is_none() {
+                member.history_mut().ousted = Some((mark, Ousted::ByList));
+            }
+        }
+        let mut at = 0..;
+        call.talkers.change().retain(|_| at.next().is_some_and(|at| named.contains(&at)));
+        call.revoked = call.revoked.map(|(revoke, _)| (revoke, false));
+    }
+    call.taken = (call.talkers.all().len() == 1 && !facts.shares_floor()).then_some(mark);
+    first
+}
+
+/// Finds or adds a talker. Returns their place, and whether they are announced for the first time.
+fn find_talker(
+    step: &mut Step<'_>,
+    mention: Mention<'_>,
+    grantee: Option<ParticipantId>,
+) -> (usize, bool) {
+    let (event, directory, answers) = (step.event, step.directory, step.reading.answers.is_some());
+    let call = step.call();
+    let holders = || call.talkers.all().iter().enumerate();
+    // With nothing to compare, it is the talker who was granted this moment, or who is known.
+    let unopposed = |(_, holder): &(usize, &Holder)| {
+        holder.agrees(directory, mention).is_none()
+            && holder.who != Some(event.who)
+            && (event.mark.is_within(holder.since, SAME_MOMENT)
+                || mention.user.is_none() && mention.audio.is_none() && holder.announced && answers)
+    };
+    let known = (holders().find(|(_, holder)| grantee.is_some() && holder.who == grantee))
+        .or_else(|| holders().find(|(_, holder)| holder.agrees(directory, mention) == Some(true)))
+        .map(|(at, _)| at)
+        .or_else(|| only(holders().filter(unopposed).map(|(at, _)| at)));
+    let Some(at) = known else {
+        let overrides = event.facts.is_dual();
+        call.dual_floor_changed = call.dual_floor_changed.max(overrides.then_some(event.mark.at));
+        let holders = call.talkers.change();
+        holders.push(Holder { overrides, ..Holder::mentioned(mention, event.mark) });
+        return (holders.len() - 1, true);
+    };
+    let holder = &call.talkers.all()[at];
+    let first = !holder.announced;
+    let name = mention.user.filter(|_| holder.announced_as.is_none());
+    if first || name.is_some() || holder.audio.is_none() && mention.audio.is_some() {
+        let known =
+            holder.name(directory).filter(|known| name.is_some_and(|name| known.is(name))).cloned();
+        let Some(holder) = call.talkers.change().get_mut(at) else { return (at, first) };
+        holder.announced_as =
+            holder.announced_as.take().or(known).or_else(|| name.map(Identity::new));
+        (holder.audio, holder.announced) = (holder.audio.or(mention.audio), true);
+    }
+    (at, first)
+}
+
+/// Returns whether anything changed.
+fn idle(step: &mut Step<'_>) -> bool {
+    let (who, mark, facts) = (step.event.who, step.event.mark, step.event.facts);
+    let released = step.reading.answers.map(|release| release.first);
+    let call = &mut step.store.calls[step.event.call];
+    let holders = call.talkers.all();
+    let overridden = holders.iter().any(|holder| holder.overrides);
+    let changing = call.is_changing_dual_floor(mark);
+    // In dual floor, Floor Idle only says that one of two talkers is no longer heard (6.3.6).
+    if changing && !holders.is_empty() {
+        return false;
+    } else if facts.is_dual() && !call.talkers.is_free() {
+        step.remove_talkers(|holder| holder.overrides);
+        return true;
+    } else if overridden && holders.len() > 1 {
+        step.remove_talkers(|holder| !holder.overrides);
+        return true;
+    }
+    call.interruption = None;
+    for talker in holders.iter().filter_map(|holder| holder.who) {
+        let member = &mut step.store.members[talker];
+        match released.filter(|_| talker != who) {
+            _ if member.history().revoke.is_some() => {}
+            Some(release) if !call.is_multi_talker => {
+                call.interruption = Some(Interruption { idle: mark, release, talker }.into())
+            }
+            _ if call.is_multi_talker => member.history_mut().ousted = Some((mark, Ousted::ByIdle)),
+            _ => {}
+        }
+    }
+    let changed = call.pause.is_none_or(|pause| !pause.announced || pause.until.is_some());
+    step.remove_talkers(|_| true);
+    let call = step.call();
+    if !call.talkers.is_known() {
+        call.talkers.change();
+    }
+    let pause = call.pause.filter(|pause| pause.until.is_none());
+    let begins = Pause { from: mark, last_talker: None, announced: true, until: None };
+    call.pause = Some(Pause { announced: true, ..pause.unwrap_or(begins) });
+    call.revoked = None;
+    call.queue.empty(mark, true);
+    settle_fates(step.store, step.directory, step.event.call, |_, _, fate| {
+        (fate == Fate::Open).then_some(Fate::Skipped)
+    });
+    changed
+}
+
+fn talker_stopped(step: &mut Step<'_>) -> bool {
+    let (mention, directory) = (step.event.facts.talker(), step.directory);
+    step.remove_talkers(|holder| holder.agrees(directory, mention) == Some(true));
+    true
+}
+
+/// An announcement answers a Floor Release, and shows that other exchanges are over.
+fn end_waits(step: &mut Step<'_>) {
+    let (event, mut linked) = (step.event, false);
+    if let Some(request) = step.reading.answers {
+        linked = true;
+        match request.is(RequestKind::Floor) {
+            true => overtake(step, event.who, request, RequestKind::Floor),
+            false => step.answer(),
+        }
+    }
+    let on_bearer = step.directory.is_bearer(event.leg);
+    let releasers = if on_bearer && step.reading.news != News::Stale {
+        std::mem::take(&mut step.call().releasers)
+    } else {
+        Vec::new()
+    };
+    let behind =
+        step.directory.sharers(event.leg).filter(|_| step.directory.branch(event.leg).is_none());
+    for who in behind.chain(releasers).filter(|&who| who != event.who).collect::<Vec<_>>() {
+        let open = step.store.members[who].asks(RequestKind::Release).copied();
+        let release = open.filter(|open| {
+            open.status != Status::Overtaken
+                && open.is_fresh(step.timers, event.mark.at)
+                && concerns(step.store, step.directory, event, who)
+        });
+        match release {
+            // One announcement answers several users, but points back to one.
+            Some(release) if linked => {
+                step.store.link(release.first, Link::ResponseIn(event.mark.frame))
+            }
+            Some(release) => overtake(step, who, release, RequestKind::Release),
+            None => {}
+        }
+        linked |= release.is_some();
+        if !on_bearer {
+            step.store.settle(who, |open| release.is_some() && open.is(RequestKind::Release));
+        }
+        excuse_waits(step, who, release);
+    }
+    excuse_waits(
+        step,
+        event.who,
+        step.reading.answers.filter(|open| open.is(RequestKind::Release)),
+    );
+}
+
+/// Links the announcement to a request whose own answer may still follow.
+fn overtake(step: &mut Step<'_>, who: ParticipantId, request: Exchange, kind: RequestKind) {
+    step.link_answer(&request, step.event.mark, kind);
+    step.store.settle(who, |open| open.is(kind));
+    let situation = if kind == RequestKind::Floor { Situation::Busy } else { request.situation };
+    step.store.open(step.timers, who, Exchange { status: Status::Overtaken, situation, ..request });
+}
+
+fn excuse_waits(step: &mut Step<'_>, who: ParticipantId, release: Option<Exchange>) {
+    let (event, t101) = (step.event, step.timers.nanos(Timer::T101));
+    let is_idle = event.facts.is(MessageType::FLOOR_IDLE) && !event.facts.is_dual();
+    let member = &mut step.store.members[who];
+    if is_idle {
+        member.forget(|history| (history.cancelled_in, history.withdrawn_in) = (None, None));
+    }
+    if member.open.is_empty() || !concerns(step.store, step.directory, event, who) {
+        return;
+    }
+    step.store.close(who, |open| {
+        let stale_release =
+            open.is(RequestKind::Release) && !open.is_fresh(step.timers, event.mark.at);
+        let asked_before = release.is_some_and(|release| open.first.precedes(release.first));
+        stale_release
+            || open.is(RequestKind::QueuePosition) && is_idle
+            || open.is(RequestKind::Floor) && asked_before
+    });
+    step.store.excuse(who, |open| match open.awaited {
+        Awaited::Answer(RequestKind::Floor | RequestKind::QueuePosition) => {
+            event.mark.at.saturating_sub(open.last) > t101 || who != event.who
+        }
+        _ => open.is(RequestKind::Revoke),
+    });
+}

@@ -1,0 +1,167 @@
+//! What is true of one call.
+
+use super::case::Case;
+use super::exchange::{Exchange, Situation};
+use super::queue::Queue;
+use super::talkers::Talkers;
+use crate::analysis::identify::ParticipantId;
+use crate::analysis::model::{Identity, Limit, Mark, Nanos, SAME_MOMENT, SECOND};
+use crate::wire::MessageType;
+
+pub(super) const CASES: Limit = Limit { what: "recent cancel requests in a call", most: 16 };
+/// For how long messages out of order make a call's state too unsure to judge by.
+const DISORDER: Nanos = 2 * SECOND;
+
+/// The first of the announcements that say the same to everyone.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Decision {
+    pub(crate) mark: Mark,
+    pub(crate) message_type: MessageType,
+    pub(crate) essence: u64,
+    pub(crate) sequence: Option<u16>,
+    pub(crate) one_off: bool,
+}
+
+/// A stretch in which nobody held the floor.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Pause {
+    /// The message that ended the talk burst before.
+    pub(crate) from: Mark,
+    pub(crate) last_talker: Option<ParticipantId>,
+    /// Somebody was sent Floor Idle.
+    pub(crate) announced: bool,
+    pub(crate) until: Option<Mark>,
+}
+
+/// A Floor Idle that answered the Floor Release of a user who was not talking, while another was.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Interruption {
+    pub(crate) idle: Mark,
+    pub(crate) release: Mark,
+    pub(crate) talker: ParticipantId,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct CallState {
+    pub(crate) talkers: Talkers,
+    pub(crate) queue: Queue,
+    /// Talkers who have stopped most recently.
+    pub(crate) former_talkers: Vec<Identity>,
+    pub(crate) decision: Option<Decision>,
+    /// The first Floor Taken of the latest talk burst that everyone should have heard of.
+    pub(crate) taken: Option<Mark>,
+    pub(crate) pause: Option<Pause>,
+    pub(crate) interruption: Option<Box<Interruption>>,
+    pub(super) dual_floor_changed: Option<Nanos>,
+    pub(crate) had_dual_floor: bool,
+    pub(crate) is_multi_talker: bool,
+    /// The latest Floor Taken forbade requests, as in ambient listening.
+    pub(crate) forbids_requests: bool,
+    /// The latest Floor Revoke, and whether its talker still holds the floor.
+    pub(crate) revoked: Option<(Mark, bool)>,
+    /// The latest Floor Request, and the latest before it by another user.
+    pub(crate) requests: [Option<(Nanos, ParticipantId)>; 2],
+    /// Those who have lately released the floor, and may hear the answer on a bearer.
+    pub(super) releasers: Vec<ParticipantId>,
+    pub(crate) cases: Vec<Case>,
+    /// When the latest request that no longer fits in `cases` was sent.
+    pub(super) forgotten_case: Option<Nanos>,
+    /// The latest result and notification whose cancel request was not captured.
+    pub(crate) orphan_result: Option<Mark>,
+    pub(crate) orphan_notification: Option<Nanos>,
+    pub(super) latest: Nanos,
+    /// When a message last came out of order, or could not be given to a user.
+    pub(super) unsure_at: Option<Nanos>,
+}
+
+impl CallState {
+    pub(crate) fn case(&self, mark: Mark) -> Option<&Case> {
+        self.cases.iter().rfind(|case| case.mark.record == mark.record)
+    }
+
+    pub(super) fn case_mut(&mut self, mark: Mark) -> Option<&mut Case> {
+        self.cases.iter_mut().rfind(|case| case.mark.record == mark.record)
+    }
+
+    pub(super) fn add_case(&mut self, case: Case) {
+        if self.cases.len() == CASES.most {
+            self.forgotten_case = Some(self.cases.remove(0).mark.at);
+        }
+        self.cases.reserve_exact(1);
+        self.cases.push(case);
+    }
+
+    pub(crate) fn situation(&self, who: ParticipantId) -> Situation {
+        match self.talkers.all() {
+            _ if !self.talkers.is_known() => Situation::Unknown,
+            [] => Situation::Free,
+            _ if matches!(self.revoked, Some((_, true))) => Situation::Revoking,
+            [only] if only.who == Some(who) => Situation::Own,
+            _ => Situation::Busy,
+        }
+    }
+
+    /// Whether an override has begun or ended at this moment.
+    pub(crate) fn is_changing_dual_floor(&self, mark: Mark) -> bool {
+        self.dual_floor_changed.is_some_and(|at| mark.at.abs_diff(at) < SAME_MOMENT)
+    }
+
+    /// Whether a Floor Request has made the server revoke the talker, and waits for that.
+    pub(crate) fn waits_for_revoke(&self, request: &Exchange) -> bool {
+        self.revoked.is_some_and(|(revoke, _)| {
+            request.first.precedes(revoke) && revoke.is_within(request.first, SAME_MOMENT)
+        })
+    }
+
+    /// Whether what the state says at this message may be an effect of the capture's order.
+    pub(crate) fn is_unsure(&self, mark: Mark) -> bool {
+        mark.at < self.latest
+            || self.unsure_at.is_some_and(|at| mark.at.saturating_sub(at) <= DISORDER)
+    }
+
+    /// Two participants turn out to be one.
+    pub(super) fn unite(&mut self, kept: ParticipantId, gone: ParticipantId) {
+        self.queue.unite(kept, gone);
+        if self.talkers.get(gone).is_some() {
+            let both = self.talkers.get(kept).is_some();
+            let holders = self.talkers.change();
+            holders.retain(|holder| !both || holder.who != Some(gone));
+            holders
+                .iter_mut()
+                .filter(|holder| holder.who == Some(gone))
+                .for_each(|holder| holder.who = Some(kept));
+        }
+        for case in &mut self.cases {
+            let users = case.concerned.iter_mut().map(|user| &mut user.who).chain([&mut case.by]);
+            users.filter(|who| **who == gone).for_each(|who| *who = kept);
+        }
+    }
+
+    /// Takes in what turns out to be the same call. The floor stays as this one has it.
+    pub(super) fn absorb(&mut self, mut other: Self) {
+        let shares =
+            self.talkers.all().iter().any(|holder| holder.overrides) || self.is_multi_talker;
+        if !self.talkers.is_known() {
+            std::mem::swap(&mut self.talkers, &mut other.talkers);
+        } else if shares && !other.talkers.all().is_empty() {
+            self.talkers.change().splice(..0, other.talkers.all().iter().cloned());
+        }
+        self.queue.absorb(other.queue);
+        let decisions = self.decision.into_iter().chain(other.decision);
+        self.decision = decisions.max_by_key(|decision| decision.mark.at);
+        self.taken = self.taken.or(other.taken);
+        self.dual_floor_changed = self.dual_floor_changed.max(other.dual_floor_changed);
+        self.had_dual_floor |= other.had_dual_floor;
+        self.is_multi_talker |= other.is_multi_talker;
+        self.revoked = self.revoked.or(other.revoked);
+        self.releasers.append(&mut other.releasers);
+        self.releasers.truncate(CASES.most);
+        self.forgotten_case = self.forgotten_case.max(other.forgotten_case);
+        self.orphan_result = self.orphan_result.or(other.orphan_result);
+        self.orphan_notification = self.orphan_notification.max(other.orphan_notification);
+        self.unsure_at = self.unsure_at.max(other.unsure_at);
+        self.cases.append(&mut other.cases);
+        self.cases.sort_by_key(|case| case.mark.record);
+        self.cases.drain(..self.cases.len().saturating_sub(CASES.most));
+    }
+}

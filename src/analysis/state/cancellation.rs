@@ -1,0 +1,113 @@
+//! One cancellation, from request to result.
+
+use std::fmt;
+use std::time::Duration;
+
+use crate::analysis::model::Identity;
+use crate::wire::{CancelResult, Names};
+
+/// Whom a cancellation concerns.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Scope {
+    /// The users in the request's list.
+    ListedUsers = 1,
+    /// Everyone: the request has no list.
+    WholeQueue = 2,
+    /// One user, by the server's own decision.
+    ByServer = 3,
+}
+
+impl Scope {
+    pub(crate) const NAMES: Names =
+        &[(1, "listed users"), (2, "whole queue"), (3, "by the server")];
+}
+
+/// What became of a user named in a cancel request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Outcome {
+    /// The user's request was removed.
+    Removed,
+    /// The user had no request in the queue.
+    NotQueued,
+    /// The user's request was not removed.
+    NotCancelled,
+    /// The capture does not show it.
+    Unknown,
+}
+
+impl fmt::Display for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Removed => "removed",
+            Self::NotQueued => "was not queued",
+            Self::NotCancelled => "not cancelled",
+            Self::Unknown => "unknown",
+        })
+    }
+}
+
+/// A cancel request and what followed, or a cancellation by the server.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Cancellation {
+    /// The frame of the request; for the server's own cancellation, of its notification.
+    pub frame: u32,
+    /// The time of that frame.
+    pub time: Duration,
+    /// Who asked.
+    pub requester: Option<Identity>,
+    /// `None` if the request was cut short or is malformed.
+    pub scope: Option<Scope>,
+    /// The server's result.
+    pub answer: Option<Answer>,
+    /// The notifications, in capture order.
+    pub notifications: Vec<Notification>,
+    pub(super) outcomes: Box<[(Identity, Outcome)]>,
+}
+
+/// A Cancel Result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Answer {
+    /// Its frame.
+    pub frame: u32,
+    /// Its time.
+    pub time: Duration,
+    /// `None` if the field is missing.
+    pub result: Option<CancelResult>,
+}
+
+/// A Cancel Notification.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Notification {
+    /// Its frame.
+    pub frame: u32,
+    /// Its time.
+    pub time: Duration,
+    /// The number of the leg that it was sent on.
+    pub leg: u32,
+    /// Who received it.
+    pub user: Option<Identity>,
+    /// The frame of the Floor Request that it removed.
+    pub queued_request: Option<u32>,
+    /// Whether it only informs a user who was not waiting.
+    pub is_copy: bool,
+}
+
+impl Cancellation {
+    /// The server's result code.
+    pub fn result(&self) -> Option<CancelResult> {
+        self.answer?.result
+    }
+
+    /// Each user that the request named, and what became of them.
+    ///
+    /// This follows what the capture shows of the user. The result decides only where it shows
+    /// nothing.
+    pub fn outcomes(&self) -> impl Iterator<Item = (&Identity, Outcome)> {
+        self.outcomes.iter().map(|(user, outcome)| (user, *outcome))
+    }
+}

@@ -1,0 +1,191 @@
+//! Cancel requests, results and notifications (subtype 14).
+
+use super::call::CASES;
+use super::cancellation::{Answer, Notification, Scope};
+use super::case::{Case, Concerned, Fate, Target};
+use super::exchange::{Awaited, RequestKind};
+use super::queue::Doubt;
+use super::step::{Step, publish, settle_fates};
+use super::store::{Effect, Link};
+use crate::analysis::model::{Identity, Limit, Mark, Timer};
+use crate::wire::{Kind, MessageType};
+
+/// A count is one octet; only repeated lists can name more.
+const TARGETS: Limit = Limit { what: "users in one cancel request", most: 255 };
+const NOTIFICATIONS: Limit = Limit { what: "notifications for one cancel request", most: 512 };
+
+fn case(step: &mut Step<'_>, scope: Option<Scope>) -> Case {
+    let event = step.event;
+    Case {
+        mark: event.mark,
+        time: event.envelope.time,
+        by: event.who,
+        requester: None,
+        scope,
+        targets: Vec::new(),
+        situation: step.call().situation(event.who),
+        answer: None,
+        concerned: Vec::new(),
+        saw_queue: false,
+        notifications: Vec::new(),
+    }
+}
+
+pub(super) fn request(step: &mut Step<'_>) {
+    let (event, facts) = (step.event, step.event.facts);
+    let early = step.member().history().unasked.map(|(result, _)| result);
+    step.ask(RequestKind::Cancel, true, false);
+    if step.reading.repeats.is_some() {
+        let history = step.member().history_mut();
+        history.spare_results = history.spare_results.saturating_add(1);
+        return;
+    }
+    step.member().repeatable = None;
+    let scope = match facts.has(Kind::QueuedUsers) {
+        true => Some(Scope::ListedUsers),
+        false => facts.complete.then_some(Scope::WholeQueue),
+    };
+    let mut case = Case { requester: facts.requester.map(Identity::new), ..case(step, scope) };
+    let mut users = facts.message.queued_users();
+    let target = |user| Target { user: Identity::new(user), listed_in_result: false };
+    case.targets = users.by_ref().take(TARGETS.most).map(target).collect();
+    step.store.effects.extend(users.next().map(|_| Effect::Limit(TARGETS)));
+    let call = &step.store.calls[event.call];
+    let waiters =
+        call.queue.waiters().iter().filter(|waiter| !matches!(waiter.doubt, Some(Doubt::Idle(_))));
+    let waiters = waiters.map(|waiter| Concerned {
+        who: waiter.who,
+        fate: Fate::Open,
+        was_queued: waiter.doubt.is_none(),
+    });
+    case.concerned = waiters.collect();
+    let asking = call
+        .requests
+        .iter()
+        .flatten()
+        .any(|&(_, who)| step.store.members[who].asks(RequestKind::Floor).is_some());
+    let in_order =
+        early.is_none_or(|result| !result.is_later(event.mark, 0)) && !call.is_unsure(event.mark);
+    case.saw_queue = call.queue.length().is_some()
+        && !asking
+        && in_order
+        && step.directory.sees_all_waiters(event.call, event.leg);
+    step.call().add_case(case);
+    publish(step.store, step.directory, event.call, event.mark);
+}
+
+pub(super) fn result(step: &mut Step<'_>) {
+    let (event, facts) = (step.event, step.event.facts);
+    step.may_repeat();
+    step.answer();
+    let Some(request) = step.reading.case else {
+        if step.reading.repeats.is_none() {
+            let history = step.member().history_mut();
+            history.unasked = Some((event.mark, MessageType::QUEUED_FLOOR_REQUESTS));
+            history.spare_results = history.spare_results.saturating_sub(1);
+            step.call().orphan_result = Some(event.mark);
+        }
+        return;
+    };
+    let Some(case) = step.call().case_mut(request) else { return };
+    let answer =
+        Answer { frame: event.mark.frame, time: event.envelope.time, result: facts.result };
+    case.answer = Some((event.mark, answer));
+    for user in facts.message.queued_users().take(TARGETS.most) {
+        let named = case.targets.iter_mut().filter(|target| target.user.is(user));
+        named.for_each(|target| target.listed_in_result = true);
+    }
+    let promises = !case.was_refused() && case.concerned.iter().any(|user| user.fate == Fate::Open);
+    if promises {
+        let exchange = step.exchange(Awaited::Notifications, true);
+        step.open(exchange);
+    }
+    publish(step.store, step.directory, event.call, request);
+}
+
+pub(super) fn notification(step: &mut Step<'_>) {
+    let (event, reading, who) = (step.event, step.reading, step.event.who);
+    if reading.waited || step.member().history().cancelled_in.is_some() {
+        step.may_repeat();
+    }
+    if reading.repeats.is_some() {
+        return;
+    }
+    step.answer();
+    step.close(&[RequestKind::QueuePosition]);
+    let sees_queue = step.directory.sees_all_waiters(event.call, event.leg);
+    let call = step.call();
+    let to_requester =
+        reading.case.and_then(|request| call.case(request)).is_some_and(|case| case.by == who);
+    let is_copy = !reading.waited && (to_requester || sees_queue && call.queue.length().is_some());
+    call.queue.confirm_waiter(who);
+    let queued = call
+        .queue
+        .remove(who, Some(event.mark))
+        .and_then(|waiter| waiter.request)
+        .or(reading.follows);
+    if let Some(queued) = queued {
+        step.link_wait(queued);
+        step.store.link(queued, Link::CancelledIn(event.mark.frame));
+    }
+    // A user who has just asked again may be losing only the earlier request.
+    if reading.waited && step.member().asks(RequestKind::Floor).is_none() {
+        step.member().history_mut().cancelled_in = Some(event.mark);
+    } else if is_copy {
+        step.link(Link::NotificationCopy);
+    }
+    let sent = Notification {
+        frame: event.mark.frame,
+        time: event.envelope.time,
+        leg: step.directory.seat(event.leg).leg,
+        user: step.directory.name(who).cloned(),
+        queued_request: queued.map(|queued| queued.frame),
+        is_copy,
+    };
+    match reading.case {
+        Some(request) => {
+            step.link(Link::CancelRequestIn(request.frame));
+            add_notification(step, request, sent);
+        }
+        None if event.facts.has(Kind::Requester) => without_request(step),
+        None if event.facts.complete => {
+            let by_server = case(step, Some(Scope::ByServer));
+            step.call().add_case(by_server);
+            add_notification(step, event.mark, sent);
+        }
+        None => {}
+    }
+    settle_fates(step.store, step.directory, event.call, |_, other, fate| {
+        (other == who && fate == Fate::Open).then_some(Fate::Dropped)
+    });
+}
+
+fn add_notification(step: &mut Step<'_>, request: Mark, sent: Notification) {
+    let (event, was_queued) = (step.event, step.reading.waited);
+    let Some(case) = step.call().case_mut(request) else { return };
+    if case.notifications.len() == NOTIFICATIONS.most {
+        return step.store.effects.push_back(Effect::Limit(NOTIFICATIONS));
+    }
+    if !sent.is_copy {
+        case.concerned.retain(|user| user.who != event.who);
+        case.concerned.push(Concerned {
+            who: event.who,
+            fate: Fate::Notified(event.mark),
+            was_queued,
+        });
+    }
+    case.notifications.reserve_exact(1);
+    case.notifications.push((event.who, sent));
+    publish(step.store, step.directory, event.call, request);
+}
+
+fn without_request(step: &mut Step<'_>) {
+    let (now, t134) = (step.event.mark.at, step.timers.nanos(Timer::T134));
+    let call = step.call();
+    call.orphan_notification = Some(now);
+    let orphan = call.orphan_result.take().filter(|result| now.saturating_sub(result.at) <= t134);
+    let forgot = call.forgotten_case.is_some_and(|sent| now.saturating_sub(sent) <= t134);
+    // It shows that a request was made, so a result without one is the capture's fault.
+    step.store.effects.extend(orphan.map(|result| Effect::Settled(result, Awaited::Request)));
+    step.store.effects.extend(forgot.then_some(Effect::Limit(CASES)));
+}

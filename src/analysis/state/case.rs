@@ -1,0 +1,259 @@
+//! One cancel request while it can still have consequences.
+
+use std::time::Duration;
+
+use super::cancellation::{Answer, Cancellation, Notification, Outcome, Scope};
+use super::exchange::Situation;
+use crate::analysis::identify::{Directory, ParticipantId, Rank};
+use crate::analysis::model::{Identity, Mark, only};
+use crate::wire::CancelResult;
+
+#[derive(Debug)]
+pub(crate) struct Target {
+    pub(crate) user: Identity,
+    pub(crate) listed_in_result: bool,
+}
+
+/// What became of a user's queued request after the cancel request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fate {
+    /// Nothing has shown it yet.
+    Open,
+    Notified(Mark),
+    /// It ended in another way, or the user asked again.
+    Left,
+    /// It ended after the result, in a way that leaves a notification no longer due.
+    Dropped,
+    /// The server went on without it.
+    Skipped,
+    /// After the result or the notification, this message granted it or gave it a place.
+    Survived(Mark),
+}
+
+/// A user who waited when the request came, or who was notified.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Concerned {
+    pub(crate) who: ParticipantId,
+    pub(crate) fate: Fate,
+    /// The server had told the user a place in the queue.
+    pub(crate) was_queued: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct Case {
+    pub(crate) mark: Mark,
+    pub(super) time: Duration,
+    /// The requester; for the server's own cancellation, the user notified.
+    pub(crate) by: ParticipantId,
+    pub(crate) requester: Option<Identity>,
+    pub(crate) scope: Option<Scope>,
+    pub(crate) targets: Vec<Target>,
+    pub(crate) situation: Situation,
+    pub(crate) answer: Option<(Mark, Answer)>,
+    pub(crate) concerned: Vec<Concerned>,
+    /// Whether `concerned` had everyone who waited.
+    pub(crate) saw_queue: bool,
+    pub(super) notifications: Vec<(ParticipantId, Notification)>,
+}
+
+impl Case {
+    pub(crate) fn result(&self) -> Option<CancelResult> {
+        self.answer?.1.result
+    }
+
+    /// Results after which the procedure sends no notification.
+    pub(crate) fn was_refused(&self) -> bool {
+        self.result().is_some_and(is_refusal)
+    }
+
+    pub(crate) fn is_by_server(&self) -> bool {
+        self.scope == Some(Scope::ByServer)
+    }
+
+    /// Whether it came in a state in which the server discards it (6.3.4.1, 6.3.5.1).
+    pub(crate) fn has_no_procedure(&self) -> bool {
+        matches!(self.situation, Situation::Free | Situation::Revoking)
+            && self.notifications.is_empty()
+    }
+
+    pub(crate) fn is_answered_in(&self, result: Mark) -> bool {
+        self.answer.is_some_and(|(mark, _)| mark == result)
+    }
+
+    /// Whether the result claims more removals than were notified, and this unknown user may be one.
+    pub(crate) fn is_short_of_removals(&self, directory: &Directory, who: ParticipantId) -> bool {
+        self.result() == Some(CancelResult::SUCCESS)
+            && directory.name(who).is_none()
+            && self.unmatched(directory).count() > self.unnamed_removals(directory).count()
+    }
+
+    pub(crate) fn has_no_unnamed_but(&self, directory: &Directory, who: ParticipantId) -> bool {
+        self.unnamed(directory)
+            .all(|user| user.who == who || matches!(user.fate, Fate::Notified(_)))
+    }
+
+    pub(crate) fn has_notified(&self, who: ParticipantId) -> bool {
+        self.notifications.iter().any(|(user, _)| *user == who)
+    }
+
+    /// The first notification that removed a request.
+    pub(crate) fn first_removal(&self) -> Option<u32> {
+        self.notifications.iter().find(|(_, sent)| !sent.is_copy).map(|(_, sent)| sent.frame)
+    }
+
+    pub(crate) fn fate(&self, who: ParticipantId) -> Option<Fate> {
+        self.concerned.iter().find(|user| user.who == who).map(|user| user.fate)
+    }
+
+    fn target(&self, name: &Identity) -> Option<&Target> {
+        self.targets.iter().find(|target| target.user.is(name.text()))
+    }
+
+    /// Whether the request asks for this user's removal; `None` if the user's name is unknown.
+    pub(crate) fn names(&self, directory: &Directory, who: ParticipantId) -> Option<bool> {
+        match self.scope? {
+            Scope::ListedUsers => Some(self.target(directory.name(who)?).is_some()),
+            _ => Some(true),
+        }
+    }
+
+    /// Whether the result says that this user's request was removed.
+    pub(crate) fn claims_removal(&self, directory: &Directory, who: ParticipantId) -> bool {
+        let listed = directory.name(who).and_then(|name| self.target(name));
+        self.names(directory, who) == Some(true)
+            && !listed.is_some_and(|target| target.listed_in_result)
+            && self.claims_all_unlisted()
+    }
+
+    fn claims_all_unlisted(&self) -> bool {
+        match self.result() {
+            Some(CancelResult::SUCCESS | CancelResult::SOME_NOT_QUEUED) => true,
+            Some(CancelResult::SOME_NOT_REMOVED) => self.has_list(),
+            _ => false,
+        }
+    }
+
+    fn has_list(&self) -> bool {
+        self.targets.iter().any(|target| target.listed_in_result)
+    }
+
+    fn named<'a>(
+        &'a self,
+        directory: &'a Directory,
+        target: &'a Target,
+    ) -> impl Iterator<Item = &'a Concerned> {
+        let is_target = |name: &Identity| target.user.is(name.text());
+        self.concerned.iter().filter(move |user| directory.name(user.who).is_some_and(is_target))
+    }
+
+    fn unnamed<'a>(&'a self, directory: &'a Directory) -> impl Iterator<Item = &'a Concerned> {
+        self.concerned.iter().filter(|user| directory.name(user.who).is_none())
+    }
+
+    /// The targets who are not among the known users, and not in the result's list.
+    fn unmatched<'a>(&'a self, directory: &'a Directory) -> impl Iterator<Item = &'a Target> {
+        let is_open = |target: &&Target| self.named(directory, target).next().is_none();
+        self.targets.iter().filter(|target| !target.listed_in_result).filter(is_open)
+    }
+
+    fn unnamed_removals<'a>(
+        &'a self,
+        directory: &'a Directory,
+    ) -> impl Iterator<Item = &'a Concerned> {
+        self.unnamed(directory).filter(|user| matches!(user.fate, Fate::Notified(_)))
+    }
+
+    /// Whether a notification to this user is what the request asked for.
+    pub(crate) fn awaits(&self, directory: &Directory, who: ParticipantId) -> bool {
+        let notified = matches!(self.fate(who), Some(Fate::Notified(_)));
+        let names_left =
+            || self.unmatched(directory).count() > self.unnamed_removals(directory).count();
+        !notified
+            && self.names(directory, who).unwrap_or_else(|| self.scope.is_none() || names_left())
+    }
+
+    /// If one unknown user was removed and one name is left, they are the same.
+    pub(super) fn by_elimination(
+        &self,
+        directory: &Directory,
+    ) -> Option<(ParticipantId, Identity)> {
+        let removed = only(
+            self.unnamed_removals(directory).filter(|user| user.was_queued).map(|user| user.who),
+        )?;
+        Some((removed, only(self.unmatched(directory).map(|target| &target.user))?.clone()))
+    }
+
+    /// With success, a result's list names those who were not queued (Rel-17); otherwise those who
+    /// were not cancelled.
+    fn outcome(&self, directory: &Directory, target: &Target, open: usize) -> Outcome {
+        let (result, fates) =
+            (self.result(), || self.named(directory, target).map(|user| user.fate));
+        let refused = result == Some(CancelResult::NOT_AUTHORISED);
+        let not_queued =
+            matches!(result, Some(CancelResult::QUEUE_EMPTY | CancelResult::NONE_QUEUED));
+        if fates().any(|fate| matches!(fate, Fate::Survived(_))) {
+            return Outcome::NotCancelled;
+        }
+        if fates().any(|fate| matches!(fate, Fate::Notified(_))) {
+            return Outcome::Removed;
+        }
+        let (waited, removals) = (fates().next(), self.unnamed_removals(directory).count());
+        let unnamed_left = self.unnamed(directory).count() > removals;
+        match result {
+            _ if not_queued && waited == Some(Fate::Open) => Outcome::Unknown,
+            _ if not_queued => Outcome::NotQueued,
+            Some(CancelResult::SUCCESS) if target.listed_in_result => Outcome::NotQueued,
+            _ if refused || target.listed_in_result => Outcome::NotCancelled,
+            _ if matches!(waited, Some(Fate::Dropped | Fate::Skipped))
+                && self.claims_all_unlisted() =>
+            {
+                Outcome::Removed
+            }
+            _ if waited.is_some() => Outcome::Unknown,
+            _ if removals >= open => Outcome::Removed,
+            Some(CancelResult::SOME_NOT_QUEUED)
+                if open == 1 && !self.has_list() && self.first_removal().is_some() =>
+            {
+                Outcome::NotQueued
+            }
+            _ if !self.claims_all_unlisted() || unnamed_left && self.saw_queue => Outcome::Unknown,
+            _ if self.saw_queue && removals == 0 => Outcome::NotQueued,
+            Some(CancelResult::SOME_NOT_QUEUED) => Outcome::Unknown,
+            _ if self.saw_queue => Outcome::Unknown,
+            _ => Outcome::Removed,
+        }
+    }
+
+    pub(super) fn publish(&self, directory: &Directory) -> Cancellation {
+        let open = self.unmatched(directory).count();
+        let outcome =
+            |target: &Target| (target.user.clone(), self.outcome(directory, target, open));
+        let named = |(who, sent): &(ParticipantId, Notification)| Notification {
+            user: directory.name(*who).or(sent.user.as_ref()).cloned(),
+            ..sent.clone()
+        };
+        let sender = directory.name(self.by).filter(|_| !self.is_by_server());
+        Cancellation {
+            frame: self.mark.frame,
+            time: self.time,
+            requester: self.requester.as_ref().or(sender).cloned(),
+            scope: self.scope,
+            answer: self.answer.map(|(_, answer)| answer),
+            notifications: self.notifications.iter().map(named).collect(),
+            outcomes: self.targets.iter().map(outcome).collect(),
+        }
+    }
+
+    /// Whether a notified user is known, by more than elimination, not to be among the targets.
+    pub(crate) fn is_stranger(&self, directory: &Directory, who: ParticipantId) -> bool {
+        let sure = directory.ranked_name(who).is_some_and(|(_, rank)| *rank >= Rank::Moment);
+        sure && self.names(directory, who) == Some(false)
+    }
+}
+
+pub(crate) fn is_refusal(result: CancelResult) -> bool {
+    matches!(
+        result,
+        CancelResult::NOT_AUTHORISED | CancelResult::QUEUE_EMPTY | CancelResult::NONE_QUEUED
+    )
+}

@@ -1,0 +1,154 @@
+//! A message that is due something in return.
+//!
+//! No message has a transaction ID, so pairing goes by participant, type and time.
+
+use std::fmt;
+
+use crate::analysis::model::{Mark, Nanos, SAME_MOMENT, SECOND, Side, Timer, Timers};
+use crate::wire::{MessageType, Names};
+
+/// C100, C101, C104, C55 and C56.
+const TRANSMISSIONS: Nanos = 3;
+
+/// A message that is due an answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum RequestKind {
+    /// Floor Request.
+    Floor = 0,
+    /// Floor Release.
+    Release = 1,
+    /// Floor Queue Position Request.
+    QueuePosition = 2,
+    /// Floor Revoke.
+    Revoke = 3,
+    /// Cancel Request.
+    Cancel = 4,
+    /// MCPC Connect.
+    Connect = 5,
+    /// MCPC Disconnect.
+    Disconnect = 6,
+}
+
+impl RequestKind {
+    pub(crate) const NAMES: Names = &[
+        (0, "Floor Request"),
+        (1, "Floor Release"),
+        (2, "Queue Position Request"),
+        (3, "Floor Revoke"),
+        (4, "Cancel Request"),
+        (5, "Connect"),
+        (6, "Disconnect"),
+    ];
+
+    /// The timer that it starts, and the clause that says so.
+    pub(crate) fn timer(self) -> (Timer, &'static str) {
+        match self {
+            Self::Floor => (Timer::T101, "6.2.4.4"),
+            Self::Release => (Timer::T100, "6.2.4.6"),
+            Self::QueuePosition => (Timer::T104, "6.2.4.9"),
+            Self::Revoke => (Timer::T8, "6.3.5.6"),
+            Self::Cancel => (Timer::T134, "6.2.4.7.5"),
+            Self::Connect => (Timer::T55, "9"),
+            Self::Disconnect => (Timer::T56, "9"),
+        }
+    }
+}
+
+impl fmt::Display for RequestKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(Self::NAMES[*self as usize].1)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Awaited {
+    Answer(RequestKind),
+    /// The Floor Ack for a message of this type.
+    Ack(MessageType),
+    /// The same message on the participant's next hop.
+    Relay(MessageType),
+    /// The notifications that a Cancel Result has promised.
+    Notifications,
+    /// The request of an answer that stands before it in the capture. It has no deadline.
+    Request,
+    /// The Disconnect that follows a refused Connect.
+    Disconnect,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Status {
+    Waiting,
+    /// Waiting, but with no deadline.
+    Unwatched,
+    /// The wait seems to be over. An answer in flight would still be linked.
+    Excused,
+    /// An announcement ended the wait; the server's own answer may follow.
+    Overtaken,
+    /// The deadline has passed.
+    Lapsed,
+}
+
+/// How the floor stood for the sender.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Situation {
+    Unknown,
+    Free,
+    Own,
+    /// Somebody else held it.
+    Busy,
+    /// Its holder had been sent a Floor Revoke.
+    Revoking,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Exchange {
+    pub(crate) awaited: Awaited,
+    pub(crate) status: Status,
+    pub(crate) side: Side,
+    pub(crate) first: Mark,
+    pub(crate) last: Nanos,
+    pub(crate) repeats: u8,
+    pub(crate) essence: u64,
+    pub(crate) situation: Situation,
+    pub(crate) priority: Option<u8>,
+    pub(crate) pre_emptive: bool,
+}
+
+impl Exchange {
+    pub(crate) fn is(&self, kind: RequestKind) -> bool {
+        self.awaited == Awaited::Answer(kind)
+    }
+
+    pub(crate) fn was_busy(&self) -> bool {
+        matches!(self.situation, Situation::Busy | Situation::Revoking)
+    }
+
+    pub(crate) fn deadline(&self, timers: &Timers) -> Nanos {
+        match self.awaited {
+            Awaited::Ack(_) => self.last + timers.nanos(Timer::AckTimeout),
+            Awaited::Relay(_) | Awaited::Request => self.last + SAME_MOMENT,
+            Awaited::Disconnect => self.last + timers.nanos(Timer::T56),
+            Awaited::Answer(RequestKind::Cancel) | Awaited::Notifications => {
+                self.last + timers.nanos(Timer::T134)
+            }
+            Awaited::Answer(kind) => {
+                let timer = timers.nanos(kind.timer().0);
+                (self.first.at + TRANSMISSIONS * timer).max(self.last + timer)
+            }
+        }
+    }
+
+    /// Whether a message at `now` can still be taken for the answer.
+    pub(crate) fn is_fresh(&self, timers: &Timers, now: Nanos) -> bool {
+        let patience = match (self.awaited, self.status) {
+            (Awaited::Answer(RequestKind::Cancel), _) => 60 * SECOND + timers.nanos(Timer::T134),
+            (Awaited::Answer(RequestKind::Floor), Status::Waiting | Status::Lapsed)
+            | (Awaited::Answer(RequestKind::Revoke), _) => 10 * timers.nanos(Timer::T101),
+            // Floor Taken and Floor Idle also come unasked, so a late one is no answer.
+            (Awaited::Answer(kind), _) => timers.repeat_gap(kind.timer().0),
+            _ => 5 * timers.nanos(Timer::AckTimeout),
+        };
+        now.saturating_sub(self.last) <= patience
+    }
+}

@@ -1,0 +1,139 @@
+//! What is true of one participant: what is open, and what the server last told them.
+
+use super::exchange::{Awaited, Exchange, RequestKind};
+use crate::analysis::model::{Mark, Nanos};
+use crate::wire::{Indicator, MessageType};
+
+/// A Floor Taken or Floor Idle.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Told {
+    pub(crate) mark: Mark,
+    /// The record of the first message of the same decision.
+    pub(crate) decision: u32,
+    pub(crate) is_idle: bool,
+    pub(crate) sequence: Option<u16>,
+    pub(crate) essence: u64,
+    /// Stands for the talker whom it names.
+    pub(crate) talker: u64,
+    /// It only confirmed what everyone knew.
+    pub(crate) one_off: bool,
+    /// The user was told nothing before.
+    pub(crate) is_first: bool,
+}
+
+/// A message that may be sent again, although nothing waits for an answer to it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Repeatable {
+    pub(crate) first: Mark,
+    pub(crate) last: Nanos,
+    pub(crate) message_type: MessageType,
+    pub(crate) essence: u64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Grant {
+    pub(crate) mark: Mark,
+    pub(crate) duration: Option<u16>,
+    pub(crate) indicator: Indicator,
+    pub(crate) audio: Option<u32>,
+    /// That of its header.
+    pub(crate) ssrc: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Revoke {
+    pub(crate) mark: Mark,
+    pub(crate) cause: Option<u16>,
+    pub(crate) indicator: Indicator,
+}
+
+/// How the server took the floor from a talker who had neither released it nor been revoked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Ousted {
+    /// It granted another user's request at once.
+    ByGrant,
+    /// It sent Floor Idle while the user was one of several talkers.
+    ByIdle,
+    /// It left the user out of the list of talkers.
+    ByList,
+}
+
+/// What happens to few participants.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct History {
+    /// The notification that cancelled the user's request, until the user asks again.
+    pub(crate) cancelled_in: Option<Mark>,
+    /// The Floor Release that withdrew a queued request, until the user asks again.
+    pub(crate) withdrawn_in: Option<Mark>,
+    pub(crate) ousted: Option<(Mark, Ousted)>,
+    /// Until the user releases the floor.
+    pub(crate) revoke: Option<Revoke>,
+    /// The latest answer that no captured request explains.
+    pub(crate) unasked: Option<(Mark, MessageType)>,
+    /// The latest Floor Ack that fits no message, and the type that it names.
+    pub(crate) stray_ack: Option<(Mark, MessageType)>,
+    /// The latest refusal while the floor seemed free.
+    pub(crate) refused_in: Option<Mark>,
+    /// The Connect of the session in use, and a digest of its identity.
+    pub(crate) connected: Option<(Mark, u64)>,
+    /// Repeated cancel requests, each of which may draw a result of its own.
+    pub(crate) spare_results: u8,
+}
+
+static NO_HISTORY: History = History {
+    cancelled_in: None,
+    withdrawn_in: None,
+    ousted: None,
+    revoke: None,
+    unasked: None,
+    stray_ack: None,
+    refused_in: None,
+    connected: None,
+    spare_results: 0,
+};
+
+#[derive(Debug, Default)]
+pub(crate) struct Member {
+    pub(crate) open: Vec<Exchange>,
+    pub(crate) told: Option<Told>,
+    pub(crate) repeatable: Option<Repeatable>,
+    /// The first Floor Granted of the user's latest talk burst.
+    pub(crate) grant: Option<Grant>,
+    /// The first and the latest of an unbroken run of Floor Release messages.
+    pub(crate) releases: Option<(Mark, Nanos)>,
+    history: Option<Box<History>>,
+}
+
+impl Member {
+    pub(crate) fn history(&self) -> &History {
+        self.history.as_deref().unwrap_or(&NO_HISTORY)
+    }
+
+    pub(super) fn history_mut(&mut self) -> &mut History {
+        self.history.get_or_insert_default()
+    }
+
+    /// For changes that only take away.
+    pub(super) fn forget(&mut self, change: impl FnOnce(&mut History)) {
+        self.history.as_deref_mut().map(change);
+    }
+
+    pub(crate) fn newest(&self, awaited: Awaited) -> Option<&Exchange> {
+        self.open.iter().rfind(|open| open.awaited == awaited)
+    }
+
+    pub(crate) fn asks(&self, kind: RequestKind) -> Option<&Exchange> {
+        self.newest(Awaited::Answer(kind))
+    }
+
+    /// Takes over what is known under another of the user's legs.
+    pub(super) fn absorb(&mut self, other: Self) {
+        self.open.extend(other.open);
+        self.open.sort_by_key(|open| open.first.record);
+        self.told = self.told.into_iter().chain(other.told).max_by_key(|told| told.mark.at);
+        self.grant = self.grant.into_iter().chain(other.grant).max_by_key(|grant| grant.mark.at);
+        self.repeatable = self.repeatable.or(other.repeatable);
+        self.releases = self.releases.or(other.releases);
+        self.history = self.history.take().or(other.history);
+    }
+}

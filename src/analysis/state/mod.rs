@@ -1,0 +1,242 @@
+//! Stage 2: what is true in each call now? It links messages, and reports nothing.
+
+mod acks;
+mod announcements;
+mod call;
+mod cancellation;
+mod cancels;
+mod case;
+mod exchange;
+mod member;
+mod off_network;
+mod queue;
+mod reading;
+mod requests;
+mod step;
+mod store;
+mod talkers;
+
+use std::sync::Arc;
+
+pub use cancellation::{Answer, Cancellation, Notification, Outcome, Scope};
+pub use exchange::RequestKind;
+pub use talkers::{Floor, Talker};
+
+pub(crate) use announcements::talker_digest;
+pub(crate) use call::CallState;
+pub(crate) use case::{Case, Fate, is_refusal};
+pub(crate) use exchange::{Awaited, Exchange, Situation, Status};
+pub(crate) use member::{Grant, Member, Ousted, Told};
+pub(crate) use queue::Doubt;
+pub(crate) use reading::{News, Reading};
+pub(crate) use store::{Effect, Link};
+pub(crate) use talkers::Snapshot;
+
+use super::identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
+use super::model::{Mark, Nanos, SECOND, Side, Timers};
+use crate::wire::{MessageType, Protocol, Purpose};
+use step::Step;
+use store::Store;
+
+const RELAYS_KEPT_FOR: Nanos = 60 * SECOND;
+
+/// The talkers, queues, open requests and deadlines of all calls.
+#[derive(Debug, Default)]
+pub(crate) struct State {
+    store: Store,
+}
+
+impl State {
+    pub(crate) fn member(&self, who: ParticipantId) -> &Member {
+        &self.store.members[who]
+    }
+
+    pub(crate) fn call(&self, call: CallId) -> &CallState {
+        &self.store.calls[call]
+    }
+
+    pub(crate) fn read(
+        &self,
+        directory: &Directory,
+        timers: &Timers,
+        event: &Event<'_>,
+    ) -> Reading {
+        reading::Reader { store: &self.store, directory, timers, event }.read()
+    }
+
+    pub(crate) fn apply(
+        &mut self,
+        directory: &Directory,
+        timers: &Timers,
+        event: &Event<'_>,
+        reading: &Reading,
+    ) {
+        let step = &mut Step { store: &mut self.store, directory, timers, event, reading };
+        if let Some(first) = reading.repeats {
+            step.link(Link::RetransmissionOf(first.frame));
+        }
+        match event.standing {
+            Standing::New => on_network(step),
+            Standing::OffNetwork => off_network::apply(step),
+            Standing::Multicast => step.call().unsure_at = Some(event.mark.at),
+            Standing::Again(Seen::Relay(first)) => step.store.settle(event.who, |open| {
+                matches!(open.awaited, Awaited::Relay(_))
+                    && open.side == event.side
+                    && !first.precedes(open.first)
+                    && (open.first == first || open.status == Status::Unwatched)
+            }),
+            Standing::Again(Seen::Duplicate(_)) | Standing::Misdirected => {}
+        }
+    }
+
+    /// The floor and the length of the queue after a message.
+    pub(crate) fn shown(
+        &mut self,
+        directory: &Directory,
+        event: &Event<'_>,
+    ) -> (Option<Arc<Snapshot>>, Option<usize>) {
+        let call = &mut self.store.calls[event.call];
+        let corrections = call.queue.corrections.drain(..);
+        self.store
+            .effects
+            .extend(corrections.map(|(mark, length)| Effect::QueueLength(mark, length)));
+        let counted = directory
+            .sees_all_waiters(event.call, event.leg)
+            .then(|| call.queue.length_on(event.mark));
+        let proven = call.queue.proof.filter(|&(record, _)| record == event.mark.record);
+        (call.talkers.snapshot(directory), proven.map(|(_, length)| length).or(counted.flatten()))
+    }
+
+    #[inline]
+    pub(crate) fn has_deadline_before(&self, now: Nanos) -> bool {
+        self.store.has_deadline_before(now)
+    }
+
+    /// The next exchange whose deadline has passed.
+    pub(crate) fn next_lapsed(
+        &mut self,
+        timers: &Timers,
+        now: Nanos,
+    ) -> Option<(ParticipantId, Exchange)> {
+        self.store.next_due(timers, now, Status::Lapsed)
+    }
+
+    /// The users whom a result claimed to have removed, and who were not notified, may or may not wait.
+    pub(crate) fn lapse(&mut self, directory: &Directory, who: ParticipantId, exchange: &Exchange) {
+        let Some(call) =
+            directory.call_of(who).filter(|_| exchange.awaited == Awaited::Notifications)
+        else {
+            return;
+        };
+        let call = &mut self.store.calls[call];
+        let Some(case) = call.cases.iter().find(|case| case.is_answered_in(exchange.first)) else {
+            return;
+        };
+        for user in case.concerned.iter().filter(|user| user.fate == Fate::Open) {
+            if case.claims_removal(directory, user.who)
+                || case.is_short_of_removals(directory, user.who)
+            {
+                call.queue.doubt(user.who);
+            }
+        }
+    }
+
+    /// The clock has stepped, so no running timer can be judged. Returns the messages concerned.
+    pub(crate) fn void_deadlines(&mut self, timers: &Timers) -> Vec<Mark> {
+        let voided =
+            std::iter::from_fn(|| self.store.next_due(timers, Nanos::MAX, Status::Excused));
+        voided.map(|(_, exchange)| exchange.first).collect()
+    }
+
+    /// Follows what the first stage has found out about calls and participants.
+    pub(crate) fn follow(
+        &mut self,
+        directory: &Directory,
+        timers: &Timers,
+        change: Change,
+        mark: Mark,
+    ) {
+        let store = &mut self.store;
+        match change {
+            Change::SameCall { kept, gone, current } => {
+                let mut call = store.calls.take(current);
+                call.absorb(store.calls.take(if current == kept { gone } else { kept }));
+                store.calls[kept] = call;
+            }
+            Change::SameParticipant { kept, gone, call } => {
+                let other = store.members.take(gone);
+                other.open.iter().for_each(|open| store.watch(timers, kept, open));
+                store.members[kept].absorb(other);
+                store.calls[call].unite(kept, gone);
+            }
+            Change::Left { who, call, forgotten } => {
+                let state = &mut store.calls[call];
+                state.queue.remove(who, Some(mark));
+                step::stop_talking(state, directory, mark, |holder| holder.who == Some(who));
+                let before = store.members.take(who);
+                if !forgotten {
+                    store.members[who].open = before.open;
+                }
+            }
+            Change::CallForgotten(call) => drop(store.calls.take(call)),
+            Change::Named(who) => {
+                let Some(call) = directory.call_of(who) else { return };
+                let concerns = |case: &&Case| case.by == who || case.fate(who).is_some();
+                let cases: Vec<Mark> =
+                    store.calls[call].cases.iter().filter(concerns).map(|case| case.mark).collect();
+                cases
+                    .into_iter()
+                    .for_each(|request| step::publish(store, directory, call, request));
+            }
+            Change::Copy { copy, who, .. } => store.settle(who, |open| open.first == copy),
+            Change::Limit(_) => {}
+        }
+    }
+
+    pub(crate) fn next_effect(&mut self) -> Option<Effect> {
+        self.store.effects.pop_front()
+    }
+}
+
+fn on_network(step: &mut Step<'_>) {
+    let (event, facts) = (step.event, step.event.facts);
+    let call = step.call();
+    if event.mark.at < call.latest {
+        call.unsure_at = Some(call.latest);
+    }
+    call.latest = call.latest.max(event.mark.at);
+    call.had_dual_floor |= facts.is_dual();
+    call.is_multi_talker |= facts.is_multi() && event.side == Side::Server;
+    match facts.message_type {
+        MessageType::FLOOR_REQUEST => requests::request(step),
+        MessageType::FLOOR_GRANTED => requests::granted(step),
+        MessageType::FLOOR_DENY => requests::deny(step),
+        MessageType::FLOOR_RELEASE => requests::release(step),
+        MessageType::FLOOR_REVOKE => requests::revoke(step),
+        MessageType::QUEUE_POSITION_REQUEST => requests::position_request(step),
+        MessageType::QUEUE_POSITION_INFO => requests::position_info(step),
+        MessageType::FLOOR_ACK => acks::floor_ack(step),
+        MessageType::CONNECT => acks::connect(step),
+        MessageType::DISCONNECT => acks::disconnect(step),
+        MessageType::ACKNOWLEDGE => acks::acknowledge(step),
+        _ if facts.is_announcement() => announcements::announcement(step),
+        _ if facts.is_cancel(Purpose::REQUEST) => cancels::request(step),
+        _ if facts.is_cancel(Purpose::RESULT) => cancels::result(step),
+        _ if facts.is_cancel(Purpose::NOTIFICATION) => cancels::notification(step),
+        MessageType::QUEUED_FLOOR_REQUESTS => step.call().unsure_at = Some(event.mark.at),
+        _ => {}
+    }
+    acks::await_ack(step);
+    let passes =
+        facts.message_type.protocol() == Protocol::Mcpt && !facts.is(MessageType::FLOOR_ACK);
+    if passes && step.directory.has_next_hop(event.leg, event.side) {
+        // An announcement may go on by MBMS, so only a later one on this path shows that it did not.
+        let exchange = step.exchange(Awaited::Relay(facts.message_type), !facts.is_announcement());
+        step.store.settle(event.who, |open| {
+            open.status == Status::Unwatched
+                && matches!(open.awaited, Awaited::Relay(_))
+                && !open.first.is_within(event.mark, RELAYS_KEPT_FOR)
+        });
+        step.open(exchange);
+    }
+}

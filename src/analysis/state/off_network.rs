@@ -1,0 +1,57 @@
+//! Floor control without a server (clause 7): everyone hears everything and the talker arbitrates.
+//!
+//! Silence is a normal answer there and radio loss is common, so nothing has a deadline.
+
+use super::exchange::RequestKind;
+use super::requests::{let_go, take_floor};
+use super::step::Step;
+use crate::wire::{MessageType, QueuePosition};
+
+/// The event's participant is the user whom the message names.
+pub(super) fn apply(step: &mut Step<'_>) {
+    let (who, mark, facts) = (step.event.who, step.event.mark, step.event.facts);
+    if step.directory.branch(step.event.leg).is_none() {
+        return;
+    }
+    step.answer();
+    match facts.message_type {
+        MessageType::FLOOR_REQUEST => step.ask(RequestKind::Floor, false, false),
+        MessageType::QUEUE_POSITION_REQUEST => step.ask(RequestKind::QueuePosition, false, false),
+        MessageType::FLOOR_GRANTED | MessageType::FLOOR_TAKEN => floor_changes_hands(step),
+        MessageType::FLOOR_DENY => drop(step.call().queue.remove(who, Some(mark))),
+        MessageType::QUEUE_POSITION_INFO if facts.gives_place() => {
+            let request = step.reading.request().map(|request| request.first);
+            step.call().queue.place(who, (QueuePosition::WITHHELD, 0), (request, mark));
+        }
+        MessageType::FLOOR_RELEASE => {
+            step.store.close(who, |_| true);
+            let_go(step);
+        }
+        _ => {}
+    }
+}
+
+fn floor_changes_hands(step: &mut Step<'_>) {
+    let (who, mark, facts) = (step.event.who, step.event.mark, step.event.facts);
+    // With Floor Taken, nobody has answered and the requester takes the floor itself.
+    step.store.close(who, |_| true);
+    step.may_repeat();
+    if step.reading.repeats.is_some() {
+        return;
+    }
+    if let Some(request) =
+        step.call().queue.serve(who, mark, false).and_then(|waiter| waiter.request)
+    {
+        step.link_wait(request);
+    }
+    take_floor(step, false);
+    let queue = &mut step.call().queue;
+    match facts.queue_size.map(usize::from) {
+        Some(size @ 1..) => {
+            (queue.complete, queue.proof) =
+                (queue.waiters().len() == size, Some((mark.record, size)))
+        }
+        _ if facts.complete => queue.empty(mark, false),
+        _ => {}
+    }
+}

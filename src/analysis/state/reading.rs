@@ -1,0 +1,350 @@
+//! What a message means in the state as it was: what it answers or repeats. It changes nothing.
+
+use super::call::CallState;
+use super::case::Case;
+use super::exchange::{Awaited, Exchange, RequestKind, Status};
+use super::member::Member;
+use super::queue::Doubt;
+use super::store::Store;
+use crate::analysis::identify::{Directory, Event, ParticipantId, Standing};
+use crate::analysis::model::{
+    Facts, MILLISECOND, Mark, Nanos, SAME_MOMENT, SECOND, Timer, Timers, only,
+};
+use crate::wire::{MessageType, Purpose};
+
+/// What an announcement adds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum News {
+    /// It is the first of a decision.
+    #[default]
+    Fresh,
+    /// It tells one more user of the decision that this message began.
+    Echo(Mark),
+    /// It is a repeat, or was overtaken on its way.
+    Stale,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Reading {
+    /// The request that it answers.
+    pub(crate) answers: Option<Exchange>,
+    /// A Floor Request that was answered before, in a packet that the capture lost.
+    pub(crate) follows: Option<Mark>,
+    /// The first transmission, if it is a repeat.
+    pub(crate) repeats: Option<Mark>,
+    pub(crate) acknowledges: Option<(ParticipantId, Exchange)>,
+    pub(crate) news: News,
+    /// The cancel request that a result or notification belongs to.
+    pub(crate) case: Option<Mark>,
+    /// On a notification: the user was in the queue, or had just asked.
+    pub(crate) waited: bool,
+}
+
+impl Reading {
+    /// The Floor Request that it answers.
+    pub(crate) fn request(&self) -> Option<&Exchange> {
+        self.answers.as_ref().filter(|open| open.is(RequestKind::Floor))
+    }
+
+    /// The first message of the decision that an announcement at `mark` belongs to.
+    pub(crate) fn decision(&self, mark: Mark) -> Mark {
+        if let News::Echo(first) = self.news { first } else { mark }
+    }
+}
+
+/// The kind of request that a message is.
+pub(super) fn request_kind(facts: &Facts<'_>) -> Option<RequestKind> {
+    Some(match facts.message_type {
+        MessageType::FLOOR_REQUEST => RequestKind::Floor,
+        MessageType::FLOOR_RELEASE => RequestKind::Release,
+        MessageType::QUEUE_POSITION_REQUEST => RequestKind::QueuePosition,
+        MessageType::FLOOR_REVOKE => RequestKind::Revoke,
+        MessageType::CONNECT => RequestKind::Connect,
+        MessageType::DISCONNECT => RequestKind::Disconnect,
+        _ => return facts.is_cancel(Purpose::REQUEST).then_some(RequestKind::Cancel),
+    })
+}
+
+pub(super) struct Reader<'a> {
+    pub(super) store: &'a Store,
+    pub(super) directory: &'a Directory,
+    pub(super) timers: &'a Timers,
+    pub(super) event: &'a Event<'a>,
+}
+
+impl Reader<'_> {
+    fn member(&self) -> &Member {
+        &self.store.members[self.event.who]
+    }
+
+    fn call(&self) -> &CallState {
+        &self.store.calls[self.event.call]
+    }
+
+    fn age(&self, at: Nanos) -> Nanos {
+        self.event.mark.at.saturating_sub(at)
+    }
+
+    fn fresh(&self, kind: RequestKind) -> Option<Exchange> {
+        self.member()
+            .asks(kind)
+            .filter(|open| open.is_fresh(self.timers, self.event.mark.at))
+            .copied()
+    }
+
+    pub(super) fn read(&self) -> Reading {
+        let (facts, mut reading) = (self.event.facts, Reading::default());
+        if !matches!(self.event.standing, Standing::New | Standing::OffNetwork) {
+            return reading;
+        }
+        reading.repeats = request_kind(facts).and_then(|kind| self.repeated_request(kind));
+        match facts.message_type {
+            MessageType::FLOOR_GRANTED => {
+                self.relate_to_request(&mut reading);
+                let unasked = reading.answers.is_none() && reading.follows.is_none();
+                reading.repeats = self.repeated_grant().filter(|_| unasked);
+            }
+            MessageType::FLOOR_DENY => self.relate_to_request(&mut reading),
+            MessageType::QUEUE_POSITION_INFO => match self.fresh(RequestKind::QueuePosition) {
+                None => self.relate_to_request(&mut reading),
+                asked => reading.answers = asked,
+            },
+            MessageType::FLOOR_RELEASE => reading.answers = self.fresh(RequestKind::Revoke),
+            MessageType::FLOOR_TAKEN if self.event.standing == Standing::OffNetwork => {
+                reading.repeats = self.repeated_grant()
+            }
+            MessageType::FLOOR_ACK => reading.acknowledges = self.acknowledged(),
+            MessageType::ACKNOWLEDGE => {
+                // It does not say what it answers, so it takes the latest.
+                let open =
+                    [RequestKind::Connect, RequestKind::Disconnect].map(|kind| self.fresh(kind));
+                reading.answers = open.into_iter().flatten().max_by_key(|open| open.first.at);
+            }
+            _ if facts.is_announcement() => self.announcement(&mut reading),
+            _ if facts.is_cancel(Purpose::RESULT) => {
+                reading.answers = self.request_of_result();
+                reading.case = reading.answers.map(|request| request.first);
+                reading.repeats = self.same_again(Timer::T134).filter(|_| reading.case.is_none());
+            }
+            _ if facts.is_cancel(Purpose::NOTIFICATION) => self.notification(&mut reading),
+            _ => {}
+        }
+        reading
+    }
+
+    fn repeated_request(&self, kind: RequestKind) -> Option<Mark> {
+        // A Floor Request may carry a newer location; these two are repeated unchanged.
+        let must_match = matches!(kind, RequestKind::Cancel | RequestKind::Connect);
+        let repeated = self.member().open.iter().rfind(|open| {
+            open.is(kind)
+                && self.age(open.last) <= self.timers.repeat_gap(kind.timer().0)
+                && match open.status {
+                    Status::Waiting | Status::Unwatched => true,
+                    Status::Excused => kind != RequestKind::Floor,
+                    Status::Lapsed => kind != RequestKind::Cancel,
+                    Status::Overtaken => kind == RequestKind::Release,
+                }
+                && (!must_match || open.essence == self.event.facts.essence)
+        });
+        repeated.map(|open| open.first)
+    }
+
+    /// A repeat may lack fields of the first (6.3.4.4.9), but has no other audio SSRC.
+    fn repeated_grant(&self) -> Option<Mark> {
+        let facts = self.event.facts;
+        let holder = self.call().talkers.get(self.event.who)?;
+        let sent = self.member().repeatable.filter(|sent| facts.is(sent.message_type))?;
+        let same_burst = facts.audio.is_none() || facts.audio == holder.audio;
+        (same_burst && self.age(sent.last) <= self.timers.repeat_gap(Timer::T20))
+            .then_some(sent.first)
+    }
+
+    fn same_again(&self, timer: Timer) -> Option<Mark> {
+        let sent =
+            self.member().repeatable.filter(|sent| sent.essence == self.event.facts.essence)?;
+        (self.age(sent.last) <= self.timers.nanos(timer)).then_some(sent.first)
+    }
+
+    fn relate_to_request(&self, reading: &mut Reading) {
+        let on_network = self.event.standing == Standing::New;
+        match self.member().asks(RequestKind::Floor) {
+            Some(open) if on_network && self.was_answered_unseen(open) => {
+                reading.follows = Some(open.first)
+            }
+            _ => reading.answers = self.fresh(RequestKind::Floor),
+        }
+    }
+
+    /// A client that asked while another talked, and then did not ask again, was told to wait.
+    fn was_answered_unseen(&self, request: &Exchange) -> bool {
+        let (call, facts) = (self.call(), self.event.facts);
+        let pre_empted = call.revoked.is_some_and(|(revoke, _)| {
+            revoke.at >= request.first.at
+                && (request.pre_emptive || revoke.is_within(request.first, SAME_MOMENT))
+        });
+        // A turn can also end without a Floor Release, when the talker falls silent.
+        let jumps_queue = request.pre_emptive || facts.shares_floor();
+        let from_queue =
+            facts.is(MessageType::FLOOR_GRANTED) && (call.talkers.is_free() || !jumps_queue);
+        let patience = if from_queue { Timer::MaxAccessTime } else { Timer::T101 };
+        request.was_busy()
+            && request.repeats == 0
+            && !(pre_empted && request.is_fresh(self.timers, self.event.mark.at))
+            && self.age(request.first.at) > self.timers.nanos(patience)
+    }
+
+    fn acknowledged(&self) -> Option<(ParticipantId, Exchange)> {
+        let (event, awaited) = (self.event, Awaited::Ack(self.event.facts.acked?));
+        let open = |who: ParticipantId| {
+            let open =
+                self.store.members[who].newest(awaited).filter(|open| open.side != event.side);
+            open.map(|open| (who, *open))
+        };
+        // One end may leave Track Info out.
+        let sharer = || only(self.directory.sharers(event.leg).filter(|&who| open(who).is_some()));
+        open(event.who).or_else(|| open(sharer()?))
+    }
+
+    fn announcement(&self, reading: &mut Reading) {
+        let (facts, told) = (self.event.facts, self.member().told);
+        let recent = told.filter(|told| self.age(told.mark.at) < 60 * SECOND);
+        if let Some((told, (before, now))) =
+            recent.and_then(|told| Some((told, told.sequence.zip(facts.sequence)?)))
+        {
+            let close = self.age(told.mark.at) < SAME_MOMENT;
+            if now == before && told.essence == facts.essence {
+                reading.repeats = Some(told.mark);
+            }
+            if close && (reading.repeats.is_some() || (1..8).contains(&before.wrapping_sub(now))) {
+                reading.news = News::Stale;
+            }
+        }
+        let decision = self.call().decision.filter(|decision| {
+            // Each user may have a counter of their own.
+            let numbered = facts.sequence.is_some() && decision.sequence == facts.sequence;
+            let window = if numbered { SAME_MOMENT } else { 250 * MILLISECOND };
+            decision.essence == facts.essence
+                && self.age(decision.mark.at) < window
+                && told.is_none_or(|told| told.decision != decision.mark.record)
+                && (numbered || self.call().talkers.all().iter().all(|holder| holder.announced))
+        });
+        if let Some(decision) = decision.filter(|_| reading.news == News::Fresh) {
+            reading.news = News::Echo(decision.mark);
+        }
+        reading.answers = self
+            .fresh(RequestKind::Release)
+            .filter(|_| concerns(self.store, self.directory, self.event, self.event.who));
+        if reading.answers.is_none() && facts.is(MessageType::FLOOR_TAKEN) {
+            // Floor Taken ends the client's wait, unless its request pre-empts (6.2.4.4).
+            let pre_empts = |open: &Exchange| {
+                open.pre_emptive
+                    || self.call().revoked.is_some_and(|(revoke, _)| open.first.precedes(revoke))
+            };
+            reading.answers = self.member().asks(RequestKind::Floor).copied().filter(|open| {
+                open.status == Status::Waiting
+                    && !pre_empts(open)
+                    && self.age(open.last) <= self.timers.nanos(Timer::T101)
+            });
+        }
+    }
+
+    /// Results come in the order of their requests; one whose timer has expired comes last.
+    fn request_of_result(&self) -> Option<Exchange> {
+        let open = &self.member().open;
+        let mut candidates = (0..open.len()).filter(|&at| {
+            open[at].is(RequestKind::Cancel) && open[at].is_fresh(self.timers, self.event.mark.at)
+        });
+        let acted_on = |later: &Exchange| {
+            self.call().case(later.first).is_some_and(|case| !case.notifications.is_empty())
+        };
+        // If the server has acted on an old request or a later one, the capture lost its result.
+        let settled = |at: usize| {
+            self.age(open[at].first.at) > self.timers.nanos(Timer::MaxAccessTime)
+                && open[at..].iter().any(acted_on)
+        };
+        // The server drops a request for which it has no procedure.
+        let dropped =
+            |at: usize| self.call().case(open[at].first).is_some_and(Case::has_no_procedure);
+        let in_time =
+            |&at: &usize| open[at].status == Status::Waiting && !settled(at) && !dropped(at);
+        candidates.clone().find(in_time).or_else(|| candidates.next_back()).map(|at| open[at])
+    }
+
+    fn notification(&self, reading: &mut Reading) {
+        let (who, call) = (self.event.who, self.call());
+        // If the Queue Position Info was lost, the request still looks open.
+        let asked = self
+            .member()
+            .asks(RequestKind::Floor)
+            .filter(|open| open.was_busy() && open.repeats == 0);
+        let queued =
+            call.queue.get(who).filter(|waiter| !matches!(waiter.doubt, Some(Doubt::Idle(_))));
+        reading.follows = asked.filter(|_| queued.is_none()).map(|open| open.first);
+        reading.waited = queued.is_some() || asked.is_some();
+        // A dispatcher gets the same octets for each user removed, so only a removed user's can repeat.
+        if !reading.waited && self.member().history().cancelled_in.is_some() {
+            reading.repeats = self.same_again(Timer::T134);
+        }
+        let since = queued.map(|waiter| waiter.request.unwrap_or(waiter.since));
+        let fits = || {
+            call.cases
+                .iter()
+                .filter_map(|case| Some((self.fit(case, since, reading.waited)?, case.mark)))
+        };
+        let best = fits().map(|(fit, _)| fit).max();
+        reading.case = only(fits().filter(|&(fit, _)| Some(fit) == best).map(|(_, mark)| mark));
+    }
+
+    /// How well a cancel request explains a notification: more is better.
+    fn fit(&self, case: &Case, queued: Option<Mark>, waited: bool) -> Option<u8> {
+        let (who, requester) = (self.event.who, self.event.facts.requester?);
+        let (t134, age) = (self.timers.nanos(Timer::T134), self.age(case.mark.at));
+        let answer = case.answer.map(|(mark, _)| mark);
+        if age > 5 * t134
+            || case.is_by_server()
+            || answer.is_some_and(|answer| self.age(answer.at) > t134)
+            || answer.zip(queued).is_some_and(|(answer, queued)| answer.precedes(queued))
+        {
+            return None;
+        }
+        let sender = case.requester.as_ref().or(self.directory.name(case.by));
+        let same_requester = sender.is_some_and(|known| known.is(requester));
+        let (awaited, recent) = (case.awaits(self.directory, who), age <= t134);
+        let open = recent && answer.is_none();
+        let just_answered =
+            answer.is_some_and(|answer| self.age(answer.at) < SAME_MOMENT) && !case.was_refused();
+        let own_name = self
+            .directory
+            .name(who)
+            .into_iter()
+            .chain(case.targets.iter().map(|t| &t.user))
+            .any(|name| name.is(requester));
+        let plausible = match (same_requester, awaited) {
+            (true, false) if waited => (open || just_answered) && case.fate(who).is_some(),
+            (true, _) => true,
+            (false, _) => {
+                awaited && waited && (open || just_answered && (own_name || sender.is_none()))
+            }
+        };
+        let names_user = awaited && !case.targets.is_empty() && self.directory.name(who).is_some();
+        let weightiest_first =
+            [same_requester, awaited, !case.was_refused(), recent, names_user, open];
+        plausible
+            .then(|| weightiest_first.into_iter().fold(0, |fit, holds| fit << 1 | u8::from(holds)))
+    }
+}
+
+/// Whether an announcement can be the answer to this user's Floor Release.
+pub(super) fn concerns(
+    store: &Store,
+    directory: &Directory,
+    event: &Event<'_>,
+    who: ParticipantId,
+) -> bool {
+    let (facts, audio) = (event.facts, store.members[who].grant.and_then(|grant| grant.audio));
+    !facts.is(MessageType::RELEASE_MULTI_TALKER)
+        || match directory.name(who).zip(facts.user) {
+            Some((known, named)) => known.is(named),
+            None => audio.zip(facts.audio).is_none_or(|(known, named)| known == named),
+        }
+}

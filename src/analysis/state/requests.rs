@@ -1,0 +1,270 @@
+//! The messages between the server and one user: asking for the floor, getting it, giving it up.
+
+use super::exchange::{RequestKind, Situation};
+use super::member::{Grant, Ousted, Revoke};
+use super::queue::{Doubt, WAITERS};
+use super::step::Step;
+use super::store::Effect;
+use super::talkers::Holder;
+use crate::analysis::model::{Identity, Mention, SAME_MOMENT, Timer, remember};
+use crate::wire::{MessageType, QueuePosition};
+
+const RELEASERS_KEPT: usize = 16;
+
+pub(super) fn request(step: &mut Step<'_>) {
+    let (who, mark, facts) = (step.event.who, step.event.mark, step.event.facts);
+    step.member().releases = None;
+    step.member().forget(|history| {
+        (history.cancelled_in, history.withdrawn_in, history.ousted) = (None, None, None);
+    });
+    step.close(&[RequestKind::Release, RequestKind::Revoke]);
+    step.leave_cases();
+    let told = step.member().told.filter(|told| told.one_off);
+    let call = step.call();
+    if call.requests[0].is_some_and(|(_, other)| other != who) {
+        call.requests[1] = call.requests[0];
+    }
+    call.requests[0] = Some((mark.at, who));
+    call.queue.drop_gone(|waiter| {
+        waiter.who == who && matches!(waiter.doubt, Some(Doubt::Idle(_) | Doubt::PassedOver(_)))
+    });
+    let cancelled = call.cases.last().map(|case| case.mark);
+    if let Some(waiter) = call.queue.get_mut(who) {
+        // Either the client still waits, or the capture lost its notification or its Floor Release.
+        let ends = cancelled.into_iter().chain(told.map(|told| told.mark));
+        waiter.request.take_if(|queued| ends.into_iter().any(|end| queued.precedes(end)));
+    }
+    let mut others = call.talkers.all().iter().filter(|holder| holder.who != Some(who));
+    let outranks =
+        others.any(|holder| holder.priority.is_some() && holder.priority < facts.priority);
+    step.ask(RequestKind::Floor, true, outranks || facts.is_urgent());
+}
+
+/// Links a Floor Granted, Deny or Queue Position Info to its request.
+fn answer(step: &mut Step<'_>) {
+    let (mark, reading) = (step.event.mark, step.reading);
+    step.answer();
+    if reading.answers.is_none() && reading.follows.is_none() {
+        let queued = step.store.calls[step.event.call].queue.get(step.event.who).is_some();
+        let asked =
+            if queued { MessageType::QUEUE_POSITION_REQUEST } else { MessageType::FLOOR_REQUEST };
+        if !queued || !step.event.facts.is(MessageType::FLOOR_GRANTED) {
+            step.member().history_mut().unasked = Some((mark, asked));
+        }
+    }
+    if !step.event.facts.is(MessageType::FLOOR_GRANTED) && step.call().talkers.is_free() {
+        step.member().history_mut().refused_in = Some(mark);
+    }
+}
+
+pub(super) fn granted(step: &mut Step<'_>) {
+    let (who, mark, facts, reading) =
+        (step.event.who, step.event.mark, step.event.facts, step.reading);
+    step.may_repeat();
+    if reading.repeats.is_some() {
+        return;
+    }
+    answer(step);
+    step.close(&[RequestKind::QueuePosition]);
+    step.survive_cases();
+    step.leave_cases();
+    let call = step.call();
+    let pre_empts = call.revoked.is_some_and(|(revoke, _)| match call.queue.get(who) {
+        Some(waiter) => waiter.since.precedes(revoke) && facts.is_urgent(),
+        None => mark.is_within(revoke, 10 * SAME_MOMENT),
+    });
+    let in_turn =
+        reading.answers.is_none() && !facts.shares_floor() && !call.is_multi_talker && !pre_empts;
+    let (was_free, others_talk) = (call.talkers.is_free(), !call.talkers.all().is_empty());
+    let served = call.queue.serve(who, mark, in_turn);
+    match served {
+        None if reading.request().is_some()
+            && !others_talk
+            && !facts.shares_floor()
+            && !pre_empts =>
+        {
+            // Had anyone waited, the floor would not have been free.
+            if was_free && call.pause.is_none_or(|pause| pause.announced)
+                || call.queue.waiters().is_empty()
+            {
+                call.queue.empty(mark, false);
+            }
+        }
+        // Somebody was served whose wait the capture does not show.
+        None if in_turn && reading.follows.is_none() && call.talkers.get(who).is_none() => {
+            call.queue.complete &= call.queue.length() == Some(0);
+        }
+        _ => {}
+    }
+    if let Some(request) = served.and_then(|waiter| waiter.request).or(reading.follows) {
+        step.link_wait(request);
+    }
+    take_floor(step, served.is_none() && reading.request().is_some());
+}
+
+/// `at_once` says that the grant answers a request directly.
+pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
+    let (who, mark, facts, directory) =
+        (step.event.who, step.event.mark, step.event.facts, step.directory);
+    let mention = Mention { user: directory.name(who).map(Identity::text), audio: facts.audio };
+    let leg = directory.seat(step.event.leg).leg;
+    let call = &mut step.store.calls[step.event.call];
+    // The Floor Taken messages may have gone out before the grant.
+    let same = |holder: &Holder| match holder.who {
+        Some(other) => other == who,
+        None => {
+            holder.agrees(directory, mention).unwrap_or(mark.is_within(holder.since, SAME_MOMENT))
+        }
+    };
+    let before = call.talkers.all().iter().find(|holder| same(holder)).cloned();
+    let goes_on = before.as_ref().filter(|holder| {
+        holder.who.is_none() || facts.audio.is_none() || holder.audio == facts.audio
+    });
+    let after_release = call.decision.is_some_and(|decision| {
+        decision.message_type == MessageType::RELEASE_MULTI_TALKER
+            && mark.is_within(decision.mark, SAME_MOMENT)
+    });
+    let keeps_others =
+        facts.shares_floor() || before.is_some() || call.is_multi_talker && after_release;
+    for other in call
+        .talkers
+        .all()
+        .iter()
+        .filter(|_| !keeps_others && at_once)
+        .filter_map(|holder| holder.who)
+    {
+        let member = &mut step.store.members[other];
+        if member.history().revoke.is_none() && !call.is_multi_talker {
+            member.history_mut().ousted = Some((mark, Ousted::ByGrant));
+        }
+    }
+    let holder = Holder {
+        who: Some(who),
+        leg: Some(leg),
+        announced_as: goes_on.and_then(|holder| holder.announced_as.clone()),
+        audio: facts.audio.or(goes_on.and_then(|holder| holder.audio)),
+        priority: facts.priority,
+        overrides: facts.is_dual(),
+        since: goes_on.map_or(mark, |holder| holder.since),
+        announced: goes_on.is_some_and(|holder| holder.announced),
+    };
+    let renewed = goes_on.is_some_and(|holder| holder.who.is_some());
+    let audio = holder.audio;
+    call.dual_floor_changed = call.dual_floor_changed.max(facts.is_dual().then_some(mark.at));
+    call.revoked = call.revoked.map(|(revoke, pending)| (revoke, pending && keeps_others));
+    call.pause.iter_mut().for_each(|pause| _ = pause.until.get_or_insert(mark));
+    let holders = call.talkers.change();
+    holders.retain(|other| keeps_others && !same(other));
+    holders.push(holder);
+    let member = step.member();
+    if !renewed || member.grant.is_none() {
+        member.grant = Some(Grant {
+            mark,
+            duration: facts.duration,
+            indicator: facts.indicator,
+            audio,
+            ssrc: facts.ssrc,
+        });
+    }
+    member.releases = None;
+    member.forget(|history| {
+        (history.cancelled_in, history.withdrawn_in, history.ousted, history.revoke) =
+            Default::default();
+    });
+}
+
+pub(super) fn deny(step: &mut Step<'_>) {
+    let (who, mark) = (step.event.who, step.event.mark);
+    answer(step);
+    step.close(&[RequestKind::QueuePosition]);
+    step.leave_cases();
+    if step.reading.request().is_some() && step.call().queue.get(who).is_some() {
+        // The server may refuse only the second request, and keep the first.
+        step.call().queue.doubt(who);
+    } else {
+        step.call().queue.remove(who, Some(mark));
+    }
+}
+
+pub(super) fn release(step: &mut Step<'_>) {
+    let (who, mark) = (step.event.who, step.event.mark);
+    step.answer();
+    // The client was granted the floor, or gave up. Either way it no longer waits.
+    step.excuse(&[RequestKind::Floor, RequestKind::QueuePosition]);
+    step.ask(RequestKind::Release, true, false);
+    let gap = step.timers.repeat_gap(Timer::T100);
+    let member = step.member();
+    let run = member.releases.filter(|&(_, last)| mark.at.saturating_sub(last) <= gap);
+    member.releases = Some((run.map_or(mark, |(first, _)| first), mark.at));
+    member.forget(|history| (history.revoke, history.ousted) = (None, None));
+    remember(&mut step.call().releasers, who, RELEASERS_KEPT);
+    if step.call().queue.get(who).is_some() {
+        step.member().history_mut().withdrawn_in = Some(mark);
+    }
+    let_go(step);
+}
+
+/// The user neither talks nor waits any longer.
+pub(super) fn let_go(step: &mut Step<'_>) {
+    let (who, mark, directory) = (step.event.who, step.event.mark, step.directory);
+    step.leave_cases();
+    step.call().queue.remove(who, Some(mark));
+    let mention = Mention { user: directory.name(who).map(Identity::text), audio: None };
+    step.remove_talkers(|holder| match holder.who {
+        // Out of order, the release of one burst can follow the grant of the next.
+        Some(talker) => talker == who && !holder.since.is_later(mark, 0),
+        None => holder.agrees(directory, mention) == Some(true),
+    });
+}
+
+pub(super) fn revoke(step: &mut Step<'_>) {
+    let (who, mark, facts) = (step.event.who, step.event.mark, step.event.facts);
+    step.close(&[RequestKind::Floor]);
+    // If the two crossed, a client that has released ignores the revoke.
+    let crossed = step.member().asks(RequestKind::Release).is_some();
+    step.ask(RequestKind::Revoke, !crossed, false);
+    let member = step.member();
+    member.releases = None;
+    if !crossed {
+        let history = member.history_mut();
+        history.revoke.get_or_insert(Revoke {
+            mark,
+            cause: facts.cause,
+            indicator: facts.indicator,
+        });
+        history.ousted = None;
+    }
+    let call = step.call();
+    let holds = call.situation(who) != Situation::Free
+        && call.talkers.all().iter().any(|holder| holder.who.is_none_or(|talker| talker == who));
+    if step.reading.repeats.is_none() {
+        step.call().revoked = Some((mark, holds));
+    }
+}
+
+pub(super) fn position_request(step: &mut Step<'_>) {
+    step.excuse(&[RequestKind::Floor]);
+    // The server answers only while the floor is taken.
+    let owed = !step.call().talkers.is_free();
+    step.ask(RequestKind::QueuePosition, owed, false);
+}
+
+pub(super) fn position_info(step: &mut Step<'_>) {
+    let (who, mark, facts, reading) =
+        (step.event.who, step.event.mark, step.event.facts, step.reading);
+    answer(step);
+    let Some(position) = facts.position else { return };
+    if position == QueuePosition::NOT_QUEUED {
+        step.leave_cases();
+        step.call().queue.remove(who, Some(mark));
+        return;
+    }
+    step.survive_cases();
+    step.member().forget(|history| (history.cancelled_in, history.withdrawn_in) = (None, None));
+    let request = reading.request().map(|request| request.first).or(reading.follows);
+    // The server takes a request for the talker's only if the talker has lost the floor.
+    step.remove_talkers(|holder| holder.who == Some(who) && request.is_some());
+    if !step.call().queue.place(who, (position, facts.priority.unwrap_or(0)), (request, mark)) {
+        step.store.effects.push_back(Effect::Limit(WAITERS));
+    }
+}

@@ -1,0 +1,224 @@
+//! One message being applied, and the changes that many kinds of message make.
+
+use super::call::{CallState, Pause};
+use super::case::{Case, Fate};
+use super::exchange::{Awaited, Exchange, RequestKind, Status};
+use super::member::{Member, Repeatable};
+use super::reading::Reading;
+use super::store::{Effect, Link, Store};
+use super::talkers::Holder;
+use crate::analysis::identify::{CallId, Directory, Event, ParticipantId};
+use crate::analysis::model::{Mark, Timers, remember};
+
+pub(super) struct Step<'a> {
+    pub(super) store: &'a mut Store,
+    pub(super) directory: &'a Directory,
+    pub(super) timers: &'a Timers,
+    pub(super) event: &'a Event<'a>,
+    pub(super) reading: &'a Reading,
+}
+
+/// Shows a cancellation as it stands now.
+pub(super) fn publish(store: &mut Store, directory: &Directory, call: CallId, request: Mark) {
+    let Some(case) = store.calls[call].case(request) else { return };
+    let introduced = case.by_elimination(directory);
+    store.effects.extend(introduced.map(|(who, name)| Effect::Introduced(who, name)));
+    store.link(request, Link::Cancellation(case.publish(directory).into()));
+}
+
+/// Says what became of the queued requests that cancel requests have left open.
+pub(super) fn settle_fates(
+    store: &mut Store,
+    directory: &Directory,
+    call: CallId,
+    fate: impl Fn(&Case, ParticipantId, Fate) -> Option<Fate>,
+) {
+    for at in 0..store.calls[call].cases.len() {
+        let (case, mut changed) = (&mut store.calls[call].cases[at], false);
+        for index in 0..case.concerned.len() {
+            let user = case.concerned[index];
+            if let Some(fate) = fate(case, user.who, user.fate) {
+                (case.concerned[index].fate, changed) = (fate, true);
+            }
+        }
+        let request = case.mark;
+        if changed {
+            publish(store, directory, call, request);
+        }
+    }
+}
+
+impl Step<'_> {
+    pub(super) fn member(&mut self) -> &mut Member {
+        &mut self.store.members[self.event.who]
+    }
+
+    pub(super) fn call(&mut self) -> &mut CallState {
+        &mut self.store.calls[self.event.call]
+    }
+
+    pub(super) fn link(&mut self, link: Link) {
+        self.store.link(self.event.mark, link);
+    }
+
+    pub(super) fn close(&mut self, kinds: &[RequestKind]) {
+        self.store.close(self.event.who, |open| kinds.iter().any(|&kind| open.is(kind)));
+    }
+
+    pub(super) fn excuse(&mut self, kinds: &[RequestKind]) {
+        self.store.excuse(self.event.who, |open| kinds.iter().any(|&kind| open.is(kind)));
+    }
+
+    pub(super) fn exchange(&mut self, awaited: Awaited, watched: bool) -> Exchange {
+        let event = self.event;
+        Exchange {
+            awaited,
+            status: if watched { Status::Waiting } else { Status::Unwatched },
+            side: event.side,
+            first: event.mark,
+            last: event.mark.at,
+            repeats: 0,
+            essence: event.facts.essence,
+            situation: self.call().situation(event.who),
+            priority: event.facts.priority,
+            pre_emptive: false,
+        }
+    }
+
+    pub(super) fn open(&mut self, exchange: Exchange) {
+        self.store.open(self.timers, self.event.who, exchange);
+    }
+
+    /// Opens an exchange, unless the message repeats an open one.
+    pub(super) fn ask(&mut self, kind: RequestKind, watched: bool, pre_emptive: bool) {
+        let mark = self.event.mark;
+        if let Some(first) = self.reading.repeats {
+            for open in
+                self.member().open.iter_mut().filter(|open| open.is(kind) && open.first == first)
+            {
+                (open.last, open.repeats) = (mark.at, open.repeats.saturating_add(1));
+            }
+            return;
+        }
+        if kind != RequestKind::Cancel {
+            self.member().open.retain(|open| !open.is(kind));
+        }
+        let exchange = Exchange { pre_emptive, ..self.exchange(Awaited::Answer(kind), watched) };
+        match self.earlier_answer(kind) {
+            Some(answer) => self.link_answer(&exchange, answer, kind),
+            None => self.open(exchange),
+        }
+    }
+
+    /// In a capture on several interfaces, an answer can stand before its request.
+    fn earlier_answer(&mut self, kind: RequestKind) -> Option<Mark> {
+        let (mark, facts) = (self.event.mark, self.event.facts);
+        let member = &self.store.members[self.event.who];
+        let answer = match kind {
+            RequestKind::Release => member.told.map(|told| told.mark),
+            _ => member
+                .history()
+                .unasked
+                .filter(|&(_, asked)| facts.is(asked))
+                .map(|(answer, _)| answer),
+        };
+        let answer = answer.filter(|answer| answer.is_later(mark, 0))?;
+        self.member().forget(|history| history.unasked = None);
+        self.store.effects.push_back(Effect::Settled(answer, Awaited::Request));
+        Some(answer)
+    }
+
+    pub(super) fn link_answer(&mut self, request: &Exchange, answer: Mark, kind: RequestKind) {
+        let (first_answer, frame) = (request.status != Status::Overtaken, request.first.frame);
+        if first_answer {
+            self.store.link(request.first, Link::ResponseIn(answer.frame));
+        }
+        self.store.link(
+            answer,
+            match answer.since(request.first).filter(|_| first_answer) {
+                Some(time) => Link::TimedResponseTo(frame, kind, time),
+                None => Link::ResponseTo(frame, kind),
+            },
+        );
+    }
+
+    /// Links the message to the request that it answers, which is over then.
+    pub(super) fn answer(&mut self) {
+        let who = self.event.who;
+        if let Some(request @ Exchange { awaited: Awaited::Answer(kind), .. }) =
+            self.reading.answers
+        {
+            self.link_answer(&request, self.event.mark, kind);
+            self.store.settle(who, |open| open.is(kind) && open.first == request.first);
+        }
+        if let Some(request) = self.reading.follows {
+            self.store.close(who, |open| open.is(RequestKind::Floor) && open.first == request);
+        }
+    }
+
+    /// Keeps the message for recognising its repeats.
+    pub(super) fn may_repeat(&mut self) {
+        let (mark, facts) = (self.event.mark, self.event.facts);
+        let (first, message_type) = (self.reading.repeats.unwrap_or(mark), facts.message_type);
+        self.member().repeatable =
+            Some(Repeatable { first, last: mark.at, message_type, essence: facts.essence });
+    }
+
+    pub(super) fn link_wait(&mut self, request: Mark) {
+        self.link(Link::QueuedRequest(request.frame));
+        if let Some(waited) = self.event.mark.since(request) {
+            self.link(Link::WaitTime(waited));
+        }
+    }
+
+    /// The user's queued request is over, or is a new one from now on.
+    pub(super) fn leave_cases(&mut self) {
+        let user = self.event.who;
+        settle_fates(self.store, self.directory, self.event.call, |case, who, fate| match fate {
+            Fate::Open if who == user && case.answer.is_none() => Some(Fate::Left),
+            Fate::Open if who == user => Some(Fate::Dropped),
+            _ => None,
+        });
+    }
+
+    /// The server treats the user's queued request as still there.
+    pub(super) fn survive_cases(&mut self) {
+        let (user, mark) = (self.event.who, self.event.mark);
+        let cancelled_in = self.member().history().cancelled_in;
+        settle_fates(self.store, self.directory, self.event.call, |case, who, fate| match fate {
+            Fate::Open if who == user && case.answer.is_some() => Some(Fate::Survived(mark)),
+            Fate::Notified(sent) if who == user && Some(sent) == cancelled_in => {
+                Some(Fate::Survived(mark))
+            }
+            _ => None,
+        });
+    }
+
+    pub(super) fn remove_talkers(&mut self, stops: impl Fn(&Holder) -> bool) {
+        let (mark, directory) = (self.event.mark, self.directory);
+        stop_talking(self.call(), directory, mark, stops);
+    }
+}
+
+pub(super) fn stop_talking(
+    call: &mut CallState,
+    directory: &Directory,
+    mark: Mark,
+    stops: impl Fn(&Holder) -> bool,
+) {
+    let Some(stopped) = call.talkers.all().iter().find(|holder| stops(holder)) else { return };
+    let last_talker = stopped.who;
+    if call.talkers.all().iter().any(|holder| holder.overrides) {
+        call.dual_floor_changed = Some(mark.at);
+    } else if let Some(name) = stopped.name(directory).filter(|_| call.is_multi_talker) {
+        remember(&mut call.former_talkers, name.clone(), 4);
+    }
+    let holders = call.talkers.change();
+    holders.retain(|holder| !stops(holder));
+    // If the first talker ends first, the overrider becomes the ordinary talker.
+    holders.iter_mut().for_each(|holder| holder.overrides = false);
+    if holders.is_empty() {
+        call.pause = Some(Pause { from: mark, last_talker, announced: false, until: None });
+    }
+    call.revoked = call.revoked.map(|(revoke, _)| (revoke, false));
+}

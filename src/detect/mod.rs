@@ -7,7 +7,7 @@ use std::ops::RangeInclusive;
 use crate::analysis::{Analysis, Envelope, Finding, FindingKind};
 #[cfg(feature = "decrypt")]
 use crate::srtcp::Key;
-use crate::wire::srtcp::{Protected, Trailer};
+use crate::wire::srtcp::Trailer;
 use crate::wire::{Datagram, Packet};
 
 /// What a datagram of floor control holds.
@@ -95,7 +95,7 @@ impl Detector {
         if plain_rtcp && !datagram.is_truncated() {
             return None;
         }
-        let protected = Protected::read(datagram);
+        let protected = datagram.protected();
         let content = match self.try_keys(datagram) {
             Attempt::Opened(opened) => {
                 let ours = crate::decode(&opened.0).messages().next().is_some();

@@ -1,6 +1,5 @@
 //! The description of one filter name.
 
-use super::registry::{F, REGISTRY};
 use crate::analysis::FindingKind;
 use crate::wire::Names;
 
@@ -64,8 +63,8 @@ pub struct FieldInfo {
     pub(crate) hidden: bool,
     /// Wireshark's RTCP dissector owns the name; we only keep it matching.
     pub(crate) built_in: bool,
-    /// The built-in field that takes the same value.
-    pub(super) twin: Option<F>,
+    /// The index of the built-in field that takes the same value.
+    pub(super) twin: Option<u16>,
 }
 
 pub(super) const fn field(
@@ -103,16 +102,6 @@ pub(super) const fn built_in(name: &'static str, field_type: FieldType) -> Field
 }
 
 impl FieldInfo {
-    /// Every field, expert items last.
-    pub fn all() -> &'static [Self] {
-        &REGISTRY
-    }
-
-    /// The field with this filter name.
-    pub fn named(name: &str) -> Option<&'static Self> {
-        REGISTRY.iter().find(|field| field.name == name)
-    }
-
     /// Its place in [`all`](Self::all), which may differ between releases.
     pub fn index(&self) -> usize {
         self.index.into()
@@ -176,9 +165,5 @@ impl FieldInfo {
 
     pub(super) const fn hidden(self) -> Self {
         Self { hidden: true, ..self }
-    }
-
-    pub(super) const fn twin(self, twin: F) -> Self {
-        Self { twin: Some(twin), ..self }
     }
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::registry::REGISTRY;
-use super::{FieldInfo, FieldType, Tree};
+use super::{FieldInfo, FieldType};
 use crate::wire::Span;
 
 #[derive(Clone, Debug)]
@@ -13,7 +13,7 @@ pub(super) enum Stored {
     /// Somebody else's RTCP packet.
     Foreign,
     /// An expert item that is there only for filters.
-    Hidden,
+    Hidden(Range<usize>),
     Number(i64),
     Real(f64),
     Text(Range<usize>),
@@ -67,10 +67,12 @@ impl fmt::Display for ItemValue<'_> {
     }
 }
 
-/// One line of a [`Tree`]. `Display` gives that line.
+/// One line of a [`Tree`](super::Tree). `Display` gives that line.
 #[derive(Clone, Copy)]
 pub struct Item<'a> {
-    pub(super) tree: &'a Tree,
+    /// What the slot's ranges count in.
+    pub(super) text: &'a str,
+    pub(super) bytes: &'a [u8],
     pub(super) slot: &'a Slot,
 }
 
@@ -95,16 +97,18 @@ impl<'a> Item<'a> {
     #[inline]
     pub fn value(&self) -> ItemValue<'a> {
         match (&self.slot.value, self.field().field_type()) {
-            (Stored::None | Stored::Foreign | Stored::Hidden, _) => ItemValue::None,
+            (Stored::None | Stored::Foreign, _) => ItemValue::None,
             (&Stored::Number(number), FieldType::Bool) => ItemValue::Bool(number != 0),
             (&Stored::Number(nanos), FieldType::Time) => {
                 ItemValue::Time(Duration::from_nanos(nanos as u64))
             }
             (&Stored::Number(number), _) => ItemValue::Number(number),
             (&Stored::Real(real), _) => ItemValue::Real(real),
-            (Stored::Text(text), _) => ItemValue::Text(&self.tree.text[text.clone()]),
+            (Stored::Text(text) | Stored::Hidden(text), _) => {
+                ItemValue::Text(&self.text[text.clone()])
+            }
             (Stored::Bytes(bytes), field_type) => {
-                let octets = &self.tree.bytes[bytes.clone()];
+                let octets = &self.bytes[bytes.clone()];
                 let address = match field_type {
                     FieldType::Ipv4 => <[u8; 4]>::try_from(octets).ok().map(IpAddr::from),
                     FieldType::Ipv6 => <[u8; 16]>::try_from(octets).ok().map(IpAddr::from),
@@ -117,7 +121,7 @@ impl<'a> Item<'a> {
 
     /// Whether it is there only for filters, and not shown in the tree.
     pub fn is_hidden(&self) -> bool {
-        self.field().is_hidden() || matches!(self.slot.value, Stored::Hidden)
+        self.field().is_hidden() || matches!(self.slot.value, Stored::Hidden(_))
     }
 
     pub(crate) fn is_foreign(&self) -> bool {
@@ -130,12 +134,12 @@ impl<'a> Item<'a> {
 
     /// The line, where it is not just the field's label and value. A NUL follows it in memory.
     pub(crate) fn label(&self) -> Option<&'a str> {
-        self.slot.label.clone().map(|label| &self.tree.text[label])
+        self.slot.label.clone().map(|label| &self.text[label])
     }
 
     pub(crate) fn octets(&self) -> Option<&'a [u8]> {
         match &self.slot.value {
-            Stored::Bytes(bytes) => Some(&self.tree.bytes[bytes.clone()]),
+            Stored::Bytes(bytes) => Some(&self.bytes[bytes.clone()]),
             _ => None,
         }
     }

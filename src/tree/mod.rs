@@ -105,7 +105,7 @@ impl Tree {
 
     /// The items, each before its children.
     pub fn items(&self) -> impl Iterator<Item = Item<'_>> {
-        self.slots.iter().map(|slot| Item { tree: self, slot })
+        self.slots.iter().map(|slot| Item { text: &self.text, bytes: &self.bytes, slot })
     }
 
     /// One line that tells the story, as in Wireshark's Info column.
@@ -288,7 +288,8 @@ impl Tree {
     /// Makes an expert item's filter match, without another line in the tree.
     fn also_matches(&mut self, kind: FindingKind, span: Span) {
         if self.selected[registry::index_of(kind)] {
-            self.store(registry::index_of(kind), span, Stored::Hidden);
+            let stored = self.write(|out| out.push_str(kind.summary()));
+            self.store(registry::index_of(kind), span, Stored::Hidden(stored));
         }
     }
 

@@ -18,7 +18,7 @@ fn meaning(srtcp: &Protected, message_type: MessageType) -> String {
 impl Tree {
     /// Shows what is in clear of a datagram that could not be decrypted.
     pub(super) fn unreadable(&mut self, sent: Datagram<'_>, content: &Content) {
-        let (Some(srtcp), Some(finding)) = (Protected::read(sent), content.finding(0)) else {
+        let (Some(srtcp), Some(finding)) = (sent.protected(), content.finding(0)) else {
             return;
         };
         let bytes = sent.as_bytes();

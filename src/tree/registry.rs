@@ -247,3 +247,19 @@ pub(crate) static REGISTRY: [FieldInfo; COUNT] = {
 pub(super) const fn index_of(kind: FindingKind) -> usize {
     FIELDS.len() + kind as usize
 }
+
+impl FieldInfo {
+    /// Every field, expert items last.
+    pub fn all() -> &'static [Self] {
+        &REGISTRY
+    }
+
+    /// The field with this filter name.
+    pub fn named(name: &str) -> Option<&'static Self> {
+        REGISTRY.iter().find(|field| field.name == name)
+    }
+
+    const fn twin(self, twin: F) -> Self {
+        Self { twin: Some(twin as u16), ..self }
+    }
+}

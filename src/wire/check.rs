@@ -4,8 +4,9 @@ use std::fmt::Display;
 
 use super::DiagnosticKind::{self, Malformed, Nonstandard, ReservedValue, UnknownField};
 use super::diagnostic::Octets;
-use super::field::{Extent, Form};
-use super::list::{Entry, SsrcForm};
+use super::field::Extent;
+use super::layout::{Form, SsrcForm};
+use super::list::Entry;
 use super::{
     Diagnostic, Field, Indicator, Kind, List, ListForm, Location, Plmn, Protocol, RevokeCause,
     Span, Text, TrackForm, TrackInfo, Value, all_zero, only_padding, text,

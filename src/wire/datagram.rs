@@ -1,16 +1,11 @@
 //! Splits a UDP payload into RTCP packets (8.1.2).
 
-use nom::Parser;
-use nom::combinator::verify;
-use nom::number::complete::{be_u8, be_u16};
-
 use super::diagnostic::Octets;
-use super::field::reads_as_fields;
+use super::layout::reads_as_fields;
 use super::message::Framing;
+use super::rtcp::{APP, RtcpHeader, rtcp_header};
 use super::srtcp::{Protected, Trailer};
-use super::{Diagnostic, DiagnosticKind, Error, Message, MessageType, Parsed, Protocol, Span};
-
-pub(super) const APP: u8 = 204;
+use super::{Diagnostic, DiagnosticKind, Error, Message, MessageType, Protocol, Span};
 
 /// Reads all that can be read of a UDP payload, and never fails.
 ///
@@ -43,6 +38,27 @@ pub fn parse(payload: &[u8]) -> Result<Messages<'_>, Error> {
     match datagram.diagnostics().into_iter().find(fatal) {
         Some(diagnostic) => Err(Error(Box::new(diagnostic))),
         None => Ok(datagram.messages()),
+    }
+}
+
+impl<'a> Message<'a> {
+    /// The one message of a well-formed UDP payload.
+    ///
+    /// # Errors
+    ///
+    /// As [`parse`], and if there is more than one message.
+    pub fn parse(payload: &'a [u8]) -> Result<Self, Error> {
+        let mut messages = parse(payload)?;
+        match (messages.next(), messages.next()) {
+            (Some(only), None) => Ok(only),
+            (_, second) => Err(Error(Box::new(Diagnostic::new(
+                DiagnosticKind::Malformed,
+                second.map(|message| message.span()).unwrap_or_default(),
+                "Datagram",
+                "one message",
+                "several",
+            )))),
+        }
     }
 }
 
@@ -102,8 +118,9 @@ impl<'a> Datagram<'a> {
         found
     }
 
-    pub(crate) fn wire_len(&self) -> usize {
-        self.wire_len
+    /// What is in clear, if the payload has the shape of SRTCP.
+    pub(crate) fn protected(&self) -> Option<Protected> {
+        Protected::read(self.bytes, self.wire_len)
     }
 
     #[inline]
@@ -144,34 +161,6 @@ impl<'a> Datagram<'a> {
         let span = Span::new(0, self.bytes.len().min(12));
         Diagnostic::new(DiagnosticKind::Malformed, span, "Header", expected, found)
     }
-}
-
-/// The first word of any RTCP packet (RFC 3550 6.4.1).
-#[derive(Clone, Copy)]
-pub(super) struct RtcpHeader {
-    pub(super) subtype: u8,
-    pub(super) packet_type: u8,
-    pub(super) length: u16,
-}
-
-impl RtcpHeader {
-    pub(super) fn octets(self) -> usize {
-        4 * (usize::from(self.length) + 1)
-    }
-}
-
-#[inline]
-pub(super) fn rtcp_header(input: &[u8]) -> Parsed<'_, RtcpHeader> {
-    let version_2 = verify(be_u8, |first| first >> 6 == 2);
-    // RFC 5761 keeps these packet types apart from RTP payload types.
-    let rtcp_type = verify(be_u8, |kind| (192..=223).contains(kind));
-    (version_2, rtcp_type, be_u16)
-        .map(|(first, packet_type, length)| RtcpHeader {
-            subtype: first & 0x1f,
-            packet_type,
-            length,
-        })
-        .parse(input)
 }
 
 /// The protocol of the packet at the start of `input`, and the size of its header.
@@ -269,7 +258,7 @@ impl<'a> Datagram<'a> {
         if starts_with_message(surplus) || rtcp_header(surplus).is_ok_and(|(_, next)| fits(next)) {
             return false;
         }
-        let Some(srtcp) = Protected::read(self) else { return false };
+        let Some(srtcp) = self.protected() else { return false };
         let body = &self.bytes[head..size.min(self.bytes.len())];
         let readable = reads_as_fields(protocol, body, size - head, usize::MAX);
         match srtcp.trailer {

@@ -4,10 +4,10 @@ use std::fmt;
 
 use bytes::{BufMut, Bytes, BytesMut};
 
-use super::datagram::APP;
-use super::field::FIRST_LONG_ID;
 use super::kind::EARLY_IDS;
+use super::layout::FIRST_LONG_ID;
 use super::message_type::FORMER_MCMC;
+use super::rtcp::APP;
 use super::{
     Kind, ListForm, Location, MessageType, Protocol, Queueing, Text, TrackForm, Value, pad4, track,
 };

@@ -1,17 +1,12 @@
 //! Steps from field to field (8.1.3).
 
 use nom::Parser;
-use nom::number::complete::{be_u8, be_u16};
+use nom::number::complete::be_u8;
 
 use super::kind::{Kind, Table};
-use super::list::{self, SsrcForm};
-use super::{ListForm, MessageType, Parsed, Protocol, Span, TrackForm, all_zero, pad4, track};
+use super::layout::{Form, Layout, SsrcForm, head, reads_as_fields};
+use super::{ListForm, MessageType, Protocol, Span, TrackForm, all_zero, list, pad4, track};
 
-/// IDs from here on have a two-octet length.
-pub(super) const FIRST_LONG_ID: u8 = 192;
-
-/// How many fields to read ahead when two layouts fit. The bound keeps a walk linear.
-const LOOK_AHEAD: usize = 8;
 const BEFORE_QUEUE_ENTRY: u64 = Kind::set(&[Kind::QueueSize, Kind::QueueInfo]);
 
 /// The kinds that may have a long length, or that [`Fields::refine`] must see in this message.
@@ -34,17 +29,6 @@ fn needing_care(message_type: MessageType) -> u64 {
     }
 }
 
-/// The variant encoding that a field was recognised in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Form {
-    Usual,
-    Users(ListForm),
-    Track(TrackForm),
-    Ssrcs(SsrcForm),
-    /// An SSRC in a queue entry, without ID and length.
-    BareSsrc,
-}
-
 /// Whether all of a field is there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Extent {
@@ -53,72 +37,6 @@ pub(super) enum Extent {
     Cut,
     /// It claims to go on past the end of the message.
     Overrun,
-}
-
-/// Where the parts of a field lie, from its first octet.
-#[derive(Clone, Copy)]
-pub(super) struct Layout {
-    /// Octets of ID and length.
-    pub(super) head: usize,
-    /// The length item.
-    pub(super) length: u16,
-    /// Octets of the value. Not every variant counts them all in `length`.
-    pub(super) size: usize,
-    pub(super) form: Form,
-}
-
-impl Layout {
-    #[inline]
-    pub(super) fn new(head: usize, length: u16, form: Form) -> Self {
-        Self { head, length, size: length.into(), form }
-    }
-
-    #[inline]
-    pub(super) fn padded_end(&self) -> usize {
-        pad4(self.head + self.size)
-    }
-}
-
-#[inline]
-fn head(input: &[u8]) -> Parsed<'_, Layout> {
-    let (input, id) = be_u8(input)?;
-    if id < FIRST_LONG_ID {
-        be_u8.map(|length| Layout::new(2, length.into(), Form::Usual)).parse(input)
-    } else {
-        be_u16.map(|length| Layout::new(3, length, Form::Usual)).parse(input)
-    }
-}
-
-/// Whether the first `most` fields of `size` octets, of which `bytes` are at hand, have known IDs
-/// and possible lengths.
-pub(super) fn reads_as_fields(protocol: Protocol, bytes: &[u8], size: usize, most: usize) -> bool {
-    let mut at = 0;
-    for _ in 0..most {
-        let Some(Ok((_, layout))) = bytes.get(at..).map(head) else {
-            return at == size || (at < size && bytes.len() < size);
-        };
-        let kind = Kind::table(protocol)[usize::from(bytes[at])];
-        let possible = match kind {
-            Kind::Unknown => false,
-            Kind::AudioSsrc => matches!(layout.size, 4 | 6),
-            // The ID stood for the group in old stacks.
-            Kind::Monitoring | Kind::CallOngoing => layout.size > 0,
-            // These need a closer look to be stepped over.
-            Kind::QueuedUsers | Kind::TrackInfo if at + layout.padded_end() <= size => return true,
-            _ => layout.size > 0 && kind.lengths().contains(&layout.size),
-        };
-        at += layout.padded_end();
-        if !possible || at > size {
-            return false;
-        }
-    }
-    true
-}
-
-/// Whether the MCPT fields that would follow `layout` make sense.
-pub(super) fn rest_reads(input: &[u8], layout: &Layout) -> bool {
-    let rest = input.get(layout.padded_end()..);
-    rest.is_some_and(|rest| reads_as_fields(Protocol::Mcpt, rest, rest.len(), LOOK_AHEAD))
 }
 
 /// One field of a [`Message`](super::Message).

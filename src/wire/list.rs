@@ -7,53 +7,8 @@ use nom::Parser;
 use nom::bytes::complete::take;
 use nom::number::complete::{be_u8, be_u16, be_u32};
 
-use super::field::{Form, Layout, rest_reads};
+use super::layout::{Form, Layout, ListForm, SsrcForm, rest_reads};
 use super::{Location, Parsed, Span, Spanned, Text, location, only_padding};
-
-/// The widths of the lengths in a List of Queued Users, on which 8.2.3.24 contradicts itself.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum ListForm {
-    /// One-octet field length and entry lengths. The usual form; holds 255 octets.
-    #[default]
-    A,
-    /// One-octet field length, two-octet entry lengths.
-    B,
-    /// Two-octet field length and entry lengths, as in the diagram.
-    C,
-    /// Two-octet field length, one-octet entry lengths.
-    D,
-}
-
-impl ListForm {
-    pub(super) fn length_width(self) -> usize {
-        if matches!(self, Self::A | Self::B) { 1 } else { 2 }
-    }
-
-    pub(super) fn entry_width(self) -> usize {
-        if matches!(self, Self::A | Self::D) { 1 } else { 2 }
-    }
-}
-
-impl fmt::Display for ListForm {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::A => "form a (one-octet field and entry lengths)",
-            Self::B => "form b (one-octet field length, two-octet entry lengths)",
-            Self::C => "form c (two-octet field and entry lengths)",
-            Self::D => "form d (two-octet field length, one-octet entry lengths)",
-        })
-    }
-}
-
-/// The variants of the List of SSRCs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum SsrcForm {
-    /// ID, length, count, two spare octets.
-    TwoSpare,
-    /// ID, count, two spare octets.
-    NoLength,
-}
 
 /// An iterator over the entries of a list field. It ends early at an entry that cannot be read.
 #[derive(Clone, Copy)]

@@ -3,8 +3,8 @@ use std::fmt;
 use super::diagnostic::Octets;
 use super::message_type::FORMER_MCMC;
 use super::{
-    CancelResult, DenyCause, Diagnostic, DiagnosticKind, Error, Fields, Indicator, MessageType,
-    Protocol, Purpose, QueuePosition, RevokeCause, Span, Text, TrackInfo, Value,
+    CancelResult, DenyCause, Diagnostic, DiagnosticKind, Fields, Indicator, MessageType, Protocol,
+    Purpose, QueuePosition, RevokeCause, Span, Text, TrackInfo, Value,
 };
 
 const PADDING_BIT: u8 = 0x20;
@@ -55,25 +55,6 @@ impl<'a> Message<'a> {
         framing: Framing,
     ) -> Self {
         Self { bytes, offset, size, head: head as u8, protocol, framing }
-    }
-
-    /// The one message of a well-formed UDP payload.
-    ///
-    /// # Errors
-    ///
-    /// As [`parse`](super::parse), and if there is more than one message.
-    pub fn parse(payload: &'a [u8]) -> Result<Self, Error> {
-        let mut messages = super::parse(payload)?;
-        match (messages.next(), messages.next()) {
-            (Some(only), None) => Ok(only),
-            (_, second) => Err(Error(Box::new(Diagnostic::new(
-                DiagnosticKind::Malformed,
-                second.map(|message| message.span()).unwrap_or_default(),
-                "Datagram",
-                "one message",
-                "several",
-            )))),
-        }
     }
 
     /// The protocol and the subtype without its ack bit.

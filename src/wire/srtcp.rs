@@ -1,7 +1,7 @@
 //! What SRTCP leaves in clear (RFC 3711 3.4, RFC 7714 9).
 
-use super::datagram::{APP, rtcp_header};
-use super::{Datagram, Protocol, Span};
+use super::rtcp::{APP, rtcp_header};
+use super::{Protocol, Span};
 
 pub(crate) const GCM_TAG: usize = 16;
 pub(crate) const MKI_LENGTHS: [usize; 3] = [4, 0, 8];
@@ -67,10 +67,9 @@ impl Trailer {
 }
 
 impl Protected {
-    pub(crate) fn read(datagram: Datagram<'_>) -> Option<Self> {
-        let bytes = datagram.as_bytes();
+    pub(super) fn read(bytes: &[u8], wire_len: usize) -> Option<Self> {
         let (after_header, header) = rtcp_header(bytes).ok()?;
-        let surplus = datagram.wire_len().checked_sub(header.octets())?;
+        let surplus = wire_len.checked_sub(header.octets())?;
         if header.packet_type != APP
             || header.length < 2
             || surplus < 4 + HMAC_TAG
@@ -86,7 +85,7 @@ impl Protected {
             trailer: None,
             surplus,
         };
-        if !datagram.is_truncated() {
+        if bytes.len() == wire_len {
             protected.trailer = protected.locate_trailer(bytes);
         }
         Some(protected)

@@ -1,39 +1,11 @@
 //! Track Info (8.2.3.13).
 
-use std::fmt;
-
 use nom::Parser;
 use nom::bytes::complete::take;
 use nom::number::complete::be_u8;
 
-use super::field::{Form, Layout, rest_reads};
+use super::layout::{Form, Layout, TrackForm, rest_reads};
 use super::{List, Parsed, Queueing, Span, Spanned, Text, all_zero, pad4};
-
-/// What the length of a Track Info field counts, which the specification leaves open.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum TrackForm {
-    /// The participant type is padded, and the length counts everything. The usual form.
-    #[default]
-    A,
-    /// The participant type is padded, and the length leaves that padding out.
-    B,
-    /// The participant type is not padded.
-    C,
-    /// The length counts only the queueing capability and the references, as in early Rel-13.
-    D,
-}
-
-impl fmt::Display for TrackForm {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::A => "form a (the length counts the padded participant type)",
-            Self::B => "form b (the length leaves out the participant type's padding)",
-            Self::C => "form c (the participant type is not padded)",
-            Self::D => "form d (the length counts only capability and references)",
-        })
-    }
-}
 
 /// The route of a message through non-controlling functions.
 ///

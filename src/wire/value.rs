@@ -4,7 +4,7 @@ use nom::Parser;
 use nom::combinator::{all_consuming, rest};
 use nom::number::complete::{be_u8, be_u16, be_u32};
 
-use super::field::Form;
+use super::layout::Form;
 use super::{
     AnswerState, CancelResult, DenyCause, Field, GroupStatus, Indicator, Kind, List, ListForm,
     Location, MessageType, Permission, Protocol, Purpose, QueuePosition, ReasonCause, ReasonCode,

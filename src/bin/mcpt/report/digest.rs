@@ -69,7 +69,7 @@ impl<'a> Digest<'a> {
         self.frames += 1;
         let call = frame.messages().find_map(|entry| entry.annotations.call);
         for finding in frame.findings() {
-            let of_kind = self.findings.entry(finding.kind).or_default();
+            let of_kind = self.findings.entry(finding.rule).or_default();
             of_kind.count += 1;
             if of_kind.first.len() < FINDINGS_PER_KIND {
                 let call = call.filter(|_| finding.frame == frame.envelope().frame);
@@ -82,6 +82,9 @@ impl<'a> Digest<'a> {
     fn take_message(&mut self, entry: &Entry<'_>, start: Duration) {
         let known = entry.annotations;
         self.messages += 1;
+        if known.is_copy() {
+            return;
+        }
         self.cancellations +=
             u64::from(known.cancellation.is_some() && !known.is_notification_copy);
         if let Some((kind, time)) = known.request_kind.zip(known.response_time) {

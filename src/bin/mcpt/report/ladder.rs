@@ -5,7 +5,7 @@ use std::fmt;
 use mcpt::analysis::{Cancellation, Scope};
 
 use super::call::{Call, Who};
-use super::page::Label;
+use super::label::Label;
 use crate::output::{Markup, seconds_since};
 
 const MAX_NOTIFICATIONS: usize = 8;

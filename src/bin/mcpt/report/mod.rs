@@ -2,6 +2,7 @@
 
 mod call;
 mod digest;
+mod label;
 mod ladder;
 mod page;
 mod timeline;
@@ -11,9 +12,8 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use crate::Status;
 use crate::input::Capture;
-use crate::output::{self, Stdout};
+use crate::output::{self, Status, Stdout};
 use crate::settings::Settings;
 use digest::Digest;
 

@@ -10,7 +10,7 @@ use super::digest::{Digest, FINDINGS_PER_KIND, Times};
 use super::ladder::Ladder;
 use super::timeline::Timeline;
 use crate::input::Ending;
-use crate::output::{Markup, counted};
+use crate::output::{Markup, certainty, counted};
 
 const HEAD: &str = r#"<!DOCTYPE html>
 <html lang="en">
@@ -24,19 +24,6 @@ const LEGEND: &str = r#"<p class="legend">
 <svg width="24" height="16"><rect class="talks open" width="24" height="16" rx="2"/></svg> end unknown
 <svg width="16" height="16"><path class="asks" d="M8 0l7 8l-7 8l-7 -8z"/></svg> asks to cancel
 <svg width="16" height="16"><path class="cancelled" d="M2 2l12 12m0 -12l-12 12"/></svg> is cancelled</p>"#;
-
-/// SVG text cut to so many characters, with the whole as its tooltip.
-pub(super) struct Label<'a>(pub(super) &'a str, pub(super) usize);
-
-impl fmt::Display for Label<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self(text, most) = *self;
-        match text.char_indices().nth(most) {
-            Some((end, _)) => write!(f, "{}…<title>{}</title>", Markup(&text[..end]), Markup(text)),
-            None => Markup(text).fmt(f),
-        }
-    }
-}
 
 pub(super) struct Page<'a> {
     pub(super) digest: &'a Digest<'a>,
@@ -132,13 +119,16 @@ impl Page<'_> {
     fn findings(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "<h2>Findings</h2>")?;
         let mut kinds = Vec::from_iter(&self.digest.findings);
-        kinds.sort_by_key(|(kind, _)| std::cmp::Reverse(kind.severity()));
+        kinds.sort_by_key(|(kind, _)| {
+            (kind.is_about_encoding(), std::cmp::Reverse(kind.severity()))
+        });
         if kinds.is_empty() {
             writeln!(f, "<p>None.</p>")?;
         }
         for (kind, findings) in kinds {
             let (severity, name, count) = (kind.severity(), kind.name(), findings.count);
-            let open = if severity > Severity::Note { " open" } else { "" };
+            let open =
+                if severity > Severity::Note && !kind.is_about_encoding() { " open" } else { "" };
             write!(
                 f,
                 r#"<details{open}><summary><b class="{severity}">{severity}</b> {}"#,
@@ -146,7 +136,7 @@ impl Page<'_> {
             )?;
             writeln!(
                 f,
-                " ({count}) <code>{name}</code></summary><table><tr><th>Frame<th>Call<th>What happened<th>TS&nbsp;24.380"
+                " ({count}) <code>{name}</code></summary><table><tr><th>Frame<th>Call<th>What happened<th>At&nbsp;fault<th>TS&nbsp;24.380"
             )?;
             for (finding, call) in &findings.first {
                 let call = match call {
@@ -156,11 +146,13 @@ impl Page<'_> {
                     Some(call) => call.to_string(),
                     None => "unknown".to_owned(),
                 };
+                let party = finding.party.map(|party| party.to_string()).unwrap_or_default();
                 writeln!(
                     f,
-                    "<tr><td>{}<td>{call}<td>{}<td>{}",
+                    "<tr><td>{}<td>{call}<td>{}<td>{party} <small>{}</small><td>{}",
                     finding.frame,
                     Markup(&finding.text),
+                    certainty(finding).unwrap_or_default(),
                     finding.clause
                 )?;
             }
@@ -168,7 +160,7 @@ impl Page<'_> {
             if let Some(more @ 1..) = count.checked_sub(FINDINGS_PER_KIND as u64) {
                 writeln!(
                     f,
-                    r#"<p class="caveat">Left out: {more} more; <code>mcpt check</code> lists all.</p>"#
+                    r#"<p class="caveat">Left out: {more} more; <code>mcpt check --all</code> lists all.</p>"#
                 )?;
             }
             writeln!(f, "</details>")?;

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::call::{Activity, Call, Mark};
-use super::page::Label;
+use super::label::Label;
 use crate::output::Markup;
 
 const WIDTH: f64 = 1000.0;

@@ -1,0 +1,162 @@
+//! Where the parts of a field lie, and the variant encodings that move them (8.1.3).
+
+use std::fmt;
+
+use nom::Parser;
+use nom::number::complete::{be_u8, be_u16};
+
+use super::{Kind, Parsed, Protocol, pad4};
+
+/// IDs from here on have a two-octet length.
+pub(super) const FIRST_LONG_ID: u8 = 192;
+
+/// How many fields to read ahead when two layouts fit. The bound keeps a walk linear.
+const LOOK_AHEAD: usize = 8;
+
+/// The variant encoding that a field was recognised in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Form {
+    Usual,
+    Users(ListForm),
+    Track(TrackForm),
+    Ssrcs(SsrcForm),
+    /// An SSRC in a queue entry, without ID and length.
+    BareSsrc,
+}
+
+/// The widths of the lengths in a List of Queued Users, on which 8.2.3.24 contradicts itself.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ListForm {
+    /// One-octet field length and entry lengths. The usual form; holds 255 octets.
+    #[default]
+    A,
+    /// One-octet field length, two-octet entry lengths.
+    B,
+    /// Two-octet field length and entry lengths, as in the diagram.
+    C,
+    /// Two-octet field length, one-octet entry lengths.
+    D,
+}
+
+impl ListForm {
+    pub(super) fn length_width(self) -> usize {
+        if matches!(self, Self::A | Self::B) { 1 } else { 2 }
+    }
+
+    pub(super) fn entry_width(self) -> usize {
+        if matches!(self, Self::A | Self::D) { 1 } else { 2 }
+    }
+}
+
+impl fmt::Display for ListForm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::A => "form a (one-octet field and entry lengths)",
+            Self::B => "form b (one-octet field length, two-octet entry lengths)",
+            Self::C => "form c (two-octet field and entry lengths)",
+            Self::D => "form d (two-octet field length, one-octet entry lengths)",
+        })
+    }
+}
+
+/// The variants of the List of SSRCs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum SsrcForm {
+    /// ID, length, count, two spare octets.
+    TwoSpare,
+    /// ID, count, two spare octets.
+    NoLength,
+}
+
+/// What the length of a Track Info field counts, which the specification leaves open.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum TrackForm {
+    /// The participant type is padded, and the length counts everything. The usual form.
+    #[default]
+    A,
+    /// The participant type is padded, and the length leaves that padding out.
+    B,
+    /// The participant type is not padded.
+    C,
+    /// The length counts only the queueing capability and the references, as in early Rel-13.
+    D,
+}
+
+impl fmt::Display for TrackForm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::A => "form a (the length counts the padded participant type)",
+            Self::B => "form b (the length leaves out the participant type's padding)",
+            Self::C => "form c (the participant type is not padded)",
+            Self::D => "form d (the length counts only capability and references)",
+        })
+    }
+}
+
+/// Where the parts of a field lie, from its first octet.
+#[derive(Clone, Copy)]
+pub(super) struct Layout {
+    /// Octets of ID and length.
+    pub(super) head: usize,
+    /// The length item.
+    pub(super) length: u16,
+    /// Octets of the value. Not every variant counts them all in `length`.
+    pub(super) size: usize,
+    pub(super) form: Form,
+}
+
+impl Layout {
+    #[inline]
+    pub(super) fn new(head: usize, length: u16, form: Form) -> Self {
+        Self { head, length, size: length.into(), form }
+    }
+
+    #[inline]
+    pub(super) fn padded_end(&self) -> usize {
+        pad4(self.head + self.size)
+    }
+}
+
+#[inline]
+pub(super) fn head(input: &[u8]) -> Parsed<'_, Layout> {
+    let (input, id) = be_u8(input)?;
+    if id < FIRST_LONG_ID {
+        be_u8.map(|length| Layout::new(2, length.into(), Form::Usual)).parse(input)
+    } else {
+        be_u16.map(|length| Layout::new(3, length, Form::Usual)).parse(input)
+    }
+}
+
+/// Whether the first `most` fields of `size` octets, of which `bytes` are at hand, have known IDs
+/// and possible lengths.
+pub(super) fn reads_as_fields(protocol: Protocol, bytes: &[u8], size: usize, most: usize) -> bool {
+    let mut at = 0;
+    for _ in 0..most {
+        let Some(Ok((_, layout))) = bytes.get(at..).map(head) else {
+            return at == size || (at < size && bytes.len() < size);
+        };
+        let kind = Kind::table(protocol)[usize::from(bytes[at])];
+        let possible = match kind {
+            Kind::Unknown => false,
+            Kind::AudioSsrc => matches!(layout.size, 4 | 6),
+            // The ID stood for the group in old stacks.
+            Kind::Monitoring | Kind::CallOngoing => layout.size > 0,
+            // These need a closer look to be stepped over.
+            Kind::QueuedUsers | Kind::TrackInfo if at + layout.padded_end() <= size => return true,
+            _ => layout.size > 0 && kind.lengths().contains(&layout.size),
+        };
+        at += layout.padded_end();
+        if !possible || at > size {
+            return false;
+        }
+    }
+    true
+}
+
+/// Whether the MCPT fields that would follow `layout` make sense.
+pub(super) fn rest_reads(input: &[u8], layout: &Layout) -> bool {
+    let rest = input.get(layout.padded_end()..);
+    rest.is_some_and(|rest| reads_as_fields(Protocol::Mcpt, rest, rest.len(), LOOK_AHEAD))
+}

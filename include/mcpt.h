@@ -32,7 +32,7 @@ extern "C" {
 #endif
 
 /* Rises when something is added. A library serves the header of its own or any lower version. */
-#define MCPT_ABI_VERSION 1
+#define MCPT_ABI_VERSION 2
 
 uint32_t mcpt_abi_version(void);
 
@@ -200,6 +200,7 @@ typedef struct mcpt_tree mcpt_tree;
 
 #define MCPT_ITEM_DECRYPTED 0x01 /* `start` counts in mcpt_tree_plaintext, not in the payload */
 #define MCPT_ITEM_FOREIGN 0x02   /* stands for an RTCP packet that is not floor control */
+#define MCPT_ITEM_HIDDEN 0x04    /* for filters only */
 
 /* Owned by its tree. It and all that it points to are valid until the tree is filled or freed. */
 typedef struct mcpt_item {

@@ -85,15 +85,20 @@ static proto_item *add_value(proto_tree *tree, tvbuff_t *tvb, const mcpt_binding
     }
 }
 
-static proto_item *add_item(proto_tree *tree, tvbuff_t *tvb, const mcpt_binding *binding, const mcpt_item *item)
+static proto_item *add_item(proto_tree *tree, tvbuff_t *tvb, packet_info *pinfo, const mcpt_item *item)
 {
-    proto_item *added = add_value(tree, tvb, binding, item);
+    mcpt_binding *binding = &mcpt_bindings[item->field->index];
+    proto_item *added;
 
+    if (mcpt_is_finding(item->field) && !(item->flags & MCPT_ITEM_HIDDEN))
+        return proto_tree_add_expert_format(tree, pinfo, &binding->expert, tvb, (int)item->start,
+                                            (int)item->length, "%s", item->text);
+    added = add_value(tree, tvb, binding, item);
     if (item->line != NULL)
         proto_item_set_text(added, "%s", item->line);
     if (item->field->flags & MCPT_FIELD_COMPUTED)
         proto_item_set_generated(added);
-    if (item->field->flags & MCPT_FIELD_HIDDEN)
+    if (item->flags & MCPT_ITEM_HIDDEN)
         proto_item_set_hidden(added);
     return added;
 }
@@ -152,16 +157,15 @@ static void add_items(tvbuff_t *sent, packet_info *pinfo, proto_tree *tree)
         }
         if (item->flags & MCPT_ITEM_FOREIGN) {
             dissect_other_rtcp(tvb_new_subset_length(tvb, (int)item->start, (int)item->length), pinfo, tree);
-        } else if (mcpt_is_finding(item->field)) {
-            proto_tree_add_expert_format(parent, pinfo, &mcpt_bindings[item->field->index].expert, tvb,
-                                         (int)item->start, (int)item->length, "%s", item->text);
-        } else if (binding->info != NULL) {
-            added = add_item(parent, tvb, binding, item);
-            if (open == item->depth && open < MAX_DEPTH && !(item->field->flags & MCPT_FIELD_HIDDEN)) {
-                path[open].item = added;
-                path[open].subtree = NULL;
-                path[open++].ett = binding->ett;
-            }
+            continue;
+        }
+        if (binding->info == NULL)
+            continue;
+        added = add_item(parent, tvb, pinfo, item);
+        if (open == item->depth && open < MAX_DEPTH && !(item->flags & MCPT_ITEM_HIDDEN)) {
+            path[open].item = added;
+            path[open].subtree = NULL;
+            path[open++].ett = binding->ett;
         }
     }
 }

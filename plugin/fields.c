@@ -121,12 +121,10 @@ void mcpt_register_fields(void)
         *binding = (mcpt_binding){ mcpt_field_at(i), -1, NULL, -1, EI_INIT };
         if (binding->field->flags & MCPT_FIELD_BUILT_IN)
             continue;
-        if (mcpt_is_finding(binding->field)) {
-            register_finding(binding, experts);
-            continue;
-        }
         proto_register_subtree_array(&ett, 1);
-        if (binding->field->type != MCPT_TYPE_PROTOCOL)
+        if (mcpt_is_finding(binding->field))
+            register_finding(binding, experts);
+        else if (binding->field->type != MCPT_TYPE_PROTOCOL)
             register_field(binding, &rows[i]);
     }
 }

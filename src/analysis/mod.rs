@@ -46,8 +46,6 @@ use state::{Effect, State};
 pub struct Analysis {
     known: Known,
     ledger: Ledger,
-    /// The latest message.
-    latest: Option<Mark>,
     limits_reported: Vec<Limit>,
 }
 
@@ -96,7 +94,6 @@ impl Analysis {
             let mark =
                 self.known.clock.mark(self.ledger.open(envelope.frame, print), envelope.frame);
             let (facts, known) = (Facts::read(&message), &mut self.known);
-            self.latest = Some(mark);
             let event = known.directory.place(&known.timers, envelope, &facts, mark);
             self.follow_changes(mark);
             match event {

@@ -49,7 +49,8 @@ fn c_item(item: Item<'_>, fields: &[mcpt_field]) -> mcpt_item {
         length: item.span().len,
         depth: item.depth() as u32,
         flags: if item.is_in_plaintext() { sys::MCPT_ITEM_DECRYPTED } else { 0 }
-            | if item.is_foreign() { sys::MCPT_ITEM_FOREIGN } else { 0 },
+            | if item.is_foreign() { sys::MCPT_ITEM_FOREIGN } else { 0 }
+            | if item.is_hidden() { sys::MCPT_ITEM_HIDDEN } else { 0 },
     }
 }
 

@@ -67,6 +67,16 @@ impl<'r> Reader<'r> {
         self.file.first_time()
     }
 
+    /// What later frames have changed about frames that had left the [window](Options::window), and
+    /// that no [`Frame::findings`] has brought. Ask at the end, and at any time before.
+    pub fn corrections(&mut self) -> Vec<Correction> {
+        self.held
+            .analysis
+            .as_mut()
+            .map(|analysis| std::mem::take(analysis.corrections()))
+            .unwrap_or_default()
+    }
+
     /// One sentence for each limit that has cost something so far.
     pub fn notices(&self) -> Vec<String> {
         let lost = self.held.analysis.as_ref().map(Analysis::lost_links).filter(|&lost| lost > 0);

@@ -42,11 +42,7 @@ fn the_field_reference_is_the_registry() {
         }
         page.push('\n');
     }
-    page.push_str("## Expert items\n\n| Name | Severity | Meaning |\n|---|---|---|\n");
-    for kind in FindingKind::ALL {
-        writeln!(page, "| `{}` | {} | {} |", kind.name(), kind.severity(), kind.summary()).unwrap();
-    }
-    page.push_str("\n## Timers\n\n| Preference | Default (ms) | Meaning |\n|---|---|---|\n");
+    page.push_str("## Timers\n\n| Preference | Default (ms) | Meaning |\n|---|---|---|\n");
     for &timer in Timer::ALL {
         let default = Timers::default().get(timer).as_millis();
         writeln!(page, "| `mcpt.{}` | {default} | {} |", timer.name(), timer.description())
@@ -56,13 +52,21 @@ fn the_field_reference_is_the_registry() {
 }
 
 #[test]
-fn every_finding_of_the_analysis_has_its_evidence_stated() {
-    let page = fs::read_to_string("docs/analysis.md").unwrap();
-    for kind in
-        FindingKind::ALL.iter().filter(|kind| FieldInfo::named(kind.name()).unwrap().is_computed())
-    {
-        assert!(page.contains(&format!("| `{}` |", kind.name())), "{kind:?}");
+fn the_page_of_rules_has_the_texts_of_the_rules() {
+    let page = fs::read_to_string("docs/rules.md").unwrap();
+    let mut page = page[..page.find("\n## Procedures").unwrap()].to_owned();
+    let mut rules = FindingKind::ALL.to_vec();
+    rules.sort_by_key(|rule| rule.name());
+    for (heading, encoding) in [("Procedures", false), ("Encoding", true)] {
+        let head = "| Rule | Checks | Evidence | Exceptions | Clause |\n|---|---|---|---|---|";
+        writeln!(page, "\n## {heading}\n\n{head}").unwrap();
+        for rule in rules.iter().filter(|rule| rule.is_about_encoding() == encoding) {
+            let name = format!("`{}` ({}): {}", rule.name(), rule.severity(), rule.summary());
+            let cells = [&name, rule.demands(), rule.evidence(), rule.exceptions(), rule.clause()];
+            writeln!(page, "| {} |", cells.join(" | ")).unwrap();
+        }
     }
+    assert_stored("docs/rules.md", page.as_bytes());
 }
 
 /// In a `console` block, each line that starts with `$` is followed by its output.

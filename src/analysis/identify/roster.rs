@@ -178,7 +178,7 @@ impl Roster {
         let participant = &mut self.participants[who];
         let number = participant.tag.value().number;
         let name = participant.name.as_ref().map(|(name, _)| name.clone());
-        participant.tag = Tag::new(ParticipantLabel { number, name, ..Default::default() });
+        participant.tag = Tag::new(ParticipantLabel { number, name });
         for &leg in &participant.legs {
             let leg = &mut self.legs[leg];
             let (participant, call) = (participant.tag.clone(), &self.calls[participant.call].tag);

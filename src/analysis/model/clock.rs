@@ -100,10 +100,6 @@ impl Clock {
         self.now
     }
 
-    pub(crate) fn age(&self, at: Nanos) -> Nanos {
-        self.now.saturating_sub(at)
-    }
-
     /// For how long the capture has run without a step.
     pub(crate) fn unbroken(&self) -> Nanos {
         self.now - self.epoch_start

@@ -49,6 +49,15 @@ struct Entry {
     back: u32,
 }
 
+/// A fault that has its finding.
+#[derive(Debug)]
+struct Fault {
+    rule: FindingKind,
+    key: u64,
+    at: Nanos,
+    on: Mark,
+}
+
 /// Records and entries are numbered from the start of the capture, modulo 2^32.
 #[derive(Debug, Default)]
 pub(crate) struct Ledger {
@@ -56,8 +65,7 @@ pub(crate) struct Ledger {
     first_record: u32,
     entries: VecDeque<Entry>,
     first_entry: u32,
-    /// The latest faults that have their finding.
-    faults: VecDeque<(FindingKind, u64, Nanos)>,
+    faults: VecDeque<Fault>,
     /// The latest findings on records that were released, by record.
     given: BTreeMap<(u32, FindingKind), (Finding, Option<Awaited>)>,
     corrections: Vec<Correction>,
@@ -188,16 +196,22 @@ impl Ledger {
                 return self.withdraw(on, |finding, _| finding.rule == rule);
             }
         };
-        let same = |&(rule, other, at): &(FindingKind, u64, Nanos)| {
-            rule == finding.rule && Some(other) == fault && now.abs_diff(at) < 2 * SAME_MOMENT
+        let same = |known: &&mut Fault| {
+            (known.rule, Some(known.key)) == (finding.rule, fault)
+                && now.abs_diff(known.at) < 2 * SAME_MOMENT
         };
-        if self.faults.iter().any(same) {
+        if let Some(known) = self.faults.iter_mut().find(same) {
+            // `mcpt.unexpected` matches every frame of its fault, and a single pass shows it on
+            // each as it comes. In the end the latest has the finding.
             if finding.kind == FindingKind::Unexpected {
-                self.note(on.record, Note::Unexpected);
+                let before = std::mem::replace(&mut known.on, on);
+                self.withdraw(before, |old, _| old.rule == finding.rule);
+                self.note(before.record, Note::Unexpected);
+                self.add_finding(on, finding, unless);
             }
             return;
         }
-        self.faults.extend(fault.map(|fault| (finding.rule, fault, now)));
+        self.faults.extend(fault.map(|key| Fault { rule: finding.rule, key, at: now, on }));
         self.faults.drain(..self.faults.len().saturating_sub(FAULTS_KEPT));
         self.add_finding(on, finding, unless);
     }

@@ -4,7 +4,7 @@ use super::floor::ousted_before;
 use super::rule::{CROSSING, NOTE, On, Party, Rule, Scene, Verdict, View, WARNING};
 use crate::analysis::identify::Rank;
 use crate::analysis::model::{Mark, SAME_MOMENT, SECOND, Timer};
-use crate::analysis::state::{News, Ousted, RequestKind, Told, talker_digest};
+use crate::analysis::state::{News, OustedBy, RequestKind, Told, talker_digest};
 use crate::wire::{Indicator, Kind, MessageType as Type, Purpose, Value};
 
 pub(super) const NO_TAKEN: Rule = Rule {
@@ -28,20 +28,20 @@ fn told_in_full(view: &View<'_>) -> Option<Told> {
 }
 
 fn no_taken(view: &View<'_>) -> Option<Verdict> {
-    let (before, taken) = (view.member.told.filter(|told| told.is_idle)?, view.call.taken?);
+    let (before, burst) = (view.member.told.filter(|told| told.is_idle)?, view.call.burst?);
     let ended =
         view.call.pause.filter(|pause| pause.until.is_none()).map_or(view.mark, |pause| pause.from);
     let talked = view.member.grant.is_some_and(|grant| before.mark.precedes(grant.mark))
         || view.member.releases.is_some_and(|(_, last)| last > before.mark.at);
-    let missed = before.mark.precedes(taken) && view.mark.is_within(ended, SAME_MOMENT) && !talked;
+    let missed = before.mark.precedes(burst) && view.mark.is_within(ended, SAME_MOMENT) && !talked;
     told_in_full(view).filter(|_| missed && view.call.talkers.get(view.who).is_none()).map(|_| {
         let text = format!(
-            "No Floor Taken like this was captured for {}, who gets Floor Idle in frames {} and {}",
+            "No Floor Taken for this talk burst was captured for {}, who gets Floor Idle in frames {} and {}",
             view.name(view.who),
             before.mark.frame,
             view.mark.frame
         );
-        Verdict::server(taken, text).against(before.mark).once_for(taken.record)
+        Verdict::server(burst, text).against(before.mark).once_for(burst.record)
     })
 }
 
@@ -213,10 +213,8 @@ fn sequence_stuck(view: &View<'_>) -> Option<Verdict> {
             "Sequence number {now} again, after a different message in frame {}",
             told.mark.frame
         );
-        Verdict::server(view.mark, text)
-            .against(told.mark)
-            .certain()
-            .once_for(view.reading.decision(view.mark).record)
+        let decision = view.reading.decision(view.mark);
+        Verdict::server(decision, text).against(told.mark).certain().once_for(decision.record)
     })
 }
 
@@ -254,21 +252,20 @@ fn idle_with_talker(view: &View<'_>) -> Option<Verdict> {
     if view.facts.is(Type::FLOOR_RELEASE) {
         return idle_with_remaining(
             view,
-            ousted_before(view, Ousted::ByIdle)?,
+            ousted_before(view, OustedBy::Idle)?,
             "releases the floor",
             view.mark,
         );
     }
-    let cut = view
-        .call
-        .interruption
-        .as_ref()
-        .filter(|cut| cut.talker == view.who && view.reading.news == News::Echo(cut.idle))?;
-    let grant = view.member.grant?.mark;
+    let cut =
+        view.call.interruption.as_ref().filter(|cut| view.reading.news == News::Echo(cut.idle))?;
+    let talker = view.state.member(cut.talker);
+    let was_told = talker.told.is_some_and(|told| told.decision == cut.idle.record);
+    let grant = talker.grant.filter(|_| was_told || cut.talker == view.who)?.mark;
     let text = format!(
         "Floor Idle answers the Floor Release of a user who was not talking (frame {}), while {} has held the floor since frame {}",
         cut.release.frame,
-        view.name(view.who),
+        view.name(cut.talker),
         grant.frame
     );
     Some(Verdict::server(cut.idle, text).against(grant).clause("6.3.5.4.5"))
@@ -304,7 +301,7 @@ fn talker_list(view: &View<'_>) -> Option<Verdict> {
     if view.facts.is(Type::FLOOR_RELEASE) {
         return left_out_of_list(
             view,
-            ousted_before(view, Ousted::ByList)?,
+            ousted_before(view, OustedBy::List)?,
             "releases the floor",
             view.mark,
         );

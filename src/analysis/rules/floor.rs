@@ -2,7 +2,7 @@
 
 use super::rule::{CROSSING, NOTE, On, Party, Rule, Scene, Verdict, View, WARNING};
 use crate::analysis::model::{Mark, SAME_MOMENT, Timer, millis};
-use crate::analysis::state::{Awaited, Doubt, Exchange, News, Ousted, RequestKind, Situation};
+use crate::analysis::state::{Awaited, Doubt, Exchange, News, OustedBy, RequestKind, Situation};
 use crate::wire::{DenyCause, Indicator, MessageType as Type};
 
 pub(super) const SECOND_GRANT: Rule = Rule {
@@ -14,13 +14,13 @@ pub(super) const SECOND_GRANT: Rule = Rule {
     exceptions: "A grant from the queue, since the talker may have fallen silent or left. The start of a temporary group call.",
     on: On::types(&[Type::FLOOR_RELEASE]),
     message: Some(|view| {
-        second_grant(view, ousted_before(view, Ousted::ByGrant)?, "releases the floor", view.mark)
+        second_grant(view, ousted_before(view, OustedBy::Grant)?, "releases the floor", view.mark)
     }),
     ..WARNING
 };
 
 /// The message that took the floor from a user who, by releasing it now, shows to have gone on.
-pub(super) fn ousted_before(view: &View<'_>, how: Ousted) -> Option<Mark> {
+pub(super) fn ousted_before(view: &View<'_>, how: OustedBy) -> Option<Mark> {
     let (by, _) = view.member.history().ousted.filter(|&(_, was)| was == how)?;
     view.mark.is_later(by, CROSSING).then_some(by)
 }
@@ -33,16 +33,13 @@ pub(super) fn second_grant(
 ) -> Option<Verdict> {
     let own =
         scene.member.grant.filter(|own| !own.indicator.intersects(Indicator::TEMPORARY_GROUP))?;
-    let told = scene.member.told.filter(|told| grant.precedes(told.mark));
     let text = format!(
         "The floor is granted, but {} has held it since frame {}, was not revoked, and {does} in frame {}",
         scene.name(scene.who),
         own.mark.frame,
         sign.frame
     );
-    // With a lost Floor Revoke there would still be a Floor Taken.
-    let certain = told.is_none() && scene.directory.is_individual(scene.who) && !scene.has_bearer();
-    Some(Verdict::server(grant, text).against(own.mark).certain_if(certain))
+    Some(Verdict::server(grant, text).against(own.mark))
 }
 
 pub(super) const QUEUE_ORDER: Rule = Rule {

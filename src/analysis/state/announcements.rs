@@ -3,7 +3,7 @@
 use super::call::{Decision, Interruption, Pause};
 use super::case::Fate;
 use super::exchange::{Awaited, Exchange, RequestKind, Situation, Status};
-use super::member::{Ousted, Told};
+use super::member::{OustedBy, Told};
 use super::queue::Doubt;
 use super::reading::{News, concerns};
 use super::step::{Step, settle_fates};
@@ -74,14 +74,15 @@ fn taken(step: &mut Step<'_>) -> bool {
         for who in omitted.filter_map(|at| holders[at].who) {
             let member = &mut step.store.members[who];
             if member.history().revoke.is_none() {
-                member.history_mut().ousted = Some((mark, Ousted::ByList));
+                member.history_mut().ousted = Some((mark, OustedBy::List));
             }
         }
         let mut at = 0..;
         call.talkers.change().retain(|_| at.next().is_some_and(|at| named.contains(&at)));
         call.revoked = call.revoked.map(|(revoke, _)| (revoke, false));
     }
-    call.taken = (call.talkers.all().len() == 1 && !facts.shares_floor()).then_some(mark);
+    call.burst = only(call.talkers.all().iter().map(|holder| holder.since))
+        .filter(|_| !facts.shares_floor());
     first
 }
 
@@ -129,8 +130,13 @@ fn find_talker(
 /// Returns whether anything changed.
 fn idle(step: &mut Step<'_>) -> bool {
     let (who, mark, facts) = (step.event.who, step.event.mark, step.event.facts);
-    let released = step.reading.answers.map(|release| release.first);
     let call = &mut step.store.calls[step.event.call];
+    // The first Floor Idle of a decision need not be the one to the user who released.
+    let latest = call.releasers.last().and_then(|&releaser| {
+        let release = step.store.members[releaser].asks(RequestKind::Release)?;
+        mark.is_within(release.first, SAME_MOMENT / 4).then_some((releaser, release.first))
+    });
+    let released = step.reading.answers.map(|release| (who, release.first)).or(latest);
     let holders = call.talkers.all();
     let overridden = holders.iter().any(|holder| holder.overrides);
     let changing = call.is_changing_dual_floor(mark);
@@ -147,12 +153,12 @@ fn idle(step: &mut Step<'_>) -> bool {
     call.interruption = None;
     for talker in holders.iter().filter_map(|holder| holder.who) {
         let member = &mut step.store.members[talker];
-        match released.filter(|_| talker != who) {
+        match released.filter(|&(releaser, _)| releaser != talker) {
             _ if member.history().revoke.is_some() => {}
-            Some(release) if !call.is_multi_talker => {
+            Some((_, release)) if !call.is_multi_talker => {
                 call.interruption = Some(Interruption { idle: mark, release, talker }.into())
             }
-            _ if call.is_multi_talker => member.history_mut().ousted = Some((mark, Ousted::ByIdle)),
+            _ if call.is_multi_talker => member.history_mut().ousted = Some((mark, OustedBy::Idle)),
             _ => {}
         }
     }

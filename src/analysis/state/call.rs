@@ -48,8 +48,8 @@ pub(crate) struct CallState {
     /// Talkers who have stopped most recently.
     pub(crate) former_talkers: Vec<Identity>,
     pub(crate) decision: Option<Decision>,
-    /// The first Floor Taken of the latest talk burst that everyone should have heard of.
-    pub(crate) taken: Option<Mark>,
+    /// The first message of the latest talk burst that was announced, and so to everyone.
+    pub(crate) burst: Option<Mark>,
     pub(crate) pause: Option<Pause>,
     pub(crate) interruption: Option<Box<Interruption>>,
     pub(super) dual_floor_changed: Option<Nanos>,
@@ -149,7 +149,7 @@ impl CallState {
         self.queue.absorb(other.queue);
         let decisions = self.decision.into_iter().chain(other.decision);
         self.decision = decisions.max_by_key(|decision| decision.mark.at);
-        self.taken = self.taken.or(other.taken);
+        self.burst = self.burst.or(other.burst);
         self.dual_floor_changed = self.dual_floor_changed.max(other.dual_floor_changed);
         self.had_dual_floor |= other.had_dual_floor;
         self.is_multi_talker |= other.is_multi_talker;

@@ -49,13 +49,13 @@ pub(crate) struct Revoke {
 
 /// How the server took the floor from a talker who had neither released it nor been revoked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Ousted {
+pub(crate) enum OustedBy {
     /// It granted another user's request at once.
-    ByGrant,
+    Grant,
     /// It sent Floor Idle while the user was one of several talkers.
-    ByIdle,
+    Idle,
     /// It left the user out of the list of talkers.
-    ByList,
+    List,
 }
 
 /// What happens to few participants.
@@ -65,7 +65,7 @@ pub(crate) struct History {
     pub(crate) cancelled_in: Option<Mark>,
     /// The Floor Release that withdrew a queued request, until the user asks again.
     pub(crate) withdrawn_in: Option<Mark>,
-    pub(crate) ousted: Option<(Mark, Ousted)>,
+    pub(crate) ousted: Option<(Mark, OustedBy)>,
     /// Until the user releases the floor.
     pub(crate) revoke: Option<Revoke>,
     /// The latest answer that no captured request explains.

@@ -26,7 +26,7 @@ pub(crate) use announcements::talker_digest;
 pub(crate) use call::CallState;
 pub(crate) use case::{Case, Fate, is_refusal};
 pub(crate) use exchange::{Awaited, Exchange, Situation, Status};
-pub(crate) use member::{Grant, Member, Ousted, Told};
+pub(crate) use member::{Grant, Member, OustedBy, Told};
 pub(crate) use queue::Doubt;
 pub(crate) use reading::{News, Reading};
 pub(crate) use store::{Effect, Link};

@@ -4,7 +4,7 @@
 //! account for is kept in doubt, until a later message shows whether they had gone.
 
 use crate::analysis::identify::ParticipantId;
-use crate::analysis::model::{Limit, Mark};
+use crate::analysis::model::{Limit, Mark, SAME_MOMENT};
 use crate::wire::QueuePosition;
 
 pub(super) const WAITERS: Limit = Limit { what: "users in one queue", most: 255 };
@@ -43,6 +43,8 @@ pub(crate) struct Queue {
     pub(super) complete: bool,
     /// The record of the latest message that itself proved the length.
     pub(super) proof: Option<(u32, usize)>,
+    /// The position from which alone it follows that `waiters` has everyone.
+    inferred_from: Option<Mark>,
     zero_based: bool,
     /// The server gives positions that are not the users' places.
     unreliable: bool,
@@ -171,6 +173,12 @@ impl Queue {
         Some(served)
     }
 
+    /// A pre-emptor goes to the head, so a position of this moment says nothing about who else waits.
+    pub(super) fn pre_empted(&mut self, mark: Mark) {
+        self.complete &=
+            self.inferred_from.is_none_or(|position| !mark.is_within(position, SAME_MOMENT));
+    }
+
     /// The message at `proof` shows that nobody waits.
     pub(super) fn empty(&mut self, proof: Mark, by_idle: bool) {
         self.drop_gone(|_| true);
@@ -246,6 +254,10 @@ impl Queue {
             None => all,
             Some(index) if index >= all => {
                 // A newcomer goes to the tail, so its position tells whether anyone waits unseen.
+                self.inferred_from = self
+                    .inferred_from
+                    .filter(|_| self.complete)
+                    .or((!self.complete).then_some(newcomer.since));
                 self.complete = index == all && (self.complete || newcomer.request.is_some());
                 self.waiters.iter_mut().for_each(|waiter| waiter.doubt = None);
                 self.resolve(true);

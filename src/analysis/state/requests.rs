@@ -1,13 +1,13 @@
 //! The messages between the server and one user: asking for the floor, getting it, giving it up.
 
 use super::exchange::{RequestKind, Situation};
-use super::member::{Grant, Ousted, Revoke};
+use super::member::{Grant, OustedBy, Revoke};
 use super::queue::{Doubt, WAITERS};
 use super::step::Step;
 use super::store::Effect;
 use super::talkers::Holder;
 use crate::analysis::model::{Identity, Mention, SAME_MOMENT, Timer, remember};
-use crate::wire::{MessageType, QueuePosition};
+use crate::wire::{MessageType, QueuePosition, RevokeCause};
 
 const RELEASERS_KEPT: usize = 16;
 
@@ -75,20 +75,16 @@ pub(super) fn granted(step: &mut Step<'_>) {
     });
     let in_turn =
         reading.answers.is_none() && !facts.shares_floor() && !call.is_multi_talker && !pre_empts;
-    let (was_free, others_talk) = (call.talkers.is_free(), !call.talkers.all().is_empty());
+    let was_idle = call.talkers.is_free() && call.pause.is_none_or(|pause| pause.announced);
+    let others_talk = !call.talkers.all().is_empty();
     let served = call.queue.serve(who, mark, in_turn);
     match served {
+        // Had anyone waited, the floor would not have been free.
         None if reading.request().is_some()
-            && !others_talk
-            && !facts.shares_floor()
-            && !pre_empts =>
+            && !(others_talk || facts.shares_floor() || pre_empts)
+            && (was_idle || call.queue.waiters().is_empty()) =>
         {
-            // Had anyone waited, the floor would not have been free.
-            if was_free && call.pause.is_none_or(|pause| pause.announced)
-                || call.queue.waiters().is_empty()
-            {
-                call.queue.empty(mark, false);
-            }
+            call.queue.empty(mark, false)
         }
         // Somebody was served whose wait the capture does not show.
         None if in_turn && reading.follows.is_none() && call.talkers.get(who).is_none() => {
@@ -135,7 +131,7 @@ pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
     {
         let member = &mut step.store.members[other];
         if member.history().revoke.is_none() && !call.is_multi_talker {
-            member.history_mut().ousted = Some((mark, Ousted::ByGrant));
+            member.history_mut().ousted = Some((mark, OustedBy::Grant));
         }
     }
     let holder = Holder {
@@ -235,6 +231,9 @@ pub(super) fn revoke(step: &mut Step<'_>) {
         history.ousted = None;
     }
     let call = step.call();
+    if facts.cause == Some(RevokeCause::PRE_EMPTED.0) {
+        call.queue.pre_empted(mark);
+    }
     let holds = call.situation(who) != Situation::Free
         && call.talkers.all().iter().any(|holder| holder.who.is_none_or(|talker| talker == who));
     if step.reading.repeats.is_none() {
@@ -266,5 +265,8 @@ pub(super) fn position_info(step: &mut Step<'_>) {
     step.remove_talkers(|holder| holder.who == Some(who) && request.is_some());
     if !step.call().queue.place(who, (position, facts.priority.unwrap_or(0)), (request, mark)) {
         step.store.effects.push_back(Effect::Limit(WAITERS));
+    }
+    if reading.request().is_some_and(|request| request.pre_emptive) {
+        step.call().queue.pre_empted(mark);
     }
 }

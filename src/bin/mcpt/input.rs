@@ -6,9 +6,10 @@ use std::path::Path;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
+use mcpt::analysis::Correction;
 use mcpt::trace::{Error, Frame, Options, Reader};
 
-use crate::{Status, output};
+use crate::output::{self, Status};
 
 /// Smaller files take less time than a bar needs to be seen.
 const LONG_FILE: u64 = 32 << 20;
@@ -62,6 +63,10 @@ impl Capture {
     #[inline]
     pub(crate) fn next(&mut self) -> Option<Frame> {
         self.reader.as_mut()?.next()?.map_err(|error| self.error = Some(error)).ok()
+    }
+
+    pub(crate) fn corrections(&mut self) -> Vec<Correction> {
+        self.reader.as_mut().map(Reader::corrections).unwrap_or_default()
     }
 
     pub(crate) fn start_time(&self) -> Duration {

@@ -6,6 +6,7 @@ mod input;
 mod keys;
 mod output;
 mod report;
+mod rules;
 mod settings;
 
 use std::io::{self, Write};
@@ -15,13 +16,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 use mcpt::tree::FieldInfo;
 
-/// The exit status. With several files, the worst counts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Status {
-    Clean = 0,
-    Problems = 1,
-    Unreadable = 2,
-}
+use output::Status;
 
 /// Decodes and checks MCPTT floor control (3GPP TS 24.380) in pcap and pcapng files
 #[derive(Parser)]
@@ -39,6 +34,7 @@ enum Command {
     Decode(decode::Arguments),
     Check(check::Arguments),
     Report(report::Arguments),
+    Rules(rules::Arguments),
     /// Lists the names that `decode -e` takes
     Fields,
     /// Prints a completion script
@@ -59,6 +55,7 @@ fn run(command: Command, out: &mut output::Stdout) -> io::Result<Status> {
         Command::Decode(arguments) => return decode::run(&arguments, out),
         Command::Check(arguments) => return check::run(&arguments, out),
         Command::Report(arguments) => return report::run(&arguments, out),
+        Command::Rules(arguments) => rules::run(&arguments, out)?,
         Command::Fields => {
             for field in FieldInfo::all().iter().filter(|field| !field.is_built_in()) {
                 writeln!(out, "{}\t{}", field.name(), field.label())?;

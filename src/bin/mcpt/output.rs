@@ -10,7 +10,13 @@ use mcpt::analysis::Finding;
 use mcpt::wire::Severity;
 use serde_json::{Value, json};
 
-use crate::Status;
+/// The exit status. With several files, the worst counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Status {
+    Clean = 0,
+    Problems = 1,
+    Unreadable = 2,
+}
 
 /// Buffered standard output.
 pub(crate) struct Stdout {
@@ -86,6 +92,34 @@ pub(crate) fn finding_json(finding: &Finding) -> Value {
         "text": finding.text,
         "clause": Some(finding.clause).filter(|clause| !clause.is_empty()),
     })
+}
+
+/// " (TS 24.380 8.2)", or nothing.
+pub(crate) fn citation(finding: &Finding) -> String {
+    match finding.clause {
+        "" => String::new(),
+        clause => format!(" (TS 24.380 {clause})"),
+    }
+}
+
+/// It matters only for a broken procedure.
+pub(crate) fn certainty(finding: &Finding) -> Option<&'static str> {
+    let words = if finding.certain { "certain" } else { "unless a packet was lost" };
+    (finding.is_problem() && !finding.rule.is_about_encoding()).then_some(words)
+}
+
+/// Lines of at most `width` characters, broken between words where that can be done.
+pub(crate) fn wrapped(text: &str, width: usize) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split(' ') {
+        for part in Vec::from_iter(word.chars()).chunks(width) {
+            match lines.last_mut().filter(|line| line.chars().count() + part.len() < width) {
+                Some(line) => line.extend([' '].iter().chain(part)),
+                None => lines.push(part.iter().collect()),
+            }
+        }
+    }
+    lines
 }
 
 /// Seconds since `start`; negative after a clock has stepped back.

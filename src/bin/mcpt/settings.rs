@@ -8,7 +8,8 @@ use clap::{Arg, ArgMatches, Args, FromArgMatches, value_parser};
 use mcpt::analysis::{Timer, Timers};
 use mcpt::trace::Options;
 
-use crate::{Status, keys, output};
+use crate::keys;
+use crate::output::{self, Status};
 
 #[derive(Args)]
 #[command(next_help_heading = "Reading")]

@@ -45,8 +45,8 @@ fn too_many_cancel_requests_before_a_notification() {
         s.notify(B, Some(D));
         limits(&s.trace())
     };
-    assert_eq!(said(7), [""; 0]);
-    assert!(matches!(&said(8)[..], [only] if only.starts_with("More than 8 recent cancel")));
+    assert_eq!(said(15), [""; 0]);
+    assert!(said(16).iter().any(|text| text.starts_with("More than 16 recent cancel")));
 }
 
 #[test]

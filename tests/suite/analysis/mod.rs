@@ -1,8 +1,11 @@
 mod calls;
 mod cancel;
 mod floor;
+mod habits;
 mod limits;
 mod partial;
+mod rules;
+mod server;
 mod session;
 mod simulation;
 

@@ -1,7 +1,9 @@
 use serde_json::{Value, json};
 
 use super::run;
+use crate::support::programs::stored_captures;
 use crate::support::scene::*;
+use crate::support::vantage::Habit;
 
 #[test]
 fn exit_status() {
@@ -13,6 +15,8 @@ fn exit_status() {
         ("--max-access-time 30 testdata/cancel-one.pcap", 1),
         ("--max-access-time 30 --allow slow_access testdata/cancel-one.pcap", 0),
         ("--t134 10 --allow mcpt.cancel.late_result,no_ack testdata/cancel-one.pcap", 0),
+        ("--certain testdata/cancel-faults.pcap", 0),
+        ("--certain testdata/damaged.pcap", 1),
         ("--allow everything testdata/cancel-one.pcap", 2),
     ] {
         assert_eq!(run(&format!("check {arguments}"), b"").status, status, "{arguments}");
@@ -42,8 +46,12 @@ fn json() {
             "frame": 21,
             "name": "mcpt.cancel.no_result",
             "severity": "warning",
+            "rule": "mcpt.cancel.no_result",
+            "party": "server",
+            "contradicts": null,
+            "certain": false,
             "text": "No Cancel Result was captured within T134 (2000 ms)",
-            "clause": "6.2.4.7.5",
+            "clause": "6.3.4.4.13",
         })
     );
     assert_eq!(
@@ -72,4 +80,42 @@ fn junit() {
     });
     let cases = mcpt::analysis::FindingKind::ALL.len() + 1;
     assert_eq!(Vec::from_iter(counts), [[cases, 4, 0], [cases, 0, 0], [1, 0, 1]]);
+}
+
+#[test]
+fn habits_are_grouped_and_come_after_broken_procedures() {
+    let mut s = Scene::busy();
+    s.cancel(D, &[B]);
+    s.packets.iter_mut().for_each(|packet| Habit::LengthInOctets.apply(packet));
+    s.run_on(3000);
+    let out = run("check -", &s.pcap()).out;
+    let [fault, clients, server, _total] = Vec::from_iter(out.lines())[..] else { panic!("{out}") };
+    assert!(fault.contains("frame 10: warning mcpt.cancel.no_result"), "{out}");
+    assert!(fault.ends_with("[server 192.0.2.9; unless a packet was lost]"), "{out}");
+    assert!(clients.contains("frames 1, 6, 8 and 1 more: error mcpt.malformed"), "{out}");
+    assert!(server.ends_with("[6 times; server 192.0.2.9]"), "{out}");
+    assert_eq!(run("check --all -", &s.pcap()).out.lines().count(), 12);
+}
+
+#[test]
+fn no_window_changes_the_findings() {
+    for capture in stored_captures() {
+        let findings = |window: usize| {
+            let out = run(&format!("check --json --window {window} {}", capture.display()), b"");
+            (
+                out.status,
+                serde_json::from_str::<Value>(&out.out).unwrap()["files"][0]["findings"].take(),
+            )
+        };
+        assert_eq!([findings(0), findings(3)], [findings(1000), findings(1000)], "{capture:?}");
+    }
+}
+
+#[test]
+fn rules_are_listed_and_explained() {
+    assert_eq!(run("rules", b"").out.lines().count(), mcpt::analysis::FindingKind::ALL.len());
+    let out = run("rules cancel.wrong_user", b"").out;
+    assert!(
+        ["Checks", "Evidence", "Exceptions", "6.3.4.4.13"].iter().all(|part| out.contains(part))
+    );
 }

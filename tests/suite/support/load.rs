@@ -62,7 +62,10 @@ pub(crate) fn media(scene: &mut Scene, round: usize) {
 
 pub(crate) fn new_flows(scene: &mut Scene, round: usize) {
     let client = (std::net::Ipv4Addr::from(0x0a00_0000 + round as u32), 40_002).into();
-    scene.send((client, ([192, 0, 2, 9], 50_000).into()), message(REQUEST, &[]));
+    scene.send(
+        (client, ([192, 0, 2, 9], 50_000).into()),
+        named_message("MCPT", REQUEST, round as u32, &[]),
+    );
 }
 
 /// Ever more users join one call and its queue.

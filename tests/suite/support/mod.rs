@@ -6,3 +6,4 @@ pub(crate) mod pcap;
 pub(crate) mod programs;
 pub(crate) mod scene;
 pub(crate) mod tshark;
+pub(crate) mod vantage;

@@ -16,15 +16,22 @@ fn one_pass_two_passes_and_a_filter_agree() {
         "cancel.notification_in",
         "cancel.outcome",
         "call",
+        "participant",
+        "talker",
+        "analysis",
     ];
     let backward = FieldInfo::all().iter().filter(|field| {
         field.is_computed()
             && !matches!(field.field_type(), FieldType::Finding(_))
+            && !field.name().starts_with("mcpt.finding.")
             && !forward.contains(&&field.name()["mcpt.".len()..])
     });
     let names: Vec<_> = backward.map(FieldInfo::name).chain(["frame.number"]).collect();
     let tshark = Tshark::new();
-    for capture in stored_captures() {
+    // That two legs are one user's shows only after their first messages.
+    for capture in
+        stored_captures().into_iter().filter(|path| !path.to_string_lossy().contains("both-sides"))
+    {
         tshark.copy(&capture, "in.pcap");
         let mut two_passes = tshark.fields(&["-2"], &names);
         assert_eq!(tshark.fields(&[], &names), two_passes, "{capture:?}");

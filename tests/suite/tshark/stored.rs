@@ -53,8 +53,9 @@ fn the_command_prints_the_expected_output() {
         }
         assert_stored(capture.with_extension("expected").to_str().unwrap(), text.as_bytes());
     }
-    // These take a wrong key and a huge capture; their own tests make them.
-    assert_eq!(Vec::from_iter(unseen), ["mcpt.limit", "mcpt.srtcp.auth_failed"]);
+    // The rules have tests of their own.
+    unseen.retain(|name| !matches!(field_type(name), Some(FieldType::Finding(_))));
+    assert_eq!(unseen, BTreeSet::new());
 }
 
 #[test]

@@ -1,21 +1,24 @@
 //! `mcpt check`.
 
-mod formats;
+mod json;
+mod junit;
+mod tally;
+mod text;
+mod verdict;
 
-use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use mcpt::analysis::{Finding, FindingKind};
+use mcpt::analysis::FindingKind;
 use mcpt::trace::Options;
-use mcpt::wire::Severity;
 
-use crate::Status;
-use crate::input::{Capture, Ending};
-use crate::output::{self, Stdout};
+use crate::input::Capture;
+use crate::output::{self, Status, Stdout};
+use crate::rules::rule_names;
 use crate::settings::Settings;
+use tally::Tally;
+use verdict::{Format, Verdict};
 
 /// Reports what clients and servers did wrong
 #[derive(Args)]
@@ -26,15 +29,25 @@ Exit status: 0 if all is clean; 1 on warnings, errors, or a capture with nothing
 Examples:
   mcpt check call.pcap
   mcpt check --t134 5000 --allow slow_access *.pcap
+  mcpt check --certain mirror-port.pcap
   mcpt check --junit *.pcap > results.xml")]
 pub(crate) struct Arguments {
     /// pcap or pcapng files, gzipped or not; - is standard input
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
 
-    /// Leave out findings of this name, with or without "mcpt."; may be repeated
-    #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = finding_names(), hide_possible_values = true)]
+    /// Leave out findings of this rule, with or without "mcpt."; may be repeated. `mcpt rules`
+    /// lists the names
+    #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = rule_names(), hide_possible_values = true)]
     allow: Vec<FindingKind>,
+
+    /// Fail only on findings that no single packet missing from the capture would explain
+    #[arg(long)]
+    certain: bool,
+
+    /// Give each finding its own line, in the order of the frames
+    #[arg(long)]
+    all: bool,
 
     /// Pass a capture that has no readable floor control
     #[arg(long)]
@@ -56,75 +69,15 @@ pub(crate) struct Arguments {
     settings: Settings,
 }
 
-fn short_name(name: &str) -> &str {
-    name.trim_start_matches("mcpt.")
-}
-
-fn finding_names() -> impl TypedValueParser<Value = FindingKind> {
-    let names = FindingKind::ALL
-        .iter()
-        .map(|kind| PossibleValue::new(short_name(kind.name())).alias(kind.name()));
-    PossibleValuesParser::new(names).try_map(|name| {
-        let found =
-            FindingKind::ALL.iter().find(|kind| short_name(kind.name()) == short_name(&name));
-        found.copied().ok_or("no such finding")
-    })
-}
-
-/// The outcome for one file.
-struct Verdict {
-    ending: Ending,
-    messages: u64,
-    /// Of the findings that were not allowed.
-    counts: BTreeMap<FindingKind, u64>,
-    allowed: u64,
-    /// Why there was nothing to check, if that fails the file.
-    empty: Option<String>,
-}
-
-impl Verdict {
-    fn count(&self, severity: Severity) -> u64 {
-        self.counts
-            .iter()
-            .filter(|(kind, _)| kind.severity() == severity)
-            .map(|(_, count)| count)
-            .sum()
-    }
-
-    fn status(&self) -> Status {
-        let problems = self.counts.keys().any(|kind| kind.severity() > Severity::Note);
-        match self.ending.error {
-            Some(_) => Status::Unreadable,
-            None if problems || self.empty.is_some() => Status::Problems,
-            None => Status::Clean,
-        }
-    }
-}
-
-/// Findings go out as they come, since a capture may have millions.
-trait Format {
-    fn start(&mut self, _out: &mut Stdout) -> io::Result<()> {
-        Ok(())
-    }
-    fn start_file(&mut self, _name: &str, _out: &mut Stdout) -> io::Result<()> {
-        Ok(())
-    }
-    fn finding(&mut self, file: &str, finding: &Finding, out: &mut Stdout) -> io::Result<()>;
-    fn end_file(&mut self, verdict: &Verdict, out: &mut Stdout) -> io::Result<()>;
-    fn end(&mut self, _out: &mut Stdout) -> io::Result<()> {
-        Ok(())
-    }
-}
-
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
     let options = match arguments.settings.options() {
         Ok(options) => options,
         Err(status) => return Ok(status),
     };
     let format: &mut dyn Format = match (arguments.json, arguments.junit) {
-        (true, _) => &mut formats::Json::default(),
-        (_, true) => &mut formats::Junit::default(),
-        _ => &mut formats::Lines,
+        (true, _) => &mut json::Json::default(),
+        (_, true) => &mut junit::Junit::default(),
+        _ => &mut text::Text::new(arguments.all),
     };
     out.outlives_pipe = true;
     format.start(out)?;
@@ -150,21 +103,34 @@ fn check(
 ) -> io::Result<Verdict> {
     let mut capture = Capture::open(path, options, true);
     format.start_file(&capture.name, out)?;
-    let (mut frames, mut messages, mut allowed, mut counts) = (0, 0, 0, BTreeMap::new());
-    while let Some(frame) = capture.next() {
-        frames += 1;
-        messages += frame.messages().count() as u64;
-        for finding in frame.findings() {
-            if arguments.allow.contains(&finding.kind) {
-                allowed += 1;
-                continue;
-            }
-            *counts.entry(finding.kind).or_default() += 1;
-            if finding.is_problem() || !arguments.quiet {
-                capture.print(out, |out| format.finding(&capture.name, &finding, out))?;
-            }
+    let mut tally = Tally {
+        allow: &arguments.allow,
+        only_certain_fail: arguments.certain,
+        lists_notes: !arguments.quiet,
+        ..Tally::default()
+    };
+    let (mut frames, mut messages, mut goes_on) = (0, 0, true);
+    while goes_on {
+        let frame = capture.next();
+        if let Some(frame) = &frame {
+            frames += 1;
+            messages += frame.messages().count() as u64;
+            tally.take(frame);
         }
-        if arguments.settings.is_live() {
+        goes_on = frame.is_some();
+        for late in capture.corrections().into_iter().filter_map(|change| tally.correct(change)) {
+            let (frame, name) = (late.frame, late.rule.name());
+            output::tell(
+                &capture.name,
+                format_args!("frame {frame}: {name} is withdrawn; later frames explain it"),
+            );
+        }
+        let live = arguments.settings.is_live() && format.is_read_live();
+        while let Some(listed) = tally.release(live || !goes_on) {
+            capture.print(out, |out| format.finding(listed, out))?;
+        }
+        if live {
+            format.catch_up(out)?;
             out.flush()?;
         }
     }
@@ -173,5 +139,5 @@ fn check(
         0 => ending.no_floor_control(),
         _ => "none of its floor control could be read; if it is encrypted, give the keys with --keys".to_owned(),
     });
-    Ok(Verdict { ending, messages, counts, allowed, empty })
+    Ok(Verdict { ending, messages, counts: tally.counts, empty })
 }

@@ -11,9 +11,8 @@ use clap::Args;
 use mcpt::trace::{Frame, Options};
 use mcpt::tree::{FieldType, Tree};
 
-use crate::Status;
 use crate::input::Capture;
-use crate::output::{self, Stdout};
+use crate::output::{self, Status, Stdout};
 use crate::settings::Settings;
 use columns::{Column, Columns};
 

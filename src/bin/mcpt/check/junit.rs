@@ -1,0 +1,77 @@
+//! `--junit`: a suite for each file, with a case for reading it and one for each rule.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Write as _;
+use std::io::{self, Write};
+
+use mcpt::analysis::FindingKind;
+
+use super::verdict::{Format, Listed, Verdict};
+use crate::output::{Markup, Stdout, citation};
+
+#[derive(Default)]
+struct Case {
+    count: u64,
+    fails: bool,
+    lines: String,
+}
+
+#[derive(Default)]
+pub(super) struct Junit {
+    cases: BTreeMap<FindingKind, Case>,
+}
+
+impl Format for Junit {
+    fn start(&mut self, out: &mut Stdout) -> io::Result<()> {
+        writeln!(
+            out,
+            "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites name=\"mcpt check\">"
+        )
+    }
+
+    fn finding(&mut self, Listed { finding, fails, .. }: Listed, _: &mut Stdout) -> io::Result<()> {
+        for kind in BTreeSet::from([finding.kind, finding.rule]) {
+            let case = self.cases.entry(kind).or_default();
+            (case.count, case.fails) = (case.count + 1, case.fails || fails);
+            writeln!(case.lines, "{finding}{}", citation(&finding)).map_err(io::Error::other)?;
+        }
+        Ok(())
+    }
+
+    fn end_file(&mut self, verdict: &Verdict, out: &mut Stdout) -> io::Result<()> {
+        let (file, error) = (Markup(&verdict.ending.name), verdict.ending.error.as_ref());
+        let unread = verdict.messages == 0 && verdict.counts.by_rule.is_empty();
+        let kinds = if unread { &[] } else { FindingKind::ALL };
+        let failed = self.cases.values().filter(|case| case.fails).count();
+        let (tests, errors) = (kinds.len() + 1, u8::from(error.is_some()));
+        let failures = failed + usize::from(verdict.empty.is_some());
+        writeln!(
+            out,
+            r#"<testsuite name="{file}" tests="{tests}" failures="{failures}" errors="{errors}">"#
+        )?;
+        let mut print = |name: &str, content: &str| {
+            writeln!(out, r#"<testcase classname="{file}" name="{name}">{content}</testcase>"#)
+        };
+        let error = error.map(|error| format!(r#"<error message="{}"/>"#, Markup(error)));
+        let empty =
+            verdict.empty.as_ref().map(|why| format!(r#"<failure message="{}"/>"#, Markup(why)));
+        print("has readable floor control", &error.or(empty).unwrap_or_default())?;
+        for kind in kinds {
+            let Case { count, fails, lines } = self.cases.remove(kind).unwrap_or_default();
+            let (lines, summary) = (Markup(lines.trim_end()), Markup(kind.summary()));
+            let content = match (count, fails, kind.severity()) {
+                (0, ..) => String::new(),
+                (_, false, _) => format!("<system-out>{lines}</system-out>"),
+                (_, true, severity) => format!(
+                    r#"<failure type="{severity}" message="{summary} ({count})">{lines}</failure>"#
+                ),
+            };
+            print(kind.name(), &content)?;
+        }
+        writeln!(out, "</testsuite>")
+    }
+
+    fn end(&mut self, out: &mut Stdout) -> io::Result<()> {
+        writeln!(out, "</testsuites>")
+    }
+}

@@ -1,0 +1,87 @@
+//! Counts findings, and holds the latest back, since later frames may add to them or disprove them.
+
+use std::collections::VecDeque;
+use std::net::IpAddr;
+
+use mcpt::analysis::{Correction, Finding, FindingKind};
+use mcpt::trace::Frame;
+
+use super::verdict::{Counts, Listed};
+
+const HELD: usize = 20_000;
+
+#[derive(Default)]
+pub(super) struct Tally<'a> {
+    pub(super) allow: &'a [FindingKind],
+    pub(super) only_certain_fail: bool,
+    pub(super) lists_notes: bool,
+    pub(super) counts: Counts,
+    /// By frame.
+    pub(super) held: VecDeque<Listed>,
+}
+
+fn host_at_fault(frame: &Frame, finding: &Finding) -> Option<IpAddr> {
+    let envelope = Some(frame.envelope()).filter(|envelope| envelope.frame == finding.frame)?;
+    let sent_it = frame.messages().next()?.annotations.sender? == finding.party?;
+    Some(if sent_it { envelope.source.ip() } else { envelope.destination.ip() })
+}
+
+impl Tally<'_> {
+    fn fails(&self, finding: &Finding) -> bool {
+        finding.is_problem() && (finding.certain || !self.only_certain_fail)
+    }
+
+    /// Returns whether the finding is one to list.
+    fn count(&mut self, finding: &Finding, step: i64) -> bool {
+        let add = |count: &mut u64| *count = count.saturating_add_signed(step);
+        if self.allow.contains(&finding.kind) || self.allow.contains(&finding.rule) {
+            add(&mut self.counts.allowed);
+            return false;
+        }
+        add(self.counts.by_rule.entry(finding.rule).or_default());
+        if self.fails(finding) {
+            add(&mut self.counts.failing);
+        }
+        finding.is_problem() || self.lists_notes
+    }
+
+    fn add(&mut self, finding: Finding, host: Option<IpAddr>) {
+        if self.count(&finding, 1) {
+            let at = match self.held.back() {
+                Some(last) if last.finding.frame > finding.frame => {
+                    self.held.partition_point(|held| held.finding.frame <= finding.frame)
+                }
+                _ => self.held.len(),
+            };
+            self.held.insert(at, Listed { fails: self.fails(&finding), finding, host });
+        }
+    }
+
+    pub(super) fn take(&mut self, frame: &Frame) {
+        for finding in frame.findings() {
+            let host = host_at_fault(frame, &finding);
+            self.add(finding, host);
+        }
+    }
+
+    /// Returns a finding that is withdrawn too late to be left out of the list.
+    pub(super) fn correct(&mut self, correction: Correction) -> Option<Finding> {
+        match correction {
+            Correction::Found(finding) => self.add(finding, None),
+            Correction::Withdrawn(finding) if self.count(&finding, -1) => {
+                let start = self.held.partition_point(|held| held.finding.frame < finding.frame);
+                match self.held.range(start..).position(|held| held.finding == finding) {
+                    Some(at) => drop(self.held.remove(start + at)),
+                    None => return Some(finding),
+                }
+            }
+            _ => {}
+        }
+        None
+    }
+
+    /// The oldest finding, if `all` are wanted or there are too many.
+    pub(super) fn release(&mut self, all: bool) -> Option<Listed> {
+        (all || self.held.len() > HELD).then(|| self.held.pop_front())?
+    }
+}

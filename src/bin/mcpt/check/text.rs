@@ -1,0 +1,137 @@
+//! Findings for a person: one line for each kind and cause, broken procedures first.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::{self, Write};
+use std::net::IpAddr;
+
+use mcpt::analysis::{Finding, FindingKind, Party};
+use mcpt::wire::Severity;
+
+use super::verdict::{Format, Listed, Verdict};
+use crate::output::{Stdout, certainty, citation, counted};
+
+const FRAMES_SHOWN: usize = 3;
+/// Beyond these the lines so far are printed, and addresses are no longer counted.
+const MAX_GROUPS: usize = 1000;
+const MAX_HOSTS: usize = 100;
+
+/// Its order is that of the lines, but for their first frames.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Cause {
+    about_encoding: bool,
+    severity: Reverse<Severity>,
+    rule: FindingKind,
+    party: Option<Party>,
+    certain: bool,
+    pattern: String,
+}
+
+struct Group {
+    first: Finding,
+    frames: Vec<u32>,
+    count: u64,
+    hosts: BTreeSet<IpAddr>,
+}
+
+/// The text without the numbers and names that differ from one occurrence to the next.
+fn pattern(text: &str) -> String {
+    let varies = |c: char| c.is_ascii_digit() || c == '@' || !c.is_ascii();
+    let text = text.replace("an unknown user", "@");
+    text.split(' ').filter(|word| !word.contains(varies) && !word.starts_with("octet")).collect()
+}
+
+#[derive(Default)]
+pub(super) struct Text {
+    /// Gives each finding its own line.
+    all: bool,
+    file: String,
+    groups: BTreeMap<Cause, Group>,
+}
+
+impl Text {
+    pub(super) fn new(all: bool) -> Self {
+        Self { all, ..Self::default() }
+    }
+
+    fn print(&self, group: &Group, out: &mut Stdout) -> io::Result<()> {
+        let Group { first, frames, count, hosts } = group;
+        let list = Vec::from_iter(frames.iter().map(u32::to_string)).join(", ");
+        match count - frames.len() as u64 {
+            _ if *count == 1 => write!(out, "{}: frame {list}", self.file)?,
+            0 => write!(out, "{}: frames {list}", self.file)?,
+            more => write!(out, "{}: frames {list} and {more} more", self.file)?,
+        }
+        let (severity, name) = (first.rule.severity(), first.rule.name());
+        let style = out.style(Some(severity));
+        write!(out, ": {style}{severity} {name}{style:#}: {}{}", first.text, citation(first))?;
+        let party = first.party.map(|party| match (hosts.first(), hosts.len()) {
+            (None, _) => party.to_string(),
+            (Some(host), 1) => format!("{party} {host}"),
+            (Some(host), MAX_HOSTS) => format!("{party} {host} and many more"),
+            (Some(host), all) => format!("{party} {host} and {} more", all - 1),
+        });
+        let times = (*count > 1).then(|| format!("{count} times"));
+        let remarks = Vec::from_iter(
+            [times, party, certainty(first).map(String::from)].into_iter().flatten(),
+        );
+        if remarks.is_empty() { writeln!(out) } else { writeln!(out, " [{}]", remarks.join("; ")) }
+    }
+}
+
+impl Format for Text {
+    fn start_file(&mut self, name: &str, _: &mut Stdout) -> io::Result<()> {
+        self.file = name.to_owned();
+        Ok(())
+    }
+
+    fn finding(
+        &mut self,
+        Listed { finding, host, .. }: Listed,
+        out: &mut Stdout,
+    ) -> io::Result<()> {
+        let Finding { rule, party, certain, frame, .. } = finding;
+        let (about_encoding, severity) = (rule.is_about_encoding(), Reverse(rule.severity()));
+        let cause = Cause {
+            about_encoding,
+            severity,
+            rule,
+            party,
+            certain,
+            pattern: pattern(&finding.text),
+        };
+        let new = || Group { first: finding, frames: Vec::new(), count: 0, hosts: BTreeSet::new() };
+        let group = self.groups.entry(cause).or_insert_with(new);
+        group.count += 1;
+        group.frames.extend((group.frames.len() < FRAMES_SHOWN).then_some(frame));
+        group.hosts.extend(host.filter(|_| group.hosts.len() < MAX_HOSTS));
+        if self.all || self.groups.len() == MAX_GROUPS { self.catch_up(out) } else { Ok(()) }
+    }
+
+    fn is_read_live(&self) -> bool {
+        true
+    }
+
+    fn catch_up(&mut self, out: &mut Stdout) -> io::Result<()> {
+        let mut groups = Vec::from_iter(std::mem::take(&mut self.groups));
+        groups.sort_by_key(|(cause, group)| {
+            (cause.about_encoding, cause.severity, group.first.frame)
+        });
+        groups.iter().try_for_each(|(_, group)| self.print(group, out))
+    }
+
+    fn end_file(&mut self, verdict: &Verdict, out: &mut Stdout) -> io::Result<()> {
+        self.catch_up(out)?;
+        if verdict.ending.frames == 0 && verdict.ending.error.is_some() {
+            return Ok(());
+        }
+        write!(out, "{}: {}", self.file, counted(verdict.messages, "message"))?;
+        for severity in [Severity::Error, Severity::Warning, Severity::Note] {
+            write!(out, ", {}", counted(verdict.count(severity), &severity.to_string()))?;
+        }
+        if verdict.counts.allowed > 0 {
+            write!(out, ", {} allowed", verdict.counts.allowed)?;
+        }
+        writeln!(out)
+    }
+}

@@ -1,0 +1,73 @@
+//! The outcome for one capture, and what a way to print it must do.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::net::IpAddr;
+
+use mcpt::analysis::{Finding, FindingKind};
+use mcpt::wire::Severity;
+
+use crate::input::Ending;
+use crate::output::{Status, Stdout};
+
+/// Of the findings that were not allowed.
+#[derive(Default)]
+pub(super) struct Counts {
+    pub(super) by_rule: BTreeMap<FindingKind, u64>,
+    /// Those that fail the capture.
+    pub(super) failing: u64,
+    pub(super) allowed: u64,
+}
+
+pub(super) struct Verdict {
+    pub(super) ending: Ending,
+    pub(super) messages: u64,
+    pub(super) counts: Counts,
+    /// Why there was nothing to check, if that fails the file.
+    pub(super) empty: Option<String>,
+}
+
+impl Verdict {
+    pub(super) fn count(&self, severity: Severity) -> u64 {
+        let counts = self.counts.by_rule.iter();
+        counts.filter(|(kind, _)| kind.severity() == severity).map(|(_, count)| count).sum()
+    }
+
+    pub(super) fn status(&self) -> Status {
+        match self.ending.error {
+            Some(_) => Status::Unreadable,
+            None if self.counts.failing > 0 || self.empty.is_some() => Status::Problems,
+            None => Status::Clean,
+        }
+    }
+}
+
+pub(super) struct Listed {
+    pub(super) finding: Finding,
+    /// The address of the party at fault.
+    pub(super) host: Option<IpAddr>,
+    pub(super) fails: bool,
+}
+
+/// Findings go out as they come, since a capture may have millions.
+pub(super) trait Format {
+    fn start(&mut self, _out: &mut Stdout) -> io::Result<()> {
+        Ok(())
+    }
+    fn start_file(&mut self, _name: &str, _out: &mut Stdout) -> io::Result<()> {
+        Ok(())
+    }
+    fn finding(&mut self, listed: Listed, out: &mut Stdout) -> io::Result<()>;
+    /// Whether somebody reads along, so that a live capture's findings must not wait.
+    fn is_read_live(&self) -> bool {
+        false
+    }
+    /// Prints all that has been gathered.
+    fn catch_up(&mut self, _out: &mut Stdout) -> io::Result<()> {
+        Ok(())
+    }
+    fn end_file(&mut self, verdict: &Verdict, out: &mut Stdout) -> io::Result<()>;
+    fn end(&mut self, _out: &mut Stdout) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,62 @@
+//! `mcpt rules`.
+
+use std::io::{self, Write};
+
+use clap::Args;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use mcpt::analysis::FindingKind;
+
+use crate::output::{Stdout, wrapped};
+
+/// Lists the rules that `check` applies, or explains one
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  mcpt rules
+  mcpt rules cancel.wrong_user")]
+pub(crate) struct Arguments {
+    /// The rule to explain, with or without "mcpt."
+    #[arg(value_parser = rule_names(), hide_possible_values = true)]
+    name: Option<FindingKind>,
+}
+
+fn short_name(name: &str) -> &str {
+    name.trim_start_matches("mcpt.")
+}
+
+pub(crate) fn rule_names() -> impl TypedValueParser<Value = FindingKind> {
+    let names = FindingKind::ALL
+        .iter()
+        .map(|kind| PossibleValue::new(short_name(kind.name())).alias(kind.name()));
+    PossibleValuesParser::new(names).try_map(|name| {
+        let found =
+            FindingKind::ALL.iter().find(|kind| short_name(kind.name()) == short_name(&name));
+        found.copied().ok_or("no such finding")
+    })
+}
+
+pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<()> {
+    let Some(rule) = arguments.name else {
+        let mut rules = FindingKind::ALL.to_vec();
+        rules.sort_by_key(|rule| rule.name());
+        let width = rules.iter().map(|rule| rule.name().len()).max().unwrap_or(0);
+        return rules.iter().try_for_each(|rule| {
+            writeln!(out, "{:width$}  {:7}  {}", rule.name(), rule.severity(), rule.summary())
+        });
+    };
+    writeln!(out, "{} ({}): {}", rule.name(), rule.severity(), rule.summary())?;
+    let clause = if rule.clause().is_empty() {
+        "None.".into()
+    } else {
+        format!("TS 24.380 {}", rule.clause())
+    };
+    for (heading, text) in [
+        ("Checks", rule.demands()),
+        ("Evidence", rule.evidence()),
+        ("Exceptions", rule.exceptions()),
+        ("Clause", &clause),
+    ] {
+        writeln!(out, "{heading:12}{}", wrapped(text, 68).join(&format!("\n{:12}", "")))?;
+    }
+    Ok(())
+}

@@ -9,7 +9,7 @@ PLUGIN_DIR ?= target/plugin
 
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 LIBRARY := $(CARGO) rustc --locked --release --lib --no-default-features
-C_STRICT := -O2 -Wall -Wextra -Werror -Iinclude
+C_STRICT := -std=c11 -O2 -Wall -Wextra -Werror -Iinclude
 
 ifeq ($(OS),Windows_NT)
 BUILT := mcpt.dll
@@ -40,6 +40,7 @@ demo: ## set up, build the plugin, and show a cancellation in tshark
 	@scripts/demo $(PLUGIN_DIR)/$(PLUGIN)
 
 plugin: ## build target/plugin/mcpt.so
+	@scripts/check-wireshark
 	$(LIBRARY) --features plugin --crate-type cdylib --target-dir target/plugin/build
 	@mkdir -p $(PLUGIN_DIR)
 	@cp target/plugin/build/release/$(BUILT) $(PLUGIN_DIR)/$(PLUGIN).$$$$ && mv $(PLUGIN_DIR)/$(PLUGIN).$$$$ $(PLUGIN_DIR)/$(PLUGIN)

@@ -53,7 +53,8 @@ mod plugin {
     use std::error::Error;
     use std::path::PathBuf;
 
-    const SOURCES: [&str; 6] = ["dispatch", "dissect", "fields", "keys", "register", "statistics"];
+    const SOURCES: [&str; 7] =
+        ["dispatch", "dissect", "fields", "keys", "register", "statistics", "wrapped"];
 
     /// The folders in an environment variable, separated as in `PATH`.
     fn folders(variable: &str) -> Option<Vec<PathBuf>> {
@@ -86,6 +87,15 @@ mod plugin {
             .find(|file| file.exists())
             .ok_or_else(|| format!("ws_version.h is in none of {headers:?}"))?;
         println!("cargo::rerun-if-changed={}", version.display());
+        let text = std::fs::read_to_string(&version)?;
+        let major =
+            text.split_whitespace().skip_while(|word| !word.ends_with("VERSION_MAJOR")).nth(1);
+        if let Some(major @ ..4) = major.and_then(|major| major.parse::<u32>().ok()) {
+            return Err(format!(
+                "Wireshark 4.0 or later is needed; these are the headers of version {major}"
+            )
+            .into());
+        }
         bindgen::builder()
             .header(version.to_string_lossy())
             .allowlist_var("WIRESHARK_VERSION_M(AJ|IN)OR")
@@ -94,7 +104,8 @@ mod plugin {
             .write_to_file(super::capi::out_file("wireshark.rs")?)?;
 
         let mut build = cc::Build::new();
-        build.include("include").warnings(true).extra_warnings(true);
+        // Wireshark's headers need C11, which is not the default of MSVC.
+        build.std("c11").include("include").warnings(true).extra_warnings(true);
         for folder in &headers {
             // As system headers, Wireshark's and GLib's draw no warnings.
             if build.get_compiler().is_like_msvc() {

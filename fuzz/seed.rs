@@ -1,5 +1,8 @@
 //! Makes each target's first inputs from the stored captures.
 
+#[path = "../tests/suite/support/framings.rs"]
+mod framings;
+
 use std::fs;
 use std::net::IpAddr;
 
@@ -31,8 +34,16 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         store("analysis", &name, &records)?;
         store("c_abi", &name, &records)?;
     }
-    // The stored captures are all plain pcap, so the other formats come from editcap and gzip.
-    for command in ["editcap -F pcapng testdata/cancel-one.pcap -", "gzip -c testdata/session.pcap"]
+    // The file's header, the first record's, and Ethernet.
+    let plain = fs::read("testdata/cancel-one.pcap")?;
+    let ip = &plain[54..40 + usize::from(plain[32])];
+    for (at, (_, link_type, frame)) in framings::all(ip).into_iter().enumerate() {
+        let size = (frame.len() as u32).to_le_bytes();
+        let file = [&plain[..20], &link_type.to_le_bytes(), &plain[24..32], &size, &size, &frame];
+        store("capture", &format!("framing-{at}"), &file.concat())?;
+    }
+    // The stored captures are all plain pcap, so the other formats come from other programs.
+    for command in ["editcap -F pcapng testdata/cancel-one.pcap -", "gzip -c testdata/session.pcap", "zstd -c testdata/session.pcap", "lz4 -c testdata/session.pcap"]
     {
         let mut words = command.split(' ');
         let program = words.next().unwrap_or_default();

@@ -191,6 +191,11 @@ bool mcpt_decoder_claims(const mcpt_decoder *decoder, const mcpt_datagram *datag
  * MCPT_NOT_FLOOR_CONTROL, but shows that the capture ran on, so that timers can expire. */
 mcpt_result mcpt_decoder_observe(mcpt_decoder *decoder, const mcpt_datagram *datagram);
 
+/* Says that a packet of any protocol is over, which shows that the capture ran on; `time_ns` is 0 if
+ * it has no time. If the next packet has the same number, this one counts as dropped by a read
+ * filter, and no link leads to it. Since version 2. */
+mcpt_result mcpt_decoder_end_frame(mcpt_decoder *decoder, uint32_t frame, uint64_t time_ns);
+
 /* The call of the first message in an observed frame, or 0 if it is unknown. */
 uint32_t mcpt_decoder_call(const mcpt_decoder *decoder, uint32_t frame);
 

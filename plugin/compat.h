@@ -32,9 +32,11 @@ typedef gboolean uat_bool_t;
 #if WIRESHARK_AT_LEAST(4, 4)
 typedef bool pref_bool_t;
 typedef bool filter_bool_t;
+typedef bool heuristic_bool_t;
 #else
 typedef gboolean pref_bool_t;
 typedef gboolean filter_bool_t;
+typedef gboolean heuristic_bool_t;
 #endif
 
 /* The conversation whose dissector UDP will try first for these ports. NULL if there is none yet,

@@ -10,8 +10,12 @@
 #include "packet-mcpt.h"
 
 #include <epan/ipproto.h>
+#include <epan/proto_data.h>
 
 #define UDP_HEADER 8
+
+/* What we keep with a frame. */
+enum { STEER_AGAIN, SENT_LENGTH };
 
 static int proto_before_udp = -1;
 static int proto_before_sdp = -1;
@@ -20,6 +24,10 @@ static dissector_handle_t udp_handle;
 static dissector_handle_t sdp_handle;
 /* Until a flow has been taken, other traffic needs no conversation lookup. */
 static bool has_taken_a_flow;
+static dissector_table_t udp_ports;
+static bool has_declared_ports;
+/* The frame being dissected, once one of its datagrams has been looked at. */
+static uint32_t latest_frame;
 
 static bool is_first_look(packet_info *pinfo)
 {
@@ -34,34 +42,73 @@ static void steer(packet_info *pinfo, const mcpt_datagram *datagram, bool is_our
 
     if (is_ours == (current == mcpt_handle))
         return;
-    if (!is_ours) {
-        conversation_set_dissector_from_frame_number(flow, pinfo->num, conversation_get_proto_data(flow, proto_mcpt));
-        conversation_delete_proto_data(flow, proto_mcpt);
-        return;
-    }
-    if (current != NULL)
+    if (is_ours && current != NULL)
         conversation_add_proto_data(flow, proto_mcpt, current);
-    conversation_set_dissector_from_frame_number(flow, pinfo->num, mcpt_handle);
+    conversation_set_dissector_from_frame_number(flow, pinfo->num,
+                                                 is_ours ? mcpt_handle : conversation_get_proto_data(flow, proto_mcpt));
     has_taken_a_flow = true;
+    /* A conversation has one dissector for each frame, so a frame with several datagrams of one
+     * flow is steered on every pass. */
+    if (pinfo->num == latest_frame && !PINFO_FD_VISITED(pinfo))
+        p_add_proto_data(wmem_file_scope(), pinfo, proto_mcpt, STEER_AGAIN, flow);
+}
+
+/* Decode As and the port preference, which by themselves lose to a conversation that SDP made. */
+static bool is_declared(const mcpt_datagram *datagram)
+{
+    return has_declared_ports && (dissector_get_uint_handle(udp_ports, datagram->source.port) == mcpt_handle ||
+                                  dissector_get_uint_handle(udp_ports, datagram->destination.port) == mcpt_handle);
+}
+
+static void look_at_udp(tvbuff_t *tvb, packet_info *pinfo, unsigned length)
+{
+    mcpt_datagram datagram = { 0 };
+    bool is_ours;
+
+    mcpt_describe(&datagram, pinfo, tvb, UDP_HEADER, length, tvb_get_ntohs(tvb, 0), tvb_get_ntohs(tvb, 2));
+    datagram.flags = is_declared(&datagram) ? MCPT_DATAGRAM_KNOWN_FLOW : 0;
+    is_ours = mcpt_decoder_claims(mcpt_capture, &datagram);
+    if (mcpt_pref_look_ahead || datagram.flags) {
+        if (is_ours || has_taken_a_flow)
+            steer(pinfo, &datagram, is_ours);
+    }
+    /* Signalling and media. */
+    if (!is_ours && !PINFO_FD_VISITED(pinfo) && !pinfo->flags.in_error_pkt)
+        mcpt_decoder_observe(mcpt_capture, &datagram);
+    latest_frame = pinfo->num;
 }
 
 static int before_udp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data)
 {
-    if (mcpt_pref_look_ahead && tvb_captured_length(tvb) >= UDP_HEADER && is_first_look(pinfo)) {
-        unsigned length = MAX(MIN(tvb_get_ntohs(tvb, 4), tvb_reported_length(tvb)), UDP_HEADER);
-        mcpt_datagram datagram = { 0 };
-        bool is_ours;
+    if (tvb_captured_length(tvb) >= UDP_HEADER && proto_is_protocol_enabled(protocol)) {
+        unsigned length = tvb_get_ntohs(tvb, 4), present = tvb_reported_length(tvb);
+        bool is_part = length > present && (pinfo->flags.in_error_pkt || pinfo->fragmented);
 
-        mcpt_describe(&datagram, pinfo, tvb, UDP_HEADER, length - UDP_HEADER,
-                      tvb_get_ntohs(tvb, 0), tvb_get_ntohs(tvb, 2));
-        is_ours = mcpt_decoder_claims(mcpt_capture, &datagram);
-        if (is_ours || has_taken_a_flow)
-            steer(pinfo, &datagram, is_ours);
-        /* Other traffic shows that the capture ran on, so that timers can expire. */
-        if (!is_ours)
-            mcpt_decoder_observe(mcpt_capture, &datagram);
+        length = (is_part ? length : length < UDP_HEADER ? present : MIN(length, present)) - UDP_HEADER;
+        if (is_part)
+            p_add_proto_data(pinfo->pool, pinfo, proto_mcpt, SENT_LENGTH, GUINT_TO_POINTER(length));
+        if ((mcpt_pref_look_ahead || has_declared_ports) &&
+            (!PINFO_FD_VISITED(pinfo) || p_get_proto_data(wmem_file_scope(), pinfo, proto_mcpt, STEER_AGAIN)))
+            look_at_udp(tvb, pinfo, length);
     }
     return call_dissector_only(udp_handle, tvb, pinfo, tree, data);
+}
+
+/* An ICMP error or a first fragment holds only the start of a datagram, and UDP does not say so. */
+unsigned mcpt_sent_length(tvbuff_t *tvb, packet_info *pinfo)
+{
+    unsigned sent = GPOINTER_TO_UINT(p_get_proto_data(pinfo->pool, pinfo, proto_mcpt, SENT_LENGTH));
+
+    return MAX(sent, tvb_reported_length(tvb));
+}
+
+/* Any packet shows that the capture ran on, and whether a read filter dropped the one before. */
+static int after_frame(tvbuff_t *tvb _U_, packet_info *pinfo, proto_tree *tree _U_, void *data _U_)
+{
+    if (!PINFO_FD_VISITED(pinfo))
+        mcpt_decoder_end_frame(mcpt_capture, pinfo->num, mcpt_frame_time(pinfo));
+    latest_frame = 0;
+    return 0;
 }
 
 /* The SDP dissector sets up nothing for floor control, and SRTCP shows no name. */
@@ -81,19 +128,28 @@ void mcpt_register_dispatch(void)
         "mcpt_before_udp", proto_get_id_by_filter_name("udp"), FT_PROTOCOL);
     proto_before_sdp = proto_register_protocol_in_name_only("SDP, after a look for MCPT", "SDP (MCPT look-ahead)",
         "mcpt_before_sdp", proto_get_id_by_filter_name("sdp"), FT_PROTOCOL);
+    register_postdissector(create_dissector_handle(after_frame, proto_register_protocol_in_name_only(
+        "End of a frame, for MCPT", "MCPT frame end", "mcpt_after_frame", proto_mcpt, FT_PROTOCOL)));
 }
 
 void mcpt_hand_off_dispatch(void)
 {
     protocol = find_protocol_by_id(proto_mcpt);
     udp_handle = find_dissector("udp");
+    udp_ports = find_dissector_table("udp.port");
     sdp_handle = find_dissector("sdp");
     dissector_add_uint("ip.proto", IP_PROTO_UDP, create_dissector_handle(before_udp, proto_before_udp));
     dissector_add_string("media_type", "application/sdp", create_dissector_handle(before_sdp, proto_before_sdp));
     dissector_add_uint_range_with_preference("udp.port", "", mcpt_handle);
 }
 
+static void note_port(const char *table _U_, ftenum_t type _U_, void *port _U_, void *entry, void *data _U_)
+{
+    has_declared_ports |= dtbl_entry_get_handle(entry) == mcpt_handle;
+}
+
 void mcpt_reset_dispatch(void)
 {
-    has_taken_a_flow = false;
+    has_taken_a_flow = has_declared_ports = false;
+    dissector_table_foreach("udp.port", note_port, NULL);
 }

@@ -36,7 +36,7 @@ void mcpt_describe(mcpt_datagram *datagram, packet_info *pinfo, tvbuff_t *tvb, i
     datagram->length = length;
     datagram->wire_length = wire_length;
     datagram->frame = pinfo->num;
-    datagram->time_ns = (uint64_t)pinfo->abs_ts.secs * NS_PER_SECOND + (uint64_t)pinfo->abs_ts.nsecs;
+    datagram->time_ns = mcpt_frame_time(pinfo);
     describe_endpoint(&datagram->source, &pinfo->src, source_port);
     describe_endpoint(&datagram->destination, &pinfo->dst, destination_port);
 }
@@ -176,7 +176,7 @@ int dissect_mcpt(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data
     mcpt_datagram datagram = { .flags = MCPT_DATAGRAM_KNOWN_FLOW };
     mcpt_result result = MCPT_OK;
 
-    mcpt_describe(&datagram, pinfo, tvb, 0, tvb_reported_length(tvb), pinfo->srcport, pinfo->destport);
+    mcpt_describe(&datagram, pinfo, tvb, 0, mcpt_sent_length(tvb, pinfo), pinfo->srcport, pinfo->destport);
     /* The copy in an ICMP error is no new message. */
     if (!PINFO_FD_VISITED(pinfo) && !pinfo->flags.in_error_pkt && mcpt_pref_analysis)
         result = mcpt_decoder_observe(mcpt_capture, &datagram);

@@ -24,6 +24,11 @@ static inline nstime_t mcpt_nstime(int64_t ns)
     return (nstime_t){ (time_t)(ns / NS_PER_SECOND), (int)(ns % NS_PER_SECOND) };
 }
 
+static inline uint64_t mcpt_frame_time(const packet_info *pinfo)
+{
+    return (uint64_t)pinfo->abs_ts.secs * NS_PER_SECOND + (uint64_t)pinfo->abs_ts.nsecs;
+}
+
 /* register.c */
 extern int proto_mcpt;
 extern dissector_handle_t mcpt_handle;
@@ -64,6 +69,11 @@ void mcpt_hand_off_dissection(void);
 void mcpt_register_dispatch(void);
 void mcpt_hand_off_dispatch(void);
 void mcpt_reset_dispatch(void);
+unsigned mcpt_sent_length(tvbuff_t *tvb, packet_info *pinfo);
+
+/* wrapped.c */
+void mcpt_register_wrapped(void);
+void mcpt_hand_off_wrapped(void);
 
 /* keys.c */
 void mcpt_register_keys(module_t *preferences);

@@ -28,10 +28,13 @@
 pub mod analysis;
 #[cfg(feature = "capture")]
 mod capture;
+#[cfg(any(feature = "capture", feature = "capi"))]
 mod detect;
 #[cfg(feature = "capi")]
 mod ffi;
 mod hex;
+#[cfg(any(feature = "capture", feature = "capi"))]
+mod monitor;
 #[cfg(feature = "decrypt")]
 pub mod srtcp;
 #[cfg(feature = "capture")]

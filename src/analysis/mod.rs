@@ -34,6 +34,8 @@ pub use record::{Annotations, Correction};
 pub use rules::{Finding, FindingKind, Party};
 pub use state::{Answer, Cancellation, Floor, Notification, Outcome, RequestKind, Scope, Talker};
 
+pub(crate) use rules::Quota;
+
 use crate::wire::Datagram;
 use identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
 use model::{Clock, Facts, Limit, Mark};
@@ -134,6 +136,12 @@ impl Analysis {
     pub(crate) fn observe_unreadable(&mut self, envelope: &Envelope) {
         self.advance(envelope.time);
         self.known.directory.blur(envelope, self.known.clock.now());
+    }
+
+    /// Says whether floor control may be going by unseen, on any leg.
+    #[inline]
+    pub(crate) fn set_blind(&mut self, blind: bool) {
+        self.known.directory.blind = blind;
     }
 
     /// Gives up the oldest messages' annotations.

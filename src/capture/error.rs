@@ -1,6 +1,6 @@
 use std::{fmt, io};
 
-use super::file::MAX_BLOCK;
+pub(super) const MAX_BLOCK: usize = 16 << 20;
 
 /// Why a capture could not be read, or not to its end.
 #[derive(Debug)]
@@ -14,7 +14,7 @@ pub enum Error {
         /// What it seems to be.
         found: String,
     },
-    /// Frames have a link type that is not supported. Those of other interfaces were read.
+    /// No frame has a link type that is supported.
     #[non_exhaustive]
     UnknownLinkType {
         /// The number of the link type.
@@ -42,6 +42,18 @@ pub enum Error {
         /// What is wrong with it.
         reason: &'static str,
     },
+    /// Floor control shows in frames that could not be unwrapped. All others were read.
+    #[non_exhaustive]
+    Hidden {
+        /// How many such frames there are.
+        frames: u64,
+        /// The number of the first.
+        first: u32,
+        /// Where reading that one stopped.
+        layer: String,
+    },
+    /// No error: a [live](crate::trace::Options::live) capture has paused. Go on reading.
+    Paused,
 }
 
 impl fmt::Display for Error {
@@ -49,10 +61,15 @@ impl fmt::Display for Error {
         match self {
             Self::Io(error) => error.fmt(f),
             Self::NotACapture { found } => write!(f, "not a pcap or pcapng capture: {found}"),
-            Self::UnknownLinkType { link_type } => write!(
+            Self::UnknownLinkType { link_type } => {
+                write!(f, "link type {link_type} is not supported")
+            }
+            Self::Hidden { frames, first, layer } => write!(
                 f,
-                "link type {link_type} is not supported; Ethernet, Linux cooked, loopback and raw IP are"
+                "floor control could not be unwrapped in {frames} of the frames; in frame {first}, \
+                 reading stopped at {layer}. From there on, no message is reported as absent"
             ),
+            Self::Paused => f.write_str("the live capture has paused"),
             Self::CutShort { frames } => {
                 write!(f, "the file is cut short after {frames} whole frames")
             }

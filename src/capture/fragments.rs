@@ -7,60 +7,99 @@ use std::time::Duration;
 use etherparse::defrag::IpDefragBuf;
 use etherparse::{IpFragOffset, IpNumber};
 
+use super::headers::Layer;
+use super::losses::Losses;
+
 /// At 64 KiB each, this bounds the memory at 16 MiB.
-pub(crate) const MAX_UNFINISHED: usize = 256;
+const MAX_UNFINISHED: usize = 256;
 /// After this an ID may be in use again.
 const LIFETIME: Duration = Duration::from_secs(30);
+const COMPLETED_KEPT: usize = 16;
+
+/// The ID comes first because it is what differs.
+type Key = (u32, IpNumber, IpAddr, IpAddr);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Fragment {
-    /// The ID comes first because it is what differs.
-    pub(super) of: (u32, IpNumber, IpAddr, IpAddr),
+    pub(super) of: Key,
     pub(super) offset: IpFragOffset,
     pub(super) more: bool,
 }
 
+struct Unfinished {
+    of: Key,
+    started: Duration,
+    buffer: IpDefragBuf,
+    /// The first frame with a fragment that holds something wanted.
+    wanted: Option<u32>,
+    /// The packet has been completed before, so this is a second copy.
+    is_copy: bool,
+}
+
 #[derive(Default)]
 pub(super) struct Fragments {
-    unfinished: VecDeque<(Fragment, Duration, IpDefragBuf)>,
-    /// Packets given up because too many were unfinished.
-    pub(super) dropped: u64,
+    unfinished: VecDeque<Unfinished>,
+    completed: VecDeque<Key>,
+    /// How many of the unfinished hold something wanted.
+    pub(super) wanted: usize,
 }
 
 impl Fragments {
-    /// The whole IP payload, if this fragment completes it.
+    /// The whole IP payload, if this fragment completes it. `wanted` is the number of its frame, if
+    /// it holds something wanted.
     pub(super) fn add(
         &mut self,
         fragment: Fragment,
-        time: Duration,
+        (time, wanted): (Duration, Option<u32>),
         data: &[u8],
+        losses: &mut Losses,
     ) -> Option<Vec<u8>> {
-        while self
-            .unfinished
-            .front()
-            .is_some_and(|(_, started, _)| time.abs_diff(*started) > LIFETIME)
+        while self.unfinished.front().is_some_and(|oldest| time.abs_diff(oldest.started) > LIFETIME)
         {
-            self.unfinished.pop_front();
+            self.give_up(0, losses);
         }
-        let known = self.unfinished.iter().rposition(|(first, ..)| first.of == fragment.of);
+        let known = self.unfinished.iter().rposition(|packet| packet.of == fragment.of);
         let at = known.unwrap_or_else(|| {
             if self.unfinished.len() == MAX_UNFINISHED {
-                self.unfinished.pop_front();
-                self.dropped += 1;
+                self.give_up(0, losses);
             }
-            self.unfinished.push_back((
-                fragment,
-                time,
-                IpDefragBuf::new(fragment.of.1, Vec::new(), Vec::new()),
-            ));
+            self.unfinished.push_back(Unfinished {
+                of: fragment.of,
+                started: time,
+                buffer: IpDefragBuf::new(fragment.of.1, Vec::new(), Vec::new()),
+                wanted: None,
+                is_copy: self.completed.contains(&fragment.of),
+            });
             self.unfinished.len() - 1
         });
-        let buffer = &mut self.unfinished[at].2;
-        let consistent = buffer.add(fragment.offset, fragment.more, data).is_ok();
-        if consistent && !buffer.is_complete() {
+        let packet = &mut self.unfinished[at];
+        if packet.wanted.is_none() && wanted.is_some() && !packet.is_copy {
+            (packet.wanted, self.wanted) = (wanted, self.wanted + 1);
+        }
+        if packet.buffer.add(fragment.offset, fragment.more, data).is_err() {
+            self.give_up(at, losses);
             return None;
         }
-        let (_, _, buffer) = self.unfinished.remove(at)?;
-        consistent.then(|| buffer.take_bufs().0)
+        packet.buffer.is_complete().then_some(())?;
+        self.completed.truncate(COMPLETED_KEPT - 1);
+        self.completed.push_front(fragment.of);
+        Some(self.remove(at)?.buffer.take_bufs().0)
+    }
+
+    fn remove(&mut self, at: usize) -> Option<Unfinished> {
+        let packet = self.unfinished.remove(at)?;
+        self.wanted -= usize::from(packet.wanted.is_some());
+        Some(packet)
+    }
+
+    fn give_up(&mut self, at: usize, losses: &mut Losses) {
+        if let Some(packet) = self.remove(at).filter(|packet| !packet.is_copy) {
+            losses.incomplete += 1;
+            packet.wanted.into_iter().for_each(|frame| losses.hide(frame, Layer::Fragments));
+        }
+    }
+
+    pub(super) fn finish(&mut self, losses: &mut Losses) {
+        (0..self.unfinished.len()).for_each(|_| self.give_up(0, losses));
     }
 }

@@ -1,173 +1,232 @@
-//! From a frame to its UDP datagram, through link layers, IP and tunnels.
+//! From a frame to its UDP datagrams and TCP segments, through any nesting of layers.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
-use etherparse::{
-    EtherType, IpNumber, Ipv6ExtensionSlice, LaxIpSlice, LaxNetSlice, LaxSlicedPacket, TcpSlice,
-    UdpHeaderSlice,
-};
+use etherparse::{Ipv6ExtensionSlice, LaxIpSlice, TcpSlice, UdpHeaderSlice};
 
+use super::error::Error;
+use super::exported;
 use super::file::Record;
-use super::fragments::{Fragment, Fragments, MAX_UNFINISHED};
+use super::fragments::{Fragment, Fragments};
+use super::headers::{self, EXPORTED_PDU, Layer};
+use super::losses::Losses;
 
-const GTP_U_PORT: u16 = 2152;
-const MAX_NESTING: u8 = 6;
-
-/// What a link type has in front of the IP header.
-enum Link {
-    /// A header of this size, with the EtherType at this offset.
-    Typed { size: usize, type_at: usize },
-    /// A header of this size; the IP version tells the rest.
-    Untyped { size: usize },
-}
-
-fn link(link_type: u16) -> Option<Link> {
-    Some(match link_type {
-        1 => Link::Typed { size: 14, type_at: 12 },   // Ethernet
-        113 => Link::Typed { size: 16, type_at: 14 }, // Linux cooked v1
-        276 => Link::Typed { size: 20, type_at: 0 },  // Linux cooked v2
-        0 | 108 => Link::Untyped { size: 4 },         // BSD loopback
-        12 | 14 | 101 | 228 | 229 => Link::Untyped { size: 0 }, // raw IP
-        _ => return None,
-    })
-}
-
-pub(super) fn is_supported(link_type: u16) -> bool {
-    link(link_type).is_some()
-}
+/// Headers in one frame. Ethernet, IP and UDP take four.
+const MAX_LAYERS: u8 = 40;
 
 /// What a frame carries for the layer above.
-pub(crate) enum Segment<'a> {
-    Udp {
-        source: SocketAddr,
-        destination: SocketAddr,
-        payload: &'a [u8],
-        wire_len: usize,
-        /// It is a copy inside an ICMP error.
-        quoted: bool,
-    },
-    Tcp(&'a [u8]),
+#[derive(Clone, Copy)]
+pub(crate) struct Segment<'a> {
+    pub(crate) source: SocketAddr,
+    pub(crate) destination: SocketAddr,
+    pub(crate) payload: &'a [u8],
+    pub(crate) wire_len: usize,
+    /// The sequence number of its first octet, if it is TCP.
+    pub(crate) sequence: Option<u32>,
+    /// It is a copy inside an ICMP error.
+    pub(crate) quoted: bool,
 }
 
 #[derive(Clone, Copy)]
 struct Context {
+    frame: u32,
     time: Duration,
+    hosts: (IpAddr, IpAddr),
     lost: usize,
     quoted: bool,
-    nesting: u8,
+    depth: u8,
 }
 
-#[derive(Default)]
 pub(crate) struct Layers {
+    /// Says of octets that cannot be unwrapped whether they hold what the caller is after.
+    is_wanted: fn(&[u8]) -> bool,
     fragments: Fragments,
+    losses: Losses,
 }
 
 impl Layers {
-    pub(crate) fn notice(&self) -> Option<String> {
-        let dropped = self.fragments.dropped;
-        (dropped > 0).then(|| {
-            format!("{dropped} fragmented IP packets were given up, since more than {MAX_UNFINISHED} were unfinished at once")
-        })
+    pub(crate) fn new(is_wanted: fn(&[u8]) -> bool) -> Self {
+        Self { is_wanted, fragments: Fragments::default(), losses: Losses::default() }
     }
 
+    /// Whether something wanted has gone by unread, or waits for its other fragments.
+    #[inline]
+    pub(crate) fn hides_something(&self) -> bool {
+        self.losses.has_hidden() || self.fragments.wanted > 0
+    }
+
+    pub(crate) fn notices(&self) -> impl Iterator<Item = String> {
+        self.losses.notices()
+    }
+
+    /// The capture has ended. Returns why it was not read whole.
+    pub(crate) fn finish(&mut self) -> Option<Error> {
+        self.fragments.finish(&mut self.losses);
+        self.losses.error()
+    }
+
+    /// `visit` gets each segment and whether something is hidden, and says if it knows the payload.
     #[inline]
     pub(crate) fn unwrap(
         &mut self,
         record: &Record<'_>,
-        visit: &mut impl FnMut(Segment<'_>),
-    ) -> Option<()> {
-        let context = Context { time: record.time, lost: record.lost, quoted: false, nesting: 0 };
-        match link(record.link_type)? {
-            Link::Untyped { size } => self.ip_packet(record.data.get(size..)?, context, visit),
-            Link::Typed { size, type_at } => {
-                let payload = record.data.get(size..)?;
-                match EtherType(u16::from_be_bytes(*record.data[type_at..].first_chunk()?)) {
-                    EtherType::IPV4 | EtherType::IPV6 => self.ip_packet(payload, context, visit),
-                    tagged => match LaxSlicedPacket::from_ether_type(tagged, payload).net? {
-                        LaxNetSlice::Ipv4(ip) => self.ip(&LaxIpSlice::Ipv4(ip), context, visit),
-                        LaxNetSlice::Ipv6(ip) => self.ip(&LaxIpSlice::Ipv6(ip), context, visit),
-                        LaxNetSlice::Arp(_) => None,
-                    },
+        visit: &mut impl FnMut(Segment<'_>, bool) -> bool,
+    ) {
+        let &Record { number: frame, time, link_type, data, lost } = record;
+        self.losses.note_link(link_type);
+        self.losses.cut += u64::from(lost > 0);
+        let hosts = (Ipv4Addr::UNSPECIFIED.into(), Ipv4Addr::UNSPECIFIED.into());
+        self.walk(
+            Layer::Link(link_type),
+            data,
+            Context { frame, time, hosts, lost, quoted: false, depth: 0 },
+            visit,
+        );
+    }
+
+    fn walk(
+        &mut self,
+        mut layer: Layer,
+        mut bytes: &[u8],
+        mut context: Context,
+        visit: &mut impl FnMut(Segment<'_>, bool) -> bool,
+    ) {
+        loop {
+            context.depth += 1;
+            let step = match layer {
+                _ if context.depth > MAX_LAYERS => Step::Stuck(Layer::TooDeep),
+                Layer::Ip => self.ip(bytes, &mut context, visit),
+                Layer::Protocol(17) => udp(bytes, &context),
+                Layer::Protocol(6) => tcp(bytes, &context),
+                Layer::Protocol(1 | 58) => icmp(layer, bytes, &mut context),
+                EXPORTED_PDU => exported(bytes, &mut context),
+                Layer::Aggregate => {
+                    return headers::subframes(bytes)
+                        .for_each(|part| self.walk(Layer::Llc, part, context, visit));
                 }
+                _ => headers::peel(layer, bytes)
+                    .map_or(Step::Stuck(layer), |(next, rest)| Step::Into(next, rest)),
+            };
+            let stopped_at = match step {
+                Step::Into(next, rest) => {
+                    (layer, bytes) = (next, rest);
+                    continue;
+                }
+                Step::Done => return,
+                Step::Reached(segment) if visit(segment, self.hides_something()) => return,
+                Step::Reached(Segment { source, destination, sequence, .. }) => {
+                    let transport = if sequence.is_some() { "TCP" } else { "UDP" };
+                    Layer::Port(transport, source.port().min(destination.port()))
+                }
+                Step::Stuck(layer) => layer,
+            };
+            if !context.quoted && (self.is_wanted)(bytes) {
+                self.losses.hide(context.frame, stopped_at);
             }
+            return;
         }
     }
 
-    fn ip_packet(
-        &mut self,
-        packet: &[u8],
-        mut context: Context,
-        visit: &mut impl FnMut(Segment<'_>),
-    ) -> Option<()> {
-        context.nesting = Some(context.nesting + 1).filter(|&nesting| nesting <= MAX_NESTING)?;
-        self.ip(&LaxIpSlice::from_slice(packet).ok()?.0, context, visit)
-    }
-
     #[inline]
-    fn ip(
+    fn ip<'a>(
         &mut self,
-        ip: &LaxIpSlice<'_>,
-        mut context: Context,
-        visit: &mut impl FnMut(Segment<'_>),
-    ) -> Option<()> {
-        let (payload, hosts) = (ip.payload(), (ip.source_addr(), ip.destination_addr()));
+        bytes: &'a [u8],
+        context: &mut Context,
+        visit: &mut impl FnMut(Segment<'_>, bool) -> bool,
+    ) -> Step<'a> {
+        let Ok((ip, _)) = LaxIpSlice::from_slice(bytes) else { return Step::Stuck(Layer::Ip) };
+        let (payload, next) = (ip.payload(), Layer::Protocol(ip.payload().ip_number.0));
+        context.hosts = (ip.source_addr(), ip.destination_addr());
         if !payload.incomplete {
             context.lost = 0;
         }
-        if payload.fragmented {
-            let fragment = fragment(ip)?;
-            if !payload.incomplete && !context.quoted {
-                let whole = self.fragments.add(fragment, context.time, payload.payload)?;
-                return self.transport(payload.ip_number, hosts, &whole, context, visit);
+        match payload.fragmented.then(|| fragment(&ip)).flatten() {
+            None => {}
+            Some(fragment) if !payload.incomplete && !context.quoted => {
+                let wanted = (self.is_wanted)(payload.payload).then_some(context.frame);
+                let whole = self.fragments.add(
+                    fragment,
+                    (context.time, wanted),
+                    payload.payload,
+                    &mut self.losses,
+                );
+                whole.into_iter().for_each(|whole| self.walk(next, &whole, *context, visit));
+                return Step::Done;
             }
             // A cut fragment cannot be joined, but the first one still has the start of the datagram.
-            context.lost = (fragment.offset.value() == 0).then_some(usize::from(u16::MAX))?;
+            Some(fragment) if fragment.offset.value() == 0 => context.lost = u16::MAX.into(),
+            Some(_) => return Step::Stuck(Layer::Fragments),
         }
-        self.transport(payload.ip_number, hosts, payload.payload, context, visit)
+        Step::Into(next, payload.payload)
     }
+}
 
+enum Step<'a> {
+    Into(Layer, &'a [u8]),
+    Reached(Segment<'a>),
+    Stuck(Layer),
+    Done,
+}
+
+impl Context {
     #[inline]
-    fn transport(
-        &mut self,
-        protocol: IpNumber,
-        (source, destination): (IpAddr, IpAddr),
-        bytes: &[u8],
-        context: Context,
-        visit: &mut impl FnMut(Segment<'_>),
-    ) -> Option<()> {
-        match (protocol, bytes.first()?) {
-            (IpNumber::UDP, _) => {
-                let udp = UdpHeaderSlice::from_slice(bytes).ok()?;
-                let wire_len =
-                    usize::from(udp.length()).min(bytes.len() + context.lost).checked_sub(8)?;
-                let payload = &bytes[8..bytes.len().min(8 + wire_len)];
-                if [udp.source_port(), udp.destination_port()].contains(&GTP_U_PORT)
-                    && let Some(inner) = gtp_u_payload(payload)
-                {
-                    return self.ip_packet(inner, context, visit);
-                }
-                let (source, destination) = (
-                    (source, udp.source_port()).into(),
-                    (destination, udp.destination_port()).into(),
-                );
-                visit(Segment::Udp {
-                    source,
-                    destination,
-                    payload,
-                    wire_len,
-                    quoted: context.quoted,
-                });
-            }
-            (IpNumber::TCP, _) => visit(Segment::Tcp(TcpSlice::from_slice(bytes).ok()?.payload())),
-            (IpNumber::IPV4 | IpNumber::IPV6, _) => return self.ip_packet(bytes, context, visit),
-            (IpNumber::ICMP, 3..=5 | 11 | 12) | (IpNumber::IPV6_ICMP, 1..=4) => {
-                let context = Context { quoted: true, lost: u16::MAX.into(), ..context };
-                return self.ip_packet(bytes.get(8..)?, context, visit);
-            }
-            _ => {}
+    fn segment<'a>(&self, (source, destination): (u16, u16), payload: &'a [u8]) -> Segment<'a> {
+        Segment {
+            source: (self.hosts.0, source).into(),
+            destination: (self.hosts.1, destination).into(),
+            payload,
+            wire_len: payload.len() + self.lost,
+            sequence: None,
+            quoted: self.quoted,
         }
-        Some(())
+    }
+}
+
+#[inline]
+fn udp<'a>(bytes: &'a [u8], context: &Context) -> Step<'a> {
+    let Ok(udp) = UdpHeaderSlice::from_slice(bytes) else { return Step::Done };
+    // Segmentation offload leaves the length 0.
+    let length = if udp.length() < 8 { usize::MAX } else { udp.length().into() };
+    let wire_len = length.min(bytes.len() + context.lost) - 8;
+    let (payload, ports) =
+        (&bytes[8..bytes.len().min(8 + wire_len)], (udp.source_port(), udp.destination_port()));
+    if let Some((next, rest)) = headers::tunnel(ports.0, ports.1, payload) {
+        return Step::Into(next, rest);
+    }
+    let relayed = headers::channel_data(ports.0, ports.1, payload);
+    let wire_len = relayed.map_or(wire_len, <[u8]>::len);
+    Step::Reached(Segment { wire_len, ..context.segment(ports, relayed.unwrap_or(payload)) })
+}
+
+fn tcp<'a>(bytes: &'a [u8], context: &Context) -> Step<'a> {
+    let Ok(tcp) = TcpSlice::from_slice(bytes) else { return Step::Stuck(Layer::Protocol(6)) };
+    let sequence = Some(tcp.sequence_number().wrapping_add(tcp.syn().into()));
+    Step::Reached(Segment {
+        sequence,
+        ..context.segment((tcp.source_port(), tcp.destination_port()), tcp.payload())
+    })
+}
+
+fn icmp<'a>(layer: Layer, bytes: &'a [u8], context: &mut Context) -> Step<'a> {
+    match (layer, bytes.split_first_chunk::<8>()) {
+        (Layer::Protocol(1), Some(([3..=5 | 11 | 12, ..], quote)))
+        | (Layer::Protocol(58), Some(([1..=4, ..], quote))) => {
+            (context.quoted, context.lost) = (true, u16::MAX.into());
+            Step::Into(Layer::Ip, quote)
+        }
+        _ => Step::Stuck(layer),
+    }
+}
+
+fn exported<'a>(bytes: &'a [u8], context: &mut Context) -> Step<'a> {
+    let Some(pdu) = exported::read(bytes) else { return Step::Stuck(EXPORTED_PDU) };
+    context.hosts = (pdu.source.ip(), pdu.destination.ip());
+    match pdu.layer {
+        Some(layer) => Step::Into(layer, pdu.payload),
+        None => {
+            Step::Reached(context.segment((pdu.source.port(), pdu.destination.port()), pdu.payload))
+        }
     }
 }
 
@@ -193,15 +252,4 @@ fn fragment(ip: &LaxIpSlice<'_>) -> Option<Fragment> {
         offset,
         more,
     })
-}
-
-/// The user's packet in a G-PDU (TS 29.281 5.1, 5.2).
-fn gtp_u_payload(gtp: &[u8]) -> Option<&[u8]> {
-    let [flags @ 0x30..=0x3f, 255, ..] = *gtp else { return None };
-    let mut size = if flags & 0x07 == 0 { 8 } else { 12 };
-    // The last octet of each header is the type of the next extension.
-    while flags & 0x04 != 0 && *gtp.get(size - 1)? != 0 {
-        size += 4 * usize::from(gtp.get(size).copied().filter(|&words| words > 0)?);
-    }
-    gtp.get(size..)
 }

@@ -1,10 +1,15 @@
-//! From pcap and pcapng files to UDP datagrams. Knows nothing of floor control.
+//! From pcap and pcapng files to UDP datagrams and TCP segments. Knows nothing of floor control.
 
 mod error;
+mod exported;
 mod file;
 mod fragments;
+mod headers;
+mod input;
 mod layers;
+mod losses;
+mod pcapng;
 
 pub use error::Error;
-pub(crate) use file::CaptureFile;
+pub(crate) use file::{CaptureFile, Record};
 pub(crate) use layers::{Layers, Segment};

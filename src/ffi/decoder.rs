@@ -5,18 +5,26 @@ use std::time::Duration;
 
 use libc::{c_char, size_t};
 
+use super::numbering::Numbering;
 use super::sys::{self, mcpt_datagram, mcpt_endpoint, mcpt_result};
 use super::{answer, free, guard, required, slice, text};
 use crate::analysis::{Analysis, Envelope, Timer, Timers};
 use crate::detect::{Content, Detector};
+use crate::monitor::{Monitor, Seen};
 use crate::srtcp::{Key, KeyError};
 use crate::wire::Datagram;
 
-#[derive(Default)]
 pub(super) struct Decoder {
     timers: Timers,
-    pub(super) detector: Detector,
-    pub(super) analysis: Analysis,
+    pub(super) monitor: Monitor,
+    pub(super) numbering: Numbering,
+}
+
+impl Default for Decoder {
+    fn default() -> Self {
+        let monitor = Monitor::new(Detector::default(), Some(Analysis::default()));
+        Self { timers: Timers::default(), monitor, numbering: Numbering::default() }
+    }
 }
 
 /// A caller's datagram whose payload can be read.
@@ -46,14 +54,22 @@ impl Input<'_> {
         Some(Self { given, datagram: Datagram::truncated(payload, wire_len) })
     }
 
-    pub(super) fn envelope(&self) -> Envelope {
+    #[inline]
+    pub(super) fn envelope(&self, decoder: &Decoder) -> Envelope {
         let mcpt_datagram { frame, time_ns, source, destination, .. } = self.given;
-        Envelope::new(*frame, Duration::from_nanos(*time_ns), socket(source), socket(destination))
+        let (frame, time) = (decoder.numbering.serial(*frame), Duration::from_nanos(*time_ns));
+        Envelope::new(frame, time, socket(source), socket(destination))
     }
 
-    pub(super) fn inspect(&self, detector: &Detector) -> Option<Content> {
-        let declared = self.given.flags & sys::MCPT_DATAGRAM_KNOWN_FLOW != 0;
-        detector.inspect(self.datagram, || declared || detector.knows(&self.envelope()))
+    fn is_declared(&self) -> bool {
+        self.given.flags & sys::MCPT_DATAGRAM_KNOWN_FLOW != 0
+    }
+
+    pub(super) fn inspect(&self, decoder: &Decoder) -> Option<Content> {
+        let detector = &decoder.monitor.detector;
+        detector.inspect(self.datagram, || {
+            self.is_declared() || detector.knows(&self.envelope(decoder))
+        })
     }
 }
 
@@ -80,7 +96,8 @@ pub(super) unsafe extern "C" fn mcpt_decoder_set_timer(
         let (decoder, name) = required(arguments)?;
         let timer = Timer::ALL.iter().find(|timer| timer.name() == name);
         decoder.timers.set(*timer.ok_or(sys::MCPT_UNKNOWN_NAME)?, Duration::from_millis(ms.into()));
-        decoder.analysis = Analysis::new(decoder.timers.clone());
+        decoder.monitor.analysis = Some(Analysis::new(decoder.timers.clone()));
+        decoder.numbering = Numbering::default();
         Ok(())
     })
 }
@@ -97,7 +114,7 @@ pub(super) unsafe extern "C" fn mcpt_decoder_add_key(
         unsafe { (decoder.as_mut(), text(master_key), text(master_salt), text(mki)) };
     guard(|| {
         let key = Key::from_hex(required(key)?, required(salt)?, mki.unwrap_or_default());
-        required(decoder)?.detector.keys.push(key.map_err(|error| match error {
+        required(decoder)?.monitor.detector.keys.push(key.map_err(|error| match error {
             KeyError::MasterKey => sys::MCPT_BAD_MASTER_KEY,
             KeyError::MasterSalt => sys::MCPT_BAD_MASTER_SALT,
             KeyError::Mki => sys::MCPT_BAD_MKI,
@@ -114,7 +131,9 @@ pub(super) unsafe extern "C" fn mcpt_decoder_read_sdp(
 ) -> mcpt_result {
     // SAFETY: the header's contract.
     let arguments = unsafe { decoder.as_mut().zip(slice(text, length)) };
-    guard(|| required(arguments).map(|(decoder, text)| decoder.detector.announced.read(text)))
+    guard(|| {
+        required(arguments).map(|(decoder, text)| decoder.monitor.detector.announced.read(text))
+    })
 }
 
 #[unsafe(no_mangle)]
@@ -124,7 +143,7 @@ pub(super) unsafe extern "C" fn mcpt_decoder_claims(
 ) -> bool {
     // SAFETY: the header's contract.
     let (decoder, input) = unsafe { (decoder.as_ref(), Input::new(datagram)) };
-    answer(|| input?.inspect(&decoder?.detector)).is_some()
+    answer(|| input?.inspect(decoder?)).is_some()
 }
 
 #[unsafe(no_mangle)]
@@ -136,11 +155,32 @@ pub(super) unsafe extern "C" fn mcpt_decoder_observe(
     let arguments = unsafe { decoder.as_mut().zip(Input::new(datagram)) };
     guard(|| {
         let (decoder, input) = required(arguments)?;
-        let Some(content) = input.inspect(&decoder.detector) else {
-            decoder.analysis.advance(Duration::from_nanos(input.given.time_ns));
-            return Err(sys::MCPT_NOT_FLOOR_CONTROL);
-        };
-        content.observe(&mut decoder.analysis, &input.envelope(), input.datagram);
+        decoder.numbering.enter(input.given.frame);
+        match decoder.monitor.datagram(
+            &input.envelope(decoder),
+            input.datagram,
+            input.is_declared(),
+        ) {
+            Seen::FloorControl(_) => Ok(()),
+            Seen::Known | Seen::Unknown => Err(sys::MCPT_NOT_FLOOR_CONTROL),
+        }
+    })
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_decoder_end_frame(
+    decoder: *mut Decoder,
+    frame: u32,
+    time_ns: u64,
+) -> mcpt_result {
+    // SAFETY: the header's contract.
+    let decoder = unsafe { decoder.as_mut() };
+    guard(|| {
+        let decoder = required(decoder)?;
+        decoder.numbering.end(frame);
+        if time_ns > 0 {
+            decoder.monitor.advance(Duration::from_nanos(time_ns));
+        }
         Ok(())
     })
 }
@@ -149,5 +189,9 @@ pub(super) unsafe extern "C" fn mcpt_decoder_observe(
 pub(super) unsafe extern "C" fn mcpt_decoder_call(decoder: *const Decoder, frame: u32) -> u32 {
     // SAFETY: the header's contract.
     let decoder = unsafe { decoder.as_ref() };
-    answer(|| decoder?.analysis.annotations(frame).first()?.call).unwrap_or(0)
+    answer(|| {
+        let Decoder { monitor, numbering, .. } = decoder?;
+        monitor.analysis.as_ref()?.annotations(numbering.serial(frame)).first()?.call
+    })
+    .unwrap_or(0)
 }

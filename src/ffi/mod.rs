@@ -4,6 +4,7 @@
 #![allow(unsafe_code)]
 
 mod decoder;
+mod numbering;
 #[cfg(feature = "plugin")]
 mod plugin;
 mod registry;
@@ -133,7 +134,8 @@ mod tests {
         }
         assert_eq!(
             [sys::MCPT_PURPOSE_REQUEST, sys::MCPT_PURPOSE_RESULT, sys::MCPT_PURPOSE_NOTIFICATION],
-            [Purpose::REQUEST, Purpose::RESULT, Purpose::NOTIFICATION].map(|code| code.0.into())
+            [Purpose::REQUEST, Purpose::RESULT, Purpose::NOTIFICATION]
+                .map(|code| sys::mcpt_purpose::from(code.0))
         );
     }
 }

@@ -8,9 +8,9 @@ use libc::{FILE, c_char, size_t};
 
 use super::sys::{self, mcpt_datagram, mcpt_field, mcpt_item, mcpt_result, mcpt_statistic};
 use super::{Decoder, Input, answer, c_fields, free, guard, pointer, required, slice, text};
-use crate::analysis::Annotations;
-use crate::detect::{Content, Detector};
-use crate::tree::{COUNT, FieldInfo, Item, ItemValue, Tree, statistics};
+use crate::analysis::{Annotations, Finding};
+use crate::detect::Content;
+use crate::tree::{COUNT, FieldInfo, FieldType, Item, ItemValue, Tree, statistics};
 use crate::wire::Datagram;
 
 #[derive(Default)]
@@ -65,22 +65,36 @@ impl ItemTree {
     }
 
     fn fill(&mut self, decoder: Option<&Decoder>, input: &Input<'_>) -> Result<(), mcpt_result> {
-        static NO_KEYS: LazyLock<Detector> = LazyLock::new(Detector::default);
-        let detector = decoder.map_or_else(|| &*NO_KEYS, |decoder| &decoder.detector);
-        let content = input.inspect(detector).ok_or(sys::MCPT_NOT_FLOOR_CONTROL)?;
-        let readable = content.readable(input.datagram);
+        static NOTHING_KNOWN: LazyLock<Decoder> = LazyLock::new(Decoder::default);
+        let decoder = decoder.unwrap_or_else(|| &NOTHING_KNOWN);
+        let content = input.inspect(decoder).ok_or(sys::MCPT_NOT_FLOOR_CONTROL)?;
+        let (readable, numbering) = (content.readable(input.datagram), &decoder.numbering);
         let annotations = || {
-            let known = decoder.zip(readable).map(|(decoder, datagram)| {
-                decoder.analysis.annotations_of(&input.envelope(), datagram)
-            });
-            known.into_iter().flatten()
+            let known =
+                decoder.monitor.analysis.as_ref().zip(readable).map(|(analysis, datagram)| {
+                    analysis.annotations_of(&input.envelope(decoder), datagram)
+                });
+            known.into_iter().flatten().map(|mut known| {
+                let cites =
+                    |found: &&mut Finding| numbering.has_dropped() && found.text.contains("frame");
+                for finding in known.findings.iter_mut().filter(cites) {
+                    finding.text.push_str(" (frames as numbered without the read filter)");
+                }
+                known
+            })
         };
         self.tree.dissect(input.datagram, &content, annotations());
         if let Some(datagram) = readable.filter(|_| self.with_statistics) {
             self.tally(datagram, annotations());
         }
         let fields = c_fields();
-        self.items.extend(self.tree.items().map(|item| c_item(item, fields)));
+        self.items.extend(self.tree.items().filter_map(|item| {
+            let mut made = c_item(item, fields);
+            if item.field().field_type() == FieldType::Frame {
+                made.number = numbering.shown(made.number as u32)?.into();
+            }
+            Some(made)
+        }));
         for (column, text) in
             self.columns.iter_mut().zip([self.tree.summary(), self.tree.protocol()])
         {

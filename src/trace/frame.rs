@@ -4,7 +4,8 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use super::Options;
-use crate::analysis::{Analysis, Annotations, Envelope, Finding};
+use crate::analysis::{Analysis, Annotations, Envelope, Finding, Quota};
+use crate::capture::{Layers, Record};
 use crate::detect::Content;
 use crate::wire::{Datagram, Message, Packet};
 
@@ -71,6 +72,20 @@ impl Frame {
         Some(Self { captured, annotations: analysis.annotations(1), late_findings: Vec::new() })
     }
 
+    /// As [`from_payload`](Self::from_payload), for a whole Ethernet or Linux cooked frame, or a
+    /// whole IP packet.
+    pub fn from_packet(data: &[u8], options: &Options) -> Option<Self> {
+        let mut found = None;
+        for link_type in [101, 1, 113, 276, 0] {
+            let record = Record { number: 1, time: Duration::ZERO, link_type, data, lost: 0 };
+            Layers::new(|_| false).unwrap(&record, &mut |segment, _| {
+                found = found.take().or_else(|| Self::from_payload(segment.payload, options));
+                true
+            });
+        }
+        found
+    }
+
     /// Its number, time and addresses.
     pub fn envelope(&self) -> &Envelope {
         &self.captured.envelope
@@ -95,17 +110,19 @@ impl Frame {
         let mut findings = self.late_findings.clone();
         findings.extend(content.finding(frame));
         let Some(datagram) = content.readable(self.captured.sent()) else { return findings };
-        let mut annotations = self.annotations.iter();
+        let (mut annotations, mut quota) = (self.annotations.iter(), Quota::default());
         for packet in datagram.packets() {
             match packet {
                 Packet::Message(message) => {
                     let (clause, known) = (message.message_type().clause(), annotations.next());
                     let sender = known.and_then(|known| known.sender);
                     message.diagnose(&mut |found| {
-                        findings.push(Finding::of_diagnostic(frame, &found, clause, sender))
+                        if quota.admits(found.kind.into()) {
+                            findings.push(Finding::of_diagnostic(frame, &found, clause, sender))
+                        }
                     });
-                    findings
-                        .extend(known.into_iter().flat_map(|known| known.findings.iter().cloned()));
+                    let found = known.into_iter().flat_map(|known| &known.findings);
+                    findings.extend(found.filter(|found| quota.admits(found.rule)).cloned());
                 }
                 Packet::Surplus(span) => {
                     findings.push(Finding::of_diagnostic(
@@ -118,6 +135,7 @@ impl Frame {
                 _ => {}
             }
         }
+        findings.extend(quota.excess(frame));
         findings
     }
 

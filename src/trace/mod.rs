@@ -15,6 +15,7 @@
 mod frame;
 mod options;
 mod reader;
+mod window;
 
 use std::path::Path;
 
@@ -30,10 +31,11 @@ use crate::analysis::{Cancellation, Finding};
 pub struct Trace {
     frames: Vec<Frame>,
     cut_short: Option<Error>,
+    notices: Vec<String>,
 }
 
 impl Trace {
-    /// Reads a pcap or pcapng file, gzipped or not.
+    /// Reads a pcap or pcapng file, compressed or not.
     ///
     /// # Errors
     ///
@@ -49,8 +51,24 @@ impl Trace {
     /// If it cannot be read. One that ends mid-packet after some floor control is no error: see
     /// [`cut_short`](Self::cut_short).
     pub fn read(source: impl std::io::Read + Send, options: Options) -> Result<Self, Error> {
-        let mut trace = Self { frames: Vec::new(), cut_short: None };
-        for frame in Reader::new(source, options.window(usize::MAX))? {
+        Self::collect(Reader::new(source, Options { live: false, ..options.window(usize::MAX) })?)
+    }
+
+    /// Reads several files as one capture, as [`Reader::join`] does.
+    ///
+    /// # Errors
+    ///
+    /// As [`read`](Self::read).
+    pub fn join(
+        paths: impl IntoIterator<Item = impl AsRef<Path>>,
+        options: Options,
+    ) -> Result<Self, Error> {
+        Self::collect(Reader::join(paths, options.window(usize::MAX))?)
+    }
+
+    fn collect(mut reader: Reader<'_>) -> Result<Self, Error> {
+        let mut trace = Self { frames: Vec::new(), cut_short: None, notices: Vec::new() };
+        for frame in reader.by_ref() {
             match frame {
                 Ok(frame) => trace.frames.push(frame),
                 Err(error @ Error::CutShort { .. }) if !trace.frames.is_empty() => {
@@ -59,7 +77,12 @@ impl Trace {
                 Err(error) => return Err(error),
             }
         }
-        Ok(trace)
+        Ok(Self { notices: reader.notices(), ..trace })
+    }
+
+    /// One sentence for each defect of the capture that has cost something, such as cut frames.
+    pub fn notices(&self) -> &[String] {
+        &self.notices
     }
 
     /// Set if the file ends in the middle of a packet. All that came before was read.

@@ -11,6 +11,7 @@ pub struct Options {
     pub(super) detector: Detector,
     pub(super) analyse: bool,
     pub(super) window: usize,
+    pub(super) live: bool,
 }
 
 impl Default for Options {
@@ -20,6 +21,7 @@ impl Default for Options {
             detector: Detector::default(),
             analyse: true,
             window: 100_000,
+            live: false,
         }
     }
 }
@@ -51,6 +53,13 @@ impl Options {
     /// Only decodes, which is faster and yields each frame at once. Annotations are empty.
     pub fn without_analysis(self) -> Self {
         Self { analyse: false, ..self }
+    }
+
+    /// Takes a read that fails with [`TimedOut`](std::io::ErrorKind::TimedOut) for a pause of a live
+    /// capture. A [`Reader`](super::Reader) then yields the frames that it has held over three
+    /// pauses, and [`Error::Paused`](super::Error::Paused).
+    pub fn live(self) -> Self {
+        Self { live: true, ..self }
     }
 
     /// How many frames of floor control a [`Reader`](super::Reader) holds back, so that later ones

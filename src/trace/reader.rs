@@ -1,87 +1,157 @@
-use std::collections::VecDeque;
 use std::fmt;
-use std::io::Read;
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use bytes::BytesMut;
-
-use super::frame::Captured;
-use super::{Error, Frame, Options};
-use crate::analysis::{Analysis, Correction, Envelope};
-use crate::capture::{CaptureFile, Layers, Segment};
-use crate::detect::Detector;
-use crate::wire::Datagram;
-
-/// Frames are also let go when their payloads average more than this, so memory stays bounded.
-const OCTETS_PER_FRAME: usize = 160;
-/// A message takes this much beside its octets while it is held.
-const OCTETS_PER_MESSAGE: usize = 64;
-const CHUNK: usize = 1 << 16;
+use super::frame::Frame;
+use super::options::Options;
+use super::window::Window;
+use crate::analysis::{Analysis, Correction};
+use crate::capture::{CaptureFile, Error, Layers};
+use crate::wire::{self, Text};
 
 /// Streams the floor control of a capture, in memory that does not grow with the file.
 ///
 /// If the file cannot be read to its end, every frame before that point comes first, then the error.
 pub struct Reader<'r> {
     file: CaptureFile<'r>,
+    /// Of a joined capture: the file being read, last, and before it those that follow.
+    paths: Vec<PathBuf>,
     layers: Layers,
-    held: Held,
-    /// How reading ended, once it has.
-    end: Option<Option<Error>>,
+    window: Window,
+    /// How many frames had been read at each of the latest pauses, the oldest first.
+    pauses: [u32; 3],
+    has_paused: bool,
+    has_ended: bool,
+    error: Option<Error>,
+    file_notices: Vec<String>,
 }
 
-/// The frames that later ones may still add to.
-struct Held {
-    detector: Detector,
-    analysis: Option<Analysis>,
-    frames: VecDeque<Captured>,
-    window: usize,
-    octets: usize,
-    chunk: BytesMut,
+/// Whether a message starts anywhere in these octets.
+fn holds_floor_control(bytes: &[u8]) -> bool {
+    let mut packet_types = memchr::memchr_iter(204, bytes).filter(|&at| at > 0);
+    packet_types.any(|at| wire::starts_with_message(&bytes[at - 1..]))
+}
+
+fn shown(path: &Path) -> String {
+    Text::from(path.as_os_str().as_encoded_bytes()).to_string()
+}
+
+/// Any error names the file.
+fn open(path: &Path) -> Result<CaptureFile<'static>, Error> {
+    let opened =
+        File::open(path).map_err(Error::from).and_then(|file| CaptureFile::new(file, false));
+    opened.map_err(|error| {
+        let kind =
+            if let Error::Io(cause) = &error { cause.kind() } else { io::ErrorKind::InvalidData };
+        io::Error::new(kind, format!("{}: {error}", shown(path))).into()
+    })
 }
 
 impl<'r> Reader<'r> {
-    /// Starts on a pcap or pcapng stream, gzipped or not. It needs no buffering.
+    /// Starts on a pcap or pcapng stream, compressed or not. It needs no buffering.
     ///
     /// # Errors
     ///
-    /// If the stream is no capture, or its link type is not supported.
+    /// If the stream is no capture.
     pub fn new(source: impl Read + Send + 'r, options: Options) -> Result<Self, Error> {
-        let held = Held {
-            detector: options.detector,
-            analysis: options.analyse.then(|| Analysis::new(options.timers)),
-            frames: VecDeque::new(),
-            window: if options.analyse { options.window } else { 0 },
-            octets: 0,
-            chunk: BytesMut::new(),
-        };
-        Ok(Self { file: CaptureFile::new(source)?, layers: Layers::default(), held, end: None })
+        Ok(Self::of(CaptureFile::new(source, options.live)?, Vec::new(), options))
+    }
+
+    /// Reads several files, such as a ring buffer's, as one capture. They are taken in the order of
+    /// their first frames, and frame numbers run on.
+    ///
+    /// # Errors
+    ///
+    /// If there is no file, or one cannot be opened as a capture.
+    pub fn join(
+        paths: impl IntoIterator<Item = impl AsRef<Path>>,
+        options: Options,
+    ) -> Result<Self, Error> {
+        let mut starts = Vec::new();
+        for path in paths {
+            let mut file = open(path.as_ref())?;
+            while file.first_time.is_none() && file.next(|_| {}).unwrap_or(false) {}
+            starts.push((file.first_time, path.as_ref().to_owned()));
+        }
+        starts.sort_by_key(|(start, _)| *start);
+        let paths = Vec::from_iter(starts.into_iter().rev().map(|(_, path)| path));
+        let first = paths.last().ok_or_else(|| io::Error::other("there is no file to read"))?;
+        Ok(Self::of(open(first)?, paths, options))
+    }
+
+    fn of(file: CaptureFile<'r>, paths: Vec<PathBuf>, options: Options) -> Self {
+        Self {
+            file,
+            paths,
+            layers: Layers::new(holds_floor_control),
+            window: Window::new(options),
+            pauses: [0; 3],
+            has_paused: false,
+            has_ended: false,
+            error: None,
+            file_notices: Vec::new(),
+        }
     }
 
     /// How many frames of any protocol have been read.
     pub fn frames_read(&self) -> u32 {
-        self.file.frames()
+        self.file.frames
     }
 
     /// The time of the first frame of any protocol, once it has been read.
     pub fn start_time(&self) -> Option<Duration> {
-        self.file.first_time()
+        self.file.first_time
+    }
+
+    /// The time of the latest frame of any protocol that has been read.
+    pub fn latest_time(&self) -> Option<Duration> {
+        self.file.first_time.and(Some(self.file.time))
     }
 
     /// What later frames have changed about frames that had left the [window](Options::window), and
     /// that no [`Frame::findings`] has brought. Ask at the end, and at any time before.
     pub fn corrections(&mut self) -> Vec<Correction> {
-        self.held
-            .analysis
-            .as_mut()
-            .map(|analysis| std::mem::take(analysis.corrections()))
-            .unwrap_or_default()
+        let analysis = self.window.monitor.analysis.as_mut();
+        analysis.map(|analysis| std::mem::take(analysis.corrections())).unwrap_or_default()
     }
 
-    /// One sentence for each limit that has cost something so far.
+    /// One sentence for each limit or defect of the capture that has cost something so far.
     pub fn notices(&self) -> Vec<String> {
-        let lost = self.held.analysis.as_ref().map(Analysis::lost_links).filter(|&lost| lost > 0);
+        let lost = self
+            .window
+            .monitor
+            .analysis
+            .as_ref()
+            .map(Analysis::lost_links)
+            .filter(|&lost| lost > 0);
         let links = lost.map(|lost| format!("{lost} forward links reach beyond the window and are missing; raise the window to get them"));
-        links.into_iter().chain(self.layers.notice()).collect()
+        links.into_iter().chain(self.layers.notices()).chain(self.file_notices.clone()).collect()
+    }
+
+    /// Goes on with the next file, if there is one.
+    #[cold]
+    fn end_file(&mut self, error: Option<Error>) {
+        if let Some((path, error)) = self.paths.pop().zip(error.as_ref()) {
+            self.file_notices.push(format!("{}: {error}", shown(&path)));
+        }
+        self.error = self.error.take().or(error);
+        match self.paths.last().map(|path| open(path)) {
+            Some(Ok(mut next)) => {
+                (next.frames, next.time, next.first_time) =
+                    (self.file.frames, self.file.time, self.file.first_time);
+                self.file = next;
+            }
+            failed => {
+                let hidden = self.layers.finish();
+                if let Some(cause) = failed.and_then(Result::err).or(hidden) {
+                    self.file_notices
+                        .extend(self.error.replace(cause).as_ref().map(Error::to_string));
+                }
+                self.has_ended = true;
+            }
+        }
     }
 }
 
@@ -89,91 +159,33 @@ impl Iterator for Reader<'_> {
     type Item = Result<Frame, Error>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        while self.end.is_none() && !self.held.is_full() {
+        while !self.has_ended && !self.window.is_full(self.pauses[0]) {
+            if std::mem::take(&mut self.has_paused) {
+                return Some(Err(Error::Paused));
+            }
             let more = self.file.next(|record| {
-                self.layers.unwrap(record, &mut |segment| {
-                    self.held.take(record.number, record.time, segment)
-                });
+                self.window.monitor.advance(record.time);
+                self.layers
+                    .unwrap(record, &mut |segment, blind| self.window.take(record, segment, blind));
+                if let Some(analysis) = &mut self.window.monitor.analysis {
+                    analysis.set_blind(self.layers.hides_something());
+                }
             });
-            if !matches!(more, Ok(true)) {
-                self.end = Some(more.err());
+            match more {
+                Ok(true) => {}
+                Err(Error::Paused) => {
+                    self.pauses = [self.pauses[1], self.pauses[2], self.file.frames];
+                    self.has_paused = true;
+                }
+                ended => self.end_file(ended.err()),
             }
         }
-        self.held.release().map(Ok).or_else(|| self.end.as_mut()?.take().map(Err))
+        self.window.release().map(Ok).or_else(|| self.error.take().map(Err))
     }
 }
 
 impl fmt::Debug for Reader<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Reader").field("frames_read", &self.frames_read()).finish_non_exhaustive()
-    }
-}
-
-/// SIP and SDP are text from their first octet; media and most else are not.
-fn may_hold_sdp(payload: &[u8]) -> bool {
-    payload
-        .first_chunk::<8>()
-        .is_some_and(|start| start.iter().all(|c| c.is_ascii_graphic() || c.is_ascii_whitespace()))
-}
-
-impl Held {
-    fn is_full(&self) -> bool {
-        self.frames.len() > self.window
-            || self.octets > self.window.saturating_mul(OCTETS_PER_FRAME).max(CHUNK)
-    }
-
-    #[inline]
-    fn take(&mut self, frame: u32, time: Duration, segment: Segment<'_>) {
-        let (Segment::Tcp(payload) | Segment::Udp { payload, .. }) = segment;
-        if may_hold_sdp(payload) {
-            self.detector.announced.read(payload);
-        }
-        let Segment::Udp { source, destination, wire_len, quoted, .. } = segment else { return };
-        let envelope = Envelope::new(frame, time, source, destination);
-        let datagram = Datagram::truncated(payload, wire_len);
-        let content = self.detector.inspect(datagram, || self.detector.knows(&envelope));
-        if let Some(analysis) = &mut self.analysis {
-            match content.as_ref().filter(|_| !quoted) {
-                Some(content) => content.observe(analysis, &envelope, datagram),
-                None => analysis.advance(time),
-            }
-        }
-        let Some(content) = content else { return };
-        if self.chunk.capacity() < payload.len() {
-            self.chunk.reserve(CHUNK);
-        }
-        self.chunk.extend_from_slice(payload);
-        let payload = self.chunk.split().freeze();
-        let captured = Captured { envelope, payload, wire_len: wire_len as u32, quoted, content };
-        self.octets += self.weight(&captured);
-        self.frames.push_back(captured);
-    }
-
-    fn analysed_messages(&self, captured: &Captured) -> usize {
-        if self.analysis.is_none() || captured.quoted { 0 } else { captured.messages().count() }
-    }
-
-    fn weight(&self, captured: &Captured) -> usize {
-        captured.payload.len() + OCTETS_PER_MESSAGE * self.analysed_messages(captured)
-    }
-
-    #[inline]
-    fn release(&mut self) -> Option<Frame> {
-        let captured = self.frames.pop_front()?;
-        self.octets -= self.weight(&captured);
-        let messages = self.analysed_messages(&captured);
-        let (annotations, late_findings) = match &mut self.analysis {
-            Some(analysis) => {
-                let found = analysis
-                    .corrections()
-                    .extract_if(.., |change| matches!(change, Correction::Found(_)));
-                let late = found
-                    .map(|(Correction::Found(finding) | Correction::Withdrawn(finding))| finding)
-                    .collect();
-                (analysis.release(messages), late)
-            }
-            None => (Vec::new(), Vec::new()),
-        };
-        Some(Frame { captured, annotations, late_findings })
     }
 }

@@ -39,6 +39,9 @@ impl Tree {
         }
         self.depth += u8::from(has_state);
         for finding in &known.findings {
+            if !self.quota.admits(finding.rule) {
+                continue;
+            }
             self.finding(finding.rule, at, &finding.text);
             self.below(|tree| tree.grounds(finding, at));
         }

@@ -10,16 +10,33 @@ pub(super) fn joined<T>(
     items: impl Iterator<Item = T>,
     write: impl Fn(&mut String, T),
 ) {
-    let mut empty = true;
+    listed(out, items, false, write);
+}
+
+/// `cut` says that the capture may have lost further items.
+pub(super) fn listed<T>(
+    out: &mut String,
+    items: impl Iterator<Item = T>,
+    cut: bool,
+    write: impl Fn(&mut String, T),
+) {
+    let start = out.len();
     for item in items {
-        if !std::mem::take(&mut empty) {
+        if out.len() > start {
             out.push_str(", ");
         }
         write(out, item);
     }
-    if empty {
-        out.push_str("none");
-    }
+    out.push_str(match (cut, out.len() > start) {
+        (true, true) => ", the rest is cut",
+        (true, false) => "cut",
+        (false, true) => "",
+        (false, false) => "none",
+    });
+}
+
+pub(super) fn text(out: &mut String, text: Text<'_>) {
+    if text.is_empty() { out.push_str("(empty)") } else { text.push_to(out) }
 }
 
 pub(super) fn cause(out: &mut String, cause: impl Display, phrase: Text<'_>) {
@@ -50,6 +67,7 @@ pub(super) fn field(
 }
 
 fn value(field: &Field<'_>, value: &Value<'_>, out: &mut String) {
+    let cut = field.is_cut();
     match *value {
         Value::Priority(priority) => put(out, priority),
         Value::Duration(seconds) => put(out, format_args!("{seconds} s")),
@@ -75,13 +93,13 @@ fn value(field: &Field<'_>, value: &Value<'_>, out: &mut String) {
         Value::Indicator(bits) => put(out, bits),
         Value::AudioSsrc(ssrc) => put(out, format_args!("{ssrc:#010x}")),
         Value::GrantedUsers(list) | Value::Aliases(list) | Value::QueuedUsers(list, _) => {
-            joined(out, list, |out, text| text.push_to(out));
+            listed(out, list, cut, |out, entry| text(out, entry.value));
         }
         Value::GrantedSsrcs(list) => {
-            joined(out, list, |out, ssrc| put(out, format_args!("{:#010x}", ssrc.value)))
+            listed(out, list, cut, |out, ssrc| put(out, format_args!("{:#010x}", ssrc.value)))
         }
         Value::Location(location) => put(out, location),
-        Value::Locations(list) => joined(out, list, |out, location| put(out, location.value)),
+        Value::Locations(list) => listed(out, list, cut, |out, location| put(out, location.value)),
         Value::Purpose(code) => put(out, code),
         Value::CancelResult(code) => put(out, code),
         Value::MediaFlow { resume } => out.push_str(if resume { "resume" } else { "stop" }),
@@ -91,7 +109,10 @@ fn value(field: &Field<'_>, value: &Value<'_>, out: &mut String) {
                 format_args!("audio m-line {audio_line}, floor control m-line {control_line}"),
             );
         }
-        Value::Session { session_type, uri } => put(out, format_args!("{uri} ({session_type})")),
+        Value::Session { session_type, uri } => {
+            text(out, uri);
+            put(out, format_args!(" ({session_type})"));
+        }
         Value::AnswerState(code) => put(out, code),
         Value::ReasonCode(code) => put(out, code),
         Value::ReasonCause(code) => put(out, code),
@@ -101,7 +122,8 @@ fn value(field: &Field<'_>, value: &Value<'_>, out: &mut String) {
         Value::Status(code) => put(out, code),
         Value::MbsSessionId(octets) => put(out, super::ItemValue::Bytes(octets)),
         _ => match (value.as_text(), field.id().filter(|_| field.kind() == Kind::Unknown)) {
-            (Some((_, text)), _) => text.push_to(out),
+            (Some((_, value)), _) => text(out, value),
+            _ if cut => put(out, format_args!("cut after {}", Octets(field.raw_value().len()))),
             (None, Some(id)) => {
                 put(out, format_args!("ID {id}, {}", Octets(field.raw_value().len())))
             }

@@ -1,6 +1,7 @@
 //! The subtree of one message: header, fields, analysis.
 
-use super::registry::F;
+use super::item::Stored;
+use super::registry::{F, subtree_of};
 use super::summary::Summary;
 use super::{Tree, describe, put};
 use crate::analysis::Annotations;
@@ -108,6 +109,13 @@ impl Tree {
         if let Some(ssrc) = message.ssrc() {
             self.number(F::Ssrc, span.part(4, 4), ssrc);
         }
+        if !message.is_truncated() {
+            self.built_in(
+                F::RtcpLengthCheck,
+                span.part(0, 0),
+                4 * (usize::from(message.length()) + 1) == span.len,
+            );
+        }
         self.string(F::Name, span.part(message.head() - 4, 4), message.name());
     }
 
@@ -118,9 +126,14 @@ impl Tree {
         field: &Field<'_>,
         value: &Value<'_>,
     ) {
-        self.group(F::Field, field.span());
-        self.label(F::Field, |out| describe::field(purpose, field, value, out));
+        // With a name of its own, each field is a key of its own in tshark's JSON.
+        let subtree = subtree_of(field.kind());
+        if self.selected[subtree] {
+            self.store(subtree, field.span(), Stored::None);
+            self.label_latest(|out| describe::field(purpose, field, value, out));
+        }
         self.depth = 2;
+        self.group(F::Field, field.span());
         let floor = message.message_type().protocol() == Protocol::Mcpt;
         let (old_id, old_length) = if floor {
             (F::OldFieldId, F::OldFieldLength)

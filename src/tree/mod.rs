@@ -21,7 +21,7 @@ pub use item::{Item, ItemValue};
 pub(crate) use field::Link;
 pub(crate) use registry::{COUNT, REGISTRY};
 
-use crate::analysis::{Annotations, FindingKind};
+use crate::analysis::{Annotations, FindingKind, Quota};
 use crate::detect::Content;
 use crate::wire::{Datagram, Diagnostic, Octets, Packet, Span, Text};
 use item::{Slot, Stored};
@@ -46,6 +46,7 @@ pub struct Tree {
     with_twins: bool,
     in_plaintext: bool,
     malformed: bool,
+    quota: Quota,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -71,6 +72,7 @@ impl Default for Tree {
             with_twins: true,
             in_plaintext: false,
             malformed: false,
+            quota: Quota::default(),
         }
     }
 }
@@ -180,6 +182,10 @@ impl Tree {
             self.in_plaintext = false;
             self.trailer(sent, Some(opened.1), true);
         }
+        if let Some(excess) = self.quota.excess(0) {
+            self.depth = 1;
+            self.finding(excess.rule, Span::default(), excess.text);
+        }
         if self.malformed && self.summarised {
             self.summary.push_str(" [malformed]");
         }
@@ -264,7 +270,13 @@ impl Tree {
 
     /// Gives the item of `field` that was just added a line of its own.
     fn label(&mut self, field: F, write: impl FnOnce(&mut String)) {
-        if self.labelled && self.selected[field as usize] {
+        if self.selected[field as usize] {
+            self.label_latest(write);
+        }
+    }
+
+    fn label_latest(&mut self, write: impl FnOnce(&mut String)) {
+        if self.labelled {
             let label = self.write(write);
             if let Some(slot) = self.slots.last_mut() {
                 slot.label = Some(label);
@@ -296,7 +308,9 @@ impl Tree {
     fn diagnostic(&mut self, diagnostic: &Diagnostic) {
         let kind = diagnostic.kind.into();
         self.malformed |= kind == FindingKind::Malformed;
-        self.finding(kind, diagnostic.span, diagnostic);
+        if self.quota.admits(kind) {
+            self.finding(kind, diagnostic.span, diagnostic);
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 use super::field::FieldType::{self, *};
 use super::field::{FieldInfo, Link, built_in, computed, field};
 use crate::analysis::{FindingKind, Party, RequestKind, Scope};
-use crate::wire::{self, Indicator as Bit, MessageType};
+use crate::wire::{self, Indicator as Bit, Kind, MessageType};
 
 const U8: FieldType = Unsigned(8);
 const U16: FieldType = Unsigned(16);
@@ -28,7 +28,7 @@ registry! {
     Length = field("mcpt.length", "Length", U16).about("In 32-bit words, minus 1").twin(F::RtcpLength);
     Ssrc = field("mcpt.ssrc", "SSRC", Hex(32)).about("The sender's on this hop").twin(F::RtcpSsrc);
     Name = field("mcpt.name", "Name", Text).about("MCPT, MCPC, MCMC, MCCP, MCNC or MCSC").twin(F::RtcpName);
-    Field = field("mcpt.field", "Field", Group);
+    Field = field("mcpt.field", "Field", Group).hidden().about("Any field; each kind also has a subtree of its own");
     FieldId = field("mcpt.field.id", "Field ID", U8);
     FieldLength = field("mcpt.field.length", "Field length", U16);
     FieldValue = field("mcpt.field.value", "Field value", Bytes).about("Only where the value is not understood");
@@ -163,6 +163,7 @@ registry! {
     RtcpSubtype = built_in("rtcp.app.subtype", U8);
     RtcpType = built_in("rtcp.pt", U8);
     RtcpLength = built_in("rtcp.length", U16);
+    RtcpLengthCheck = built_in("rtcp.length_check", Bool);
     RtcpSsrc = built_in("rtcp.ssrc.identifier", Hex(32));
     RtcpName = built_in("rtcp.app.name", Text);
     SrtcpE = built_in("srtcp.e", Bool);
@@ -202,6 +203,12 @@ registry! {
     OldAliasLength = built_in("rtcp.app_data.mcptt.fa_len", U8);
     OldLocationCount = built_in("rtcp.app_data.mcptt.num_loc", U8);
     OldLocationType = built_in("rtcp.app_data.mcptt.loc_type", U8);
+    OldMcc = built_in("e212.mcc", U16);
+    OldMnc = built_in("e212.mnc", U16);
+    OldEcgiMcc = built_in("e212.ecgi.mcc", U16);
+    OldEcgiMnc = built_in("e212.ecgi.mnc", U16);
+    OldTaiMcc = built_in("e212.tai.mcc", U16);
+    OldTaiMnc = built_in("e212.tai.mnc", U16);
     OldEci = built_in("rtcp.app_data.mcptt.ecgi_eci", U32);
     OldEnodeb = built_in("rtcp.app_data.mcptt.enodebid", U32);
     OldCell = built_in("rtcp.app_data.mcptt.cellid", U32);
@@ -223,17 +230,21 @@ registry! {
     OldTmgi = built_in("rtcp.app_data.mccp.tmgi", Bytes);
 }
 
-pub(crate) const COUNT: usize = FIELDS.len() + FindingKind::ALL.len();
+pub(crate) const COUNT: usize = FIRST_FINDING + FindingKind::ALL.len();
+const FIRST_FINDING: usize = FIELDS.len() + Kind::ALL.len();
 
-/// The fields above, then one expert item for each kind of finding.
+/// The fields above, then one subtree for each kind of field, then one expert item for each kind of finding.
 pub(crate) static REGISTRY: [FieldInfo; COUNT] = {
     let mut all = [FIELDS[0]; COUNT];
     let mut index = 0;
     while index < COUNT {
         all[index] = if index < FIELDS.len() {
             FIELDS[index]
+        } else if index < FIRST_FINDING {
+            let kind = Kind::ALL[index - FIELDS.len()];
+            field(kind.subtree(), kind.name(), Group)
         } else {
-            let kind = FindingKind::ALL[index - FIELDS.len()];
+            let kind = FindingKind::ALL[index - FIRST_FINDING];
             let mut expert = field(kind.name(), kind.summary(), Finding(kind));
             expert.generated = kind.needs_analysis();
             expert
@@ -245,6 +256,10 @@ pub(crate) static REGISTRY: [FieldInfo; COUNT] = {
 };
 
 pub(super) const fn index_of(kind: FindingKind) -> usize {
+    FIRST_FINDING + kind as usize
+}
+
+pub(super) const fn subtree_of(kind: Kind) -> usize {
     FIELDS.len() + kind as usize
 }
 

@@ -1,9 +1,9 @@
 //! The Info column.
 
-use super::describe::{cause, joined};
+use super::describe::{cause, listed, text};
 use super::put;
 use crate::analysis::Annotations;
-use crate::wire::{Indicator, Message, MessageType, Purpose, Text, Value};
+use crate::wire::{Indicator, Kind, Message, MessageType, Purpose, Text, Value};
 
 /// The values that tell a message's story, gathered while its fields go by.
 pub(super) struct Summary<'a> {
@@ -86,7 +86,7 @@ impl<'a> Summary<'a> {
                 MessageType::CONNECT => " from ",
                 _ => " by ",
             });
-            if user.is_empty() { out.push_str("(empty)") } else { user.push_to(out) }
+            text(out, user);
         }
         self.write_point(out);
         if let Some(priority) = self.priority {
@@ -133,7 +133,8 @@ impl<'a> Summary<'a> {
             Value::AckedType(acked) => put(out, acked),
             Value::GrantedUsers(users) => {
                 out.push_str("talkers ");
-                joined(out, users, |out, user| user.push_to(out));
+                let cut = self.message.is_truncated() && users.promised() > users.count();
+                listed(out, users, cut, |out, user| text(out, user.value));
             }
             Value::QueuedUsers(..) => self.write_users(out),
             Value::CancelResult(result) => {
@@ -144,8 +145,8 @@ impl<'a> Summary<'a> {
                 }
             }
             Value::MediaFlow { resume } => out.push_str(if resume { "resume" } else { "stop" }),
-            Value::RevokeUserId(text) | Value::GroupId(text) | Value::Session { uri: text, .. } => {
-                text.push_to(out)
+            Value::RevokeUserId(uri) | Value::GroupId(uri) | Value::Session { uri, .. } => {
+                text(out, uri)
             }
             Value::ReasonCode(code) => put(out, code),
             Value::ReasonCause(code) => put(out, code),
@@ -155,10 +156,12 @@ impl<'a> Summary<'a> {
     }
 
     fn write_users(&self, out: &mut String) {
+        let cut =
+            self.message.fields().any(|field| field.is_cut() && field.kind() == Kind::QueuedUsers);
         let mut users = self.message.queued_users().peekable();
-        if users.peek().is_none() && !self.message.is_complete() {
+        if users.peek().is_none() && !cut && !self.message.is_complete() {
             return out.push_str("unknown");
         }
-        joined(out, users, |out, user| user.push_to(out));
+        listed(out, users, cut, text);
     }
 }

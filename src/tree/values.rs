@@ -101,6 +101,11 @@ impl Tree {
                 self.below(|tree| {
                     tree.number(F::ServiceId, span.part(0, 3), tmgi.service_id);
                     tree.plmn([F::TmgiMcc, F::TmgiMnc], span.after(3), tmgi.plmn);
+                    tree.plmn(
+                        [F::OldMcc, F::OldMnc],
+                        span.after(3),
+                        tmgi.plmn.filter(|_| tree.with_twins),
+                    );
                 });
             }
             Value::Monitoring(code) => self.number(F::Monitoring, first, code.0),
@@ -188,6 +193,12 @@ impl Tree {
     fn location(&mut self, field: &Field<'_>, span: Span, location: Location<'_>) {
         self.number(F::LocationType, span.part(0, 1), location.location_type().0);
         self.plmn([F::Mcc, F::Mnc], span.after(1), location.plmn());
+        let built_in = match location {
+            Location::Ecgi { .. } => [F::OldEcgiMcc, F::OldEcgiMnc],
+            Location::TrackingArea { .. } => [F::OldTaiMcc, F::OldTaiMnc],
+            _ => [F::OldMcc, F::OldMnc],
+        };
+        self.plmn(built_in, span.after(1), location.plmn());
         match location {
             Location::NotProvided | Location::Plmn(_) => {}
             Location::Ecgi { eci, .. } => {

@@ -118,6 +118,10 @@ impl<'a> Datagram<'a> {
         found
     }
 
+    pub(crate) fn wire_len(&self) -> usize {
+        self.wire_len
+    }
+
     /// What is in clear, if the payload has the shape of SRTCP.
     pub(crate) fn protected(&self) -> Option<Protected> {
         Protected::read(self.bytes, self.wire_len)
@@ -176,7 +180,7 @@ fn identify(header: RtcpHeader, input: &[u8]) -> Option<(Protocol, usize)> {
     MessageType::new(protocol, header.subtype).is_announcement().then_some((protocol, 8))
 }
 
-fn starts_with_message(input: &[u8]) -> bool {
+pub(crate) fn starts_with_message(input: &[u8]) -> bool {
     rtcp_header(input).is_ok_and(|(_, header)| identify(header, input).is_some())
 }
 

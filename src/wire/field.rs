@@ -98,6 +98,10 @@ impl<'a> Field<'a> {
         self.extent == Extent::Whole
     }
 
+    pub(crate) fn is_cut(&self) -> bool {
+        self.extent == Extent::Cut
+    }
+
     /// The name of the form, for the two fields that have several, if it is not the usual one.
     pub(crate) fn variant(&self) -> Option<&'static str> {
         match self.form {
@@ -160,6 +164,9 @@ impl<'a> Fields<'a> {
     fn next_with_care(&mut self, id: u8) -> Field<'a> {
         let (input, kind) = (self.rest, self.table[usize::from(id)]);
         let (kind, layout) = match head(input) {
+            _ if input.len() < 4 && self.lost == 0 && all_zero(input) => {
+                (Kind::Filler, Layout { size: input.len(), ..Layout::new(0, 0, Form::Usual) })
+            }
             Ok((_, layout)) => self.refine(kind, layout),
             // The length itself is missing, so the value overruns whatever is left.
             Err(_) => (kind, Layout { size: input.len(), ..Layout::new(1, 0, Form::Usual) }),

@@ -45,7 +45,7 @@ pub use track::TrackInfo;
 pub use value::Value;
 
 pub(crate) use codes::{KeyType, Names};
-pub(crate) use datagram::Packet;
+pub(crate) use datagram::{Packet, starts_with_message};
 pub(crate) use diagnostic::Octets;
 pub(crate) use kind::Kind;
 pub(crate) use location::LocationType;

@@ -122,6 +122,7 @@ fn variants() {
             message(DENY, &[number(2, 99), field(77, "new"), field(200, "long")]),
             message(REQUEST, &[field(6, "sip:<script>\x1b[2J\n\"%s\"@ü")]),
             hex("a5cc0004 11111111 4d435054 08020009 00000004"),
+            message(RELEASE, &[vec![0; 4]]),
             [receiver_report(), message(RELEASE, &[]), message(REQUEST, &[])].concat(),
         ],
     );

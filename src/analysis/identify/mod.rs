@@ -76,6 +76,8 @@ pub(crate) struct Directory {
     sessions: Sessions,
     /// When a user last waited whose call was unknown.
     unplaced_waiter_at: Option<Nanos>,
+    /// Messages of any leg may be going by unseen.
+    pub(crate) blind: bool,
 }
 
 impl Directory {
@@ -312,7 +314,8 @@ impl Directory {
         let blurred = |who: ParticipantId| {
             roster.participants[who].blurred_at.is_some_and(|at| now.saturating_sub(at) < BLUR)
         };
-        roster.participants.get(who).is_none()
+        self.blind
+            || roster.participants.get(who).is_none()
             || blurred(who)
             || self.legs_of(who).any(|leg| {
                 let carrier =
@@ -355,7 +358,7 @@ impl Directory {
         let may_be_unplaced =
             self.unplaced_waiter_at.is_some_and(|at| roster.age(at) < LONGEST_BURST);
         self.sees_several(call)
-            && !partial
+            && !(partial || self.blind)
             && !(may_be_unplaced && self.clues.legs(roster, Clue::Waiter(server)).any(unplaced))
     }
 

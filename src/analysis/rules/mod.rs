@@ -9,6 +9,7 @@ mod encoding;
 mod finding;
 mod floor;
 mod list;
+mod quota;
 mod revoking;
 mod rule;
 mod transport;
@@ -17,6 +18,7 @@ pub use finding::Finding;
 pub use list::FindingKind;
 pub use rule::Party;
 
+pub(crate) use quota::Quota;
 pub(crate) use rule::{Scene, View};
 
 use super::model::{Facts, Mark};

@@ -78,6 +78,8 @@ pub(super) fn granted(step: &mut Step<'_>) {
     let was_idle = call.talkers.is_free() && call.pause.is_none_or(|pause| pause.announced);
     let others_talk = !call.talkers.all().is_empty();
     let served = call.queue.serve(who, mark, in_turn);
+    // The Floor Revoke may have gone to a leg that is not yet known to be in this call.
+    call.queue.pre_empted(mark);
     match served {
         // Had anyone waited, the floor would not have been free.
         None if reading.request().is_some()

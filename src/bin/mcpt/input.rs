@@ -1,8 +1,8 @@
-//! Reads one capture for any command, with a progress bar.
+//! Reads captures for any command: files, pipes, or several files as one.
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -10,15 +10,133 @@ use mcpt::analysis::Correction;
 use mcpt::trace::{Error, Frame, Options, Reader};
 
 use crate::output::{self, Status};
+use crate::pipe::{self, Pipe};
+use crate::settings::Settings;
 
 /// Smaller files take less time than a bar needs to be seen.
 const LONG_FILE: u64 = 32 << 20;
+/// A file that starts this soon after the one before has ended may continue it.
+const RING_GAP: Duration = Duration::from_secs(10);
+
+/// The captures that a command was given.
+pub(crate) struct Inputs<'a> {
+    rest: &'a [PathBuf],
+    options: Options,
+    join: bool,
+    /// Whether the frames of a pipe are let go after a few seconds.
+    pauses: bool,
+    pub(crate) with_bar: bool,
+    /// Until the hint at `--join` has been given: the name and end of the capture before.
+    previous: Option<Option<(String, Duration)>>,
+}
+
+impl<'a> Inputs<'a> {
+    pub(crate) fn new(files: &'a [PathBuf], settings: &Settings) -> Result<Self, Status> {
+        let (options, join, pauses) =
+            (settings.options()?, settings.join, settings.window.is_none());
+        Ok(Self { rest: files, options, join, pauses, with_bar: true, previous: Some(None) })
+    }
+
+    /// For a command that prints nothing before the end, and takes one capture.
+    pub(crate) fn only(files: &'a [PathBuf], settings: &Settings) -> Result<Capture, Status> {
+        let mut inputs = Self::new(files, settings)?.without_pauses();
+        let capture = inputs.next().filter(|_| inputs.rest.is_empty());
+        capture.ok_or_else(|| {
+            output::complain("FILE", "name one capture, or read several as one with --join")
+        })
+    }
+
+    pub(crate) fn without_pauses(self) -> Self {
+        Self { pauses: false, ..self }
+    }
+
+    pub(crate) fn without_analysis(self) -> Self {
+        Self { options: self.options.without_analysis(), ..self }
+    }
+
+    /// A file that cannot be opened has no frames, and an error at its end.
+    pub(crate) fn next(&mut self) -> Option<Capture> {
+        let files = self.rest.split_off(..if self.join { self.rest.len() } else { 1 })?;
+        let (first, others) = files.split_first()?;
+        let name = if is_stdin(first) { "standard input".into() } else { output::shown(first) };
+        let mut capture =
+            Capture { name, reader: None, bar: ProgressBar::hidden(), is_pipe: false, error: None };
+        let opened = if others.is_empty() {
+            self.open(first, &mut capture)
+        } else {
+            capture.name += &format!(" and {} more", others.len());
+            Reader::join(files, self.options.clone())
+        };
+        match opened {
+            Ok(reader) => capture.reader = Some(reader),
+            Err(error) => capture.error = Some(error),
+        }
+        Some(capture)
+    }
+
+    fn open(&self, path: &Path, capture: &mut Capture) -> Result<Reader<'static>, Error> {
+        let source: Box<dyn Read + Send> = if is_stdin(path) {
+            Box::new(io::stdin())
+        } else {
+            let file = File::open(path)?;
+            let about = file.metadata()?;
+            if self.with_bar && about.len() >= LONG_FILE {
+                // It draws on standard error, and only if that is a terminal.
+                let style =
+                    ProgressStyle::with_template("{wide_bar} {bytes}/{total_bytes}, {eta} left");
+                capture.bar =
+                    ProgressBar::new(about.len()).with_style(style.map_err(io::Error::other)?);
+            }
+            if about.is_file() {
+                return Reader::new(capture.bar.wrap_read(file), self.options.clone());
+            }
+            Box::new(file)
+        };
+        capture.is_pipe = true;
+        Reader::new(Pipe::new(source, self.pauses), self.options.clone().live())
+    }
+
+    pub(crate) fn finish(&mut self, capture: Capture) -> Ending {
+        let times = capture
+            .reader
+            .as_ref()
+            .and_then(|reader| reader.start_time().zip(reader.latest_time()));
+        let mut ending = capture.finish();
+        if let Some(previous) = &mut self.previous {
+            let before =
+                std::mem::replace(previous, times.map(|(_, end)| (ending.name.clone(), end)));
+            if let Some(((name, end), (start, _))) = before.zip(times)
+                && start.checked_sub(end).is_some_and(|gap| gap <= RING_GAP)
+            {
+                ending
+                    .notices
+                    .push(format!("it starts where {name} ends; --join reads them as one capture"));
+                self.previous = None;
+            }
+        }
+        ending
+    }
+
+    /// The output has been closed. A file that is not there is still an error.
+    pub(crate) fn abandon(self) -> Status {
+        let failures =
+            self.rest.iter().filter(|path| !is_stdin(path)).filter_map(|path| {
+                Some(output::complain(output::shown(path), path.metadata().err()?))
+            });
+        failures.max().unwrap_or(Status::Clean)
+    }
+}
+
+fn is_stdin(path: &Path) -> bool {
+    path == Path::new("-")
+}
 
 pub(crate) struct Capture {
     /// What messages call it.
     pub(crate) name: String,
     reader: Option<Reader<'static>>,
     bar: ProgressBar,
+    is_pipe: bool,
     error: Option<Error>,
 }
 
@@ -30,41 +148,20 @@ pub(crate) struct Ending {
     pub(crate) error: Option<Error>,
 }
 
-fn open(path: &Path, bar: &mut ProgressBar, with_bar: bool) -> io::Result<Box<dyn Read + Send>> {
-    if path == Path::new("-") {
-        return Ok(Box::new(io::stdin()));
-    }
-    let file = File::open(path)?;
-    let size = file.metadata()?.len();
-    if with_bar && size >= LONG_FILE {
-        // It draws on standard error, and only if that is a terminal.
-        let style = ProgressStyle::with_template("{wide_bar} {bytes}/{total_bytes}, {eta} left");
-        *bar = ProgressBar::new(size).with_style(style.map_err(io::Error::other)?);
-    }
-    Ok(Box::new(bar.wrap_read(file)))
-}
-
 impl Capture {
-    /// A file that cannot be opened has no frames, and an error at its end.
-    pub(crate) fn open(path: &Path, options: Options, with_bar: bool) -> Self {
-        let name = if path == Path::new("-") {
-            "standard input".into()
-        } else {
-            path.display().to_string()
-        };
-        let mut bar = ProgressBar::hidden();
-        let opened = open(path, &mut bar, with_bar).map_err(Error::from);
-        match opened.and_then(|source| Reader::new(source, options)) {
-            Ok(reader) => Self { name, reader: Some(reader), bar, error: None },
-            Err(error) => Self { name, reader: None, bar, error: Some(error) },
+    /// `Some(None)` is a pause of a live capture: the time to print what is there.
+    #[inline]
+    pub(crate) fn next(&mut self) -> Option<Option<Frame>> {
+        match self.reader.as_mut()?.next()? {
+            Ok(frame) => return Some(Some(frame)),
+            Err(Error::Paused) => return Some(None),
+            Err(Error::CutShort { .. }) if self.is_pipe && pipe::was_interrupted() => {}
+            Err(error) => self.error = Some(error),
         }
+        None
     }
 
     #[inline]
-    pub(crate) fn next(&mut self) -> Option<Frame> {
-        self.reader.as_mut()?.next()?.map_err(|error| self.error = Some(error)).ok()
-    }
-
     pub(crate) fn corrections(&mut self) -> Vec<Correction> {
         self.reader.as_mut().map(Reader::corrections).unwrap_or_default()
     }

@@ -5,6 +5,7 @@ mod decode;
 mod input;
 mod keys;
 mod output;
+mod pipe;
 mod report;
 mod rules;
 mod settings;
@@ -69,7 +70,7 @@ fn run(command: Command, out: &mut output::Stdout) -> io::Result<Status> {
         }
         Command::Manual { folder } => {
             if let Err(error) = clap_mangen::generate_to(Command::command(), &folder) {
-                return Ok(output::complain(folder.display(), error));
+                return Ok(output::complain(output::shown(&folder), error));
             }
         }
     }

@@ -2,12 +2,13 @@
 
 use std::fmt::{self, Display, Write as _};
 use std::io::{self, BufWriter, StdoutLock, Write};
+use std::path::Path;
 use std::time::Duration;
 
 use anstream::{AutoStream, ColorChoice};
 use anstyle::{AnsiColor, Style};
 use mcpt::analysis::Finding;
-use mcpt::wire::Severity;
+use mcpt::wire::{Severity, Text};
 use serde_json::{Value, json};
 
 /// The exit status. With several files, the worst counts.
@@ -68,6 +69,11 @@ impl Write for Stdout {
         let flushed = self.writer.flush();
         self.forgive(flushed, ())
     }
+}
+
+/// A file's name, which may hold any octets, made safe to print.
+pub(crate) fn shown(path: &Path) -> String {
+    Text::from(path.as_os_str().as_encoded_bytes()).to_string()
 }
 
 pub(crate) fn tell(subject: impl Display, what: impl Display) {
@@ -140,7 +146,7 @@ impl<T: Display> Display for Markup<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.to_string().chars().try_for_each(|c| match c {
             '&' | '<' | '>' | '"' | '\'' => write!(f, "&#{};", u32::from(c)),
-            // XML has no way to hold these, and a file's name may.
+            // XML has no way to hold these.
             '\0'..='\x1f' if c != '\n' => f.write_char(char::REPLACEMENT_CHARACTER),
             _ => f.write_char(c),
         })

@@ -24,9 +24,14 @@ pub(crate) struct Settings {
     #[arg(long = "port", value_name = "PORTS", value_delimiter = ',', value_parser = port_range)]
     ports: Vec<RangeInclusive<u16>>,
 
-    /// How many frames to hold back for forward links; 0 prints each at once [default: 100000]
+    /// How many frames to hold back for forward links; 0 prints each at once [default: 100000, and
+    /// on a live pipe those of a few seconds]
     #[arg(long, value_name = "FRAMES")]
-    window: Option<usize>,
+    pub(crate) window: Option<usize>,
+
+    /// Read the files as one capture, such as those of a ring buffer
+    #[arg(long)]
+    pub(crate) join: bool,
 
     #[command(flatten)]
     timers: TimerFlags,
@@ -38,7 +43,8 @@ impl Settings {
         options = self.ports.iter().cloned().fold(options, Options::floor_ports);
         options = self.window.into_iter().fold(options, Options::window);
         let Some(path) = &self.keys else { return Ok(options) };
-        let keys = keys::read(path).map_err(|error| output::complain(path.display(), error))?;
+        let keys =
+            keys::read(path).map_err(|error| output::complain(output::shown(path), error))?;
         Ok(keys.into_iter().fold(options, Options::key))
     }
 

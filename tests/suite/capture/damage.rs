@@ -42,15 +42,20 @@ fn a_file_that_ends_mid_packet_gives_all_before() {
 fn what_is_no_capture_is_named() {
     assert_eq!(refusal(b""), "not a pcap or pcapng capture: it is empty");
     assert_eq!(refusal(b"INVITE sip:"), "not a pcap or pcapng capture: it begins with \"INVI\"");
-    assert!(refusal(&hex("28b52ffd 0000")).ends_with("compressed with zstd; unpack it first"));
+    assert!(refusal(b"BZh91AY").ends_with("compressed with bzip2; unpack it first"));
     assert!(matches!(Trace::open("testdata/none.pcap"), Err(Error::Io(_))));
 }
 
 #[test]
 fn an_unknown_link_type_is_no_empty_success() {
     for format in ["pcap", "pcapng"] {
-        let file = edited(&["-F", format, "-T", "ieee-802-11"]);
-        assert!(refusal(&file).starts_with("link type 105 is not supported"), "{format}");
+        let file = edited(&["-F", format, "-T", "user0"]);
+        assert!(
+            refusal(&file)
+                .contains("in 12 of the frames; in frame 1, reading stopped at link type 147")
+        );
+        let headers_only = edited(&["-F", format, "-T", "user0", "-s", "30"]);
+        assert_eq!(refusal(&headers_only), "link type 147 is not supported");
     }
 }
 

@@ -8,7 +8,7 @@ use crate::support::pcap::{self, ETHERNET, Packet, RAW_IP, be16};
 use crate::support::scene::Scene;
 use crate::support::tshark::Tshark;
 
-fn file(scene: &Scene, link_type: u32, frames: impl Fn(&Packet) -> Vec<Bytes>) -> Bytes {
+pub(super) fn file(scene: &Scene, link_type: u32, frames: impl Fn(&Packet) -> Vec<Bytes>) -> Bytes {
     let records = scene.packets.iter().flat_map(|packet| {
         frames(packet)
             .into_iter()
@@ -81,7 +81,7 @@ fn gtp_u_with_and_without_extension_headers() {
     }
 }
 
-fn fragment(packet: &Packet, offset: usize, part: &[u8], more: bool) -> Bytes {
+pub(super) fn fragment(packet: &Packet, offset: usize, part: &[u8], more: bool) -> Bytes {
     let id = be16(packet.time.as_millis() as usize);
     if packet.source.is_ipv4() {
         let [high, low] = be16(usize::from(more) << 13 | (offset / 8));

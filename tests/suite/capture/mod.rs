@@ -3,6 +3,8 @@
 mod damage;
 mod files;
 mod layers;
+mod losses;
+mod tunnels;
 
 use mcpt::Trace;
 use mcpt::trace::Options;

@@ -27,7 +27,7 @@ fn json_has_one_object_for_each_message() {
     let objects = |arguments: &str| -> Vec<Value> {
         run(arguments, b"").out.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
     };
-    assert_eq!(objects("decode --json testdata/variants.pcap").len(), 15);
+    assert_eq!(objects("decode --json testdata/variants.pcap").len(), 16);
     assert_eq!(
         objects("decode --json -e mcpt.cancel.user -e mcpt.response_in testdata/cancel-one.pcap")
             [9],
@@ -87,4 +87,24 @@ fn a_cut_file_is_printed_as_far_as_it_goes() {
     let outcome = run("decode -", &file[..file.len() - 3]);
     assert_eq!((outcome.status, outcome.out.lines().count()), (2, 8));
     assert_eq!(outcome.err, "mcpt: standard input: the file is cut short after 8 whole frames\n");
+}
+
+#[test]
+fn trailing_zeros_are_no_field() {
+    for zeros in ["80cc0009 22222222 4d435054 00", "80cc000a 22222222 4d435054 0000"] {
+        let out = run(&format!("decode --hex {zeros}"), b"").out;
+        assert!(out.contains("Filler") && !out.contains("Priority"), "{out}");
+    }
+}
+
+#[test]
+fn the_notes_of_one_datagram_are_capped() {
+    let mut s = Scene::default();
+    crate::support::load::empty_fields(&mut s, 0);
+    let out = run("check --all -", &s.pcap()).out;
+    assert!(out.contains("16354 more findings") && out.lines().count() == 18, "{out}");
+    assert_eq!(
+        run("decode -e mcpt.nonstandard -e mcpt.limit -", &s.pcap()).out.matches('1').count(),
+        17
+    );
 }

@@ -2,6 +2,8 @@
 
 mod check;
 mod decode;
+mod live;
+mod paste;
 mod report;
 
 use std::io::Write;
@@ -56,5 +58,34 @@ fn a_closed_pipe_is_quiet_and_keeps_the_verdict() {
         let output =
             mcpt([command, "testdata/cancel-faults.pcap"]).stdout(writer).output().unwrap();
         assert_eq!((output.status.code(), &output.stderr[..]), (Some(status), &b""[..]));
+    }
+}
+
+#[test]
+fn a_missing_file_fails_even_if_the_pipe_closes_first() {
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let output = mcpt(["decode", "testdata/cancel-one.pcap", "none\x1b[2J"])
+        .stdout(writer)
+        .output()
+        .unwrap();
+    assert_eq!(output.status.code(), Some(2));
+    assert!(output.stderr.starts_with("mcpt: none␛[2J: No such file".as_bytes()));
+}
+
+#[test]
+fn ring_files_draw_a_hint_and_join_in_every_command() {
+    let folder = tempfile::tempdir().unwrap();
+    let parts = crate::support::scene::Scene::busy().packets;
+    let paths = Vec::from_iter((1..).zip(parts.chunks(6)).map(|(number, part)| {
+        let path = folder.path().join(number.to_string());
+        std::fs::write(&path, crate::support::pcap::file(part)).unwrap();
+        path.display().to_string()
+    }));
+    let paths = paths.join(" ");
+    assert!(run(&format!("check {paths}"), b"").err.contains("--join reads them as one"));
+    for command in ["check", "decode", "report -o -"] {
+        let joined = run(&format!("{command} --join {paths}"), b"");
+        assert_eq!((joined.status, &*joined.err), (0, ""), "{command}");
     }
 }

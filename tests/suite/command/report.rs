@@ -42,3 +42,13 @@ fn a_large_capture_is_summarised_and_says_so() {
     assert_eq!(report("--call 45 -o -").out.matches("<section").count(), 1);
     assert!(report(&format!("-o {}", capture.path().display())).err.contains("would overwrite"));
 }
+
+#[test]
+fn no_capture_is_overwritten() {
+    let (first, capture) = (NamedTempFile::new().unwrap(), Scene::busy().pcap());
+    let report =
+        || run(&format!("report -o {} testdata/cancel-one.pcap", first.path().display()), b"");
+    assert_eq!([report().status, report().status], [0, 0]);
+    std::fs::write(&first, &capture).unwrap();
+    assert_eq!((report().status, std::fs::read(&first).unwrap()), (2, capture));
+}

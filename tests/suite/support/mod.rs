@@ -1,6 +1,7 @@
 //! What the tests and benchmarks share. Nothing here uses the library's encoder.
 
 pub(crate) mod bytes;
+pub(crate) mod framings;
 pub(crate) mod load;
 pub(crate) mod pcap;
 pub(crate) mod programs;

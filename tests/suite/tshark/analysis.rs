@@ -91,3 +91,19 @@ fn expert_information_lists_the_findings() {
     assert!(list.contains("Warns (4)") && list.contains("Notes (1)"), "{list}");
     assert!(list.contains("No Cancel Result was captured within T134"), "{list}");
 }
+
+#[test]
+fn under_a_read_filter_links_lead_to_the_right_frame_or_nowhere() {
+    let names =
+        ["mcpt.response_in", "mcpt.cancel.request_in", "mcpt.queued_request", "mcpt.participant"];
+    let rows = Tshark::reading(CANCEL_ONE).fields(&["-2", "-R", "mcpt.cancel.purpose"], &names);
+    let rows = Vec::from_iter(rows.iter().map(|row| row.join(",")));
+    assert_eq!(
+        rows,
+        [
+            "3,,,sip:dispatch@fire.example",
+            ",1,,sip:engine-2@fire.example",
+            ",,,sip:dispatch@fire.example"
+        ]
+    );
+}

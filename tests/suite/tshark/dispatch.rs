@@ -132,3 +132,70 @@ fn a_snapshot_length_is_marked_in_the_usual_way() {
         NO_FRAMES
     );
 }
+
+fn one_frame(link_type: u32, frame: &[u8]) -> Tshark {
+    let record = pcap::record(Default::default(), frame, u32::to_le_bytes);
+    Tshark::reading(&[pcap::header(link_type, u32::to_le_bytes), record].concat())
+}
+
+#[test]
+fn the_start_of_a_datagram_in_an_icmp_error_or_a_fragment_is_not_malformed() {
+    let packet = Scene::busy().packets.swap_remove(2);
+    let quoted = pcap::ip(
+        packet.hosts(),
+        1,
+        [0; 4],
+        &[&hex("0303 0000 00000000"), &packet.ip()[..56]].concat(),
+    );
+    let fragment = pcap::ip(packet.hosts(), 17, [0, 1, 0x20, 0], &packet.udp()[..32]);
+    for frame in [quoted, fragment] {
+        let tshark = one_frame(pcap::RAW_IP, &frame);
+        assert_eq!(tshark.matching(&["-o", "ip.defragment:FALSE"], "mcpt && !mcpt.malformed"), [1]);
+    }
+}
+
+#[test]
+fn a_declared_port_wins_over_sdp() {
+    let mut s = after_sdp();
+    s.send(
+        ends(40_001, 50_001),
+        [&hex("80cc0002 00000007")[..], &[0x9c; 20], &hex("80000001")].concat(),
+    );
+    let tshark = Tshark::reading(&s.pcap());
+    assert_eq!(tshark.matching(&[], "mcpt"), NO_FRAMES);
+    assert_eq!(tshark.matching(&["-d", "udp.port==50001,mcpt"], "mcpt"), [3]);
+    assert_eq!(
+        tshark.matching(&["-o", "mcpt.udp.port:50001", "-o", "mcpt.look_ahead:FALSE"], "mcpt"),
+        [3]
+    );
+}
+
+#[test]
+fn two_datagrams_of_one_flow_in_a_frame_survive_the_second_pass() {
+    let mut s = Scene::default();
+    s.request(A);
+    s.send_up(A, receiver_report());
+    let subframes = s.packets.iter().flat_map(|packet| {
+        let body = [hex("aaaa03 000000 0800"), packet.ip()].concat();
+        padded([&[2; 12][..], &pcap::be16(body.len()), &body].concat())
+    });
+    let frame =
+        [&hex("8801 0000")[..], &[2; 18], &hex("0000 8000"), &Vec::from_iter(subframes)].concat();
+    assert_eq!(one_frame(105, &frame).matching(&["-2"], "mcpt.priority && rtcp.pt == 201"), [1]);
+}
+
+#[test]
+fn exported_pdus_and_turn_channel_data_are_taken() {
+    let tools = Tshark::without_plugin();
+    tools.write("in.pcap", &Scene::busy().pcap());
+    tools.run(&["-r", "in.pcap", "-U", "OSI layer 4", "-w", "out"]);
+    let exported = Tshark::reading(&std::fs::read(tools.path("out")).unwrap());
+    assert_eq!(exported.matching(&["-2"], "mcpt.response_in && !_ws.malformed"), [1, 6, 8]);
+
+    let (mut s, request) = (Scene::default(), message(REQUEST, &[]));
+    s.send(ends(7000, 3478), [&hex("4000")[..], &pcap::be16(request.len()), &request].concat());
+    assert_eq!(
+        (Tshark::reading(&s.pcap()).matching(&[], "mcpt"), s.trace().messages().count()),
+        (vec![1], 1)
+    );
+}

@@ -121,3 +121,44 @@ fn filters_on_the_built_in_fields_keep_their_values() {
         assert_eq!(with.matching(&[], filter), without.matching(&[], filter), "{filter}");
     }
 }
+
+#[test]
+fn no_field_name_is_lost_to_the_plugin_but_those_that_the_manual_lists() {
+    let (with, without) = (Tshark::new(), Tshark::without_plugin());
+    let manual = std::fs::read_to_string("docs/wireshark.md").unwrap();
+    let mut lost = BTreeSet::new();
+    for capture in stored_captures()
+        .iter()
+        .filter(|path| !path.ends_with("damaged.pcap") && !path.ends_with("variants.pcap"))
+    {
+        let [before, after] = [&without, &with].map(|tshark| {
+            tshark.copy(capture, "in.pcap");
+            let pdml = tshark.run(&["-r", "in.pcap", "-T", "pdml"]);
+            BTreeSet::from_iter(
+                pdml.split(" name=\"")
+                    .skip(1)
+                    .map(|rest| rest[..rest.find('"').unwrap()].to_owned()),
+            )
+        });
+        lost.extend(&before - &after);
+    }
+    lost.retain(|name| {
+        !name.is_empty() && !name.starts_with("_ws.") && !manual.contains(&format!("`{name}`"))
+    });
+    assert_eq!(lost, BTreeSet::new());
+}
+
+#[test]
+fn a_json_parser_keeps_every_field() {
+    let tshark = Tshark::reading(include_bytes!("../../../testdata/cancel-one.pcap"));
+    let json =
+        tshark.run(&["-r", "in.pcap", "-Y", "frame.number == 10 && mcpt.field", "-T", "json"]);
+    let message =
+        &serde_json::from_str::<serde_json::Value>(&json).unwrap()[0]["_source"]["layers"]["mcpt"];
+    assert_eq!(message["mcpt.field.purpose"]["mcpt.cancel.purpose"], "0");
+    assert_eq!(
+        message["mcpt.field.requester"]["rtcp.app_data.mcptt.user_id"],
+        "sip:dispatch@fire.example"
+    );
+    assert_eq!(message["mcpt.field.queued_users"]["mcpt.cancel.user"], "sip:engine-2@fire.example");
+}

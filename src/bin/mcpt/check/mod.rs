@@ -7,13 +7,12 @@ mod text;
 mod verdict;
 
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
 use mcpt::analysis::FindingKind;
-use mcpt::trace::Options;
 
-use crate::input::Capture;
+use crate::input::{Capture, Inputs};
 use crate::output::{self, Status, Stdout};
 use crate::rules::rule_names;
 use crate::settings::Settings;
@@ -24,7 +23,7 @@ use verdict::{Format, Verdict};
 #[derive(Args)]
 #[command(after_help = "\
 Exit status: 0 if all is clean; 1 on warnings, errors, or a capture with nothing to check;
-2 if a file cannot be read to its end.
+2 if a file cannot be read whole.
 
 Examples:
   mcpt check call.pcap
@@ -32,7 +31,7 @@ Examples:
   mcpt check --certain mirror-port.pcap
   mcpt check --junit *.pcap > results.xml")]
 pub(crate) struct Arguments {
-    /// pcap or pcapng files, gzipped or not; - is standard input
+    /// pcap or pcapng files, compressed or not; - is standard input
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
 
@@ -70,8 +69,9 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
-    let options = match arguments.settings.options() {
-        Ok(options) => options,
+    let mut inputs = match Inputs::new(&arguments.files, &arguments.settings) {
+        Ok(inputs) if arguments.json || arguments.junit => inputs.without_pauses(),
+        Ok(inputs) => inputs,
         Err(status) => return Ok(status),
     };
     let format: &mut dyn Format = match (arguments.json, arguments.junit) {
@@ -82,8 +82,8 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     out.outlives_pipe = true;
     format.start(out)?;
     let mut status = Status::Clean;
-    for path in &arguments.files {
-        let verdict = check(path, options.clone(), arguments, format, out)?;
+    while let Some(capture) = inputs.next() {
+        let verdict = check(capture, &mut inputs, arguments, format, out)?;
         format.end_file(&verdict, out)?;
         out.flush()?;
         verdict.ending.tell();
@@ -95,13 +95,12 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
 }
 
 fn check(
-    path: &Path,
-    options: Options,
+    mut capture: Capture,
+    inputs: &mut Inputs<'_>,
     arguments: &Arguments,
     format: &mut dyn Format,
     out: &mut Stdout,
 ) -> io::Result<Verdict> {
-    let mut capture = Capture::open(path, options, true);
     format.start_file(&capture.name, out)?;
     let mut tally = Tally {
         allow: &arguments.allow,
@@ -111,13 +110,13 @@ fn check(
     };
     let (mut frames, mut messages, mut goes_on) = (0, 0, true);
     while goes_on {
-        let frame = capture.next();
-        if let Some(frame) = &frame {
+        let next = capture.next();
+        if let Some(Some(frame)) = &next {
             frames += 1;
             messages += frame.messages().count() as u64;
             tally.take(frame);
         }
-        goes_on = frame.is_some();
+        goes_on = next.is_some();
         for late in capture.corrections().into_iter().filter_map(|change| tally.correct(change)) {
             let (frame, name) = (late.frame, late.rule.name());
             output::tell(
@@ -125,7 +124,8 @@ fn check(
                 format_args!("frame {frame}: {name} is withdrawn; later frames explain it"),
             );
         }
-        let live = arguments.settings.is_live() && format.is_read_live();
+        let live =
+            (matches!(next, Some(None)) || arguments.settings.is_live()) && format.is_read_live();
         while let Some(listed) = tally.release(live || !goes_on) {
             capture.print(out, |out| format.finding(listed, out))?;
         }
@@ -134,7 +134,7 @@ fn check(
             out.flush()?;
         }
     }
-    let ending = capture.finish();
+    let ending = inputs.finish(capture);
     let empty = (messages == 0 && ending.error.is_none() && !arguments.allow_empty).then(|| match frames {
         0 => ending.no_floor_control(),
         _ => "none of its floor control could be read; if it is encrypted, give the keys with --keys".to_owned(),

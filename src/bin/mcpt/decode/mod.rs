@@ -2,16 +2,17 @@
 
 mod columns;
 mod json;
+mod paste;
 
 use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use mcpt::trace::{Frame, Options};
+use mcpt::trace::Frame;
 use mcpt::tree::{FieldType, Tree};
 
-use crate::input::Capture;
+use crate::input::{Capture, Inputs};
 use crate::output::{self, Status, Stdout};
 use crate::settings::Settings;
 use columns::{Column, Columns};
@@ -25,9 +26,9 @@ Examples:
   mcpt decode -e frame.number -e mcpt.talker -e mcpt.queue.length call.pcap
   mcpt decode --json call.pcapng.gz
   mcpt decode --hex 83 cc 00 03 22 22 22 22 4d 43 50 54 02 02 00 07
-  tcpdump -U -w - udp | mcpt decode --window 0 -")]
+  tcpdump -U -w - udp | mcpt decode -")]
 pub(crate) struct Arguments {
-    /// pcap or pcapng files, gzipped or not; - is standard input
+    /// pcap or pcapng files, compressed or not; - is standard input
     #[arg(value_name = "FILE", required_unless_present = "hex")]
     files: Vec<PathBuf>,
 
@@ -44,7 +45,8 @@ pub(crate) struct Arguments {
     #[arg(long)]
     json: bool,
 
-    /// Decode one UDP payload given in hex, or read the hex from standard input
+    /// Decode one pasted payload, packet or frame, or read it from standard input: plain hex, a dump
+    /// with offsets, a C array, Python bytes or base64
     #[arg(long, value_name = "HEX", num_args = 0.., conflicts_with = "files")]
     hex: Option<Vec<String>>,
 
@@ -81,6 +83,22 @@ impl<'a> Printer<'a> {
         Self { arguments, columns, tree }
     }
 
+    /// Returns whether the capture has floor control.
+    fn print_all(&mut self, capture: &mut Capture, out: &mut Stdout) -> io::Result<bool> {
+        let mut found = false;
+        while let Some(next) = capture.next() {
+            if let Some(frame) = &next {
+                let origin = Origin { file: &capture.name, start: capture.start_time() };
+                self.print(frame, Some(&origin), out)?;
+                found = true;
+            }
+            if next.is_none() || self.arguments.settings.is_live() {
+                out.flush()?;
+            }
+        }
+        out.flush().map(|()| found)
+    }
+
     fn print(
         &mut self,
         frame: &Frame,
@@ -100,7 +118,7 @@ impl<'a> Printer<'a> {
         });
         let (style, envelope) = (out.style(severities.max()), frame.envelope());
         if let Some(origin) = origin {
-            if self.arguments.files.len() > 1 {
+            if self.arguments.files.len() > 1 && !self.arguments.settings.join {
                 write!(out, "{}: ", origin.file)?;
             }
             let time = output::seconds_since(origin.start, envelope.time);
@@ -118,52 +136,37 @@ impl<'a> Printer<'a> {
 }
 
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
-    let mut options = match arguments.settings.options() {
-        Ok(options) => options,
-        Err(status) => return Ok(status),
-    };
     let mut printer = Printer::new(arguments, out);
     if let Some(words) = &arguments.hex {
-        return match pasted_frame(words, &options) {
-            Ok(frame) => printer.print(&frame, None, out).map(|()| Status::Clean),
-            Err(error) => Ok(output::complain("--hex", error)),
+        return match arguments.settings.options().map(|options| paste::frame(words, &options)) {
+            Ok(Ok(frame)) => printer.print(&frame, None, out).map(|()| Status::Clean),
+            Ok(Err(error)) => Ok(output::complain("--hex", error)),
+            Err(status) => Ok(status),
         };
     }
-    if !arguments.json && !arguments.fields.is_empty() && !printer.columns.need_analysis() {
-        options = options.without_analysis();
-    }
+    let decodes_only =
+        !arguments.json && !arguments.fields.is_empty() && !printer.columns.need_analysis();
+    let mut inputs = match Inputs::new(&arguments.files, &arguments.settings) {
+        Ok(inputs) if decodes_only => inputs.without_analysis(),
+        Ok(inputs) => inputs,
+        Err(status) => return Ok(status),
+    };
+    // On a terminal the lines themselves show progress.
+    inputs.with_bar = !io::stdout().is_terminal();
     let mut status = Status::Clean;
-    for path in &arguments.files {
-        // On a terminal the lines themselves show progress.
-        let mut capture = Capture::open(path, options.clone(), !io::stdout().is_terminal());
-        let mut found = false;
-        while let Some(frame) = capture.next() {
-            let origin = Origin { file: &capture.name, start: capture.start_time() };
-            printer.print(&frame, Some(&origin), out)?;
-            found = true;
-            if arguments.settings.is_live() {
-                out.flush()?;
+    while let Some(mut capture) = inputs.next() {
+        let found = match printer.print_all(&mut capture, out) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
+                out.outlives_pipe = true;
+                return Ok(status.max(capture.finish().tell()).max(inputs.abandon()));
             }
-        }
-        out.flush()?;
-        let ending = capture.finish();
+            printed => printed?,
+        };
+        let ending = inputs.finish(capture);
         if !found && ending.error.is_none() {
             output::tell(&ending.name, ending.no_floor_control());
         }
         status = status.max(ending.tell());
     }
     Ok(status)
-}
-
-fn pasted_frame(words: &[String], options: &Options) -> Result<Frame, Box<dyn std::error::Error>> {
-    let text = match words.join(" ") {
-        text if words.is_empty() || text == "-" => io::read_to_string(io::stdin())?,
-        text => text,
-    };
-    let payload = mcpt::from_hex(&text)?;
-    Frame::from_payload(&payload, options).ok_or_else(|| {
-        let reasons = mcpt::decode(&payload).diagnostics();
-        let reason = reasons.first().map(ToString::to_string).unwrap_or_default();
-        format!("not floor control. {reason}").into()
-    })
 }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use mcpt::analysis::{Finding, FindingKind, RequestKind};
+use mcpt::analysis::{Correction, Finding, FindingKind, RequestKind};
 use mcpt::trace::{Entry, Frame};
 
 use super::call::Call;
@@ -69,14 +69,31 @@ impl<'a> Digest<'a> {
         self.frames += 1;
         let call = frame.messages().find_map(|entry| entry.annotations.call);
         for finding in frame.findings() {
-            let of_kind = self.findings.entry(finding.rule).or_default();
-            of_kind.count += 1;
-            if of_kind.first.len() < FINDINGS_PER_KIND {
-                let call = call.filter(|_| finding.frame == frame.envelope().frame);
-                of_kind.first.push((finding, call));
-            }
+            let call = call.filter(|_| finding.frame == frame.envelope().frame);
+            self.add_finding(finding, call);
         }
         frame.messages().for_each(|entry| self.take_message(&entry, start));
+    }
+
+    fn add_finding(&mut self, finding: Finding, call: Option<u32>) {
+        let of_kind = self.findings.entry(finding.rule).or_default();
+        of_kind.count += 1;
+        if of_kind.first.len() < FINDINGS_PER_KIND {
+            of_kind.first.push((finding, call));
+        }
+    }
+
+    pub(super) fn correct(&mut self, correction: Correction) {
+        match correction {
+            Correction::Found(finding) => self.add_finding(finding, None),
+            Correction::Withdrawn(finding) => {
+                let of_kind = self.findings.entry(finding.rule).or_default();
+                of_kind.count = of_kind.count.saturating_sub(1);
+                of_kind.first.retain(|(listed, _)| *listed != finding);
+                self.findings.retain(|_, of_kind| of_kind.count > 0);
+            }
+            _ => {}
+        }
     }
 
     fn take_message(&mut self, entry: &Entry<'_>, start: Duration) {

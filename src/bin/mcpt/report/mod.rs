@@ -5,6 +5,7 @@ mod digest;
 mod label;
 mod ladder;
 mod page;
+mod save;
 mod timeline;
 
 use std::io::{self, Write};
@@ -12,7 +13,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use crate::input::Capture;
+use crate::input::Inputs;
 use crate::output::{self, Status, Stdout};
 use crate::settings::Settings;
 use digest::Digest;
@@ -24,9 +25,9 @@ Examples:
   mcpt report call.pcap -o call.html
   mcpt report day.pcapng.gz --call 812 -o call-812.html")]
 pub(crate) struct Arguments {
-    /// A pcap or pcapng file, gzipped or not; - is standard input
-    #[arg(value_name = "FILE")]
-    file: PathBuf,
+    /// A pcap or pcapng file, compressed or not, or several with --join; - is standard input
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
 
     /// The page to write; - is standard output
     #[arg(short, long, value_name = "OUT.html")]
@@ -41,22 +42,19 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
-    let options = match arguments.settings.options() {
-        Ok(options) => options,
+    let target = &arguments.output;
+    if let Err(error) = save::check_target(target) {
+        return Ok(output::complain(output::shown(target), error));
+    }
+    let mut capture = match Inputs::only(&arguments.files, &arguments.settings) {
+        Ok(capture) => capture,
         Err(status) => return Ok(status),
     };
-    let target = &arguments.output;
-    if target
-        .canonicalize()
-        .is_ok_and(|page| arguments.file.canonicalize().is_ok_and(|file| file == page))
-    {
-        return Ok(output::complain(target.display(), "the page would overwrite the capture"));
-    }
-    let mut capture = Capture::open(&arguments.file, options, true);
     let mut digest = Digest::new(&arguments.calls);
-    while let Some(frame) = capture.next() {
-        digest.take(&frame, capture.start_time());
+    while let Some(next) = capture.next() {
+        next.iter().for_each(|frame| digest.take(frame, capture.start_time()));
     }
+    capture.corrections().into_iter().for_each(|correction| digest.correct(correction));
     let ending = capture.finish();
     let status = ending.tell();
     if digest.frames == 0 {
@@ -76,8 +74,8 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     let page = page::Page { digest: &digest, ending: &ending }.to_string();
     if target == Path::new("-") {
         out.write_all(page.as_bytes())?;
-    } else if let Err(error) = std::fs::write(target, page) {
-        return Ok(output::complain(target.display(), error));
+    } else if let Err(error) = save::write(target, &page) {
+        return Ok(output::complain(output::shown(target), error));
     }
     Ok(status)
 }

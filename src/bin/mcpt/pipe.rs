@@ -1,0 +1,90 @@
+//! Reads a pipe that may be a live capture: it pauses, and Ctrl-C ends it.
+
+use std::io::{self, Cursor, ErrorKind, Read};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
+use std::sync::{Arc, LazyLock};
+use std::time::{Duration, Instant};
+
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag;
+
+/// So much waiting, in one piece or many, makes a pause.
+const PAUSE: Duration = Duration::from_millis(800);
+const POLL: Duration = Duration::from_millis(100);
+/// The program that captures gets Ctrl-C too, and may take this long to write its last packets.
+const LAST_PACKETS: Duration = Duration::from_secs(1);
+
+/// A second signal ends the program as usual.
+static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
+    let interrupted = Arc::new(AtomicBool::new(false));
+    for signal in [SIGINT, SIGTERM] {
+        // Where a handler cannot be set, the signal keeps its usual effect.
+        let _ = flag::register_conditional_default(signal, interrupted.clone())
+            .and_then(|_| flag::register(signal, interrupted.clone()));
+    }
+    interrupted
+});
+
+pub(crate) fn was_interrupted() -> bool {
+    INTERRUPTED.load(Relaxed)
+}
+
+pub(crate) struct Pipe {
+    chunks: Receiver<io::Result<Vec<u8>>>,
+    chunk: Cursor<Vec<u8>>,
+    /// Whether pauses are reported, as reads that time out.
+    pauses: bool,
+    waited: Duration,
+    interrupted_at: Option<Instant>,
+}
+
+impl Pipe {
+    pub(crate) fn new(mut source: impl Read + Send + 'static, pauses: bool) -> Self {
+        LazyLock::force(&INTERRUPTED);
+        let (sender, chunks) = sync_channel(8);
+        std::thread::spawn(move || {
+            let mut buffer = vec![0; 1 << 16];
+            loop {
+                let chunk = match source.read(&mut buffer) {
+                    Ok(0) => return,
+                    Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+                    read => read.map(|size| buffer[..size].to_vec()),
+                };
+                if sender.send(chunk).is_err() {
+                    return;
+                }
+            }
+        });
+        Self {
+            chunks,
+            chunk: Cursor::default(),
+            pauses,
+            waited: Duration::ZERO,
+            interrupted_at: None,
+        }
+    }
+}
+
+impl Read for Pipe {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.chunk.position() == self.chunk.get_ref().len() as u64 {
+            let now = Instant::now();
+            self.interrupted_at = self.interrupted_at.or(was_interrupted().then_some(now));
+            if self.interrupted_at.is_some_and(|at| now - at > LAST_PACKETS) {
+                return Ok(0);
+            }
+            if self.pauses && self.waited >= PAUSE {
+                self.waited = Duration::ZERO;
+                return Err(ErrorKind::TimedOut.into());
+            }
+            match self.chunks.recv_timeout(POLL) {
+                Ok(chunk) => self.chunk = Cursor::new(chunk?),
+                Err(RecvTimeoutError::Timeout) if self.interrupted_at.is_none() => {}
+                Err(_) => return Ok(0),
+            }
+            self.waited += now.elapsed();
+        }
+        self.chunk.read(buffer)
+    }
+}

@@ -1,0 +1,98 @@
+//! The frames that later ones may still add to.
+
+use std::collections::VecDeque;
+
+use bytes::BytesMut;
+
+use super::frame::{Captured, Frame};
+use super::options::Options;
+use crate::analysis::{Analysis, Correction, Envelope};
+use crate::capture::{Record, Segment};
+use crate::monitor::{Monitor, Seen};
+use crate::wire::Datagram;
+
+/// Frames are also let go when their payloads average more than this, so memory stays bounded.
+const OCTETS_PER_FRAME: usize = 160;
+/// A message takes this much beside its octets while it is held.
+const OCTETS_PER_MESSAGE: usize = 64;
+const CHUNK: usize = 1 << 16;
+
+pub(super) struct Window {
+    pub(super) monitor: Monitor,
+    /// Each with the number of its messages that the analysis has.
+    frames: VecDeque<(Captured, usize)>,
+    size: usize,
+    octets: usize,
+    chunk: BytesMut,
+}
+
+impl Window {
+    pub(super) fn new(options: Options) -> Self {
+        Self {
+            monitor: Monitor::new(
+                options.detector,
+                options.analyse.then(|| Analysis::new(options.timers)),
+            ),
+            frames: VecDeque::new(),
+            size: if options.analyse { options.window } else { 0 },
+            octets: 0,
+            chunk: BytesMut::new(),
+        }
+    }
+
+    /// Whether the oldest frame must go: there are too many, or it is not after frame `ripe`.
+    #[inline]
+    pub(super) fn is_full(&self, ripe: u32) -> bool {
+        self.frames.len() > self.size
+            || self.octets > self.size.saturating_mul(OCTETS_PER_FRAME).max(CHUNK)
+            || ripe > 0
+                && self.frames.front().is_some_and(|(oldest, _)| oldest.envelope.frame <= ripe)
+    }
+
+    /// Returns whether the payload is of a known kind.
+    #[inline]
+    pub(super) fn take(&mut self, record: &Record<'_>, segment: Segment<'_>, blind: bool) -> bool {
+        let Segment { source, destination, payload, wire_len, sequence, quoted } = segment;
+        let envelope = Envelope::new(record.number, record.time, source, destination);
+        let (datagram, monitor) = (Datagram::truncated(payload, wire_len), &mut self.monitor);
+        monitor.analysis.iter_mut().for_each(|analysis| analysis.set_blind(blind));
+        let seen = match (sequence, quoted) {
+            (None, false) => monitor.datagram(&envelope, datagram, false),
+            (None, true) => {
+                monitor.inspect(&envelope, datagram, false).map_or(Seen::Known, Seen::FloorControl)
+            }
+            (Some(sequence), false) => monitor.segment(&envelope, sequence, datagram),
+            (Some(_), true) => Seen::Known,
+        };
+        let Seen::FloorControl(content) = seen else { return matches!(seen, Seen::Known) };
+        if self.chunk.capacity() < payload.len() {
+            self.chunk.reserve(CHUNK);
+        }
+        self.chunk.extend_from_slice(payload);
+        let payload = self.chunk.split().freeze();
+        let captured = Captured { envelope, payload, wire_len: wire_len as u32, quoted, content };
+        let analysed =
+            if monitor.analysis.is_none() || quoted { 0 } else { captured.messages().count() };
+        self.octets += captured.payload.len() + OCTETS_PER_MESSAGE * analysed;
+        self.frames.push_back((captured, analysed));
+        true
+    }
+
+    #[inline]
+    pub(super) fn release(&mut self) -> Option<Frame> {
+        let (captured, analysed) = self.frames.pop_front()?;
+        self.octets -= captured.payload.len() + OCTETS_PER_MESSAGE * analysed;
+        let (mut annotations, mut late_findings) = (Vec::new(), Vec::new());
+        if let Some(analysis) = &mut self.monitor.analysis {
+            analysis.corrections().retain(|change| match change {
+                Correction::Found(finding) => {
+                    late_findings.push(finding.clone());
+                    false
+                }
+                Correction::Withdrawn(_) => true,
+            });
+            annotations = analysis.release(analysed);
+        }
+        Some(Frame { captured, annotations, late_findings })
+    }
+}

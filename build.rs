@@ -53,8 +53,16 @@ mod plugin {
     use std::error::Error;
     use std::path::PathBuf;
 
-    const SOURCES: [&str; 7] =
-        ["dispatch", "dissect", "fields", "keys", "register", "statistics", "wrapped"];
+    const SOURCES: [&str; 8] = [
+        "dispatch",
+        "dissect",
+        "fields",
+        "keys",
+        "register",
+        "signalling",
+        "statistics",
+        "wrapped",
+    ];
 
     /// The folders in an environment variable, separated as in `PATH`.
     fn folders(variable: &str) -> Option<Vec<PathBuf>> {

@@ -42,9 +42,49 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         let file = [&plain[..20], &link_type.to_le_bytes(), &plain[24..32], &size, &size, &frame];
         store("capture", &format!("framing-{at}"), &file.concat())?;
     }
-    // The stored captures are all plain pcap, so the other formats come from other programs.
-    for command in ["editcap -F pcapng testdata/cancel-one.pcap -", "gzip -c testdata/session.pcap", "zstd -c testdata/session.pcap", "lz4 -c testdata/session.pcap"]
+    // A call with a tenth of its RTP, by UDP and with its SIP by TCP; and each carrier of MIKEY.
+    let call = fs::read("testdata/whole-call.pcap")?;
+    for tcp in [0, 0x80] {
+        let (mut rest, mut records) = (&call[24..], Vec::new());
+        while let Some(size) =
+            rest.get(8..10).map(|size| usize::from(u16::from_le_bytes([size[0], size[1]])))
+        {
+            let (ip, is_rtp) = (&rest[30..16 + size], rest[59] == 99);
+            let path = if ip[12] == 10 { ip[15] } else { 0x40 | ip[19] }
+                | if ip[28] < 0x80 { tcp } else { 0 };
+            if !is_rtp || ip[31] % 10 == 0 {
+                records.extend(
+                    [&[path], &ip[20..24], &[5], &(size as u16 - 42).to_be_bytes(), &ip[28..]]
+                        .concat(),
+                );
+            }
+            rest = &rest[16 + size..];
+        }
+        store("signalling", &format!("call-{tcp}"), &records)?;
+    }
+    let mikey = mcpt::from_hex(
+        "011a0501 2000abcd 0102 06000100000000 0e00 e000000000000000 0b0101000161 1a02abcd",
+    )?;
+    for (at, (kind, body)) in
+        [("mikey", &mikey[..]), ("sdp", b"v=0\na=key-mgmt:mikey ARoLASAAq80AARoCq80A\n")]
+            .into_iter()
+            .enumerate()
     {
+        let text =
+            [format!("MESSAGE sip:a SIP/2.0\nc: application/{kind}\n\n").as_bytes(), body].concat();
+        store(
+            "signalling",
+            &format!("key-{at}"),
+            &[&[1, 19, 196, 19, 196, 0, 0, text.len() as u8], &text[..]].concat(),
+        )?;
+    }
+    // The stored captures are all plain pcap, so the other formats come from other programs.
+    for command in [
+        "editcap -F pcapng testdata/cancel-one.pcap -",
+        "gzip -c testdata/session.pcap",
+        "zstd -c testdata/session.pcap",
+        "lz4 -c testdata/session.pcap",
+    ] {
         let mut words = command.split(' ');
         let program = words.next().unwrap_or_default();
         store(

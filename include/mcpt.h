@@ -48,7 +48,11 @@ typedef enum mcpt_result {
     MCPT_BAD_MASTER_SALT = 5,
     MCPT_BAD_MKI = 6,
     /* A bug in the library. Handles can still be used and freed, but links may be missing. */
-    MCPT_INTERNAL_ERROR = 7
+    MCPT_INTERNAL_ERROR = 7,
+    MCPT_BAD_SECRET_KIND = 8,
+    MCPT_BAD_SECRET = 9,
+    MCPT_BAD_RAND = 10,
+    MCPT_BAD_KEY_ID = 11
 } mcpt_result;
 
 /* What a result means, in words. Never NULL. */
@@ -181,15 +185,25 @@ mcpt_result mcpt_decoder_set_timer(mcpt_decoder *decoder, const char *name, uint
 mcpt_result mcpt_decoder_add_key(mcpt_decoder *decoder, const char *master_key,
                                  const char *master_salt, const char *mki);
 
-/* Learns which flows carry floor control from SDP, or from a SIP message that holds it. */
+/* Adds a key of TS 33.180, in hex. `kind` is "csk", "spk", "musik", "mscck", "gmk" or "pck". `rand`
+ * and `key_id` may be NULL or empty: they then come from the capture. Since version 2. */
+mcpt_result mcpt_decoder_add_secret(mcpt_decoder *decoder, const char *kind, const char *key,
+                                    const char *rand, const char *key_id);
+
+/* Learns which flows carry floor control from SDP that is not observed, such as under TLS. */
 mcpt_result mcpt_decoder_read_sdp(mcpt_decoder *decoder, const uint8_t *text, size_t length);
 
 /* Whether the datagram is floor control. */
 bool mcpt_decoder_claims(const mcpt_decoder *decoder, const mcpt_datagram *datagram);
 
 /* Takes in the next datagram of the capture, once. Pass other UDP traffic too: it gives
- * MCPT_NOT_FLOOR_CONTROL, but shows that the capture ran on, so that timers can expire. */
+ * MCPT_NOT_FLOOR_CONTROL, but SIP names the calls, RTP shows who spoke, and timers can expire. */
 mcpt_result mcpt_decoder_observe(mcpt_decoder *decoder, const mcpt_datagram *datagram);
+
+/* Takes in the payload of a TCP segment, which may be SIP. `sequence` is the sequence number of its
+ * first octet. Since version 2. */
+mcpt_result mcpt_decoder_observe_tcp(mcpt_decoder *decoder, const mcpt_datagram *segment,
+                                     uint32_t sequence);
 
 /* Says that a packet of any protocol is over, which shows that the capture ran on; `time_ns` is 0 if
  * it has no time. If the next packet has the same number, this one counts as dropped by a read

@@ -18,21 +18,14 @@
 enum { STEER_AGAIN, SENT_LENGTH };
 
 static int proto_before_udp = -1;
-static int proto_before_sdp = -1;
 static protocol_t *protocol;
 static dissector_handle_t udp_handle;
-static dissector_handle_t sdp_handle;
 /* Until a flow has been taken, other traffic needs no conversation lookup. */
 static bool has_taken_a_flow;
 static dissector_table_t udp_ports;
 static bool has_declared_ports;
 /* The frame being dissected, once one of its datagrams has been looked at. */
 static uint32_t latest_frame;
-
-static bool is_first_look(packet_info *pinfo)
-{
-    return !PINFO_FD_VISITED(pinfo) && proto_is_protocol_enabled(protocol);
-}
 
 /* Changes the flow's dissector from this frame on, if it is not the right one already. */
 static void steer(packet_info *pinfo, const mcpt_datagram *datagram, bool is_ours)
@@ -111,23 +104,11 @@ static int after_frame(tvbuff_t *tvb _U_, packet_info *pinfo, proto_tree *tree _
     return 0;
 }
 
-/* The SDP dissector sets up nothing for floor control, and SRTCP shows no name. */
-static int before_sdp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data)
-{
-    unsigned length = tvb_captured_length(tvb);
-
-    if (mcpt_pref_look_ahead && length > 0 && is_first_look(pinfo))
-        mcpt_decoder_read_sdp(mcpt_capture, tvb_get_ptr(tvb, 0, (int)length), length);
-    return call_dissector_only(sdp_handle, tvb, pinfo, tree, data);
-}
-
-/* With us as their parent, disabling MCPT would switch off UDP and SDP too. */
+/* With us as the look-ahead's parent, disabling MCPT would switch off UDP too. */
 void mcpt_register_dispatch(void)
 {
     proto_before_udp = proto_register_protocol_in_name_only("UDP, after a look for MCPT", "UDP (MCPT look-ahead)",
         "mcpt_before_udp", proto_get_id_by_filter_name("udp"), FT_PROTOCOL);
-    proto_before_sdp = proto_register_protocol_in_name_only("SDP, after a look for MCPT", "SDP (MCPT look-ahead)",
-        "mcpt_before_sdp", proto_get_id_by_filter_name("sdp"), FT_PROTOCOL);
     register_postdissector(create_dissector_handle(after_frame, proto_register_protocol_in_name_only(
         "End of a frame, for MCPT", "MCPT frame end", "mcpt_after_frame", proto_mcpt, FT_PROTOCOL)));
 }
@@ -137,9 +118,7 @@ void mcpt_hand_off_dispatch(void)
     protocol = find_protocol_by_id(proto_mcpt);
     udp_handle = find_dissector("udp");
     udp_ports = find_dissector_table("udp.port");
-    sdp_handle = find_dissector("sdp");
     dissector_add_uint("ip.proto", IP_PROTO_UDP, create_dissector_handle(before_udp, proto_before_udp));
-    dissector_add_string("media_type", "application/sdp", create_dissector_handle(before_sdp, proto_before_sdp));
     dissector_add_uint_range_with_preference("udp.port", "", mcpt_handle);
 }
 

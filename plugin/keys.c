@@ -1,4 +1,5 @@
-/* The table of SRTCP keys. Its file, "mcpt_keys", has three quoted columns of hex.
+/* The two tables of keys. Their files have quoted columns: "mcpt_keys" has master key, master salt
+ * and MKI; "mcpt_secrets" has kind, key, RAND and key ID.
  *
  * SPDX-License-Identifier: MIT OR Apache-2.0
  */
@@ -7,41 +8,60 @@
 
 #include <epan/uat.h>
 
+/* A master key leaves `key_id` unused. */
 typedef struct {
-    char *master_key;
-    char *master_salt;
-    char *mki;
+    char *first, *second, *third, *key_id;
 } key_row;
 
-static key_row *rows;
-static unsigned row_count;
+static key_row *masters, *secrets;
+static unsigned master_count, secret_count;
 
-UAT_CSTRING_CB_DEF(keys, master_key, key_row)
-UAT_CSTRING_CB_DEF(keys, master_salt, key_row)
-UAT_CSTRING_CB_DEF(keys, mki, key_row)
+UAT_CSTRING_CB_DEF(keys, first, key_row)
+UAT_CSTRING_CB_DEF(keys, second, key_row)
+UAT_CSTRING_CB_DEF(keys, third, key_row)
+UAT_CSTRING_CB_DEF(keys, key_id, key_row)
 
-static mcpt_result add_row(mcpt_decoder *decoder, const key_row *row)
+/* A cell that the user has not touched is NULL. */
+static const char *text(const char *cell)
 {
-    /* A cell that the user has not touched is NULL. */
-    return mcpt_decoder_add_key(decoder, row->master_key ? row->master_key : "",
-                                row->master_salt ? row->master_salt : "", row->mki);
+    return cell ? cell : "";
 }
 
-static uat_bool_t check_row(void *row, char **error)
+static mcpt_result add_master(mcpt_decoder *decoder, const key_row *row)
+{
+    return mcpt_decoder_add_key(decoder, text(row->first), text(row->second), row->third);
+}
+
+static mcpt_result add_secret(mcpt_decoder *decoder, const key_row *row)
+{
+    return mcpt_decoder_add_secret(decoder, text(row->first), text(row->second), row->third, row->key_id);
+}
+
+static bool check(mcpt_result (*add)(mcpt_decoder *, const key_row *), const key_row *row, char **error)
 {
     mcpt_decoder *trial = mcpt_decoder_new();
-    mcpt_result result = add_row(trial, row);
+    mcpt_result result = add(trial, row);
 
     mcpt_decoder_free(trial);
     *error = result == MCPT_OK ? NULL : g_strdup(mcpt_result_text(result));
     return result == MCPT_OK;
 }
 
+static uat_bool_t check_master(void *row, char **error)
+{
+    return check(add_master, row, error);
+}
+
+static uat_bool_t check_secret(void *row, char **error)
+{
+    return check(add_secret, row, error);
+}
+
 static void *copy_row(void *to, const void *from, size_t size _U_)
 {
     const key_row *row = from;
 
-    *(key_row *)to = (key_row){ g_strdup(row->master_key), g_strdup(row->master_salt), g_strdup(row->mki) };
+    *(key_row *)to = (key_row){ g_strdup(row->first), g_strdup(row->second), g_strdup(row->third), g_strdup(row->key_id) };
     return to;
 }
 
@@ -49,28 +69,41 @@ static void free_row(void *freed)
 {
     key_row *row = freed;
 
-    g_free(row->master_key);
-    g_free(row->master_salt);
-    g_free(row->mki);
+    g_free(row->first);
+    g_free(row->second);
+    g_free(row->third);
+    g_free(row->key_id);
 }
 
 void mcpt_register_keys(module_t *preferences)
 {
-    static uat_field_t columns[] = {
-        UAT_FLD_CSTRING(keys, master_key, "Master key", "16 octets in hex"),
-        UAT_FLD_CSTRING(keys, master_salt, "Master salt", "12 octets in hex"),
-        UAT_FLD_CSTRING(keys, mki, "MKI", "4 or 8 octets in hex; if empty, the key is tried on every packet"),
+    static uat_field_t master_columns[] = {
+        UAT_FLD_CSTRING(keys, first, "Master key", "16 octets in hex"),
+        UAT_FLD_CSTRING(keys, second, "Master salt", "12 octets in hex"),
+        UAT_FLD_CSTRING(keys, third, "MKI", "4 or 8 octets in hex; if empty, the key is tried on every packet"),
         UAT_END_FIELDS
     };
-    uat_t *table = uat_new("MCPT SRTCP keys", sizeof(key_row), "mcpt_keys", true, &rows, &row_count,
-                           UAT_AFFECTS_DISSECTION, NULL, copy_row, check_row, free_row, NULL, NULL, columns);
+    static uat_field_t secret_columns[] = {
+        UAT_FLD_CSTRING(keys, first, "Kind", "csk, spk, musik, mscck, gmk or pck"),
+        UAT_FLD_CSTRING(keys, second, "Key", "16 octets in hex"),
+        UAT_FLD_CSTRING(keys, third, "RAND", "In hex; if empty, it comes from the key's I_MESSAGE in the capture"),
+        UAT_FLD_CSTRING(keys, key_id, "Key ID", "4 octets in hex; if empty, the key is tried for every MKI"),
+        UAT_END_FIELDS
+    };
 
-    prefs_register_uat_preference(preferences, "keys", "SRTCP keys",
-                                  "Master keys for AEAD_AES_128_GCM (RFC 7714)", table);
+    prefs_register_uat_preference(preferences, "secrets", "CSKs and other keys",
+        "Keys of TS 33.180, from which the SRTCP master keys are derived",
+        uat_new("MCPT keys of TS 33.180", sizeof(key_row), "mcpt_secrets", true, &secrets, &secret_count,
+                UAT_AFFECTS_DISSECTION, NULL, copy_row, check_secret, free_row, NULL, NULL, secret_columns));
+    prefs_register_uat_preference(preferences, "keys", "SRTCP keys", "Master keys for AEAD_AES_128_GCM (RFC 7714)",
+        uat_new("MCPT SRTCP keys", sizeof(key_row), "mcpt_keys", true, &masters, &master_count,
+                UAT_AFFECTS_DISSECTION, NULL, copy_row, check_master, free_row, NULL, NULL, master_columns));
 }
 
 void mcpt_load_keys(mcpt_decoder *decoder)
 {
-    for (unsigned i = 0; i < row_count; i++)
-        add_row(decoder, &rows[i]);
+    for (unsigned i = 0; i < master_count; i++)
+        add_master(decoder, &masters[i]);
+    for (unsigned i = 0; i < secret_count; i++)
+        add_secret(decoder, &secrets[i]);
 }

@@ -71,6 +71,10 @@ void mcpt_hand_off_dispatch(void);
 void mcpt_reset_dispatch(void);
 unsigned mcpt_sent_length(tvbuff_t *tvb, packet_info *pinfo);
 
+/* signalling.c */
+void mcpt_register_signalling(void);
+void mcpt_hand_off_signalling(void);
+
 /* wrapped.c */
 void mcpt_register_wrapped(void);
 void mcpt_hand_off_wrapped(void);

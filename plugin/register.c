@@ -75,6 +75,7 @@ static void proto_register_mcpt(void)
     mcpt_register_fields();
     mcpt_register_dissection();
     mcpt_register_dispatch();
+    mcpt_register_signalling();
     mcpt_register_wrapped();
     mcpt_register_statistics();
     register_preferences();
@@ -88,6 +89,7 @@ static void proto_reg_handoff_mcpt(void)
     mcpt_bind_fields();
     mcpt_hand_off_dissection();
     mcpt_hand_off_dispatch();
+    mcpt_hand_off_signalling();
     mcpt_hand_off_wrapped();
 }
 

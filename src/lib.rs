@@ -33,8 +33,11 @@ mod detect;
 #[cfg(feature = "capi")]
 mod ffi;
 mod hex;
+mod maps;
 #[cfg(any(feature = "capture", feature = "capi"))]
 mod monitor;
+#[cfg(any(feature = "capture", feature = "capi"))]
+mod sip;
 #[cfg(feature = "decrypt")]
 pub mod srtcp;
 #[cfg(feature = "capture")]

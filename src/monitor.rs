@@ -6,7 +6,9 @@ use std::time::Duration;
 
 use crate::analysis::{Analysis, Envelope};
 use crate::detect::{Content, Detector};
-use crate::wire::Datagram;
+use crate::sip::sdp::Sdp;
+use crate::sip::{self, Follower, Learnt, mikey};
+use crate::wire::{Datagram, Message, MessageType, Value};
 
 pub(crate) enum Seen {
     FloorControl(Content),
@@ -19,11 +21,12 @@ pub(crate) enum Seen {
 pub(crate) struct Monitor {
     pub(crate) detector: Detector,
     pub(crate) analysis: Option<Analysis>,
+    sip: Follower,
 }
 
 impl Monitor {
     pub(crate) fn new(detector: Detector, analysis: Option<Analysis>) -> Self {
-        Self { detector, analysis }
+        Self { detector, analysis, sip: Follower::default() }
     }
 
     /// Any packet shows that the capture has run until `time`.
@@ -51,17 +54,71 @@ impl Monitor {
     ) -> Seen {
         self.advance(envelope.time);
         let Some(content) = self.inspect(envelope, datagram, declared) else {
-            return self.segment(envelope, 0, datagram);
+            return self.other_datagram(envelope, datagram.as_bytes());
         };
         self.analysis.iter_mut().for_each(|analysis| content.observe(analysis, envelope, datagram));
+        // A Connect may bring the I_MESSAGE of a private call's key.
+        let first = content.readable(datagram).and_then(|readable| readable.messages().next());
+        for value in first
+            .iter()
+            .filter(|message| message.message_type() == MessageType::CONNECT)
+            .flat_map(Message::values)
+        {
+            if let Value::IMessage(octets) = value {
+                mikey::read(octets).into_iter().for_each(|offer| self.detector.take_offer(offer));
+            }
+        }
         Seen::FloorControl(content)
     }
 
-    pub(crate) fn segment(&mut self, _: &Envelope, _: u32, payload: Datagram<'_>) -> Seen {
-        match payload.as_bytes() {
-            [0x80..=0xbf, ..] => return Seen::Known,
-            text => self.detector.announced.read(text),
+    #[inline]
+    fn other_datagram(&mut self, envelope: &Envelope, payload: &[u8]) -> Seen {
+        match *payload {
+            // RTCP, by its packet type (RFC 5761).
+            [0x80..=0xbf, 192..=223, ..] => {}
+            // A packet without payload only keeps a NAT open.
+            [0x80..=0xbf, _, _, _, _, _, _, _, a, b, c, d, _, ..] => {
+                self.analysis.iter_mut().for_each(|analysis| {
+                    analysis.observe_media(envelope, u32::from_be_bytes([a, b, c, d]))
+                });
+            }
+            _ if sip::starts_message(payload) => return self.signalling(envelope, None, payload),
+            _ => return Seen::Unknown,
         }
-        Seen::Unknown
+        Seen::Known
+    }
+
+    /// Takes a TCP segment that starts at `sequence`, or else a whole message.
+    pub(crate) fn signalling(
+        &mut self,
+        envelope: &Envelope,
+        sequence: Option<u32>,
+        payload: &[u8],
+    ) -> Seen {
+        self.advance(envelope.time);
+        let Self { detector, analysis, sip } = self;
+        let learn = &mut |learnt| match learnt {
+            Learnt::Endpoint(endpoint, is_control) => detector.announce(endpoint, is_control),
+            Learnt::Key(offer) => detector.take_offer(offer),
+            Learnt::Signal(signal) => {
+                analysis.iter_mut().for_each(|analysis| analysis.observe_signal(envelope, &signal))
+            }
+        };
+        let is_sip = match sequence {
+            Some(sequence) => sip.segment(envelope, sequence, payload, learn),
+            None => sip.datagram(envelope, payload, learn),
+        };
+        if is_sip { Seen::Known } else { Seen::Unknown }
+    }
+
+    /// Takes SDP that comes without its message and addresses.
+    pub(crate) fn description(&mut self, text: &[u8]) {
+        let Sdp { sections, keys } = Sdp::read(text);
+        for section in sections {
+            section
+                .endpoints(None)
+                .for_each(|end| self.detector.announce(end, section.is_control()));
+        }
+        keys.into_iter().for_each(|offer| self.detector.take_offer(offer));
     }
 }

@@ -29,18 +29,20 @@ mod state;
 
 use std::time::Duration;
 
-pub use model::{Envelope, Identity, Timer, Timers};
+pub use model::{CallType, Envelope, Identity, Setup, Timer, Timers, Urgency};
 pub use record::{Annotations, Correction};
 pub use rules::{Finding, FindingKind, Party};
 pub use state::{Answer, Cancellation, Floor, Notification, Outcome, RequestKind, Scope, Talker};
 
+pub(crate) use identify::session_key;
+pub(crate) use model::{Agreement, End, Limit, Naming, Signal};
 pub(crate) use rules::Quota;
 
 use crate::wire::Datagram;
 use identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
-use model::{Clock, Facts, Limit, Mark};
+use model::{Clock, Facts, Mark};
 use record::Ledger;
-use rules::{Scene, View};
+use rules::{Packet, Scene, View};
 use state::{Effect, State};
 
 /// The state of one capture. Feed it datagrams in capture order, then ask about any frame.
@@ -49,6 +51,8 @@ pub struct Analysis {
     known: Known,
     ledger: Ledger,
     limits_reported: Vec<Limit>,
+    /// Those that were reached between messages, and wait for the next to be shown on.
+    limits_due: Vec<Limit>,
 }
 
 /// All that a rule may read.
@@ -98,6 +102,9 @@ impl Analysis {
             let (facts, known) = (Facts::read(&message), &mut self.known);
             let event = known.directory.place(&known.timers, envelope, &facts, mark);
             self.follow_changes(mark);
+            while let Some(limit) = self.limits_due.pop() {
+                self.report_limit(mark, limit);
+            }
             match event {
                 Some(event) => self.handle(&event),
                 None => rules::on_unplaced(&facts, mark)
@@ -136,6 +143,54 @@ impl Analysis {
     pub(crate) fn observe_unreadable(&mut self, envelope: &Envelope) {
         self.advance(envelope.time);
         self.known.directory.blur(envelope, self.known.clock.now());
+    }
+
+    /// Takes in what a SIP message says.
+    pub(crate) fn observe_signal(&mut self, envelope: &Envelope, signal: &Signal) {
+        let known = &mut self.known;
+        let mark = known.clock.aside(self.ledger.latest(), envelope.frame);
+        let agreement = if let Signal::Agreed(agreement) = signal { Some(agreement) } else { None };
+        let invite = agreement.map(|agreement| agreement.setup.invite);
+        let offer = invite
+            .map_or(mark, |(frame, time)| mark.back_to(frame, envelope.time.saturating_sub(time)));
+        let leg = known.directory.signal(&known.timers, envelope, signal, (offer, mark));
+        self.follow_changes(mark);
+        if let Some((leg, agreement)) = leg.zip(agreement)
+            && let grants = agreement.setup.grant.is_some()
+            && let Some(facts) = Facts::implied(grants, agreement.audio_ssrc)
+                .filter(|_| grants || agreement.requests_floor)
+        {
+            let event = self.known.directory.imply(
+                envelope,
+                &facts,
+                if grants { mark } else { offer },
+                leg,
+            );
+            self.follow_changes(mark);
+            self.known.state.imply(&self.known.directory, &self.known.timers, &event, mark.at);
+        }
+        self.follow_effects(mark);
+    }
+
+    /// Takes in an RTP packet.
+    #[inline]
+    pub(crate) fn observe_media(&mut self, envelope: &Envelope, ssrc: u32) {
+        let known = &mut self.known;
+        let mark = known.clock.aside(self.ledger.latest(), envelope.frame);
+        let Some((who, call, speaking)) = known.directory.place_media(envelope, ssrc, mark.at)
+        else {
+            return;
+        };
+        if !speaking.relayed {
+            known.state.speak(who, call, mark);
+        }
+        if speaking.is_sample {
+            let packet = Packet { mark, relayed: speaking.relayed };
+            rules::on_media(&known.scene(who, call), packet, &mut |ruling| {
+                self.ledger.rule(ruling, mark.at)
+            });
+        }
+        self.follow_effects(mark);
     }
 
     /// Says whether floor control may be going by unseen, on any leg.
@@ -254,11 +309,13 @@ impl Analysis {
 
     /// Says once in a capture that a limit was reached.
     fn report_limit(&mut self, on: Mark, limit: Limit) {
-        if !self.limits_reported.contains(&limit) {
+        if !on.is_message {
+            self.limits_due.extend((!self.limits_due.contains(&limit)).then_some(limit));
+        } else if !self.limits_reported.contains(&limit) {
             self.limits_reported.push(limit);
             let Limit { what, most } = limit;
             let text = format!(
-                "More than {most} {what}: the oldest are forgotten, so links may be missing"
+                "More than {most} {what}: not all are followed, so links or names may be missing"
             );
             self.ledger.add_finding(on, Finding::plain(FindingKind::Limit, on.frame, text), None);
         }

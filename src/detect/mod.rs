@@ -1,65 +1,27 @@
 //! Decides whether a UDP datagram is floor control, and opens it if it is protected.
 
-mod sdp;
+mod content;
 
+use std::net::SocketAddr;
 use std::ops::RangeInclusive;
 
-use crate::analysis::{Analysis, Envelope, Finding, FindingKind};
+pub(crate) use content::Content;
+
+use crate::analysis::Envelope;
+use crate::maps::Recent;
+use crate::sip::mikey::KeyOffer;
 #[cfg(feature = "decrypt")]
-use crate::srtcp::Key;
-use crate::wire::srtcp::Trailer;
+use crate::srtcp::keyring::Keyring;
+use crate::wire::srtcp::{Attempt, Missing};
 use crate::wire::{Datagram, Packet};
-
-/// What a datagram of floor control holds.
-#[derive(Clone, Debug)]
-pub(crate) enum Content {
-    Clear,
-    Decrypted(Box<(Vec<u8>, Trailer)>),
-    /// Encrypted, and no key applies.
-    Encrypted,
-    AuthenticationFailed,
-}
-
-impl Content {
-    /// The messages in clear, if they can be had.
-    pub(crate) fn readable<'a>(&'a self, sent: Datagram<'a>) -> Option<Datagram<'a>> {
-        match self {
-            Self::Clear => Some(sent),
-            Self::Decrypted(opened) => Some(crate::decode(&opened.0)),
-            Self::Encrypted | Self::AuthenticationFailed => None,
-        }
-    }
-
-    pub(crate) fn observe(&self, analysis: &mut Analysis, envelope: &Envelope, sent: Datagram<'_>) {
-        match self.readable(sent) {
-            Some(datagram) => analysis.observe(envelope, datagram),
-            None => analysis.observe_unreadable(envelope),
-        }
-    }
-
-    /// Why the messages cannot be read, if they cannot.
-    pub(crate) fn finding(&self, frame: u32) -> Option<Finding> {
-        let (kind, text) = match self {
-            Self::Clear | Self::Decrypted(_) => return None,
-            Self::Encrypted => (
-                FindingKind::Encrypted,
-                "The rest is encrypted (SRTCP), and there is no key for it",
-            ),
-            Self::AuthenticationFailed => (
-                FindingKind::AuthenticationFailed,
-                "SRTCP authentication failed: the key is wrong or the packet was changed",
-            ),
-        };
-        Some(Finding::plain(kind, frame, text.to_owned()))
-    }
-}
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Detector {
     pub(crate) ports: Vec<RangeInclusive<u16>>,
     #[cfg(feature = "decrypt")]
-    pub(crate) keys: Vec<Key>,
-    pub(crate) announced: sdp::Announced,
+    pub(crate) keys: Keyring,
+    /// The endpoints that SDP has named for floor control.
+    announced: Recent<SocketAddr, (), 50_000>,
 }
 
 impl Detector {
@@ -67,11 +29,20 @@ impl Detector {
     pub(crate) fn knows(&self, envelope: &Envelope) -> bool {
         [envelope.source, envelope.destination].iter().any(|end| {
             self.ports.iter().any(|ports| ports.contains(&end.port()))
-                || self.announced.contains(end)
+                || self.announced.get(end).is_some()
         })
     }
 
+    pub(crate) fn announce(&mut self, endpoint: SocketAddr, is_floor_control: bool) {
+        if is_floor_control {
+            self.announced.insert(endpoint, ());
+        } else {
+            self.announced.remove(&endpoint);
+        }
+    }
+
     /// `None` if the datagram is somebody else's. `known` is asked only about SRTCP.
+    #[inline]
     pub(crate) fn inspect(
         &self,
         datagram: Datagram<'_>,
@@ -83,7 +54,7 @@ impl Detector {
         let (mut named, mut plain_rtcp) = (false, true);
         for packet in datagram.packets() {
             match packet {
-                Packet::Message(_) => return Some(Content::Clear),
+                Packet::Message(_) => return Some(self.authenticate(datagram)),
                 Packet::Encrypted => named = true,
                 Packet::Rtcp(_) => continue,
                 // It is not encrypted, so the names were there to see.
@@ -98,41 +69,68 @@ impl Detector {
         let protected = datagram.protected();
         let content = match self.try_keys(datagram) {
             Attempt::Opened(opened) => {
-                let ours = crate::decode(&opened.0).messages().next().is_some();
+                let ours = crate::decode(&opened.plain).messages().next().is_some();
                 return ours.then_some(Content::Decrypted(opened));
             }
             Attempt::Failed { by_mki } if protected.is_some_and(|srtcp| srtcp.may_be_gcm()) => {
                 named |= by_mki;
                 Content::AuthenticationFailed
             }
-            _ => Content::Encrypted,
+            Attempt::Failed { .. } => Content::Encrypted(Missing::Key(None)),
+            Attempt::Shut(missing) => Content::Encrypted(missing),
         };
-        (protected.is_some() && (named || known())).then_some(content)
+        (protected.is_some() && (named || self.has_signalling_key(datagram) || known()))
+            .then_some(content)
     }
 
-    #[cfg(feature = "decrypt")]
-    fn try_keys(&self, datagram: Datagram<'_>) -> Attempt {
-        let bytes = datagram.as_bytes();
-        let mut keys =
-            self.keys.iter().filter(|key| !datagram.is_truncated() && key.applies_to(bytes));
-        match keys.clone().find_map(|key| key.open(bytes)) {
-            Some(opened) => Attempt::Opened(Box::new(opened)),
-            None if keys.clone().next().is_none() => Attempt::NoKey,
-            None => Attempt::Failed { by_mki: keys.any(Key::has_mki) },
+    /// Checks the tag of messages in clear, if they have one and there is a key.
+    #[inline]
+    fn authenticate(&self, datagram: Datagram<'_>) -> Content {
+        let is_gcm = |packet| matches!(packet, Packet::Trailer(trailer) if trailer.is_gcm());
+        match (self.has_keys() && datagram.packets().any(is_gcm)).then(|| self.try_keys(datagram)) {
+            Some(Attempt::Opened(opened)) => Content::Decrypted(opened),
+            Some(Attempt::Failed { .. }) => Content::Unauthentic,
+            Some(Attempt::Shut(_)) | None => Content::Clear,
         }
-    }
-
-    #[cfg(not(feature = "decrypt"))]
-    fn try_keys(&self, _: Datagram<'_>) -> Attempt {
-        Attempt::NoKey
     }
 }
 
-enum Attempt {
-    NoKey,
-    Opened(Box<(Vec<u8>, Trailer)>),
-    /// `by_mki` says that the packet named the key, which marks it as floor control.
-    Failed {
-        by_mki: bool,
-    },
+#[cfg(feature = "decrypt")]
+impl Detector {
+    pub(crate) fn take_offer(&mut self, offer: KeyOffer) {
+        self.keys.add_offer(offer);
+    }
+
+    fn has_keys(&self) -> bool {
+        !self.keys.is_empty()
+    }
+
+    fn has_signalling_key(&self, datagram: Datagram<'_>) -> bool {
+        self.keys.is_signalling_key(datagram.as_bytes())
+    }
+
+    fn try_keys(&self, datagram: Datagram<'_>) -> Attempt {
+        if datagram.is_truncated() {
+            Attempt::Shut(Missing::Key(None))
+        } else {
+            self.keys.open(datagram)
+        }
+    }
+}
+
+#[cfg(not(feature = "decrypt"))]
+impl Detector {
+    pub(crate) fn take_offer(&mut self, _: KeyOffer) {}
+
+    fn has_keys(&self) -> bool {
+        false
+    }
+
+    fn has_signalling_key(&self, _: Datagram<'_>) -> bool {
+        false
+    }
+
+    fn try_keys(&self, _: Datagram<'_>) -> Attempt {
+        Attempt::Shut(Missing::Key(None))
+    }
 }

@@ -11,7 +11,7 @@ use super::{answer, free, guard, required, slice, text};
 use crate::analysis::{Analysis, Envelope, Timer, Timers};
 use crate::detect::{Content, Detector};
 use crate::monitor::{Monitor, Seen};
-use crate::srtcp::{Key, KeyError};
+use crate::srtcp::{Key, KeyError, Secret};
 use crate::wire::Datagram;
 
 pub(super) struct Decoder {
@@ -114,11 +114,62 @@ pub(super) unsafe extern "C" fn mcpt_decoder_add_key(
         unsafe { (decoder.as_mut(), text(master_key), text(master_salt), text(mki)) };
     guard(|| {
         let key = Key::from_hex(required(key)?, required(salt)?, mki.unwrap_or_default());
-        required(decoder)?.monitor.detector.keys.push(key.map_err(|error| match error {
-            KeyError::MasterKey => sys::MCPT_BAD_MASTER_KEY,
-            KeyError::MasterSalt => sys::MCPT_BAD_MASTER_SALT,
-            KeyError::Mki => sys::MCPT_BAD_MKI,
-        })?);
+        required(decoder)?.monitor.detector.keys.add_key(key.map_err(refusal)?);
+        Ok(())
+    })
+}
+
+fn refusal(error: KeyError) -> mcpt_result {
+    match error {
+        KeyError::MasterKey => sys::MCPT_BAD_MASTER_KEY,
+        KeyError::MasterSalt => sys::MCPT_BAD_MASTER_SALT,
+        KeyError::Mki => sys::MCPT_BAD_MKI,
+        KeyError::SecretKind => sys::MCPT_BAD_SECRET_KIND,
+        KeyError::Secret => sys::MCPT_BAD_SECRET,
+        KeyError::Rand => sys::MCPT_BAD_RAND,
+        KeyError::KeyId => sys::MCPT_BAD_KEY_ID,
+    }
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_decoder_add_secret(
+    decoder: *mut Decoder,
+    kind: *const c_char,
+    key: *const c_char,
+    rand: *const c_char,
+    key_id: *const c_char,
+) -> mcpt_result {
+    // SAFETY: the header's contract.
+    let (decoder, kind, key, rand, key_id) =
+        unsafe { (decoder.as_mut(), text(kind), text(key), text(rand), text(key_id)) };
+    guard(|| {
+        let secret = Secret::from_hex(
+            required(kind)?,
+            required(key)?,
+            rand.unwrap_or_default(),
+            key_id.unwrap_or_default(),
+        );
+        required(decoder)?.monitor.detector.keys.add_secret(secret.map_err(refusal)?);
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_decoder_observe_tcp(
+    decoder: *mut Decoder,
+    segment: *const mcpt_datagram,
+    sequence: u32,
+) -> mcpt_result {
+    // SAFETY: the header's contract.
+    let arguments = unsafe { decoder.as_mut().zip(Input::new(segment)) };
+    guard(|| {
+        let (decoder, input) = required(arguments)?;
+        decoder.numbering.enter(input.given.frame);
+        decoder.monitor.signalling(
+            &input.envelope(decoder),
+            Some(sequence),
+            input.datagram.as_bytes(),
+        );
         Ok(())
     })
 }
@@ -131,9 +182,7 @@ pub(super) unsafe extern "C" fn mcpt_decoder_read_sdp(
 ) -> mcpt_result {
     // SAFETY: the header's contract.
     let arguments = unsafe { decoder.as_mut().zip(slice(text, length)) };
-    guard(|| {
-        required(arguments).map(|(decoder, text)| decoder.monitor.detector.announced.read(text))
-    })
+    guard(|| required(arguments).map(|(decoder, text)| decoder.monitor.description(text)))
 }
 
 #[unsafe(no_mangle)]

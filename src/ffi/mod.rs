@@ -104,6 +104,10 @@ extern "C" fn mcpt_result_text(result: mcpt_result) -> *const c_char {
         sys::MCPT_BAD_MASTER_KEY => KeyError::MasterKey.text(),
         sys::MCPT_BAD_MASTER_SALT => KeyError::MasterSalt.text(),
         sys::MCPT_BAD_MKI => KeyError::Mki.text(),
+        sys::MCPT_BAD_SECRET_KIND => KeyError::SecretKind.text(),
+        sys::MCPT_BAD_SECRET => KeyError::Secret.text(),
+        sys::MCPT_BAD_RAND => KeyError::Rand.text(),
+        sys::MCPT_BAD_KEY_ID => KeyError::KeyId.text(),
         sys::MCPT_INTERNAL_ERROR => c"internal error in the mcpt library",
         _ => c"unknown result",
     };

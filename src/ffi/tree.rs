@@ -101,7 +101,7 @@ impl ItemTree {
             column.extend([text, "\0"]);
         }
         if let Content::Decrypted(opened) = content {
-            self.plaintext = Some(opened.0);
+            self.plaintext = Some(opened.plain);
         }
         Ok(())
     }

@@ -46,7 +46,14 @@ impl Options {
     /// Adds a key to decrypt with.
     #[cfg(feature = "decrypt")]
     pub fn key(mut self, key: crate::srtcp::Key) -> Self {
-        self.detector.keys.push(key);
+        self.detector.keys.add_key(key);
+        self
+    }
+
+    /// Adds a CSK or another key of TS 33.180, from which the keys to decrypt with are derived.
+    #[cfg(feature = "decrypt")]
+    pub fn secret(mut self, secret: crate::srtcp::Secret) -> Self {
+        self.detector.keys.add_secret(secret);
         self
     }
 

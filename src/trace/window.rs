@@ -61,7 +61,7 @@ impl Window {
             (None, true) => {
                 monitor.inspect(&envelope, datagram, false).map_or(Seen::Known, Seen::FloorControl)
             }
-            (Some(sequence), false) => monitor.segment(&envelope, sequence, datagram),
+            (Some(_), false) => monitor.signalling(&envelope, sequence, payload),
             (Some(_), true) => Seen::Known,
         };
         let Seen::FloorControl(content) = seen else { return matches!(seen, Seen::Known) };

@@ -70,10 +70,20 @@ impl Tree {
     fn links(&mut self, known: &Annotations, at: Span) {
         let nanos = |time: Option<std::time::Duration>| time.map(|time| time.as_nanos() as i64);
         self.optional(F::Call, at, known.call);
+        known.group.iter().for_each(|group| self.string(F::CallGroup, at, group));
+        self.optional(F::CallType, at, known.call_type.map(|call_type| call_type as u8));
         self.optional(F::Leg, at, known.leg);
+        if let Some(setup) = known.setup {
+            self.number(F::SetupIn, at, setup.invite.0);
+            self.optional(F::GrantedIn, at, setup.grant.map(|(frame, _)| frame));
+            self.optional(F::ByeIn, at, setup.bye.map(|(frame, _)| frame));
+            self.number(F::Urgency, at, setup.urgency as u8);
+            self.optional(F::NamesEncrypted, at, setup.has_encrypted_names.then_some(true));
+        }
         if let Some(participant) = &known.participant {
             self.string(F::Participant, at, participant);
         }
+        self.optional(F::SipIdentity, at, known.is_sip_identity.then_some(true));
         let talkers = known.floor.iter().flat_map(|floor| floor.talkers());
         for talker in talkers.filter_map(|talker| talker.identity.as_ref()) {
             self.string(F::Talker, at, talker);
@@ -93,6 +103,13 @@ impl Tree {
         self.optional(F::QueuedRequest, at, known.queued_request);
         self.optional(F::WaitTime, at, nanos(known.wait_time));
         self.optional(F::CancelledIn, at, known.cancelled_in);
+        for (media, [frame, time]) in [
+            (known.first_media, [F::FirstMediaIn, F::MediaStart]),
+            (known.last_media, [F::LastMediaIn, F::MediaEnd]),
+        ] {
+            self.optional(frame, at, media.map(|media| media.0));
+            self.optional(time, at, nanos(media.map(|media| media.1)));
+        }
         if let Some(cancellation) = &known.cancellation {
             self.cancellation(cancellation, at);
         }

@@ -180,7 +180,11 @@ impl Tree {
         }
         if let Content::Decrypted(opened) = content {
             self.in_plaintext = false;
-            self.trailer(sent, Some(opened.1), true);
+            self.trailer(sent, Some(opened.trailer), true);
+        }
+        if let Some(finding) = content.finding(0) {
+            self.depth = 1;
+            self.finding(finding.rule, Span::default(), finding.text);
         }
         if let Some(excess) = self.quota.excess(0) {
             self.depth = 1;

@@ -2,7 +2,7 @@
 
 use super::field::FieldType::{self, *};
 use super::field::{FieldInfo, Link, built_in, computed, field};
-use crate::analysis::{FindingKind, Party, RequestKind, Scope};
+use crate::analysis::{CallType, FindingKind, Party, RequestKind, Scope, Urgency};
 use crate::wire::{self, Indicator as Bit, Kind, MessageType};
 
 const U8: FieldType = Unsigned(8);
@@ -131,7 +131,15 @@ registry! {
 
     Analysis = computed("mcpt.analysis", "Analysis", Group);
     Call = computed("mcpt.call", "Call", U32).about("Numbers start at 1 and may have gaps");
-    Leg = computed("mcpt.leg", "Leg", U32).about("One user's path to the server");
+    CallGroup = computed("mcpt.call.group", "Group", Text).about("From SIP, or from an MCPC Connect");
+    CallType = computed("mcpt.call.type", "Session type", U8).names(CallType::NAMES);
+    Urgency = computed("mcpt.sip.urgency", "Urgency", U8).names(Urgency::NAMES).about("What the leg's dialog has agreed by now");
+    SetupIn = computed("mcpt.sip.setup_in", "Leg set up in", Frame).about("The INVITE");
+    GrantedIn = computed("mcpt.sip.granted_in", "Granted at set-up in", Frame).about("The answer with mc_granted");
+    ByeIn = computed("mcpt.sip.bye_in", "Leg ended in", Frame).about("The BYE");
+    NamesEncrypted = computed("mcpt.sip.encrypted", "Names in SIP are encrypted", Bool);
+    SipIdentity = computed("mcpt.sip.identity_only", "The participant is a SIP identity", Bool).about("The MCPTT ID is unknown, and may differ");
+    Leg = computed("mcpt.leg", "Leg", U32).about("One hop of one user's path to the server");
     Participant = computed("mcpt.participant", "Participant", Text).about("The user at the client's end of the leg");
     Talker = computed("mcpt.talker", "Talker", Text).about("Who holds the floor after this message");
     QueueLength = computed("mcpt.queue.length", "Queue length", U32).about("How many wait after this message");
@@ -152,6 +160,10 @@ registry! {
     CancelRequestIn = computed("mcpt.cancel.request_in", "Cancel request in", Frame).link(Link::Request);
     NotificationIn = computed("mcpt.cancel.notification_in", "Notification in", Frame);
     NotificationCopy = computed("mcpt.cancel.copy", "Copy for a user who was not waiting", Bool);
+    FirstMediaIn = computed("mcpt.media.first_in", "First RTP packet in", Frame).about("On the grant and the release of a talk burst");
+    MediaStart = computed("mcpt.media.start_delay", "Time from grant to first RTP", Time);
+    LastMediaIn = computed("mcpt.media.last_in", "Last RTP packet in", Frame);
+    MediaEnd = computed("mcpt.media.end_delay", "Time from last RTP to release", Time);
     Party = computed("mcpt.finding.party", "At fault", U8).names(Party::NAMES);
     Clause = computed("mcpt.finding.clause", "Clause of TS 24.380", Text);
     Contradicts = computed("mcpt.finding.contradicts", "Contradicts", Frame);

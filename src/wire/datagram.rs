@@ -118,10 +118,6 @@ impl<'a> Datagram<'a> {
         found
     }
 
-    pub(crate) fn wire_len(&self) -> usize {
-        self.wire_len
-    }
-
     /// What is in clear, if the payload has the shape of SRTCP.
     pub(crate) fn protected(&self) -> Option<Protected> {
         Protected::read(self.bytes, self.wire_len)

@@ -61,6 +61,10 @@ impl Trailer {
             .then_some(trailer)
     }
 
+    pub(crate) fn is_gcm(self) -> bool {
+        self.tag.len == GCM_TAG
+    }
+
     pub(crate) fn start(self) -> usize {
         self.tag.start.min(self.index_word.start)
     }
@@ -116,4 +120,29 @@ impl Protected {
             .filter(|trailer| trailer.encrypted && trailer.index < LIKELY_INDEX);
         likely.next().filter(|_| likely.next().is_none())
     }
+}
+
+/// A packet that a key has opened.
+#[derive(Clone, Debug)]
+pub(crate) struct Opened {
+    pub(crate) plain: Vec<u8>,
+    pub(crate) trailer: Trailer,
+    /// How the key's derivation differs from the standard.
+    pub(crate) oddity: Option<String>,
+}
+
+/// What it would take to open a packet, with its key ID.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Missing {
+    Key(Option<u32>),
+    Rand(u32),
+}
+
+pub(crate) enum Attempt {
+    Opened(Box<Opened>),
+    Shut(Missing),
+    /// `by_mki` says that the packet named the key, which marks it as floor control.
+    Failed {
+        by_mki: bool,
+    },
 }

@@ -22,6 +22,8 @@ static void takes_null_everywhere(mcpt_decoder *decoder, mcpt_tree *tree)
     assert(mcpt_decoder_add_key(NULL, "", "", "") == MCPT_NULL_ARGUMENT);
     assert(mcpt_decoder_add_key(decoder, NULL, NULL, NULL) == MCPT_NULL_ARGUMENT);
     assert(mcpt_decoder_read_sdp(decoder, NULL, 9) == MCPT_NULL_ARGUMENT);
+    assert(mcpt_decoder_add_secret(decoder, NULL, NULL, NULL, NULL) == MCPT_NULL_ARGUMENT);
+    assert(mcpt_decoder_observe_tcp(decoder, NULL, 0) == MCPT_NULL_ARGUMENT);
     assert(mcpt_decoder_observe(decoder, NULL) == MCPT_NULL_ARGUMENT);
     assert(mcpt_tree_select(NULL, 0, NULL, 0) == MCPT_NULL_ARGUMENT);
     assert(mcpt_tree_fill(NULL, NULL, NULL) == MCPT_NULL_ARGUMENT);
@@ -39,6 +41,7 @@ int main(void)
     static mcpt_datagram datagram;
     mcpt_decoder *decoder = mcpt_decoder_new();
     mcpt_tree *tree = mcpt_tree_new();
+    const char *key = "000102030405060708090a0b0c0d0e0f";
     const mcpt_item *item;
 
     assert(mcpt_abi_version() >= MCPT_ABI_VERSION && strchr(mcpt_version(), '.'));
@@ -47,6 +50,11 @@ int main(void)
     assert(mcpt_decoder_set_timer(decoder, "t999", 1) == MCPT_UNKNOWN_NAME);
     assert(mcpt_decoder_add_key(decoder, "00", "00", NULL) == MCPT_BAD_MASTER_KEY);
     assert(strstr(mcpt_result_text(MCPT_BAD_MASTER_KEY), "16 octets"));
+    assert(mcpt_decoder_add_secret(decoder, "tek", key, NULL, NULL) == MCPT_BAD_SECRET_KIND);
+    assert(mcpt_decoder_add_secret(decoder, "csk", "00", NULL, NULL) == MCPT_BAD_SECRET);
+    assert(mcpt_decoder_add_secret(decoder, "csk", key, "00", NULL) == MCPT_BAD_RAND);
+    assert(mcpt_decoder_add_secret(decoder, "csk", key, key, "00") == MCPT_BAD_KEY_ID);
+    assert(mcpt_decoder_add_secret(decoder, "CSK", key, NULL, NULL) == MCPT_OK);
     takes_null_everywhere(decoder, tree);
 
     datagram.length = sizeof request;

@@ -7,6 +7,7 @@ mod capture;
 mod command;
 mod docs;
 mod samples;
+mod secrets;
 mod srtcp;
 mod support;
 mod tshark;

@@ -22,16 +22,19 @@ const MKI: &str = "2000abcd";
 const WRONG_KEY: &str = "ffeeddccbbaa99887766554433221100";
 
 fn protect(scene: &mut Scene, suite: &str, mki: &str) {
+    protect_with(&mut scene.packets, suite, &format!("{KEY}{SALT}"), mki);
+}
+
+pub(crate) fn protect_with(packets: &mut [Packet], suite: &str, key_and_salt: &str, mki: &str) {
     let folder = TempDir::new().unwrap();
     let program = folder.path().join("protect");
     stdout_of(Command::new("cc").args(["tests/c/protect.c", "-lsrtp2", "-o"]).arg(&program));
-    let floor_control = scene.packets.iter_mut().filter(|packet| packet.payload[1] == 204);
+    let floor_control = packets.iter_mut().filter(|packet| packet.payload[1] == 204);
     let packets: Vec<&mut Packet> = floor_control.collect();
     let plain = packets.iter().map(|packet| {
         packet.payload.iter().map(|octet| format!("{octet:02x}")).collect::<String>()
     });
-    let lines =
-        stdout_of(Command::new(program).args([suite, &format!("{KEY}{SALT}"), mki]).args(plain));
+    let lines = stdout_of(Command::new(program).args([suite, key_and_salt, mki]).args(plain));
     assert_eq!(lines.lines().count(), packets.len());
     packets.into_iter().zip(lines.lines()).for_each(|(packet, line)| packet.payload = hex(line));
 }
@@ -51,7 +54,7 @@ fn cancellation() -> Scene {
     s
 }
 
-fn read(scene: &Scene, options: Options) -> Trace {
+pub(crate) fn read(scene: &Scene, options: Options) -> Trace {
     Trace::read(&scene.pcap()[..], options).unwrap()
 }
 
@@ -59,7 +62,7 @@ fn with_key(key: &str, mki: &str) -> Options {
     Options::new().key(Key::from_hex(key, SALT, mki).unwrap())
 }
 
-fn findings(trace: &Trace) -> Vec<(u32, FindingKind)> {
+pub(crate) fn findings(trace: &Trace) -> Vec<(u32, FindingKind)> {
     trace.findings().map(|found| (found.frame, found.kind)).collect()
 }
 
@@ -121,6 +124,19 @@ fn a_wrong_key_gives_no_garbage() {
     );
     assert_eq!(trace.messages().count(), 0);
     assert!(!format!("{:?}", with_key(KEY, MKI)).contains("109, 99"), "Debug shows the key");
+}
+
+#[test]
+fn the_tag_of_messages_in_clear_is_checked_if_there_is_a_key() {
+    let mut scene = cancellation();
+    protect(&mut scene, "gcm-clear", MKI);
+    scene.packets[2].payload[20] ^= 1;
+    assert_eq!(findings(&scene.trace()), []);
+    let trace = read(&scene, with_key(KEY, MKI));
+    assert_eq!(
+        (findings(&trace), trace.messages().count()),
+        (vec![(3, FindingKind::AuthenticationFailed)], 5)
+    );
 }
 
 /// libsrtp2 cannot leave the name in clear, so this packet was made with OpenSSL's AES-GCM.

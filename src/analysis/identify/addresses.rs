@@ -1,11 +1,9 @@
 //! One participant on several addresses: a new one in mid-call, or one for each direction.
 
-use std::collections::HashMap;
-
 use super::parties::{INACTIVE_AFTER, Leg, LegId, Path};
 use super::roster::Roster;
 use super::routing::awaits;
-use crate::analysis::model::{Endpoint, Facts, Side, only, remember};
+use crate::analysis::model::{Endpoint, Facts, Map, Side, only, remember};
 use crate::wire::{MessageType, Protocol};
 
 const LEGS_PER_KEY: usize = 4;
@@ -28,7 +26,7 @@ impl Common {
 #[derive(Debug, Default)]
 pub(super) struct Addresses {
     /// The newest legs for each. A hit is only a candidate.
-    legs: HashMap<Common, Vec<LegId>>,
+    legs: Map<Common, Vec<LegId>>,
 }
 
 impl Addresses {

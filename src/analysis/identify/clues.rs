@@ -1,10 +1,8 @@
 //! Where each clue to a call was seen lately. A hit is only a candidate, to be checked.
 
-use std::collections::HashMap;
-
 use super::parties::{CallId, LegId};
 use super::roster::Roster;
-use crate::analysis::model::{Host, Nanos, SECOND, digest, remember};
+use crate::analysis::model::{Host, Map, Nanos, SECOND, digest, remember};
 
 /// A talker whose end was not captured is no evidence after this time. T2 is usually 30 s.
 pub(super) const LONGEST_BURST: Nanos = 60 * SECOND;
@@ -44,7 +42,7 @@ impl Clue<'_> {
 
 #[derive(Debug, Default)]
 pub(super) struct Clues {
-    seen: HashMap<u64, (Nanos, Vec<LegId>)>,
+    seen: Map<u64, (Nanos, Vec<LegId>)>,
     sweep_at: usize,
 }
 

@@ -1,39 +1,42 @@
 //! Stage 1: whose message is this, in which call and direction, and is it a copy?
 
 mod addresses;
+mod agreements;
 mod clues;
 mod copies;
 mod evidence;
 mod join;
 mod parties;
+mod questions;
 mod roster;
 mod routing;
 mod session;
+mod streams;
 mod tag;
 mod trunk;
 
-use std::sync::Arc;
-
 pub(crate) use copies::Seen;
-pub(crate) use parties::{Branch, Call, CallId, LegId, Participant, ParticipantId, Rank};
+pub(crate) use parties::{Call, CallId, LegId, Participant, ParticipantId, Rank};
 pub(crate) use roster::Change;
 pub(crate) use session::session_key;
 pub(crate) use tag::{ParticipantLabel, Seat, Tag};
 
-use super::model::{Envelope, Facts, Identity, Mark, Nanos, SAME_MOMENT, SECOND, Side, Timers};
+use super::model::{Envelope, Facts, Identity, Limit, Mark, Nanos, SECOND, Side, Signal, Timers};
 use crate::wire::{MessageType, Protocol};
 use addresses::Addresses;
-use clues::{Clue, Clues, LONGEST_BURST};
+use agreements::Agreements;
+use clues::Clues;
 use copies::Copies;
 use join::Joining;
-use parties::{Reach, Sighting};
+use parties::Sighting;
 use roster::Roster;
 use routing::{Route, Router};
 use session::Sessions;
+use streams::{STREAMS, Speaking, Streams};
 use trunk::Trunks;
 
-/// For how long an unreadable message excuses what seems to be missing.
-const BLUR: Nanos = 10 * SECOND;
+/// For so long after a BYE, a message on its leg is a straggler and not the next call.
+const STRAGGLING: Nanos = 2 * SECOND;
 
 /// What a message is to the procedures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,6 +77,8 @@ pub(crate) struct Directory {
     addresses: Addresses,
     clues: Clues,
     sessions: Sessions,
+    agreements: Agreements,
+    streams: Streams,
     /// When a user last waited whose call was unknown.
     unplaced_waiter_at: Option<Nanos>,
     /// Messages of any leg may be going by unseen.
@@ -95,11 +100,18 @@ impl Directory {
             self.sessions.follow_mapping(facts);
             return None;
         }
-        let (source, destination) = (envelope.source.into(), envelope.destination.into());
-        let route = self.router.route(&mut self.roster, (source, destination), facts, |roster| {
-            join::signs_itself(roster, &self.clues, envelope.source.ip().into(), facts)
-        });
-        self.drop_removed();
+        let mut route = self.route(envelope, facts);
+        if self.roster.legs[route.leg].closed_at.is_some_and(|at| self.roster.age(at) > STRAGGLING)
+        {
+            agreements::retire(&mut self.roster, route.leg);
+            self.drop_removed();
+            route = self.route(envelope, facts);
+        }
+        if self.roster.legs[route.leg].sent == [0; 2]
+            && self.roster.legs[route.leg].branches.is_empty()
+        {
+            self.agreements.welcome(&mut self.roster, route.leg);
+        }
         let leg = self.trunks.user_leg(&mut self.roster, route, facts, mark);
         let mut seen = Sighting::new(mark, leg, route.side, facts);
         let (copy, passed_on) = self.find_copy(timers, &seen, facts, route);
@@ -127,6 +139,86 @@ impl Directory {
         Some(Event { facts, mark, envelope, leg, who, call, side, standing, grantee, passed_on })
     }
 
+    fn route(&mut self, envelope: &Envelope, facts: &Facts<'_>) -> Route {
+        let ends = (envelope.source.into(), envelope.destination.into());
+        let route = self.router.route(&mut self.roster, ends, facts, |roster| {
+            join::signs_itself(roster, &self.clues, envelope.source.ip().into(), facts)
+        });
+        self.drop_removed();
+        route
+    }
+
+    /// For an agreement, returns a leg of its participant. `offer` is the mark of its INVITE.
+    pub(crate) fn signal(
+        &mut self,
+        timers: &Timers,
+        envelope: &Envelope,
+        signal: &Signal,
+        (offer, mark): (Mark, Mark),
+    ) -> Option<LegId> {
+        self.set_time(mark.at);
+        let (roster, agreements) = (&mut self.roster, &mut self.agreements);
+        match signal {
+            Signal::Offered(floor) => agreements.offered(roster, *floor),
+            Signal::Agreed(agreement) => {
+                self.streams.news = self.streams.news.wrapping_add(1);
+                return agreements.agree(
+                    (roster, &self.router, &mut self.sessions),
+                    timers,
+                    agreement,
+                    offer.at,
+                );
+            }
+            Signal::Named(id, name, naming) => agreements.name(roster, *id, name, *naming),
+            Signal::Left(id) => agreements.end(roster, *id, None),
+            Signal::Ended(id) => agreements.end(roster, *id, Some((envelope.frame, envelope.time))),
+            Signal::Limit(limit) => roster.changes.push(Change::Limit(*limit)),
+        }
+        None
+    }
+
+    /// Places a request or grant that SIP stands in for.
+    pub(crate) fn imply<'a>(
+        &mut self,
+        envelope: &'a Envelope,
+        facts: &'a Facts<'a>,
+        mark: Mark,
+        leg: LegId,
+    ) -> Event<'a> {
+        self.join(leg, facts, None);
+        let (who, call) = (self.roster.legs[leg].participant, self.roster.call_of(leg));
+        let side = facts.sender().unwrap_or(Side::Server);
+        Event {
+            facts,
+            mark,
+            envelope,
+            leg,
+            who,
+            call,
+            side,
+            standing: Standing::New,
+            grantee: None,
+            passed_on: None,
+        }
+    }
+
+    /// Whose speech an RTP packet is, if that is known and the packet matters.
+    #[inline]
+    pub(crate) fn place_media(
+        &mut self,
+        envelope: &Envelope,
+        ssrc: u32,
+        now: Nanos,
+    ) -> Option<(ParticipantId, CallId, Speaking)> {
+        self.roster.now = now;
+        let speaking = self.streams.place(&mut self.roster, &self.agreements, envelope, ssrc)?;
+        Some((
+            self.roster.legs[speaking.leg].participant,
+            self.roster.call_of(speaking.leg),
+            speaking,
+        ))
+    }
+
     fn set_time(&mut self, now: Nanos) {
         self.roster.now = now;
         self.roster.evict();
@@ -140,6 +232,7 @@ impl Directory {
                 None => self.router.forget(id, leg.path),
             }
             self.addresses.forget(id, &leg);
+            self.agreements.forget(id, &leg);
         }
     }
 
@@ -188,6 +281,9 @@ impl Directory {
         }
         self.sessions.follow(roster, leg, facts);
         let grantee = Joining { roster, clues: &mut self.clues, leg, facts }.run();
+        if let Some(ssrc) = facts.audio.filter(|_| facts.is(MessageType::FLOOR_GRANTED)) {
+            self.streams.grant(ssrc, leg);
+        }
         if facts.gives_place() && !roster.calls[roster.call_of(leg)].had_talker {
             self.unplaced_waiter_at = Some(roster.now);
         }
@@ -211,7 +307,7 @@ impl Directory {
         }
         roster.calls[call].last_seen = now;
         // A leg that has only heard Floor Idle shows nothing that could place it in a call.
-        if !is_ack && !facts.is(MessageType::FLOOR_IDLE) {
+        if !is_ack && !facts.is(MessageType::FLOOR_IDLE) || roster.calls[call].connected > 0 {
             roster.give_number(call);
         }
     }
@@ -231,154 +327,8 @@ impl Directory {
     }
 
     pub(crate) fn take_changes(&mut self) -> Vec<Change> {
+        let overflow = Change::Limit(Limit { what: "RTP streams at once", most: STREAMS });
+        self.roster.changes.extend(self.streams.take_overflow().then_some(overflow));
         std::mem::take(&mut self.roster.changes)
-    }
-}
-
-/// What the later stages may ask. A participant or call that has been forgotten has nothing.
-impl Directory {
-    fn legs_of(&self, who: ParticipantId) -> impl Iterator<Item = &parties::Leg> {
-        let legs = self.roster.participants.get(who).into_iter().flat_map(|found| &found.legs);
-        legs.map(|&leg| &self.roster.legs[leg])
-    }
-
-    pub(crate) fn seat(&self, leg: LegId) -> &Arc<Seat> {
-        &self.roster.legs[leg].seat
-    }
-
-    pub(crate) fn tag(&self, who: ParticipantId) -> Option<&Arc<Tag<ParticipantLabel>>> {
-        Some(&self.roster.participants.get(who)?.tag)
-    }
-
-    pub(crate) fn call_of(&self, who: ParticipantId) -> Option<CallId> {
-        Some(self.roster.participants.get(who)?.call)
-    }
-
-    pub(crate) fn ranked_name(&self, who: ParticipantId) -> Option<&(Identity, Rank)> {
-        self.roster.participants.get(who)?.name.as_ref()
-    }
-
-    pub(crate) fn name(&self, who: ParticipantId) -> Option<&Identity> {
-        self.ranked_name(who).map(|(name, _)| name)
-    }
-
-    pub(crate) fn branch(&self, leg: LegId) -> Option<&Branch> {
-        self.roster.legs[leg].branch.as_deref()
-    }
-
-    /// Those who hear what is sent on this leg without Track Info, and the owner of its carrier.
-    pub(crate) fn sharers(&self, leg: LegId) -> impl Iterator<Item = ParticipantId> {
-        let leg = &self.roster.legs[leg];
-        let legs = leg.branches.iter().copied().chain(leg.branch.as_ref().map(|b| b.carrier));
-        legs.filter_map(|leg| Some(self.roster.legs.get(leg)?.participant))
-    }
-
-    /// Whether the participant is one user, to whom the server sends everything on one path.
-    pub(crate) fn is_individual(&self, who: ParticipantId) -> bool {
-        self.legs_of(who).all(|leg| leg.branch.is_none() && !leg.is_shared() && !leg.multicast)
-    }
-
-    pub(crate) fn is_bearer(&self, leg: LegId) -> bool {
-        self.roster.legs[leg].multicast
-    }
-
-    /// Whether the roles of a leg rest on more than one earlier message.
-    pub(crate) fn knows_roles(&self, leg: LegId) -> bool {
-        self.roster.legs[leg].orientation > 1
-    }
-
-    /// Whether a message from `side` on this leg has another of the participant's hops to go.
-    pub(crate) fn has_next_hop(&self, leg: LegId, side: Side) -> bool {
-        let leg = &self.roster.legs[leg];
-        self.legs_of(leg.participant).any(|next| copies::continues(&leg.path, &next.path, side))
-    }
-
-    /// Whether the participant's own messages have this SSRC in their header.
-    pub(crate) fn signs_with(&self, who: ParticipantId, ssrc: u32) -> bool {
-        self.legs_of(who).any(|leg| leg.ssrc[Side::Client as usize] == Some(ssrc))
-    }
-
-    /// Whether the participant's own messages on this leg have no Track Info, and upstream they do.
-    pub(crate) fn is_behind_trunk(&self, leg: LegId) -> bool {
-        let leg = &self.roster.legs[leg];
-        let is_trunk =
-            |upper: &parties::Leg| upper.branch.is_some() && leg.path.leads_to(&upper.path);
-        leg.branch.is_none()
-            && leg.has_sent(Side::Client)
-            && self.legs_of(leg.participant).any(is_trunk)
-    }
-
-    /// Whether a message that seems missing may have gone by unrecognised.
-    pub(crate) fn is_blurred(&self, who: ParticipantId, now: Nanos) -> bool {
-        let roster = &self.roster;
-        let blurred = |who: ParticipantId| {
-            roster.participants[who].blurred_at.is_some_and(|at| now.saturating_sub(at) < BLUR)
-        };
-        self.blind
-            || roster.participants.get(who).is_none()
-            || blurred(who)
-            || self.legs_of(who).any(|leg| {
-                let carrier =
-                    leg.branch.as_ref().and_then(|branch| roster.legs.get(branch.carrier));
-                // Until an answer pairs its SSRCs, the other half of a leg may be any on its flow.
-                let unpaired = leg.branch.is_none() && leg.ssrc.contains(&None);
-                let others = || self.router.legs(leg.path.client, leg.path.server).iter();
-                carrier.is_some_and(|carrier| blurred(carrier.participant))
-                    || unpaired
-                        && others().any(|&other| {
-                            roster.legs.get(other).is_some_and(|other| other.participant != who)
-                        })
-            })
-    }
-
-    pub(crate) fn has_bearer(&self, call: CallId) -> bool {
-        self.roster.calls.get(call).is_some_and(Call::has_bearer)
-    }
-
-    /// Whether the capture sees more than one client of the call, as it does at a server.
-    pub(crate) fn sees_several(&self, call: CallId) -> bool {
-        let reach = self.roster.calls.get(call).map_or([0; 3], |call| call.reach);
-        reach[Reach::Direct as usize] > 1 || reach[Reach::Branch as usize] > 1
-    }
-
-    /// Whether nothing suggests that a user waits in the call's queue unseen.
-    pub(crate) fn sees_all_waiters(&self, call: CallId, leg: LegId) -> bool {
-        let (roster, server) = (&self.roster, self.roster.legs[leg].path.server.host);
-        // A talker whose own leg never showed: the capture has only a part of the call.
-        let partial = roster.calls[call]
-            .unseen_talker
-            .as_ref()
-            .is_some_and(|(_, at)| roster.age(*at) > SAME_MOMENT);
-        let unplaced = |leg: LegId| {
-            let owner = roster.owner(leg);
-            owner.engaged
-                && !roster.calls[owner.call].had_talker
-                && roster.age(roster.legs[leg].last_seen) < LONGEST_BURST
-        };
-        let may_be_unplaced =
-            self.unplaced_waiter_at.is_some_and(|at| roster.age(at) < LONGEST_BURST);
-        self.sees_several(call)
-            && !(partial || self.blind)
-            && !(may_be_unplaced && self.clues.legs(roster, Clue::Waiter(server)).any(unplaced))
-    }
-
-    /// Whether the server announced a talker just after `asked` who may be this participant, and
-    /// whose grant is on no leg.
-    pub(crate) fn may_have_lost_grant(&self, who: ParticipantId, asked: Nanos) -> bool {
-        let user = self.name(who).map(Identity::text);
-        let mention = super::model::Mention { user, audio: None };
-        let calls = self
-            .legs_of(who)
-            .flat_map(|leg| self.clues.calls(&self.roster, Clue::Decision(leg.path.server.host)));
-        calls.chain(self.call_of(who)).any(|call| {
-            let call = &self.roster.calls[call];
-            call.voices.iter().chain(call.unseen_talker.iter().map(|(voice, _)| voice)).any(
-                |voice| {
-                    voice.grantee.is_none()
-                        && (asked..asked + SAME_MOMENT).contains(&voice.since)
-                        && voice.same_name(mention) != Some(false)
-                },
-            )
-        })
     }
 }

@@ -69,6 +69,11 @@ pub(crate) struct Leg {
     pub(super) fed_by: Option<LegId>,
     /// A leg that is the same participant's if it turns out to be in the same call.
     pub(super) namesake: Option<LegId>,
+    /// The SIP agreement that it was found to belong to.
+    pub(super) agreement: Option<u64>,
+    /// When a BYE ended it.
+    pub(super) closed_at: Option<Nanos>,
+    pub(super) first_seen: Nanos,
     pub(super) last_seen: Nanos,
 }
 
@@ -92,6 +97,9 @@ impl Leg {
             fans_out: false,
             fed_by: None,
             namesake: None,
+            agreement: None,
+            closed_at: None,
+            first_seen: now,
             last_seen: now,
         }
     }
@@ -125,6 +133,8 @@ pub(super) enum Reach {
     Branch,
     /// An MBMS bearer, which stands for all who listen to it.
     Bearer,
+    /// Known only from SIP so far.
+    Silent,
 }
 
 /// A message as it was first seen, for recognising its copies.
@@ -203,7 +213,7 @@ pub(crate) struct Call {
     pub(super) numbered: bool,
     pub(super) members: BTreeSet<ParticipantId>,
     /// How many members there are of each [`Reach`].
-    pub(super) reach: [u32; 3],
+    pub(super) reach: [u32; 4],
     pub(super) last_seen: Nanos,
     pub(super) had_talker: bool,
     pub(super) voices: Vec<Voice>,
@@ -218,6 +228,8 @@ pub(crate) struct Call {
     pub(super) session: Option<(u64, Host)>,
     /// How many members are known to be in that session.
     pub(super) connected: u32,
+    /// A member's RTP was captured.
+    pub(super) has_media: bool,
 }
 
 impl Call {
@@ -227,7 +239,7 @@ impl Call {
 
     /// Whether it is known to be a call of its own, and not a leg that waits to be placed.
     pub(super) fn is_established(&self) -> bool {
-        let [direct, branches, bearers] = self.reach;
+        let [direct, branches, bearers, _] = self.reach;
         self.had_talker && direct + bearers + branches.saturating_sub(1) > 1
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::parties::{Call, CallId, Leg, LegId, Participant, ParticipantId, Path, Rank, Reach};
 use super::tag::{ParticipantLabel, Seat, Tag};
-use crate::analysis::model::{Identity, Limit, Mark, Nanos, SECOND, Slab};
+use crate::analysis::model::{CallType, Identity, Limit, Mark, Nanos, SECOND, Slab};
 use crate::wire::Text;
 
 const LEGS: Limit = Limit { what: "legs at once", most: 50_000 };
@@ -33,6 +33,8 @@ pub(crate) enum Change {
         call: CallId,
         forgotten: bool,
     },
+    /// SIP has ended the call for the participant.
+    HungUp(ParticipantId),
     CallForgotten(CallId),
     Named(ParticipantId),
     /// An earlier message turns out to have been a copy.
@@ -87,6 +89,7 @@ impl Roster {
             leg: self.legs_numbered,
             participant: tag.clone(),
             call: self.calls[call].tag.clone(),
+            setup: Default::default(),
         };
         let who = self.participants.insert(Participant {
             legs: Vec::with_capacity(1),
@@ -153,6 +156,18 @@ impl Roster {
         }
     }
 
+    /// Says what the call of a leg is, where that is not known yet.
+    pub(super) fn describe(
+        &mut self,
+        leg: LegId,
+        group: Option<Identity>,
+        call_type: Option<CallType>,
+    ) {
+        let mut label = self.calls[self.call_of(leg)].tag.value();
+        (label.group, label.call_type) =
+            (label.group.take().or(group), label.call_type.or(call_type));
+    }
+
     /// Takes a name unless a better one is known.
     pub(super) fn name(&mut self, who: ParticipantId, name: Text<'_>, rank: Rank) {
         let participant = &mut self.participants[who];
@@ -176,13 +191,18 @@ impl Roster {
     /// Gives the participant's further messages tags of their own.
     fn reseat(&mut self, who: ParticipantId) {
         let participant = &mut self.participants[who];
-        let number = participant.tag.value().number;
+        let label = participant.tag.value().clone();
         let name = participant.name.as_ref().map(|(name, _)| name.clone());
-        participant.tag = Tag::new(ParticipantLabel { number, name });
+        participant.tag = Tag::new(ParticipantLabel { name, ..label });
         for &leg in &participant.legs {
             let leg = &mut self.legs[leg];
             let (participant, call) = (participant.tag.clone(), &self.calls[participant.call].tag);
-            leg.seat = Arc::new(Seat { leg: leg.seat.leg, participant, call: call.clone() });
+            leg.seat = Arc::new(Seat {
+                leg: leg.seat.leg,
+                participant,
+                call: call.clone(),
+                setup: leg.seat.setup.clone(),
+            });
         }
     }
 
@@ -222,6 +242,7 @@ impl Roster {
         kept.connected += gone.connected;
         kept.last_seen = kept.last_seen.max(gone.last_seen);
         kept.had_talker |= gone.had_talker;
+        kept.has_media |= gone.has_media;
         kept.numbered |= gone.numbered;
         kept.counts_by_one |= gone.counts_by_one;
         let label = kept.tag.value().clone();
@@ -254,7 +275,16 @@ impl Roster {
         kept.legs.extend(gone.legs);
         kept.recent.extend(gone.recent);
         kept.recent.sort_by_key(|sighting| sighting.mark.record);
-        kept.reach = if kept.reach == gone.reach { kept.reach } else { Reach::Direct };
+        kept.reach = match (kept.reach, gone.reach) {
+            (Reach::Silent, heard) | (heard, Reach::Silent) => heard,
+            (ours, theirs) => {
+                if ours == theirs {
+                    ours
+                } else {
+                    Reach::Direct
+                }
+            }
+        };
         kept.name = gone.name.into_iter().chain(kept.name.take()).max_by_key(|(_, rank)| *rank);
         kept.requested_at = kept.requested_at.max(gone.requested_at);
         kept.released_at = kept.released_at.max(gone.released_at);
@@ -263,6 +293,7 @@ impl Roster {
         kept.heard = kept.heard.into_iter().chain(gone.heard).max_by_key(|heard| heard.at);
         let mut label = kept.tag.value().clone();
         label.number = label.number.min(gone.tag.value().number);
+        label.sip_identity = label.sip_identity.or_else(|| gone.tag.value().sip_identity.clone());
         label.name = kept.name.as_ref().map(|(name, _)| name.clone());
         Tag::unite(&mut kept.tag, gone.tag, label);
         self.enter(kept_id);
@@ -307,6 +338,14 @@ impl Roster {
                 None => {}
                 Some(last_seen) if last_seen > seen || !stale && self.legs.len() < LEGS.most => {
                     self.line.push_back((id, last_seen))
+                }
+                // A dialog may last for hours without floor control.
+                Some(_)
+                    if !crowded
+                        && self.legs[id].agreement.is_some()
+                        && self.legs[id].closed_at.is_none() =>
+                {
+                    self.line.push_back((id, self.now))
                 }
                 Some(_) => {
                     self.changes.extend((!stale).then_some(Change::Limit(LEGS)));

@@ -3,12 +3,11 @@
 //! A leg is a pair of endpoints with one header SSRC for each direction, since several calls may
 //! share the endpoints (4.3.3.1).
 
-use std::collections::HashMap;
 use std::hash::{Hash, Hasher};
 
 use super::parties::{INACTIVE_AFTER, Leg, LegId, Path, Reach};
 use super::roster::Roster;
-use crate::analysis::model::{Endpoint, Facts, SECOND, Side, only, remember};
+use crate::analysis::model::{Endpoint, Facts, Map, SECOND, Side, only, remember};
 use crate::wire::{MessageType, Protocol, Source};
 
 const LEGS_PER_FLOW: usize = 8;
@@ -41,7 +40,7 @@ pub(super) struct Route {
 #[derive(Debug, Default)]
 pub(super) struct Router {
     /// The newest legs of each flow.
-    by_flow: HashMap<Flow, Vec<LegId>>,
+    by_flow: Map<Flow, Vec<LegId>>,
 }
 
 /// The sender of a message that opens a leg.

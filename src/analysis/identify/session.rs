@@ -1,11 +1,10 @@
 //! Calls that take turns on the same ports: a pre-established session, or an MBMS subchannel.
 
-use std::collections::HashMap;
 use std::net::SocketAddr;
 
 use super::parties::{LegId, ParticipantId};
 use super::roster::Roster;
-use crate::analysis::model::{Endpoint, Facts, Host, SAME_MOMENT, digest};
+use crate::analysis::model::{CallType, Endpoint, Facts, Host, Identity, Map, SAME_MOMENT, digest};
 use crate::wire::{MessageType, Text, Value};
 
 const MAX_SUBCHANNELS: usize = 1024;
@@ -21,9 +20,9 @@ struct Subchannel {
 #[derive(Debug, Default)]
 pub(super) struct Sessions {
     /// A member of each session.
-    members: HashMap<u64, ParticipantId>,
+    members: Map<u64, ParticipantId>,
     sweep_at: usize,
-    subchannels: HashMap<Endpoint, Subchannel>,
+    subchannels: Map<Endpoint, Subchannel>,
 }
 
 /// Stands for a session identity. A function in between may rewrite its host, so that is left out.
@@ -85,7 +84,12 @@ impl Sessions {
         let who = roster.legs[leg].participant;
         match (facts.message_type, facts.session) {
             (MessageType::CONNECT, Some(uri)) => {
-                self.enter(roster, leg, session_key(uri), roster.legs[leg].path.server.host)
+                self.enter(roster, leg, session_key(uri), roster.legs[leg].path.server.host);
+                let call_type = facts.message.values().find_map(|value| match value {
+                    Value::Session { session_type, .. } => CallType::of_session(session_type),
+                    _ => None,
+                });
+                roster.describe(leg, facts.group.map(Identity::new), call_type);
             }
             (MessageType::CONNECT, None) if roster.participants[who].ended => {
                 roster.move_to(who, None)

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use crate::analysis::model::Identity;
+use crate::analysis::model::{CallType, Identity, Setup, Urgency};
 
 /// A value that is shared with every record that it describes, and outlives what it is about.
 #[derive(Debug, Default)]
@@ -43,11 +43,17 @@ impl<T> Tag<T> {
 pub(crate) struct CallLabel {
     /// `None` until the call has earned one.
     pub(crate) number: Option<u32>,
+    pub(crate) group: Option<Identity>,
+    pub(crate) call_type: Option<CallType>,
 }
 
 impl CallLabel {
     pub(super) fn or(self, other: &Self) -> Self {
-        Self { number: self.number.into_iter().chain(other.number).min() }
+        Self {
+            number: self.number.into_iter().chain(other.number).min(),
+            group: self.group.or_else(|| other.group.clone()),
+            call_type: self.call_type.or(other.call_type),
+        }
     }
 }
 
@@ -56,6 +62,8 @@ pub(crate) struct ParticipantLabel {
     /// That of the first leg.
     pub(crate) number: u32,
     pub(crate) name: Option<Identity>,
+    /// Shown in place of a name, but no evidence: it need not be the MCPTT ID.
+    pub(crate) sip_identity: Option<Identity>,
 }
 
 /// One leg's part in one call.
@@ -64,4 +72,5 @@ pub(crate) struct Seat {
     pub(crate) leg: u32,
     pub(crate) participant: Arc<Tag<ParticipantLabel>>,
     pub(crate) call: Arc<Tag<CallLabel>>,
+    pub(crate) setup: OnceLock<(Arc<Tag<Setup>>, Urgency)>,
 }

@@ -1,18 +1,16 @@
 //! Several users on one leg: behind a non-controlling function (6.5), or off-network.
 
-use std::collections::HashMap;
-
 use super::parties::{Branch, LegId, Rank, Reach};
 use super::roster::{Change, Roster};
 use super::routing::{Route, awaits};
-use crate::analysis::model::{Facts, Limit, Mark, Side, digest, only, remember};
+use crate::analysis::model::{Facts, Limit, Map, Mark, Side, digest, only, remember};
 use crate::wire::{MessageType, Protocol};
 
 const BRANCHES: Limit = Limit { what: "users awaiting an answer on a shared flow", most: 16 };
 
 #[derive(Debug, Default)]
 pub(super) struct Trunks {
-    branches: HashMap<(LegId, u64), LegId>,
+    branches: Map<(LegId, u64), LegId>,
 }
 
 /// Whether `found` looks like a damaged copy of `sent`, and not like another user's references.

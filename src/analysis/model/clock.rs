@@ -25,6 +25,8 @@ pub(crate) struct Mark {
     pub(crate) at: Nanos,
     /// Never 0, which keeps an optional mark small.
     epoch: NonZeroU32,
+    /// False for SIP and RTP, which have no record and so borrow the number of the latest.
+    pub(crate) is_message: bool,
 }
 
 impl Mark {
@@ -36,6 +38,12 @@ impl Mark {
     /// Whether it came more than `time` after `earlier`, with no step of the clock in between.
     pub(crate) fn is_later(self, earlier: Self, time: Nanos) -> bool {
         self.since(earlier).is_some_and(|passed| passed > time)
+    }
+
+    /// The mark of an earlier frame of SIP.
+    pub(crate) fn back_to(self, frame: u32, time: Duration) -> Self {
+        let time = Nanos::try_from(time.as_nanos()).unwrap_or(Nanos::MAX);
+        Self { frame, at: self.at.saturating_sub(time), ..self }
     }
 
     pub(crate) fn is_within(self, other: Self, time: Nanos) -> bool {
@@ -93,7 +101,11 @@ impl Clock {
 
     pub(crate) fn mark(&self, record: u32, frame: u32) -> Mark {
         let epoch = NonZeroU32::MIN.saturating_add(self.epoch);
-        Mark { record, frame, at: self.now.saturating_sub(self.lag), epoch }
+        Mark { record, frame, at: self.now.saturating_sub(self.lag), epoch, is_message: true }
+    }
+
+    pub(crate) fn aside(&self, latest_record: u32, frame: u32) -> Mark {
+        Mark { is_message: false, ..self.mark(latest_record, frame) }
     }
 
     pub(crate) fn now(&self) -> Nanos {

@@ -1,6 +1,6 @@
 //! What the analysis needs of a message, read in one walk.
 
-use super::small::digest;
+use crate::maps::digest;
 use crate::wire::{
     CancelResult, Indicator, Kind, List, Message, MessageType, Permission, Protocol, Purpose,
     QueuePosition, Source, Text, TrackInfo, Value,
@@ -136,6 +136,13 @@ impl<'a> Facts<'a> {
             }
         }
         facts
+    }
+
+    /// What a Floor Request or Floor Granted would say that SIP stands in for.
+    pub(crate) fn implied(grants: bool, audio: Option<u32>) -> Option<Self> {
+        let bytes =
+            if grants { b"\x81\xcc\0\x02\0\0\0\0MCPT" } else { b"\x80\xcc\0\x02\0\0\0\0MCPT" };
+        Some(Self { audio, ..Self::read(&crate::decode(bytes).messages().next()?) })
     }
 
     fn take(&mut self, value: Value<'a>) {

@@ -4,16 +4,21 @@ mod address;
 mod clock;
 mod facts;
 mod identity;
+mod signal;
 mod slab;
 mod small;
 mod timers;
 
 pub use address::Envelope;
 pub use identity::Identity;
+pub use signal::{CallType, Setup, Urgency};
 pub use timers::{Timer, Timers};
 
 pub(crate) use address::{Endpoint, Host};
 pub(crate) use clock::{Clock, MILLISECOND, Mark, Nanos, SAME_MOMENT, SECOND, millis};
 pub(crate) use facts::{Facts, Mention, Side};
+pub(crate) use signal::{Agreement, End, Naming, Signal};
 pub(crate) use slab::{Key, Sidecar, Slab};
-pub(crate) use small::{Limit, digest, only, remember};
+pub(crate) use small::{Limit, only, remember};
+
+pub(crate) use crate::maps::{Map, digest};

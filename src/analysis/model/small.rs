@@ -1,23 +1,10 @@
-//! Helpers for short lists and for comparing by digest.
+//! Helpers for short lists.
 
 /// A bound that was reached, so that something was forgotten.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Limit {
     pub(crate) what: &'static str,
     pub(crate) most: usize,
-}
-
-/// Stands in for `octets` in comparisons. Equal digests of unequal octets cost a link at worst.
-pub(crate) fn digest(seed: u64, octets: &[u8]) -> u64 {
-    let mix = |sum: u64, word: [u8; 8]| {
-        let product = u128::from(sum ^ u64::from_le_bytes(word)) * 0x9e37_79b9_7f4a_7c15;
-        (product >> 64) as u64 ^ product as u64
-    };
-    let (words, rest) = octets.as_chunks();
-    let mut last = [0; 8];
-    last[..rest.len()].copy_from_slice(rest);
-    let start = mix(seed ^ 0x243f_6a88_85a3_08d3, (octets.len() as u64).to_be_bytes());
-    mix(words.iter().copied().fold(start, mix), last)
 }
 
 /// Puts `item` last in a list of the `most` latest, and returns the one that made room.

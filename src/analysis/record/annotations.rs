@@ -2,7 +2,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::analysis::identify::Seat;
-use crate::analysis::model::Identity;
+use crate::analysis::model::{CallType, Identity, Setup};
 use crate::analysis::rules::{Finding, Party};
 use crate::analysis::state::{Cancellation, Floor, RequestKind, Scope};
 
@@ -14,10 +14,18 @@ use crate::analysis::state::{Cancellation, Floor, RequestKind, Scope};
 pub struct Annotations {
     /// The call. Numbers start at 1 and may have gaps.
     pub call: Option<u32>,
+    /// The group that the call is on, from SIP or an MCPC Connect.
+    pub group: Option<Identity>,
+    /// The kind of call, likewise.
+    pub call_type: Option<CallType>,
+    /// The SIP dialog of the leg.
+    pub setup: Option<Setup>,
     /// The leg: one hop of one user's path to the server.
     pub leg: Option<u32>,
     /// The user at the client's end of the leg.
     pub participant: Option<Identity>,
+    /// Whether `participant` is only the user's SIP identity, which need not be the MCPTT ID.
+    pub is_sip_identity: bool,
     /// Tells participants apart, named or not. It is the number of the participant's first leg.
     pub participant_number: Option<u32>,
     /// Which party sent the message; `None` off the network.
@@ -56,6 +64,10 @@ pub struct Annotations {
     pub is_notification_copy: bool,
     /// On a cancel request, and on a notification that the server sent by itself.
     pub cancellation: Option<Arc<Cancellation>>,
+    /// On the grant and the release of a talk burst: its first RTP packet, and the time from the grant.
+    pub first_media: Option<(u32, Duration)>,
+    /// On the release of a talk burst: its last RTP packet, and the time since.
+    pub last_media: Option<(u32, Duration)>,
     /// What the analysis found here.
     pub findings: Vec<Finding>,
     /// It is part of a fault whose finding stands on another frame, under `mcpt.unexpected`.
@@ -75,9 +87,13 @@ impl Annotations {
 
     pub(super) fn take_seat(&mut self, seat: &Seat) {
         self.leg = Some(seat.leg);
-        self.call = seat.call.value().number;
+        self.setup =
+            seat.setup.get().map(|(setup, urgency)| Setup { urgency: *urgency, ..*setup.value() });
+        let call = seat.call.value().clone();
+        (self.call, self.group, self.call_type) = (call.number, call.group, call.call_type);
         let participant = seat.participant.value();
-        self.participant = participant.name.clone();
+        self.participant = participant.name.clone().or_else(|| participant.sip_identity.clone());
+        self.is_sip_identity = participant.name.is_none() && self.participant.is_some();
         self.participant_number = Some(participant.number);
     }
 }

@@ -74,8 +74,11 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
+    pub(crate) fn latest(&self) -> u32 {
+        self.first_record.wrapping_add(self.records.len() as u32).wrapping_sub(1)
+    }
+
     pub(crate) fn open(&mut self, frame: u32, fingerprint: u16) -> u32 {
-        let number = self.first_record.wrapping_add(self.records.len() as u32);
         self.records.push_back(Record {
             frame,
             newest_note: 0,
@@ -86,7 +89,7 @@ impl Ledger {
             sender: None,
             has_notes: false,
         });
-        number
+        self.latest()
     }
 
     fn record(&self, number: u32) -> Option<&Record> {
@@ -354,6 +357,12 @@ fn take_link(all: &mut Annotations, link: &Link) {
         Link::WaitTime(nanos) => all.wait_time = Some(Duration::from_nanos(nanos)),
         Link::CancelledIn(frame) => all.cancelled_in = Some(frame),
         Link::CancelRequestIn(frame) => all.cancel_request_in = Some(frame),
+        Link::FirstMedia(frame, nanos) => {
+            all.first_media = Some((frame, Duration::from_nanos(nanos)))
+        }
+        Link::LastMedia(frame, nanos) => {
+            all.last_media = Some((frame, Duration::from_nanos(nanos)))
+        }
         Link::NotificationCopy => all.is_notification_copy = true,
         Link::Cancellation(ref cancellation) => all.cancellation = Some(cancellation.clone()),
     }

@@ -1,6 +1,7 @@
 //! What the server tells everyone.
 
 use super::floor::ousted_before;
+use super::media::ousted_while_speaking;
 use super::rule::{CROSSING, NOTE, On, Party, Rule, Scene, Verdict, View, WARNING};
 use crate::analysis::identify::Rank;
 use crate::analysis::model::{Mark, SAME_MOMENT, SECOND, Timer};
@@ -245,6 +246,14 @@ pub(super) const IDLE_WITH_TALKER: Rule = Rule {
     exceptions: "Dual floor. A talker who was revoked, or fell silent.",
     on: On::types(&[Type::FLOOR_IDLE, Type::FLOOR_RELEASE]),
     message: Some(idle_with_talker),
+    media: Some(|scene, packet| {
+        idle_with_remaining(
+            scene,
+            ousted_while_speaking(scene, packet, OustedBy::Idle)?,
+            "sends media",
+            packet.mark,
+        )
+    }),
     ..WARNING
 };
 
@@ -271,12 +280,7 @@ fn idle_with_talker(view: &View<'_>) -> Option<Verdict> {
     Some(Verdict::server(cut.idle, text).against(grant).clause("6.3.5.4.5"))
 }
 
-pub(super) fn idle_with_remaining(
-    scene: &Scene<'_>,
-    idle: Mark,
-    does: &str,
-    sign: Mark,
-) -> Option<Verdict> {
+fn idle_with_remaining(scene: &Scene<'_>, idle: Mark, does: &str, sign: Mark) -> Option<Verdict> {
     let text = format!(
         "Floor Idle, but {} is still one of the talkers, and {does} in frame {}",
         scene.name(scene.who),
@@ -294,6 +298,14 @@ pub(super) const TALKER_LIST: Rule = Rule {
     exceptions: "A talker who was revoked.",
     on: On::types(&[Type::FLOOR_RELEASE, Type::RELEASE_MULTI_TALKER]),
     message: Some(talker_list),
+    media: Some(|scene, packet| {
+        left_out_of_list(
+            scene,
+            ousted_while_speaking(scene, packet, OustedBy::List)?,
+            "sends media",
+            packet.mark,
+        )
+    }),
     ..WARNING
 };
 
@@ -327,18 +339,16 @@ fn talker_list(view: &View<'_>) -> Option<Verdict> {
     })
 }
 
-pub(super) fn left_out_of_list(
-    scene: &Scene<'_>,
-    taken: Mark,
-    does: &str,
-    sign: Mark,
-) -> Option<Verdict> {
+fn left_out_of_list(scene: &Scene<'_>, taken: Mark, does: &str, sign: Mark) -> Option<Verdict> {
     let text = format!(
         "The list of talkers leaves out {}, who {does} in frame {}",
         scene.name(scene.who),
         sign.frame
     );
-    Some(Verdict::server(taken, text).against(scene.member.grant?.mark))
+    // As with other faults that go to every listener, the last frame has the finding.
+    let omission = scene.call.omission.as_ref().filter(|omission| omission.0 == taken);
+    let on = omission.map_or(taken, |omission| omission.1);
+    Some(Verdict::server(on, text).against(scene.member.grant?.mark))
 }
 
 pub(super) const UNEXPECTED: Rule = Rule {

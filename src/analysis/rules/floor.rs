@@ -1,5 +1,6 @@
 //! Who gets the floor.
 
+use super::media::ousted_while_speaking;
 use super::rule::{CROSSING, NOTE, On, Party, Rule, Scene, Verdict, View, WARNING};
 use crate::analysis::model::{Mark, SAME_MOMENT, Timer, millis};
 use crate::analysis::state::{Awaited, Doubt, Exchange, News, OustedBy, RequestKind, Situation};
@@ -16,6 +17,14 @@ pub(super) const SECOND_GRANT: Rule = Rule {
     message: Some(|view| {
         second_grant(view, ousted_before(view, OustedBy::Grant)?, "releases the floor", view.mark)
     }),
+    media: Some(|scene, packet| {
+        second_grant(
+            scene,
+            ousted_while_speaking(scene, packet, OustedBy::Grant)?,
+            "sends media",
+            packet.mark,
+        )
+    }),
     ..WARNING
 };
 
@@ -25,21 +34,19 @@ pub(super) fn ousted_before(view: &View<'_>, how: OustedBy) -> Option<Mark> {
     view.mark.is_later(by, CROSSING).then_some(by)
 }
 
-pub(super) fn second_grant(
-    scene: &Scene<'_>,
-    grant: Mark,
-    does: &str,
-    sign: Mark,
-) -> Option<Verdict> {
+fn second_grant(scene: &Scene<'_>, grant: Mark, does: &str, sign: Mark) -> Option<Verdict> {
     let own =
         scene.member.grant.filter(|own| !own.indicator.intersects(Indicator::TEMPORARY_GROUP))?;
     let text = format!(
-        "The floor is granted, but {} has held it since frame {}, was not revoked, and {does} in frame {}",
+        "Frame {} grants the floor, but {} has held it since frame {}, was not revoked, and {does} in frame {}",
+        grant.frame,
         scene.name(scene.who),
         own.mark.frame,
         sign.frame
     );
-    Some(Verdict::server(grant, text).against(own.mark))
+    // A grant in SDP has no frame to show it on; the earlier talker's own grant stands in.
+    let on = if grant.is_message { grant } else { own.mark };
+    Some(Verdict::server(on, text).against(own.mark))
 }
 
 pub(super) const QUEUE_ORDER: Rule = Rule {
@@ -310,7 +317,7 @@ pub(super) const NO_RESPONSE: Rule = Rule {
     summary: "A request got no answer",
     demands: "Floor Request, Queue Position Request, Floor Release, Floor Revoke, Connect and Disconnect each get their answer.",
     evidence: "The capture ran on for three times the request's timer. If the request was sent once, any later sign that its sender got an answer withdraws this.",
-    exceptions: "A single Floor Release, since calls end that way. A request that waits for a revoked talker. A revoked talker who hangs up. An answer by MBMS.",
+    exceptions: "A single Floor Release, since calls end that way. A request that waits for a revoked talker. A revoked talker who hangs up. An answer by MBMS. A BYE within 10 s.",
     deadline: Some(no_response),
     ..WARNING
 };
@@ -352,7 +359,7 @@ pub(super) const SLOW_ACCESS: Rule = Rule {
     summary: "A Floor Request was answered slowly",
     demands: "A Floor Request is answered within `max_access_time`.",
     evidence: "The time from its first transmission to Floor Granted, Floor Deny or Queue Position Info.",
-    exceptions: "Time in the queue, and the wait of a pre-emptive request for the revoked talker.",
+    exceptions: "Time in the queue, and the wait of a pre-emptive request for the revoked talker. A request in SDP, whose time includes the call's set-up.",
     on: On::types(&[Type::FLOOR_GRANTED, Type::FLOOR_DENY, Type::QUEUE_POSITION_INFO]),
     message: Some(slow_access),
     ..WARNING
@@ -360,10 +367,9 @@ pub(super) const SLOW_ACCESS: Rule = Rule {
 
 fn slow_access(view: &View<'_>) -> Option<Verdict> {
     let (request, limit) = (view.reading.request()?, view.timers.nanos(Timer::MaxAccessTime));
-    let took = view
-        .mark
-        .since(request.first)
-        .filter(|&took| took > limit && !view.call.waits_for_revoke(request))?;
+    let took = view.mark.since(request.first).filter(|&took| {
+        took > limit && request.first.is_message && !view.call.waits_for_revoke(request)
+    })?;
     let (frame, took, limit) = (request.first.frame, millis(took), millis(limit));
     let text = format!(
         "The Floor Request of frame {frame} was answered after {took}; the limit is {limit}"

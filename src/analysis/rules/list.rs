@@ -1,7 +1,7 @@
 //! The one list of the rules. It feeds the expert items, `mcpt rules` and the manual.
 
 use super::rule::Rule;
-use super::{announcements, cancelling, encoding, floor, revoking, transport};
+use super::{announcements, cancelling, encoding, floor, media, revoking, transport};
 use crate::wire::{DiagnosticKind, Severity};
 
 macro_rules! finding_kinds {
@@ -84,6 +84,9 @@ finding_kinds! {
     NotForwarded = transport::NOT_FORWARDED;
     SessionIdentity = transport::SESSION_IDENTITY;
     NoDisconnect = transport::NO_DISCONNECT;
+    MediaWithoutFloor = media::WITHOUT_FLOOR;
+    MediaNotRevoked = media::NOT_REVOKED;
+    NoMedia = media::NONE;
 }
 
 impl FindingKind {

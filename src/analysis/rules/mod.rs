@@ -9,6 +9,7 @@ mod encoding;
 mod finding;
 mod floor;
 mod list;
+mod media;
 mod quota;
 mod revoking;
 mod rule;
@@ -19,7 +20,7 @@ pub use list::FindingKind;
 pub use rule::Party;
 
 pub(crate) use quota::Quota;
-pub(crate) use rule::{Scene, View};
+pub(crate) use rule::{Packet, Scene, View};
 
 use super::model::{Facts, Mark};
 use super::state::{Awaited, Exchange};
@@ -73,7 +74,20 @@ pub(crate) fn on_message(view: &View<'_>, say: &mut impl FnMut(Ruling)) {
         if let Some(verdict) = rule.message.and_then(|check| check(view))
             && !(rule.compares && (view.is_blurred() || view.call.is_unsure(view.mark)))
         {
-            say(found(kind, verdict));
+            // Nothing can be shown on a frame of SIP.
+            let on = if verdict.on.is_message { verdict.on } else { view.mark };
+            say(found(kind, Verdict { on, ..verdict }));
+        }
+    }
+}
+
+pub(crate) fn on_media(scene: &Scene<'_>, packet: Packet, say: &mut impl FnMut(Ruling)) {
+    for (kind, rule) in rules() {
+        if let Some(verdict) = rule.media.and_then(|check| check(scene, packet))
+            && let Some(on) = Some(verdict.on).filter(|on| on.is_message).or(scene.member.latest)
+            && !(scene.is_blurred() || scene.call.is_unsure(packet.mark))
+        {
+            say(found(kind, Verdict { on, ..verdict }));
         }
     }
 }
@@ -87,7 +101,7 @@ pub(crate) fn on_unplaced(facts: &Facts<'_>, mark: Mark) -> Option<Ruling> {
 pub(crate) fn on_deadline(scene: &Scene<'_>, exchange: &Exchange, say: &mut impl FnMut(Ruling)) {
     let unplaced =
         exchange.awaited == Awaited::Notifications && scene.call.is_unsure(exchange.first);
-    if scene.is_blurred() || unplaced {
+    if scene.is_blurred() || unplaced || scene.directory.has_hung_up(scene.who) {
         return;
     }
     for (kind, rule) in rules() {

@@ -17,11 +17,25 @@ pub(super) const OVERRUN: Rule = Rule {
     exceptions: "Ambient listening. A Duration of 0. Dual floor.",
     on: On::types(&[Type::FLOOR_RELEASE]),
     message: Some(overrun),
+    media: Some(|scene, packet| {
+        let ((first, last), (grant, allowed)) =
+            (scene.member.speech().burst?, scene.unrevoked_grant()?);
+        let text = || {
+            format!(
+                "The grant is for {} s, but media goes on from frame {} to frame {}, and no Floor Revoke was captured",
+                allowed / SECOND,
+                first.frame,
+                packet.mark.frame
+            )
+        };
+        last.is_later(first, allowed + SECOND).then(|| Verdict::server(grant.mark, text()))
+    }),
     ..WARNING
 };
 
 fn overrun(view: &View<'_>) -> Option<Verdict> {
-    let (grant, allowed) = view.unrevoked_grant()?;
+    let (grant, allowed) =
+        view.unrevoked_grant().filter(|_| view.member.speech().burst.is_none())?;
     let held = view
         .mark
         .since(grant.mark)
@@ -172,7 +186,22 @@ pub(super) const REPEATS: Rule = Rule {
 };
 
 fn repeats(view: &View<'_>) -> Option<Verdict> {
-    let (first, last) = view.member.releases.filter(|_| view.facts.is(Type::FLOOR_RELEASE))?;
+    if view.facts.is(Type::FLOOR_GRANTED) {
+        let (grant, (first, _)) = (view.reading.repeats?, view.member.speech().burst?);
+        let text = || {
+            format!(
+                "Floor Granted is repeated, although media has flowed since frame {}",
+                first.frame
+            )
+        };
+        return view.mark.is_later(first, CROSSING).then(|| {
+            Verdict::server(view.mark, text())
+                .against(grant)
+                .clause("6.3.4.4.5")
+                .once_for(grant.record)
+        });
+    }
+    let (first, last) = view.member.releases?;
     let goes_on = view.mark.at.saturating_sub(last) <= view.timers.repeat_gap(Timer::T100);
     (goes_on
         && last.saturating_sub(first.at) <= LONGEST_REPEATS

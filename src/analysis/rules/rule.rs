@@ -161,6 +161,14 @@ impl View<'_> {
     }
 }
 
+/// An RTP packet with a participant's speech.
+#[derive(Clone, Copy)]
+pub(crate) struct Packet {
+    pub(crate) mark: Mark,
+    /// It comes from the server.
+    pub(crate) relayed: bool,
+}
+
 /// That a rule was broken.
 #[derive(Clone, Debug)]
 pub(crate) struct Verdict {
@@ -246,6 +254,8 @@ pub(crate) struct Rule {
     /// Names the message of an earlier verdict that this one disproves.
     pub(super) retracts: Option<fn(&View<'_>) -> Option<Mark>>,
     pub(super) deadline: Option<OnDeadline>,
+    /// Checked a few times a second while a participant speaks.
+    pub(super) media: Option<fn(&Scene<'_>, Packet) -> Option<Verdict>>,
     /// Checked when a participant's name becomes known.
     pub(super) named: Option<fn(&Scene<'_>) -> Option<Verdict>>,
 }
@@ -265,6 +275,7 @@ pub(super) const WARNING: Rule = Rule {
     compares: true,
     retracts: None,
     deadline: None,
+    media: None,
     named: None,
 };
 

@@ -34,6 +34,12 @@ pub(super) fn announcement(step: &mut Step<'_>) {
         step.call().decision =
             Some(Decision { mark, message_type, essence, sequence, one_off: !changed });
     }
+    let (decision, call) = (step.reading.decision(mark), step.call());
+    if let Some(omission) = call.omission.as_mut().filter(|omission| omission.0 == decision)
+        && mark.is_within(decision, SAME_MOMENT)
+    {
+        omission.1 = mark;
+    }
     let is_idle = facts.is(MessageType::FLOOR_IDLE);
     if news != News::Stale && !facts.is(MessageType::RELEASE_MULTI_TALKER) {
         let one_off = step.call().decision.is_some_and(|decision| decision.one_off);
@@ -75,6 +81,7 @@ fn taken(step: &mut Step<'_>) -> bool {
             let member = &mut step.store.members[who];
             if member.history().revoke.is_none() {
                 member.history_mut().ousted = Some((mark, OustedBy::List));
+                call.omission = Some(Box::new((mark, mark)));
             }
         }
         let mut at = 0..;

@@ -47,6 +47,8 @@ pub(crate) struct CallState {
     pub(crate) queue: Queue,
     /// Talkers who have stopped most recently.
     pub(crate) former_talkers: Vec<Identity>,
+    /// The first and the last Floor Taken of the latest list that left a talker out.
+    pub(crate) omission: Option<Box<(Mark, Mark)>>,
     pub(crate) decision: Option<Decision>,
     /// The first message of the latest talk burst that was announced, and so to everyone.
     pub(crate) burst: Option<Mark>,
@@ -70,6 +72,7 @@ pub(crate) struct CallState {
     pub(crate) orphan_result: Option<Mark>,
     pub(crate) orphan_notification: Option<Nanos>,
     pub(super) latest: Nanos,
+    pub(crate) latest_message: Option<Mark>,
     /// When a message last came out of order, or could not be given to a user.
     pub(super) unsure_at: Option<Nanos>,
 }
@@ -149,6 +152,7 @@ impl CallState {
         self.queue.absorb(other.queue);
         let decisions = self.decision.into_iter().chain(other.decision);
         self.decision = decisions.max_by_key(|decision| decision.mark.at);
+        self.latest_message = self.latest_message.or(other.latest_message);
         self.burst = self.burst.or(other.burst);
         self.dual_floor_changed = self.dual_floor_changed.max(other.dual_floor_changed);
         self.had_dual_floor |= other.had_dual_floor;

@@ -58,6 +58,22 @@ pub(crate) enum OustedBy {
     List,
 }
 
+/// An unbroken run of packets from a user who does not hold the floor.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Stray {
+    pub(crate) first: Mark,
+    pub(crate) last: Mark,
+    /// The latest floor message of the user, or else of the call, when it began.
+    pub(crate) after: Option<Mark>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Speech {
+    /// The first and the latest packet since the user's grant.
+    pub(crate) burst: Option<(Mark, Mark)>,
+    pub(crate) stray: Option<Stray>,
+}
+
 /// What happens to few participants.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct History {
@@ -101,12 +117,19 @@ pub(crate) struct Member {
     pub(crate) grant: Option<Grant>,
     /// The first and the latest of an unbroken run of Floor Release messages.
     pub(crate) releases: Option<(Mark, Nanos)>,
+    /// The latest message from or to the user.
+    pub(crate) latest: Option<Mark>,
+    pub(super) speech: Option<Box<Speech>>,
     history: Option<Box<History>>,
 }
 
 impl Member {
     pub(crate) fn history(&self) -> &History {
         self.history.as_deref().unwrap_or(&NO_HISTORY)
+    }
+
+    pub(crate) fn speech(&self) -> Speech {
+        self.speech.as_deref().copied().unwrap_or_default()
     }
 
     pub(super) fn history_mut(&mut self) -> &mut History {
@@ -134,6 +157,7 @@ impl Member {
         self.grant = self.grant.into_iter().chain(other.grant).max_by_key(|grant| grant.mark.at);
         self.repeatable = self.repeatable.or(other.repeatable);
         self.releases = self.releases.or(other.releases);
+        self.speech = self.speech.take().or(other.speech);
         self.history = self.history.take().or(other.history);
     }
 }

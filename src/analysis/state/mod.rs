@@ -12,6 +12,8 @@ mod off_network;
 mod queue;
 mod reading;
 mod requests;
+mod signalled;
+mod speech;
 mod step;
 mod store;
 mod talkers;
@@ -87,6 +89,32 @@ impl State {
             }),
             Standing::Again(Seen::Duplicate(_)) | Standing::Misdirected => {}
         }
+    }
+
+    /// Applies a request or grant that SIP stands in for.
+    pub(crate) fn imply(
+        &mut self,
+        directory: &Directory,
+        timers: &Timers,
+        event: &Event<'_>,
+        now: Nanos,
+    ) {
+        signalled::apply(
+            &mut Step {
+                store: &mut self.store,
+                directory,
+                timers,
+                event,
+                reading: &Reading::default(),
+            },
+            now,
+        );
+    }
+
+    /// The participant has sent an RTP packet.
+    #[inline]
+    pub(crate) fn speak(&mut self, who: ParticipantId, call: CallId, mark: Mark) {
+        speech::packet(&mut self.store, who, call, mark);
     }
 
     /// The floor and the length of the queue after a message.
@@ -178,6 +206,15 @@ impl State {
                     store.members[who].open = before.open;
                 }
             }
+            Change::HungUp(who) => {
+                signalled::hang_up(store, who, mark);
+                let Some(call) = directory.call_of(who) else { return };
+                step::leave_cases(store, directory, call, who);
+                store.calls[call].queue.remove(who, Some(mark));
+                step::stop_talking(&mut store.calls[call], directory, mark, |holder| {
+                    holder.who == Some(who)
+                });
+            }
             Change::CallForgotten(call) => drop(store.calls.take(call)),
             Change::Named(who) => {
                 let Some(call) = directory.call_of(who) else { return };
@@ -193,6 +230,7 @@ impl State {
         }
     }
 
+    #[inline]
     pub(crate) fn next_effect(&mut self) -> Option<Effect> {
         self.store.effects.pop_front()
     }
@@ -200,7 +238,9 @@ impl State {
 
 fn on_network(step: &mut Step<'_>) {
     let (event, facts) = (step.event, step.event.facts);
+    step.member().latest = Some(event.mark);
     let call = step.call();
+    call.latest_message = Some(event.mark);
     if event.mark.at < call.latest {
         call.unsure_at = Some(call.latest);
     }

@@ -3,6 +3,7 @@
 use super::exchange::{RequestKind, Situation};
 use super::member::{Grant, OustedBy, Revoke};
 use super::queue::{Doubt, WAITERS};
+use super::speech;
 use super::step::Step;
 use super::store::Effect;
 use super::talkers::Holder;
@@ -155,7 +156,10 @@ pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
     holders.retain(|other| keeps_others && !same(other));
     holders.push(holder);
     let member = step.member();
-    if !renewed || member.grant.is_none() {
+    if !renewed {
+        member.speech = None;
+    }
+    if !renewed || member.grant.is_none_or(|grant| !grant.mark.is_message) {
         member.grant = Some(Grant {
             mark,
             duration: facts.duration,
@@ -195,6 +199,9 @@ pub(super) fn release(step: &mut Step<'_>) {
     let run = member.releases.filter(|&(_, last)| mark.at.saturating_sub(last) <= gap);
     member.releases = Some((run.map_or(mark, |(first, _)| first), mark.at));
     member.forget(|history| (history.revoke, history.ousted) = (None, None));
+    if step.call().talkers.get(who).is_some() {
+        speech::released(step.store, who, mark);
+    }
     remember(&mut step.call().releasers, who, RELEASERS_KEPT);
     if step.call().queue.get(who).is_some() {
         step.member().history_mut().withdrawn_in = Some(mark);

@@ -48,6 +48,19 @@ pub(super) fn settle_fates(
     }
 }
 
+pub(super) fn leave_cases(
+    store: &mut Store,
+    directory: &Directory,
+    call: CallId,
+    user: ParticipantId,
+) {
+    settle_fates(store, directory, call, |case, who, fate| match fate {
+        Fate::Open if who == user && case.answer.is_none() => Some(Fate::Left),
+        Fate::Open if who == user => Some(Fate::Dropped),
+        _ => None,
+    });
+}
+
 impl Step<'_> {
     pub(super) fn member(&mut self) -> &mut Member {
         &mut self.store.members[self.event.who]
@@ -173,12 +186,7 @@ impl Step<'_> {
 
     /// The user's queued request is over, or is a new one from now on.
     pub(super) fn leave_cases(&mut self) {
-        let user = self.event.who;
-        settle_fates(self.store, self.directory, self.event.call, |case, who, fate| match fate {
-            Fate::Open if who == user && case.answer.is_none() => Some(Fate::Left),
-            Fate::Open if who == user => Some(Fate::Dropped),
-            _ => None,
-        });
+        leave_cases(self.store, self.directory, self.event.call, self.event.who);
     }
 
     /// The server treats the user's queued request as still there.

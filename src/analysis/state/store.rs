@@ -28,6 +28,9 @@ pub(crate) enum Link {
     CancelledIn(u32),
     CancelRequestIn(u32),
     NotificationCopy,
+    /// The first RTP packet of a talk burst and the time from the grant; the last and the time since.
+    FirstMedia(u32, Nanos),
+    LastMedia(u32, Nanos),
     Cancellation(Arc<Cancellation>),
 }
 
@@ -59,7 +62,7 @@ fn is_waiting(exchange: &Exchange, record: u32) -> bool {
 
 impl Store {
     pub(super) fn link(&mut self, on: Mark, link: Link) {
-        self.effects.push_back(Effect::Link(on, link));
+        self.effects.extend(on.is_message.then_some(Effect::Link(on, link)));
     }
 
     pub(super) fn open(&mut self, timers: &Timers, who: ParticipantId, exchange: Exchange) {

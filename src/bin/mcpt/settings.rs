@@ -14,8 +14,8 @@ use crate::output::{self, Status};
 #[derive(Args)]
 #[command(next_help_heading = "Reading")]
 pub(crate) struct Settings {
-    /// Decrypt SRTCP with the keys in this file: master key, master salt and optional MKI on each
-    /// line, in hex
+    /// Decrypt SRTCP with the keys in this file. A line is "csk KEY [RAND]", likewise spk, musik,
+    /// mscck, gmk or pck; or master key, master salt and optional MKI. All are hex
     #[arg(long, value_name = "FILE")]
     keys: Option<PathBuf>,
 
@@ -43,9 +43,7 @@ impl Settings {
         options = self.ports.iter().cloned().fold(options, Options::floor_ports);
         options = self.window.into_iter().fold(options, Options::window);
         let Some(path) = &self.keys else { return Ok(options) };
-        let keys =
-            keys::read(path).map_err(|error| output::complain(output::shown(path), error))?;
-        Ok(keys.into_iter().fold(options, Options::key))
+        keys::read(path, options).map_err(|error| output::complain(output::shown(path), error))
     }
 
     pub(crate) fn is_live(&self) -> bool {

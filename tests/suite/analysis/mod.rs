@@ -8,6 +8,7 @@ mod rules;
 mod server;
 mod session;
 mod simulation;
+mod sip;
 
 use mcpt::Trace;
 use mcpt::analysis::Annotations;

@@ -426,8 +426,56 @@ const TRANSPORT: &[(FindingKind, Script)] = &[
     }),
 ];
 
+const MEDIA: &[(FindingKind, Script)] = &[
+    (MediaWithoutFloor, |s, broken| {
+        busy(s, &[]);
+        s.release(A);
+        let idle = s.idle(&ALL, NORMAL);
+        s.speak(A, &[B], either(broken, 2000, 800), 20);
+        idle
+    }),
+    (MediaNotRevoked, |s, broken| {
+        let granted = busy(s, &[]);
+        s.speak(B, &[], 1000, 20);
+        (!broken).then(|| s.down(B, REVOKE, &[number(2, 3)]));
+        s.speak(B, &[], 2500, 20);
+        (!broken).then(|| s.release(B));
+        granted + 1
+    }),
+    (NoMedia, |s, broken| {
+        busy(s, &[B]);
+        s.speak(A, &[B], 500, 20);
+        let granted = hand_over(s, A, B);
+        s.speak(B, &[A], either(broken, 0, 20), 20);
+        finish(s, B);
+        granted
+    }),
+    (SecondGrant, |s, broken| {
+        busy(s, &[]);
+        s.speak(A, &[B], 500, 20);
+        let granted = s.talk(B, &others(B));
+        s.speak(A, &[B], either(broken, 2000, 300), 20);
+        granted
+    }),
+    (TalkerList, |s, broken| {
+        let taken = two_talkers(s, either(broken, &[B], &[A, B][..]));
+        s.speak(A, &[C], 2000, 20);
+        taken
+    }),
+    (Overrun, |s, broken| {
+        let granted = busy(s, &[]);
+        s.speak(A, &[], either(broken, 32_000, 30_500), 100);
+        granted
+    }),
+    (Repeats, |s, broken| {
+        s.talk(A, &others(A));
+        s.speak(A, &[], either(broken, 900, 0), 20);
+        s.wait(100).granted(A, NORMAL)
+    }),
+];
+
 fn scripts() -> impl Iterator<Item = &'static (FindingKind, Script)> {
-    [CANCELLING, FLOOR, ANNOUNCEMENTS, REVOKING, TRANSPORT].into_iter().flatten()
+    [CANCELLING, FLOOR, ANNOUNCEMENTS, REVOKING, TRANSPORT, MEDIA].into_iter().flatten()
 }
 
 fn played(script: Script, broken: bool) -> (Scene, u32) {

@@ -6,5 +6,6 @@ pub(crate) mod load;
 pub(crate) mod pcap;
 pub(crate) mod programs;
 pub(crate) mod scene;
+pub(crate) mod sip;
 pub(crate) mod tshark;
 pub(crate) mod vantage;

@@ -19,6 +19,9 @@ fn one_pass_two_passes_and_a_filter_agree() {
         "participant",
         "talker",
         "analysis",
+        "sip.bye_in",
+        "media.first_in",
+        "media.start_delay",
     ];
     let backward = FieldInfo::all().iter().filter(|field| {
         field.is_computed()
@@ -38,7 +41,7 @@ fn one_pass_two_passes_and_a_filter_agree() {
         two_passes.retain(|row| row.last().unwrap().parse::<u32>().unwrap() % 3 == 0);
         let every_third = format!(
             "frame.number in {{{}}}",
-            Vec::from_iter((3..99).step_by(3).map(|frame| frame.to_string())).join(",")
+            Vec::from_iter((3..400).step_by(3).map(|frame| frame.to_string())).join(",")
         );
         assert_eq!(tshark.fields(&["-Y", &every_third], &names), two_passes, "{capture:?}");
     }

@@ -64,11 +64,12 @@ fn survives(tshark: &Tshark) {
     assert!(trees.contains("Packet size limited") && !malformed.is_empty());
     println!("{frames} frames, {} messages", trees.matches("\nMCPTT Floor Control, ").count());
 
+    // Damaged headers hide some messages.
     let check = mcpt(["check"]).arg(tshark.path("in.pcap")).output().unwrap();
-    assert_eq!(check.status.code(), Some(1));
-    assert!(
-        stdout_of(mcpt(["report", "-o", "-"]).arg(tshark.path("in.pcap"))).ends_with("</html>\n")
-    );
+    assert_eq!(check.status.code(), Some(2));
+    assert!(String::from_utf8_lossy(&check.stderr).contains("could not be unwrapped"));
+    let report = mcpt(["report", "-o", "-"]).arg(tshark.path("in.pcap")).output().unwrap();
+    assert!(report.stdout.ends_with(b"</html>\n"));
 }
 
 #[test]

@@ -1,6 +1,4 @@
-//! Decrypts SRTCP: AEAD_AES_128_GCM (RFC 7714) with the key derivation of RFC 3711, at rate 0.
-//!
-//! Deriving the master key from a CSK or another key of TS 33.180 is not done here.
+//! AEAD_AES_128_GCM (RFC 7714) with the key derivation of RFC 3711, at rate 0.
 
 use std::fmt;
 
@@ -27,6 +25,14 @@ pub enum KeyError {
     MasterSalt,
     /// The MKI is not 0, 4 or 8 octets.
     Mki,
+    /// The kind of a [`Secret`](super::Secret) is unknown.
+    SecretKind,
+    /// Its key is not 16 to 32 octets.
+    Secret,
+    /// Its RAND is not 16 to 255 octets.
+    Rand,
+    /// Its key ID is not 4 octets.
+    KeyId,
 }
 
 impl KeyError {
@@ -35,6 +41,10 @@ impl KeyError {
             Self::MasterKey => c"the master key must be 16 octets (32 hex digits)",
             Self::MasterSalt => c"the master salt must be 12 octets (24 hex digits)",
             Self::Mki => c"the MKI must be empty, or 4 or 8 octets (8 or 16 hex digits)",
+            Self::SecretKind => c"the kind of key must be csk, spk, musik, mscck, gmk or pck",
+            Self::Secret => c"the key must be 16 to 32 octets (32 to 64 hex digits)",
+            Self::Rand => c"RAND must be empty, 16 or more octets in hex, or 16 characters of text",
+            Self::KeyId => c"the key ID must be empty, or 4 octets (8 hex digits)",
         }
     }
 }
@@ -118,12 +128,16 @@ impl Key {
         self.open(packet).map(|(plain, _)| plain).ok_or(AuthenticationFailed)
     }
 
-    pub(crate) fn has_mki(&self) -> bool {
+    pub(super) fn mki(&self) -> &[u8] {
+        &self.mki
+    }
+
+    fn has_mki(&self) -> bool {
         !self.mki.is_empty()
     }
 
     /// Whether the packet names this key, or the key names no MKI.
-    pub(crate) fn applies_to(&self, packet: &[u8]) -> bool {
+    fn applies_to(&self, packet: &[u8]) -> bool {
         packet.ends_with(&self.mki)
     }
 

@@ -1,0 +1,344 @@
+//! Gives each SIP dialog a participant, and finds the legs that carry its floor control.
+//!
+//! Until one is found, a leg that no message is routed to holds the participant's place.
+
+use std::collections::VecDeque;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::copies::unite;
+use super::parties::{Leg, LegId, Path, Rank, Reach};
+use super::roster::{Change, Roster};
+use super::routing::Router;
+use super::session::Sessions;
+use super::tag::{Seat, Tag};
+use crate::analysis::model::{
+    Agreement, End, Endpoint, Host, Identity, Map, Naming, Nanos, Setup, Side, Timers, Urgency,
+    only, remember,
+};
+
+const AGREEMENTS_PER_ENDPOINT: usize = 16;
+/// Floor control can overtake the answer, and a function's two dialogs are set up together.
+const NEWEST: usize = 64;
+
+#[derive(Debug)]
+pub(super) struct Agreed {
+    pub(super) client: End,
+    pub(super) server: End,
+    pub(super) leg: LegId,
+    /// Whether a leg was found for the ends as they are now.
+    is_bound: bool,
+    setup: Arc<Tag<Setup>>,
+    urgency: Urgency,
+    offered_at: Nanos,
+}
+
+impl End {
+    /// An address of the SDP as it stands, and as a NAT that keeps ports would make it.
+    pub(super) fn both(&self, address: SocketAddr) -> [Endpoint; 2] {
+        [address.into(), SocketAddr::new(self.host, address.port()).into()]
+    }
+
+    pub(super) fn has_host(&self, host: Host) -> bool {
+        self.both(self.floor).iter().any(|end| end.host == host)
+    }
+}
+
+impl Agreed {
+    fn endpoints(&self) -> impl Iterator<Item = Endpoint> + use<> {
+        let addresses = |end: End| {
+            end.audio.into_iter().chain([end.floor]).flat_map(move |address| end.both(address))
+        };
+        [self.client, self.server].into_iter().flat_map(addresses)
+    }
+
+    /// How well a flow fits the two addresses; more is better.
+    pub(super) fn fit(&self, (client, server): (SocketAddr, SocketAddr), path: Path) -> Option<u8> {
+        let is_client = self.client.both(client).contains(&path.client);
+        let is_server = self.server.both(server).contains(&path.server);
+        match (is_client, is_server) {
+            (true, true) => Some(3 + u8::from(path.client == client.into())),
+            (false, true) if self.client.has_host(path.client.host) => Some(2),
+            (true, false) if path.server.port == server.port() => Some(2),
+            (false, true)
+                if Host::from(client.ip()).is_private() && !path.client.host.is_private() =>
+            {
+                Some(1)
+            }
+            _ => None,
+        }
+    }
+
+    fn fit_of(&self, roster: &Roster, leg: &Leg) -> Option<u8> {
+        let own = roster.legs.get(self.leg).filter(|own| own.closed_at.is_none())?;
+        let fit = self.fit((self.client.floor, self.server.floor), leg.path)?;
+        let signed = [self.server.floor_ssrc, self.client.floor_ssrc]
+            .iter()
+            .zip(leg.ssrc)
+            .any(|(due, seen)| due.is_some() && *due == seen);
+        (!self.is_bound || fit > 2 && own.path != leg.path).then_some(2 * fit + u8::from(signed))
+    }
+
+    /// Whether both are meant to share a flow, told apart by SSRC (4.3.3.1).
+    fn multiplexes(&self, other: &Self) -> bool {
+        let differ = |a: &End, b: &End| a.floor_ssrc.zip(b.floor_ssrc).is_some_and(|(a, b)| a != b);
+        differ(&self.client, &other.client) || differ(&self.server, &other.server)
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Agreements {
+    all: Map<u64, Agreed>,
+    by_endpoint: Map<Endpoint, Vec<u64>>,
+    newest_legs: VecDeque<LegId>,
+    newest: VecDeque<u64>,
+}
+
+fn keep_newest<T>(newest: &mut VecDeque<T>, item: T) {
+    newest.truncate(NEWEST - 1);
+    newest.push_front(item);
+}
+
+/// Forgets a leg whose ports serve another call now, with its twins that have no dialog of their own.
+pub(super) fn retire(roster: &mut Roster, id: LegId) {
+    let Some(agreement) = roster.legs.get(id).map(|leg| leg.agreement) else { return };
+    for leg in roster.owner(id).legs.clone() {
+        if roster.legs[leg].agreement.is_none_or(|other| Some(other) == agreement) {
+            roster.remove_leg(leg);
+        }
+    }
+}
+
+impl Agreements {
+    pub(super) fn at(&self, endpoint: Endpoint) -> impl Iterator<Item = (u64, &Agreed)> + Clone {
+        let ids = self.by_endpoint.get(&endpoint).into_iter().flatten();
+        ids.filter_map(|id| Some((*id, self.all.get(id)?)))
+    }
+
+    pub(super) fn get(&self, id: u64) -> Option<&Agreed> {
+        self.all.get(&id)
+    }
+
+    pub(super) fn forget(&mut self, id: LegId, leg: &Leg) {
+        if let Some(agreement) =
+            leg.agreement.filter(|key| self.all.get(key).is_some_and(|agreed| agreed.leg == id))
+        {
+            self.remove(agreement);
+        }
+    }
+
+    fn remove(&mut self, id: u64) -> Option<Agreed> {
+        let agreed = self.all.remove(&id)?;
+        for endpoint in agreed.endpoints() {
+            let Some(ids) = self.by_endpoint.get_mut(&endpoint) else { continue };
+            ids.retain(|&other| other != id);
+            if ids.is_empty() {
+                self.by_endpoint.remove(&endpoint);
+            }
+        }
+        Some(agreed)
+    }
+
+    /// The ports of a call that is over are offered again.
+    pub(super) fn offered(&self, roster: &mut Roster, floor: SocketAddr) {
+        for (_, agreed) in self.at(floor.into()) {
+            if roster.legs.get(agreed.leg).is_some_and(|leg| leg.closed_at.is_some()) {
+                retire(roster, agreed.leg);
+            }
+        }
+    }
+
+    /// Returns a leg of the dialog's participant.
+    pub(super) fn agree(
+        &mut self,
+        (roster, router, sessions): (&mut Roster, &Router, &mut Sessions),
+        timers: &Timers,
+        agreement: &Agreement,
+        offered_at: Nanos,
+    ) -> Option<LegId> {
+        let &Agreement { id, client, server, setup, in_call, .. } = agreement;
+        let before = self.remove(id).filter(|agreed| roster.legs.get(agreed.leg).is_some());
+        let (leg, is_bound, tag) = match before {
+            Some(old) if in_call => (
+                old.leg,
+                old.is_bound
+                    && (old.client.floor, old.server.floor) == (client.floor, server.floor),
+                old.setup,
+            ),
+            _ => {
+                before.into_iter().for_each(|old| retire(roster, old.leg));
+                let path = Path { client: client.floor.into(), server: server.floor.into() };
+                (roster.add_leg(path, Reach::Silent, None), false, Tag::new(setup))
+            }
+        };
+        let agreed = Agreed {
+            client,
+            server,
+            leg,
+            is_bound,
+            setup: tag,
+            urgency: setup.urgency,
+            offered_at,
+        };
+        seat(roster, leg, id, &agreed);
+        let ends = client
+            .both(client.floor)
+            .into_iter()
+            .flat_map(|end| server.both(server.floor).map(|other| (end, other)));
+        let mut on_flow = Vec::from_iter(
+            ends.flat_map(|(a, b)| router.legs(a, b)).copied().filter(|&other| other != leg),
+        );
+        on_flow.retain(|&other| {
+            let Some(old) = roster.legs.get(other) else { return false };
+            let is_earlier = match old.agreement {
+                Some(theirs) => {
+                    theirs != id
+                        && self.all.get(&theirs).is_none_or(|theirs| !theirs.multiplexes(&agreed))
+                }
+                None => !in_call && old.first_seen < offered_at,
+            };
+            if is_earlier {
+                retire(roster, other);
+            }
+            !is_earlier
+        });
+        roster.legs.get(leg)?;
+        agreed.endpoints().for_each(|end| {
+            _ = remember(self.by_endpoint.entry(end).or_default(), id, AGREEMENTS_PER_ENDPOINT)
+        });
+        self.all.insert(id, agreed);
+        if let Some(session) = agreement.session {
+            sessions.enter(roster, leg, session, server.floor.ip().into());
+            roster.describe(leg, agreement.group.clone(), agreement.call_type);
+        }
+        roster.owner(leg).tag.value().sip_identity = agreement.sip_identity.clone();
+        agreement.user.iter().for_each(|(name, naming)| self.name(roster, id, name, *naming));
+        let is_new = |&other: &LegId| {
+            roster.legs.get(other).is_some_and(|other| other.first_seen >= offered_at)
+        };
+        on_flow.extend(self.newest_legs.iter().copied().take_while(is_new));
+        on_flow.into_iter().for_each(|other| self.bind(roster, other));
+        self.join_hops(roster, timers, id);
+        Some(self.all.get(&id)?.leg)
+    }
+
+    pub(super) fn name(&self, roster: &mut Roster, id: u64, name: &Identity, naming: Naming) {
+        let rank = match naming {
+            Naming::Assumed => Rank::Elimination,
+            Naming::Inferred => Rank::Moment,
+            Naming::Stated => Rank::Ssrc,
+        };
+        if let Some(leg) = self.all.get(&id).and_then(|agreed| roster.legs.get(agreed.leg)) {
+            roster.name(leg.participant, name.text(), rank);
+        }
+    }
+
+    /// A leg has carried its first message.
+    pub(super) fn welcome(&mut self, roster: &mut Roster, leg: LegId) {
+        keep_newest(&mut self.newest_legs, leg);
+        self.bind(roster, leg);
+    }
+
+    /// The agreement that a leg belongs to, and whether another shares its flow.
+    fn best_for(&self, roster: &Roster, id: LegId) -> Option<(u64, bool)> {
+        let leg = roster.legs.get(id).filter(|leg| leg.agreement.is_none() && !leg.multicast)?;
+        let near = self.at(leg.path.client).chain(self.at(leg.path.server));
+        let fits =
+            near.clone().filter_map(|(key, agreed)| Some((agreed.fit_of(roster, leg)?, key)));
+        let (best, _) = fits.clone().max()?;
+        // The server's end alone says nothing if it serves others too.
+        let is_vague = best < 4 && only(near.clone().map(|(key, _)| key)).is_none();
+        let key = only(fits.filter(|fit| fit.0 == best && !is_vague).map(|(_, key)| key))?;
+        let shares_flow = |(other, agreed): (u64, &Agreed)| {
+            other != key
+                && agreed.multiplexes(&self.all[&key])
+                && agreed.fit_of(roster, leg) > Some(5)
+        };
+        Some((key, near.clone().any(shares_flow)))
+    }
+
+    fn bind(&mut self, roster: &mut Roster, id: LegId) {
+        let Some((key, is_shared)) = self.best_for(roster, id) else { return };
+        let Some(agreed) = self.all.get_mut(&key) else { return };
+        let before = std::mem::replace(&mut agreed.leg, id);
+        agreed.is_bound = true;
+        roster.merge_owners(before, id);
+        if roster.legs[before].sent == [0; 2] {
+            roster.remove_leg(before);
+        }
+        for (side, receiver) in [(Side::Client, agreed.server), (Side::Server, agreed.client)]
+            .into_iter()
+            .filter(|_| is_shared)
+        {
+            let ssrc = &mut roster.legs[id].ssrc[side as usize];
+            *ssrc = ssrc.or(receiver.floor_ssrc);
+        }
+        seat(roster, id, key, agreed);
+    }
+
+    /// A function in between has two dialogs for one user.
+    fn join_hops(&mut self, roster: &mut Roster, timers: &Timers, id: u64) {
+        let Some(own) = self.all.get(&id) else { return };
+        let is_other_hop = |other: &&Agreed| {
+            let Some((a, b)) = roster.legs.get(own.leg).zip(roster.legs.get(other.leg)) else {
+                return false;
+            };
+            let (ours, theirs) = (roster.owner(own.leg), roster.owner(other.leg));
+            if ours.call != theirs.call
+                || a.participant == b.participant
+                || !(a.path.leads_to(&b.path) || b.path.leads_to(&a.path))
+            {
+                return false;
+            }
+            let (by_client, also) = (own.setup.value().by_client, other.setup.value().by_client);
+            by_client == also
+                && theirs.legs.len() == 1
+                && match ours.name.as_ref().zip(theirs.name.as_ref()) {
+                    Some((ours, theirs)) => ours.0.is(theirs.0.text()),
+                    None => {
+                        by_client
+                            && own.offered_at.abs_diff(other.offered_at) < super::evidence::NEAR
+                    }
+                }
+        };
+        let newest = self.newest.iter().filter_map(|other| self.all.get(other));
+        if let Some(other) = only(newest.filter(is_other_hop).map(|other| other.leg)) {
+            unite(roster, timers, other, own.leg);
+        }
+        keep_newest(&mut self.newest, id);
+    }
+
+    /// The user leaves the call, and with a `bye` the dialog is over too.
+    pub(super) fn end(&self, roster: &mut Roster, id: u64, bye: Option<(u32, Duration)>) {
+        let Some(agreed) = self.all.get(&id) else { return };
+        let Some(who) = roster.legs.get(agreed.leg).map(|leg| leg.participant) else { return };
+        Sessions::leave(roster, who);
+        roster.changes.push(Change::HungUp(who));
+        if bye.is_none() {
+            return;
+        }
+        agreed.setup.value().bye = bye;
+        for leg in roster.participants[who].legs.clone() {
+            roster.legs[leg].closed_at.get_or_insert(roster.now);
+        }
+        if roster.participants[who].reach == Reach::Silent {
+            retire(roster, agreed.leg);
+        }
+    }
+}
+
+/// Earlier messages of the leg get the dialog too, but keep the urgency that they had.
+fn seat(roster: &mut Roster, leg: LegId, id: u64, agreed: &Agreed) {
+    let leg = &mut roster.legs[leg];
+    leg.agreement = Some(id);
+    if let Err(changed) = leg.seat.setup.set((agreed.setup.clone(), agreed.urgency)) {
+        let Seat { leg: number, participant, call, .. } = &*leg.seat;
+        leg.seat = Arc::new(Seat {
+            leg: *number,
+            participant: participant.clone(),
+            call: call.clone(),
+            setup: changed.into(),
+        });
+    }
+}

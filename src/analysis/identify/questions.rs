@@ -1,0 +1,172 @@
+//! What the later stages may ask. A participant or call that has been forgotten has nothing.
+
+use std::sync::Arc;
+
+use super::clues::{Clue, LONGEST_BURST};
+use super::parties::{self, Branch, Call, CallId, LegId, ParticipantId, Rank, Reach};
+use super::tag::{ParticipantLabel, Seat, Tag};
+use super::{Directory, copies};
+use crate::analysis::model::{Identity, Mention, Nanos, SAME_MOMENT, SECOND, Side};
+
+/// For how long an unreadable message excuses what seems to be missing.
+const BLUR: Nanos = 10 * SECOND;
+
+impl Directory {
+    fn legs_of(&self, who: ParticipantId) -> impl Iterator<Item = &parties::Leg> {
+        let legs = self.roster.participants.get(who).into_iter().flat_map(|found| &found.legs);
+        legs.map(|&leg| &self.roster.legs[leg])
+    }
+
+    pub(crate) fn seat(&self, leg: LegId) -> &Arc<Seat> {
+        &self.roster.legs[leg].seat
+    }
+
+    pub(crate) fn tag(&self, who: ParticipantId) -> Option<&Arc<Tag<ParticipantLabel>>> {
+        Some(&self.roster.participants.get(who)?.tag)
+    }
+
+    pub(crate) fn call_of(&self, who: ParticipantId) -> Option<CallId> {
+        Some(self.roster.participants.get(who)?.call)
+    }
+
+    pub(crate) fn ranked_name(&self, who: ParticipantId) -> Option<&(Identity, Rank)> {
+        self.roster.participants.get(who)?.name.as_ref()
+    }
+
+    pub(crate) fn name(&self, who: ParticipantId) -> Option<&Identity> {
+        self.ranked_name(who).map(|(name, _)| name)
+    }
+
+    pub(crate) fn branch(&self, leg: LegId) -> Option<&Branch> {
+        self.roster.legs[leg].branch.as_deref()
+    }
+
+    /// Those who hear what is sent on this leg without Track Info, and the owner of its carrier.
+    pub(crate) fn sharers(&self, leg: LegId) -> impl Iterator<Item = ParticipantId> {
+        let leg = &self.roster.legs[leg];
+        let legs = leg.branches.iter().copied().chain(leg.branch.as_ref().map(|b| b.carrier));
+        legs.filter_map(|leg| Some(self.roster.legs.get(leg)?.participant))
+    }
+
+    /// Whether the participant is one user, to whom the server sends everything on one path.
+    pub(crate) fn is_individual(&self, who: ParticipantId) -> bool {
+        self.legs_of(who).all(|leg| leg.branch.is_none() && !leg.is_shared() && !leg.multicast)
+    }
+
+    pub(crate) fn is_bearer(&self, leg: LegId) -> bool {
+        self.roster.legs[leg].multicast
+    }
+
+    /// Whether the roles of a leg rest on more than one earlier message.
+    pub(crate) fn knows_roles(&self, leg: LegId) -> bool {
+        self.roster.legs[leg].orientation > 1
+    }
+
+    /// Whether a message from `side` on this leg has another of the participant's hops to go.
+    pub(crate) fn has_next_hop(&self, leg: LegId, side: Side) -> bool {
+        let leg = &self.roster.legs[leg];
+        self.legs_of(leg.participant).any(|next| copies::continues(&leg.path, &next.path, side))
+    }
+
+    /// Whether the participant's own messages have this SSRC in their header.
+    pub(crate) fn signs_with(&self, who: ParticipantId, ssrc: u32) -> bool {
+        self.legs_of(who).any(|leg| leg.ssrc[Side::Client as usize] == Some(ssrc))
+    }
+
+    /// Whether the participant's own messages on this leg have no Track Info, and upstream they do.
+    pub(crate) fn is_behind_trunk(&self, leg: LegId) -> bool {
+        let leg = &self.roster.legs[leg];
+        let is_trunk =
+            |upper: &parties::Leg| upper.branch.is_some() && leg.path.leads_to(&upper.path);
+        leg.branch.is_none()
+            && leg.has_sent(Side::Client)
+            && self.legs_of(leg.participant).any(is_trunk)
+    }
+
+    /// Whether a message that seems missing may have gone by unrecognised.
+    pub(crate) fn is_blurred(&self, who: ParticipantId, now: Nanos) -> bool {
+        let roster = &self.roster;
+        let blurred = |who: ParticipantId| {
+            roster.participants[who].blurred_at.is_some_and(|at| now.saturating_sub(at) < BLUR)
+        };
+        self.blind
+            || roster.participants.get(who).is_none()
+            || blurred(who)
+            || self.legs_of(who).any(|leg| {
+                let carrier =
+                    leg.branch.as_ref().and_then(|branch| roster.legs.get(branch.carrier));
+                // Until an answer pairs its SSRCs, the other half of a leg may be any on its flow.
+                let unpaired = leg.branch.is_none() && leg.ssrc.contains(&None);
+                let others = || self.router.legs(leg.path.client, leg.path.server).iter();
+                carrier.is_some_and(|carrier| blurred(carrier.participant))
+                    || unpaired
+                        && others().any(|&other| {
+                            roster.legs.get(other).is_some_and(|other| other.participant != who)
+                        })
+            })
+    }
+
+    /// Whether a BYE has ended the participant's dialog.
+    pub(crate) fn has_hung_up(&self, who: ParticipantId) -> bool {
+        self.legs_of(who).any(|leg| leg.closed_at.is_some())
+    }
+
+    /// Whether the capture would hold the participant's RTP, and show whose it is.
+    pub(crate) fn would_see_media(&self, who: ParticipantId) -> bool {
+        let Some(participant) = self.roster.participants.get(who) else { return false };
+        let mut agreed = self.legs_of(who).filter_map(|leg| self.agreements.get(leg.agreement?));
+        self.roster.calls[participant.call].has_media && participant.audio.is_some()
+            || self.streams.has_tied_any && agreed.any(|agreed| agreed.client.audio.is_some())
+    }
+
+    pub(crate) fn has_bearer(&self, call: CallId) -> bool {
+        self.roster.calls.get(call).is_some_and(Call::has_bearer)
+    }
+
+    /// Whether the capture sees more than one client of the call, as it does at a server.
+    pub(crate) fn sees_several(&self, call: CallId) -> bool {
+        let reach = self.roster.calls.get(call).map_or([0; 4], |call| call.reach);
+        reach[Reach::Direct as usize] > 1 || reach[Reach::Branch as usize] > 1
+    }
+
+    /// Whether nothing suggests that a user waits in the call's queue unseen.
+    pub(crate) fn sees_all_waiters(&self, call: CallId, leg: LegId) -> bool {
+        let (roster, server) = (&self.roster, self.roster.legs[leg].path.server.host);
+        // A talker whose own leg never showed: the capture has only a part of the call.
+        let partial = roster.calls[call]
+            .unseen_talker
+            .as_ref()
+            .is_some_and(|(_, at)| roster.age(*at) > SAME_MOMENT);
+        let unplaced = |leg: LegId| {
+            let owner = roster.owner(leg);
+            owner.engaged
+                && !roster.calls[owner.call].had_talker
+                && roster.age(roster.legs[leg].last_seen) < LONGEST_BURST
+        };
+        let may_be_unplaced =
+            self.unplaced_waiter_at.is_some_and(|at| roster.age(at) < LONGEST_BURST);
+        self.sees_several(call)
+            && !(partial || self.blind)
+            && !(may_be_unplaced && self.clues.legs(roster, Clue::Waiter(server)).any(unplaced))
+    }
+
+    /// Whether the server announced a talker just after `asked` who may be this participant, and
+    /// whose grant is on no leg.
+    pub(crate) fn may_have_lost_grant(&self, who: ParticipantId, asked: Nanos) -> bool {
+        let user = self.name(who).map(Identity::text);
+        let mention = Mention { user, audio: None };
+        let calls = self
+            .legs_of(who)
+            .flat_map(|leg| self.clues.calls(&self.roster, Clue::Decision(leg.path.server.host)));
+        calls.chain(self.call_of(who)).any(|call| {
+            let call = &self.roster.calls[call];
+            call.voices.iter().chain(call.unseen_talker.iter().map(|(voice, _)| voice)).any(
+                |voice| {
+                    voice.grantee.is_none()
+                        && (asked..asked + SAME_MOMENT).contains(&voice.since)
+                        && voice.same_name(mention) != Some(false)
+                },
+            )
+        })
+    }
+}

@@ -1,0 +1,158 @@
+//! Whose RTP is this? By SDP, or by the audio SSRC of a grant. Only headers are read.
+
+use super::agreements::{Agreed, Agreements};
+use super::parties::{LegId, Path};
+use super::roster::Roster;
+use crate::analysis::model::{Endpoint, Envelope, MILLISECOND, Nanos, SECOND, only};
+use crate::maps::Recent;
+
+pub(super) const STREAMS: usize = 50_000;
+/// A stream is tied to its sender and judged afresh this often, and not at every packet.
+const LOOK_EVERY: Nanos = 200 * MILLISECOND;
+
+/// One packet of a participant's speech.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Speaking {
+    pub(super) leg: LegId,
+    /// It comes from the server, which passes it on to somebody.
+    pub(crate) relayed: bool,
+    /// It is one of the few that the rules see.
+    pub(crate) is_sample: bool,
+}
+
+#[derive(Debug, Default)]
+struct Stream {
+    sender: Option<(LegId, bool)>,
+    looked_at: Option<Nanos>,
+    news: u32,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Streams {
+    all: Recent<[u8; 40], Stream, STREAMS>,
+    granted: Recent<u32, LegId, STREAMS>,
+    /// The latest two legs that sent with each SSRC, and when.
+    speakers: Recent<u32, [Option<(LegId, Nanos)>; 2], STREAMS>,
+    /// Counts the grants and agreements, any of which may explain a stream.
+    pub(super) news: u32,
+    pub(super) has_tied_any: bool,
+}
+
+fn by_sdp(roster: &Roster, agreements: &Agreements, path: Path) -> Option<LegId> {
+    let fit = |(_, agreed): (u64, &Agreed)| {
+        roster.legs.get(agreed.leg).filter(|leg| leg.closed_at.is_none())?;
+        Some((
+            agreed
+                .fit(agreed.client.audio.zip(agreed.server.audio)?, path)
+                .filter(|&fit| fit > 1)?,
+            agreed.leg,
+        ))
+    };
+    let mut fits = Vec::from_iter(agreements.at(path.client).filter_map(fit));
+    if fits.is_empty() {
+        fits.extend(agreements.at(path.server).filter_map(fit));
+    }
+    let best = fits.iter().map(|fit| fit.0).max();
+    only(fits.iter().filter(|fit| Some(fit.0) == best).map(|fit| fit.1))
+}
+
+impl Streams {
+    pub(super) fn grant(&mut self, ssrc: u32, leg: LegId) {
+        self.granted.insert(ssrc, leg);
+        self.news = self.news.wrapping_add(1);
+    }
+
+    pub(super) fn take_overflow(&mut self) -> bool {
+        std::mem::take(&mut self.all.overflowed) && self.has_tied_any
+    }
+
+    #[inline]
+    pub(super) fn place(
+        &mut self,
+        roster: &mut Roster,
+        agreements: &Agreements,
+        envelope: &Envelope,
+        ssrc: u32,
+    ) -> Option<Speaking> {
+        // Without a grant or an agreement there is nobody to give it to.
+        (self.news > 0).then_some(())?;
+        let (source, destination) =
+            (Endpoint::from(envelope.source), Endpoint::from(envelope.destination));
+        let mut key = [0; 40];
+        key[..18].copy_from_slice(&source.octets());
+        key[18..36].copy_from_slice(&destination.octets());
+        key[36..].copy_from_slice(&ssrc.to_be_bytes());
+        let stream = self.all.or_insert_with(key, Stream::default);
+        let is_sample = stream.looked_at.is_none_or(|at| roster.age(at) >= LOOK_EVERY)
+            || stream
+                .sender
+                .map_or(stream.news != self.news, |(leg, _)| roster.legs.get(leg).is_none());
+        let mut sender = stream.sender;
+        if is_sample {
+            sender = self.tie(roster, agreements, (source, destination), ssrc);
+            *self.all.or_insert_with(key, Stream::default) =
+                Stream { sender, looked_at: Some(roster.now), news: self.news };
+        }
+        sender.filter(|&(_, relayed)| is_sample || !relayed).map(|(leg, relayed)| Speaking {
+            leg,
+            relayed,
+            is_sample,
+        })
+    }
+
+    fn tie(
+        &mut self,
+        roster: &mut Roster,
+        agreements: &Agreements,
+        (source, destination): (Endpoint, Endpoint),
+        ssrc: u32,
+    ) -> Option<(LegId, bool)> {
+        let now = roster.now;
+        let granted =
+            self.granted.get(&ssrc).copied().filter(|&leg| roster.legs.get(leg).is_some());
+        let paths = |leg: LegId| roster.owner(leg).legs.iter().map(|&leg| roster.legs[leg].path);
+        let sent = |path: Path| {
+            (path.client.host, path.server.host) == (source.host, destination.host)
+                && source.host != destination.host
+        };
+        let from_client = |&leg: &LegId| {
+            paths(leg).any(sent)
+                || paths(leg).any(|path| path.client.host == source.host)
+                    && paths(leg).all(|path| path.server.host != source.host)
+        };
+        if let Some(leg) = granted
+            .filter(from_client)
+            .or_else(|| by_sdp(roster, agreements, Path { client: source, server: destination }))
+        {
+            let latest = self.speakers.or_insert_with(ssrc, Default::default);
+            let is_other = |&(other, _): &(LegId, Nanos)| {
+                roster
+                    .legs
+                    .get(other)
+                    .is_some_and(|other| other.participant != roster.legs[leg].participant)
+            };
+            *latest = [Some((leg, now)), latest[0].filter(is_other).or(latest[1].filter(is_other))];
+            let call = roster.call_of(leg);
+            (roster.calls[call].has_media, self.has_tied_any) = (true, true);
+            return Some((leg, false));
+        }
+        // Two clients may have one SSRC, so it must be that of just one who is sending now.
+        let sending = self
+            .speakers
+            .get(&ssrc)?
+            .iter()
+            .flatten()
+            .filter(|(leg, at)| roster.age(*at) < SECOND && roster.legs.get(*leg).is_some());
+        let leg = only(sending.map(|&(leg, _)| leg))?;
+        let from_server =
+            match by_sdp(roster, agreements, Path { client: destination, server: source }) {
+                Some(listener) => roster.call_of(listener) == roster.call_of(leg),
+                None => {
+                    granted.is_some()
+                        && paths(leg).any(|path| path.server.host == source.host)
+                        && paths(leg).all(|path| path.client.host != source.host)
+                }
+            };
+        from_server.then_some((leg, true))
+    }
+}

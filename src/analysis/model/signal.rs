@@ -1,0 +1,156 @@
+//! What SIP says about a leg.
+
+use std::fmt;
+use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
+
+use super::identity::Identity;
+use super::small::Limit;
+use crate::wire::{Names, SessionType};
+
+/// The kind of a call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum CallType {
+    /// Between two users.
+    Private = 1,
+    /// With whichever of several users answers first.
+    FirstToAnswer = 2,
+    /// A group's members are invited.
+    Prearranged = 3,
+    /// A group's members join by themselves.
+    Chat = 4,
+    /// One user listens to another's surroundings.
+    AmbientListening = 5,
+    /// A group is made up for the call.
+    AdHoc = 6,
+}
+
+impl CallType {
+    /// As mcptt-info spells them.
+    pub(crate) const NAMES: Names = &[
+        (1, "private"),
+        (2, "first-to-answer"),
+        (3, "prearranged"),
+        (4, "chat"),
+        (5, "ambient-listening"),
+        (6, "adhoc"),
+    ];
+    const ALL: [Self; 6] = [
+        Self::Private,
+        Self::FirstToAnswer,
+        Self::Prearranged,
+        Self::Chat,
+        Self::AmbientListening,
+        Self::AdHoc,
+    ];
+
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        Self::ALL
+            .into_iter()
+            .zip(Self::NAMES)
+            .find(|(_, known)| known.1.eq_ignore_ascii_case(name))
+            .map(|(found, _)| found)
+    }
+
+    pub(crate) fn of_session(session_type: SessionType) -> Option<Self> {
+        Self::named(session_type.name()?)
+    }
+
+    pub(crate) fn has_group(self) -> bool {
+        matches!(self, Self::Prearranged | Self::Chat | Self::AdHoc)
+    }
+}
+
+impl fmt::Display for CallType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(Self::NAMES[*self as usize - 1].1)
+    }
+}
+
+/// How urgent SIP says that a call is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Urgency {
+    /// Neither of the others.
+    #[default]
+    Normal = 0,
+    /// An imminent peril call.
+    ImminentPeril = 1,
+    /// An emergency call.
+    Emergency = 2,
+}
+
+impl Urgency {
+    pub(crate) const NAMES: Names = &[(0, "normal"), (1, "imminent peril"), (2, "emergency")];
+}
+
+/// The SIP dialog that a leg belongs to. Each pair is a frame and its time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Setup {
+    /// The INVITE.
+    pub invite: (u32, Duration),
+    /// Whether the client sent it.
+    pub by_client: bool,
+    /// The answer, if it granted the floor (`mc_granted`).
+    pub grant: Option<(u32, Duration)>,
+    /// The BYE.
+    pub bye: Option<(u32, Duration)>,
+    /// Whether the XML's names were encrypted.
+    pub has_encrypted_names: bool,
+    /// As it stood at this message.
+    pub urgency: Urgency,
+}
+
+/// One party's part of offer and answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct End {
+    pub(crate) floor: SocketAddr,
+    pub(crate) audio: Option<SocketAddr>,
+    /// Where its SIP came from, which a NAT makes differ from its SDP.
+    pub(crate) host: IpAddr,
+    /// The header SSRC that it expects to receive.
+    pub(crate) floor_ssrc: Option<u32>,
+}
+
+/// How SIP came by a user's MCPTT ID.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Naming {
+    /// It is the user's SIP identity, in a network where the two are the same.
+    Assumed,
+    /// Another leg names the caller.
+    Inferred,
+    Stated,
+}
+
+/// An offer and its answer.
+#[derive(Clone, Debug)]
+pub(crate) struct Agreement {
+    pub(crate) id: u64,
+    pub(crate) setup: Setup,
+    /// The dialog was there before, so its flow may be in use.
+    pub(crate) in_call: bool,
+    pub(crate) client: End,
+    pub(crate) server: End,
+    /// `None` for a pre-established session, which is no call.
+    pub(crate) session: Option<u64>,
+    pub(crate) group: Option<Identity>,
+    pub(crate) call_type: Option<CallType>,
+    pub(crate) user: Option<(Identity, Naming)>,
+    pub(crate) sip_identity: Option<Identity>,
+    pub(crate) requests_floor: bool,
+    pub(crate) audio_ssrc: Option<u32>,
+}
+
+#[derive(Debug)]
+pub(crate) enum Signal {
+    /// A new dialog offers this floor control endpoint.
+    Offered(SocketAddr),
+    Agreed(Box<Agreement>),
+    Named(u64, Identity, Naming),
+    /// The call on a pre-established session is over.
+    Left(u64),
+    Ended(u64),
+    Limit(Limit),
+}

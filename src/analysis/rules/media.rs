@@ -1,0 +1,100 @@
+//! Speech against the floor. Other families use RTP as evidence too.
+
+use super::rule::{CROSSING, NOTE, On, Packet, Rule, Scene, Verdict, View, WARNING};
+use crate::analysis::model::{Mark, Nanos, SECOND, millis};
+use crate::analysis::state::{News, OustedBy};
+use crate::wire::MessageType as Type;
+
+/// The message that took the floor from a user who still sends media.
+pub(super) fn ousted_while_speaking(
+    scene: &Scene<'_>,
+    packet: Packet,
+    how: OustedBy,
+) -> Option<Mark> {
+    let (by, _) = scene.member.history().ousted.filter(|&(_, was)| was == how)?;
+    let stray = scene.member.speech().stray?;
+    (packet.mark.is_later(by, CROSSING) && stray.first.is_within(by, 2 * SECOND)).then_some(by)
+}
+
+/// Where media without the floor began, once it has lasted, unless another finding explains it.
+fn stray_for(scene: &Scene<'_>, time: Nanos) -> Option<(Mark, Mark)> {
+    let (stray, history) = (scene.member.speech().stray?, scene.member.history());
+    let cut_off = scene.call.interruption.as_ref().is_some_and(|cut| cut.talker == scene.who);
+    // A talker whose grant was not captured may be this user.
+    let may_hold =
+        scene.call.talkers.all().iter().any(|holder| holder.who.is_none_or(|who| who == scene.who));
+    let explained = history.ousted.is_some() || cut_off || may_hold;
+    (stray.last.is_later(stray.first, time) && !explained).then_some((stray.after?, stray.first))
+}
+
+pub(super) const WITHOUT_FLOOR: Rule = Rule {
+    name: "mcpt.media.without_floor",
+    clause: "6.3.5.4.6",
+    summary: "The server relayed media of a user who did not hold the floor",
+    demands: "Only a talker's media is passed on.",
+    evidence: "The user has sent RTP for over a second without the floor, and the server sends RTP with that SSRC. The finding stands on the floor message before.",
+    exceptions: "Packets in flight at a hand-over. A server that rewrites the SSRC is not checked.",
+    media: Some(|scene, packet| {
+        let (after, first) = stray_for(scene, SECOND).filter(|_| packet.relayed)?;
+        let text = format!(
+            "{} has sent media without the floor since frame {}, and the server relays it in frame {}",
+            scene.name(scene.who),
+            first.frame,
+            packet.mark.frame
+        );
+        Some(Verdict::server(after, text))
+    }),
+    ..WARNING
+};
+
+pub(super) const NOT_REVOKED: Rule = Rule {
+    name: "mcpt.media.not_revoked",
+    clause: "6.3.5.4.6",
+    summary: "Media without the floor drew no Floor Revoke",
+    demands: "A user who sends media without permission gets Floor Revoke with cause 3.",
+    evidence: "Three seconds of RTP with no gap of a second, and no Floor Revoke.",
+    exceptions: "Clients also send RTP to keep a NAT open, so this is a note.",
+    media: Some(|scene, _| {
+        let (after, first) =
+            stray_for(scene, 3 * SECOND).filter(|_| scene.member.history().revoke.is_none())?;
+        let text = format!(
+            "{} sends media without the floor from frame {} on, and no Floor Revoke was captured",
+            scene.name(scene.who),
+            first.frame
+        );
+        Some(Verdict::server(after, text))
+    }),
+    ..NOTE
+};
+
+pub(super) const NONE: Rule = Rule {
+    name: "mcpt.media.none",
+    clause: "6.3.4.4.3",
+    summary: "A grant was followed by no media",
+    demands: "Nothing; a silent talk burst often means that the audio path is broken.",
+    evidence: "The burst lasts over a second, and the capture holds other RTP that SDP or a grant explains.",
+    exceptions: "A user may press the button and say nothing, so this is a note.",
+    on: On::types(&[Type::FLOOR_RELEASE, Type::FLOOR_IDLE]),
+    message: Some(none),
+    ..NOTE
+};
+
+fn none(view: &View<'_>) -> Option<Verdict> {
+    let talker = match view.call.talkers.all() {
+        [only] if view.facts.is(Type::FLOOR_IDLE) && view.reading.news == News::Fresh => only.who?,
+        _ => view.call.talkers.get(view.who).filter(|_| view.facts.is(Type::FLOOR_RELEASE))?.who?,
+    };
+    let member = view.state.member(talker);
+    let grant = member.grant.filter(|_| member.speech().burst.is_none())?.mark;
+    let held = view
+        .mark
+        .since(grant)
+        .filter(|&held| held > SECOND && view.directory.would_see_media(talker))?;
+    let text = format!(
+        "No RTP of {} was captured in the {} from the grant to frame {}",
+        view.name(talker),
+        millis(held),
+        view.mark.frame
+    );
+    Some(Verdict::new(if grant.is_message { grant } else { view.mark }, None, text))
+}

@@ -1,0 +1,41 @@
+//! What SIP does to the floor: a request and a grant in SDP (14.3.4, 14.3.5), and hanging up.
+
+use super::exchange::{Awaited, Exchange, RequestKind};
+use super::requests::take_floor;
+use super::step::Step;
+use super::store::Store;
+use crate::analysis::identify::ParticipantId;
+use crate::analysis::model::{Mark, Nanos, SECOND, Side};
+
+/// A BYE this soon after a request may be why it got no answer.
+const HANGING_UP: Nanos = 10 * SECOND;
+
+/// `now` is the time of the answer; a request's own mark is that of its INVITE.
+pub(super) fn apply(step: &mut Step<'_>, now: Nanos) {
+    let who = step.event.who;
+    // Floor control may have overtaken the answer.
+    if step.call().talkers.get(who).is_some() || step.call().queue.get(who).is_some() {
+        return;
+    }
+    if step.event.side == Side::Server {
+        return take_floor(step, true);
+    }
+    let request = Exchange {
+        last: now,
+        pre_emptive: true,
+        ..step.exchange(Awaited::Answer(RequestKind::Floor), false)
+    };
+    step.open(request);
+}
+
+/// Nothing is owed any longer. A request stays unanswered only if the server has since spoken to
+/// the user, or had long had time to.
+pub(super) fn hang_up(store: &mut Store, who: ParticipantId, bye: Mark) {
+    let told = store.members[who].told.map(|told| told.mark);
+    store.settle(who, |open| {
+        let ignored =
+            open.side == Side::Client && told.is_some_and(|told| told.at > open.last + SECOND);
+        bye.at.saturating_sub(open.last) <= HANGING_UP && !ignored
+    });
+    store.members[who].open.clear();
+}

@@ -1,0 +1,45 @@
+//! When a participant really spoke, from their RTP.
+
+use super::member::{Speech, Stray};
+use super::store::{Link, Store};
+use crate::analysis::identify::{CallId, ParticipantId};
+use crate::analysis::model::{Mark, SECOND};
+
+#[inline]
+pub(super) fn packet(store: &mut Store, who: ParticipantId, call: CallId, mark: Mark) {
+    let (call, member) = (&store.calls[call], &mut store.members[who]);
+    let (grant, after) = (member.grant, member.latest.or(call.latest_message));
+    let speech = member.speech.get_or_insert_default();
+    if call.talkers.get(who).is_none() {
+        let run = speech
+            .stray
+            .filter(|stray| mark.is_within(stray.last, SECOND) && stray.after.is_some());
+        speech.stray = call.talkers.is_known().then(|| Stray {
+            last: mark,
+            ..run.unwrap_or(Stray { first: mark, last: mark, after })
+        });
+        return;
+    }
+    let first = speech.burst.map(|(first, _)| first);
+    **speech = Speech { burst: Some((first.unwrap_or(mark), mark)), stray: None };
+    if let Some((grant, delay)) = grant
+        .filter(|_| first.is_none())
+        .and_then(|grant| Some((grant.mark, mark.since(grant.mark)?)))
+    {
+        store.link(grant, Link::FirstMedia(mark.frame, delay));
+    }
+}
+
+/// Shows on the Floor Release that ends a talk burst how its speech lay.
+pub(super) fn released(store: &mut Store, who: ParticipantId, release: Mark) {
+    let member = &mut store.members[who];
+    let Some((first, last)) = member.speech.as_mut().and_then(|speech| speech.burst.take()) else {
+        return;
+    };
+    let start = member.grant.and_then(|grant| first.since(grant.mark));
+    start.into_iter().for_each(|delay| store.link(release, Link::FirstMedia(first.frame, delay)));
+    release
+        .since(last)
+        .into_iter()
+        .for_each(|delay| store.link(release, Link::LastMedia(last.frame, delay)));
+}

@@ -1,0 +1,101 @@
+//! Finds SDP, XML and MIKEY in a body, however it is nested and packed.
+
+use std::io::Read;
+
+use flate2::read::{GzDecoder, ZlibDecoder};
+use memchr::memmem;
+
+use super::info::Info;
+use super::message::{Entity, Header, Message, parameter, split};
+use super::mikey::{self, KeyOffer};
+use super::sdp::Sdp;
+use crate::analysis::Limit;
+
+pub(super) const SIZE: Limit = Limit { what: "octets in a SIP message", most: 128 << 10 };
+const NESTING: Limit = Limit { what: "levels of nesting in a SIP body", most: 8 };
+const PARTS: Limit = Limit { what: "parts in a SIP body", most: 64 };
+
+#[derive(Default)]
+pub(super) struct Parts {
+    pub(super) sdp: Option<Sdp>,
+    pub(super) info: Info,
+    pub(super) keys: Vec<KeyOffer>,
+    pub(super) limit: Option<Limit>,
+    count: usize,
+    unpacked: usize,
+}
+
+impl Parts {
+    pub(super) fn of(entity: &Entity<'_>) -> Self {
+        let mut parts = Self::default();
+        parts.take(entity, 0);
+        parts
+    }
+
+    fn take(&mut self, entity: &Entity<'_>, depth: usize) {
+        let Some(body) = entity.rest.filter(|body| !body.is_empty()) else { return };
+        self.count += 1;
+        if let Some(limit) = [(depth, NESTING), (self.count, PARTS)]
+            .into_iter()
+            .find(|(now, limit)| *now > limit.most)
+        {
+            return self.limit = Some(limit.1);
+        }
+        let unpacked = self.unpack(entity.get(Header::ContentEncoding), body);
+        let body = unpacked.as_deref().unwrap_or(body);
+        let (kind, parameters) = split(entity.get(Header::ContentType), b';');
+        match &kind.to_ascii_lowercase()[..] {
+            kind if kind.starts_with(b"multipart/") => self.take_multipart(parameters, body, depth),
+            b"message/sip" => {
+                // A registration that the core passes on. Its SDP, if any, is another dialog's.
+                let own = self.sdp.take();
+                Message::read(body).iter().for_each(|inner| self.take(&inner.entity, depth + 1));
+                self.sdp = own;
+            }
+            b"application/mikey" => self.keys.extend(mikey::read(body)),
+            b"application/vnd.3gpp.mcptt-info+xml" | b"application/resource-lists+xml" => {
+                self.info.read(body)
+            }
+            kind if kind == b"application/sdp" || kind.is_empty() && body.starts_with(b"v=") => {
+                let mut sdp = Sdp::read(body);
+                self.keys.append(&mut sdp.keys);
+                self.sdp.get_or_insert(sdp);
+            }
+            _ => {}
+        }
+    }
+
+    /// What came out before any error.
+    fn unpack(&mut self, encoding: &[u8], body: &[u8]) -> Option<Vec<u8>> {
+        let decoder: Box<dyn Read> = match &encoding.to_ascii_lowercase()[..] {
+            b"gzip" | b"x-gzip" => Box::new(GzDecoder::new(body)),
+            b"deflate" => Box::new(ZlibDecoder::new(body)),
+            _ => return None,
+        };
+        let mut unpacked = Vec::new();
+        let _ = decoder
+            .take((SIZE.most + 1).saturating_sub(self.unpacked) as u64)
+            .read_to_end(&mut unpacked);
+        self.unpacked += unpacked.len();
+        self.limit = self.limit.or((self.unpacked > SIZE.most).then_some(SIZE));
+        Some(unpacked).filter(|unpacked| !unpacked.is_empty())
+    }
+
+    /// The last delimiter may be missing.
+    fn take_multipart(&mut self, parameters: &[u8], body: &[u8], depth: usize) {
+        let Some(boundary) = parameter(parameters, "boundary") else { return };
+        let delimiter = [b"--", boundary].concat();
+        let is_line = |&at: &usize| {
+            (at == 0 || body[at - 1] == b'\n')
+                && body.get(at + delimiter.len()).is_none_or(|&next| {
+                    next.is_ascii_whitespace() || body[at + delimiter.len()..].starts_with(b"--")
+                })
+        };
+        let mut start = None;
+        for at in memmem::find_iter(body, &delimiter).filter(is_line).chain([body.len()]) {
+            if let Some(part) = start.replace(at).map(|start| &body[start..at]) {
+                self.take(&Entity::read(split(part, b'\n').1), depth + 1);
+            }
+        }
+    }
+}

@@ -1,0 +1,182 @@
+//! The start line and the few headers that matter (RFC 3261 7).
+
+use memchr::{memchr, memchr_iter};
+
+const STARTS: [&str; 15] = [
+    "SIP/2.0 ",
+    "INVITE ",
+    "ACK ",
+    "BYE ",
+    "CANCEL ",
+    "REGISTER ",
+    "PUBLISH ",
+    "SUBSCRIBE ",
+    "NOTIFY ",
+    "MESSAGE ",
+    "REFER ",
+    "UPDATE ",
+    "PRACK ",
+    "INFO ",
+    "OPTIONS ",
+];
+
+/// Whether a message starts here, as far as the octets go.
+#[inline]
+pub(crate) fn starts_message(bytes: &[u8]) -> bool {
+    let bytes = bytes.trim_ascii_start();
+    bytes.first().is_some_and(u8::is_ascii_uppercase)
+        && STARTS.iter().any(|start| start.bytes().zip(bytes).all(|(due, &found)| due == found))
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Header {
+    CallId,
+    From,
+    To,
+    Contact,
+    Sequence,
+    ContentType,
+    ContentLength,
+    ContentEncoding,
+    ReferTo,
+    TargetDialog,
+}
+
+/// In the order of [`Header`], each with its compact form.
+const NAMES: [[&str; 2]; 10] = [
+    ["call-id", "i"],
+    ["from", "f"],
+    ["to", "t"],
+    ["contact", "m"],
+    ["cseq"; 2],
+    ["content-type", "c"],
+    ["content-length", "l"],
+    ["content-encoding", "e"],
+    ["refer-to", "r"],
+    ["target-dialog"; 2],
+];
+
+/// Headers and a body: of a message, or of a part of one. A folded value keeps its line breaks.
+#[derive(Default)]
+pub(super) struct Entity<'a> {
+    values: [&'a [u8]; NAMES.len()],
+    /// All that follows the headers; `None` if they do not end.
+    pub(super) rest: Option<&'a [u8]>,
+}
+
+impl<'a> Entity<'a> {
+    pub(super) fn read(bytes: &'a [u8]) -> Self {
+        let (mut entity, mut start) = (Self::default(), 0);
+        for end in memchr_iter(b'\n', bytes).map(|at| at + 1) {
+            let line = &bytes[start..end];
+            if matches!(line, b"\n" | b"\r\n") {
+                entity.rest = Some(&bytes[end..]);
+                break;
+            }
+            if matches!(bytes.get(end), Some(b' ' | b'\t')) {
+                continue;
+            }
+            start = end;
+            let Some((name, value)) =
+                memchr(b':', line).map(|at| (line[..at].trim_ascii(), &line[at + 1..]))
+            else {
+                continue;
+            };
+            let known = NAMES.iter().position(|forms| {
+                forms.iter().any(|form| name.eq_ignore_ascii_case(form.as_bytes()))
+            });
+            if let Some(at) = known.filter(|&at| entity.values[at].is_empty()) {
+                entity.values[at] = value.trim_ascii();
+            }
+        }
+        entity
+    }
+
+    /// Empty if there is none.
+    pub(super) fn get(&self, header: Header) -> &'a [u8] {
+        self.values[header as usize]
+    }
+
+    pub(super) fn length(&self) -> Option<usize> {
+        number(self.get(Header::ContentLength))
+    }
+
+    /// A value's URI, and the parameters that follow it.
+    pub(super) fn address(&self, header: Header) -> (&'a [u8], &'a [u8]) {
+        let mut value = self.get(header);
+        if let Some(name) = value.strip_prefix(b"\"") {
+            let mut escaped = false;
+            let end = name.iter().position(|&octet| {
+                let ends = octet == b'"' && !escaped;
+                escaped = octet == b'\\' && !escaped;
+                ends
+            });
+            value = &name[end.map_or(0, |end| end + 1)..];
+        }
+        match memchr(b'<', value).filter(|&open| !value[..open].contains(&b';')) {
+            Some(open) => split(&value[open + 1..], b'>'),
+            None => split(value, b';'),
+        }
+    }
+}
+
+/// What stands before the first `separator`, and what after.
+pub(super) fn split(text: &[u8], separator: u8) -> (&[u8], &[u8]) {
+    memchr(separator, text)
+        .map_or((text.trim_ascii(), &[]), |at| (text[..at].trim_ascii(), &text[at + 1..]))
+}
+
+pub(super) fn number<T: std::str::FromStr>(text: &[u8]) -> Option<T> {
+    str::from_utf8(text).ok()?.trim().parse().ok()
+}
+
+/// The value of a parameter, without its quotes; empty if it has none.
+pub(super) fn parameter<'a>(parameters: &'a [u8], name: &str) -> Option<&'a [u8]> {
+    let mut all = parameters.split(|&octet| octet == b';').map(|parameter| split(parameter, b'='));
+    let value = all.find(|(found, _)| found.eq_ignore_ascii_case(name.as_bytes()))?.1.trim_ascii();
+    Some(value.strip_prefix(b"\"").and_then(|inner| inner.strip_suffix(b"\"")).unwrap_or(value))
+}
+
+pub(super) struct Message<'a> {
+    /// `None` in a request.
+    pub(super) status: Option<u16>,
+    /// In a response, that of its request.
+    pub(super) method: &'a [u8],
+    pub(super) request_uri: &'a [u8],
+    pub(super) sequence: u32,
+    pub(super) entity: Entity<'a>,
+}
+
+impl<'a> Message<'a> {
+    pub(super) fn read(bytes: &'a [u8]) -> Option<Self> {
+        let (line, headers) =
+            starts_message(bytes).then(|| split(bytes.trim_ascii_start(), b'\n'))?;
+        let (first, rest) = split(line, b' ');
+        let (second, third) = split(rest, b' ');
+        let status = if first == b"SIP/2.0" {
+            Some(number(second)?)
+        } else {
+            third.ends_with(b"SIP/2.0").then_some(None)?
+        };
+        let entity = Entity::read(headers);
+        let (sequence, method) = split(entity.get(Header::Sequence), b' ');
+        let method = if status.is_some() { method.trim_ascii() } else { first };
+        Some(Self {
+            status,
+            method,
+            request_uri: second,
+            sequence: number(sequence).unwrap_or(0),
+            entity,
+        })
+    }
+
+    pub(super) fn tag(&self, header: Header) -> Option<&'a [u8]> {
+        parameter(self.entity.address(header).1, "tag")
+    }
+
+    /// The session identity, which the controlling function marks as a focus.
+    pub(super) fn focus(&self) -> Option<&'a [u8]> {
+        let (uri, parameters) = self.entity.address(Header::Contact);
+        parameter(parameters, "isfocus").or(parameter(uri, "isfocus")).map(|_| uri)
+    }
+}

@@ -1,0 +1,143 @@
+//! The media sections of SDP, and the parameters of floor control (TS 24.380 12.1, 14).
+
+use std::net::{IpAddr, SocketAddr};
+
+use super::mikey::{self, KeyOffer};
+use crate::analysis::End;
+
+/// No offer has more; the rest are not read.
+const MAX_SECTIONS: usize = 64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Media {
+    Audio,
+    Floor,
+    VideoControl,
+    Other,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Parameters {
+    pub(super) granted: bool,
+    pub(super) implicit_request: bool,
+    pub(super) audio_ssrc: Option<u32>,
+    floor_ssrc: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Section {
+    media: Media,
+    port: u16,
+    /// `None` for a host name.
+    address: Option<IpAddr>,
+    parameters: Parameters,
+}
+
+#[derive(Default)]
+pub(crate) struct Sdp {
+    pub(crate) sections: Vec<Section>,
+    pub(crate) keys: Vec<KeyOffer>,
+}
+
+/// Ports and multicast addresses may be followed by a slash and a count.
+fn before_slash<T: std::str::FromStr>(word: &str) -> Option<T> {
+    word.split('/').next()?.parse().ok()
+}
+
+impl Section {
+    fn read(line: &str, address: Option<IpAddr>) -> Self {
+        let mut words = line.split_ascii_whitespace();
+        let (kind, port) = (words.next(), words.next().and_then(before_slash).unwrap_or(0));
+        let has = |format: &str| words.clone().any(|word| word.eq_ignore_ascii_case(format));
+        let media = match kind {
+            Some("audio") => Media::Audio,
+            Some("application") if has("MCPTT") => Media::Floor,
+            Some("application") if has("MCVideo") => Media::VideoControl,
+            _ => Media::Other,
+        };
+        Self { media, port, address, parameters: Parameters::default() }
+    }
+
+    /// Implementations part the parameters with semicolons, colons or spaces.
+    fn take_parameters(&mut self, list: &str) {
+        for parameter in list.split([';', ':', ' ', ',']) {
+            let (name, value) = parameter.split_once('=').unwrap_or((parameter, ""));
+            match name {
+                "mc_granted" => self.parameters.granted = true,
+                "mc_implicit_request" => self.parameters.implicit_request = true,
+                "mc_ssrc" => self.parameters.audio_ssrc = value.parse().ok(),
+                "mc_floor_ssrc" => self.parameters.floor_ssrc = value.parse().ok(),
+                _ => {}
+            }
+        }
+    }
+
+    pub(crate) fn is_control(&self) -> bool {
+        matches!(self.media, Media::Floor | Media::VideoControl)
+    }
+
+    /// Where it says that it receives, and where it does if that is a name or lies behind a NAT.
+    pub(crate) fn endpoints(
+        &self,
+        sender: Option<IpAddr>,
+    ) -> impl Iterator<Item = SocketAddr> + use<> {
+        let port = self.port;
+        self.address
+            .into_iter()
+            .chain(sender)
+            .filter(move |_| port > 0)
+            .map(move |host| (host, port).into())
+    }
+}
+
+impl Sdp {
+    pub(crate) fn read(text: &[u8]) -> Self {
+        let (mut sdp, mut session, mut in_section) = (Self::default(), None, false);
+        for line in text
+            .split(|&octet| octet == b'\n')
+            .filter_map(|line| str::from_utf8(line.trim_ascii()).ok())
+        {
+            let is_full = sdp.sections.len() == MAX_SECTIONS;
+            let section = sdp.sections.last_mut().filter(|_| in_section);
+            match (line.split_at_checked(2), section) {
+                (Some(("v=", _)), _) => (session, in_section) = (None, false),
+                (Some(("m=", _)), _) if is_full => break,
+                (Some(("m=", rest)), _) => {
+                    sdp.sections.push(Section::read(rest, session));
+                    in_section = true;
+                }
+                (Some(("c=", rest)), section) => {
+                    let address = rest.split_ascii_whitespace().nth(2).and_then(before_slash);
+                    *section.map_or(&mut session, |section| &mut section.address) =
+                        address.filter(|address: &IpAddr| !address.is_unspecified());
+                }
+                (Some(("a=", rest)), section) => match (rest.split_once(':'), section) {
+                    (Some(("fmtp", list)), Some(section)) if section.media == Media::Floor => {
+                        section.take_parameters(list)
+                    }
+                    (Some(("key-mgmt", value)), _) => sdp.keys.extend(
+                        value.split_once(' ').and_then(|(_, data)| mikey::read(data.as_bytes())),
+                    ),
+                    _ => {}
+                },
+                _ => {}
+            }
+        }
+        sdp
+    }
+
+    /// `None` if there is no floor control.
+    pub(super) fn end(&self, host: IpAddr) -> Option<(End, Parameters)> {
+        let first =
+            |media| self.sections.iter().find(|section| section.media == media && section.port > 0);
+        let (floor, place) =
+            (first(Media::Floor)?, |section: &Section| section.endpoints(Some(host)).next());
+        let end = End {
+            floor: place(floor)?,
+            audio: first(Media::Audio).and_then(place),
+            host,
+            floor_ssrc: floor.parameters.floor_ssrc,
+        };
+        Some((end, floor.parameters))
+    }
+}

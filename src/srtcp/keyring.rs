@@ -1,0 +1,229 @@
+//! All keys of a capture. It remembers which opened each MKI, so a search is made once.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::key::Key;
+use super::secret::{Secret, Variant};
+use crate::maps::{Map, Recent};
+use crate::sip::mikey::KeyOffer;
+use crate::wire::srtcp::{Attempt, Missing, Opened};
+use crate::wire::{Datagram, KeyType};
+
+const KEPT: usize = 50_000;
+const GROUP_RANDS: usize = 16;
+/// After so many MKIs that no variant opened, only those that have worked are tried beside the standard.
+const FRUITLESS_SWEEPS: u32 = 64;
+
+/// A key, and how its derivation differs from the standard.
+type Found = Arc<(Key, Option<String>)>;
+
+#[derive(Debug, Default)]
+struct Memo {
+    /// Speech and video have a key each. The latest to fit is first.
+    keys: Vec<Found>,
+    /// Packets in a row that stayed shut, since this many offers were known.
+    failures: (u32, u32),
+}
+
+#[derive(Debug, Default)]
+struct Memory {
+    /// By MKI, or else by packet type and SSRC.
+    memos: Recent<(u8, u64), Memo, KEPT>,
+    odd_variants: Vec<Variant>,
+    fruitless_sweeps: u32,
+}
+
+#[derive(Debug, Default)]
+struct Shared(Mutex<Memory>);
+
+/// A copy starts afresh, as it is for another capture.
+impl Clone for Shared {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Keyring {
+    by_mki: Map<Vec<u8>, Vec<Key>>,
+    for_any_mki: Vec<Key>,
+    secrets: Vec<Secret>,
+    has_own_rand: bool,
+    offers: Recent<u32, KeyOffer, KEPT>,
+    /// Each member gets a GMK under an ID of their own, so its RAND cannot be looked up.
+    group_offers: Vec<KeyOffer>,
+    /// Counts the keys and offers, each of which is a reason to search again.
+    news: u32,
+    memory: Shared,
+}
+
+fn tail(bytes: &[u8], size: usize) -> &[u8] {
+    &bytes[bytes.len().saturating_sub(size)..]
+}
+
+fn key_id(mki: &[u8]) -> Option<u32> {
+    mki.first_chunk().copied().map(u32::from_be_bytes)
+}
+
+fn key_type(key_id: u32) -> KeyType {
+    KeyType((key_id >> 28) as u8)
+}
+
+impl Keyring {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.by_mki.is_empty() && self.for_any_mki.is_empty() && self.secrets.is_empty()
+    }
+
+    pub(crate) fn add_key(&mut self, key: Key) {
+        self.news += 1;
+        match key.mki() {
+            [] => self.for_any_mki.push(key),
+            mki => self.by_mki.entry(mki.to_vec()).or_default().push(key),
+        }
+    }
+
+    pub(crate) fn add_secret(&mut self, secret: Secret) {
+        (self.news, self.has_own_rand) =
+            (self.news + 1, self.has_own_rand || secret.rand.is_some());
+        self.secrets.push(secret);
+    }
+
+    pub(crate) fn add_offer(&mut self, offer: KeyOffer) {
+        if key_type(offer.key_id) == KeyType::GMK
+            && self.group_offers.iter().all(|old| old.rand != offer.rand)
+        {
+            self.group_offers.truncate(GROUP_RANDS - 1);
+            self.group_offers.insert(0, offer.clone());
+            self.news = self.news.wrapping_add(1);
+        }
+        self.offers.insert(offer.key_id, offer);
+    }
+
+    /// Whether an I_MESSAGE shows that the packet's key is a CSK, which protects no media.
+    pub(crate) fn is_signalling_key(&self, bytes: &[u8]) -> bool {
+        key_id(tail(bytes, 4))
+            .is_some_and(|id| key_type(id) == KeyType::CSK && self.offers.get(&id).is_some())
+    }
+
+    fn offers_for<'a>(
+        &'a self,
+        mki: &[u8],
+    ) -> impl Iterator<Item = &'a KeyOffer> + Clone + use<'a> {
+        let own = key_id(tail(mki, 4)).and_then(|id| self.offers.get(&id));
+        own.into_iter().chain(if mki.len() == 8 { &self.group_offers[..] } else { &[] })
+    }
+
+    /// The packet's MKI; empty if it has none, or if that cannot be told.
+    fn mki<'a>(&self, datagram: Datagram<'a>) -> &'a [u8] {
+        let bytes = datagram.as_bytes();
+        let located = datagram
+            .protected()
+            .and_then(|srtcp| srtcp.trailer)
+            .map(|trailer| &bytes[trailer.mki.range()]);
+        let offered = || Some(tail(bytes, 4)).filter(|mki| self.offers_for(mki).next().is_some());
+        located.or_else(offered).unwrap_or_default()
+    }
+
+    pub(crate) fn open(&self, datagram: Datagram<'_>) -> Attempt {
+        let (bytes, mki) = (datagram.as_bytes(), self.mki(datagram));
+        let opened = |key: &Key, oddity: &Option<String>| {
+            key.open(bytes).map(|(plain, trailer)| {
+                Attempt::Opened(Box::new(Opened { plain, trailer, oddity: oddity.clone() }))
+            })
+        };
+        let named =
+            [4, 8].into_iter().filter_map(|size| self.by_mki.get(tail(bytes, size))).flatten();
+        if let Some(opened) = named.clone().find_map(|key| opened(key, &None)) {
+            return opened;
+        }
+        let (mut by_mki, offers) =
+            (named.clone().next().is_some(), self.offers_for(mki).count() as u32);
+        if !(self.for_any_mki.is_empty() && self.secrets.is_empty()) && bytes.len() >= 8 {
+            let Memory { memos, odd_variants, fruitless_sweeps } =
+                &mut *self.memory.0.lock().unwrap_or_else(PoisonError::into_inner);
+            let (kind, mark) = if mki.is_empty() { (bytes[1], &bytes[4..8]) } else { (0, mki) };
+            let memo = memos.or_insert_with(
+                (kind, mark.iter().fold(0, |sum, &octet| sum << 8 | u64::from(octet))),
+                Memo::default,
+            );
+            let news = self.news.wrapping_add(offers);
+            let failures =
+                if memo.failures.1 == news { memo.failures.0.saturating_add(1) } else { 1 };
+            let mut known = memo
+                .keys
+                .iter()
+                .enumerate()
+                .find_map(|(at, found)| Some((at, opened(&found.0, &found.1)?)));
+            // A damaged packet must not shut out the rest, and searching ever more rarely stays cheap.
+            if known.is_none() && failures.is_power_of_two() {
+                let sweeps = failures <= 2 && *fruitless_sweeps < FRUITLESS_SWEEPS;
+                let found = self.search(bytes, mki, odd_variants, sweeps);
+                *fruitless_sweeps += u32::from(
+                    found.is_none()
+                        && failures == 2
+                        && (offers > 0 || self.has_own_rand && !mki.is_empty()),
+                );
+                known = found
+                    .as_ref()
+                    .and_then(|found| Some((memo.keys.len(), opened(&found.0, &found.1)?)));
+                memo.keys.extend(found);
+            }
+            memo.failures = (if known.is_some() { 0 } else { failures }, news);
+            if let Some((at, opened)) = known {
+                memo.keys[..=at].rotate_right(1);
+                return opened;
+            }
+            by_mki |= !mki.is_empty() && !memo.keys.is_empty();
+        }
+        match key_id(mki) {
+            _ if by_mki || !self.for_any_mki.is_empty() => Attempt::Failed { by_mki },
+            Some(id) if offers == 0 && !self.has_own_rand && !self.secrets.is_empty() => {
+                Attempt::Shut(Missing::Rand(id))
+            }
+            id => Attempt::Shut(Missing::Key(id)),
+        }
+    }
+
+    fn search(
+        &self,
+        bytes: &[u8],
+        mki: &[u8],
+        odd_variants: &mut Vec<Variant>,
+        sweeps: bool,
+    ) -> Option<Found> {
+        if let Some(key) = self.for_any_mki.iter().find(|key| key.open(bytes).is_some()) {
+            return Some(Arc::new((key.clone(), None)));
+        }
+        let (id, offers) = (key_id(mki)?, self.offers_for(mki));
+        let secrets =
+            self.secrets.iter().filter(|secret| secret.key_id.is_none_or(|own| own == id));
+        let attempt = |secret: &Secret, variant: Variant| {
+            let mut rands =
+                secret.rand.as_deref().into_iter().chain(offers.clone().map(|offer| &*offer.rand));
+            let key = rands.find_map(|rand| {
+                secret.derive(variant, mki, rand).filter(|key| key.open(bytes).is_some())
+            })?;
+            Some((variant, Arc::new((key, secret.oddity(variant)))))
+        };
+        let mapped =
+            offers.clone().filter_map(|offer| offer.session).map(Variant::of_session).take(1);
+        let likely = |secret: &Secret| {
+            let others = mapped.clone().chain(odd_variants.iter().copied());
+            secret.standard_variants().chain(others).find_map(|variant| attempt(secret, variant))
+        };
+        // The type in a key ID is only a hint.
+        let (same, other) = (
+            secrets.clone().filter(|secret| secret.kind == key_type(id)),
+            secrets.clone().filter(|secret| secret.kind != key_type(id)),
+        );
+        let sweep = || {
+            secrets
+                .filter(|_| sweeps)
+                .find_map(|secret| Variant::all().find_map(|variant| attempt(secret, variant)))
+        };
+        let (variant, found) = same.chain(other).find_map(likely).or_else(sweep)?;
+        odd_variants
+            .extend((found.1.is_some() && !odd_variants.contains(&variant)).then_some(variant));
+        Some(found)
+    }
+}

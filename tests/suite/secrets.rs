@@ -1,0 +1,221 @@
+//! Keys of TS 33.180. OpenSSL derives the master keys, and libsrtp2 protects with them.
+
+use std::fs;
+use std::process::Command;
+
+use mcpt::Trace;
+use mcpt::analysis::FindingKind;
+use mcpt::srtcp::{KeyError, Secret};
+use mcpt::trace::Options;
+
+use crate::srtcp::{protect_with, read};
+use crate::support::bytes::*;
+use crate::support::programs::{mcpt, stdout_of};
+use crate::support::scene::*;
+use crate::support::tshark::Tshark;
+
+const CSK: &str = "6d637074207465737420206373206b31";
+const OTHER: &str = "6d637074207465737420206373206b32";
+const RAND: &str = "6e6f7420736f2072616e646f6d2e2e2e";
+const ID: &str = "2000abcd";
+const TEK: &str = "2ad01c64";
+
+fn openssl(arguments: &[&str], input: &[u8]) -> String {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, input).unwrap();
+    stdout_of(Command::new("openssl").args(arguments).stdin(fs::File::open(&file).unwrap()))
+}
+
+fn protect(scene: &mut Scene, from: usize, key: &str, (constant, cs_id): (&str, u8), mki: &str) {
+    let mac = |data: &str| {
+        openssl(
+            &["dgst", "-sha256", "-r", "-mac", "HMAC", "-macopt", &format!("hexkey:{key}")],
+            &hex(data),
+        )[..64]
+            .to_owned()
+    };
+    let derive = |constant| {
+        let label = format!("{constant}{cs_id:02x}{}{RAND}", &mki[mki.len() - 8..]);
+        mac(&(mac(&label) + &label))
+    };
+    protect_with(
+        &mut scene.packets[from..],
+        "gcm",
+        &[&derive(constant)[..32], &derive("39a2c14b")[..24]].concat(),
+        mki,
+    );
+}
+
+/// A header with a GENERIC-ID map, a time, an identity, RAND, and the start of the rest.
+fn i_message(key_id: &str) -> Bytes {
+    hex(&format!(
+        "011a0501 {key_id} 0102 06 00 01 00 0000 04 {key_id}  0e00 e000000000000000  0b01010001 61  1a10 {RAND} 0401020000"
+    ))
+}
+
+fn sip(s: &mut Scene, content_type: &str, body: &[u8]) {
+    let head = format!("REGISTER sip:fire.example SIP/2.0\r\nContent-Type: {content_type}\r\n\r\n");
+    s.send(
+        (([10, 0, 0, 1], 5060).into(), ([192, 0, 2, 9], 5060).into()),
+        [head.as_bytes(), body].concat(),
+    );
+}
+
+fn registered(key_id: &str) -> Scene {
+    let mut s = Scene::default();
+    sip(&mut s, "application/mikey", &i_message(key_id));
+    s.talk(A, &[]);
+    s
+}
+
+fn with(kind: &str, key: &str, rand: &str) -> Options {
+    Options::new().secret(Secret::from_hex(kind, key, rand, "").unwrap())
+}
+
+fn said(trace: &Trace) -> (usize, Vec<String>) {
+    (trace.messages().count(), trace.findings().take(1).map(|found| found.text).collect())
+}
+
+#[test]
+fn each_kind_of_key_opens_its_packets() {
+    for (kind, cs_id, offered, mki) in [
+        ("csk", 6, ID, ID),
+        ("CSK", 8, ID, ID),
+        ("spk", 6, "1000abcd", "1000abcd"),
+        ("musik", 7, "6000abcd", "6000abcd"),
+        ("mscck", 2, "5000abcd", "5000abcd"),
+        ("gmk", 4, "00001111", "0000abcd00002222"),
+        ("pck", 1, "1000abcd", "1000abcd"),
+    ] {
+        let mut s = registered(offered);
+        protect(&mut s, 0, CSK, (TEK, cs_id), mki);
+        assert_eq!(said(&read(&s, with(kind, CSK, ""))), (2, vec![]), "{kind}");
+        s.packets.remove(0);
+        assert_eq!(said(&read(&s, with(kind, CSK, RAND))), (2, vec![]), "{kind}");
+    }
+}
+
+#[test]
+fn the_i_message_may_be_base64_and_stand_in_sdp_a_nested_message_or_connect() {
+    let text = openssl(&["base64", "-A"], &i_message(ID));
+    let carriers: [&dyn Fn(&mut Scene); 4] = [
+        &|s| {
+            sip(
+                s,
+                "multipart/mixed;boundary=b",
+                format!("--b\r\nContent-Type: application/mikey\r\n\r\n{text}\r\n--b--").as_bytes(),
+            )
+        },
+        &|s| sip(s, "application/sdp", format!("v=0\r\na=key-mgmt:mikey {text}\r\n").as_bytes()),
+        &|s| sip(s, "message/sip", &registered(ID).packets[0].payload),
+        &|s| {
+            _ = s.send_down(
+                B,
+                named_message("MCPC", 0, 9, &[field(1, "\x01sip:s"), field(192, &text)]),
+            )
+        },
+    ];
+    for (at, carrier) in carriers.iter().enumerate() {
+        let mut s = Scene::default();
+        carrier(&mut s);
+        s.talk(A, &[]);
+        protect(&mut s, 1, CSK, (TEK, 6), ID);
+        assert_eq!(
+            read(&s, with("csk", CSK, ""))
+                .messages()
+                .filter(|entry| entry.envelope.frame > 1)
+                .count(),
+            2,
+            "{at}"
+        );
+    }
+}
+
+#[test]
+fn a_variant_is_found_and_named() {
+    for (variant, text) in [
+        ((TEK, 0), "found CS-ID 0 and 0x2ad01c64"),
+        (("15798cef", 6), "found CS-ID 6 and 0x15798cef"),
+    ] {
+        let mut s = registered(ID);
+        protect(&mut s, 0, CSK, variant, ID);
+        let (messages, notes) = said(&read(&s, with("csk", CSK, "")));
+        assert!(messages == 2 && notes[0].ends_with(text), "{notes:?}");
+    }
+}
+
+#[test]
+fn a_shut_packet_says_what_is_missing() {
+    let mut s = registered(ID);
+    protect(&mut s, 0, CSK, (TEK, 6), ID);
+    assert!(
+        said(&read(&s, with("csk", OTHER, ""))).1[0].ends_with("no key for the key ID 2000abcd")
+    );
+    s.packets.remove(0);
+    let unregistered = read(&s, with("csk", CSK, "").floor_ports(50_001..=50_001));
+    assert!(said(&unregistered).1[0].contains("no RAND for the key ID 2000abcd: the registration"));
+}
+
+#[test]
+fn the_key_may_change_in_mid_call_among_a_thousand_and_a_damaged_packet_costs_only_itself() {
+    let mut s = registered(ID);
+    protect(&mut s, 0, CSK, (TEK, 6), ID);
+    sip(&mut s, "application/mikey", &i_message("2000ef01"));
+    (0..3).for_each(|_| _ = s.wait(100).idle(&[A], NORMAL));
+    protect(&mut s, 3, OTHER, (TEK, 6), "2000ef01");
+    s.packets[5].payload[14] ^= 1;
+    let keys = (0..1000).map(|number| format!("{number:032x}")).chain([CSK.into(), OTHER.into()]);
+    let trace = read(
+        &s,
+        keys.fold(Options::new(), |options, key| {
+            options.secret(Secret::from_hex("csk", &key, "", "").unwrap())
+        }),
+    );
+    assert_eq!(
+        (trace.messages().count(), crate::srtcp::findings(&trace)),
+        (4, vec![(6, FindingKind::AuthenticationFailed)])
+    );
+}
+
+#[test]
+fn a_bad_secret_is_refused_without_being_shown() {
+    let refusal =
+        |[kind, key, rand, id]: [&str; 4]| Secret::from_hex(kind, key, rand, id).unwrap_err();
+    assert_eq!(
+        [
+            ["tgk", CSK, "", ""],
+            ["csk", "00", "", ""],
+            ["csk", CSK, "00", ""],
+            ["csk", CSK, "", "00"]
+        ]
+        .map(refusal),
+        [KeyError::SecretKind, KeyError::Secret, KeyError::Rand, KeyError::KeyId]
+    );
+    assert!(!format!("{:?}", with("csk", CSK, RAND)).contains("109, 99"));
+}
+
+#[test]
+fn one_line_or_one_row_is_enough_for_the_command_and_tshark() {
+    let mut s = registered(ID);
+    protect(&mut s, 0, CSK, (TEK, 6), ID);
+    let (tshark, row) = (Tshark::reading(&s.pcap()), format!(r#""csk","{CSK}","","""#));
+    assert_eq!(
+        tshark.matching(
+            &["-2", "-o", &format!("uat:mcpt_secrets:{row}")],
+            "mcpt.response_in || mcpt.duration"
+        ),
+        [2, 3]
+    );
+    for line in [
+        format!("csk {CSK}"),
+        row,
+        format!("CSK: 0x{CSK}, {ID}"),
+        format!("csk\t{CSK}\t{RAND}\t{ID}"),
+    ] {
+        tshark.write("keys", line.as_bytes());
+        let out = stdout_of(
+            mcpt(["check", "--keys"]).args([tshark.path("keys"), tshark.path("in.pcap")]),
+        );
+        assert!(out.ends_with("2 messages, 0 errors, 0 warnings, 0 notes\n"), "{line}");
+    }
+}

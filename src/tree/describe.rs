@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use super::put;
-use crate::wire::{Field, Kind, Octets, Purpose, Text, Value};
+use crate::wire::{Field, Kind, Octets, Plain, Purpose, Text, Value};
 
 pub(super) fn joined<T>(
     out: &mut String,
@@ -69,7 +69,6 @@ pub(super) fn field(
 fn value(field: &Field<'_>, value: &Value<'_>, out: &mut String) {
     let cut = field.is_cut();
     match *value {
-        Value::Priority(priority) => put(out, priority),
         Value::Duration(seconds) => put(out, format_args!("{seconds} s")),
         Value::Deny { cause: code, phrase } => cause(out, code, phrase),
         Value::Revoke { cause: code, phrase } => cause(out, code, phrase),
@@ -77,9 +76,6 @@ fn value(field: &Field<'_>, value: &Value<'_>, out: &mut String) {
         Value::QueueInfo { position, priority } => {
             put(out, format_args!("{position}, priority {priority}"))
         }
-        Value::Permission(code) => put(out, code),
-        Value::QueueSize(number) | Value::Sequence(number) => put(out, number),
-        Value::Source(code) => put(out, code),
         Value::TrackInfo(track) => {
             if !track.participant_type.is_empty() {
                 put(out, format_args!("{}, ", track.participant_type.value));
@@ -90,8 +86,6 @@ fn value(field: &Field<'_>, value: &Value<'_>, out: &mut String) {
             });
         }
         Value::AckedType(acked) => put(out, acked),
-        Value::Indicator(bits) => put(out, bits),
-        Value::AudioSsrc(ssrc) => put(out, format_args!("{ssrc:#010x}")),
         Value::GrantedUsers(list) | Value::Aliases(list) | Value::QueuedUsers(list, _) => {
             listed(out, list, cut, |out, entry| text(out, entry.value));
         }
@@ -100,8 +94,6 @@ fn value(field: &Field<'_>, value: &Value<'_>, out: &mut String) {
         }
         Value::Location(location) => put(out, location),
         Value::Locations(list) => listed(out, list, cut, |out, location| put(out, location.value)),
-        Value::Purpose(code) => put(out, code),
-        Value::CancelResult(code) => put(out, code),
         Value::MediaFlow { resume } => out.push_str(if resume { "resume" } else { "stop" }),
         Value::MediaStreams { audio_line, control_line } => {
             put(
@@ -113,21 +105,18 @@ fn value(field: &Field<'_>, value: &Value<'_>, out: &mut String) {
             text(out, uri);
             put(out, format_args!(" ({session_type})"));
         }
-        Value::AnswerState(code) => put(out, code),
-        Value::ReasonCode(code) => put(out, code),
-        Value::ReasonCause(code) => put(out, code),
         Value::Subchannel(subchannel) => put(out, subchannel),
         Value::Tmgi(tmgi) => put(out, tmgi),
-        Value::Monitoring(code) | Value::CallOngoing(code) => put(out, code),
         Value::Status(code) => put(out, code),
-        Value::MbsSessionId(octets) => put(out, super::ItemValue::Bytes(octets)),
-        _ => match (value.as_text(), field.id().filter(|_| field.kind() == Kind::Unknown)) {
-            (Some((_, value)), _) => text(out, value),
+        Value::IMessage(octets) => put(out, Octets(octets.len())),
+        _ => match (value.as_plain(), field.id().filter(|_| field.kind() == Kind::Unknown)) {
+            (Some((_, Plain::Text(value))), _) => text(out, value),
+            (Some((_, plain)), _) => put(out, plain),
             _ if cut => put(out, format_args!("cut after {}", Octets(field.raw_value().len()))),
             (None, Some(id)) => {
                 put(out, format_args!("ID {id}, {}", Octets(field.raw_value().len())))
             }
-            (None, None) if matches!(field.kind(), Kind::Filler | Kind::IMessage) => {
+            (None, None) if field.kind() == Kind::Filler => {
                 put(out, Octets(field.raw_value().len()))
             }
             (None, None) => {

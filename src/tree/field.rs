@@ -1,7 +1,7 @@
 //! The description of one filter name.
 
 use crate::analysis::FindingKind;
-use crate::wire::Names;
+use crate::wire::{Kind, Names};
 
 /// The type of a field's values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,6 +65,10 @@ pub struct FieldInfo {
     pub(crate) built_in: bool,
     /// The index of the built-in field that takes the same value.
     pub(super) twin: Option<u16>,
+    /// The plain field whose value it shows.
+    pub(super) of: Option<Kind>,
+    /// Whether `mcpt.identity` matches it too.
+    pub(super) is_user: bool,
 }
 
 pub(super) const fn field(
@@ -86,6 +90,8 @@ pub(super) const fn field(
         hidden: false,
         built_in: false,
         twin: None,
+        of: None,
+        is_user: false,
     }
 }
 
@@ -149,6 +155,14 @@ impl FieldInfo {
 
     pub(super) const fn about(self, description: &'static str) -> Self {
         Self { description, ..self }
+    }
+
+    pub(super) const fn of(self, kind: Kind) -> Self {
+        Self { of: Some(kind), ..self }
+    }
+
+    pub(super) const fn user(self) -> Self {
+        Self { is_user: true, ..self }
     }
 
     pub(super) const fn names(self, names: Names) -> Self {

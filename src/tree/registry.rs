@@ -18,6 +18,7 @@ macro_rules! registry {
         }
 
         const FIELDS: &[FieldInfo] = &[$($info),*];
+        const IDS: &[F] = &[$(F::$id),*];
     };
 }
 
@@ -36,21 +37,21 @@ registry! {
     Surplus = field("mcpt.surplus", "Surplus", Bytes).about("Octets of the datagram that belong to no packet");
     Identity = field("mcpt.identity", "Identity", Text).hidden().about("Every user identity, whichever field holds it");
 
-    Priority = field("mcpt.priority", "Floor priority", U8).twin(F::OldPriority);
-    Duration = field("mcpt.duration", "Duration (s)", U16).twin(F::OldDuration);
+    Priority = field("mcpt.priority", "Floor priority", U8).of(Kind::Priority).twin(F::OldPriority);
+    Duration = field("mcpt.duration", "Duration (s)", U16).of(Kind::Duration).twin(F::OldDuration);
     DenyCause = field("mcpt.deny_cause", "Deny cause", U16).names(wire::DenyCause::NAMES).twin(F::OldDenyCause);
     RevokeCause = field("mcpt.revoke_cause", "Revoke cause", U16).names(wire::RevokeCause::NAMES).twin(F::OldRevokeCause);
     RejectCause = field("mcpt.reject_cause", "Reject cause", U16).about("Outside Floor Deny and Floor Revoke").twin(F::OldRejectCause);
     RejectPhrase = field("mcpt.reject_phrase", "Reject phrase", Text).twin(F::OldRejectPhrase);
     QueuePosition = field("mcpt.queue.position", "Queue position", U8).names(wire::QueuePosition::NAMES).twin(F::OldQueuePosition);
     QueuePriority = field("mcpt.queue.priority", "Queue priority", U8).twin(F::OldQueuePriority);
-    QueueSize = field("mcpt.queue.size", "Queue size", U16).twin(F::OldQueueSize);
-    GrantedParty = field("mcpt.granted_party", "Granted party", Text).twin(F::OldGrantedParty);
-    Permission = field("mcpt.permission", "Permission to request the floor", U16).names(wire::Permission::NAMES).twin(F::OldPermission);
-    UserId = field("mcpt.user_id", "User ID", Text).twin(F::OldUserId);
-    Sequence = field("mcpt.seq", "Sequence number", U16).twin(F::OldSequence);
-    QueuedUserId = field("mcpt.queued_user_id", "Queued user ID", Text).twin(F::OldQueuedUserId);
-    Source = field("mcpt.source", "Source", U16).names(wire::Source::NAMES).twin(F::OldSource);
+    QueueSize = field("mcpt.queue.size", "Queue size", U16).of(Kind::QueueSize).twin(F::OldQueueSize);
+    GrantedParty = field("mcpt.granted_party", "Granted party", Text).of(Kind::GrantedParty).user().twin(F::OldGrantedParty);
+    Permission = field("mcpt.permission", "Permission to request the floor", U16).of(Kind::Permission).names(wire::Permission::NAMES).twin(F::OldPermission);
+    UserId = field("mcpt.user_id", "User ID", Text).of(Kind::UserId).user().twin(F::OldUserId);
+    Sequence = field("mcpt.seq", "Sequence number", U16).of(Kind::Sequence).twin(F::OldSequence);
+    QueuedUserId = field("mcpt.queued_user_id", "Queued user ID", Text).of(Kind::QueuedUserId).user().twin(F::OldQueuedUserId);
+    Source = field("mcpt.source", "Source", U16).of(Kind::Source).names(wire::Source::NAMES).twin(F::OldSource);
     TrackQueueing = field("mcpt.track.queueing", "Queueing capability", U8).names(wire::Queueing::NAMES).twin(F::OldQueueing);
     TrackTypeLength = field("mcpt.track.participant_type_length", "Participant type length", U8).twin(F::OldTypeLength);
     TrackType = field("mcpt.track.participant_type", "Participant type", Text).twin(F::OldType);
@@ -66,11 +67,11 @@ registry! {
     DualFloor = field("mcpt.indicator.dual_floor", "Dual floor", Bool).bits(Bit::DUAL_FLOOR.0, 16);
     TemporaryGroup = field("mcpt.indicator.temporary_group", "Temporary group call", Bool).bits(Bit::TEMPORARY_GROUP.0, 16);
     MultiTalker = field("mcpt.indicator.multi_talker", "Multi-talker", Bool).bits(Bit::MULTI_TALKER.0, 16);
-    AudioSsrc = field("mcpt.audio_ssrc", "Audio SSRC", Hex(32)).twin(F::OldSsrc);
+    AudioSsrc = field("mcpt.audio_ssrc", "Audio SSRC", Hex(32)).of(Kind::AudioSsrc).twin(F::OldSsrc);
     Count = field("mcpt.list.count", "Count", U8).about("The number of entries that a list field promises");
     GrantedUser = field("mcpt.granted_user", "Granted user", Text).twin(F::OldUserId);
     GrantedSsrc = field("mcpt.granted_ssrc", "Granted SSRC", Hex(32)).twin(F::OldSsrc);
-    Alias = field("mcpt.alias", "Functional alias", Text).twin(F::OldAlias);
+    Alias = field("mcpt.alias", "Functional alias", Text).of(Kind::Alias).twin(F::OldAlias);
     LocationType = field("mcpt.location.type", "Location type", U8).names(wire::LocationType::NAMES).twin(F::OldLocationType);
     Mcc = field("mcpt.location.mcc", "Mobile country code", U16);
     Mnc = field("mcpt.location.mnc", "Mobile network code", U16);
@@ -81,25 +82,25 @@ registry! {
     Latitude = field("mcpt.location.latitude", "Latitude (degrees north)", Real);
     Longitude = field("mcpt.location.longitude", "Longitude (degrees east)", Real);
     Altitude = field("mcpt.location.altitude", "Altitude (m)", Signed);
-    Purpose = field("mcpt.cancel.purpose", "Purpose", U16).names(wire::Purpose::NAMES);
+    Purpose = field("mcpt.cancel.purpose", "Purpose", U16).of(Kind::Purpose).names(wire::Purpose::NAMES);
     CancelUser = field("mcpt.cancel.user", "User", Text).about("In a request, a user to remove; in a result, one not cancelled");
-    CancelResult = field("mcpt.cancel.result", "Result", U16).names(wire::CancelResult::NAMES);
-    Requester = field("mcpt.cancel.requester", "Requester", Text).about("Who asked for the cancellation").twin(F::OldUserId);
+    CancelResult = field("mcpt.cancel.result", "Result", U16).of(Kind::CancelResult).names(wire::CancelResult::NAMES);
+    Requester = field("mcpt.cancel.requester", "Requester", Text).of(Kind::Requester).user().about("Who asked for the cancellation").twin(F::OldUserId);
     MediaFlow = field("mcpt.media_flow", "Resume media", Bool).about("False asks to stop it");
-    RevokeUserId = field("mcpt.revoke_user_id", "User to revoke", Text);
+    RevokeUserId = field("mcpt.revoke_user_id", "User to revoke", Text).of(Kind::RevokeUserId).user();
 
-    GroupId = field("mcpt.group_id", "Group ID", Text).twin(F::OldGroupId);
+    GroupId = field("mcpt.group_id", "Group ID", Text).of(Kind::GroupId).twin(F::OldGroupId);
     PcAudioLine = field("mcpt.pc.audio_line", "Audio m-line", U8);
     PcControlLine = field("mcpt.pc.control_line", "Floor control m-line", U8).about("0 if there is no floor control");
     PcSessionType = field("mcpt.pc.session_type", "Session type", U8).names(wire::SessionType::NAMES);
     PcSession = field("mcpt.pc.session", "Session", Text);
-    PcWarning = field("mcpt.pc.warning", "Warning text", Text);
-    PcAnswerState = field("mcpt.pc.answer_state", "Answer state", U16).names(wire::AnswerState::NAMES);
-    PcInvitingUser = field("mcpt.pc.inviting_user", "Inviting user", Text);
-    PcInvitedUser = field("mcpt.pc.invited_user", "Invited user", Text);
-    PcReasonCode = field("mcpt.pc.reason_code", "Reason code", U16).names(wire::ReasonCode::NAMES);
-    PcReasonCause = field("mcpt.pc.reason_cause", "Reason cause", U16).names(wire::ReasonCause::NAMES);
-    PcIMessage = field("mcpt.pc.i_message", "PCK I_MESSAGE", Bytes).about("MIKEY-SAKKE, binary or base64");
+    PcWarning = field("mcpt.pc.warning", "Warning text", Text).of(Kind::Warning);
+    PcAnswerState = field("mcpt.pc.answer_state", "Answer state", U16).of(Kind::AnswerState).names(wire::AnswerState::NAMES);
+    PcInvitingUser = field("mcpt.pc.inviting_user", "Inviting user", Text).of(Kind::InvitingUser).user();
+    PcInvitedUser = field("mcpt.pc.invited_user", "Invited user", Text).of(Kind::InvitedUser).user();
+    PcReasonCode = field("mcpt.pc.reason_code", "Reason code", U16).of(Kind::ReasonCode).names(wire::ReasonCode::NAMES);
+    PcReasonCause = field("mcpt.pc.reason_cause", "Reason cause", U16).of(Kind::ReasonCause).names(wire::ReasonCause::NAMES);
+    PcIMessage = field("mcpt.pc.i_message", "PCK I_MESSAGE", Bytes).of(Kind::IMessage).about("MIKEY-SAKKE, binary or base64");
     AudioLine = field("mcpt.mbms.audio_line", "Audio m-line", U8).bits(0xf0, 8).twin(F::OldAudioLine);
     FloorLine = field("mcpt.mbms.floor_line", "Floor control m-line", U8).bits(0x0f, 8).twin(F::OldFloorLine);
     IpVersion = field("mcpt.mbms.ip_version", "IP version", U8).bits(0xf0, 8).names(&[(0, "IPv4"), (1, "IPv6")]).twin(F::OldIpVersion);
@@ -112,13 +113,13 @@ registry! {
     ServiceId = field("mcpt.mbms.service_id", "MBMS service ID", Hex(24));
     TmgiMcc = field("mcpt.mbms.mcc", "Mobile country code", U16);
     TmgiMnc = field("mcpt.mbms.mnc", "Mobile network code", U16);
-    Monitoring = field("mcpt.mbms.monitoring", "Monitoring active", U8).names(wire::Switch::NAMES);
-    MbsSessionId = field("mcpt.mbms.session_id", "MBS session ID", Bytes);
+    Monitoring = field("mcpt.mbms.monitoring", "Monitoring active", U8).of(Kind::Monitoring).names(wire::Switch::NAMES);
+    MbsSessionId = field("mcpt.mbms.session_id", "MBS session ID", Bytes).of(Kind::MbsSessionId);
     Status = field("mcpt.mbms.status", "Group status", U16).names(wire::GroupStatus::NAMES);
-    StatusUser = field("mcpt.mbms.status_user", "User who changed the status", Text);
-    CallOngoing = field("mcpt.mbms.call_ongoing", "Group call ongoing", U8).names(wire::Switch::NAMES);
-    BroadcastAlias = field("mcpt.mbms.broadcast_alias", "Group broadcast alias", Text);
-    RegroupAlias = field("mcpt.mbms.regroup_alias", "Group regroup alias", Text);
+    StatusUser = field("mcpt.mbms.status_user", "User who changed the status", Text).of(Kind::StatusUser).user();
+    CallOngoing = field("mcpt.mbms.call_ongoing", "Group call ongoing", U8).of(Kind::CallOngoing).names(wire::Switch::NAMES);
+    BroadcastAlias = field("mcpt.mbms.broadcast_alias", "Group broadcast alias", Text).of(Kind::BroadcastAlias);
+    RegroupAlias = field("mcpt.mbms.regroup_alias", "Group regroup alias", Text).of(Kind::RegroupAlias);
 
     Srtcp = field("mcpt.srtcp", "SRTCP", Group);
     Ciphertext = field("mcpt.srtcp.data", "Encrypted data", Bytes);
@@ -266,6 +267,25 @@ pub(crate) static REGISTRY: [FieldInfo; COUNT] = {
     }
     all
 };
+
+/// The row of each plain field. Where several show one kind, it is the first from `start` on.
+pub(super) const fn rows_from(start: F) -> [F; Kind::ALL.len()] {
+    let mut rows = [F::FieldValue; Kind::ALL.len()];
+    let mut step = FIELDS.len();
+    while step > 0 {
+        step -= 1;
+        let index = (start as usize + step) % FIELDS.len();
+        if let Some(kind) = FIELDS[index].of {
+            rows[kind as usize] = IDS[index];
+        }
+    }
+    rows
+}
+
+#[inline]
+pub(super) fn row_of(kind: Kind) -> F {
+    (const { &rows_from(F::Message) })[kind as usize]
+}
 
 pub(super) const fn index_of(kind: FindingKind) -> usize {
     FIRST_FINDING + kind as usize

@@ -1,9 +1,12 @@
 //! The items beneath a field's line.
 
 use super::item::Stored;
-use super::registry::{F, REGISTRY};
+use super::registry::{F, REGISTRY, row_of};
 use super::{Tree, put};
-use crate::wire::{Field, Kind, List, Location, Plmn, Span, Subchannel, Text, TrackInfo, Value};
+use crate::wire::{
+    Field, Indicator, Kind, List, Location, Plain, Plmn, Span, Subchannel, Switch, Text, TrackInfo,
+    Value,
+};
 
 const INDICATOR_BITS: [F; 9] = [
     F::Normal,
@@ -27,8 +30,6 @@ impl Tree {
         let (span, raw) = (field.value_span(), field.raw_value());
         let (first, second) = (span.part(0, 1), span.part(1, 1));
         match *value {
-            Value::Priority(priority) => self.number(F::Priority, first, priority),
-            Value::Duration(seconds) => self.number(F::Duration, span, seconds),
             Value::Deny { cause, phrase } => self.reject(F::DenyCause, span, cause.0, phrase),
             Value::Revoke { cause, phrase } => self.reject(F::RevokeCause, span, cause.0, phrase),
             Value::Reject { cause, phrase } => self.reject(F::RejectCause, span, cause, phrase),
@@ -36,14 +37,6 @@ impl Tree {
                 self.number(F::QueuePosition, first, position.0);
                 self.number(F::QueuePriority, second, priority);
             }
-            Value::GrantedParty(user) => self.user(F::GrantedParty, span, user),
-            Value::Permission(code) => self.number(F::Permission, span, code.0),
-            Value::UserId(user) => self.user(F::UserId, span, user),
-            Value::Requester(user) => self.user(F::Requester, span, user),
-            Value::QueueSize(size) => self.number(F::QueueSize, span, size),
-            Value::Sequence(number) => self.number(F::Sequence, span, number),
-            Value::QueuedUserId(user) => self.user(F::QueuedUserId, span, user),
-            Value::Source(code) => self.number(F::Source, span, code.0),
             Value::TrackInfo(track) => self.track(field, track),
             Value::AckedType(acked) => {
                 self.number(F::AckedType, first, acked.code());
@@ -57,7 +50,6 @@ impl Tree {
                     }
                 });
             }
-            Value::AudioSsrc(ssrc) => self.number(F::AudioSsrc, span.part(0, 4), ssrc),
             Value::GrantedUsers(users) => {
                 self.texts(F::GrantedUser, first, users, Some((F::OldUserCount, F::OldUserLength)))
             }
@@ -65,7 +57,6 @@ impl Tree {
                 self.count(first, ssrcs.promised(), Some(F::OldSsrcCount));
                 ssrcs.for_each(|ssrc| self.number(F::GrantedSsrc, ssrc.span, ssrc.value));
             }
-            Value::Alias(alias) => self.packet_text(F::Alias, span, alias),
             Value::Aliases(aliases) => {
                 self.texts(F::Alias, first, aliases, Some((F::OldAliasCount, F::OldAliasLength)))
             }
@@ -74,11 +65,8 @@ impl Tree {
                 self.count(first, locations.promised(), Some(F::OldLocationCount));
                 locations.for_each(|entry| self.location(field, entry.span, entry.value));
             }
-            Value::Purpose(code) => self.number(F::Purpose, span, code.0),
             Value::QueuedUsers(users, _) => self.texts(F::CancelUser, first, users, None),
-            Value::CancelResult(code) => self.number(F::CancelResult, span, code.0),
             Value::MediaFlow { resume } => self.number(F::MediaFlow, first, resume),
-            Value::RevokeUserId(user) => self.user(F::RevokeUserId, span, user),
             Value::MediaStreams { audio_line, control_line } => {
                 self.number(F::PcAudioLine, first, audio_line);
                 self.number(F::PcControlLine, second, control_line);
@@ -87,14 +75,6 @@ impl Tree {
                 self.number(F::PcSessionType, first, session_type.0);
                 self.packet_text(F::PcSession, span.after(1), uri);
             }
-            Value::Warning(text) => self.packet_text(F::PcWarning, span, text),
-            Value::GroupId(group) => self.packet_text(F::GroupId, span, group),
-            Value::AnswerState(code) => self.number(F::PcAnswerState, span, code.0),
-            Value::InvitingUser(user) => self.user(F::PcInvitingUser, span, user),
-            Value::ReasonCode(code) => self.number(F::PcReasonCode, span, code.0),
-            Value::ReasonCause(code) => self.number(F::PcReasonCause, span, code.0),
-            Value::InvitedUser(user) => self.user(F::PcInvitedUser, span, user),
-            Value::IMessage(octets) => self.octets(F::PcIMessage, span, octets),
             Value::Subchannel(subchannel) => self.subchannel(field, subchannel),
             Value::Tmgi(tmgi) => {
                 self.octets(F::Tmgi, span, raw);
@@ -108,16 +88,10 @@ impl Tree {
                     );
                 });
             }
-            Value::Monitoring(code) => self.number(F::Monitoring, first, code.0),
-            Value::MbsSessionId(octets) => self.octets(F::MbsSessionId, span, octets),
             Value::Status(code) => {
                 self.number(F::Status, span.part(0, 2), code.0);
                 self.octets(F::FieldValue, span.after(2), &raw[2..]);
             }
-            Value::StatusUser(user) => self.user(F::StatusUser, span, user),
-            Value::CallOngoing(code) => self.number(F::CallOngoing, first, code.0),
-            Value::BroadcastAlias(alias) => self.packet_text(F::BroadcastAlias, span, alias),
-            Value::RegroupAlias(alias) => self.packet_text(F::RegroupAlias, span, alias),
             Value::Raw(octets) if field.kind() == Kind::Filler => {
                 self.octets(F::Padding, span, octets)
             }
@@ -127,6 +101,28 @@ impl Tree {
                     self.octets(F::OldFieldValue, span, octets);
                 }
             }
+            _ => value
+                .as_plain()
+                .into_iter()
+                .for_each(|(kind, plain)| self.plain(row_of(kind), span, plain)),
+        }
+    }
+
+    #[inline]
+    pub(super) fn plain(&mut self, row: F, span: Span, plain: Plain<'_>) {
+        match plain {
+            Plain::Text(user) if REGISTRY[row as usize].is_user => self.user(row, span, user),
+            Plain::Text(text) => self.packet_text(row, span, text),
+            Plain::Octets(octets) => self.octets(row, span, octets),
+            Plain::Octet(octet) | Plain::Switch(Switch(octet)) => {
+                self.number(row, span.part(0, 1), octet)
+            }
+            Plain::Number(number)
+            | Plain::Code(number, _)
+            | Plain::Indicator(Indicator(number)) => self.number(row, span, number),
+            Plain::Flag(set) => self.number(row, span, set),
+            Plain::Ssrc(ssrc) => self.number(row, span.part(0, 4), ssrc),
+            Plain::Name(name) => self.packet_text(row, span.part(0, 4), name[..].into()),
         }
     }
 

@@ -8,8 +8,8 @@ use super::field::Extent;
 use super::layout::{Form, SsrcForm};
 use super::list::Entry;
 use super::{
-    Diagnostic, Field, Indicator, Kind, List, ListForm, Location, Plmn, Protocol, RevokeCause,
-    Span, Text, TrackForm, TrackInfo, Value, all_zero, only_padding, text,
+    Diagnostic, Field, Indicator, Kind, List, ListForm, Location, Plain, Plmn, Protocol,
+    RevokeCause, Span, Text, TrackForm, TrackInfo, Value, all_zero, only_padding, text,
 };
 
 impl Field<'_> {
@@ -114,14 +114,6 @@ impl<R: FnMut(Diagnostic)> Check<'_, R> {
                 self.text(phrase, span.after(2));
             }
             Value::Reject { phrase, .. } => self.text(phrase, span.after(2)),
-            Value::Permission(code) => self.defined(code.name(), code.0),
-            Value::Source(code) => self.defined(code.name(), code.0),
-            Value::Purpose(code) => self.defined(code.name(), code.0),
-            Value::CancelResult(code) => self.defined(code.name(), code.0),
-            Value::AnswerState(code) => self.defined(code.name(), code.0),
-            Value::ReasonCode(code) => self.defined(code.name(), code.0),
-            Value::ReasonCause(code) => self.defined(code.name(), code.0),
-            Value::Monitoring(code) | Value::CallOngoing(code) => self.defined(code.name(), code.0),
             Value::Status(code) => {
                 self.defined(code.name(), code.0);
                 if raw.len() > 2 {
@@ -138,12 +130,6 @@ impl<R: FnMut(Diagnostic)> Check<'_, R> {
                 if raw[0] & 0x10 != 0 {
                     self.say(Nonstandard, "the subtype without its ack bit", "the bit set");
                 }
-            }
-            Value::Indicator(bits) if bits.intersects(Indicator::RESERVED) => {
-                self.say(ReservedValue, "bits J to P clear", format_args!("{:#06x}", bits.0));
-            }
-            Value::AudioSsrc(_) if raw.len() == 4 && self.field.form == Form::Usual => {
-                self.say(Nonstandard, "length 6", "length 4, which leaves out the spare octets");
             }
             Value::MediaFlow { resume } if !matches!(raw, [0 | 0x80, 0]) => {
                 let (kind, meaning) = match resume && raw[0] < 0x80 {
@@ -174,11 +160,28 @@ impl<R: FnMut(Diagnostic)> Check<'_, R> {
                 }
             }
             Value::Tmgi(tmgi) => self.plmn(tmgi.plmn),
-            _ => match value.as_text() {
-                Some(_) if raw.is_empty() => self.say(Nonstandard, "text", "an empty value"),
-                Some((_, text)) => self.text(text, span),
-                None => {}
-            },
+            _ => value.as_plain().into_iter().for_each(|(_, plain)| self.plain(plain)),
+        }
+    }
+
+    fn plain(&mut self, plain: Plain<'_>) {
+        let field = self.field;
+        match plain {
+            Plain::Text(_) if field.raw.is_empty() => {
+                self.say(Nonstandard, "text", "an empty value")
+            }
+            Plain::Text(text) => self.text(text, field.value_span()),
+            Plain::Code(number, name) => self.defined(name, number),
+            Plain::Switch(switch) => self.defined(switch.name(), switch.0),
+            Plain::Indicator(bits) if bits.intersects(Indicator::RESERVED) => {
+                self.say(ReservedValue, "bits J to P clear", format_args!("{:#06x}", bits.0));
+            }
+            Plain::Ssrc(_) | Plain::Name(_)
+                if field.raw.len() == 4 && field.form == Form::Usual =>
+            {
+                self.say(Nonstandard, "length 6", "length 4, which leaves out the spare octets");
+            }
+            _ => {}
         }
     }
 

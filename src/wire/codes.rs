@@ -7,6 +7,14 @@ use std::ops::BitOr;
 pub(crate) type Names = &'static [(u32, &'static str)];
 
 macro_rules! code {
+    ($(#[$doc:meta])* plain $name:ident { $($constants:tt)* }) => {
+        $crate::wire::codes::code! { $(#[$doc])* pub $name(u16) { $($constants)* } }
+
+        $crate::wire::plain::shapes! {
+            $name, 2..=2, nom::Parser::map(nom::number::complete::be_u16, $name),
+            |code: $name| $crate::wire::Plain::Code(code.0, code.name());
+        }
+    };
     ($(#[$doc:meta])* $vis:vis $name:ident($int:ty) { $($constant:ident = $value:literal, $text:literal;)* }) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -68,7 +76,7 @@ code! {
 
 code! {
     /// Whether listeners may request the floor (8.2.3.7).
-    pub Permission(u16) {
+    plain Permission {
         NOT_ALLOWED = 0, "not allowed";
         ALLOWED = 1, "allowed";
     }
@@ -76,7 +84,7 @@ code! {
 
 code! {
     /// Who sent a Floor Ack (8.2.3.12).
-    pub Source(u16) {
+    plain Source {
         PARTICIPANT = 0, "floor participant";
         PARTICIPATING_FUNCTION = 1, "participating function";
         CONTROLLING_FUNCTION = 2, "controlling function";
@@ -94,7 +102,7 @@ code! {
 
 code! {
     /// What a Queued Floor Requests message is for (8.2.3.23).
-    pub Purpose(u16) {
+    plain Purpose {
         REQUEST = 0, "Cancel Request";
         RESULT = 1, "Cancel Result";
         NOTIFICATION = 2, "Cancel Notification";
@@ -103,7 +111,7 @@ code! {
 
 code! {
     /// The server's answer to a cancel request (8.2.3.25). A packet does not reveal its release.
-    pub CancelResult(u16) {
+    plain CancelResult {
         SUCCESS = 0, "success";
         NOT_AUTHORISED = 1, "not authorised";
         QUEUE_EMPTY = 2, "queue empty";
@@ -126,7 +134,7 @@ code! {
 
 code! {
     /// Whether the called side has answered (8.3.3).
-    pub AnswerState(u16) {
+    plain AnswerState {
         UNCONFIRMED = 0, "unconfirmed";
         CONFIRMED = 1, "confirmed";
     }
@@ -134,7 +142,7 @@ code! {
 
 code! {
     /// The client's answer in an MCPC Acknowledge (8.3.3).
-    pub ReasonCode(u16) {
+    plain ReasonCode {
         ACCEPTED = 0, "accepted";
         BUSY = 1, "busy";
         NOT_ACCEPTED = 2, "not accepted";
@@ -146,7 +154,7 @@ code! {
 
 code! {
     /// Why an MCPC Disconnect was sent (8.3.3).
-    pub ReasonCause(u16) {
+    plain ReasonCause {
         BUSY = 0, "busy";
         AUTHENTICATION_FAILED = 1, "I_MESSAGE authentication failed";
         INTEGRITY_FAILED = 2, "integrity check failed";

@@ -111,17 +111,16 @@ impl Builder {
     pub fn field(self, value: Value<'_>) -> Self {
         let protocol = self.message_type.protocol();
         let invalid = EncodeError::InvalidValue;
-        if let Some((kind, text)) = value.as_text() {
-            return self.octets(kind, &[text.as_bytes()]);
-        }
-        if let Some((kind, number)) = value.as_number() {
-            return self.octets(kind, &[&number.to_be_bytes()]);
+        if let Some((kind, plain)) = value.as_plain() {
+            return self.put(kind, 1, |out| {
+                plain.put(out);
+                Ok(())
+            });
         }
         let reject = |this: Self, cause: u16, phrase: Text<'_>| {
             this.octets(Kind::RejectCause, &[&cause.to_be_bytes(), phrase.as_bytes()])
         };
         match value {
-            Value::Priority(priority) => self.octets(Kind::Priority, &[&[priority, 0]]),
             Value::Deny { cause, phrase } => reject(self, cause.0, phrase),
             Value::Revoke { cause, phrase } => reject(self, cause.0, phrase),
             Value::Reject { cause, phrase } => reject(self, cause, phrase),
@@ -136,7 +135,6 @@ impl Builder {
                 self.octets(Kind::AckedType, &[&[acked.code(), 0]])
             }
             Value::AckedType(_) => self.note(Err(invalid("acknowledged message type"))),
-            Value::AudioSsrc(ssrc) => self.octets(Kind::AudioSsrc, &[&ssrc.to_be_bytes(), &[0, 0]]),
             Value::GrantedUsers(list) => self.granted_users(list.map(|entry| entry.value)),
             Value::GrantedSsrcs(list) => self.granted_ssrcs(list.map(|entry| entry.value)),
             Value::Aliases(list) => self.aliases(list.map(|entry| entry.value)),
@@ -156,14 +154,11 @@ impl Builder {
             Value::Session { session_type, uri } => {
                 self.octets(Kind::Session, &[&[session_type.0], uri.as_bytes()])
             }
-            Value::IMessage(bytes) => self.octets(Kind::IMessage, &[bytes]),
             Value::Subchannel(subchannel) => {
                 self.put(Kind::Subchannel, 1, |out| subchannel.put(protocol, out).map_err(invalid))
             }
+            Value::Status(status) => self.octets(Kind::Status, &[&status.0.to_be_bytes()]),
             Value::Tmgi(tmgi) => self.put(Kind::Tmgi, 1, |out| tmgi.put(out).map_err(invalid)),
-            Value::Monitoring(switch) => self.octets(Kind::Monitoring, &[&[switch.0]]),
-            Value::CallOngoing(switch) => self.octets(Kind::CallOngoing, &[&[switch.0]]),
-            Value::MbsSessionId(bytes) => self.octets(Kind::MbsSessionId, &[bytes]),
             _ => self.note(Err(invalid("raw value without its ID"))),
         }
     }

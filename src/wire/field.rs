@@ -3,9 +3,9 @@
 use nom::Parser;
 use nom::number::complete::be_u8;
 
-use super::kind::{Kind, Table};
+use super::kind::Table;
 use super::layout::{Form, Layout, SsrcForm, head, reads_as_fields};
-use super::{ListForm, MessageType, Protocol, Span, TrackForm, all_zero, list, pad4, track};
+use super::{Kind, ListForm, MessageType, Protocol, Span, TrackForm, all_zero, list, pad4, track};
 
 const BEFORE_QUEUE_ENTRY: u64 = Kind::set(&[Kind::QueueSize, Kind::QueueInfo]);
 

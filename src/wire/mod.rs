@@ -17,6 +17,8 @@ mod mbms;
 mod message;
 mod message_type;
 mod owned;
+mod plain;
+mod read;
 mod rtcp;
 mod span;
 pub(crate) mod srtcp;
@@ -47,8 +49,9 @@ pub use value::Value;
 pub(crate) use codes::{KeyType, Names};
 pub(crate) use datagram::{Packet, starts_with_message};
 pub(crate) use diagnostic::Octets;
-pub(crate) use kind::Kind;
 pub(crate) use location::LocationType;
+pub(crate) use plain::Plain;
+pub(crate) use value::Kind;
 
 /// Parsers only accept or refuse; `check` says why, and only for callers who ask.
 type Parsed<'a, T> = nom::IResult<&'a [u8], T, ()>;

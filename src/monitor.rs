@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::analysis::{Analysis, Envelope};
 use crate::detect::{Content, Detector};
-use crate::sip::sdp::Sdp;
+use crate::sip::sdp::{Control, Sdp};
 use crate::sip::{self, Follower, Learnt, mikey};
 use crate::wire::{Datagram, Message, MessageType, Value};
 
@@ -42,7 +42,9 @@ impl Monitor {
         datagram: Datagram<'_>,
         declared: bool,
     ) -> Option<Content> {
-        self.detector.inspect(datagram, || declared || self.detector.knows(envelope))
+        self.detector.inspect(datagram, || {
+            self.detector.knows(envelope).or(declared.then_some(Control::Floor))
+        })
     }
 
     #[inline]
@@ -98,7 +100,7 @@ impl Monitor {
         self.advance(envelope.time);
         let Self { detector, analysis, sip } = self;
         let learn = &mut |learnt| match learnt {
-            Learnt::Endpoint(endpoint, is_control) => detector.announce(endpoint, is_control),
+            Learnt::Endpoint(endpoint, control) => detector.announce(endpoint, control),
             Learnt::Key(offer) => detector.take_offer(offer),
             Learnt::Signal(signal) => {
                 analysis.iter_mut().for_each(|analysis| analysis.observe_signal(envelope, &signal))
@@ -115,9 +117,7 @@ impl Monitor {
     pub(crate) fn description(&mut self, text: &[u8]) {
         let Sdp { sections, keys } = Sdp::read(text);
         for section in sections {
-            section
-                .endpoints(None)
-                .for_each(|end| self.detector.announce(end, section.is_control()));
+            section.endpoints(None).for_each(|end| self.detector.announce(end, section.control()));
         }
         keys.into_iter().for_each(|offer| self.detector.take_offer(offer));
     }

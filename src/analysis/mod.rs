@@ -38,17 +38,18 @@ pub(crate) use identify::session_key;
 pub(crate) use model::{Agreement, End, Limit, Naming, Signal};
 pub(crate) use rules::Quota;
 
-use crate::wire::Datagram;
+use crate::wire::{Datagram, Message};
 use identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
 use model::{Clock, Facts, Mark};
 use record::Ledger;
 use rules::{Packet, Scene, View};
-use state::{Effect, State};
+use state::{Effect, Pairing, State, VideoFlows};
 
 /// The state of one capture. Feed it datagrams in capture order, then ask about any frame.
 #[derive(Debug, Default)]
 pub struct Analysis {
     known: Known,
+    video: VideoFlows,
     ledger: Ledger,
     limits_reported: Vec<Limit>,
     /// Those that were reached between messages, and wait for the next to be shown on.
@@ -99,6 +100,10 @@ impl Analysis {
         for message in datagram.messages() {
             let mark =
                 self.known.clock.mark(self.ledger.open(envelope.frame, print), envelope.frame);
+            if message.message_type().protocol().is_video() {
+                self.pair_video(envelope, &message, mark);
+                continue;
+            }
             let (facts, known) = (Facts::read(&message), &mut self.known);
             let event = known.directory.place(&known.timers, envelope, &facts, mark);
             self.follow_changes(mark);
@@ -239,6 +244,23 @@ impl Analysis {
             (_, Some(first)) => self.ledger.relay(mark, first, false),
             _ => {}
         }
+    }
+
+    /// MCVideo is only linked; it has no legs, and no rule sees it.
+    fn pair_video(&mut self, envelope: &Envelope, message: &Message<'_>, mark: Mark) {
+        let mut limits = Vec::new();
+        self.video.pair(
+            &self.known.timers,
+            envelope,
+            message,
+            mark,
+            &mut |pairing| match pairing {
+                Pairing::Link(on, link) => self.ledger.link(on, link),
+                Pairing::DuplicateOf(first) => self.ledger.duplicate(mark, first),
+                Pairing::Limit(limit) => limits.push(limit),
+            },
+        );
+        limits.into_iter().for_each(|limit| self.report_limit(mark, limit));
     }
 
     /// Passes on what the first stage has found out.

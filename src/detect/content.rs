@@ -9,8 +9,11 @@ pub(crate) enum Content {
     /// In clear, with an SRTCP tag that its key does not bear out.
     Unauthentic,
     Decrypted(Box<Opened>),
-    Encrypted(Missing),
-    AuthenticationFailed,
+    /// If nothing is `missing`, the key did not bear the tag out. Only SDP can tell `is_video`.
+    Shut {
+        missing: Option<Missing>,
+        is_video: bool,
+    },
 }
 
 impl Content {
@@ -19,7 +22,7 @@ impl Content {
         match self {
             Self::Clear | Self::Unauthentic => Some(sent),
             Self::Decrypted(opened) => Some(crate::decode(&opened.plain)),
-            Self::Encrypted(_) | Self::AuthenticationFailed => None,
+            Self::Shut { .. } => None,
         }
     }
 
@@ -36,7 +39,7 @@ impl Content {
         let (kind, text) = match self {
             Self::Clear => return None,
             Self::Decrypted(opened) => (FindingKind::Nonstandard, opened.oddity.clone()?),
-            Self::Encrypted(missing) => {
+            Self::Shut { missing: Some(missing), .. } => {
                 let why = match missing {
                     Missing::Key(None) => "there is no key for it".to_owned(),
                     Missing::Key(Some(id)) => format!("there is no key for the key ID {id:08x}"),
@@ -46,7 +49,7 @@ impl Content {
                 };
                 (FindingKind::Encrypted, format!("The rest is encrypted (SRTCP), and {why}"))
             }
-            Self::Unauthentic | Self::AuthenticationFailed => (
+            Self::Unauthentic | Self::Shut { missing: None, .. } => (
                 FindingKind::AuthenticationFailed,
                 "SRTCP authentication failed: the key is wrong or the packet was changed"
                     .to_owned(),

@@ -10,6 +10,7 @@ pub(crate) use content::Content;
 use crate::analysis::Envelope;
 use crate::maps::Recent;
 use crate::sip::mikey::KeyOffer;
+use crate::sip::sdp::Control;
 #[cfg(feature = "decrypt")]
 use crate::srtcp::keyring::Keyring;
 use crate::wire::srtcp::{Attempt, Missing};
@@ -21,23 +22,23 @@ pub(crate) struct Detector {
     #[cfg(feature = "decrypt")]
     pub(crate) keys: Keyring,
     /// The endpoints that SDP has named for floor control.
-    announced: Recent<SocketAddr, (), 50_000>,
+    announced: Recent<SocketAddr, Control, 50_000>,
 }
 
 impl Detector {
-    /// Whether SDP or the user has said that this flow carries floor control.
-    pub(crate) fn knows(&self, envelope: &Envelope) -> bool {
-        [envelope.source, envelope.destination].iter().any(|end| {
-            self.ports.iter().any(|ports| ports.contains(&end.port()))
-                || self.announced.get(end).is_some()
-        })
+    /// What SDP, or else the user, has said that this flow carries.
+    pub(crate) fn knows(&self, envelope: &Envelope) -> Option<Control> {
+        let ends = [envelope.source, envelope.destination];
+        let is_declared =
+            |end: &SocketAddr| self.ports.iter().any(|ports| ports.contains(&end.port()));
+        let announced = ends.iter().filter_map(|end| self.announced.get(end).copied()).min();
+        announced.or(ends.iter().any(is_declared).then_some(Control::Floor))
     }
 
-    pub(crate) fn announce(&mut self, endpoint: SocketAddr, is_floor_control: bool) {
-        if is_floor_control {
-            self.announced.insert(endpoint, ());
-        } else {
-            self.announced.remove(&endpoint);
+    pub(crate) fn announce(&mut self, endpoint: SocketAddr, control: Option<Control>) {
+        match control {
+            Some(control) => self.announced.insert(endpoint, control),
+            None => drop(self.announced.remove(&endpoint)),
         }
     }
 
@@ -46,7 +47,7 @@ impl Detector {
     pub(crate) fn inspect(
         &self,
         datagram: Datagram<'_>,
-        known: impl FnOnce() -> bool,
+        known: impl FnOnce() -> Option<Control>,
     ) -> Option<Content> {
         if !datagram.starts_as_rtcp() {
             return None;
@@ -67,20 +68,21 @@ impl Detector {
             return None;
         }
         let protected = datagram.protected();
-        let content = match self.try_keys(datagram) {
+        let missing = match self.try_keys(datagram) {
             Attempt::Opened(opened) => {
                 let ours = crate::decode(&opened.plain).messages().next().is_some();
                 return ours.then_some(Content::Decrypted(opened));
             }
             Attempt::Failed { by_mki } if protected.is_some_and(|srtcp| srtcp.may_be_gcm()) => {
                 named |= by_mki;
-                Content::AuthenticationFailed
+                None
             }
-            Attempt::Failed { .. } => Content::Encrypted(Missing::Key(None)),
-            Attempt::Shut(missing) => Content::Encrypted(missing),
+            Attempt::Failed { .. } => Some(Missing::Key(None)),
+            Attempt::Shut(missing) => Some(missing),
         };
-        (protected.is_some() && (named || self.has_signalling_key(datagram) || known()))
-            .then_some(content)
+        let control = protected.and_then(|_| known());
+        (protected.is_some() && (named || control.is_some() || self.has_signalling_key(datagram)))
+            .then_some(Content::Shut { missing, is_video: control == Some(Control::Video) })
     }
 
     /// Checks the tag of messages in clear, if they have one and there is a key.

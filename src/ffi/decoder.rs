@@ -66,10 +66,7 @@ impl Input<'_> {
     }
 
     pub(super) fn inspect(&self, decoder: &Decoder) -> Option<Content> {
-        let detector = &decoder.monitor.detector;
-        detector.inspect(self.datagram, || {
-            self.is_declared() || detector.knows(&self.envelope(decoder))
-        })
+        decoder.monitor.inspect(&self.envelope(decoder), self.datagram, self.is_declared())
     }
 }
 

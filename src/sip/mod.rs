@@ -23,7 +23,7 @@ pub(crate) use message::starts_message;
 /// What a message gives away.
 pub(crate) enum Learnt {
     /// Whether this endpoint carries floor control from now on.
-    Endpoint(SocketAddr, bool),
+    Endpoint(SocketAddr, Option<sdp::Control>),
     Key(KeyOffer),
     Signal(Signal),
 }
@@ -76,7 +76,7 @@ fn read(
     for section in parts.sdp.iter().flat_map(|sdp| &sdp.sections) {
         section
             .endpoints(Some(envelope.source.ip()))
-            .for_each(|end| learn(Learnt::Endpoint(end, section.is_control())));
+            .for_each(|end| learn(Learnt::Endpoint(end, section.control())));
     }
     parts.limit.into_iter().for_each(|limit| learn(Learnt::Signal(Signal::Limit(limit))));
     dialogs.follow(envelope, &message, &parts, &mut |signal| learn(Learnt::Signal(signal)));

@@ -8,6 +8,13 @@ use crate::analysis::End;
 /// No offer has more; the rest are not read.
 const MAX_SECTIONS: usize = 64;
 
+/// Which control protocol an endpoint speaks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Control {
+    Floor,
+    Video,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Media {
     Audio,
@@ -72,8 +79,12 @@ impl Section {
         }
     }
 
-    pub(crate) fn is_control(&self) -> bool {
-        matches!(self.media, Media::Floor | Media::VideoControl)
+    pub(crate) fn control(&self) -> Option<Control> {
+        match self.media {
+            Media::Floor => Some(Control::Floor),
+            Media::VideoControl => Some(Control::Video),
+            _ => None,
+        }
     }
 
     /// Where it says that it receives, and where it does if that is a name or lies behind a NAT.

@@ -7,6 +7,7 @@ use super::Options;
 use crate::analysis::{Analysis, Annotations, Envelope, Finding, Quota};
 use crate::capture::{Layers, Record};
 use crate::detect::Content;
+use crate::sip::sdp::Control;
 use crate::wire::{Datagram, Message, Packet};
 
 static NOTHING_KNOWN: LazyLock<Annotations> = LazyLock::new(Annotations::default);
@@ -57,7 +58,7 @@ impl Frame {
     /// control. SRTCP is taken to be.
     pub fn from_payload(payload: &[u8], options: &Options) -> Option<Self> {
         let datagram = crate::decode(payload);
-        let content = options.detector.inspect(datagram, || true)?;
+        let content = options.detector.inspect(datagram, || Some(Control::Floor))?;
         let envelope = Envelope::new(1, Duration::ZERO, ([0; 4], 0).into(), ([0; 4], 1).into());
         let mut analysis = Analysis::new(options.timers.clone());
         content.observe(&mut analysis, &envelope, datagram);

@@ -30,14 +30,16 @@ fn state(known: &Annotations, out: &mut String) {
 impl Tree {
     /// `at` is the empty span at the start of the message.
     pub(super) fn annotations(&mut self, known: &Annotations, at: Span) {
-        // The multicast protocols have no legs and no state.
-        let has_state = known.leg.is_some();
-        if self.wants.analysis && has_state {
+        // MCVideo has links but no state, and the multicast protocols have neither.
+        let has_subtree = known.leg.is_some() || known.has_links();
+        if self.wants.analysis && has_subtree {
             self.group(F::Analysis, at);
-            self.label(F::Analysis, |out| state(known, out));
+            if known.leg.is_some() {
+                self.label(F::Analysis, |out| state(known, out));
+            }
             self.below(|tree| tree.links(known, at));
         }
-        self.depth += u8::from(has_state);
+        self.depth += u8::from(has_subtree);
         for finding in &known.findings {
             if !self.quota.admits(finding.rule) {
                 continue;

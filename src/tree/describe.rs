@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use super::put;
-use crate::wire::{Field, Kind, Octets, Plain, Purpose, Text, Value};
+use crate::wire::{Field, Kind, MessageType, Octets, Plain, Purpose, Text, Value};
 
 pub(super) fn joined<T>(
     out: &mut String,
@@ -46,6 +46,18 @@ pub(super) fn cause(out: &mut String, cause: impl Display, phrase: Text<'_>) {
     }
 }
 
+pub(super) fn video_cause(
+    out: &mut String,
+    message_type: MessageType,
+    number: u16,
+    phrase: Text<'_>,
+) {
+    match message_type.cause_name(number) {
+        Some(name) => cause(out, name, phrase),
+        None => cause(out, format_args!("cause {number}"), phrase),
+    }
+}
+
 pub(super) fn field(
     purpose: Option<Purpose>,
     field: &Field<'_>,
@@ -57,7 +69,7 @@ pub(super) fn field(
         Kind::Purpose => "Purpose",
         Kind::CancelResult => "Result",
         Kind::QueuedUsers if purpose == Some(Purpose::RESULT) => "Users not cancelled",
-        kind => kind.name(),
+        _ => field.name(),
     });
     out.push_str(": ");
     self::value(field, value, out);
@@ -67,12 +79,17 @@ pub(super) fn field(
 }
 
 fn value(field: &Field<'_>, value: &Value<'_>, out: &mut String) {
-    let cut = field.is_cut();
+    let (cut, is_video) = (field.is_cut(), field.message_type().protocol().is_video());
     match *value {
         Value::Duration(seconds) => put(out, format_args!("{seconds} s")),
         Value::Deny { cause: code, phrase } => cause(out, code, phrase),
         Value::Revoke { cause: code, phrase } => cause(out, code, phrase),
+        Value::Reject { cause: code, phrase } if is_video => {
+            video_cause(out, field.message_type(), code, phrase)
+        }
         Value::Reject { cause: code, phrase } => cause(out, code, phrase),
+        Value::Indicator(bits) if is_video => put(out, bits.in_video()),
+        Value::VideoSubchannel(subchannel) => put(out, subchannel),
         Value::QueueInfo { position, priority } => {
             put(out, format_args!("{position}, priority {priority}"))
         }

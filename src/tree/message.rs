@@ -10,6 +10,14 @@ use crate::wire::{Field, Message, MessageType, Protocol, Purpose, Span, Value};
 /// A datagram may hold thousands of messages; a column does not.
 const LONGEST_SUMMARY: usize = 2000;
 
+pub(super) fn title(is_video: bool) -> &'static str {
+    if is_video { "MCVideo Transmission Control, " } else { "MCPTT Floor Control, " }
+}
+
+pub(super) fn type_row(is_video: bool) -> F {
+    if is_video { F::VideoType } else { F::Type }
+}
+
 impl Tree {
     pub(super) fn message(&mut self, message: &Message<'_>, annotations: Option<&Annotations>) {
         self.root(message.span());
@@ -53,7 +61,7 @@ impl Tree {
         }
         if let Some(root) = root {
             let label = self.write(|out| {
-                out.push_str("MCPTT Floor Control, ");
+                out.push_str(title(message.message_type().protocol().is_video()));
                 out.push_str(summary.name());
             });
             self.slots[root].label = Some(label);
@@ -99,11 +107,15 @@ impl Tree {
 
     fn header(&mut self, message: &Message<'_>) {
         let (span, message_type) = (message.span(), message.message_type());
-        self.number(F::Type, span.part(0, 1), message_type.code());
+        let row = type_row(message_type.protocol().is_video());
+        self.number(row, span.part(0, 1), message_type.code());
         if message_type.protocol() != Protocol::Mcpt {
-            self.label(F::Type, |out| {
+            self.label(row, |out| {
                 put(out, format_args!("Message type: {message_type} ({})", message_type.code()))
             });
+        }
+        if let Some(name) = message_type.name().filter(|_| row == F::VideoType) {
+            self.string(F::VideoMessage, span.part(0, 1), name);
         }
         self.first_word(span, message.as_bytes()[0], message.length(), message_type);
         if let Some(ssrc) = message.ssrc() {
@@ -148,7 +160,10 @@ impl Tree {
             self.number(F::FieldLength, span, length);
             self.built_in(old_length, span, length);
         }
-        self.value(field, value);
+        match message.message_type().protocol().is_video() {
+            true => self.video_value(field, value),
+            false => self.value(field, value),
+        }
         self.octets(F::Padding, field.padding_span(), field.padding());
         self.depth = 1;
     }

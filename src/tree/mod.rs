@@ -11,6 +11,7 @@ mod registry;
 pub(crate) mod statistics;
 mod summary;
 mod values;
+mod video;
 
 use std::fmt::{self, Display, Write};
 use std::ops::Range;

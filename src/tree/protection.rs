@@ -1,17 +1,20 @@
 //! The items of SRTCP.
 
+use super::message::{title, type_row};
 use super::registry::F;
 use super::{Tree, put};
 use crate::detect::Content;
 use crate::wire::srtcp::{Protected, Trailer};
 use crate::wire::{Datagram, MessageType, Protocol, Span};
 
-/// What the subtype can mean. With the name hidden, MCPT and MCPC cannot be told apart.
+/// What the subtype can mean. With the name hidden, the protocols of one flow cannot be told apart.
 fn meaning(srtcp: &Protected, message_type: MessageType) -> String {
-    let other = MessageType::new(Protocol::Mcpc, message_type.code()).name();
-    match other.filter(|_| srtcp.protocol.is_none()) {
-        Some(other) => format!("{message_type} or MCPC {other}"),
-        None => message_type.to_string(),
+    let name = |protocol| MessageType::new(protocol, message_type.code()).name();
+    let video = || [Protocol::Mcv0, Protocol::Mcv1, Protocol::Mcv2].into_iter().filter_map(name);
+    match (srtcp.protocol, message_type.protocol().is_video(), name(Protocol::Mcpc)) {
+        (None, true, _) if video().next().is_some() => Vec::from_iter(video()).join(" or "),
+        (None, false, Some(other)) => format!("{message_type} or MCPC {other}"),
+        _ => message_type.to_string(),
     }
 }
 
@@ -23,14 +26,18 @@ impl Tree {
         };
         let bytes = sent.as_bytes();
         let all = Span::new(0, bytes.len());
-        let protocol = srtcp.protocol.unwrap_or(Protocol::Mcpt);
+        let is_video = srtcp
+            .protocol
+            .map_or(matches!(content, Content::Shut { is_video: true, .. }), Protocol::is_video);
+        let protocol =
+            srtcp.protocol.unwrap_or(if is_video { Protocol::Mcv1 } else { Protocol::Mcpt });
         let message_type = MessageType::new(protocol, srtcp.subtype & !protocol.ack_bit());
         let meaning = meaning(&srtcp, message_type);
-        self.protocol = protocol.name();
+        self.protocol = if is_video && srtcp.protocol.is_none() { "MCV" } else { protocol.name() };
         self.root(all);
-        self.label(F::Message, |out| out.push_str("MCPTT Floor Control, encrypted"));
-        self.number(F::Type, all.part(0, 1), message_type.code());
-        self.label(F::Type, |out| {
+        self.label(F::Message, |out| put(out, format_args!("{}encrypted", title(is_video))));
+        self.number(type_row(is_video), all.part(0, 1), message_type.code());
+        self.label(type_row(is_video), |out| {
             put(out, format_args!("Message type: {meaning} ({})", message_type.code()))
         });
         self.first_word(all, bytes[0], srtcp.length, message_type);
@@ -44,7 +51,7 @@ impl Tree {
         self.trailer(sent, srtcp.trailer, false);
         self.finding(finding.kind, hidden, &finding.text);
         if self.summarised {
-            let failed = matches!(content, Content::AuthenticationFailed);
+            let failed = matches!(content, Content::Shut { missing: None, .. });
             let why = if failed { "authentication failed" } else { "encrypted" };
             put(&mut self.summary, format_args!("{meaning} [{why}]"));
         }

@@ -24,11 +24,11 @@ macro_rules! registry {
 
 registry! {
     Message = field("mcpt", "MCPTT Floor Control", Protocol).about("One subtree for each message");
-    Type = field("mcpt.type", "Message type", U8).names(MessageType::FLOOR_NAMES).about("The subtype without its ack bit; the names are those of MCPT");
+    Type = field("mcpt.type", "Message type", U8).names(MessageType::FLOOR_NAMES).about("The subtype without its ack bit; the names are those of MCPT. Absent in MCVideo");
     AckRequired = field("mcpt.ack_required", "Ack required", Bool).bits(0x10, 8);
     Length = field("mcpt.length", "Length", U16).about("In 32-bit words, minus 1").twin(F::RtcpLength);
     Ssrc = field("mcpt.ssrc", "SSRC", Hex(32)).about("The sender's on this hop").twin(F::RtcpSsrc);
-    Name = field("mcpt.name", "Name", Text).about("MCPT, MCPC, MCMC, MCCP, MCNC or MCSC").twin(F::RtcpName);
+    Name = field("mcpt.name", "Name", Text).about("MCPT, MCPC, MCMC, MCCP, MCNC, MCSC, or MCV0 to MCV5").twin(F::RtcpName);
     Field = field("mcpt.field", "Field", Group).hidden().about("Any field; each kind also has a subtree of its own");
     FieldId = field("mcpt.field.id", "Field ID", U8);
     FieldLength = field("mcpt.field.length", "Field length", U16);
@@ -120,6 +120,51 @@ registry! {
     CallOngoing = field("mcpt.mbms.call_ongoing", "Group call ongoing", U8).of(Kind::CallOngoing).names(wire::Switch::NAMES);
     BroadcastAlias = field("mcpt.mbms.broadcast_alias", "Group broadcast alias", Text).of(Kind::BroadcastAlias);
     RegroupAlias = field("mcpt.mbms.regroup_alias", "Group regroup alias", Text).of(Kind::RegroupAlias);
+
+    VideoType = field("mcpt.video.type", "Message type", U8).about("The subtype without its ack bit; each APP name has its own");
+    VideoMessage = field("mcpt.video.message", "Message", Text).hidden().about("The name of the message type");
+    VideoPriority = field("mcpt.video.priority", "Transmission priority", U8).of(Kind::Priority);
+    VideoDuration = field("mcpt.video.duration", "Duration (s)", U16).of(Kind::Duration);
+    VideoRejectCause = field("mcpt.video.reject_cause", "Reject cause", U16).names(wire::REJECT_CAUSES).about("In Transmission Rejected");
+    VideoRevokeCause = field("mcpt.video.revoke_cause", "Revoke cause", U16).names(wire::REVOKE_CAUSES).about("In Transmission Revoked and Transmission End Request");
+    VideoReceiveCause = field("mcpt.video.receive_cause", "Reject cause", U16).names(wire::RECEIVE_CAUSES).about("In Receive Media Response");
+    VideoCause = field("mcpt.video.cause", "Reject cause", U16).about("In any other message");
+    VideoPhrase = field("mcpt.video.reject_phrase", "Reject phrase", Text);
+    VideoPosition = field("mcpt.video.queue.position", "Queue position", U8).names(wire::QueuePosition::NAMES);
+    VideoQueuePriority = field("mcpt.video.queue.priority", "Queue priority", U8);
+    VideoQueueSize = field("mcpt.video.queue.size", "Queue size", U16).of(Kind::QueueSize);
+    VideoTransmitter = field("mcpt.video.transmitting_user", "Transmitting user", Text).of(Kind::TransmittingUser).user();
+    VideoPermission = field("mcpt.video.permission", "Permission to request the transmission", U16).of(Kind::Permission).names(wire::Permission::NAMES);
+    VideoUserId = field("mcpt.video.user_id", "User ID", Text).of(Kind::UserId).user();
+    VideoSequence = field("mcpt.video.seq", "Sequence number", U16).of(Kind::Sequence);
+    VideoQueuedUserId = field("mcpt.video.queued_user_id", "Queued user ID", Text).of(Kind::QueuedUserId).user();
+    VideoSource = field("mcpt.video.source", "Source", U16).of(Kind::TransmissionSource).names(wire::TransmissionSource::NAMES);
+    VideoAckedType = field("mcpt.video.acked_type", "Acknowledged subtype", U8).of(Kind::AckedSubtype);
+    VideoAckedName = field("mcpt.video.acked_name", "Acknowledged name", Text).of(Kind::AckedName);
+    VideoIndicator = field("mcpt.video.indicator", "Transmission indicator", Hex(16)).of(Kind::Indicator);
+    VideoNormal = field("mcpt.video.indicator.normal", "Normal call", Bool).bits(Bit::NORMAL.0, 16);
+    VideoBroadcast = field("mcpt.video.indicator.broadcast", "Broadcast group call", Bool).bits(Bit::BROADCAST.0, 16);
+    VideoSystem = field("mcpt.video.indicator.system", "System call", Bool).bits(Bit::SYSTEM.0, 16);
+    VideoEmergency = field("mcpt.video.indicator.emergency", "Emergency call", Bool).bits(Bit::EMERGENCY.0, 16);
+    VideoImminentPeril = field("mcpt.video.indicator.imminent_peril", "Imminent peril call", Bool).bits(Bit::IMMINENT_PERIL.0, 16);
+    VideoAudioSsrc = field("mcpt.video.audio_ssrc", "Audio SSRC", Hex(32)).of(Kind::AudioSsrc);
+    VideoSsrc = field("mcpt.video.video_ssrc", "Video SSRC", Hex(32)).of(Kind::VideoSsrc).about("Field 23 or 24");
+    VideoResult = field("mcpt.video.granted", "Granted", Bool).of(Kind::TransmissionResult).about("The Result field; anything but 0 is true");
+    VideoOverriding = field("mcpt.video.overriding_id", "Overriding ID", Text).of(Kind::OverridingId).user();
+    VideoOverridden = field("mcpt.video.overridden_id", "Overridden ID", Text).of(Kind::OverriddenId).user();
+    VideoReceptionPriority = field("mcpt.video.reception_priority", "Reception priority", U8).of(Kind::ReceptionPriority);
+    VideoReceptionMode = field("mcpt.video.reception_mode", "Reception mode", U16).of(Kind::ReceptionMode).names(wire::ReceptionMode::NAMES);
+    VideoGroupId = field("mcpt.video.group_id", "Group ID", Text).of(Kind::GroupId);
+    VideoAlias = field("mcpt.video.alias", "Functional alias", Text).of(Kind::Alias);
+    VideoLine = field("mcpt.video.mbms.video_line", "Video m-line", U8).bits(0xf0, 8);
+    VideoAudioLine = field("mcpt.video.mbms.audio_line", "Audio m-line", U8).bits(0x0f, 8);
+    VideoControlLine = field("mcpt.video.mbms.control_line", "Transmission control m-line", U8).bits(0xf0, 8);
+    VideoFecLine = field("mcpt.video.mbms.fec_line", "FEC m-line", U8).bits(0x0f, 8);
+    VideoControlPort = field("mcpt.video.mbms.control_port", "Transmission control port", U32);
+    VideoControlSsrc = field("mcpt.video.mbms.control_ssrc", "Transmission control SSRC", Hex(32));
+    VideoPort = field("mcpt.video.mbms.video_port", "Video port", U32);
+    VideoAudioPort = field("mcpt.video.mbms.audio_port", "Audio port", U32);
+    VideoFecPort = field("mcpt.video.mbms.fec_port", "FEC port", U32);
 
     Srtcp = field("mcpt.srtcp", "SRTCP", Group);
     Ciphertext = field("mcpt.srtcp.data", "Encrypted data", Bytes);

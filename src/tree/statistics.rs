@@ -5,11 +5,12 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use crate::analysis::{Annotations, FindingKind, Scope};
-use crate::wire::{Message, Purpose};
+use crate::wire::{Message, Purpose, Value};
 
 const MESSAGES: &CStr = c"Messages by type";
 const DENY_CAUSES: &CStr = c"Deny causes";
 const REVOKE_CAUSES: &CStr = c"Revoke causes";
+const VIDEO_CAUSES: &CStr = c"MCVideo reject and revoke causes";
 const CANCELLATIONS: &CStr = c"Cancellations by result";
 const RESPONSE_TIMES: &CStr = c"Response times";
 
@@ -41,6 +42,15 @@ pub(crate) fn tally(
     }
     if let Some(cause) = message.revoke_cause() {
         count(REVOKE_CAUSES, &cause, None);
+    }
+    let message_type = message.message_type();
+    for value in message_type.video_causes().iter().flat_map(|_| message.values()) {
+        if let Value::Reject { cause, .. } = value {
+            match message_type.cause_name(cause) {
+                Some(name) => count(VIDEO_CAUSES, &name, None),
+                None => count(VIDEO_CAUSES, &format_args!("reserved ({cause})"), None),
+            }
+        }
     }
     match cancel.filter(|cancel| cancel.purpose == Purpose::RESULT).map(|cancel| cancel.result) {
         Some(Some(result)) => count(CANCELLATIONS, &result, None),

@@ -1,7 +1,7 @@
 //! The Info column.
 
 use super::describe::{cause, listed, text};
-use super::put;
+use super::{put, video};
 use crate::analysis::Annotations;
 use crate::wire::{Indicator, Kind, Message, MessageType, Purpose, Text, Value};
 
@@ -37,6 +37,9 @@ impl<'a> Summary<'a> {
                 self.purpose = self.purpose.or(Some(purpose));
             }
             Value::Priority(priority) => self.priority = self.priority.or(Some(priority)),
+            Value::Indicator(bits) if message_type.protocol().is_video() => {
+                self.indicator = bits.in_video()
+            }
             Value::Indicator(bits) => self.indicator = bits,
             Value::GrantedParty(user) => self.user = Some(user),
             Value::QueuedUserId(user) if message_type == MessageType::QUEUE_POSITION_INFO => {
@@ -78,19 +81,9 @@ impl<'a> Summary<'a> {
             Some(_) => out.push_str(self.name()),
             None => put(out, message_type),
         }
-        if let Some(user) = self.user.filter(|_| self.purpose != Some(Purpose::RESULT)) {
-            out.push_str(match message_type {
-                _ if self.purpose == Some(Purpose::NOTIFICATION) => ": requested by ",
-                MessageType::FLOOR_GRANTED | MessageType::FLOOR_DENY => " to ",
-                MessageType::QUEUE_POSITION_INFO | MessageType::RELEASE_MULTI_TALKER => " for ",
-                MessageType::CONNECT => " from ",
-                _ => " by ",
-            });
-            text(out, user);
-        }
-        self.write_point(out);
-        if let Some(priority) = self.priority {
-            put(out, format_args!(", priority {priority}"));
+        match message_type.protocol().is_video() {
+            true => video::write_story(&self.message, out),
+            false => self.write_story(out),
         }
         let flags = [
             (self.indicator.intersects(Indicator::EMERGENCY), " [emergency]"),
@@ -105,6 +98,24 @@ impl<'a> Summary<'a> {
             (annotations.is_some_and(|known| known.relay_of.is_some()), " [passed on]"),
         ];
         flags.iter().filter(|(set, _)| *set).for_each(|(_, flag)| out.push_str(flag));
+    }
+
+    fn write_story(&self, out: &mut String) {
+        let message_type = self.message.message_type();
+        if let Some(user) = self.user.filter(|_| self.purpose != Some(Purpose::RESULT)) {
+            out.push_str(match message_type {
+                _ if self.purpose == Some(Purpose::NOTIFICATION) => ": requested by ",
+                MessageType::FLOOR_GRANTED | MessageType::FLOOR_DENY => " to ",
+                MessageType::QUEUE_POSITION_INFO | MessageType::RELEASE_MULTI_TALKER => " for ",
+                MessageType::CONNECT => " from ",
+                _ => " by ",
+            });
+            text(out, user);
+        }
+        self.write_point(out);
+        if let Some(priority) = self.priority {
+            put(out, format_args!(", priority {priority}"));
+        }
     }
 
     fn write_point(&self, out: &mut String) {

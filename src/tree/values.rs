@@ -30,9 +30,15 @@ impl Tree {
         let (span, raw) = (field.value_span(), field.raw_value());
         let (first, second) = (span.part(0, 1), span.part(1, 1));
         match *value {
-            Value::Deny { cause, phrase } => self.reject(F::DenyCause, span, cause.0, phrase),
-            Value::Revoke { cause, phrase } => self.reject(F::RevokeCause, span, cause.0, phrase),
-            Value::Reject { cause, phrase } => self.reject(F::RejectCause, span, cause, phrase),
+            Value::Deny { cause, phrase } => {
+                self.reject([F::DenyCause, F::RejectPhrase], span, cause.0, phrase)
+            }
+            Value::Revoke { cause, phrase } => {
+                self.reject([F::RevokeCause, F::RejectPhrase], span, cause.0, phrase)
+            }
+            Value::Reject { cause, phrase } => {
+                self.reject([F::RejectCause, F::RejectPhrase], span, cause, phrase)
+            }
             Value::QueueInfo { position, priority } => {
                 self.number(F::QueuePosition, first, position.0);
                 self.number(F::QueuePriority, second, priority);
@@ -42,14 +48,7 @@ impl Tree {
                 self.number(F::AckedType, first, acked.code());
                 self.built_in(F::OldAckedType, first, raw[0]);
             }
-            Value::Indicator(bits) => {
-                self.number(F::Indicator, span, bits.0);
-                self.below(|tree| {
-                    for bit in INDICATOR_BITS {
-                        tree.number(bit, span, bits.0 & REGISTRY[bit as usize].mask != 0);
-                    }
-                });
-            }
+            Value::Indicator(bits) => self.indicator(F::Indicator, &INDICATOR_BITS, span, bits),
             Value::GrantedUsers(users) => {
                 self.texts(F::GrantedUser, first, users, Some((F::OldUserCount, F::OldUserLength)))
             }
@@ -131,10 +130,25 @@ impl Tree {
         self.packet_text(F::Identity, span, user);
     }
 
-    fn reject(&mut self, field: F, span: Span, cause: u16, phrase: Text<'_>) {
+    pub(super) fn indicator(&mut self, word: F, rows: &[F], span: Span, bits: Indicator) {
+        self.number(word, span, bits.0);
+        self.below(|tree| {
+            for &bit in rows {
+                tree.number(bit, span, bits.0 & REGISTRY[bit as usize].mask != 0);
+            }
+        });
+    }
+
+    pub(super) fn reject(
+        &mut self,
+        [field, words]: [F; 2],
+        span: Span,
+        cause: u16,
+        phrase: Text<'_>,
+    ) {
         self.number(field, span.part(0, 2), cause);
         if !phrase.is_empty() {
-            self.packet_text(F::RejectPhrase, span.after(2), phrase);
+            self.packet_text(words, span.after(2), phrase);
         }
     }
 
@@ -234,14 +248,22 @@ impl Tree {
             (F::FloorSsrc, subchannel.floor_ssrc),
             (F::MediaPort, Some(subchannel.media_port)),
         ];
-        let mut rest = span.after(2);
+        self.ports_and_address(field, span.after(2), words);
+    }
+
+    pub(super) fn ports_and_address(
+        &mut self,
+        field: &Field<'_>,
+        mut rest: Span,
+        words: impl IntoIterator<Item = (F, Option<u32>)>,
+    ) {
         for (name, word) in words {
             if let Some(word) = word {
                 self.number(name, rest.part(0, 4), word);
                 rest = rest.after(4);
             }
         }
-        let name = if subchannel.address.is_ipv6() { F::Ipv6Address } else { F::Ipv4Address };
+        let name = if rest.len == 16 { F::Ipv6Address } else { F::Ipv4Address };
         self.octets(name, rest, octets_at(field, rest));
     }
 }

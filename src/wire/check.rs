@@ -81,7 +81,7 @@ impl<R: FnMut(Diagnostic)> Check<'_, R> {
                     format_args!("{} of zeros", Octets(field.raw.len())),
                 );
             }
-            Kind::GroupId if protocol == Protocol::Mcnc => {
+            Kind::GroupId if matches!(protocol, Protocol::Mcnc | Protocol::Mcv4) => {
                 let found = format_args!("ID {}, which probably holds the group", field.id);
                 self.say(Nonstandard, "no ID, since the specification assigns none", found);
             }
@@ -113,7 +113,21 @@ impl<R: FnMut(Diagnostic)> Check<'_, R> {
                 }
                 self.text(phrase, span.after(2));
             }
-            Value::Reject { phrase, .. } => self.text(phrase, span.after(2)),
+            Value::Reject { cause, phrase } => {
+                let message_type = self.field.message_type;
+                if message_type.video_causes().is_some() {
+                    self.defined(message_type.cause_name(cause), cause);
+                }
+                self.text(phrase, span.after(2));
+            }
+            Value::Indicator(bits) if self.field.message_type.protocol().is_video() => {
+                if bits.in_video().intersects(Indicator::RESERVED) {
+                    self.say(ReservedValue, "bits F to P clear", format_args!("{:#06x}", bits.0));
+                }
+            }
+            Value::AckedName(name) if !Protocol::named(name).is_some_and(Protocol::is_video) => {
+                self.say(ReservedValue, "an APP name of MCVideo", Plain::Name(name));
+            }
             Value::Status(code) => {
                 self.defined(code.name(), code.0);
                 if raw.len() > 2 {
@@ -196,10 +210,14 @@ impl<R: FnMut(Diagnostic)> Check<'_, R> {
             (Kind::TrackInfo, [_, type_len, ..]) => {
                 format!("room for a participant type of {}", Octets((*type_len).into()))
             }
-            (Kind::Subchannel, [_, version, ..]) if version >> 4 > 1 => {
+            (Kind::Subchannel, [_, version, ..]) | (Kind::VideoSubchannel, [_, _, version, ..])
+                if version >> 4 > 1 =>
+            {
                 return self.say(Malformed, "IP version 0 or 1", version >> 4);
             }
-            (Kind::Subchannel, _) => "the size that its m-lines and IP version call for".to_owned(),
+            (Kind::Subchannel | Kind::VideoSubchannel, _) => {
+                "the size that its m-lines and IP version call for".to_owned()
+            }
             (Kind::Tmgi, _) => "3 or 6 octets".to_owned(),
             _ if least == most => Octets(least).to_string(),
             _ => format!("at least {}", Octets(least)),

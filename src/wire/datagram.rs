@@ -153,7 +153,7 @@ impl<'a> Datagram<'a> {
             [first, ..] if first >> 6 != 2 => ("RTCP version 2", format!("version {}", first >> 6)),
             [_, kind, ..] if kind != APP => ("packet type 204 (APP)", format!("type {kind}")),
             [_, _, _, _, _, _, _, _, a, b, c, d, ..] => (
-                "the name MCPT, MCPC, MCMC, MCCP, MCNC or MCSC",
+                "the name MCPT, MCPC, MCMC, MCCP, MCNC, MCSC or MCV0 to MCV5",
                 format!("\"{}\"", [a, b, c, d].escape_ascii()),
             ),
             _ => ("12 octets", Octets(self.bytes.len()).to_string()),

@@ -157,6 +157,9 @@ impl Builder {
             Value::Subchannel(subchannel) => {
                 self.put(Kind::Subchannel, 1, |out| subchannel.put(protocol, out).map_err(invalid))
             }
+            Value::VideoSubchannel(subchannel) => self.put(Kind::VideoSubchannel, 1, |out| {
+                subchannel.put(protocol, out).map_err(invalid)
+            }),
             Value::Status(status) => self.octets(Kind::Status, &[&status.0.to_be_bytes()]),
             Value::Tmgi(tmgi) => self.put(Kind::Tmgi, 1, |out| tmgi.put(out).map_err(invalid)),
             _ => self.note(Err(invalid("raw value without its ID"))),

@@ -5,7 +5,9 @@ use nom::number::complete::be_u8;
 
 use super::kind::Table;
 use super::layout::{Form, Layout, SsrcForm, head, reads_as_fields};
-use super::{Kind, ListForm, MessageType, Protocol, Span, TrackForm, all_zero, list, pad4, track};
+use super::{
+    Kind, ListForm, MessageType, Protocol, Span, TrackForm, all_zero, list, pad4, track, video,
+};
 
 const BEFORE_QUEUE_ENTRY: u64 = Kind::set(&[Kind::QueueSize, Kind::QueueInfo]);
 
@@ -62,7 +64,11 @@ impl<'a> Field<'a> {
 
     /// The name of the field in the specification.
     pub fn name(&self) -> &'static str {
-        self.kind.name()
+        if self.message_type.protocol().is_video() {
+            video::renamed(self.kind)
+        } else {
+            self.kind.name()
+        }
     }
 
     /// The octets of the value, as far as they are there.
@@ -92,6 +98,10 @@ impl<'a> Field<'a> {
 
     pub(crate) fn kind(&self) -> Kind {
         self.kind
+    }
+
+    pub(crate) fn message_type(&self) -> MessageType {
+        self.message_type
     }
 
     pub(crate) fn is_whole(&self) -> bool {
@@ -225,7 +235,11 @@ impl<'a> Fields<'a> {
             {
                 (Kind::AudioSsrc, Layout::new(0, 4, Form::BareSsrc))
             }
-            Kind::Priority | Kind::MediaStreams | Kind::Subchannel | Kind::Status
+            Kind::Priority
+            | Kind::MediaStreams
+            | Kind::Subchannel
+            | Kind::VideoSubchannel
+            | Kind::Status
                 if layout.length == 0
                     && (input.starts_with(&[0; 4]) || self.lost > 0 && all_zero(input)) =>
             {

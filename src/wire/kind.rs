@@ -1,6 +1,6 @@
-//! Which field an ID stands for in each protocol of TS 24.380.
+//! Which field an ID stands for in each protocol.
 
-use super::{Kind, Protocol};
+use super::{Kind, Protocol, video};
 
 /// The kind of every ID of one protocol.
 pub(super) type Table = [Kind; 256];
@@ -9,7 +9,7 @@ pub(super) type Table = [Kind; 256];
 pub(super) const EARLY_IDS: [u8; 14] =
     [102, 103, 104, 105, 106, 108, 109, 110, 111, 112, 113, 114, 115, 116];
 
-const fn table(from_zero: &[Kind]) -> Table {
+pub(super) const fn table(from_zero: &[Kind]) -> Table {
     let mut table = [Kind::Unknown; 256];
     table.split_at_mut(from_zero.len()).0.copy_from_slice(from_zero);
     table
@@ -63,8 +63,11 @@ impl Kind {
             Protocol::Mcpt => &MCPT,
             Protocol::Mcpc => &MCPC,
             Protocol::Mcmc => &MCMC,
-            Protocol::Mcnc => &MCNC,
+            Protocol::Mcnc | Protocol::Mcv4 => &MCNC,
             Protocol::Mcsc => &MCSC,
+            Protocol::Mcv0 | Protocol::Mcv1 | Protocol::Mcv2 => &video::FIELDS,
+            Protocol::Mcv3 => &video::MULTICAST_FIELDS[0],
+            Protocol::Mcv5 => &video::MULTICAST_FIELDS[1],
         }
     }
 
@@ -88,7 +91,7 @@ impl Kind {
     pub(super) fn id(self, protocol: Protocol) -> Option<u8> {
         let listed = match (self, protocol) {
             (Self::Requester, _) => Self::UserId,
-            (Self::Tmgi, Protocol::Mcsc) => Self::MbsSessionId,
+            (Self::Tmgi, Protocol::Mcsc | Protocol::Mcv5) => Self::MbsSessionId,
             _ => self,
         };
         (0..=u8::MAX).find(|&id| Self::table(protocol)[usize::from(id)] == listed)

@@ -140,7 +140,7 @@ pub(super) fn reads_as_fields(protocol: Protocol, bytes: &[u8], size: usize, mos
         let kind = Kind::table(protocol)[usize::from(bytes[at])];
         let possible = match kind {
             Kind::Unknown => false,
-            Kind::AudioSsrc => matches!(layout.size, 4 | 6),
+            Kind::AudioSsrc | Kind::VideoSsrc | Kind::AckedName => matches!(layout.size, 4 | 6),
             // The ID stood for the group in old stacks.
             Kind::Monitoring | Kind::CallOngoing => layout.size > 0,
             // These need a closer look to be stepped over.

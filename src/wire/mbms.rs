@@ -34,12 +34,23 @@ pub(super) fn subchannel(input: &[u8], protocol: Protocol) -> Parsed<'_, Subchan
     let (input, (floor_port, floor_ssrc, media_port)) =
         (cond(floor_line != 0, be_u32), cond(protocol == Protocol::Mcsc, be_u32), be_u32)
             .parse(input)?;
-    let (input, address) = match version >> 4 {
-        0 => be_u32.map(|bits| IpAddr::V4(bits.into())).parse(input)?,
-        1 => be_u128.map(|bits| IpAddr::V6(bits.into())).parse(input)?,
-        _ => fail().parse(input)?,
-    };
+    let (input, address) = address(input, version >> 4)?;
     Ok((input, Subchannel { audio_line, floor_line, floor_port, floor_ssrc, media_port, address }))
+}
+
+pub(super) fn address(input: &[u8], ip_version: u8) -> Parsed<'_, IpAddr> {
+    match ip_version {
+        0 => be_u32.map(|bits| IpAddr::V4(bits.into())).parse(input),
+        1 => be_u128.map(|bits| IpAddr::V6(bits.into())).parse(input),
+        _ => fail().parse(input),
+    }
+}
+
+pub(super) fn put_address(address: IpAddr, out: &mut BytesMut) {
+    match address {
+        IpAddr::V4(address) => out.put_slice(&address.octets()),
+        IpAddr::V6(address) => out.put_slice(&address.octets()),
+    }
 }
 
 impl Subchannel {
@@ -60,10 +71,7 @@ impl Subchannel {
         {
             out.put_u32(word);
         }
-        match self.address {
-            IpAddr::V4(address) => out.put_slice(&address.octets()),
-            IpAddr::V6(address) => out.put_slice(&address.octets()),
-        }
+        put_address(self.address, out);
         Ok(())
     }
 }

@@ -18,7 +18,7 @@ pub(super) enum Framing {
     Understated,
 }
 
-/// One RTCP APP packet of TS 24.380 (8.1.2), borrowed from its datagram.
+/// One RTCP APP packet of TS 24.380 (8.1.2) or TS 24.581, borrowed from its datagram.
 ///
 /// The methods named after a field return its first readable occurrence.
 #[derive(Clone, Copy)]
@@ -151,6 +151,19 @@ impl<'a> Message<'a> {
         Some(Cancel { purpose: purpose?, requester, result, message: *self })
     }
 
+    /// What a Transmission Control Ack acknowledges: the APP name, if given, and the subtype.
+    pub(crate) fn acked_video(&self) -> Option<(Option<Protocol>, u8)> {
+        let (mut protocol, mut code) = (None, None);
+        for value in self.values() {
+            match value {
+                Value::AckedName(name) => protocol = protocol.or(Protocol::named(name)),
+                Value::AckedSubtype(subtype) => code = code.or(Some(subtype & 0x0f)),
+                _ => {}
+            }
+        }
+        Some((protocol, code?))
+    }
+
     pub(crate) fn queued_users(&self) -> impl Iterator<Item = Text<'a>> + use<'a> {
         let lists = self.values().filter_map(|value| match value {
             Value::QueuedUsers(users, _) => Some(users),
@@ -220,6 +233,9 @@ impl<'a> Message<'a> {
         if message_type.name().is_none() {
             let expected = format_args!("a message type of {}", self.name());
             report(Diagnostic::new(UnknownType, first, "Subtype", expected, self.subtype()));
+        } else if message_type.is_withdrawn() {
+            let found = format_args!("{}, the withdrawn {message_type}", self.subtype());
+            report(Diagnostic::new(UnknownType, first, "Subtype", "a current message type", found));
         } else if self.ack_required() && !message_type.may_ask_for_ack() {
             let found = format_args!("{}, but {message_type} has no ack variant", self.subtype());
             report(Diagnostic::new(UnknownType, first, "Subtype", message_type.code(), found));

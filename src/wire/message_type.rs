@@ -2,52 +2,75 @@ use std::fmt;
 
 use super::Names;
 
-/// The RTCP APP names of TS 24.380. Each has its own message types and field IDs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Protocol {
+macro_rules! protocols {
+    ($($(#[$doc:meta])* $protocol:ident, $name:literal, $ack_bit:literal;)*) => {
+        /// The RTCP APP names of TS 24.380 and TS 24.581. Each has its own message types.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum Protocol {
+            $($(#[$doc])* $protocol,)*
+        }
+
+        impl Protocol {
+            #[inline]
+            pub(super) fn named(name: &[u8]) -> Option<Self> {
+                // As comparisons and not patterns, each name takes one instruction.
+                match name {
+                    $(_ if name == $name.as_bytes() => Some(Self::$protocol),)*
+                    _ => (name == FORMER_MCMC.as_bytes()).then_some(Self::Mcmc),
+                }
+            }
+
+            /// The current APP name.
+            pub const fn name(self) -> &'static str {
+                match self {
+                    $(Self::$protocol => $name,)*
+                }
+            }
+
+            /// The bit of the subtype that asks for an acknowledgement; zero in the multicast protocols.
+            #[inline]
+            pub(crate) const fn ack_bit(self) -> u8 {
+                match self {
+                    $(Self::$protocol => $ack_bit,)*
+                }
+            }
+        }
+    };
+}
+
+protocols! {
     /// Floor control (8.2).
-    Mcpt,
+    Mcpt, "MCPT", 0x10;
     /// Pre-established session call control (8.3).
-    Mcpc,
+    Mcpc, "MCPC", 0x10;
     /// MBMS subchannel control (8.4), formerly named `MCCP`.
-    Mcmc,
+    Mcmc, "MCMC", 0;
     /// MBMS notifications (8.5).
-    Mcnc,
+    Mcnc, "MCNC", 0;
     /// MBS subchannel control (8.6).
-    Mcsc,
+    Mcsc, "MCSC", 0;
+    /// MCVideo transmission control from client to server.
+    Mcv0, "MCV0", 0x10;
+    /// MCVideo transmission control from server to client.
+    Mcv1, "MCV1", 0x10;
+    /// MCVideo transmission control in either direction.
+    Mcv2, "MCV2", 0x10;
+    /// MCVideo's MBMS subchannel control.
+    Mcv3, "MCV3", 0;
+    /// MCVideo's MBMS notifications.
+    Mcv4, "MCV4", 0;
+    /// MCVideo's MBS subchannel control.
+    Mcv5, "MCV5", 0;
 }
 
 pub(super) const FORMER_MCMC: &str = "MCCP";
 
 impl Protocol {
+    /// Whether it belongs to MCVideo.
     #[inline]
-    pub(super) fn named(name: &[u8]) -> Option<Self> {
-        match name {
-            // As a comparison and not a pattern, the usual name takes one instruction.
-            _ if name == b"MCPT" => Some(Self::Mcpt),
-            b"MCPC" => Some(Self::Mcpc),
-            b"MCMC" | b"MCCP" => Some(Self::Mcmc),
-            b"MCNC" => Some(Self::Mcnc),
-            b"MCSC" => Some(Self::Mcsc),
-            _ => None,
-        }
-    }
-
-    /// The current APP name.
-    pub const fn name(self) -> &'static str {
-        match self {
-            Self::Mcpt => "MCPT",
-            Self::Mcpc => "MCPC",
-            Self::Mcmc => "MCMC",
-            Self::Mcnc => "MCNC",
-            Self::Mcsc => "MCSC",
-        }
-    }
-
-    /// The bit of the subtype that asks for an acknowledgement; zero in the multicast protocols.
-    pub(crate) const fn ack_bit(self) -> u8 {
-        if matches!(self, Self::Mcpt | Self::Mcpc) { 0x10 } else { 0 }
+    pub const fn is_video(self) -> bool {
+        matches!(self, Self::Mcv0 | Self::Mcv1 | Self::Mcv2 | Self::Mcv3 | Self::Mcv4 | Self::Mcv5)
     }
 }
 
@@ -58,35 +81,28 @@ pub struct MessageType {
     code: u8,
 }
 
+/// Defines the constants, and `$row`, which gives a type's name and clause.
 macro_rules! message_types {
-    ($($constant:ident = $protocol:ident $code:literal, $name:literal, $clause:literal;)*) => {
+    ($row:ident; $($constant:ident = $protocol:ident $code:literal, $name:literal $(, $clause:literal)?;)*) => {
         impl MessageType {
             $(
-                #[doc = concat!($name, " (", $clause, ").")]
+                #[doc = concat!($name, $(" (", $clause, ")",)? ".")]
                 pub const $constant: Self = Self::new(Protocol::$protocol, $code);
             )*
 
-            /// The name in the specification; `None` if the type is unassigned.
-            pub const fn name(self) -> Option<&'static str> {
+            pub(in crate::wire) const fn $row(self) -> Option<(&'static str, &'static str)> {
                 match self {
-                    $(Self::$constant => Some($name),)*
+                    $(Self::$constant => Some(($name, concat!($($clause)?))),)*
                     _ => None,
                 }
             }
-
-            pub(crate) const fn clause(self) -> &'static str {
-                match self {
-                    $(Self::$constant => $clause,)*
-                    _ => "8.1.4",
-                }
-            }
-
-            const ALL_NAMES: Names = &[$(($code, $name)),*];
         }
     };
 }
+pub(super) use message_types;
 
 message_types! {
+    speech_row;
     FLOOR_REQUEST = Mcpt 0, "Floor Request", "8.2.4";
     FLOOR_GRANTED = Mcpt 1, "Floor Granted", "8.2.5";
     FLOOR_TAKEN = Mcpt 2, "Floor Taken", "8.2.9";
@@ -116,8 +132,38 @@ message_types! {
 }
 
 impl MessageType {
-    /// The MCPT rows, which come first in the table.
-    pub(crate) const FLOOR_NAMES: Names = Self::ALL_NAMES.split_at(14).0;
+    pub(crate) const FLOOR_NAMES: Names = &{
+        let (mut names, mut code, mut count) = ([(0, ""); 14], 0, 0);
+        while count < names.len() {
+            if let Some(name) = Self::new(Protocol::Mcpt, code).name() {
+                names[count] = (code as u32, name);
+                count += 1;
+            }
+            code += 1;
+        }
+        names
+    };
+
+    const fn row(self) -> Option<(&'static str, &'static str)> {
+        if self.protocol.is_video() { self.video_row() } else { self.speech_row() }
+    }
+
+    /// The name in the specification; `None` if the type is unassigned.
+    pub const fn name(self) -> Option<&'static str> {
+        match self.row() {
+            Some((name, _)) => Some(name),
+            None => None,
+        }
+    }
+
+    /// The clause of TS 24.380; empty if none applies.
+    pub(crate) const fn clause(self) -> &'static str {
+        match self.row() {
+            Some((_, clause)) => clause,
+            None if self.protocol.is_video() => "",
+            None => "8.1.4",
+        }
+    }
 
     /// The type with this number, assigned or not.
     pub const fn new(protocol: Protocol, code: u8) -> Self {
@@ -138,13 +184,21 @@ impl MessageType {
         match self.protocol {
             Protocol::Mcpt => matches!(self.code, 1..=5 | 9 | 11 | 14),
             Protocol::Mcpc => matches!(self.code, 0 | 1),
+            Protocol::Mcv0 | Protocol::Mcv1 => true,
+            Protocol::Mcv2 => !matches!(self, Self::TRANSMISSION_CONTROL_ACK),
             _ => false,
         }
     }
 
-    /// The specification draws these two without the SSRC word.
+    /// The specification draws these without the SSRC word.
     pub(super) const fn is_announcement(self) -> bool {
-        matches!(self, Self::BEARER_ANNOUNCEMENT | Self::SESSION_ANNOUNCEMENT)
+        matches!(
+            self,
+            Self::BEARER_ANNOUNCEMENT
+                | Self::SESSION_ANNOUNCEMENT
+                | Self::VIDEO_BEARER_ANNOUNCEMENT
+                | Self::VIDEO_SESSION_ANNOUNCEMENT
+        )
     }
 }
 

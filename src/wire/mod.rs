@@ -25,6 +25,7 @@ pub(crate) mod srtcp;
 mod text;
 mod track;
 mod value;
+mod video;
 
 pub use codes::{
     AnswerState, CancelResult, DenyCause, GroupStatus, Indicator, Permission, Purpose,
@@ -45,6 +46,7 @@ pub use span::{Span, Spanned};
 pub use text::Text;
 pub use track::TrackInfo;
 pub use value::Value;
+pub use video::{ReceptionMode, TransmissionSource, VideoSubchannel};
 
 pub(crate) use codes::{KeyType, Names};
 pub(crate) use datagram::{Packet, starts_with_message};
@@ -52,6 +54,7 @@ pub(crate) use diagnostic::Octets;
 pub(crate) use location::LocationType;
 pub(crate) use plain::Plain;
 pub(crate) use value::Kind;
+pub(crate) use video::{Causes, RECEIVE_CAUSES, REJECT_CAUSES, REVOKE_CAUSES};
 
 /// Parsers only accept or refuse; `check` says why, and only for callers who ask.
 type Parsed<'a, T> = nom::IResult<&'a [u8], T, ()>;

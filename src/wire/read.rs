@@ -7,7 +7,7 @@ use nom::number::complete::{be_u8, be_u16};
 use super::layout::Form;
 use super::{
     DenyCause, Field, GroupStatus, Kind, List, ListForm, MessageType, Protocol, QueuePosition,
-    RevokeCause, SessionType, Text, TrackForm, Value, location, mbms, only_padding, track,
+    RevokeCause, SessionType, Text, TrackForm, Value, location, mbms, only_padding, track, video,
 };
 
 impl<'a> Field<'a> {
@@ -84,6 +84,10 @@ impl<'a> Field<'a> {
             Kind::Subchannel => {
                 let protocol = self.message_type.protocol();
                 Value::Subchannel(self.exactly(|input| mbms::subchannel(input, protocol))?)
+            }
+            Kind::VideoSubchannel => {
+                let protocol = self.message_type.protocol();
+                Value::VideoSubchannel(self.exactly(|input| video::subchannel(input, protocol))?)
             }
             Kind::Tmgi => Value::Tmgi(self.exactly(mbms::tmgi)?),
             // The diagram has a user ID after the status; a longer value is let through for it.

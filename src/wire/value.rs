@@ -5,8 +5,9 @@ use std::ops::RangeInclusive;
 use super::plain::{Plain, Shape};
 use super::{
     AnswerState, CancelResult, DenyCause, GroupStatus, Indicator, List, ListForm, Location,
-    MessageType, Permission, Purpose, QueuePosition, ReasonCause, ReasonCode, RevokeCause,
-    SessionType, Source, Subchannel, Switch, Text, Tmgi, TrackInfo,
+    MessageType, Permission, Purpose, QueuePosition, ReasonCause, ReasonCode, ReceptionMode,
+    RevokeCause, SessionType, Source, Subchannel, Switch, Text, Tmgi, TrackInfo,
+    TransmissionSource, VideoSubchannel,
 };
 
 const ANY: usize = u16::MAX as usize;
@@ -20,6 +21,8 @@ macro_rules! fields {
         values { $($values:tt)* }
     ) => {
         /// The value of a field. Numbers in the descriptions are field IDs.
+        ///
+        /// MCVideo shares the variants of the fields that it has in common with MCPTT.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[non_exhaustive]
         pub enum Value<'a> {
@@ -143,6 +146,26 @@ fields! {
         BroadcastAlias(Text<'a>), "broadcast_alias", "Group Broadcast Alias";
         /// MCNC 4.
         RegroupAlias(Text<'a>), "regroup_alias", "Group Regroup Alias";
+        /// MCVideo 4.
+        TransmittingUser(Text<'a>), "transmitting_user", "Transmitting User";
+        /// MCVideo 10: who sent a Transmission Control Ack.
+        TransmissionSource(TransmissionSource), "transmission_source", "Source";
+        /// MCVideo 12: the subtype that is acknowledged.
+        AckedSubtype(u8), "acked_subtype", "Message Type";
+        /// MCVideo 15: whether the request was granted. Anything but 0 reads as true.
+        TransmissionResult(bool), "transmission_result", "Result";
+        /// MCVideo 16: the APP name of the message that is acknowledged.
+        AckedName(&'a [u8; 4]), "acked_name", "Message Name";
+        /// MCVideo 17.
+        OverridingId(Text<'a>), "overriding_id", "Overriding ID";
+        /// MCVideo 18.
+        OverriddenId(Text<'a>), "overridden_id", "Overridden ID";
+        /// MCVideo 19.
+        ReceptionPriority(u8), "reception_priority", "Reception Priority";
+        /// MCVideo 22.
+        ReceptionMode(ReceptionMode), "reception_mode", "Reception Mode";
+        /// MCVideo 23 or 24: of the transmitting user. It is written as 23.
+        VideoSsrc(u32), "video_ssrc", "Video SSRC";
     }
     other {
         Unknown, "unknown", "Unknown field", 0..=ANY;
@@ -163,6 +186,7 @@ fields! {
         Subchannel, "subchannel", "Subchannel", 10..=30;
         Tmgi, "tmgi", "TMGI", 3..=6;
         Status, "status", "Status", 2..=2;
+        VideoSubchannel, "video_subchannel", "Subchannel", 14..=42;
     }
     values {
         /// 2 in a Floor Deny.
@@ -179,7 +203,7 @@ fields! {
             /// The server's words; may be empty.
             phrase: Text<'a>,
         },
-        /// 2 in any other message, where the cause has no defined meaning.
+        /// 2 in any other message, where [`MessageType::cause_name`] may know the cause.
         Reject {
             /// The number sent.
             cause: u16,
@@ -230,6 +254,8 @@ fields! {
         },
         /// MCMC and MCSC 0.
         Subchannel(Subchannel),
+        /// MCV3 and MCV5 0.
+        VideoSubchannel(VideoSubchannel),
         /// MCMC 1, and in MCSC each 1 after the first.
         Tmgi(Tmgi),
         /// MCNC 0.

@@ -11,6 +11,7 @@ mod secrets;
 mod srtcp;
 mod support;
 mod tshark;
+mod video;
 mod wire;
 
 use proptest::test_runner::{Config, RngSeed};

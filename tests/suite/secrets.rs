@@ -96,6 +96,27 @@ fn each_kind_of_key_opens_its_packets() {
 }
 
 #[test]
+fn sdp_says_that_closed_packets_are_video_and_the_csk_opens_them() {
+    let mut s = Scene::default();
+    let (client, _) = s.ends(A);
+    let sdp = format!(
+        "v=0\r\nc=IN IP4 {}\r\nm=application {} udp MCVideo\r\n",
+        client.ip(),
+        client.port()
+    );
+    sip(&mut s, "application/sdp", sdp.as_bytes());
+    s.send_up(A, named_message("MCV0", 0, 1, &[]));
+    s.send_down(A, named_message("MCV1", 1, 2, &[number(2, 1)]));
+    protect(&mut s, 1, CSK, (TEK, 8), ID);
+    let closed =
+        Tshark::reading(&s.pcap()).fields(&["-Y", "mcpt"], &["mcpt.type", "mcpt.video.type"]);
+    assert_eq!(closed, [["", "0"], ["", "1"]]);
+    let trace = read(&s, with("csk", CSK, RAND));
+    assert_eq!(said(&trace), (2, vec![]));
+    assert_eq!(trace.messages().last().unwrap().annotations.response_to, Some(2));
+}
+
+#[test]
 fn the_i_message_may_be_base64_and_stand_in_sdp_a_nested_message_or_connect() {
     let text = openssl(&["base64", "-A"], &i_message(ID));
     let carriers: [&dyn Fn(&mut Scene); 4] = [

@@ -85,6 +85,22 @@ impl Annotations {
         self.duplicate_of.is_some() || self.relay_of.is_some()
     }
 
+    pub(crate) fn has_links(&self) -> bool {
+        let Self {
+            response_in,
+            response_to,
+            ack_in,
+            ack_of,
+            queued_request,
+            retransmission_of,
+            duplicate_of,
+            ..
+        } = self;
+        [response_in, response_to, ack_in, ack_of, queued_request, retransmission_of, duplicate_of]
+            .iter()
+            .any(|link| link.is_some())
+    }
+
     pub(super) fn take_seat(&mut self, seat: &Seat) {
         self.leg = Some(seat.leg);
         self.setup =

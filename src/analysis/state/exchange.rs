@@ -28,6 +28,24 @@ pub enum RequestKind {
     Connect = 5,
     /// MCPC Disconnect.
     Disconnect = 6,
+    /// MCVideo Transmission Request.
+    Transmission = 7,
+    /// MCVideo Transmission End Request.
+    TransmissionEnd = 8,
+    /// MCVideo Transmission Revoked.
+    TransmissionRevoke = 9,
+    /// MCVideo Transmission Cancel Request.
+    TransmissionCancel = 10,
+    /// MCVideo Queue Position Request.
+    VideoQueuePosition = 11,
+    /// MCVideo Receive Media Request.
+    ReceiveMedia = 12,
+    /// MCVideo Media Reception End Request.
+    ReceptionEnd = 13,
+    /// MCVideo Remote Transmission Request.
+    RemoteTransmission = 14,
+    /// MCVideo Remote Transmission Cancel Request.
+    RemoteCancel = 15,
 }
 
 impl RequestKind {
@@ -39,6 +57,15 @@ impl RequestKind {
         (4, "Cancel Request"),
         (5, "Connect"),
         (6, "Disconnect"),
+        (7, "Transmission Request"),
+        (8, "Transmission End Request"),
+        (9, "Transmission Revoked"),
+        (10, "Transmission Cancel Request"),
+        (11, "Video Queue Position Request"),
+        (12, "Receive Media Request"),
+        (13, "Media Reception End Request"),
+        (14, "Remote Transmission Request"),
+        (15, "Remote Transmission Cancel Request"),
     ];
 
     /// The timer that it starts, and the clause that says so.
@@ -51,6 +78,8 @@ impl RequestKind {
             Self::Cancel => (Timer::T134, "6.2.4.7.5"),
             Self::Connect => (Timer::T55, "9"),
             Self::Disconnect => (Timer::T56, "9"),
+            // No timer is watched for MCVideo.
+            _ => (Timer::T101, ""),
         }
     }
 }

@@ -17,6 +17,7 @@ mod speech;
 mod step;
 mod store;
 mod talkers;
+mod video;
 
 use std::sync::Arc;
 
@@ -33,6 +34,7 @@ pub(crate) use queue::Doubt;
 pub(crate) use reading::{News, Reading};
 pub(crate) use store::{Effect, Link};
 pub(crate) use talkers::Snapshot;
+pub(crate) use video::{Pairing, VideoFlows};
 
 use super::identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
 use super::model::{Mark, Nanos, SECOND, Side, Timers};

@@ -5,6 +5,7 @@ mod forms;
 mod framing;
 mod properties;
 mod siblings;
+mod video;
 
 use mcpt::wire::{Builder, DiagnosticKind, Message, Value};
 

@@ -12,7 +12,10 @@ fn nearly_a_message() -> impl Strategy<Value = Bytes> {
     let octet = || prop_oneof![0..6u8, any::<u8>()];
     let any_field = (prop_oneof![9 => 0..26u8, 1 => any::<u8>()], vec(octet(), 0..24))
         .prop_map(|(id, value)| field(id, value));
-    let name = select(&["MCPT", "MCPT", "MCPT", "MCPC", "MCMC", "MCCP", "MCNC", "MCSC"]);
+    let name = select(&[
+        "MCPT", "MCPT", "MCPT", "MCPC", "MCMC", "MCCP", "MCNC", "MCSC", "MCV0", "MCV1", "MCV2",
+        "MCV3", "MCV4", "MCV5",
+    ]);
     (
         name,
         0..32u8,

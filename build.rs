@@ -26,7 +26,7 @@ mod capi {
             .allowlist_item("(mcpt|MCPT)_.*")
             .allowlist_recursively(false)
             // Opaque to C; Rust defines them.
-            .blocklist_type("mcpt_decoder|mcpt_tree")
+            .blocklist_type("mcpt_calls|mcpt_decoder|mcpt_tree")
             .ctypes_prefix("libc")
             .prepend_enum_name(false)
             .generate_comments(false)
@@ -53,7 +53,8 @@ mod plugin {
     use std::error::Error;
     use std::path::PathBuf;
 
-    const SOURCES: [&str; 8] = [
+    const SOURCES: [&str; 9] = [
+        "calls",
         "dispatch",
         "dissect",
         "fields",

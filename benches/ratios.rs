@@ -54,7 +54,7 @@ fn side_by_side(measured: &mut Command, reference: &mut Command, runs: u32) -> (
 }
 
 /// Prints the pair with the median ratio, and the range of the ratios.
-fn compare(what: &str, goal: &str, mut measured: Command, mut reference: Command, runs: u32) {
+fn compare(what: &str, mut measured: Command, mut reference: Command, runs: u32) {
     let count = std::env::var("PAIRS").map_or(3, |count| count.parse().unwrap());
     let ratio = |(ours, base): &(Cost, Cost)| ours.seconds / base.seconds;
     let mut pairs =
@@ -63,7 +63,7 @@ fn compare(what: &str, goal: &str, mut measured: Command, mut reference: Command
     let [least, median, most] = [0, count / 2, count - 1].map(|at| ratio(&pairs[at]));
     let (ours, base) = pairs[count / 2];
     println!(
-        "{what:34} {:6.2} s / {:5.2} s = {median:6.3} ({least:.3} to {most:.3}; {goal}); {:.0} / {:.0} MiB = {:.2}",
+        "{what:44} {:6.2} s / {:5.2} s = {median:6.3} ({least:.3} to {most:.3}); {:.0} / {:.0} MiB = {:.2}",
         ours.seconds,
         base.seconds,
         ours.mebibytes,
@@ -108,28 +108,44 @@ impl Bench {
                 Self::tshark(&self.with, &file, ours),
                 Self::tshark(&self.without, &file, built_in),
             );
-            compare(what, "at most 1.10", ours, built_in, 1);
+            compare(what, ours, built_in, 1);
         }
+    }
+
+    fn whole_calls(&self) {
+        let file = self.capture("a", FRAMES, &load::whole_calls(CALLS));
+        let [with, without] = [&self.with, &self.without].map(|home| Self::tshark(home, &file, ""));
+        compare("tshark, summary lines, whole calls", with, without, 1);
+        let file = self.capture("a", 5 * FRAMES, &load::whole_calls(CALLS));
+        let mut capinfos = Command::new("capinfos");
+        capinfos.args(["-c", &file]);
+        compare("mcpt check / capinfos -c, whole calls", mcpt(["check", &file]), capinfos, 1);
     }
 
     fn other_traffic(&self) {
         let file = self.capture("a", FRAMES, &load::media);
         let [with, without] = [&self.with, &self.without].map(|home| Self::tshark(home, &file, ""));
-        compare("tshark, no floor control", "at most 1.02", with, without, 1);
+        compare("tshark, no floor control", with, without, 1);
     }
 
     fn command(&self) {
         let file = self.capture("a", FRAMES, &load::calls(CALLS));
         let tshark = Self::tshark(&self.without, &file, &format!("-T fields {BUILT_IN_FIELDS}"));
         let decode = mcpt(["decode", &file].into_iter().chain(OUR_FIELDS.split(' ')));
-        compare("tshark -T fields / mcpt decode -e", "at least 30", tshark, decode, 40);
+        compare("tshark -T fields / mcpt decode -e", tshark, decode, 40);
+        compare(
+            "mcpt decode --json / mcpt decode",
+            mcpt(["decode", "--json", &file]),
+            mcpt(["decode", &file]),
+            2,
+        );
     }
 
     fn scaling(&self) {
         let tenfold = |what: &str, frames: usize, small: Round<'_>, large: Round<'_>| {
             let files = [self.capture("a", 10 * frames, large), self.capture("b", frames, small)];
             let [large, small] = files.map(|file| mcpt(["check", &file]));
-            compare(&format!("10 times {what}"), "at most 11", large, small, 10);
+            compare(&format!("10 times {what}"), large, small, 10);
         };
         tenfold("the frames", FRAMES, &load::calls(CALLS), &load::calls(CALLS));
         tenfold("the calls and frames", FRAMES, &load::calls(CALLS), &load::calls(10 * CALLS));
@@ -137,6 +153,21 @@ impl Bench {
         tenfold("the endless queue", FRAMES / 2, &load::endless_queue, &load::endless_queue);
         tenfold("the unanswered requests", FRAMES / 2, &load::unanswered, &load::unanswered);
         tenfold("the 64 KiB datagrams", 100, &load::empty_fields, &load::empty_fields);
+        tenfold(
+            "the whole calls",
+            FRAMES / 2,
+            &load::whole_calls(CALLS),
+            &load::whole_calls(10 * CALLS),
+        );
+        tenfold("the open dialogs", FRAMES / 10, &load::endless_dialogs, &load::endless_dialogs);
+        tenfold(
+            "the dialogs on one flow",
+            FRAMES / 10,
+            &load::dialogs_on_one_flow,
+            &load::dialogs_on_one_flow,
+        );
+        tenfold("the nested bodies", 500, &load::nested_bodies, &load::nested_bodies);
+        tenfold("the RTP streams", FRAMES / 2, &load::new_streams, &load::new_streams);
     }
 }
 
@@ -145,6 +176,7 @@ fn main() {
     let bench = Bench { with: Tshark::new(), without: Tshark::without_plugin() };
     for (name, group) in [
         ("plugin", Bench::plugin as fn(&Bench)),
+        ("whole", Bench::whole_calls),
         ("other", Bench::other_traffic),
         ("command", Bench::command),
         ("scaling", Bench::scaling),

@@ -284,6 +284,35 @@ const uint8_t *mcpt_tree_plaintext(const mcpt_tree *tree, size_t *length);
 /* Writes the items as indented lines. Returns false if that fails. */
 bool mcpt_tree_print(const mcpt_tree *tree, FILE *out);
 
+/* ---- Calls: a summary of each. Since version 2. ---- */
+
+typedef struct mcpt_calls mcpt_calls;
+
+/* Owned by its mcpt_calls, and valid until the next call on that. Text is NULL where unknown. */
+typedef struct mcpt_call {
+    uint32_t number;
+    uint32_t participants;
+    uint64_t start_ns;
+    uint64_t length_ns;
+    const char *group;
+    const char *type;              /* such as "prearranged" */
+    const char *first_participant; /* the first who is known by name */
+    uint64_t messages;
+    uint64_t talk_bursts;
+    uint64_t cancellations;
+    uint64_t problems;          /* warnings and errors */
+    uint64_t encoding_problems; /* those of them that are about how a message is written */
+    bool has_bye;               /* the leg of the latest datagram ends in the capture */
+} mcpt_call;
+
+mcpt_calls *mcpt_calls_new(void);
+void mcpt_calls_free(mcpt_calls *calls);
+
+/* Counts a datagram that `decoder` has observed, and returns its call as it now stands, or NULL if
+ * it has none. For the right numbers, observe all datagrams first, then add each once, in order. */
+const mcpt_call *mcpt_calls_add(mcpt_calls *calls, const mcpt_decoder *decoder,
+                                const mcpt_datagram *datagram);
+
 #ifdef __cplusplus
 }
 #endif

@@ -33,10 +33,12 @@ typedef gboolean uat_bool_t;
 typedef bool pref_bool_t;
 typedef bool filter_bool_t;
 typedef bool heuristic_bool_t;
+#define TELEPHONY_MENU REGISTER_TELEPHONY_GROUP_UNSORTED
 #else
 typedef gboolean pref_bool_t;
 typedef gboolean filter_bool_t;
 typedef gboolean heuristic_bool_t;
+#define TELEPHONY_MENU REGISTER_STAT_GROUP_TELEPHONY
 #endif
 
 /* The conversation whose dissector UDP will try first for these ports. NULL if there is none yet,

@@ -44,7 +44,7 @@ void mcpt_describe(mcpt_datagram *datagram, packet_info *pinfo, tvbuff_t *tvb, i
 /* Asks only for what this pass can use. */
 static void select_items(packet_info *pinfo, proto_tree *tree)
 {
-    uint32_t with = (pinfo->cinfo ? MCPT_WITH_SUMMARY : 0) |
+    uint32_t with = (pinfo->cinfo || mcpt_voip_wanted() ? MCPT_WITH_SUMMARY : 0) |
                     (mcpt_statistics_wanted() ? MCPT_WITH_STATISTICS : 0);
 
     if (tree != NULL && PTREE_DATA(tree)->visible) {
@@ -192,6 +192,7 @@ int dissect_mcpt(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data
     col_add_str(pinfo->cinfo, COL_PROTOCOL, mcpt_tree_protocol(items));
     col_add_str(pinfo->cinfo, COL_INFO, mcpt_tree_summary(items));
     mcpt_queue_statistics(pinfo, items);
+    mcpt_queue_call(pinfo, &datagram, mcpt_tree_summary(items));
     add_items(tvb, pinfo, tree);
     /* Throws if the capture cut the frame, which marks it in Wireshark's usual way. */
     tvb_ensure_bytes_exist(tvb, 0, (int)tvb_reported_length(tvb));

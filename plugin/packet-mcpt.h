@@ -24,9 +24,14 @@ static inline nstime_t mcpt_nstime(int64_t ns)
     return (nstime_t){ (time_t)(ns / NS_PER_SECOND), (int)(ns % NS_PER_SECOND) };
 }
 
+static inline uint64_t mcpt_nanoseconds(const nstime_t *time)
+{
+    return (uint64_t)time->secs * NS_PER_SECOND + (uint64_t)time->nsecs;
+}
+
 static inline uint64_t mcpt_frame_time(const packet_info *pinfo)
 {
-    return (uint64_t)pinfo->abs_ts.secs * NS_PER_SECOND + (uint64_t)pinfo->abs_ts.nsecs;
+    return mcpt_nanoseconds(&pinfo->abs_ts);
 }
 
 /* register.c */
@@ -82,6 +87,11 @@ void mcpt_hand_off_wrapped(void);
 /* keys.c */
 void mcpt_register_keys(module_t *preferences);
 void mcpt_load_keys(mcpt_decoder *decoder);
+
+/* calls.c */
+void mcpt_register_calls(void);
+bool mcpt_voip_wanted(void);
+void mcpt_queue_call(packet_info *pinfo, const mcpt_datagram *datagram, const char *summary);
 
 /* statistics.c */
 void mcpt_register_statistics(void);

@@ -78,6 +78,7 @@ static void proto_register_mcpt(void)
     mcpt_register_signalling();
     mcpt_register_wrapped();
     mcpt_register_statistics();
+    mcpt_register_calls();
     register_preferences();
     register_init_routine(open_capture);
     register_cleanup_routine(close_capture);

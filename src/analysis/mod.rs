@@ -30,7 +30,7 @@ mod state;
 use std::time::Duration;
 
 pub use model::{CallType, Envelope, Identity, Setup, Timer, Timers, Urgency};
-pub use record::{Annotations, Correction};
+pub use record::{Annotations, Call, Calls, Correction};
 pub use rules::{Finding, FindingKind, Party};
 pub use state::{Answer, Cancellation, Floor, Notification, Outcome, RequestKind, Scope, Talker};
 
@@ -40,7 +40,7 @@ pub(crate) use rules::Quota;
 
 use crate::wire::{Datagram, Message};
 use identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
-use model::{Clock, Facts, Mark};
+use model::{Clock, Facts, Mark, Side};
 use record::Ledger;
 use rules::{Packet, Scene, View};
 use state::{Effect, Pairing, State, VideoFlows};
@@ -235,7 +235,8 @@ impl Analysis {
         let sender = (event.standing != Standing::OffNetwork).then(|| view.sender());
         known.state.apply(&known.directory, &known.timers, event, &reading);
         let (floor, queue_length) = known.state.shown(&known.directory, event);
-        self.ledger.set_state(mark, known.directory.seat(event.leg).clone(), sender, floor);
+        let seat = known.directory.seat(event.leg).clone();
+        self.ledger.set_state(mark, seat, (sender, event.side == Side::Client), floor);
         self.follow_effects(mark);
         self.ledger.set_queue_length(mark, queue_length);
         match (event.standing, event.passed_on) {

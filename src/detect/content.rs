@@ -1,6 +1,6 @@
-use crate::analysis::{Analysis, Envelope, Finding, FindingKind};
-use crate::wire::Datagram;
+use crate::analysis::{Analysis, Annotations, Envelope, Finding, FindingKind, Quota};
 use crate::wire::srtcp::{Missing, Opened};
+use crate::wire::{Datagram, Packet};
 
 /// What a datagram of floor control holds.
 #[derive(Clone, Debug)]
@@ -31,6 +31,44 @@ impl Content {
             Some(datagram) => analysis.observe(envelope, datagram),
             None => analysis.observe_unreadable(envelope),
         }
+    }
+
+    /// Adds all that the decoder and the analysis found in the datagram.
+    pub(crate) fn add_findings(
+        &self,
+        frame: u32,
+        sent: Datagram<'_>,
+        annotations: &[Annotations],
+        findings: &mut Vec<Finding>,
+    ) {
+        findings.extend(self.finding(frame));
+        let Some(datagram) = self.readable(sent) else { return };
+        let (mut each, mut quota) = (annotations.iter(), Quota::default());
+        for packet in datagram.packets() {
+            match packet {
+                Packet::Message(message) => {
+                    let (clause, known) = (message.message_type().clause(), each.next());
+                    let sender = known.and_then(|known| known.sender);
+                    message.diagnose(&mut |found| {
+                        if quota.admits(found.kind.into()) {
+                            findings.push(Finding::of_diagnostic(frame, &found, clause, sender))
+                        }
+                    });
+                    let found = known.into_iter().flat_map(|known| &known.findings);
+                    findings.extend(found.filter(|found| quota.admits(found.rule)).cloned());
+                }
+                Packet::Surplus(span) => {
+                    findings.push(Finding::of_diagnostic(
+                        frame,
+                        &datagram.diagnose_surplus(span),
+                        "8.1.2",
+                        annotations.last().and_then(|known| known.sender),
+                    ));
+                }
+                _ => {}
+            }
+        }
+        findings.extend(quota.excess(frame));
     }
 
     /// What there is to say about its protection.

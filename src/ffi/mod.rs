@@ -3,6 +3,7 @@
 
 #![allow(unsafe_code)]
 
+mod calls;
 mod decoder;
 mod numbering;
 #[cfg(feature = "plugin")]
@@ -15,7 +16,7 @@ mod tree;
 mod sys {
     use libc::FILE;
 
-    use super::{Decoder as mcpt_decoder, ItemTree as mcpt_tree};
+    use super::{CallTable as mcpt_calls, Decoder as mcpt_decoder, ItemTree as mcpt_tree};
 
     include!(concat!(env!("OUT_DIR"), "/mcpt.rs"));
 }
@@ -26,6 +27,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use libc::{c_char, size_t};
 
 use crate::srtcp::KeyError;
+use calls::*;
 use decoder::*;
 use registry::*;
 use sys::mcpt_result;

@@ -4,11 +4,11 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use super::Options;
-use crate::analysis::{Analysis, Annotations, Envelope, Finding, Quota};
+use crate::analysis::{Analysis, Annotations, Calls, Envelope, Finding};
 use crate::capture::{Layers, Record};
 use crate::detect::Content;
 use crate::sip::sdp::Control;
-use crate::wire::{Datagram, Message, Packet};
+use crate::wire::{Datagram, Message};
 
 static NOTHING_KNOWN: LazyLock<Annotations> = LazyLock::new(Annotations::default);
 
@@ -107,40 +107,31 @@ impl Frame {
     ///
     /// A finding about a frame that had left the [window](Options::window) comes with a later frame.
     pub fn findings(&self) -> Vec<Finding> {
-        let (frame, content) = (self.envelope().frame, &self.captured.content);
-        let mut findings = self.late_findings.clone();
-        findings.extend(content.finding(frame));
-        let Some(datagram) = content.readable(self.captured.sent()) else { return findings };
-        let (mut annotations, mut quota) = (self.annotations.iter(), Quota::default());
-        for packet in datagram.packets() {
-            match packet {
-                Packet::Message(message) => {
-                    let (clause, known) = (message.message_type().clause(), annotations.next());
-                    let sender = known.and_then(|known| known.sender);
-                    message.diagnose(&mut |found| {
-                        if quota.admits(found.kind.into()) {
-                            findings.push(Finding::of_diagnostic(frame, &found, clause, sender))
-                        }
-                    });
-                    let found = known.into_iter().flat_map(|known| &known.findings);
-                    findings.extend(found.filter(|found| quota.admits(found.rule)).cloned());
-                }
-                Packet::Surplus(span) => {
-                    findings.push(Finding::of_diagnostic(
-                        frame,
-                        &datagram.diagnose_surplus(span),
-                        "8.1.2",
-                        self.annotations.last().and_then(|known| known.sender),
-                    ));
-                }
-                _ => {}
-            }
-        }
-        findings.extend(quota.excess(frame));
+        let (mut findings, Captured { envelope, content, .. }) =
+            (self.late_findings.clone(), &self.captured);
+        content.add_findings(
+            envelope.frame,
+            self.captured.sent(),
+            &self.annotations,
+            &mut findings,
+        );
         findings
     }
 
     pub(crate) fn parts(&self) -> (Datagram<'_>, &Content, &[Annotations]) {
         (self.captured.sent(), &self.captured.content, &self.annotations)
+    }
+}
+
+impl Calls {
+    /// Counts the messages and findings of a frame.
+    pub fn add_frame(&mut self, frame: &Frame) {
+        frame
+            .messages()
+            .for_each(|entry| self.add_message(entry.envelope, &entry.message, entry.annotations));
+        let call = frame.annotations.iter().find_map(|known| known.call);
+        for finding in frame.findings() {
+            self.add_finding(&finding, call.filter(|_| finding.frame == frame.envelope().frame));
+        }
     }
 }

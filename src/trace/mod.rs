@@ -24,7 +24,7 @@ pub use frame::{Entry, Frame};
 pub use options::Options;
 pub use reader::Reader;
 
-use crate::analysis::{Cancellation, Finding};
+use crate::analysis::{Call, Calls, Cancellation, Finding};
 
 /// All floor control of a capture, in memory.
 #[derive(Debug)]
@@ -98,6 +98,13 @@ impl Trace {
     /// Every message that could be read.
     pub fn messages(&self) -> impl Iterator<Item = Entry<'_>> {
         self.frames.iter().flat_map(Frame::messages)
+    }
+
+    /// A summary of each call, by number.
+    pub fn calls(&self) -> Vec<Call> {
+        let mut calls = Calls::default();
+        self.frames.iter().for_each(|frame| calls.add_frame(frame));
+        calls.iter().cloned().collect()
     }
 
     /// Every cancel request with what became of it, and every cancellation by the server.

@@ -60,6 +60,7 @@ impl Tree {
         }
         self.optional(F::Contradicts, at, finding.contradicts);
         self.optional(F::Certain, at, finding.is_problem().then_some(finding.certain));
+        self.optional(F::Broken, at, finding.breaks_procedure().then_some(true));
     }
 
     #[inline]

@@ -70,7 +70,9 @@ impl Tree {
             if !self.summary.is_empty() {
                 self.summary.push_str("; ");
             }
+            let start = self.summary.len();
             summary.write(annotations, &mut self.summary);
+            self.stories.push(start..self.summary.len());
             if self.summary.len() >= LONGEST_SUMMARY {
                 self.summary.push_str(" …");
             }

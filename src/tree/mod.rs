@@ -36,6 +36,8 @@ pub struct Tree {
     text: String,
     bytes: Vec<u8>,
     summary: String,
+    /// The part of `summary` that each message has.
+    stories: Vec<Range<usize>>,
     protocol: &'static str,
     selected: [bool; COUNT],
     /// Whether the selection has anything from fields, from diagnostics, or from the analysis.
@@ -64,6 +66,7 @@ impl Default for Tree {
             text: String::new(),
             bytes: Vec::new(),
             summary: String::new(),
+            stories: Vec::new(),
             protocol: "MCPT",
             selected: [true; COUNT],
             wants: Wants { values: true, diagnostics: true, analysis: true },
@@ -116,6 +119,11 @@ impl Tree {
         &self.summary
     }
 
+    /// The part of the [`summary`](Self::summary) for each message, as far as that reaches.
+    pub fn summaries(&self) -> impl Iterator<Item = &str> {
+        self.stories.iter().map(|part| &self.summary[part.clone()])
+    }
+
     /// The APP name of the first message, as in Wireshark's Protocol column.
     pub fn protocol(&self) -> &'static str {
         self.protocol
@@ -145,6 +153,7 @@ impl Tree {
         self.text.clear();
         self.bytes.clear();
         self.summary.clear();
+        self.stories.clear();
         (self.protocol, self.depth, self.in_plaintext, self.malformed) = ("MCPT", 0, false, false);
     }
 

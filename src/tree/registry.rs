@@ -213,6 +213,7 @@ registry! {
     Party = computed("mcpt.finding.party", "At fault", U8).names(Party::NAMES);
     Clause = computed("mcpt.finding.clause", "Clause of TS 24.380", Text);
     Contradicts = computed("mcpt.finding.contradicts", "Contradicts", Frame);
+    Broken = computed("mcpt.finding.procedure", "Broken procedure", Bool).hidden().about("On a warning that is not about how a message is written");
     Certain = computed("mcpt.finding.certain", "Certain", Bool).about("False if one packet missing from the capture could explain the finding");
 
     Rtcp = built_in("rtcp", Protocol);

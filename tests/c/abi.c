@@ -17,6 +17,8 @@ static void takes_null_everywhere(mcpt_decoder *decoder, mcpt_tree *tree)
 
     mcpt_decoder_free(NULL);
     mcpt_tree_free(NULL);
+    mcpt_calls_free(NULL);
+    assert(!mcpt_calls_add(NULL, decoder, NULL));
     assert(mcpt_decoder_set_timer(NULL, "t134", 1) == MCPT_NULL_ARGUMENT);
     assert(mcpt_decoder_set_timer(decoder, NULL, 1) == MCPT_NULL_ARGUMENT);
     assert(mcpt_decoder_add_key(NULL, "", "", "") == MCPT_NULL_ARGUMENT);

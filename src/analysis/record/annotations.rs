@@ -30,6 +30,8 @@ pub struct Annotations {
     pub participant_number: Option<u32>,
     /// Which party sent the message; `None` off the network.
     pub sender: Option<Party>,
+    /// Whether it travels from the participant towards the controlling server.
+    pub is_upstream: bool,
     /// Who holds the floor after this message.
     pub floor: Option<Floor>,
     /// How many wait after this message.

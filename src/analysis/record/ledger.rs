@@ -38,6 +38,7 @@ struct Record {
     fingerprint: u16,
     queue_length: u16,
     sender: Option<Party>,
+    is_upstream: bool,
     has_notes: bool,
 }
 
@@ -87,6 +88,7 @@ impl Ledger {
             fingerprint,
             queue_length: UNKNOWN_LENGTH,
             sender: None,
+            is_upstream: false,
             has_notes: false,
         });
         self.latest()
@@ -104,11 +106,12 @@ impl Ledger {
         &mut self,
         on: Mark,
         seat: Arc<Seat>,
-        sender: Option<Party>,
+        (sender, is_upstream): (Option<Party>, bool),
         floor: Option<Arc<Snapshot>>,
     ) {
         if let Some(record) = self.record_mut(on.record) {
             (record.seat, record.sender, record.floor) = (Some(seat), sender, floor);
+            record.is_upstream = is_upstream;
         }
     }
 
@@ -321,6 +324,7 @@ impl Ledger {
             queue_length: (record.queue_length != UNKNOWN_LENGTH)
                 .then_some(record.queue_length.into()),
             sender: record.sender,
+            is_upstream: record.is_upstream,
             ..Annotations::default()
         };
         if let Some(seat) = &record.seat {

@@ -1,8 +1,10 @@
 //! Stage 4: what is shown on frame N? It keeps what the other stages said, and decides nothing.
 
 mod annotations;
+mod calls;
 mod ledger;
 
 pub use annotations::{Annotations, Correction};
 
+pub use calls::{Call, Calls};
 pub(crate) use ledger::Ledger;

@@ -69,6 +69,11 @@ impl Finding {
     pub fn is_problem(&self) -> bool {
         self.kind.severity() > Severity::Note
     }
+
+    /// Whether it is a problem with what a party did, and not with how a message is written.
+    pub fn breaks_procedure(&self) -> bool {
+        self.is_problem() && !self.rule.is_about_encoding()
+    }
 }
 
 impl fmt::Display for Finding {

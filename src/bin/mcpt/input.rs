@@ -161,6 +161,14 @@ impl Capture {
         None
     }
 
+    /// Gives `take` every frame with the capture's start, and returns what changed after that.
+    pub(crate) fn read_all(&mut self, mut take: impl FnMut(&Frame, Duration)) -> Vec<Correction> {
+        while let Some(next) = self.next() {
+            next.iter().for_each(|frame| take(frame, self.start_time()));
+        }
+        self.corrections()
+    }
+
     #[inline]
     pub(crate) fn corrections(&mut self) -> Vec<Correction> {
         self.reader.as_mut().map(Reader::corrections).unwrap_or_default()
@@ -198,6 +206,14 @@ impl Ending {
     pub(crate) fn tell(&self) -> Status {
         self.notices.iter().for_each(|notice| output::tell(&self.name, notice));
         self.error.as_ref().map_or(Status::Clean, |error| output::complain(&self.name, error))
+    }
+
+    /// Why there is no message to show, unless an error says it.
+    pub(crate) fn why_nothing(&self, frames: u64, messages: u64) -> Option<String> {
+        (messages == 0 && self.error.is_none()).then(|| match frames {
+            0 => self.no_floor_control(),
+            _ => "none of its floor control could be read; if it is encrypted, give the keys with --keys".to_owned(),
+        })
     }
 
     pub(crate) fn no_floor_control(&self) -> String {

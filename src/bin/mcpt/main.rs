@@ -1,7 +1,9 @@
 //! The `mcpt` command. It uses only the library's public API.
 
+mod calls;
 mod check;
 mod decode;
+mod flow;
 mod input;
 mod keys;
 mod output;
@@ -9,6 +11,7 @@ mod pipe;
 mod report;
 mod rules;
 mod settings;
+mod story;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -27,11 +30,15 @@ use output::Status;
     max_term_width = 100,
     after_help = "\
 Examples:
+  mcpt calls day.pcap
+  mcpt flow day.pcap --call 3
   mcpt decode call.pcap
   mcpt check call.pcap
   mcpt report call.pcap -o call.html"
 )]
 enum Command {
+    Calls(calls::Arguments),
+    Flow(flow::Arguments),
     Decode(decode::Arguments),
     Check(check::Arguments),
     Report(report::Arguments),
@@ -53,6 +60,8 @@ enum Command {
 
 fn run(command: Command, out: &mut output::Stdout) -> io::Result<Status> {
     match command {
+        Command::Calls(arguments) => return calls::run(&arguments, out),
+        Command::Flow(arguments) => return flow::run(&arguments, out),
         Command::Decode(arguments) => return decode::run(&arguments, out),
         Command::Check(arguments) => return check::run(&arguments, out),
         Command::Report(arguments) => return report::run(&arguments, out),

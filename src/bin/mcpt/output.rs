@@ -111,7 +111,7 @@ pub(crate) fn citation(finding: &Finding) -> String {
 /// It matters only for a broken procedure.
 pub(crate) fn certainty(finding: &Finding) -> Option<&'static str> {
     let words = if finding.certain { "certain" } else { "unless a packet was lost" };
-    (finding.is_problem() && !finding.rule.is_about_encoding()).then_some(words)
+    finding.breaks_procedure().then_some(words)
 }
 
 /// Lines of at most `width` characters, broken between words where that can be done.

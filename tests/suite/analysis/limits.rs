@@ -96,3 +96,25 @@ fn the_loads_of_the_benchmark_are_what_they_claim() {
     let empty = read(1, &load::empty_fields);
     assert_eq!(empty.messages().next().unwrap().message.fields().count(), 16_370);
 }
+
+#[test]
+fn signalling_and_media_in_bulk_draw_no_warning_and_a_limit_says_so() {
+    let read = |rounds, round: load::Round<'_>| {
+        let mut s = Scene::default();
+        (0..rounds).for_each(|at| round(&mut s, at));
+        s.request(A);
+        let trace = s.trace();
+        assert_eq!(trace.problems().first(), None);
+        let limits = trace.findings().filter(|found| found.kind == FindingKind::Limit);
+        (trace.calls(), Vec::from_iter(limits.map(|found| found.text)).join("\n"))
+    };
+    let (calls, limits) = read(6, &load::whole_calls(2));
+    let bursts = Vec::from_iter(
+        calls.iter().take(6).map(|call| (call.participants.len(), call.talk_bursts)),
+    );
+    assert_eq!((bursts, limits.as_str()), (vec![(4, 2); 6], ""));
+    assert!(read(21_000, &load::endless_dialogs).1.contains("dialogs"));
+    assert!(read(1, &load::nested_bodies).1.contains("More than 8"));
+    assert!(read(101_000, &load::new_streams).1.contains("streams"));
+    assert_eq!(read(50, &load::dialogs_on_one_flow).0.len(), 50);
+}

@@ -108,3 +108,33 @@ fn the_notes_of_one_datagram_are_capped() {
         17
     );
 }
+
+#[test]
+fn a_call_or_a_user_can_be_chosen() {
+    let values = |arguments: &str| {
+        let out = run(&format!("decode {arguments}"), b"").out;
+        Vec::from_iter(std::collections::BTreeSet::from_iter(out.lines().map(str::to_owned)))
+    };
+    assert_eq!(values("--call 2 -e mcpt.call testdata/two-calls.pcap"), ["2"]);
+    for user in ["engine-2", "sip:ENGINE-2@fire.example", "engine-2@fire.example"] {
+        let seen = values(&format!("--user {user} -e mcpt.participant testdata/cancel-one.pcap"));
+        assert_eq!(seen, ["sip:dispatch@fire.example", "sip:engine-2@fire.example"]);
+    }
+    let outcome = run("decode --user engine -e mcpt.type testdata/cancel-one.pcap", b"");
+    assert!(outcome.out.is_empty() && outcome.err.contains("no message fits"));
+}
+
+#[test]
+fn json_says_who_is_at_fault_and_escapes_text() {
+    let out = run("decode --json testdata/server-fault.pcap testdata/variants.pcap", b"").out;
+    let objects =
+        Vec::from_iter(out.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()));
+    let finding = &objects.iter().find(|object| object["frame"] == 103).unwrap()["findings"][0];
+    assert_eq!(
+        json!([finding["name"], finding["party"], finding["contradicts"], finding["certain"]]),
+        json!(["mcpt.cancel.granted_after", "server", 85, false])
+    );
+    assert!(objects.iter().any(|object| {
+        object["fields"]["mcpt.user_id"][0].as_str().is_some_and(|user| user.contains("\"%s\""))
+    }));
+}

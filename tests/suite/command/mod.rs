@@ -1,7 +1,9 @@
 //! The `mcpt` command, as a script sees it.
 
+mod calls;
 mod check;
 mod decode;
+mod flow;
 mod live;
 mod paste;
 mod report;
@@ -39,7 +41,9 @@ fn run(arguments: &str, input: &[u8]) -> Outcome {
 
 #[test]
 fn help_has_examples_and_shells_have_completions() {
-    for command in ["--help", "decode --help", "check --help", "report --help"] {
+    for command in
+        ["--help", "decode --help", "check --help", "report --help", "calls --help", "flow --help"]
+    {
         assert!(run(command, b"").out.contains("Examples:\n  mcpt "), "{command}");
     }
     for shell in ["bash", "zsh", "fish"] {

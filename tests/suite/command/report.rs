@@ -13,7 +13,7 @@ fn the_page_tells_the_story() {
         "The request of sip:engine-2@fire.example is cancelled in frame 11",
         "Result: success",
         "sip:engine-2@fire.example: <b>removed</b>",
-        "first answer<td>3<td>20.0<td>40.0<td>40.0<td>40.0<td>40.0",
+        "first answer<td>3<td>20.0<td>40.0<td>40.0<td>40.0",
     ] {
         assert!(page.contains(part), "{part}\n{page}");
     }
@@ -51,4 +51,48 @@ fn no_capture_is_overwritten() {
     assert_eq!([report().status, report().status], [0, 0]);
     std::fs::write(&first, &capture).unwrap();
     assert_eq!((report().status, std::fs::read(&first).unwrap()), (2, capture));
+}
+
+#[test]
+fn a_finding_has_its_ladder_and_the_calls_their_table() {
+    let page = run("report testdata/server-fault.pcap -o -", b"").out;
+    for part in [
+        r##"<a href="#call-1">1</a><td>0.000<td>6.010<td>sip:fireground@fire.example<td>4<td>3<td>1"##,
+        r##"<a href="#frame-103-mcpt.cancel.granted_after">103</a>"##,
+        r#"<g class="cause"><text class="faint" y="#,
+        "frame 103, 2.170 s",
+        "from the INVITE<td>1<td>20.0",
+        "Counted apart: 2 requests queued.",
+    ] {
+        assert!(page.contains(part), "{part}\n{page}");
+    }
+}
+
+#[test]
+fn every_name_and_result_is_shown_whole() {
+    let page = run("report testdata/cancel-partial.pcap -o -", b"").out;
+    assert!(!page.contains("unknown user") && !page.contains('…'), "{page}");
+}
+
+#[test]
+fn access_time_is_judged_by_percentile_and_emergencies_apart() {
+    use crate::support::bytes::*;
+    let mut s = Scene::default();
+    for (round, bits) in (0..20).flat_map(|round| [(round, NORMAL), (round, 0x1000)]) {
+        s.up(A, REQUEST, &[number(13, bits)]);
+        s.wait(if round == 0 { 400 } else { 98 }).granted(A, NORMAL);
+        s.wait(1500).release(A);
+        s.idle(&[A], NORMAL);
+        s.wait(1500);
+    }
+    s.request(A);
+    s.down(A, DENY, &[number(2, 5)]);
+    let page = run("report - -o -", &s.pcap()).out;
+    for part in [
+        "Normal calls<td>20<td>100.0<td>100.0<td>402.0<td>402.0<td>95.0%<td>within the limit for 95%",
+        r#"peril calls<td>20<td>100.0<td>100.0<td>402.0<td>402.0<td>95.0%<td><b class="warning">over the limit for 99%"#,
+        "Counted apart: 1 request denied.",
+    ] {
+        assert!(page.contains(part), "{part}\n{page}");
+    }
 }

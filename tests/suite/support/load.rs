@@ -6,7 +6,8 @@ use std::path::Path;
 
 use super::bytes::*;
 use super::pcap::{self, Packet};
-use super::scene::{A, NORMAL, Scene};
+use super::scene::{A, B, NORMAL, Scene};
+use super::sip::Dialog;
 
 /// Adds the frames of one round to a scene.
 pub(crate) type Round<'a> = &'a dyn Fn(&mut Scene, usize);
@@ -89,4 +90,60 @@ pub(crate) fn unanswered(scene: &mut Scene, round: usize) {
 /// Nearly 64 KiB of User ID fields with nothing in them.
 pub(crate) fn empty_fields(scene: &mut Scene, _: usize) {
     scene.up(A, REQUEST, &[field(6, "").repeat(16_370)]);
+}
+
+/// Calls with SIP and RTP. One round is a call of four users with two talk bursts of 3 s.
+pub(crate) fn whole_calls(count: usize) -> impl Fn(&mut Scene, usize) {
+    move |scene, round| {
+        let users = ["engine", "ladder", "medic", "dispatch"]
+            .map(|role| format!("{role}-{}", round % count));
+        let [a, b, c, d] = users.each_ref().map(String::as_str);
+        let group = format!("group-{}", round % count);
+        let first = Dialog {
+            session: format!("call-{round}"),
+            ..Dialog::of_client(a, &group, "prearranged")
+        };
+        let dialogs = scene.call(first, &group, &[b, c, d]);
+        scene.talk(a, &[b, c, d]);
+        scene.queue(b, 1);
+        scene.speak(a, &[b, c, d], 3000, 20);
+        scene.release(a);
+        scene.grant(b, &[a, c, d]);
+        scene.speak(b, &[a, c, d], 3000, 20);
+        scene.release(b);
+        scene.idle(&[a, b, c, d], NORMAL);
+        dialogs.iter().for_each(|dialog| _ = dialog.bye(scene));
+    }
+}
+
+/// Ever more dialogs are set up, and none ends.
+pub(crate) fn endless_dialogs(scene: &mut Scene, round: usize) {
+    let user = format!("unit-{round}");
+    Dialog::of_client(&user, "everyone", "chat").set_up(scene);
+    scene.forget(&user);
+}
+
+/// One flow is offered again and again, by ever new dialogs.
+pub(crate) fn dialogs_on_one_flow(scene: &mut Scene, round: usize) {
+    Dialog::of_client(A, &format!("group-{round}"), "chat").set_up(scene);
+    scene.request(A);
+}
+
+/// Nearly 64 KiB of multipart bodies, one inside the other.
+pub(crate) fn nested_bodies(scene: &mut Scene, _: usize) {
+    let parts = (0..1000).map(|depth| {
+        format!("Content-Type: multipart/mixed;boundary=b{depth}\r\n\r\n--b{depth}\r\n")
+    });
+    scene.send_up(A, ["MESSAGE sip:a SIP/2.0\r\n".to_owned(), parts.collect()].concat().into());
+}
+
+/// In a call, every RTP packet has a new SSRC.
+pub(crate) fn new_streams(scene: &mut Scene, round: usize) {
+    if round == 0 {
+        scene.call(Dialog::of_client(A, "group", "prearranged"), "group", &[B]);
+        scene.talk(A, &[B]);
+    }
+    let (start, frame) = (scene.now, scene.speak(A, &[], 1, 1));
+    scene.now = start + std::time::Duration::from_micros(5);
+    scene.packets[frame as usize - 1].payload[8..12].copy_from_slice(&(round as u32).to_be_bytes());
 }

@@ -110,3 +110,62 @@ fn under_a_read_filter_links_lead_to_the_right_frame_or_nowhere() {
         ]
     );
 }
+
+#[test]
+fn the_table_of_calls_is_that_of_the_library() {
+    for name in ["server-fault", "two-calls", "both-sides-of-relay", "cancel-faults", "variants"] {
+        let (tshark, path) = (Tshark::new(), format!("testdata/{name}.pcap"));
+        tshark.copy(path.as_ref(), "in.pcap");
+        let table = tshark.run(&["-r", "in.pcap", "-2", "-q", "-z", "mcpt,calls"]);
+        let rows = table.lines().map(|line| {
+            Vec::from_iter(line.split(['|', ' ', '\t']).filter(|cell| !cell.is_empty()))
+        });
+        let rows =
+            rows.filter(|cells| cells.first().is_some_and(|cell| cell.parse::<u32>().is_ok()));
+        let shown = Vec::from_iter(
+            rows.map(|cells| [&cells[..1], &cells[2..3], &cells[4..]].concat().join(" ")),
+        );
+        let calls = mcpt::Trace::open(&path).unwrap().calls();
+        let expected = calls.iter().map(|call| {
+            let mcpt::analysis::Call { number, talk_bursts, cancellations, problems, encoding_problems, .. } = call;
+            let (length, heads) = (call.length.as_secs_f64(), call.participants.len() as u32 + call.unnamed_participants);
+            format!("{number} {length:.3} {heads} {talk_bursts} {cancellations} {problems} {encoding_problems}")
+        });
+        assert_eq!(shown, Vec::from_iter(expected), "{table}");
+    }
+}
+
+#[test]
+fn only_a_broken_procedure_is_painted_red() {
+    let rules = std::fs::read_to_string("plugin/profile/colorfilters").unwrap();
+    let red = rules.lines().find_map(|line| line.split('@').nth(2)).unwrap();
+    let painted = |capture: &[u8]| Tshark::reading(capture).matching(&["-2"], red);
+    assert_eq!(painted(include_bytes!("../../../testdata/server-fault.pcap")), [103]);
+    assert_eq!(painted(include_bytes!("../../../testdata/damaged.pcap")), [0; 0]);
+}
+
+#[test]
+fn the_command_prints_addresses_and_times_as_tshark_does() {
+    let names = [
+        "frame.time_relative",
+        "ip.src",
+        "ip.dst",
+        "ip.addr",
+        "ipv6.src",
+        "ipv6.dst",
+        "ipv6.addr",
+        "udp.srcport",
+        "udp.dstport",
+        "udp.port",
+    ];
+    let mut s = crate::support::scene::Scene::busy();
+    let payload = s.packets[0].payload.clone();
+    s.send(("[2001:db8::1]:4000".parse().unwrap(), "[2001:db8::9]:5000".parse().unwrap()), payload);
+    s.packets[0].time = s.packets[2].time;
+    let tshark = Tshark::reading(&s.pcap());
+    let mut command = crate::support::programs::mcpt(["decode"]);
+    command.args(names.iter().flat_map(|name| ["-e", name])).arg(tshark.path("in.pcap"));
+    let expected =
+        Vec::from_iter(tshark.fields(&["-Y", "mcpt"], &names).iter().map(|row| row.join("\t")));
+    assert_eq!(Vec::from_iter(crate::support::programs::stdout_of(&mut command).lines()), expected);
+}

@@ -135,9 +135,6 @@ fn check(
         }
     }
     let ending = inputs.finish(capture);
-    let empty = (messages == 0 && ending.error.is_none() && !arguments.allow_empty).then(|| match frames {
-        0 => ending.no_floor_control(),
-        _ => "none of its floor control could be read; if it is encrypted, give the keys with --keys".to_owned(),
-    });
+    let empty = ending.why_nothing(frames, messages).filter(|_| !arguments.allow_empty);
     Ok(Verdict { ending, messages, counts: tally.counts, empty })
 }

@@ -1,14 +1,45 @@
 //! `-e`: fields as `tshark -T fields` of Wireshark 4.0 prints them.
 
+use std::fmt::Display;
 use std::io::{self, Write};
+use std::net::SocketAddr;
+use std::time::Duration;
 
+use mcpt::analysis::Envelope;
 use mcpt::trace::Frame;
 use mcpt::tree::{FieldInfo, FieldType, Item, ItemValue, Tree};
+
+#[derive(Clone, Copy)]
+pub(super) enum Ends {
+    Source,
+    Destination,
+    Both,
+}
+
+impl Ends {
+    fn print<T: Display>(
+        self,
+        envelope: &Envelope,
+        line: &mut Vec<u8>,
+        part: impl Fn(&SocketAddr) -> T,
+    ) -> io::Result<()> {
+        let [source, destination] = [&envelope.source, &envelope.destination].map(part);
+        match self {
+            Self::Source => write!(line, "{source}"),
+            Self::Destination => write!(line, "{destination}"),
+            Self::Both => write!(line, "{source},{destination}"),
+        }
+    }
+}
 
 #[derive(Clone, Copy)]
 pub(super) enum Column {
     FrameNumber,
     Time,
+    RelativeTime,
+    /// Of IPv6 or else of IPv4.
+    Address(bool, Ends),
+    Port(Ends),
     Info,
     Field(&'static FieldInfo),
 }
@@ -19,6 +50,13 @@ impl Column {
         Ok(match name {
             "frame.number" => Self::FrameNumber,
             "frame.time_epoch" => Self::Time,
+            "frame.time_relative" => Self::RelativeTime,
+            "ip.src" | "ipv6.src" => Self::Address(name == "ipv6.src", Ends::Source),
+            "ip.dst" | "ipv6.dst" => Self::Address(name == "ipv6.dst", Ends::Destination),
+            "ip.addr" | "ipv6.addr" => Self::Address(name == "ipv6.addr", Ends::Both),
+            "udp.srcport" => Self::Port(Ends::Source),
+            "udp.dstport" => Self::Port(Ends::Destination),
+            "udp.port" => Self::Port(Ends::Both),
             "_ws.col.Info" | "_ws.col.info" => Self::Info,
             _ => Self::Field(FieldInfo::named(name).filter(ours).ok_or_else(|| {
                 let last_part = name.rsplit('.').next().unwrap_or(name);
@@ -75,6 +113,7 @@ impl<'a> Columns<'a> {
     pub(super) fn print(
         &mut self,
         frame: &Frame,
+        start: Duration,
         tree: &Tree,
         out: &mut impl Write,
     ) -> io::Result<()> {
@@ -84,10 +123,18 @@ impl<'a> Columns<'a> {
             cell.push(b',');
         }
         self.line.clear();
+        let envelope = frame.envelope();
         for column in self.columns {
             match column {
-                Column::FrameNumber => push_number(&mut self.line, frame.envelope().frame.into()),
-                Column::Time => write!(self.line, "{}", ItemValue::Time(frame.envelope().time))?,
+                Column::FrameNumber => push_number(&mut self.line, envelope.frame.into()),
+                Column::Time => write!(self.line, "{}", ItemValue::Time(envelope.time))?,
+                Column::RelativeTime => {
+                    let sign = if envelope.time < start { "-" } else { "" };
+                    write!(self.line, "{sign}{}", ItemValue::Time(envelope.time.abs_diff(start)))?;
+                }
+                Column::Address(is_v6, _) if *is_v6 != envelope.source.is_ipv6() => {}
+                Column::Address(_, ends) => ends.print(envelope, &mut self.line, SocketAddr::ip)?,
+                Column::Port(ends) => ends.print(envelope, &mut self.line, SocketAddr::port)?,
                 Column::Info => self.line.extend(tree.summary().as_bytes()),
                 Column::Field(field) => {
                     let cell = &self.cells[field.index()];

@@ -3,6 +3,7 @@
 mod columns;
 mod json;
 mod paste;
+mod selection;
 
 use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
@@ -16,13 +17,15 @@ use crate::input::{Capture, Inputs};
 use crate::output::{self, Status, Stdout};
 use crate::settings::Settings;
 use columns::{Column, Columns};
+use json::Json;
+use selection::Selection;
 
 /// Prints the messages of captures, one line for each frame unless told otherwise
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
   mcpt decode call.pcap
-  mcpt decode -V call.pcap
+  mcpt decode -V --call 3 --user engine-1 day.pcap
   mcpt decode -e frame.number -e mcpt.talker -e mcpt.queue.length call.pcap
   mcpt decode --json call.pcapng.gz
   mcpt decode --hex 83 cc 00 03 22 22 22 22 4d 43 50 54 02 02 00 07
@@ -37,7 +40,8 @@ pub(crate) struct Arguments {
     verbose: bool,
 
     /// Print this field as `tshark -T fields` does; may be repeated. `mcpt fields` lists the names.
-    /// frame.number, frame.time_epoch and _ws.col.Info work too
+    /// Also known are frame.number, frame.time_epoch, frame.time_relative, _ws.col.Info, ip.src, ip.dst,
+    /// ip.addr, the same for ipv6, udp.srcport, udp.dstport and udp.port
     #[arg(short = 'e', long = "field", value_name = "FIELD", value_parser = Column::named)]
     fields: Vec<Column>,
 
@@ -49,6 +53,9 @@ pub(crate) struct Arguments {
     /// with offsets, a C array, Python bytes or base64
     #[arg(long, value_name = "HEX", num_args = 0.., conflicts_with = "files")]
     hex: Option<Vec<String>>,
+
+    #[command(flatten)]
+    selection: Selection,
 
     #[command(flatten)]
     settings: Settings,
@@ -63,6 +70,7 @@ struct Origin<'a> {
 struct Printer<'a> {
     arguments: &'a Arguments,
     columns: Columns<'a>,
+    json: Json,
     tree: Tree,
 }
 
@@ -72,7 +80,8 @@ impl<'a> Printer<'a> {
         let tree = match (arguments.fields.is_empty(), arguments.json) {
             (false, true) => json::tree_of(columns.fields()),
             (false, false) => columns.tree(),
-            (true, json) if json || arguments.verbose || arguments.hex.is_some() => Tree::new(),
+            (true, true) => json::tree_of(mcpt::tree::FieldInfo::all().iter()),
+            (true, _) if arguments.verbose || arguments.hex.is_some() => Tree::new(),
             (true, _) => {
                 let colouring = mcpt::tree::FieldInfo::all().iter().filter(|field| {
                     out.is_coloured() && matches!(field.field_type(), FieldType::Finding(_))
@@ -80,23 +89,24 @@ impl<'a> Printer<'a> {
                 Tree::of_fields(colouring).with_summary()
             }
         };
-        Self { arguments, columns, tree }
+        Self { arguments, columns, json: Json::new(), tree }
     }
 
-    /// Returns whether the capture has floor control.
-    fn print_all(&mut self, capture: &mut Capture, out: &mut Stdout) -> io::Result<bool> {
-        let mut found = false;
+    /// Returns whether the capture has floor control, and whether any was chosen.
+    fn print_all(&mut self, capture: &mut Capture, out: &mut Stdout) -> io::Result<(bool, bool)> {
+        let (mut found, mut chosen) = (false, false);
         while let Some(next) = capture.next() {
-            if let Some(frame) = &next {
+            found |= next.is_some();
+            if let Some(frame) = next.as_ref().filter(|frame| self.arguments.selection.has(frame)) {
                 let origin = Origin { file: &capture.name, start: capture.start_time() };
                 self.print(frame, Some(&origin), out)?;
-                found = true;
+                chosen = true;
             }
             if next.is_none() || self.arguments.settings.is_live() {
                 out.flush()?;
             }
         }
-        out.flush().map(|()| found)
+        out.flush().map(|()| (found, chosen))
     }
 
     fn print(
@@ -107,10 +117,15 @@ impl<'a> Printer<'a> {
     ) -> io::Result<()> {
         self.tree.fill(frame);
         if self.arguments.json {
-            return json::print(frame, origin, &self.tree, out);
+            return self.json.print(frame, origin, &self.tree, out);
         }
         if !self.arguments.fields.is_empty() {
-            return self.columns.print(frame, &self.tree, out);
+            return self.columns.print(
+                frame,
+                origin.map_or(Duration::ZERO, |origin| origin.start),
+                &self.tree,
+                out,
+            );
         }
         let severities = self.tree.items().filter_map(|item| match item.field().field_type() {
             FieldType::Finding(kind) => Some(kind.severity()),
@@ -144,8 +159,10 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
             Err(status) => Ok(status),
         };
     }
-    let decodes_only =
-        !arguments.json && !arguments.fields.is_empty() && !printer.columns.need_analysis();
+    let decodes_only = !arguments.json
+        && !arguments.fields.is_empty()
+        && !printer.columns.need_analysis()
+        && arguments.selection.is_all();
     let mut inputs = match Inputs::new(&arguments.files, &arguments.settings) {
         Ok(inputs) if decodes_only => inputs.without_analysis(),
         Ok(inputs) => inputs,
@@ -155,7 +172,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     inputs.with_bar = !io::stdout().is_terminal();
     let mut status = Status::Clean;
     while let Some(mut capture) = inputs.next() {
-        let found = match printer.print_all(&mut capture, out) {
+        let (found, chosen) = match printer.print_all(&mut capture, out) {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
                 out.outlives_pipe = true;
                 return Ok(status.max(capture.finish().tell()).max(inputs.abandon()));
@@ -165,6 +182,11 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         let ending = inputs.finish(capture);
         if !found && ending.error.is_none() {
             output::tell(&ending.name, ending.no_floor_control());
+        } else if found && !chosen {
+            output::tell(
+                &ending.name,
+                "no message fits --call and --user; `mcpt calls --json` lists calls and users",
+            );
         }
         status = status.max(ending.tell());
     }

@@ -6,16 +6,18 @@ use std::time::Duration;
 
 use mcpt::analysis::{Cancellation, Identity, RequestKind, Talker};
 use mcpt::trace::Entry;
-use mcpt::wire::{MessageType, Purpose, QueuePosition};
+use mcpt::wire::Purpose;
 
 use crate::output::seconds_since;
+use crate::story::waits_after;
 
 pub(super) const MAX_MARKS: usize = 200;
 pub(super) const MAX_LADDERS: usize = 10;
 
 #[derive(Clone, PartialEq, Eq)]
 pub(super) enum Who {
-    Leg(u32),
+    /// By participant number.
+    Participant(u32),
     /// A talker whose own leg is not in the capture.
     Named(Identity),
     Unknown,
@@ -24,8 +26,8 @@ pub(super) enum Who {
 impl From<&Talker> for Who {
     fn from(talker: &Talker) -> Self {
         talker
-            .leg
-            .map(Self::Leg)
+            .participant_number
+            .map(Self::Participant)
             .or(talker.identity.clone().map(Self::Named))
             .unwrap_or(Self::Unknown)
     }
@@ -66,6 +68,8 @@ pub(super) struct Call {
     pub(super) ladders: Vec<(Arc<Cancellation>, u32)>,
     pub(super) cancellations: u64,
     users: BTreeMap<u32, Identity>,
+    /// The participant number of each leg.
+    legs: BTreeMap<u32, u32>,
 }
 
 fn moment(entry: &Entry<'_>, start: Duration) -> Moment {
@@ -85,13 +89,14 @@ impl Call {
             ladders: Vec::new(),
             cancellations: 0,
             users: BTreeMap::new(),
+            legs: BTreeMap::new(),
         }
     }
 
     /// By the end of the capture more users are known than at their first message.
     pub(super) fn name(&self, who: &Who) -> String {
         match who {
-            Who::Leg(leg) => self
+            Who::Participant(leg) => self
                 .users
                 .get(leg)
                 .map_or_else(|| format!("unknown user on leg {leg}"), ToString::to_string),
@@ -100,10 +105,15 @@ impl Call {
         }
     }
 
+    pub(super) fn name_on(&self, leg: u32) -> String {
+        self.name(&Who::Participant(self.legs.get(&leg).copied().unwrap_or(leg)))
+    }
+
     pub(super) fn take(&mut self, entry: &Entry<'_>) {
         let (known, now) = (entry.annotations, moment(entry, self.capture_start));
         (self.messages, self.last) = (self.messages + 1, now);
-        let Some(leg) = known.leg.filter(|_| known.duplicate_of.is_none()) else { return };
+        let Some((leg, number)) = known.leg.zip(known.participant_number) else { return };
+        self.legs.insert(leg, number);
         if let Some(cancellation) =
             known.cancellation.as_ref().filter(|_| !known.is_notification_copy)
         {
@@ -113,14 +123,15 @@ impl Call {
             }
         }
         let talkers = known.floor.iter().flat_map(|floor| floor.talkers());
-        let named = talkers.filter_map(|talker| talker.leg.zip(talker.identity.as_ref()));
-        for (leg, user) in named.chain(Some(leg).zip(known.participant.as_ref())) {
-            self.users.entry(leg).or_insert_with(|| user.clone());
+        let named =
+            talkers.filter_map(|talker| talker.participant_number.zip(talker.identity.as_ref()));
+        for (number, user) in named.chain(Some(number).zip(known.participant.as_ref())) {
+            self.users.entry(number).or_insert_with(|| user.clone());
         }
         if self.marks.len() < MAX_MARKS {
             self.drawn_until = now;
             self.follow_talkers(entry, now);
-            self.follow_queue(entry, Who::Leg(leg), now);
+            self.follow_queue(entry, Who::Participant(number), now);
         }
     }
 
@@ -160,15 +171,7 @@ impl Call {
         if let Some(activity) = cancelling {
             self.marks.push(Mark { who: who.clone(), activity, from: now, until: Some(now) });
         }
-        let waits = match message.message_type() {
-            MessageType::QUEUE_POSITION_INFO => {
-                message.queue_position().map(|place| place != QueuePosition::NOT_QUEUED)
-            }
-            MessageType::FLOOR_GRANTED | MessageType::FLOOR_DENY | MessageType::FLOOR_RELEASE => {
-                Some(false)
-            }
-            _ => (cancelling == Some(Activity::IsCancelled)).then_some(false),
-        };
+        let waits = waits_after(message, known);
         if waits == Some(true) {
             let request = known
                 .response_to

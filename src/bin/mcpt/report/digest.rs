@@ -1,42 +1,18 @@
 //! What the page needs of a capture, kept small however large that is.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::time::Duration;
 
-use mcpt::analysis::{Correction, Finding, FindingKind, RequestKind};
+use mcpt::analysis::{Calls, Correction, Finding, FindingKind};
 use mcpt::trace::{Entry, Frame};
 
 use super::call::Call;
+use super::excerpt;
+use super::times::Timing;
+use crate::story::Stories;
 
 pub(super) const MAX_CALLS: usize = 40;
 pub(super) const FINDINGS_PER_KIND: usize = 25;
-/// Times are counted in steps of this size.
-pub(super) const TIME_STEP: Duration = Duration::from_micros(100);
-
-/// How often each time occurred.
-#[derive(Default)]
-pub(super) struct Times(BTreeMap<u128, u64>);
-
-impl Times {
-    fn add(&mut self, time: Duration) {
-        let step = TIME_STEP.as_nanos();
-        *self.0.entry((time.as_nanos() + step / 2) / step).or_default() += 1;
-    }
-
-    pub(super) fn count(&self) -> u64 {
-        self.0.values().sum()
-    }
-
-    /// The nearest-rank percentile, in milliseconds.
-    pub(super) fn percentile(&self, percent: u64) -> Option<f64> {
-        let (rank, mut seen) = ((self.count() * percent).div_ceil(100), 0);
-        let (&steps, _) = self.0.iter().find(|(_, count)| {
-            seen += *count;
-            seen >= rank
-        })?;
-        Some(steps as f64 * TIME_STEP.as_secs_f64() * 1e3)
-    }
-}
 
 #[derive(Default)]
 pub(super) struct Findings {
@@ -51,12 +27,12 @@ pub(super) struct Digest<'a> {
     pub(super) chosen: &'a [u32],
     pub(super) frames: u64,
     pub(super) messages: u64,
-    pub(super) messages_in_no_call: u64,
-    pub(super) cancellations: u64,
+    pub(super) start: Duration,
+    pub(super) summaries: Calls,
+    /// These two have the calls that are drawn.
     pub(super) calls: BTreeMap<u32, Call>,
-    pub(super) calls_left_out: BTreeSet<u32>,
-    pub(super) response_times: BTreeMap<RequestKind, Times>,
-    pub(super) wait_times: Times,
+    pub(super) stories: Stories,
+    pub(super) timing: Timing,
     pub(super) findings: BTreeMap<FindingKind, Findings>,
 }
 
@@ -66,13 +42,18 @@ impl<'a> Digest<'a> {
     }
 
     pub(super) fn take(&mut self, frame: &Frame, start: Duration) {
-        self.frames += 1;
+        (self.frames, self.start) = (self.frames + 1, start);
+        self.summaries.add_frame(frame);
         let call = frame.messages().find_map(|entry| entry.annotations.call);
         for finding in frame.findings() {
             let call = call.filter(|_| finding.frame == frame.envelope().frame);
             self.add_finding(finding, call);
         }
         frame.messages().for_each(|entry| self.take_message(&entry, start));
+        self.stories.take(frame, start, |call| self.calls.contains_key(&call));
+        call.and_then(|call| self.stories.by_call.get_mut(&call))
+            .into_iter()
+            .for_each(excerpt::thin_out);
     }
 
     fn add_finding(&mut self, finding: Finding, call: Option<u32>) {
@@ -84,6 +65,8 @@ impl<'a> Digest<'a> {
     }
 
     pub(super) fn correct(&mut self, correction: Correction) {
+        self.summaries.correct(&correction);
+        self.stories.correct(&correction);
         match correction {
             Correction::Found(finding) => self.add_finding(finding, None),
             Correction::Withdrawn(finding) => {
@@ -102,29 +85,11 @@ impl<'a> Digest<'a> {
         if known.is_copy() {
             return;
         }
-        self.cancellations +=
-            u64::from(known.cancellation.is_some() && !known.is_notification_copy);
-        if let Some((kind, time)) = known.request_kind.zip(known.response_time) {
-            self.response_times.entry(kind).or_default().add(time);
-        }
-        if let Some(time) = known.wait_time.filter(|_| entry.message.cancel().is_none()) {
-            self.wait_times.add(time);
-        }
-        let Some(number) = known.call else { return self.messages_in_no_call += 1 };
+        self.timing.take(entry);
+        let Some(number) = known.call else { return };
         let has_room = self.calls.len() < MAX_CALLS || self.calls.contains_key(&number);
         if has_room && (self.chosen.is_empty() || self.chosen.contains(&number)) {
             self.calls.entry(number).or_insert_with(|| Call::new(entry, start)).take(entry);
-        } else {
-            self.calls_left_out.insert(number);
         }
     }
-}
-
-#[test]
-fn percentiles_are_by_nearest_rank() {
-    let mut times = Times::default();
-    assert_eq!(times.percentile(50), None);
-    (1..=20).for_each(|millis| times.add(Duration::from_millis(millis)));
-    let rounded = [50, 95, 99, 100].map(|percent| times.percentile(percent).map(f64::round));
-    assert_eq!(rounded, [10.0, 19.0, 20.0, 20.0].map(Some));
 }

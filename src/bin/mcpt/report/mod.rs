@@ -1,12 +1,15 @@
 //! `mcpt report`.
 
 mod call;
+mod cancellation;
 mod digest;
-mod label;
+mod excerpt;
 mod ladder;
 mod page;
 mod save;
+mod text;
 mod timeline;
+mod times;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -18,7 +21,7 @@ use crate::output::{self, Status, Stdout};
 use crate::settings::Settings;
 use digest::Digest;
 
-/// Writes one self-contained HTML page: timelines, cancellations, access times and findings
+/// Writes one self-contained HTML page: calls, access times, findings and cancellations
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
@@ -51,10 +54,9 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         Err(status) => return Ok(status),
     };
     let mut digest = Digest::new(&arguments.calls);
-    while let Some(next) = capture.next() {
-        next.iter().for_each(|frame| digest.take(frame, capture.start_time()));
-    }
-    capture.corrections().into_iter().for_each(|correction| digest.correct(correction));
+    let corrections = capture.read_all(|frame, start| digest.take(frame, start));
+    corrections.into_iter().for_each(|correction| digest.correct(correction));
+    digest.stories.finish();
     let ending = capture.finish();
     let status = ending.tell();
     if digest.frames == 0 {

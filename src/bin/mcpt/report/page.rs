@@ -2,15 +2,20 @@
 
 use std::fmt;
 
-use mcpt::analysis::RequestKind;
+use mcpt::analysis::Finding;
 use mcpt::wire::Severity;
 
 use super::call::Call;
-use super::digest::{Digest, FINDINGS_PER_KIND, Times};
-use super::ladder::Ladder;
+use super::cancellation::Account;
+use super::digest::{Digest, FINDINGS_PER_KIND};
+use super::excerpt;
 use super::timeline::Timeline;
+use crate::calls;
 use crate::input::Ending;
 use crate::output::{Markup, certainty, counted};
+use crate::story::Story;
+
+const MAX_ROWS: usize = 500;
 
 const HEAD: &str = r#"<!DOCTYPE html>
 <html lang="en">
@@ -40,12 +45,21 @@ impl fmt::Display for Page<'_> {
         )?;
         writeln!(f, "<h1>Floor control in {file}</h1>")?;
         self.overview(f)?;
-        self.times(f)?;
+        self.table_of_calls(f)?;
+        write!(f, "{}", self.digest.timing)?;
         self.findings(f)?;
         if !self.digest.calls.is_empty() {
-            writeln!(f, "<h2>Calls</h2>\n{LEGEND}")?;
+            writeln!(f, "<h2>Call by call</h2>\n{LEGEND}")?;
         }
-        self.digest.calls.iter().try_for_each(|(&number, call)| draw_call(number, call, f))?;
+        for (&number, call) in &self.digest.calls {
+            draw_call(number, call, f)?;
+            if let Some((story, summary)) =
+                self.digest.stories.by_call.get(&number).zip(self.digest.summaries.get(number))
+            {
+                draw_findings(story, summary.problems - summary.encoding_problems, f)?;
+            }
+            writeln!(f, "</section>")?;
+        }
         writeln!(
             f,
             "<footer>Made by mcpt {}. Times count from the first frame.</footer>\n</html>",
@@ -58,12 +72,13 @@ impl Page<'_> {
     fn overview(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (digest, ending) = (self.digest, self.ending);
         let problems = digest.findings.iter().filter(|(kind, _)| kind.severity() > Severity::Note);
-        let calls = (digest.calls.len() + digest.calls_left_out.len()) as u64;
+        let calls = digest.summaries.iter().count() as u64;
+        let left_out = calls - digest.calls.len() as u64;
         let totals = [
             counted(ending.frames.into(), "frame"),
             counted(digest.messages, "message"),
             counted(calls, "call"),
-            counted(digest.cancellations, "cancellation"),
+            counted(digest.summaries.iter().map(|call| call.cancellations).sum(), "cancellation"),
             counted(problems.map(|(_, findings)| findings.count).sum(), "problem"),
         ];
         writeln!(f, r#"<p class="totals"><span>{}</span></p>"#, totals.join("</span> <span>"))?;
@@ -72,48 +87,56 @@ impl Page<'_> {
         caveats.extend(
             (digest.frames == 0).then(|| format!("There is {}", ending.no_floor_control())),
         );
-        caveats.extend((!digest.calls_left_out.is_empty()).then(|| {
-            let left_out = digest.calls_left_out.len();
+        caveats.extend((left_out > 0).then(|| {
             format!("Left out: the drawings of {left_out} of {calls} calls; name those you want with --call. Times and findings cover all")
         }));
-        caveats.extend((digest.messages_in_no_call > 0).then(|| {
-            format!(
-                "Not drawn, since the call is unknown: {}",
-                counted(digest.messages_in_no_call, "message")
-            )
-        }));
+        caveats.extend(
+            calls::remainder(&digest.summaries).map(|rest| format!("Not drawn, since {rest}")),
+        );
         caveats
             .iter()
             .try_for_each(|caveat| writeln!(f, r#"<p class="caveat">{}.</p>"#, Markup(caveat)))
     }
 
-    fn times(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "<h2>Times</h2>")?;
-        let answered = self.digest.response_times.iter().map(|(kind, times)| match kind {
-            RequestKind::Floor => {
-                ("Access time: Floor Request to its first answer".to_owned(), times)
-            }
-            _ => (format!("{kind} to its answer"), times),
-        });
-        let waited = ("Wait in the queue, until granted".to_owned(), &self.digest.wait_times);
-        let rows: Vec<(String, &Times)> =
-            answered.chain([waited]).filter(|(_, times)| times.count() > 0).collect();
+    fn table_of_calls(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let digest = self.digest;
+        let mut rows = Vec::from_iter(digest.summaries.iter());
         if rows.is_empty() {
-            return writeln!(f, "<p>Unknown: the capture has no request with its answer.</p>");
+            return Ok(());
         }
+        let left_out = rows.len().saturating_sub(MAX_ROWS);
+        rows.sort_by_key(|call| {
+            (!digest.calls.contains_key(&call.number), call.problems == call.encoding_problems)
+        });
+        rows.truncate(MAX_ROWS);
+        rows.sort_by_key(|call| call.number);
         writeln!(
             f,
-            r#"<table class="numbers"><tr><th>In milliseconds<th>Count<th>Median<th>90%<th>95%<th>99%<th>Longest"#
+            r#"<h2>Calls</h2><table class="calls"><tr><th>{}"#,
+            calls::HEADINGS.join("<th>")
         )?;
-        for (what, times) in rows {
-            write!(f, "<tr><td>{what}<td>{}", times.count())?;
-            for millis in
-                [50, 90, 95, 99, 100].into_iter().filter_map(|percent| times.percentile(percent))
-            {
-                write!(f, "<td>{millis:.1}")?;
-            }
+        for call in rows {
+            let [_, cells @ .., problems] = calls::cells(call, digest.start).map(Markup);
+            write!(f, "<tr><td>{}", self.link_to(call.number))?;
+            cells.iter().try_for_each(|cell| write!(f, "<td>{cell}"))?;
+            let class = if call.problems > call.encoding_problems { "warning" } else { "" };
+            writeln!(f, r#"<td class="{class}">{problems}"#)?;
         }
-        writeln!(f, "</table>")
+        writeln!(f, "</table>")?;
+        if left_out > 0 {
+            writeln!(
+                f,
+                r#"<p class="caveat">Left out: {left_out} more; <code>mcpt calls</code> lists all.</p>"#
+            )?;
+        }
+        Ok(())
+    }
+
+    fn link_to(&self, call: u32) -> String {
+        match self.digest.calls.contains_key(&call) {
+            true => format!(r##"<a href="#call-{call}">{call}</a>"##),
+            false => call.to_string(),
+        }
     }
 
     fn findings(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -139,18 +162,18 @@ impl Page<'_> {
                 " ({count}) <code>{name}</code></summary><table><tr><th>Frame<th>Call<th>What happened<th>At&nbsp;fault<th>TS&nbsp;24.380"
             )?;
             for (finding, call) in &findings.first {
-                let call = match call {
-                    Some(call) if self.digest.calls.contains_key(call) => {
-                        format!(r##"<a href="#call-{call}">{call}</a>"##)
-                    }
-                    Some(call) => call.to_string(),
-                    None => "unknown".to_owned(),
+                let story = call.and_then(|call| self.digest.stories.by_call.get(&call));
+                let frame = match story
+                    .is_some_and(|story| excerpt::drawn(story).any(|(_, drawn)| drawn == finding))
+                {
+                    true => format!(r##"<a href="#{}">{}</a>"##, anchor(finding), finding.frame),
+                    false => finding.frame.to_string(),
                 };
+                let call = call.map_or("unknown".to_owned(), |call| self.link_to(call));
                 let party = finding.party.map(|party| party.to_string()).unwrap_or_default();
                 writeln!(
                     f,
-                    "<tr><td>{}<td>{call}<td>{}<td>{party} <small>{}</small><td>{}",
-                    finding.frame,
+                    "<tr><td>{frame}<td>{call}<td>{}<td>{party} <small>{}</small><td>{}",
                     Markup(&finding.text),
                     certainty(finding).unwrap_or_default(),
                     finding.clause
@@ -196,12 +219,41 @@ fn draw_call(number: u32, call: &Call, f: &mut fmt::Formatter<'_>) -> fmt::Resul
             counted(call.cancellations, "cancellation")
         )?;
         for (cancellation, leg) in &call.ladders {
-            write!(f, "{}", Ladder { call, cancellation, leg: *leg })?;
+            write!(f, "{}", Account { call, cancellation, leg: *leg })?;
         }
         if let more @ 1.. = call.cancellations - call.ladders.len() as u64 {
             writeln!(f, r#"<p class="caveat">Left out: {more} more.</p>"#)?;
         }
         writeln!(f, "</details>")?;
     }
-    writeln!(f, "</section>")
+    Ok(())
+}
+
+fn anchor(finding: &Finding) -> String {
+    format!("frame-{}-{}", finding.frame, finding.rule.name())
+}
+
+fn draw_findings(story: &Story, count: u64, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    if count == 0 {
+        return Ok(());
+    }
+    let open = if count <= 3 { " open" } else { "" };
+    writeln!(f, "<details{open}><summary>{}</summary>", counted(count, "broken procedure"))?;
+    for (at, finding) in excerpt::drawn(story) {
+        let Finding { frame, rule, text, .. } = finding;
+        let (name, text) = (rule.name(), Markup(text));
+        writeln!(
+            f,
+            r#"<h4 id="{}">Frame {frame}: {text} <code>{name}</code></h4>"#,
+            anchor(finding)
+        )?;
+        write!(f, "{}", excerpt::ladder(story, at, finding))?;
+    }
+    if let more @ 1.. = count.saturating_sub(excerpt::drawn(story).count() as u64) {
+        writeln!(
+            f,
+            r#"<p class="caveat">Left out: {more} more; <code>mcpt flow</code> draws all.</p>"#
+        )?;
+    }
+    writeln!(f, "</details>")
 }

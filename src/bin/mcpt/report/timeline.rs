@@ -3,14 +3,15 @@
 use std::fmt;
 
 use super::call::{Activity, Call, Mark};
-use super::label::Label;
+use super::text::Lines;
 use crate::output::Markup;
 
 const WIDTH: f64 = 1000.0;
 /// The plot lies between these; the users' names stand to its left.
 const LEFT: f64 = 270.0;
 const RIGHT: f64 = WIDTH - 30.0;
-const LANE: f64 = 26.0;
+/// The space between the names of two lanes.
+const GAP: usize = 11;
 
 pub(super) struct Timeline<'a>(pub(super) &'a Call);
 
@@ -102,21 +103,21 @@ impl fmt::Display for Timeline<'_> {
         let times = moments.chain([call.first, call.drawn_until]).map(|moment| moment.seconds);
         let from = times.clone().fold(f64::MAX, f64::min);
         let axis = Axis { from, until: times.fold(from + 0.001, f64::max) };
-        let bottom = LANE * lanes.len() as f64;
+        let names =
+            Vec::from_iter(lanes.iter().map(|(name, _)| Lines::new(name, LEFT as usize - 14)));
+        let bottom = names.iter().map(|name| name.height() + GAP).sum::<usize>() as f64;
         let height = bottom + 24.0;
         writeln!(
             f,
             r#"<svg viewBox="0 0 {WIDTH} {height}" role="img" aria-label="Who talked and who waited">"#
         )?;
         axis.draw(bottom, f)?;
-        for (row, (name, marks)) in lanes.iter().enumerate() {
-            let (x, y) = (LEFT - 14.0, LANE * (row as f64 + 0.5));
-            writeln!(
-                f,
-                r#"<text x="{x}" y="{y}" dy="4" text-anchor="end">{}</text>"#,
-                Label(name, 36)
-            )?;
+        let mut top = GAP / 2;
+        for (name, (_, marks)) in names.iter().zip(&lanes) {
+            name.draw((LEFT as usize - 14, top), r#"text-anchor="end""#, f)?;
+            let y = top as f64 + name.height() as f64 / 2.0;
             marks.iter().try_for_each(|mark| self.draw(mark, &axis, y, f))?;
+            top += name.height() + GAP;
         }
         writeln!(f, "</svg>")
     }

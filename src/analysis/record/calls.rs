@@ -1,0 +1,212 @@
+//! One row for each call, summed up from the annotations of its messages.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use super::annotations::{Annotations, Correction};
+use crate::analysis::model::{CallType, Envelope, Identity};
+use crate::analysis::rules::{Finding, FindingKind};
+use crate::analysis::state::{Floor, Talker};
+use crate::wire::{Message, Protocol};
+
+/// How many problems can still be withdrawn from their call.
+const PROBLEMS_KEPT: usize = 10_000;
+
+/// A call at a glance.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Call {
+    /// As in [`Annotations::call`].
+    pub number: u32,
+    /// Its first frame: an INVITE, or else a message.
+    pub first_frame: u32,
+    /// Its last frame: a BYE, or else a message.
+    pub last_frame: u32,
+    /// The time of the first frame.
+    pub start: Duration,
+    /// The time from the first frame to the last.
+    pub length: Duration,
+    /// The group, if SIP or an MCPC Connect names it.
+    pub group: Option<Identity>,
+    /// The kind of call, likewise.
+    pub call_type: Option<CallType>,
+    /// Those who are known by name, in order of appearance.
+    pub participants: Vec<Identity>,
+    /// How many more legs lead to somebody whose name is unknown.
+    pub unnamed_participants: u32,
+    /// Its messages, copies included.
+    pub messages: u64,
+    /// How often somebody came to hold the floor.
+    pub talk_bursts: u64,
+    /// Cancel requests, and cancellations by the server.
+    pub cancellations: u64,
+    /// Warnings and errors.
+    pub problems: u64,
+    /// Those of the problems that are about how a message is written.
+    pub encoding_problems: u64,
+}
+
+#[derive(Debug, Default)]
+struct Row {
+    call: Call,
+    named: BTreeSet<Identity>,
+    /// Whether each participant number has a name.
+    numbers: BTreeMap<u32, bool>,
+    floor: Floor,
+    /// Such a dialog outlasts its calls.
+    is_pre_established: bool,
+}
+
+/// A talker of whom nothing is known may be anybody.
+fn may_be_same(one: &Talker, other: &Talker) -> bool {
+    let numbers = one.participant_number.zip(other.participant_number).map(|(a, b)| a == b);
+    let names = one.identity.as_ref().zip(other.identity.as_ref()).map(|(a, b)| a == b);
+    numbers == Some(true) || names.or(numbers).unwrap_or(true)
+}
+
+impl Row {
+    fn cover(&mut self, (frame, time): (u32, Duration)) {
+        let call = &mut self.call;
+        let mut end = call.start + call.length;
+        if frame < call.first_frame {
+            (call.first_frame, call.start) = (frame, time);
+        }
+        if frame > call.last_frame {
+            (call.last_frame, end) = (frame, time);
+        }
+        call.length = end.saturating_sub(call.start);
+    }
+
+    fn meet(&mut self, number: Option<u32>, name: Option<&Identity>) {
+        let before = number.and_then(|number| self.numbers.get(&number).copied());
+        if before == Some(true) {
+            return;
+        }
+        if let Some(number) = number {
+            self.numbers.insert(number, name.is_some());
+            self.call.unnamed_participants += u32::from(name.is_none());
+            self.call.unnamed_participants -= u32::from(before.is_some());
+        }
+        if let Some(name) = name.filter(|&name| self.named.insert(name.clone())) {
+            self.call.participants.push(name.clone());
+        }
+    }
+
+    fn follow(&mut self, floor: &Floor) {
+        if *floor == self.floor {
+            return;
+        }
+        for talker in floor.talkers() {
+            let is_new = !self.floor.talkers().iter().any(|earlier| may_be_same(earlier, talker));
+            self.call.talk_bursts += u64::from(is_new);
+            // One whose leg is in the capture is met there.
+            self.meet(
+                None,
+                talker.identity.as_ref().filter(|_| talker.participant_number.is_none()),
+            );
+        }
+        self.floor = floor.clone();
+    }
+}
+
+/// Sums up the calls of a capture, frame by frame.
+#[derive(Debug, Default)]
+pub struct Calls {
+    rows: BTreeMap<u32, Row>,
+    /// The call of each of the latest problems.
+    placed: BTreeMap<(u32, FindingKind), u32>,
+    messages_elsewhere: u64,
+    problems_elsewhere: u64,
+}
+
+impl Calls {
+    /// The calls so far, by number.
+    pub fn iter(&self) -> impl Iterator<Item = &Call> {
+        self.rows.values().map(|row| &row.call)
+    }
+
+    /// The call with this number.
+    pub fn get(&self, number: u32) -> Option<&Call> {
+        self.rows.get(&number).map(|row| &row.call)
+    }
+
+    /// How many messages belong to no known call. Those of MCVideo never do.
+    pub fn messages_elsewhere(&self) -> u64 {
+        self.messages_elsewhere
+    }
+
+    /// How many warnings and errors belong to no known call.
+    pub fn problems_elsewhere(&self) -> u64 {
+        self.problems_elsewhere
+    }
+
+    /// Takes in what has changed about a frame that was counted before.
+    pub fn correct(&mut self, correction: &Correction) {
+        let finding = match correction {
+            Correction::Found(finding) => return self.add_finding(finding, None),
+            Correction::Withdrawn(finding) => finding,
+        };
+        let number = self.placed.remove(&(finding.frame, finding.rule));
+        let count = match number.and_then(|number| self.rows.get_mut(&number)) {
+            Some(row) => &mut row.call.problems,
+            None => &mut self.problems_elsewhere,
+        };
+        *count = count.saturating_sub(finding.is_problem().into());
+    }
+
+    /// Counts a finding, for its call if that is known.
+    pub(crate) fn add_finding(&mut self, finding: &Finding, call: Option<u32>) {
+        if !finding.is_problem() {
+            return;
+        }
+        let Some(Row { call, .. }) = call.and_then(|number| self.rows.get_mut(&number)) else {
+            return self.problems_elsewhere += 1;
+        };
+        call.problems += 1;
+        if finding.rule.is_about_encoding() {
+            return call.encoding_problems += 1;
+        }
+        self.placed.insert((finding.frame, finding.rule), call.number);
+        if self.placed.len() > PROBLEMS_KEPT {
+            self.placed.pop_first();
+        }
+    }
+
+    /// Counts a message. Its findings are counted apart.
+    pub(crate) fn add_message(
+        &mut self,
+        envelope: &Envelope,
+        message: &Message<'_>,
+        known: &Annotations,
+    ) {
+        let Some(number) = known.call else { return self.messages_elsewhere += 1 };
+        let row = self.rows.entry(number).or_insert_with(|| {
+            let Envelope { frame, time: start, .. } = *envelope;
+            let call =
+                Call { number, first_frame: frame, last_frame: frame, start, ..Call::default() };
+            Row { call, ..Row::default() }
+        });
+        row.call.messages += 1;
+        row.cover((envelope.frame, envelope.time));
+        row.is_pre_established |= message.message_type().protocol() == Protocol::Mcpc;
+        if let Some(setup) = known.setup.filter(|_| !row.is_pre_established) {
+            [Some(setup.invite), setup.bye]
+                .into_iter()
+                .flatten()
+                .for_each(|moment| row.cover(moment));
+        }
+        if row.call.group.is_none() {
+            row.call.group.clone_from(&known.group);
+        }
+        row.call.call_type = row.call.call_type.or(known.call_type);
+        if known.is_copy() {
+            return;
+        }
+        if !(known.sender.is_some() && envelope.destination.ip().is_multicast()) {
+            row.meet(known.participant_number, known.participant.as_ref());
+        }
+        row.call.cancellations +=
+            u64::from(known.cancellation.is_some() && !known.is_notification_copy);
+        known.floor.iter().for_each(|floor| row.follow(floor));
+    }
+}

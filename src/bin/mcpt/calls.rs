@@ -1,0 +1,154 @@
+//! `mcpt calls`.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::Args;
+use mcpt::analysis::{Call, CallType, Calls};
+use mcpt::wire::Severity;
+use serde_json::json;
+
+use crate::input::Inputs;
+use crate::output::{self, Status, Stdout, counted, seconds_since};
+use crate::settings::Settings;
+
+/// Lists the calls of captures, one line for each
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  mcpt calls day.pcap
+  mcpt calls --json --join ring-*.pcap")]
+pub(crate) struct Arguments {
+    /// pcap or pcapng files, compressed or not; - is standard input
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+
+    /// Print one JSON object on a line for each call
+    #[arg(long)]
+    json: bool,
+
+    #[command(flatten)]
+    settings: Settings,
+}
+
+pub(crate) const HEADINGS: [&str; 8] =
+    ["Call", "Start", "Length", "Group", "Participants", "Bursts", "Cancels", "Problems"];
+const GROUP: usize = 3;
+
+/// One text for each of the [`HEADINGS`].
+pub(crate) fn cells(call: &Call, capture_start: Duration) -> [String; 8] {
+    let group = match (&call.group, call.call_type) {
+        (Some(group), _) => group.to_string(),
+        (
+            None,
+            Some(kind @ (CallType::Private | CallType::FirstToAnswer | CallType::AmbientListening)),
+        ) => format!("none ({kind})"),
+        (None, _) => "unknown".to_owned(),
+    };
+    let problems = match call.encoding_problems {
+        0 => call.problems.to_string(),
+        habits => format!("{} ({habits} in encoding)", call.problems),
+    };
+    [
+        call.number.to_string(),
+        format!("{:.3}", seconds_since(capture_start, call.start)),
+        format!("{:.3}", call.length.as_secs_f64()),
+        group,
+        (call.participants.len() + call.unnamed_participants as usize).to_string(),
+        call.talk_bursts.to_string(),
+        call.cancellations.to_string(),
+        problems,
+    ]
+}
+
+/// What the table does not show, if anything.
+pub(crate) fn remainder(calls: &Calls) -> Option<String> {
+    let counts = [(calls.messages_elsewhere(), "message"), (calls.problems_elsewhere(), "problem")];
+    let parts = Vec::from_iter(
+        counts
+            .into_iter()
+            .filter(|(count, _)| *count > 0)
+            .map(|(count, noun)| counted(count, noun)),
+    );
+    (!parts.is_empty()).then(|| format!("in no known call: {}", parts.join(", ")))
+}
+
+fn print_table(calls: &Calls, start: Duration, out: &mut Stdout) -> io::Result<()> {
+    let headings = (HEADINGS.map(str::to_owned), false);
+    let rows =
+        calls.iter().map(|call| (cells(call, start), call.problems > call.encoding_problems));
+    let rows = Vec::from_iter([headings].into_iter().chain(rows));
+    let widths: [usize; 8] = std::array::from_fn(|column| {
+        rows.iter().map(|(cells, _)| cells[column].chars().count()).max().unwrap_or(0)
+    });
+    for ([before @ .., problems], is_broken) in &rows {
+        for (column, (cell, &width)) in before.iter().zip(&widths).enumerate() {
+            match column {
+                GROUP => write!(out, "{cell:<width$}  ")?,
+                _ => write!(out, "{cell:>width$}  ")?,
+            }
+        }
+        let style = out.style(is_broken.then_some(Severity::Warning));
+        writeln!(out, "{style}{problems}{style:#}")?;
+    }
+    Ok(())
+}
+
+fn print_json(call: &Call, file: &str, start: Duration, out: &mut Stdout) -> io::Result<()> {
+    let object = json!({
+        "file": file,
+        "call": call.number,
+        "first_frame": call.first_frame,
+        "last_frame": call.last_frame,
+        "time": call.start.as_secs_f64(),
+        "start": seconds_since(start, call.start),
+        "length": call.length.as_secs_f64(),
+        "group": call.group.as_deref(),
+        "type": call.call_type.map(|kind| kind.to_string()),
+        "participants": Vec::from_iter(call.participants.iter().map(|name| &**name)),
+        "unnamed_participants": call.unnamed_participants,
+        "messages": call.messages,
+        "talk_bursts": call.talk_bursts,
+        "cancellations": call.cancellations,
+        "problems": call.problems,
+        "encoding_problems": call.encoding_problems,
+    });
+    writeln!(out, "{object}")
+}
+
+pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
+    let mut inputs = match Inputs::new(&arguments.files, &arguments.settings) {
+        Ok(inputs) => inputs.without_pauses(),
+        Err(status) => return Ok(status),
+    };
+    out.outlives_pipe = true;
+    let mut status = Status::Clean;
+    while let Some(mut capture) = inputs.next() {
+        let (mut calls, mut frames) = (Calls::default(), 0);
+        let corrections = capture.read_all(|frame, _| {
+            frames += 1;
+            calls.add_frame(frame);
+        });
+        corrections.iter().for_each(|correction| calls.correct(correction));
+        let start = capture.start_time();
+        let ending = inputs.finish(capture);
+        if arguments.json {
+            calls.iter().try_for_each(|call| print_json(call, &ending.name, start, out))?;
+        } else if calls.iter().next().is_some() {
+            if arguments.files.len() > 1 && !arguments.settings.join {
+                writeln!(out, "{}:", ending.name)?;
+            }
+            print_table(&calls, start, out)?;
+        }
+        out.flush()?;
+        let nothing =
+            ending.why_nothing(frames, calls.iter().count() as u64 + calls.messages_elsewhere());
+        nothing
+            .into_iter()
+            .chain(remainder(&calls))
+            .for_each(|what| output::tell(&ending.name, what));
+        status = status.max(ending.tell());
+    }
+    Ok(status)
+}

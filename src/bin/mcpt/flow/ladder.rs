@@ -1,0 +1,200 @@
+//! The ladder in the terminal: narrow lanes on the left, and the words beside them.
+//!
+//! Where a call has more participants than fit, it is drawn in sections, each with the lanes of
+//! those who act in it.
+
+use std::collections::BTreeSet;
+use std::io::{self, Write};
+
+use anstyle::Style;
+use mcpt::analysis::{Finding, Floor};
+
+use super::names::Names;
+use crate::output::{Stdout, certainty, citation, wrapped};
+use crate::story::{Step, Story, Way};
+
+const LANE: usize = 4;
+/// What the words beside the lanes need at least.
+const WORDS: usize = 36;
+
+pub(super) struct Ladder<'a> {
+    story: &'a Story,
+    names: &'a Names,
+    width: usize,
+    /// The digits of the frame and of the time.
+    digits: [usize; 2],
+    lanes: Vec<u32>,
+    floor: Floor,
+    waiting: BTreeSet<u32>,
+}
+
+impl<'a> Ladder<'a> {
+    pub(super) fn new(story: &'a Story, names: &'a Names, width: usize) -> Self {
+        let widest = |text: fn(&Step) -> String| {
+            story.steps.iter().map(|step| text(step).len()).fold(5, usize::max)
+        };
+        let digits =
+            [widest(|step| step.frame.to_string()), widest(|step| format!("{:.3}", step.seconds))];
+        Self {
+            story,
+            names,
+            width,
+            digits,
+            lanes: Vec::new(),
+            floor: Floor::default(),
+            waiting: BTreeSet::new(),
+        }
+    }
+
+    fn margin(&self) -> usize {
+        self.digits[0] + self.digits[1] + 2
+    }
+
+    fn room_for_words(&self) -> usize {
+        self.width.saturating_sub(self.margin() + LANE * self.lanes.len() + 3).max(1)
+    }
+
+    pub(super) fn draw(&mut self, out: &mut Stdout) -> io::Result<()> {
+        let most = (self.width.saturating_sub(self.margin() + 3 + WORDS) / LANE).max(2);
+        let mut rest = &self.story.steps[..];
+        while !rest.is_empty() {
+            let section;
+            (section, rest) = rest.split_at(self.choose_lanes(rest, most));
+            self.heading(out)?;
+            section.iter().try_for_each(|step| self.step(step, out))?;
+        }
+        Ok(())
+    }
+
+    /// Returns how many of the steps the lanes serve. Listeners get the lanes that are left.
+    fn choose_lanes(&mut self, steps: &[Step], most: usize) -> usize {
+        let talkers = self.floor.talkers().iter().filter_map(|talker| talker.participant_number);
+        let mut lanes =
+            Vec::from_iter(talkers.filter(|talker| self.lanes.contains(talker)).take(most / 2));
+        let mut admit = |&(party, _): &(u32, u32)| {
+            let is_new = !lanes.contains(&party);
+            let fits = !is_new || lanes.len() < most;
+            lanes.extend((is_new && fits).then_some(party));
+            fits
+        };
+        let count = steps
+            .iter()
+            .take_while(|step| step.parties.len() > 1 || step.parties.iter().all(&mut admit))
+            .count();
+        steps[..count].iter().flat_map(|step| &step.parties).for_each(|party| _ = admit(party));
+        self.lanes = lanes;
+        count
+    }
+
+    /// A lifeline, and the same where an arrow crosses it or starts from it.
+    fn lifeline(&self, party: u32) -> [char; 3] {
+        if self.floor.talkers().iter().any(|talker| talker.participant_number == Some(party)) {
+            ['┃', '╂', '┨']
+        } else if self.waiting.contains(&party) {
+            ['┆', '┼', '┤']
+        } else {
+            ['│', '┼', '┤']
+        }
+    }
+
+    fn lifelines(&self, count: usize) -> String {
+        let lanes =
+            self.lanes[..count].iter().map(|&party| format!("{:>LANE$}", self.lifeline(party)[0]));
+        lanes.fold("│".to_owned(), |line, lane| line + &lane)
+    }
+
+    fn heading(&self, out: &mut Stdout) -> io::Result<()> {
+        let ([frame, time], margin) = (self.digits, self.margin());
+        let bold = if out.is_coloured() { Style::new().bold() } else { Style::new() };
+        writeln!(
+            out,
+            "\n{:>frame$} {:>time$} {bold}{}{bold:#}",
+            "Frame",
+            "Time",
+            self.story.hub()
+        )?;
+        for (at, &party) in self.lanes.iter().enumerate() {
+            let (name, indent) = (self.names.shorten(&self.story.name(party)), LANE * (at + 1));
+            for part in wrapped(&name, self.width.saturating_sub(margin + indent).max(1)) {
+                writeln!(out, "{:margin$}{:indent$}{bold}{part}{bold:#}", "", self.lifelines(at))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn arrow(&self, step: &Step) -> String {
+        let takes_part = |party: &u32| step.parties.iter().any(|(own, _)| own == party);
+        // One that also goes to listeners without a lane runs on to the edge.
+        let is_all_here = step.parties.iter().all(|(party, _)| self.lanes.contains(party));
+        let reach = match (step.way, is_all_here) {
+            (Way::Neither, _) => 0,
+            (_, true) => self.lanes.iter().rposition(takes_part).map_or(0, |last| last + 1),
+            (_, false) => usize::MAX,
+        };
+        let mut line = String::from(if step.way == Way::Down { '├' } else { '│' });
+        for (at, party) in self.lanes.iter().enumerate() {
+            let [alone, crossed, start] = self.lifeline(*party);
+            let is_up = step.way == Way::Up;
+            let (first, last, lifeline) = match (at < reach, takes_part(party)) {
+                (false, true) => (' ', ' ', '●'),
+                (false, false) => (' ', ' ', alone),
+                (true, true) if is_up => ('─', '─', start),
+                (true, true) => ('─', '>', if at + 1 < reach { crossed } else { alone }),
+                (true, false) => ('─', '─', crossed),
+            };
+            line.push(if is_up && at == 0 { '<' } else { first });
+            line.extend([first, last, lifeline]);
+        }
+        line + if is_all_here || step.way == Way::Neither { "  " } else { "> " }
+    }
+
+    fn step(&mut self, step: &Step, out: &mut Stdout) -> io::Result<()> {
+        if let Some(floor) = &step.floor {
+            self.floor = floor.clone();
+        }
+        match (step.waits, step.parties[0].0) {
+            (Some(true), party) => _ = self.waiting.insert(party),
+            _ if step.queue_length == Some(0) => self.waiting.clear(),
+            (Some(false), party) => _ = self.waiting.remove(&party),
+            (None, _) => {}
+        }
+        let [frame, time] = self.digits;
+        let start =
+            format!("{:>frame$} {:>time$.3} {}", step.frame, step.seconds, self.arrow(step));
+        self.beside(Some(start), &step.label(), Style::new(), out)?;
+        for finding in &step.findings {
+            let style = out.style(Some(finding.rule.severity()));
+            self.beside(None, &describe(finding, step), style, out)?;
+        }
+        Ok(())
+    }
+
+    /// The first line begins with `start`, and all others with the lifelines.
+    fn beside(
+        &self,
+        mut start: Option<String>,
+        text: &str,
+        style: Style,
+        out: &mut Stdout,
+    ) -> io::Result<()> {
+        let margin = self.margin();
+        for (at, line) in
+            wrapped(&self.names.shorten(text), self.room_for_words().saturating_sub(2).max(1))
+                .iter()
+                .enumerate()
+        {
+            let start = start
+                .take()
+                .unwrap_or_else(|| format!("{:margin$}{}  ", "", self.lifelines(self.lanes.len())));
+            writeln!(out, "{start}{}{style}{line}{style:#}", if at > 0 { "  " } else { "" })?;
+        }
+        Ok(())
+    }
+}
+
+fn describe(finding: &Finding, step: &Step) -> String {
+    let Finding { rule, text, frame, .. } = finding;
+    let place = if *frame == step.frame { String::new() } else { format!(" in frame {frame}") };
+    let doubt = certainty(finding).map(|words| format!(" [{words}]")).unwrap_or_default();
+    format!("! {} {}{place}: {text}{}{doubt}", rule.severity(), rule.name(), citation(finding))
+}

@@ -1,0 +1,124 @@
+//! `mcpt flow`.
+
+mod ladder;
+mod names;
+
+use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
+
+use clap::Args;
+use mcpt::analysis::{Call, Calls};
+
+use crate::input::Inputs;
+use crate::output::{self, Status, Stdout, counted, wrapped};
+use crate::settings::Settings;
+use crate::story::{Stories, Story};
+use ladder::Ladder;
+use names::Names;
+
+const WIDTHS: std::ops::RangeInclusive<usize> = 60..=200;
+
+/// Draws each call as a ladder, with its talk bursts and findings
+#[derive(Args)]
+#[command(after_help = "\
+A thick line holds the floor, and a dotted one waits in the queue. The width is the terminal's, or
+COLUMNS, or else 80.
+
+Examples:
+  mcpt flow call.pcap
+  mcpt flow day.pcap --call 812 | less")]
+pub(crate) struct Arguments {
+    /// A pcap or pcapng file, compressed or not, or several with --join; - is standard input
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+
+    /// Draw only this call, numbered as by `mcpt calls`; may be repeated
+    #[arg(long = "call", value_name = "NUMBER", value_delimiter = ',')]
+    calls: Vec<u32>,
+
+    #[command(flatten)]
+    settings: Settings,
+}
+
+fn width() -> usize {
+    let terminal = terminal_size::terminal_size().filter(|_| io::stdout().is_terminal());
+    let given = std::env::var("COLUMNS").ok().and_then(|columns| columns.parse().ok());
+    given
+        .or(terminal.map(|(width, _)| width.0.into()))
+        .unwrap_or(80)
+        .clamp(*WIDTHS.start(), *WIDTHS.end())
+}
+
+fn draw(call: &Call, story: &Story, width: usize, out: &mut Stdout) -> io::Result<()> {
+    let names = Names::of(story);
+    let kind = call.call_type.map(|kind| format!(", {kind}")).unwrap_or_default();
+    let group = call.group.as_ref().map(|group| format!(" on {group}")).unwrap_or_default();
+    let totals = [
+        counted(
+            call.participants.len() as u64 + u64::from(call.unnamed_participants),
+            "participant",
+        ),
+        counted(call.talk_bursts, "talk burst"),
+        counted(call.cancellations, "cancellation"),
+        counted(call.problems, "problem"),
+    ];
+    let domain =
+        names.domain().map(|domain| format!(" Short names end in {domain}.")).unwrap_or_default();
+    let say = |text: &str, out: &mut Stdout| {
+        wrapped(text, width).iter().try_for_each(|line| writeln!(out, "{line}"))
+    };
+    say(&format!("Call {}{group}{kind}: {}.{domain}", call.number, totals.join(", ")), out)?;
+    Ladder::new(story, &names, width).draw(out)?;
+    let left_out = [
+        (story.copies_left_out, "Messages seen again on another hop or interface"),
+        (story.habits_left_out, "Further findings about encoding"),
+    ];
+    left_out
+        .iter()
+        .filter(|(count, _)| *count > 0)
+        .try_for_each(|(count, what)| say(&format!("{what}, not drawn: {count}."), out))
+}
+
+pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
+    let mut capture = match Inputs::only(&arguments.files, &arguments.settings) {
+        Ok(capture) => capture,
+        Err(status) => return Ok(status),
+    };
+    let (mut calls, mut stories, mut frames) = (Calls::default(), Stories::default(), 0);
+    let corrections = capture.read_all(|frame, start| {
+        frames += 1;
+        calls.add_frame(frame);
+        stories.take(frame, start, |call| {
+            arguments.calls.is_empty() || arguments.calls.contains(&call)
+        });
+    });
+    for correction in &corrections {
+        calls.correct(correction);
+        stories.correct(correction);
+    }
+    stories.finish();
+    let (ending, width) = (capture.finish(), width());
+    out.outlives_pipe = true;
+    for (at, (call, story)) in stories
+        .by_call
+        .iter()
+        .filter_map(|(&number, story)| Some((calls.get(number)?, story)))
+        .enumerate()
+    {
+        out.write_all(if at > 0 { b"\n" } else { b"" })?;
+        draw(call, story, width, out)?;
+    }
+    out.flush()?;
+    let nothing =
+        ending.why_nothing(frames, calls.iter().count() as u64 + calls.messages_elsewhere());
+    let remainder = crate::calls::remainder(&calls).filter(|_| arguments.calls.is_empty());
+    nothing.into_iter().chain(remainder).for_each(|what| output::tell(&ending.name, what));
+    let missing = arguments.calls.iter().filter(|&&number| calls.get(number).is_none());
+    let statuses = missing.map(|number| {
+        output::complain(
+            &ending.name,
+            format_args!("there is no call {number}; `mcpt calls` lists them"),
+        )
+    });
+    Ok(statuses.fold(ending.tell(), Status::max))
+}

@@ -1,0 +1,85 @@
+//! The steps of a call around one finding, as a ladder.
+
+use mcpt::analysis::Finding;
+
+use super::ladder::{Arrow, Ladder};
+use crate::story::{Step, Story};
+
+const BEFORE: usize = 6;
+const AFTER: usize = 2;
+/// Those who only listen get a lifeline while there are fewer than this.
+const LIFELINES: usize = 4;
+const LADDERS_PER_CALL: usize = 10;
+/// How far back the frame that a finding contradicts is still there to draw.
+const STEPS_KEPT: usize = 1000;
+
+/// The positions of the steps that explain a finding of the step at `at`.
+fn context(steps: &[Step], at: usize, finding: &Finding) -> Vec<usize> {
+    let near = at.saturating_sub(BEFORE)..steps.len().min(at + AFTER + 1);
+    let cause = finding
+        .contradicts
+        .and_then(|frame| steps[..near.start].iter().rposition(|step| step.has_frame(frame)));
+    cause.into_iter().chain(near).collect()
+}
+
+/// Forgets the old steps that no ladder needs, so that a long call takes no more memory.
+pub(super) fn thin_out(story: &mut Story) {
+    if story.steps.len() < 3 * STEPS_KEPT {
+        return;
+    }
+    story.settle();
+    let needed =
+        Vec::from_iter(drawn(story).flat_map(|(at, finding)| context(&story.steps, at, finding)));
+    let (recent, mut positions) = (story.steps.len() - STEPS_KEPT, 0..);
+    story.steps.retain(|_| positions.next().is_some_and(|at| at >= recent || needed.contains(&at)));
+}
+
+/// The broken procedures of a call that get a ladder, each with the position of its step.
+pub(super) fn drawn(story: &Story) -> impl Iterator<Item = (usize, &Finding)> {
+    let findings = story
+        .steps
+        .iter()
+        .enumerate()
+        .flat_map(|(at, step)| step.findings.iter().map(move |finding| (at, finding)));
+    findings.filter(|(_, finding)| finding.breaks_procedure()).take(LADDERS_PER_CALL)
+}
+
+pub(super) fn ladder(story: &Story, at: usize, finding: &Finding) -> Ladder {
+    let steps =
+        Vec::from_iter(context(&story.steps, at, finding).into_iter().map(|at| &story.steps[at]));
+    let mut parties = Vec::new();
+    let all = || {
+        steps.iter().flat_map(|step| step.parties.iter().map(|party| (step.parties.len(), party)))
+    };
+    let acting = all()
+        .filter(|&(count, &(_, frame))| count == 1 || frame == finding.frame)
+        .map(|(_, party)| (true, party));
+    for (acts, &(party, _)) in acting.chain(all().map(|(_, party)| (false, party))) {
+        if !parties.contains(&party) && (acts || parties.len() < LIFELINES) {
+            parties.push(party);
+        }
+    }
+    let arrows = steps.iter().map(|step| {
+        let is_cause = finding.contradicts.is_some_and(|frame| step.has_frame(frame));
+        Arrow {
+            when: format!("frame {}, {:.3} s", step.frame, step.seconds),
+            peers: step
+                .parties
+                .iter()
+                .filter_map(|(party, _)| Some(1 + parties.iter().position(|own| own == party)?))
+                .collect(),
+            way: step.way,
+            text: step.label(),
+            class: if step.has_frame(finding.frame) {
+                "fault"
+            } else if is_cause {
+                "cause"
+            } else {
+                ""
+            },
+        }
+    });
+    let lifelines =
+        [story.hub().to_owned()].into_iter().chain(parties.iter().map(|&party| story.name(party)));
+    Ladder { lifelines: lifelines.collect(), server: 0, arrows: arrows.collect() }
+}

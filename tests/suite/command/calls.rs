@@ -1,0 +1,81 @@
+use mcpt::Trace;
+use serde_json::{Value, json};
+
+use super::run;
+use crate::support::scene::*;
+
+#[test]
+fn a_line_for_each_call() {
+    let outcome = run("calls testdata/server-fault.pcap", b"");
+    assert_eq!(
+        (outcome.out.as_str(), outcome.err.as_str(), outcome.status),
+        (
+            "Call  Start  Length  Group                        Participants  Bursts  Cancels  Problems\n   \
+                1  0.000   6.010  sip:fireground@fire.example             4       3        1  1\n",
+            "",
+            0
+        )
+    );
+}
+
+#[test]
+fn json_and_the_library_agree_with_the_scene() {
+    let mut s = Scene::default();
+    s.talk(A, &[B]);
+    s.wait(2000).release(A);
+    s.idle(&[A, B], NORMAL);
+    s.wait(2000).talk(A, &[B]);
+    s.wait(2000).talk(C, &[D]);
+    s.send_down(D, crate::support::bytes::named_message("MCV1", 15, 1, &[]));
+    let outcome = run("calls --json -", &s.pcap());
+    let rows = Vec::from_iter(
+        outcome.out.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()),
+    );
+    let cells = |row: &Value| {
+        json!([row["participants"], row["unnamed_participants"], row["talk_bursts"], row["group"]])
+    };
+    assert_eq!(
+        Vec::from_iter(rows.iter().map(cells)),
+        [json!([[uri(A)], 1, 2, null]), json!([[uri(C)], 1, 1, null])]
+    );
+    assert!(outcome.err.contains("in no known call: 1 message"), "{}", outcome.err);
+    assert_eq!(Vec::from_iter(s.trace().calls().iter().map(|call| call.talk_bursts)), [2, 1]);
+}
+
+#[test]
+fn copies_count_once_and_a_client_sees_the_talkers_that_it_is_told_of() {
+    let only = |name: &str| Trace::open(format!("testdata/{name}.pcap")).unwrap().calls().remove(0);
+    for name in ["both-sides-of-nat", "both-sides-of-relay"] {
+        let (call, trace) = (only(name), Trace::open(format!("testdata/{name}.pcap")).unwrap());
+        let grants = trace
+            .messages()
+            .filter(|entry| entry.message.duration().is_some() && !entry.annotations.is_copy());
+        assert_eq!(
+            (call.talk_bursts, call.cancellations),
+            (grants.count() as u64, trace.cancellations().count() as u64)
+        );
+    }
+    let mut s = Scene::default();
+    s.taken(A, &[C], NORMAL);
+    s.wait(3000).taken(B, &[C], NORMAL);
+    let call = s.trace().calls().remove(0);
+    assert_eq!((call.participants.len(), call.unnamed_participants, call.talk_bursts), (2, 1, 2));
+}
+
+#[test]
+fn no_window_changes_the_count_of_problems() {
+    let problems = |flags: &str| {
+        let outcome = run(&format!("calls --json {flags}testdata/cancel-faults.pcap"), b"");
+        let placed = outcome
+            .out
+            .lines()
+            .map(|line| serde_json::from_str::<Value>(line).unwrap()["problems"].as_u64().unwrap());
+        let words = Vec::from_iter(outcome.err.split_whitespace());
+        let elsewhere = words
+            .windows(2)
+            .filter(|pair| pair[1].starts_with("problem"))
+            .map(|pair| pair[0].parse::<u64>().unwrap());
+        placed.chain(elsewhere).sum::<u64>()
+    };
+    assert_eq!([problems(""), problems("--window 0 ")], [4, 4]);
+}

@@ -1,0 +1,52 @@
+use super::run;
+use crate::support::scene::*;
+use crate::support::sip::Dialog;
+
+#[test]
+fn the_ladder_has_set_up_bursts_and_the_finding_in_place() {
+    let out = run("flow testdata/server-fault.pcap", b"").out;
+    for part in [
+        "    1 0.000 │<──┤   │   │   │  SIP INVITE",
+        "   13 0.024 ├───╂──>┼──>┼──>│  Floor Taken by engine-1 (to 3)",
+        "   41 0.710 ├───╂──>┆   │   │  Floor Queue Position Info: position 1",
+        "RTP starts, 88 ms after the grant",
+        "  103 2.170 ├───┼──>┃   ┆   │  Floor Granted: 30 s, priority 5\n            │   │   ┃   ┆   │  ! warning mcpt.cancel.granted_after",
+        "SIP BYE",
+    ] {
+        assert!(out.contains(part), "{part}\n{out}");
+    }
+    assert_eq!(out.matches("RTP starts").count(), 3);
+}
+
+#[test]
+fn fifty_participants_fit_in_eighty_columns() {
+    let names = Vec::from_iter(
+        (1..=50).map(|number| format!("unit-{number}-of-the-northern-district-rescue-service")),
+    );
+    let users = Vec::from_iter(names.iter().map(String::as_str));
+    let mut s = Scene::default();
+    s.call(Dialog::of_client(users[0], "north", "prearranged"), "north", &users[1..]);
+    for talker in &users[..20] {
+        s.talk(talker, &Vec::from_iter(users.iter().copied().filter(|user| user != talker)));
+        s.wait(2000).release(talker);
+        s.idle(&users, NORMAL);
+        s.wait(2000);
+    }
+    let out = run("flow -", &s.pcap()).out;
+    assert!(out.lines().all(|line| line.chars().count() <= 80) && !out.contains('\x1b'), "{out}");
+    assert_eq!(
+        ["(to 49)", "Floor Idle (to 50)", "Floor Granted"].map(|part| out.matches(part).count()),
+        [20; 3],
+        "{out}"
+    );
+    assert!(out.contains("50 participants") && out.contains("SIP INVITE (to 49)"));
+}
+
+#[test]
+fn a_call_is_chosen_by_number_and_text_stays_text() {
+    let outcome = run("flow testdata/two-calls.pcap --call 2,9", b"");
+    assert!(outcome.out.starts_with("Call 2:") && !outcome.out.contains("Call 1"));
+    assert_eq!((outcome.status, outcome.err.contains("there is no call 9")), (2, true));
+    let out = run("flow testdata/variants.pcap", b"").out;
+    assert!(out.contains("<script>␛[2J␊") && !out.contains('\x1b'));
+}

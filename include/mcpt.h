@@ -295,8 +295,8 @@ typedef struct mcpt_call {
     uint64_t start_ns;
     uint64_t length_ns;
     const char *group;
-    const char *type;              /* such as "prearranged" */
-    const char *first_participant; /* the first who is known by name */
+    const char *type;    /* such as "prearranged" */
+    const char *speaker; /* who holds the floor at the latest datagram, or else sent it */
     uint64_t messages;
     uint64_t talk_bursts;
     uint64_t cancellations;

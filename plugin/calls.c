@@ -32,7 +32,9 @@ static GHashTable *rows;
 
 static const char *group_of(const mcpt_call *call)
 {
-    return call->group ? call->group : call->type ? call->type : "unknown";
+    if (call->group != NULL)
+        return call->group;
+    return g_strcmp0(call->type, "private") == 0 ? "none (private)" : "unknown";
 }
 
 static void forget_calls(void)
@@ -50,13 +52,14 @@ static void free_cell(stat_tap_table *table _U_, unsigned row _U_, unsigned colu
     }
 }
 
+/* The rows are emptied and not freed, since a dialog that is still open points at them. */
 static void reset_table(stat_tap_table *table)
 {
     for (unsigned row = 0; row < table->num_elements; row++) {
         free_cell(table, row, GROUP, &table->elements[row][GROUP]);
-        g_free(table->elements[row]);
+        for (int column = 0; column < COLUMNS; column++)
+            table->elements[row][column].type = TABLE_ITEM_NONE;
     }
-    table->num_elements = 0;
     forget_calls();
 }
 
@@ -80,8 +83,8 @@ static stat_tap_table_item_type *cells_of(stat_tap_table *table, uint32_t number
 
         for (int column = 0; column < COLUMNS; column++)
             cells[column].type = columns[column].type;
-        stat_tap_init_table_row(table, table->num_elements, COLUMNS, cells);
-        row = table->num_elements;
+        row = g_hash_table_size(rows) + 1;
+        stat_tap_init_table_row(table, row - 1, COLUMNS, cells);
         g_hash_table_insert(rows, GUINT_TO_POINTER(number), GUINT_TO_POINTER(row));
     }
     return table->elements[row - 1];
@@ -136,7 +139,7 @@ static void queue_for_voip(packet_info *pinfo, const mcpt_datagram *datagram, co
         info->call_comment = wmem_strdup_printf(pinfo->pool, "mcpt.call == %u", call->number);
         info->call_state = call->has_bye ? VOIP_COMPLETED : VOIP_IN_CALL;
         info->call_active_state = call->has_bye ? VOIP_INACTIVE : VOIP_ACTIVE;
-        info->from_identity = wmem_strdup(pinfo->pool, call->first_participant ? call->first_participant : "unknown");
+        info->from_identity = wmem_strdup(pinfo->pool, call->speaker ? call->speaker : "unknown");
         info->to_identity = wmem_strdup(pinfo->pool, group_of(call));
         info->frame_label = wmem_strdup(pinfo->pool, summary);
         info->frame_comment = info->frame_label;

@@ -5,13 +5,16 @@
 use std::collections::HashMap;
 use std::hash::{BuildHasher, Hash, Hasher, RandomState};
 
+#[inline]
+fn mix(sum: u64, word: u64) -> u64 {
+    let product = u128::from(sum ^ word) * 0x9e37_79b9_7f4a_7c15;
+    (product >> 64) as u64 ^ product as u64
+}
+
 /// Stands in for `octets` in comparisons. Equal digests of unequal octets cost a link at worst.
 #[inline]
 pub(crate) fn digest(seed: u64, octets: &[u8]) -> u64 {
-    let mix = |sum: u64, word: [u8; 8]| {
-        let product = u128::from(sum ^ u64::from_le_bytes(word)) * 0x9e37_79b9_7f4a_7c15;
-        (product >> 64) as u64 ^ product as u64
-    };
+    let mix = |sum, word| mix(sum, u64::from_le_bytes(word));
     let (words, rest) = octets.as_chunks();
     let mut last = [0; 8];
     last[..rest.len()].copy_from_slice(rest);
@@ -43,6 +46,22 @@ impl Hasher for Seeded {
         self.0 = digest(self.0, octets);
     }
 
+    #[inline]
+    fn write_u64(&mut self, word: u64) {
+        self.0 = mix(self.0, word);
+    }
+
+    #[inline]
+    fn write_u32(&mut self, word: u32) {
+        self.write_u64(word.into());
+    }
+
+    #[inline]
+    fn write_u16(&mut self, word: u16) {
+        self.write_u64(word.into());
+    }
+
+    #[inline]
     fn finish(&self) -> u64 {
         self.0
     }

@@ -55,7 +55,8 @@ impl Monitor {
         declared: bool,
     ) -> Seen {
         self.advance(envelope.time);
-        let Some(content) = self.inspect(envelope, datagram, declared) else {
+        let content = datagram.starts_as_rtcp().then(|| self.inspect(envelope, datagram, declared));
+        let Some(Some(content)) = content else {
             return self.other_datagram(envelope, datagram.as_bytes());
         };
         self.analysis.iter_mut().for_each(|analysis| content.observe(analysis, envelope, datagram));

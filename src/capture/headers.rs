@@ -13,7 +13,10 @@ pub(super) enum Layer {
     Ip,
     Protocol(u8),
     /// The payload of UDP or TCP, with the lower of the two ports.
-    Port(&'static str, u16),
+    Port {
+        is_tcp: bool,
+        port: u16,
+    },
     Fragments,
     TooDeep,
 }
@@ -33,7 +36,9 @@ impl fmt::Display for Layer {
             Self::Aggregate | Self::Llc => f.write_str("LLC"),
             Self::Ip => f.write_str("an IP header"),
             Self::Protocol(number) => write!(f, "IP protocol {number}"),
-            Self::Port(transport, port) => write!(f, "the payload of {transport} port {port}"),
+            Self::Port { is_tcp, port } => {
+                write!(f, "the payload of {} port {port}", if *is_tcp { "TCP" } else { "UDP" })
+            }
             Self::Fragments => f.write_str("an IP fragment whose packet was never completed"),
             Self::TooDeep => f.write_str("the limit on nesting"),
         }

@@ -1,25 +1,24 @@
 //! From a frame to its UDP datagrams and TCP segments, through any nesting of layers.
 
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use etherparse::{Ipv6ExtensionSlice, LaxIpSlice, TcpSlice, UdpHeaderSlice};
 
 use super::error::Error;
-use super::exported;
+use super::exported::{self, Exported};
 use super::file::Record;
 use super::fragments::{Fragment, Fragments};
 use super::headers::{self, EXPORTED_PDU, Layer};
 use super::losses::Losses;
+use crate::analysis::Envelope;
 
 /// Headers in one frame. Ethernet, IP and UDP take four.
 const MAX_LAYERS: u8 = 40;
 
 /// What a frame carries for the layer above.
-#[derive(Clone, Copy)]
 pub(crate) struct Segment<'a> {
-    pub(crate) source: SocketAddr,
-    pub(crate) destination: SocketAddr,
+    pub(crate) envelope: Envelope,
     pub(crate) payload: &'a [u8],
     pub(crate) wire_len: usize,
     /// The sequence number of its first octet, if it is TCP.
@@ -29,10 +28,11 @@ pub(crate) struct Segment<'a> {
 }
 
 #[derive(Clone, Copy)]
-struct Context {
+struct Context<'a> {
     frame: u32,
     time: Duration,
-    hosts: (IpAddr, IpAddr),
+    /// The octets of both addresses.
+    hosts: [&'a [u8]; 2],
     lost: usize,
     quoted: bool,
     depth: u8,
@@ -71,26 +71,30 @@ impl Layers {
     pub(crate) fn unwrap(
         &mut self,
         record: &Record<'_>,
-        visit: &mut impl FnMut(Segment<'_>, bool) -> bool,
+        visit: &mut impl FnMut(&Segment<'_>, bool) -> bool,
     ) {
         let &Record { number: frame, time, link_type, data, lost } = record;
         self.losses.note_link(link_type);
         self.losses.cut += u64::from(lost > 0);
-        let hosts = (Ipv4Addr::UNSPECIFIED.into(), Ipv4Addr::UNSPECIFIED.into());
+        // The usual start is taken in one step.
+        let (layer, bytes, depth) = match (link_type, data.split_first_chunk::<14>()) {
+            (1, Some(([.., 0x08, 0] | [.., 0x86, 0xdd], rest))) => (Layer::Ip, rest, 2),
+            _ => (Layer::Link(link_type), data, 0),
+        };
         self.walk(
-            Layer::Link(link_type),
-            data,
-            Context { frame, time, hosts, lost, quoted: false, depth: 0 },
+            layer,
+            bytes,
+            Context { frame, time, hosts: [&[]; 2], lost, quoted: false, depth },
             visit,
         );
     }
 
-    fn walk(
+    fn walk<'a>(
         &mut self,
         mut layer: Layer,
-        mut bytes: &[u8],
-        mut context: Context,
-        visit: &mut impl FnMut(Segment<'_>, bool) -> bool,
+        mut bytes: &'a [u8],
+        mut context: Context<'a>,
+        visit: &mut impl FnMut(&Segment<'_>, bool) -> bool,
     ) {
         loop {
             context.depth += 1;
@@ -114,10 +118,21 @@ impl Layers {
                     continue;
                 }
                 Step::Done => return,
-                Step::Reached(segment) if visit(segment, self.hides_something()) => return,
-                Step::Reached(Segment { source, destination, sequence, .. }) => {
-                    let transport = if sequence.is_some() { "TCP" } else { "UDP" };
-                    Layer::Port(transport, source.port().min(destination.port()))
+                Step::Reached { ports, payload, wire_len, sequence } => {
+                    let Context { frame, time, hosts, quoted, .. } = context;
+                    let envelope = Envelope::new(
+                        frame,
+                        time,
+                        socket(hosts[0], ports[0]),
+                        socket(hosts[1], ports[1]),
+                    );
+                    if visit(
+                        &Segment { envelope, payload, wire_len, sequence, quoted },
+                        self.hides_something(),
+                    ) {
+                        return;
+                    }
+                    Layer::Port { is_tcp: sequence.is_some(), port: ports[0].min(ports[1]) }
                 }
                 Step::Stuck(layer) => layer,
             };
@@ -132,12 +147,15 @@ impl Layers {
     fn ip<'a>(
         &mut self,
         bytes: &'a [u8],
-        context: &mut Context,
-        visit: &mut impl FnMut(Segment<'_>, bool) -> bool,
+        context: &mut Context<'a>,
+        visit: &mut impl FnMut(&Segment<'_>, bool) -> bool,
     ) -> Step<'a> {
         let Ok((ip, _)) = LaxIpSlice::from_slice(bytes) else { return Step::Stuck(Layer::Ip) };
         let (payload, next) = (ip.payload(), Layer::Protocol(ip.payload().ip_number.0));
-        context.hosts = (ip.source_addr(), ip.destination_addr());
+        context.hosts = match ip {
+            LaxIpSlice::Ipv4(_) => [&bytes[12..16], &bytes[16..20]],
+            LaxIpSlice::Ipv6(_) => [&bytes[8..24], &bytes[24..40]],
+        };
         if !payload.incomplete {
             context.lost = 0;
         }
@@ -164,27 +182,21 @@ impl Layers {
 
 enum Step<'a> {
     Into(Layer, &'a [u8]),
-    Reached(Segment<'a>),
+    Reached { ports: [u16; 2], payload: &'a [u8], wire_len: usize, sequence: Option<u32> },
     Stuck(Layer),
     Done,
 }
 
-impl Context {
-    #[inline]
-    fn segment<'a>(&self, (source, destination): (u16, u16), payload: &'a [u8]) -> Segment<'a> {
-        Segment {
-            source: (self.hosts.0, source).into(),
-            destination: (self.hosts.1, destination).into(),
-            payload,
-            wire_len: payload.len() + self.lost,
-            sequence: None,
-            quoted: self.quoted,
-        }
+#[inline(always)]
+fn socket(host: &[u8], port: u16) -> SocketAddr {
+    match (host.first_chunk::<16>(), host.first_chunk::<4>()) {
+        (Some(&v6), _) => (v6, port).into(),
+        (None, v4) => (v4.copied().unwrap_or_default(), port).into(),
     }
 }
 
 #[inline]
-fn udp<'a>(bytes: &'a [u8], context: &Context) -> Step<'a> {
+fn udp<'a>(bytes: &'a [u8], context: &Context<'_>) -> Step<'a> {
     let Ok(udp) = UdpHeaderSlice::from_slice(bytes) else { return Step::Done };
     // Segmentation offload leaves the length 0.
     let length = if udp.length() < 8 { usize::MAX } else { udp.length().into() };
@@ -196,19 +208,22 @@ fn udp<'a>(bytes: &'a [u8], context: &Context) -> Step<'a> {
     }
     let relayed = headers::channel_data(ports.0, ports.1, payload);
     let wire_len = relayed.map_or(wire_len, <[u8]>::len);
-    Step::Reached(Segment { wire_len, ..context.segment(ports, relayed.unwrap_or(payload)) })
+    Step::Reached {
+        ports: ports.into(),
+        payload: relayed.unwrap_or(payload),
+        wire_len,
+        sequence: None,
+    }
 }
 
-fn tcp<'a>(bytes: &'a [u8], context: &Context) -> Step<'a> {
+fn tcp<'a>(bytes: &'a [u8], context: &Context<'_>) -> Step<'a> {
     let Ok(tcp) = TcpSlice::from_slice(bytes) else { return Step::Stuck(Layer::Protocol(6)) };
     let sequence = Some(tcp.sequence_number().wrapping_add(tcp.syn().into()));
-    Step::Reached(Segment {
-        sequence,
-        ..context.segment((tcp.source_port(), tcp.destination_port()), tcp.payload())
-    })
+    let (ports, payload) = ([tcp.source_port(), tcp.destination_port()], tcp.payload());
+    Step::Reached { ports, payload, wire_len: payload.len() + context.lost, sequence }
 }
 
-fn icmp<'a>(layer: Layer, bytes: &'a [u8], context: &mut Context) -> Step<'a> {
+fn icmp<'a>(layer: Layer, bytes: &'a [u8], context: &mut Context<'_>) -> Step<'a> {
     match (layer, bytes.split_first_chunk::<8>()) {
         (Layer::Protocol(1), Some(([3..=5 | 11 | 12, ..], quote)))
         | (Layer::Protocol(58), Some(([1..=4, ..], quote))) => {
@@ -219,13 +234,15 @@ fn icmp<'a>(layer: Layer, bytes: &'a [u8], context: &mut Context) -> Step<'a> {
     }
 }
 
-fn exported<'a>(bytes: &'a [u8], context: &mut Context) -> Step<'a> {
-    let Some(pdu) = exported::read(bytes) else { return Step::Stuck(EXPORTED_PDU) };
-    context.hosts = (pdu.source.ip(), pdu.destination.ip());
-    match pdu.layer {
-        Some(layer) => Step::Into(layer, pdu.payload),
+fn exported<'a>(bytes: &'a [u8], context: &mut Context<'a>) -> Step<'a> {
+    let Some(Exported { hosts, ports, layer, payload }) = exported::read(bytes) else {
+        return Step::Stuck(EXPORTED_PDU);
+    };
+    context.hosts = hosts;
+    match layer {
+        Some(layer) => Step::Into(layer, payload),
         None => {
-            Step::Reached(context.segment((pdu.source.port(), pdu.destination.port()), pdu.payload))
+            Step::Reached { ports, payload, wire_len: payload.len() + context.lost, sequence: None }
         }
     }
 }

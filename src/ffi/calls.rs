@@ -30,14 +30,16 @@ impl CallTable {
         findings.iter().for_each(|finding| self.calls.add_finding(finding, placed.call));
 
         let call = self.calls.get(placed.call?)?;
+        let talker =
+            placed.floor.as_ref().and_then(|floor| floor.talkers().first()?.identity.as_deref());
         let call_type = call.call_type.map(|call_type| call_type.to_string());
         self.texts = [
             call.group.as_deref(),
             call_type.as_deref(),
-            call.participants.first().map(|name| &**name),
+            talker.or(placed.participant.as_deref().filter(|_| placed.is_upstream)),
         ]
         .map(|text| CString::new(text?).ok());
-        let [group, type_, first_participant] =
+        let [group, type_, speaker] =
             self.texts.each_ref().map(|text| text.as_ref().map_or(null(), |text| text.as_ptr()));
         Some(self.latest.insert(mcpt_call {
             number: call.number,
@@ -46,7 +48,7 @@ impl CallTable {
             length_ns: call.length.as_nanos() as u64,
             group,
             type_,
-            first_participant,
+            speaker,
             messages: call.messages,
             talk_bursts: call.talk_bursts,
             cancellations: call.cancellations,

@@ -70,6 +70,14 @@ impl Dialogs {
         parts: &Parts,
         say: &mut impl FnMut(Signal),
     ) {
+        let matters = match message.method {
+            b"INVITE" | b"UPDATE" => message.status != Some(100),
+            b"ACK" | b"REFER" | b"PUBLISH" => message.status.is_none(),
+            method => method == b"BYE",
+        };
+        if !matters {
+            return;
+        }
         let call_id = message.entity.get(Header::CallId);
         let [by_from, by_to] =
             [Header::From, Header::To].map(|header| key(call_id, message.tag(header)));

@@ -51,7 +51,8 @@ pub(super) fn identity(text: &[u8]) -> Option<Identity> {
 impl Info {
     /// A value may be wrapped in a child or bare, under any prefix and at any depth.
     pub(super) fn read(&mut self, xml: &[u8]) {
-        let xml = String::from_utf8_lossy(xml);
+        // The strict check is much the faster.
+        let xml = str::from_utf8(xml).map_or_else(|_| String::from_utf8_lossy(xml), Into::into);
         let mut reader = Reader::from_str(&xml);
         let config = reader.config_mut();
         (config.check_end_names, config.allow_dangling_amp, config.allow_unmatched_ends) =

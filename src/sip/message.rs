@@ -24,8 +24,11 @@ const STARTS: [&str; 15] = [
 #[inline]
 pub(crate) fn starts_message(bytes: &[u8]) -> bool {
     let bytes = bytes.trim_ascii_start();
-    bytes.first().is_some_and(u8::is_ascii_uppercase)
-        && STARTS.iter().any(|start| start.bytes().zip(bytes).all(|(due, &found)| due == found))
+    let Some(first) = bytes.first().filter(|first| first.is_ascii_uppercase()) else {
+        return false;
+    };
+    let mut likely = STARTS.iter().map(|start| start.as_bytes()).filter(|start| start[0] == *first);
+    likely.any(|start| bytes.starts_with(start) || start.starts_with(bytes))
 }
 
 #[derive(Clone, Copy)]
@@ -56,6 +59,20 @@ const NAMES: [[&str; 2]; 10] = [
     ["target-dialog"; 2],
 ];
 
+const fn initial(word: &[u8]) -> u32 {
+    1 << (word[0] & 31)
+}
+
+/// One bit for each letter that one of the [`NAMES`] starts with. Most headers start with another.
+const INITIALS: u32 = {
+    let (mut bits, mut at) = (0, 0);
+    while at < NAMES.len() {
+        bits |= initial(NAMES[at][0].as_bytes()) | initial(NAMES[at][1].as_bytes());
+        at += 1;
+    }
+    bits
+};
+
 /// Headers and a body: of a message, or of a part of one. A folded value keeps its line breaks.
 #[derive(Default)]
 pub(super) struct Entity<'a> {
@@ -77,8 +94,13 @@ impl<'a> Entity<'a> {
                 continue;
             }
             start = end;
-            let Some((name, value)) =
-                memchr(b':', line).map(|at| (line[..at].trim_ascii(), &line[at + 1..]))
+            if line[0].is_ascii_alphabetic() && INITIALS & initial(line) == 0 {
+                continue;
+            }
+            let Some((name, value)) = line
+                .iter()
+                .position(|&octet| octet == b':')
+                .map(|at| (line[..at].trim_ascii(), &line[at + 1..]))
             else {
                 continue;
             };
@@ -122,7 +144,9 @@ impl<'a> Entity<'a> {
 
 /// What stands before the first `separator`, and what after.
 pub(super) fn split(text: &[u8], separator: u8) -> (&[u8], &[u8]) {
-    memchr(separator, text)
+    // The separator is near, and a plain loop starts faster than `memchr`.
+    text.iter()
+        .position(|&octet| octet == separator)
         .map_or((text.trim_ascii(), &[]), |at| (text[..at].trim_ascii(), &text[at + 1..]))
 }
 

@@ -165,8 +165,7 @@ impl Iterator for Reader<'_> {
             }
             let more = self.file.next(|record| {
                 self.window.monitor.advance(record.time);
-                self.layers
-                    .unwrap(record, &mut |segment, blind| self.window.take(record, segment, blind));
+                self.layers.unwrap(record, &mut |segment, blind| self.window.take(segment, blind));
                 if let Some(analysis) = &mut self.window.monitor.analysis {
                     analysis.set_blind(self.layers.hides_something());
                 }

@@ -6,8 +6,8 @@ use bytes::BytesMut;
 
 use super::frame::{Captured, Frame};
 use super::options::Options;
-use crate::analysis::{Analysis, Correction, Envelope};
-use crate::capture::{Record, Segment};
+use crate::analysis::{Analysis, Correction};
+use crate::capture::Segment;
 use crate::monitor::{Monitor, Seen};
 use crate::wire::Datagram;
 
@@ -51,17 +51,16 @@ impl Window {
 
     /// Returns whether the payload is of a known kind.
     #[inline]
-    pub(super) fn take(&mut self, record: &Record<'_>, segment: Segment<'_>, blind: bool) -> bool {
-        let Segment { source, destination, payload, wire_len, sequence, quoted } = segment;
-        let envelope = Envelope::new(record.number, record.time, source, destination);
+    pub(super) fn take(&mut self, segment: &Segment<'_>, blind: bool) -> bool {
+        let &Segment { ref envelope, payload, wire_len, sequence, quoted } = segment;
         let (datagram, monitor) = (Datagram::truncated(payload, wire_len), &mut self.monitor);
         monitor.analysis.iter_mut().for_each(|analysis| analysis.set_blind(blind));
         let seen = match (sequence, quoted) {
-            (None, false) => monitor.datagram(&envelope, datagram, false),
+            (None, false) => monitor.datagram(envelope, datagram, false),
             (None, true) => {
-                monitor.inspect(&envelope, datagram, false).map_or(Seen::Known, Seen::FloorControl)
+                monitor.inspect(envelope, datagram, false).map_or(Seen::Known, Seen::FloorControl)
             }
-            (Some(_), false) => monitor.signalling(&envelope, sequence, payload),
+            (Some(_), false) => monitor.signalling(envelope, sequence, payload),
             (Some(_), true) => Seen::Known,
         };
         let Seen::FloorControl(content) = seen else { return matches!(seen, Seen::Known) };
@@ -70,7 +69,8 @@ impl Window {
         }
         self.chunk.extend_from_slice(payload);
         let payload = self.chunk.split().freeze();
-        let captured = Captured { envelope, payload, wire_len: wire_len as u32, quoted, content };
+        let captured =
+            Captured { envelope: *envelope, payload, wire_len: wire_len as u32, quoted, content };
         let analysed =
             if monitor.analysis.is_none() || quoted { 0 } else { captured.messages().count() };
         self.octets += captured.payload.len() + OCTETS_PER_MESSAGE * analysed;

@@ -26,6 +26,7 @@ const NEWEST: usize = 64;
 pub(super) struct Agreed {
     pub(super) client: End,
     pub(super) server: End,
+    pub(super) audio: Option<Ends>,
     pub(super) leg: LegId,
     /// Whether a leg was found for the ends as they are now.
     is_bound: bool,
@@ -39,9 +40,38 @@ impl End {
     pub(super) fn both(&self, address: SocketAddr) -> [Endpoint; 2] {
         [address.into(), SocketAddr::new(self.host, address.port()).into()]
     }
+}
 
-    pub(super) fn has_host(&self, host: Host) -> bool {
-        self.both(self.floor).iter().any(|end| end.host == host)
+/// Where both ends of a dialog receive one medium, each as [`End::both`] gives it.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Ends {
+    client: [Endpoint; 2],
+    server: [Endpoint; 2],
+    /// The hosts of the client's floor control.
+    hosts: [Host; 2],
+}
+
+impl Ends {
+    fn new(client: &End, server: &End, (at_client, at_server): (SocketAddr, SocketAddr)) -> Self {
+        Self {
+            client: client.both(at_client),
+            server: server.both(at_server),
+            hosts: client.both(client.floor).map(|end| end.host),
+        }
+    }
+
+    /// How well a flow fits them; more is better.
+    #[inline]
+    pub(super) fn fit(&self, path: Path) -> Option<u8> {
+        match (self.client.contains(&path.client), self.server.contains(&path.server)) {
+            (true, true) => Some(3 + u8::from(path.client == self.client[0])),
+            (false, true) if self.hosts.contains(&path.client.host) => Some(2),
+            (true, false) if path.server.port == self.server[0].port => Some(2),
+            (false, true) if self.client[0].host.is_private() && !path.client.host.is_private() => {
+                Some(1)
+            }
+            _ => None,
+        }
     }
 }
 
@@ -53,26 +83,10 @@ impl Agreed {
         [self.client, self.server].into_iter().flat_map(addresses)
     }
 
-    /// How well a flow fits the two addresses; more is better.
-    pub(super) fn fit(&self, (client, server): (SocketAddr, SocketAddr), path: Path) -> Option<u8> {
-        let is_client = self.client.both(client).contains(&path.client);
-        let is_server = self.server.both(server).contains(&path.server);
-        match (is_client, is_server) {
-            (true, true) => Some(3 + u8::from(path.client == client.into())),
-            (false, true) if self.client.has_host(path.client.host) => Some(2),
-            (true, false) if path.server.port == server.port() => Some(2),
-            (false, true)
-                if Host::from(client.ip()).is_private() && !path.client.host.is_private() =>
-            {
-                Some(1)
-            }
-            _ => None,
-        }
-    }
-
     fn fit_of(&self, roster: &Roster, leg: &Leg) -> Option<u8> {
         let own = roster.legs.get(self.leg).filter(|own| own.closed_at.is_none())?;
-        let fit = self.fit((self.client.floor, self.server.floor), leg.path)?;
+        let fit = Ends::new(&self.client, &self.server, (self.client.floor, self.server.floor))
+            .fit(leg.path)?;
         let signed = [self.server.floor_ssrc, self.client.floor_ssrc]
             .iter()
             .zip(leg.ssrc)
@@ -112,7 +126,7 @@ pub(super) fn retire(roster: &mut Roster, id: LegId) {
 
 impl Agreements {
     pub(super) fn at(&self, endpoint: Endpoint) -> impl Iterator<Item = (u64, &Agreed)> + Clone {
-        let ids = self.by_endpoint.get(&endpoint).into_iter().flatten();
+        let ids = self.by_endpoint.get(&endpoint).map_or(&[][..], Vec::as_slice).iter();
         ids.filter_map(|id| Some((*id, self.all.get(id)?)))
     }
 
@@ -175,6 +189,7 @@ impl Agreements {
         let agreed = Agreed {
             client,
             server,
+            audio: client.audio.zip(server.audio).map(|audio| Ends::new(&client, &server, audio)),
             leg,
             is_bound,
             setup: tag,

@@ -32,10 +32,10 @@ impl Clue<'_> {
             Self::Ssrc(ssrc) => digest(0, &ssrc.to_be_bytes()),
             Self::Talker(name) => digest(1, name),
             Self::Requester(name) => digest(2, name),
-            Self::Decision(host) => digest(3, &host.0),
-            Self::Bearer(host) => digest(4, &host.0),
-            Self::Releaser(host) => digest(5, &host.0),
-            Self::Waiter(host) => digest(6, &host.0),
+            Self::Decision(host) => digest(3, &host.octets()),
+            Self::Bearer(host) => digest(4, &host.octets()),
+            Self::Releaser(host) => digest(5, &host.octets()),
+            Self::Waiter(host) => digest(6, &host.octets()),
         }
     }
 }

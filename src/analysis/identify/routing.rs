@@ -3,8 +3,6 @@
 //! A leg is a pair of endpoints with one header SSRC for each direction, since several calls may
 //! share the endpoints (4.3.3.1).
 
-use std::hash::{Hash, Hasher};
-
 use super::parties::{INACTIVE_AFTER, Leg, LegId, Path, Reach};
 use super::roster::Roster;
 use crate::analysis::model::{Endpoint, Facts, Map, SECOND, Side, only, remember};
@@ -13,19 +11,12 @@ use crate::wire::{MessageType, Protocol, Source};
 const LEGS_PER_FLOW: usize = 8;
 
 /// Two endpoints, in either order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct Flow(Endpoint, Endpoint);
 
 impl Flow {
     fn new(a: Endpoint, b: Endpoint) -> Self {
         Self(a.min(b), a.max(b))
-    }
-}
-
-impl Hash for Flow {
-    // One write is faster than two.
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        state.write([self.0.octets(), self.1.octets()].as_flattened());
     }
 }
 

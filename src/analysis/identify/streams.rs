@@ -1,6 +1,6 @@
 //! Whose RTP is this? By SDP, or by the audio SSRC of a grant. Only headers are read.
 
-use super::agreements::{Agreed, Agreements};
+use super::agreements::Agreements;
 use super::parties::{LegId, Path};
 use super::roster::Roster;
 use crate::analysis::model::{Endpoint, Envelope, MILLISECOND, Nanos, SECOND, only};
@@ -20,7 +20,7 @@ pub(crate) struct Speaking {
     pub(crate) is_sample: bool,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Copy, Debug, Default)]
 struct Stream {
     sender: Option<(LegId, bool)>,
     looked_at: Option<Nanos>,
@@ -29,7 +29,7 @@ struct Stream {
 
 #[derive(Debug, Default)]
 pub(super) struct Streams {
-    all: Recent<[u8; 40], Stream, STREAMS>,
+    all: Recent<(Endpoint, Endpoint, u32), Stream, STREAMS>,
     granted: Recent<u32, LegId, STREAMS>,
     /// The latest two legs that sent with each SSRC, and when.
     speakers: Recent<u32, [Option<(LegId, Nanos)>; 2], STREAMS>,
@@ -38,22 +38,29 @@ pub(super) struct Streams {
     pub(super) has_tied_any: bool,
 }
 
+/// The one open leg whose audio fits the path best.
 fn by_sdp(roster: &Roster, agreements: &Agreements, path: Path) -> Option<LegId> {
-    let fit = |(_, agreed): (u64, &Agreed)| {
-        roster.legs.get(agreed.leg).filter(|leg| leg.closed_at.is_none())?;
-        Some((
-            agreed
-                .fit(agreed.client.audio.zip(agreed.server.audio)?, path)
-                .filter(|&fit| fit > 1)?,
-            agreed.leg,
-        ))
-    };
-    let mut fits = Vec::from_iter(agreements.at(path.client).filter_map(fit));
-    if fits.is_empty() {
-        fits.extend(agreements.at(path.server).filter_map(fit));
+    let mut best: Option<(u8, Option<LegId>)> = None;
+    for end in [path.client, path.server] {
+        for (_, agreed) in agreements.at(end) {
+            let Some(fit @ 2..) = agreed.audio.as_ref().and_then(|audio| audio.fit(path)) else {
+                continue;
+            };
+            if roster.legs.get(agreed.leg).is_some_and(|leg| leg.closed_at.is_none()) {
+                best = match best {
+                    Some((most, _)) if most > fit => best,
+                    Some((most, leg)) if most == fit => {
+                        Some((most, leg.filter(|&leg| leg == agreed.leg)))
+                    }
+                    _ => Some((fit, Some(agreed.leg))),
+                };
+            }
+        }
+        if best.is_some() {
+            break;
+        }
     }
-    let best = fits.iter().map(|fit| fit.0).max();
-    only(fits.iter().filter(|fit| Some(fit.0) == best).map(|fit| fit.1))
+    best?.1
 }
 
 impl Streams {
@@ -78,11 +85,8 @@ impl Streams {
         (self.news > 0).then_some(())?;
         let (source, destination) =
             (Endpoint::from(envelope.source), Endpoint::from(envelope.destination));
-        let mut key = [0; 40];
-        key[..18].copy_from_slice(&source.octets());
-        key[18..36].copy_from_slice(&destination.octets());
-        key[36..].copy_from_slice(&ssrc.to_be_bytes());
-        let stream = self.all.or_insert_with(key, Stream::default);
+        let key = (source, destination, ssrc);
+        let stream = self.all.get(&key).copied().unwrap_or_default();
         let is_sample = stream.looked_at.is_none_or(|at| roster.age(at) >= LOOK_EVERY)
             || stream
                 .sender

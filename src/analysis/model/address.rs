@@ -1,4 +1,3 @@
-use std::hash::{Hash, Hasher};
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 use std::time::Duration;
 
@@ -24,15 +23,22 @@ impl Envelope {
 }
 
 /// An IP address; IPv4 is mapped into IPv6.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Host(pub(crate) [u8; 16]);
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Host {
+    // In words, since octets that were written one way and are read another stall the processor.
+    high: u64,
+    low: u64,
+}
 
 impl Host {
-    fn address(self) -> IpAddr {
-        Ipv6Addr::from(self.0).to_canonical()
+    pub(crate) fn octets(self) -> [u8; 16] {
+        (u128::from(self.high) << 64 | u128::from(self.low)).to_be_bytes()
     }
 
-    /// Multicast, or an IPv4 broadcast as far as one can tell without the netmask.
+    fn address(self) -> IpAddr {
+        Ipv6Addr::from(self.octets()).to_canonical()
+    }
+
     pub(crate) fn is_group(self) -> bool {
         match self.address() {
             IpAddr::V4(v4) => v4.is_multicast() || v4.is_broadcast(),
@@ -50,45 +56,27 @@ impl Host {
 }
 
 impl From<IpAddr> for Host {
+    #[inline]
     fn from(address: IpAddr) -> Self {
-        Self(match address {
-            IpAddr::V4(host) => host.to_ipv6_mapped().octets(),
-            IpAddr::V6(host) => host.octets(),
-        })
-    }
-}
-
-impl Hash for Host {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        state.write(&self.0);
+        match address {
+            IpAddr::V4(host) => Self { high: 0, low: 0xffff << 32 | u64::from(host.to_bits()) },
+            IpAddr::V6(host) => {
+                Self { high: (host.to_bits() >> 64) as u64, low: host.to_bits() as u64 }
+            }
+        }
     }
 }
 
 /// An address and port, half the size of a `SocketAddr`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Endpoint {
     pub(crate) host: Host,
     pub(crate) port: u16,
 }
 
-impl Endpoint {
-    pub(crate) fn octets(self) -> [u8; 18] {
-        let mut octets = [0; 18];
-        octets[..16].copy_from_slice(&self.host.0);
-        octets[16..].copy_from_slice(&self.port.to_be_bytes());
-        octets
-    }
-}
-
 impl From<SocketAddr> for Endpoint {
+    #[inline]
     fn from(socket: SocketAddr) -> Self {
         Self { host: socket.ip().into(), port: socket.port() }
-    }
-}
-
-impl Hash for Endpoint {
-    // One write is faster than two.
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        state.write(&self.octets());
     }
 }

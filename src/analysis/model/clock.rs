@@ -16,6 +16,9 @@ pub(crate) const SAME_MOMENT: Nanos = SECOND;
 /// A capture on several interfaces writes their packets in batches, this far out of order.
 const JITTER: Nanos = 750 * MILLISECOND;
 
+/// Half the range, so that sums of times and timers cannot overflow.
+const LATEST: Nanos = Nanos::MAX / 2 - SECOND;
+
 /// A message's place in the capture.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Mark {
@@ -72,10 +75,21 @@ pub(crate) struct Clock {
 
 impl Clock {
     /// Returns whether the clock stepped.
+    #[inline]
     pub(crate) fn advance(&mut self, time: Duration) -> bool {
-        // Halved, so that adding a timer to a time cannot overflow.
-        const LATEST: Nanos = Nanos::MAX / 2;
-        let stamp = Nanos::try_from(time.as_nanos()).map_or(LATEST, |stamp| stamp.min(LATEST));
+        let stamp = time.as_secs().min(LATEST / SECOND) * SECOND + Nanos::from(time.subsec_nanos());
+        match self.stamp {
+            // Nearly always, time has gone on from the latest stamp of all.
+            Some(previous) if previous == self.peak && stamp >= previous => {
+                self.now = (self.now + (stamp - previous)).min(LATEST);
+                (self.stamp, self.peak, self.lag) = (Some(stamp), stamp, 0);
+                false
+            }
+            _ => self.jump(stamp),
+        }
+    }
+
+    fn jump(&mut self, stamp: Nanos) -> bool {
         if self.stamp.is_none() {
             // Room for packets that are stamped before the first.
             (self.now, self.epoch_start) = (JITTER, JITTER);

@@ -22,6 +22,8 @@ pub use rule::Party;
 pub(crate) use quota::Quota;
 pub(crate) use rule::{Packet, Scene, View};
 
+use std::sync::LazyLock;
+
 use super::model::{Facts, Mark};
 use super::state::{Awaited, Exchange};
 use rule::{On, Rule, Verdict};
@@ -82,7 +84,9 @@ pub(crate) fn on_message(view: &View<'_>, say: &mut impl FnMut(Ruling)) {
 }
 
 pub(crate) fn on_media(scene: &Scene<'_>, packet: Packet, say: &mut impl FnMut(Ruling)) {
-    for (kind, rule) in rules() {
+    static ABOUT_MEDIA: LazyLock<Vec<(FindingKind, &Rule)>> =
+        LazyLock::new(|| rules().filter(|(_, rule)| rule.media.is_some()).collect());
+    for &(kind, rule) in ABOUT_MEDIA.iter() {
         if let Some(verdict) = rule.media.and_then(|check| check(scene, packet))
             && let Some(on) = Some(verdict.on).filter(|on| on.is_message).or(scene.member.latest)
             && !(scene.is_blurred() || scene.call.is_unsure(packet.mark))

@@ -118,8 +118,13 @@ pub(crate) fn certainty(finding: &Finding) -> Option<&'static str> {
 pub(crate) fn wrapped(text: &str, width: usize) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     for word in text.split(' ') {
-        for part in Vec::from_iter(word.chars()).chunks(width) {
-            match lines.last_mut().filter(|line| line.chars().count() + part.len() < width) {
+        // A URI that is too long is broken before its domain.
+        let at = word.find('@').filter(|_| word.chars().count() > width).unwrap_or(0);
+        let halves = [&word[..at], &word[at..]].map(|half| Vec::from_iter(half.chars()));
+        for part in halves.iter().flat_map(|half| half.chunks(width)) {
+            match lines.last_mut().filter(|line| {
+                line.chars().count() + part.len() < width && !(at > 0 && part[0] == '@')
+            }) {
                 Some(line) => line.extend([' '].iter().chain(part)),
                 None => lines.push(part.iter().collect()),
             }

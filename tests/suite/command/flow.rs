@@ -35,7 +35,8 @@ fn fifty_participants_fit_in_eighty_columns() {
     let out = run("flow -", &s.pcap()).out;
     assert!(out.lines().all(|line| line.chars().count() <= 80) && !out.contains('\x1b'), "{out}");
     assert_eq!(
-        ["(to 49)", "Floor Idle (to 50)", "Floor Granted"].map(|part| out.matches(part).count()),
+        ["Floor Taken", "Floor Idle (to 50)", "Floor Granted"]
+            .map(|part| out.matches(part).count()),
         [20; 3],
         "{out}"
     );

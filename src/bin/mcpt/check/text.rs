@@ -1,9 +1,10 @@
 //! Findings for a person: one line for each kind and cause, broken procedures first.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::io::{self, Write};
 use std::net::IpAddr;
+use std::rc::Rc;
 
 use mcpt::analysis::{Finding, FindingKind, Party};
 use mcpt::wire::Severity;
@@ -15,6 +16,7 @@ const FRAMES_SHOWN: usize = 3;
 /// Beyond these the lines so far are printed, and addresses are no longer counted.
 const MAX_GROUPS: usize = 1000;
 const MAX_HOSTS: usize = 100;
+const PATTERNS_KEPT: usize = 16;
 
 /// Its order is that of the lines, but for their first frames.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -24,7 +26,7 @@ struct Cause {
     rule: FindingKind,
     party: Option<Party>,
     certain: bool,
-    pattern: String,
+    pattern: Rc<str>,
 }
 
 struct Group {
@@ -47,11 +49,22 @@ pub(super) struct Text {
     all: bool,
     file: String,
     groups: BTreeMap<Cause, Group>,
+    /// The latest texts with their patterns; a sender's habit has the same text every time.
+    patterns: VecDeque<(String, Rc<str>)>,
 }
 
 impl Text {
     pub(super) fn new(all: bool) -> Self {
         Self { all, ..Self::default() }
+    }
+
+    fn pattern_of(&mut self, text: &str) -> Rc<str> {
+        if let Some((_, known)) = self.patterns.iter().find(|(other, _)| other == text) {
+            return known.clone();
+        }
+        self.patterns.truncate(PATTERNS_KEPT - 1);
+        self.patterns.push_front((text.to_owned(), pattern(text).into()));
+        self.patterns[0].1.clone()
     }
 
     fn print(&self, group: &Group, out: &mut Stdout) -> io::Result<()> {
@@ -98,7 +111,7 @@ impl Format for Text {
             rule,
             party,
             certain,
-            pattern: pattern(&finding.text),
+            pattern: self.pattern_of(&finding.text),
         };
         let new = || Group { first: finding, frames: Vec::new(), count: 0, hosts: BTreeSet::new() };
         let group = self.groups.entry(cause).or_insert_with(new);

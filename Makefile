@@ -34,7 +34,7 @@ endif
 help: ## this list
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 18
 
-demo: ## set up, build the plugin, and show a cancellation in tshark
+demo: ## set up, build the plugin, and show a whole call in tshark
 	@scripts/install-packages build
 	@$(MAKE) --no-print-directory plugin
 	@scripts/demo $(PLUGIN_DIR)/$(PLUGIN)

@@ -144,7 +144,7 @@ impl Bench {
     fn scaling(&self) {
         let tenfold = |what: &str, frames: usize, small: Round<'_>, large: Round<'_>| {
             let files = [self.capture("a", 10 * frames, large), self.capture("b", frames, small)];
-            let [large, small] = files.map(|file| mcpt(["check", &file]));
+            let [large, small] = files.map(|file| mcpt(["check", "--allow-empty", &file]));
             compare(&format!("10 times {what}"), large, small, 10);
         };
         tenfold("the frames", FRAMES, &load::calls(CALLS), &load::calls(CALLS));

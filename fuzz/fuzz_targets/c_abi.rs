@@ -8,7 +8,7 @@ mod sys {
     include!(concat!(env!("OUT_DIR"), "/mcpt.rs"));
 }
 
-use std::ffi::CStr;
+use std::ffi::{CStr, c_char};
 use std::net::{IpAddr, SocketAddr};
 
 use sys::*;
@@ -19,6 +19,13 @@ fn endpoint(socket: SocketAddr) -> mcpt_endpoint {
         address[..4].copy_from_slice(&host.octets());
     }
     mcpt_endpoint { address, is_ipv6: false, port: socket.port() }
+}
+
+unsafe fn read_texts(texts: impl IntoIterator<Item = *const c_char>) {
+    for text in texts.into_iter().filter(|text| !text.is_null()) {
+        // SAFETY: the header's contract.
+        assert!(!unsafe { CStr::from_ptr(text) }.to_str().unwrap().contains(char::is_control));
+    }
 }
 
 /// Follows every pointer of a filled tree, so that the sanitizer sees a bad one.
@@ -38,9 +45,7 @@ unsafe fn read_all(tree: *const mcpt_tree, length: usize) {
         for count in (0..).map_while(|index| mcpt_tree_statistic(tree, index).as_ref()) {
             texts.extend([count.heading, count.row]);
         }
-        for text in texts.into_iter().filter(|text| !text.is_null()) {
-            assert!(!CStr::from_ptr(text).to_str().unwrap().contains(char::is_control));
-        }
+        read_texts(texts);
     }
 }
 
@@ -60,7 +65,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let wanted: Vec<bool> = data.iter().take(300).map(|octet| octet & 1 == 0).collect();
     // SAFETY: the header's contract; `data` outlives the datagrams that point into it.
     unsafe {
-        let (decoder, tree) = (mcpt_decoder_new(), mcpt_tree_new());
+        let (decoder, tree, calls) = (mcpt_decoder_new(), mcpt_tree_new(), mcpt_calls_new());
         let (key, salt) = (c"000102030405060708090a0b0c0d0e0f", c"517569642070726f2071756f");
         assert_eq!(
             mcpt_decoder_add_key(decoder, key.as_ptr(), salt.as_ptr(), std::ptr::null()),
@@ -77,7 +82,15 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             let claimed = mcpt_decoder_claims(decoder, datagram);
             assert_eq!(filled, if claimed { MCPT_OK } else { MCPT_NOT_FLOOR_CONTROL });
             read_all(tree, datagram.length);
+            if let Some(call) = mcpt_calls_add(calls, decoder, datagram).as_ref() {
+                assert!(
+                    call.participants as usize <= data.len()
+                        && call.encoding_problems <= call.problems
+                );
+                read_texts([call.group, call.type_, call.speaker]);
+            }
         }
+        mcpt_calls_free(calls);
         mcpt_tree_free(tree);
         mcpt_decoder_free(decoder);
     }

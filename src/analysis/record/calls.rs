@@ -7,7 +7,7 @@ use super::annotations::{Annotations, Correction};
 use crate::analysis::model::{CallType, Envelope, Identity};
 use crate::analysis::rules::{Finding, FindingKind};
 use crate::analysis::state::{Floor, Talker};
-use crate::wire::{Message, Protocol};
+use crate::wire::{Message, MessageType, Protocol};
 
 /// How many problems can still be withdrawn from their call.
 const PROBLEMS_KEPT: usize = 10_000;
@@ -53,6 +53,8 @@ struct Row {
     /// Whether each participant number has a name.
     numbers: BTreeMap<u32, bool>,
     floor: Floor,
+    /// A server that ignores a Floor Release announces the same burst again.
+    before_release: Option<Floor>,
     /// Such a dialog outlasts its calls.
     is_pre_established: bool,
 }
@@ -92,12 +94,22 @@ impl Row {
         }
     }
 
-    fn follow(&mut self, floor: &Floor) {
+    fn follow(&mut self, floor: &Floor, message_type: MessageType, is_upstream: bool) {
+        let before_release = match message_type {
+            MessageType::FLOOR_RELEASE => {
+                self.before_release.get_or_insert_with(|| self.floor.clone());
+                None
+            }
+            _ if is_upstream => None,
+            _ => self.before_release.take().filter(|_| message_type == MessageType::FLOOR_TAKEN),
+        };
         if *floor == self.floor {
             return;
         }
         for talker in floor.talkers() {
-            let is_new = !self.floor.talkers().iter().any(|earlier| may_be_same(earlier, talker));
+            let had =
+                |floor: &Floor| floor.talkers().iter().any(|earlier| may_be_same(earlier, talker));
+            let is_new = !had(&self.floor) && !before_release.as_ref().is_some_and(had);
             self.call.talk_bursts += u64::from(is_new);
             // One whose leg is in the capture is met there.
             self.meet(
@@ -207,6 +219,9 @@ impl Calls {
         }
         row.call.cancellations +=
             u64::from(known.cancellation.is_some() && !known.is_notification_copy);
-        known.floor.iter().for_each(|floor| row.follow(floor));
+        known
+            .floor
+            .iter()
+            .for_each(|floor| row.follow(floor, message.message_type(), known.is_upstream));
     }
 }

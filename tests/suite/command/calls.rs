@@ -79,3 +79,16 @@ fn no_window_changes_the_count_of_problems() {
     };
     assert_eq!([problems(""), problems("--window 0 ")], [4, 4]);
 }
+
+#[test]
+fn a_burst_goes_on_if_the_server_ignores_its_release() {
+    let mut s = Scene::default();
+    s.talk(A, &[B]);
+    s.wait(2000).release(A);
+    s.wait(1000).release(A);
+    s.taken(A, &[A], NORMAL);
+    assert_eq!(s.trace().calls()[0].talk_bursts, 1);
+    s.wait(2000).release(A);
+    s.wait(500).talk(A, &[B]);
+    assert_eq!(s.trace().calls()[0].talk_bursts, 2);
+}

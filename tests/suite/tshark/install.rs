@@ -30,7 +30,7 @@ fn install_use_the_profile_and_uninstall() {
     let lines = String::from_utf8(output.stdout).unwrap();
     assert!(lines.contains("MCPT 1 sip:engine-1@fire.example 2 Cancel Request"), "{lines}");
     let rules = tshark.fields(&["-C", "MCPTT", "--color"], &["frame.coloring_rule.name"]).concat();
-    assert_eq!([&rules[9], &rules[10]], ["MCPTT problem", "MCPTT cancellation"]);
+    assert_eq!([&rules[9], &rules[10]], ["MCPTT broken procedure", "MCPTT cancellation"]);
     for button in include_str!("../../../plugin/profile/dfilter_buttons").lines().skip(1) {
         let filter = button.split("\",\"").nth(2).unwrap().replace("\\x22", "\"");
         assert_ne!(tshark.matching(&[], &filter), NO_FRAMES, "{filter}");

@@ -55,20 +55,22 @@ fn rules() -> impl Iterator<Item = (FindingKind, &'static Rule)> {
     FindingKind::ALL.iter().copied().zip(FindingKind::RULES)
 }
 
-/// The occasions of each rule, side by side so that looking through them is quick.
-static OCCASIONS: [On; FindingKind::ALL.len()] = {
-    let mut all = [On::types(&[]); FindingKind::ALL.len()];
-    let mut at = 0;
-    while at < all.len() {
-        all[at] = FindingKind::RULES[at].on;
+/// For each occasion, one bit for each rule that it concerns.
+static RULES_ON: [u128; On::COUNT] = {
+    let (mut all, mut at) = ([0; On::COUNT], 0);
+    while at < On::COUNT * FindingKind::ALL.len() {
+        let (rule, occasion) = (at / On::COUNT, at % On::COUNT);
+        all[occasion] |= (FindingKind::RULES[rule].on.has(occasion) as u128) << rule;
         at += 1;
     }
     all
 };
 
 pub(crate) fn on_message(view: &View<'_>, say: &mut impl FnMut(Ruling)) {
-    let occasion = On::of(view.event);
-    for (&kind, _) in FindingKind::ALL.iter().zip(&OCCASIONS).filter(|(_, on)| on.meets(occasion)) {
+    let mut due = RULES_ON.get(On::of(view.event).first()).copied().unwrap_or(0);
+    while due != 0 {
+        let kind = FindingKind::ALL[due.trailing_zeros() as usize];
+        due &= due - 1;
         let rule = kind.rule();
         if let Some(earlier) = rule.retracts.and_then(|retracts| retracts(view)) {
             say(Ruling::Retracted(earlier, kind));

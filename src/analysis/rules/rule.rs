@@ -43,6 +43,7 @@ impl fmt::Display for Party {
 pub(crate) struct On(u32);
 
 impl On {
+    pub(super) const COUNT: usize = u32::BITS as usize;
     const SESSION: u8 = 16;
     pub(super) const OFF_NETWORK: Self = Self(1 << 27);
     pub(super) const MISDIRECTED: Self = Self(1 << 28);
@@ -77,8 +78,13 @@ impl On {
         Self(self.0 | other.0)
     }
 
-    pub(super) const fn meets(self, other: Self) -> bool {
-        self.0 & other.0 != 0
+    pub(super) const fn has(self, occasion: usize) -> bool {
+        self.0 >> occasion & 1 != 0
+    }
+
+    /// [`COUNT`](Self::COUNT) if the set is empty.
+    pub(super) const fn first(self) -> usize {
+        self.0.trailing_zeros() as usize
     }
 }
 

@@ -70,7 +70,8 @@ fn two_talkers(s: &mut Scene, listed: &[&str]) -> u32 {
     busy(s, &[]);
     s.request(B);
     s.granted(B, MULTI);
-    taken_by_several(s, listed)
+    taken_by_several(s, listed);
+    s.packets.len() as u32
 }
 
 fn stopped(s: &mut Scene, user: &str) -> u32 {

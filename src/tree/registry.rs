@@ -268,6 +268,13 @@ registry! {
     OldEcgiMnc = built_in("e212.ecgi.mnc", U16);
     OldTaiMcc = built_in("e212.tai.mcc", U16);
     OldTaiMnc = built_in("e212.tai.mnc", U16);
+    // From Wireshark 4.4 on, these six are text.
+    OldMccText = built_in("e212.mcc", Text);
+    OldMncText = built_in("e212.mnc", Text);
+    OldEcgiMccText = built_in("e212.ecgi.mcc", Text);
+    OldEcgiMncText = built_in("e212.ecgi.mnc", Text);
+    OldTaiMccText = built_in("e212.tai.mcc", Text);
+    OldTaiMncText = built_in("e212.tai.mnc", Text);
     OldEci = built_in("rtcp.app_data.mcptt.ecgi_eci", U32);
     OldEnodeb = built_in("rtcp.app_data.mcptt.enodebid", U32);
     OldCell = built_in("rtcp.app_data.mcptt.cellid", U32);

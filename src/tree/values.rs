@@ -20,6 +20,8 @@ const INDICATOR_BITS: [F; 9] = [
     F::MultiTalker,
 ];
 
+const OLD_PLMN: [F; 4] = [F::OldMcc, F::OldMnc, F::OldMccText, F::OldMncText];
+
 /// The octets of a field's value that `span` covers.
 fn octets_at<'a>(field: &Field<'a>, span: Span) -> &'a [u8] {
     &field.raw_value()[span.start - field.value_span().start..][..span.len]
@@ -80,11 +82,7 @@ impl Tree {
                 self.below(|tree| {
                     tree.number(F::ServiceId, span.part(0, 3), tmgi.service_id);
                     tree.plmn([F::TmgiMcc, F::TmgiMnc], span.after(3), tmgi.plmn);
-                    tree.plmn(
-                        [F::OldMcc, F::OldMnc],
-                        span.after(3),
-                        tmgi.plmn.filter(|_| tree.with_twins),
-                    );
+                    tree.built_in_plmn(OLD_PLMN, span.after(3), tmgi.plmn);
                 });
             }
             Value::Status(code) => {
@@ -200,15 +198,36 @@ impl Tree {
         }
     }
 
+    fn built_in_plmn(
+        &mut self,
+        [country, network, texts @ ..]: [F; 4],
+        span: Span,
+        plmn: Option<Plmn>,
+    ) {
+        let Some(plmn) = plmn.filter(|_| self.with_twins) else { return };
+        self.plmn([country, network], span, Some(plmn));
+        for (at, (code, digits)) in
+            [(plmn.mcc(), 3), (plmn.mnc(), plmn.mnc_digits())].into_iter().enumerate()
+        {
+            if let Some(code) = code.filter(|_| self.is_wanted(texts[at])) {
+                self.string(texts[at], span.part(at, 2), &format!("{code:0digits$}"));
+            }
+        }
+    }
+
     fn location(&mut self, field: &Field<'_>, span: Span, location: Location<'_>) {
         self.number(F::LocationType, span.part(0, 1), location.location_type().0);
         self.plmn([F::Mcc, F::Mnc], span.after(1), location.plmn());
         let built_in = match location {
-            Location::Ecgi { .. } => [F::OldEcgiMcc, F::OldEcgiMnc],
-            Location::TrackingArea { .. } => [F::OldTaiMcc, F::OldTaiMnc],
-            _ => [F::OldMcc, F::OldMnc],
+            Location::Ecgi { .. } => {
+                [F::OldEcgiMcc, F::OldEcgiMnc, F::OldEcgiMccText, F::OldEcgiMncText]
+            }
+            Location::TrackingArea { .. } => {
+                [F::OldTaiMcc, F::OldTaiMnc, F::OldTaiMccText, F::OldTaiMncText]
+            }
+            _ => OLD_PLMN,
         };
-        self.plmn(built_in, span.after(1), location.plmn());
+        self.built_in_plmn(built_in, span.after(1), location.plmn());
         match location {
             Location::NotProvided | Location::Plmn(_) => {}
             Location::Ecgi { eci, .. } => {

@@ -160,7 +160,13 @@ impl Story {
             step.parties.push((party, frame));
             return step.findings.append(&mut findings);
         }
-        let way = if known.is_upstream || known.sender.is_none() { Way::Up } else { Way::Down };
+        // Off the network, an answer stands on the leg of the user whom it is for.
+        let is_answer = matches!(
+            entry.message.message_type(),
+            MessageType::FLOOR_GRANTED | MessageType::FLOOR_DENY | MessageType::QUEUE_POSITION_INFO
+        );
+        let is_up = known.sender.map_or(!is_answer, |_| known.is_upstream);
+        let way = if is_up { Way::Up } else { Way::Down };
         self.steps.push(Step {
             findings,
             floor: known.floor.clone(),

@@ -51,3 +51,12 @@ fn a_call_is_chosen_by_number_and_text_stays_text() {
     let out = run("flow testdata/variants.pcap", b"").out;
     assert!(out.contains("<script>␛[2J␊") && !out.contains('\x1b'));
 }
+
+#[test]
+fn off_the_network_an_answer_points_at_its_user() {
+    let out = run("flow testdata/off-network.pcap", b"").out;
+    assert!(
+        out.contains("├───┼──>┃  Floor Granted to engine-2") && !out.contains("server"),
+        "{out}"
+    );
+}

@@ -69,7 +69,7 @@ fn main() {
     if let [(least, _), .., (most, _)] = rounds[..] {
         let (ratio, each) = rounds[rounds.len() / 2];
         println!(
-            "visiting every field: {each:.1} ns a message, {ratio:.2} times stepping ({least:.2} to {most:.2}; at most 5)"
+            "visiting every field: {each:.1} ns a message, {ratio:.2} times stepping ({least:.2} to {most:.2})"
         );
     }
 }

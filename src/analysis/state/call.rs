@@ -9,6 +9,7 @@ use crate::analysis::model::{Identity, Limit, Mark, Nanos, SAME_MOMENT, SECOND};
 use crate::wire::MessageType;
 
 pub(super) const CASES: Limit = Limit { what: "recent cancel requests in a call", most: 16 };
+const CASES_KEPT_FOR: Nanos = 60 * SECOND;
 /// For how long messages out of order make a call's state too unsure to judge by.
 const DISORDER: Nanos = 2 * SECOND;
 
@@ -87,6 +88,12 @@ impl CallState {
     }
 
     pub(super) fn add_case(&mut self, case: Case) {
+        // Once the floor has been idle, nothing can contradict what became of a queued request.
+        let idle = self.pause.filter(|pause| pause.announced).map(|pause| pause.from);
+        self.cases.retain(|old| {
+            let is_over = idle.is_some_and(|idle| old.mark.precedes(idle)) && old.is_settled();
+            !(is_over && case.mark.is_later(old.mark, CASES_KEPT_FOR))
+        });
         if self.cases.len() == CASES.most {
             self.forgotten_case = Some(self.cases.remove(0).mark.at);
         }

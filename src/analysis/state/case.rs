@@ -224,6 +224,11 @@ impl Case {
         }
     }
 
+    /// Whether it has its result, and the fate of every user is known.
+    pub(super) fn is_settled(&self) -> bool {
+        self.answer.is_some() && self.concerned.iter().all(|user| user.fate != Fate::Open)
+    }
+
     pub(super) fn publish(&self, directory: &Directory) -> Cancellation {
         let open = self.unmatched(directory).count();
         let outcome =

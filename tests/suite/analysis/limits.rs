@@ -118,3 +118,17 @@ fn signalling_and_media_in_bulk_draw_no_warning_and_a_limit_says_so() {
     assert!(read(101_000, &load::new_streams).1.contains("streams"));
     assert_eq!(read(50, &load::dialogs_on_one_flow).0.len(), 50);
 }
+
+#[test]
+fn a_cancellation_keeps_its_outcome_when_the_call_has_long_moved_on() {
+    let mut s = Scene::default();
+    for round in 0..20 {
+        load::calls(1)(&mut s, round);
+        s.wait(45_000);
+    }
+    let trace = s.trace();
+    let outcomes =
+        trace.cancellations().flat_map(|case| case.outcomes().map(|(_, outcome)| outcome));
+    assert_eq!(Vec::from_iter(outcomes), [mcpt::analysis::Outcome::Removed; 20]);
+    assert_eq!(trace.findings().next(), None);
+}

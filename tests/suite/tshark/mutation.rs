@@ -59,7 +59,10 @@ fn survives(tshark: &Tshark) {
         command
     };
     let frames = strictly(limited(), &[]).lines().count();
-    let trees = strictly(limited(), &["-2", "-O", "mcpt", "-z", "mcpt,tree", "-z", "mcpt,srt"]);
+    let trees = strictly(
+        limited(),
+        &["-2", "-O", "mcpt", "-z", "mcpt,tree", "-z", "mcpt,srt", "-z", "mcpt,calls"],
+    );
     let malformed = strictly(limited(), &["-Y", "mcpt.malformed && mcpt.cancel.user"]);
     assert!(trees.contains("Packet size limited") && !malformed.is_empty());
     println!("{frames} frames, {} messages", trees.matches("\nMCPTT Floor Control, ").count());
@@ -97,7 +100,8 @@ fn soak_under_valgrind() {
         "tshark",
     ]);
     valgrind.env("WIRESHARK_DEBUG_WMEM_OVERRIDE", "simple").env("G_SLICE", "always-malloc");
-    let trees = strictly(valgrind, &["-2", "-V", "-z", "mcpt,tree", "-z", "mcpt,srt"]);
+    let trees =
+        strictly(valgrind, &["-2", "-V", "-z", "mcpt,tree", "-z", "mcpt,srt", "-z", "mcpt,calls"]);
     let log = std::fs::read_to_string(tshark.path("log")).unwrap();
     // Wireshark has leaks of its own. One is the statistics tree, whoever's counts it holds.
     let is_ours = |report: &&str| {

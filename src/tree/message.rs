@@ -40,7 +40,9 @@ impl Tree {
         self.with_twins = matches!(message.name(), "MCPT" | "MCCP");
         for field in message.fields() {
             let value = field.value();
-            summary.take(value);
+            if self.summarised || self.labelled {
+                summary.take(value);
+            }
             if self.wants.values {
                 self.field(message, purpose, &field, &value);
             }
@@ -171,7 +173,7 @@ impl Tree {
     }
 
     /// A built-in field that has no counterpart of ours with the same value.
-    #[inline]
+    #[inline(always)]
     pub(super) fn built_in(&mut self, field: F, span: Span, number: impl Into<i64>) {
         if self.with_twins {
             self.number(field, span, number);

@@ -211,7 +211,7 @@ impl Tree {
         self.below(|tree| tree.diagnostic(&datagram.diagnose_surplus(span)));
     }
 
-    #[inline]
+    #[inline(always)]
     fn is_wanted(&self, field: F) -> bool {
         let twin = REGISTRY[field as usize].twin.filter(|_| self.with_twins);
         self.selected[field as usize] || twin.is_some_and(|twin| self.selected[twin as usize])
@@ -230,8 +230,7 @@ impl Tree {
     }
 
     /// Adds an item, and before it the built-in field that has the same value.
-    #[inline]
-    fn add(&mut self, field: F, span: Span, value: Stored) {
+    fn add_wanted(&mut self, field: F, span: Span, value: Stored) {
         if let Some(twin) = REGISTRY[field as usize].twin
             && self.with_twins
             && self.selected[twin as usize]
@@ -243,11 +242,20 @@ impl Tree {
         }
     }
 
-    #[inline]
+    /// Always inlined, so that an item which nobody wants costs one test.
+    #[inline(always)]
+    fn add(&mut self, field: F, span: Span, value: Stored) {
+        if self.is_wanted(field) {
+            self.add_wanted(field, span, value);
+        }
+    }
+
+    #[inline(always)]
     fn number(&mut self, field: F, span: Span, number: impl Into<i64>) {
         self.add(field, span, Stored::Number(number.into()));
     }
 
+    #[inline(always)]
     fn group(&mut self, field: F, span: Span) {
         self.add(field, span, Stored::None);
     }
@@ -259,6 +267,7 @@ impl Tree {
         start..self.text.len() - 1
     }
 
+    #[inline]
     fn string(&mut self, field: F, span: Span, text: &str) {
         if self.is_wanted(field) {
             let stored = self.write(|out| out.push_str(text));

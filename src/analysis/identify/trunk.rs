@@ -72,7 +72,7 @@ impl Trunks {
         if facts.track.is_none() && (leg.branches.is_empty() || for_everyone) || leg.multicast {
             return None;
         }
-        let references: Vec<u32> = facts.references().collect();
+        let references = facts.references();
         let key = references.iter().fold(0, |sum, word| digest(sum, &word.to_be_bytes()));
         if let Some(&known) = self.branches.get(&(carrier, key)) {
             return Some(known);

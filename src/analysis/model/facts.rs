@@ -271,8 +271,8 @@ impl<'a> Facts<'a> {
         })
     }
 
-    pub(crate) fn references(&self) -> impl Iterator<Item = u32> + use<'a> {
-        self.track.into_iter().flat_map(|track| track.references).map(|reference| reference.value)
+    pub(crate) fn references(&self) -> Vec<u32> {
+        self.track.map_or_else(Vec::new, |track| track.references.map(|word| word.value).collect())
     }
 
     /// The part of Track Info that must come back unchanged, other than the references.

@@ -22,8 +22,6 @@ pub use rule::Party;
 pub(crate) use quota::Quota;
 pub(crate) use rule::{Packet, Scene, View};
 
-use std::sync::LazyLock;
-
 use super::model::{Facts, Mark};
 use super::state::{Awaited, Exchange};
 use rule::{On, Rule, Verdict};
@@ -66,12 +64,27 @@ static RULES_ON: [u128; On::COUNT] = {
     all
 };
 
+/// One bit for each rule that looks at RTP.
+const RULES_ON_MEDIA: u128 = {
+    let (mut all, mut rule) = (0, 0);
+    while rule < FindingKind::ALL.len() {
+        all |= (FindingKind::RULES[rule].media.is_some() as u128) << rule;
+        rule += 1;
+    }
+    all
+};
+
+fn rules_in(mut set: u128) -> impl Iterator<Item = (FindingKind, &'static Rule)> {
+    std::iter::from_fn(move || {
+        let kind = *FindingKind::ALL.get(set.trailing_zeros() as usize)?;
+        set &= set - 1;
+        Some((kind, kind.rule()))
+    })
+}
+
 pub(crate) fn on_message(view: &View<'_>, say: &mut impl FnMut(Ruling)) {
-    let mut due = RULES_ON.get(On::of(view.event).first()).copied().unwrap_or(0);
-    while due != 0 {
-        let kind = FindingKind::ALL[due.trailing_zeros() as usize];
-        due &= due - 1;
-        let rule = kind.rule();
+    let due = RULES_ON.get(On::of(view.event).first()).copied().unwrap_or(0);
+    for (kind, rule) in rules_in(due) {
         if let Some(earlier) = rule.retracts.and_then(|retracts| retracts(view)) {
             say(Ruling::Retracted(earlier, kind));
         }
@@ -86,9 +99,7 @@ pub(crate) fn on_message(view: &View<'_>, say: &mut impl FnMut(Ruling)) {
 }
 
 pub(crate) fn on_media(scene: &Scene<'_>, packet: Packet, say: &mut impl FnMut(Ruling)) {
-    static ABOUT_MEDIA: LazyLock<Vec<(FindingKind, &Rule)>> =
-        LazyLock::new(|| rules().filter(|(_, rule)| rule.media.is_some()).collect());
-    for &(kind, rule) in ABOUT_MEDIA.iter() {
+    for (kind, rule) in rules_in(RULES_ON_MEDIA) {
         if let Some(verdict) = rule.media.and_then(|check| check(scene, packet))
             && let Some(on) = Some(verdict.on).filter(|on| on.is_message).or(scene.member.latest)
             && !(scene.is_blurred() || scene.call.is_unsure(packet.mark))

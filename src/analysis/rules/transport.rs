@@ -134,7 +134,7 @@ fn track_mismatch(view: &View<'_>) -> Option<Verdict> {
     let from_queue = facts.is(Type::FLOOR_GRANTED) && view.call.queue.get(view.who).is_some();
     let answers = view.reading.answers.is_some() && !facts.is_cancel(Purpose::NOTIFICATION);
     let (request, head) = branch.sent.filter(|_| facts.complete && (answers || from_queue))?;
-    let found: Vec<u32> = facts.references().collect();
+    let found = facts.references();
     let (difference, certain) = match facts.track_head() {
         None => ("it is missing".to_owned(), false),
         Some(_) if *found != *branch.references => {

@@ -223,6 +223,9 @@ impl Analysis {
 
     fn handle(&mut self, event: &Event<'_>) {
         let (known, mark) = (&mut self.known, event.mark);
+        if event.standing == Standing::New && known.state.call(event.call).is_late(mark) {
+            self.ledger.reconsider(event.call, mark);
+        }
         let reading = known.state.read(&known.directory, &known.timers, event);
         let view = View {
             scene: known.scene(event.who, event.call),

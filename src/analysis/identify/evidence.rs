@@ -203,13 +203,12 @@ impl Question<'_> {
 
 /// Notes weak evidence that two calls are one, and says whether an earlier moment gave the same.
 pub(super) fn comes_again(roster: &mut Roster, own: CallId, other: CallId) -> bool {
-    let now = roster.now;
-    let hunch = &mut roster.calls[own].hunch;
-    match *hunch {
-        Some((call, at)) if call == other => (NEAR..LONGEST_BURST).contains(&now.abs_diff(at)),
-        _ => {
-            *hunch = Some((other, now));
-            false
-        }
+    // Talkers take turns, so the evidence may point either way.
+    let earlier = [(own, other), (other, own)].map(|(from, to)| {
+        roster.calls[from].hunch.filter(|&(call, _)| call == to).map(|(_, at)| roster.age(at))
+    });
+    if earlier[0].is_none_or(|age| age >= LONGEST_BURST) {
+        roster.calls[own].hunch = Some((other, roster.now));
     }
+    earlier.iter().flatten().any(|age| (NEAR..LONGEST_BURST).contains(age))
 }

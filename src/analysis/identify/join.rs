@@ -42,6 +42,10 @@ impl Joining<'_> {
         if facts.sender() == Some(Side::Client) {
             self.stated(facts.user.or(facts.requester));
         }
+        if facts.shares_floor() || facts.is(MessageType::RELEASE_MULTI_TALKER) {
+            let call = self.call();
+            self.roster.calls[call].shares_floor = true;
+        }
         match facts.message_type {
             MessageType::FLOOR_REQUEST => {
                 let owner = self.roster.owner_mut(self.leg);
@@ -348,7 +352,9 @@ impl Joining<'_> {
         let (who, own_call) = (roster.legs[leg].participant, owner.call);
         let voice = self.roster.calls[call].unseen_talker.take();
         self.roster.merge_calls(call, own_call);
-        if let Some(name) = voice.and_then(|(voice, _)| voice.name) {
+        // Of several talkers, the one who released need not be the one who was announced.
+        let was_alone = !self.roster.calls[self.roster.call_of(leg)].shares_floor;
+        if let Some(name) = voice.and_then(|(voice, _)| voice.name).filter(|_| was_alone) {
             self.name_grantee(who, name.text(), Evidence::Moment);
         }
     }

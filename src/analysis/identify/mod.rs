@@ -4,6 +4,7 @@ mod addresses;
 mod agreements;
 mod clues;
 mod copies;
+mod directions;
 mod evidence;
 mod join;
 mod parties;
@@ -27,6 +28,7 @@ use addresses::Addresses;
 use agreements::Agreements;
 use clues::Clues;
 use copies::Copies;
+use directions::Directions;
 use join::Joining;
 use parties::Sighting;
 use roster::Roster;
@@ -79,6 +81,7 @@ pub(crate) struct Directory {
     sessions: Sessions,
     agreements: Agreements,
     streams: Streams,
+    directions: Directions,
     /// When a user last waited whose call was unknown.
     unplaced_waiter_at: Option<Nanos>,
     /// Messages of any leg may be going by unseen.
@@ -188,6 +191,7 @@ impl Directory {
         self.join(leg, facts, None);
         let (who, call) = (self.roster.legs[leg].participant, self.roster.call_of(leg));
         let side = facts.sender().unwrap_or(Side::Server);
+        self.directions.note(side, facts);
         Event {
             facts,
             mark,
@@ -295,6 +299,7 @@ impl Directory {
         let (roster, side) = (&mut self.roster, route.side as usize);
         let (now, call) = (roster.now, roster.call_of(id));
         roster.legs[route.leg].last_seen = now;
+        self.directions.note(route.side, facts);
         let leg = &mut roster.legs[id];
         (leg.last_seen, leg.sent[side]) = (now, leg.sent[side].saturating_add(1));
         let is_ack = facts.is(MessageType::FLOOR_ACK);

@@ -216,6 +216,8 @@ pub(crate) struct Call {
     pub(super) reach: [u32; 4],
     pub(super) last_seen: Nanos,
     pub(super) had_talker: bool,
+    /// Several users may talk at once.
+    pub(super) shares_floor: bool,
     pub(super) voices: Vec<Voice>,
     /// The latest talker who stopped without having been seen on any leg, and when.
     pub(super) unseen_talker: Option<(Voice, Nanos)>,

@@ -106,6 +106,16 @@ impl Directory {
             })
     }
 
+    /// The side whose messages the capture has evidently left out so far.
+    pub(crate) fn missing_side(&self) -> Option<Side> {
+        self.directions.missing()
+    }
+
+    /// Whether SIP or an MCPC Connect has said which call the participant is in.
+    pub(crate) fn is_in_session(&self, who: ParticipantId) -> bool {
+        self.roster.participants.get(who).is_some_and(|found| found.session.is_some())
+    }
+
     /// Whether a BYE has ended the participant's dialog.
     pub(crate) fn has_hung_up(&self, who: ParticipantId) -> bool {
         self.legs_of(who).any(|leg| leg.closed_at.is_some())
@@ -146,7 +156,7 @@ impl Directory {
         let may_be_unplaced =
             self.unplaced_waiter_at.is_some_and(|at| roster.age(at) < LONGEST_BURST);
         self.sees_several(call)
-            && !(partial || self.blind)
+            && !(partial || self.blind || self.missing_side().is_some())
             && !(may_be_unplaced && self.clues.legs(roster, Clue::Waiter(server)).any(unplaced))
     }
 

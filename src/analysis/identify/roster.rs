@@ -242,6 +242,7 @@ impl Roster {
         kept.connected += gone.connected;
         kept.last_seen = kept.last_seen.max(gone.last_seen);
         kept.had_talker |= gone.had_talker;
+        kept.shares_floor |= gone.shares_floor;
         kept.has_media |= gone.has_media;
         kept.numbered |= gone.numbered;
         kept.counts_by_one |= gone.counts_by_one;

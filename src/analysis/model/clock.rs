@@ -30,6 +30,8 @@ pub(crate) struct Mark {
     epoch: NonZeroU32,
     /// False for SIP and RTP, which have no record and so borrow the number of the latest.
     pub(crate) is_message: bool,
+    /// Some packet before it, of any kind, was out of order.
+    amid_disorder: bool,
 }
 
 impl Mark {
@@ -41,6 +43,12 @@ impl Mark {
     /// Whether it came more than `time` after `earlier`, with no step of the clock in between.
     pub(crate) fn is_later(self, earlier: Self, time: Nanos) -> bool {
         self.since(earlier).is_some_and(|passed| passed > time)
+    }
+
+    /// Whether it was sent after `other`, although it stands before it in the capture.
+    pub(crate) fn has_overtaken(self, other: Self) -> bool {
+        // A coarse clock gives both one time. Then only other disorder speaks for it.
+        self.since(other).is_some_and(|time| time > 0 || other.amid_disorder)
     }
 
     /// The mark of an earlier frame of SIP.
@@ -69,6 +77,7 @@ pub(crate) struct Clock {
     now: Nanos,
     /// How far the current packet lies before `now`.
     lag: Nanos,
+    has_lagged: bool,
     epoch: u32,
     epoch_start: Nanos,
 }
@@ -106,6 +115,7 @@ impl Clock {
             self.stamp = Some(stamp);
         } else {
             self.lag = previous.saturating_sub(stamp);
+            self.has_lagged |= self.lag > 0;
             self.now = (self.now + stamp.saturating_sub(previous)).min(LATEST);
             self.stamp = Some(stamp.max(previous));
         }
@@ -115,7 +125,14 @@ impl Clock {
 
     pub(crate) fn mark(&self, record: u32, frame: u32) -> Mark {
         let epoch = NonZeroU32::MIN.saturating_add(self.epoch);
-        Mark { record, frame, at: self.now.saturating_sub(self.lag), epoch, is_message: true }
+        Mark {
+            record,
+            frame,
+            at: self.now.saturating_sub(self.lag),
+            epoch,
+            is_message: true,
+            amid_disorder: self.has_lagged,
+        }
     }
 
     pub(crate) fn aside(&self, latest_record: u32, frame: u32) -> Mark {

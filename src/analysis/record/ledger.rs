@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::annotations::{Annotations, Correction};
-use crate::analysis::identify::Seat;
+use crate::analysis::identify::{CallId, Seat};
 use crate::analysis::model::{Mark, Nanos, SAME_MOMENT};
-use crate::analysis::rules::{Finding, FindingKind, Found, Party, Ruling};
+use crate::analysis::rules::{Finding, FindingKind, Found, Obstacle, Party, Ruling};
 use crate::analysis::state::{Awaited, Link, Snapshot};
 
 const UNKNOWN_LENGTH: u16 = u16::MAX;
@@ -59,6 +59,15 @@ struct Fault {
     on: Mark,
 }
 
+/// A finding that rests on the order of a call's messages until `at`.
+#[derive(Debug)]
+struct Comparison {
+    call: CallId,
+    at: Nanos,
+    rule: FindingKind,
+    on: Mark,
+}
+
 /// Records and entries are numbered from the start of the capture, modulo 2^32.
 #[derive(Debug, Default)]
 pub(crate) struct Ledger {
@@ -67,6 +76,8 @@ pub(crate) struct Ledger {
     entries: VecDeque<Entry>,
     first_entry: u32,
     faults: VecDeque<Fault>,
+    comparisons: VecDeque<Comparison>,
+    obstacles_noted: Vec<Obstacle>,
     /// The latest findings on records that were released, by record.
     given: BTreeMap<(u32, FindingKind), (Finding, Option<Awaited>)>,
     corrections: Vec<Correction>,
@@ -196,12 +207,16 @@ impl Ledger {
     }
 
     pub(crate) fn rule(&mut self, ruling: Ruling, now: Nanos) {
-        let Found { on, finding, fault, unless } = match ruling {
+        let Found { on, finding, fault, unless, compared_in } = match ruling {
             Ruling::Found(found) => *found,
             Ruling::Retracted(on, rule) => {
                 return self.withdraw(on, |finding, _| finding.rule == rule);
             }
+            Ruling::Withheld(on, obstacle) => return self.note_obstacle(on, obstacle),
         };
+        let rule = finding.rule;
+        self.comparisons.extend(compared_in.map(|call| Comparison { call, at: now, rule, on }));
+        self.comparisons.drain(..self.comparisons.len().saturating_sub(FAULTS_KEPT));
         let same = |known: &&mut Fault| {
             (known.rule, Some(known.key)) == (finding.rule, fault)
                 && now.abs_diff(known.at) < 2 * SAME_MOMENT
@@ -220,6 +235,25 @@ impl Ledger {
         self.faults.extend(fault.map(|key| Fault { rule: finding.rule, key, at: now, on }));
         self.faults.drain(..self.faults.len().saturating_sub(FAULTS_KEPT));
         self.add_finding(on, finding, unless);
+    }
+
+    /// Takes back what was concluded without a message that the capture has only now, out of order.
+    pub(crate) fn reconsider(&mut self, call: CallId, late: Mark) {
+        let is_hasty = |made: &Comparison| made.call == call && made.at >= late.at;
+        while let Some(at) = self.comparisons.iter().position(is_hasty)
+            && let Some(Comparison { rule, on, .. }) = self.comparisons.remove(at)
+        {
+            self.withdraw(on, |finding, _| finding.rule == rule);
+            self.note_obstacle(late, Obstacle::Disorder);
+        }
+    }
+
+    fn note_obstacle(&mut self, on: Mark, obstacle: Obstacle) {
+        if on.is_message && !self.obstacles_noted.contains(&obstacle) {
+            self.obstacles_noted.push(obstacle);
+            let note = Finding::plain(FindingKind::NotJudged, on.frame, obstacle.text().to_owned());
+            self.add_finding(on, note, None);
+        }
     }
 
     /// A message has at most one finding of each rule.

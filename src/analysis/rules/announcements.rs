@@ -295,7 +295,7 @@ pub(super) const TALKER_LIST: Rule = Rule {
     summary: "The server names the talkers of a multi-talker call wrongly",
     demands: "Floor Taken lists all talkers, and Release Multi Talker names the one who stopped.",
     evidence: "The user left out was granted, and later sends media or a Floor Release. Or the user named is none of the current or latest talkers, who are all known by name.",
-    exceptions: "A talker who was revoked.",
+    exceptions: "A talker who was revoked, or who may have begun before the capture.",
     on: On::types(&[Type::FLOOR_RELEASE, Type::RELEASE_MULTI_TALKER]),
     message: Some(talker_list),
     media: Some(|scene, packet| {
@@ -327,6 +327,7 @@ fn talker_list(view: &View<'_>) -> Option<Verdict> {
         .all(|holder| holder.name(view.directory).is_some_and(|name| !name.is(user)))
         && !call.former_talkers.iter().any(|former| former.is(user));
     let follows_call = view.directory.sees_several(view.event.call)
+        && call.knows_all_talkers
         && view.unbroken > SAME_MOMENT
         && talker.announced;
     (is_stranger && follows_call).then(|| {

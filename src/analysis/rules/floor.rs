@@ -12,7 +12,7 @@ pub(super) const SECOND_GRANT: Rule = Rule {
     summary: "The floor was granted while another user held it",
     demands: "While one user talks, another is granted only after a Floor Revoke, or as a dual or multi-talker grant.",
     evidence: "The grant answers a request at once. The earlier talker had no Floor Revoke or Floor Idle, and later sends media or a Floor Release.",
-    exceptions: "A grant from the queue, since the talker may have fallen silent or left. The start of a temporary group call.",
+    exceptions: "A grant from the queue, since the talker may have fallen silent or left. The start of a temporary group call. Without SIP, a user who was not told of the talker, and so may be in another call by now.",
     on: On::types(&[Type::FLOOR_RELEASE]),
     message: Some(|view| {
         second_grant(view, ousted_before(view, OustedBy::Grant)?, "releases the floor", view.mark)

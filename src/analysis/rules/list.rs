@@ -87,6 +87,7 @@ finding_kinds! {
     MediaWithoutFloor = media::WITHOUT_FLOOR;
     MediaNotRevoked = media::NOT_REVOKED;
     NoMedia = media::NONE;
+    NotJudged = encoding::NOT_JUDGED;
 }
 
 impl FindingKind {

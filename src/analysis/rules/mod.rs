@@ -10,6 +10,7 @@ mod finding;
 mod floor;
 mod list;
 mod media;
+mod obstacle;
 mod quota;
 mod revoking;
 mod rule;
@@ -19,9 +20,11 @@ pub use finding::Finding;
 pub use list::FindingKind;
 pub use rule::Party;
 
+pub(crate) use obstacle::Obstacle;
 pub(crate) use quota::Quota;
 pub(crate) use rule::{Packet, Scene, View};
 
+use super::identify::CallId;
 use super::model::{Facts, Mark};
 use super::state::{Awaited, Exchange};
 use rule::{On, Rule, Verdict};
@@ -32,6 +35,8 @@ pub(crate) enum Ruling {
     Found(Box<Found>),
     /// A finding of this rule on this message does not hold.
     Retracted(Mark, FindingKind),
+    /// A rule would have had a finding on this message.
+    Withheld(Mark, Obstacle),
 }
 
 #[derive(Debug)]
@@ -42,11 +47,32 @@ pub(crate) struct Found {
     pub(crate) fault: Option<u64>,
     /// It is withdrawn if this comes after all.
     pub(crate) unless: Option<Awaited>,
+    /// The call on whose order of messages it rests.
+    pub(crate) compared_in: Option<CallId>,
 }
 
-fn found(rule: FindingKind, verdict: Verdict) -> Ruling {
+fn found(rule: FindingKind, verdict: Verdict, compared_in: Option<CallId>) -> Ruling {
     let Verdict { on, fault, unless, .. } = verdict;
-    Ruling::Found(Found { on, finding: Finding::of_verdict(rule, verdict), fault, unless }.into())
+    let finding = Finding::of_verdict(rule, verdict);
+    Ruling::Found(Found { on, finding, fault, unless, compared_in }.into())
+}
+
+/// A verdict that rests on other messages holds only if the capture shows them well. `mark` is where
+/// their order counts.
+fn weighed(
+    scene: &Scene<'_>,
+    mark: Option<Mark>,
+    rule: FindingKind,
+    verdict: Verdict,
+) -> Option<Ruling> {
+    // The message that could not be followed has a finding of its own.
+    if scene.is_blurred() || mark.is_some_and(|mark| scene.call.has_lost_track(mark)) {
+        return None;
+    }
+    Some(match Obstacle::at(scene, mark) {
+        Some(obstacle) => Ruling::Withheld(verdict.on, obstacle),
+        None => found(rule, verdict, mark.and(Some(scene.call_id))),
+    })
 }
 
 fn rules() -> impl Iterator<Item = (FindingKind, &'static Rule)> {
@@ -88,12 +114,14 @@ pub(crate) fn on_message(view: &View<'_>, say: &mut impl FnMut(Ruling)) {
         if let Some(earlier) = rule.retracts.and_then(|retracts| retracts(view)) {
             say(Ruling::Retracted(earlier, kind));
         }
-        if let Some(verdict) = rule.message.and_then(|check| check(view))
-            && !(rule.compares && (view.is_blurred() || view.call.is_unsure(view.mark)))
-        {
-            // Nothing can be shown on a frame of SIP.
-            let on = if verdict.on.is_message { verdict.on } else { view.mark };
-            say(found(kind, Verdict { on, ..verdict }));
+        let Some(verdict) = rule.message.and_then(|check| check(view)) else { continue };
+        // Nothing can be shown on a frame of SIP.
+        let verdict =
+            Verdict { on: if verdict.on.is_message { verdict.on } else { view.mark }, ..verdict };
+        if !rule.compares {
+            say(found(kind, verdict, None));
+        } else if let Some(ruling) = weighed(view, Some(view.mark), kind, verdict) {
+            say(ruling);
         }
     }
 }
@@ -102,9 +130,9 @@ pub(crate) fn on_media(scene: &Scene<'_>, packet: Packet, say: &mut impl FnMut(R
     for (kind, rule) in rules_in(RULES_ON_MEDIA) {
         if let Some(verdict) = rule.media.and_then(|check| check(scene, packet))
             && let Some(on) = Some(verdict.on).filter(|on| on.is_message).or(scene.member.latest)
-            && !(scene.is_blurred() || scene.call.is_unsure(packet.mark))
+            && let Some(ruling) = weighed(scene, Some(packet.mark), kind, Verdict { on, ..verdict })
         {
-            say(found(kind, Verdict { on, ..verdict }));
+            say(ruling);
         }
     }
 }
@@ -112,18 +140,21 @@ pub(crate) fn on_media(scene: &Scene<'_>, packet: Packet, say: &mut impl FnMut(R
 /// A message of a protocol that has no legs and no state.
 pub(crate) fn on_unplaced(facts: &Facts<'_>, mark: Mark) -> Option<Ruling> {
     encoding::lacks_fields(facts, mark, false, false)
-        .map(|verdict| found(FindingKind::MissingField, verdict))
+        .map(|verdict| found(FindingKind::MissingField, verdict, None))
 }
 
 pub(crate) fn on_deadline(scene: &Scene<'_>, exchange: &Exchange, say: &mut impl FnMut(Ruling)) {
-    let unplaced =
-        exchange.awaited == Awaited::Notifications && scene.call.is_unsure(exchange.first);
-    if scene.is_blurred() || unplaced || scene.directory.has_hung_up(scene.who) {
+    if scene.directory.has_hung_up(scene.who) {
         return;
     }
+    // A timer does not depend on the order, but who is owed a notification does.
+    let ordered = (exchange.awaited == Awaited::Notifications).then_some(exchange.first);
     for (kind, rule) in rules() {
-        if let Some(verdict) = rule.deadline.and_then(|check| check(scene, exchange)) {
-            say(found(kind, Verdict { unless: Some(exchange.awaited), ..verdict }));
+        if let Some(verdict) = rule.deadline.and_then(|check| check(scene, exchange))
+            && let verdict = (Verdict { unless: Some(exchange.awaited), ..verdict })
+            && let Some(ruling) = weighed(scene, ordered, kind, verdict)
+        {
+            say(ruling);
         }
     }
 }
@@ -133,6 +164,6 @@ pub(crate) fn on_name(scene: &Scene<'_>, say: &mut impl FnMut(Ruling)) {
         rule.named
             .and_then(|check| check(scene))
             .into_iter()
-            .for_each(|verdict| say(found(kind, verdict)));
+            .for_each(|verdict| say(found(kind, verdict, None)));
     }
 }

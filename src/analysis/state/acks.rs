@@ -34,7 +34,7 @@ pub(super) fn await_ack(step: &mut Step<'_>) {
     let awaited = Awaited::Ack(message_type);
     let early = step.member().history().stray_ack;
     if let Some((ack, _)) =
-        early.filter(|&(ack, acked)| acked == message_type && ack.is_later(event.mark, 0))
+        early.filter(|&(ack, acked)| acked == message_type && ack.has_overtaken(event.mark))
     {
         step.store.link(event.mark, Link::AckIn(ack.frame));
         return step.store.link(ack, Link::AckOf(event.mark.frame));

@@ -67,6 +67,7 @@ fn taken(step: &mut Step<'_>) -> bool {
     let listed = named.len() > 1;
     let call = &mut step.store.calls[step.event.call];
     call.is_multi_talker |= named.iter().any(|&at| at != newest);
+    call.knows_all_talkers |= listed;
     call.forbids_requests = facts.may_request == Some(false);
     if !first && !listed {
         return false;
@@ -178,7 +179,7 @@ fn idle(step: &mut Step<'_>) -> bool {
     let pause = call.pause.filter(|pause| pause.until.is_none());
     let begins = Pause { from: mark, last_talker: None, announced: true, until: None };
     call.pause = Some(Pause { announced: true, ..pause.unwrap_or(begins) });
-    call.revoked = None;
+    (call.revoked, call.knows_all_talkers) = (None, true);
     call.queue.empty(mark, true);
     settle_fates(step.store, step.directory, step.event.call, |_, _, fate| {
         (fate == Fate::Open).then_some(Fate::Skipped)

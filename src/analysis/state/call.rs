@@ -3,15 +3,19 @@
 use super::case::Case;
 use super::exchange::{Exchange, Situation};
 use super::queue::Queue;
-use super::talkers::Talkers;
-use crate::analysis::identify::ParticipantId;
-use crate::analysis::model::{Identity, Limit, Mark, Nanos, SAME_MOMENT, SECOND};
+use super::talkers::{Holder, Talkers};
+use crate::analysis::identify::{Directory, ParticipantId};
+use crate::analysis::model::{Identity, Limit, Mark, Mention, Nanos, SAME_MOMENT, SECOND};
 use crate::wire::MessageType;
 
 pub(super) const CASES: Limit = Limit { what: "recent cancel requests in a call", most: 16 };
 const CASES_KEPT_FOR: Nanos = 60 * SECOND;
-/// For how long messages out of order make a call's state too unsure to judge by.
-const DISORDER: Nanos = 2 * SECOND;
+/// For how long a message out of place makes a call's state too unsure to judge by.
+const UNSURE_FOR: Nanos = 2 * SECOND;
+
+fn is_recent(at: Option<Nanos>, mark: Mark) -> bool {
+    at.is_some_and(|at| mark.at.saturating_sub(at) <= UNSURE_FOR)
+}
 
 /// The first of the announcements that say the same to everyone.
 #[derive(Clone, Copy, Debug)]
@@ -58,6 +62,8 @@ pub(crate) struct CallState {
     pub(super) dual_floor_changed: Option<Nanos>,
     pub(crate) had_dual_floor: bool,
     pub(crate) is_multi_talker: bool,
+    /// A Floor Idle or a list of talkers has shown that nobody talks unseen.
+    pub(crate) knows_all_talkers: bool,
     /// The latest Floor Taken forbade requests, as in ambient listening.
     pub(crate) forbids_requests: bool,
     /// The latest Floor Revoke, and whether its talker still holds the floor.
@@ -74,8 +80,10 @@ pub(crate) struct CallState {
     pub(crate) orphan_notification: Option<Nanos>,
     pub(super) latest: Nanos,
     pub(crate) latest_message: Option<Mark>,
-    /// When a message last came out of order, or could not be given to a user.
+    /// When a message last could not be given to a user.
     pub(super) unsure_at: Option<Nanos>,
+    /// When a message last came out of order.
+    pub(super) disordered_at: Option<Nanos>,
 }
 
 impl CallState {
@@ -123,10 +131,31 @@ impl CallState {
         })
     }
 
-    /// Whether what the state says at this message may be an effect of the capture's order.
-    pub(crate) fn is_unsure(&self, mark: Mark) -> bool {
+    /// Whether the message was sent before one of the call that precedes it in the capture.
+    pub(crate) fn is_late(&self, mark: Mark) -> bool {
         mark.at < self.latest
-            || self.unsure_at.is_some_and(|at| mark.at.saturating_sub(at) <= DISORDER)
+    }
+
+    /// Whether what the state says at this message may be an effect of the capture's order.
+    pub(crate) fn is_disordered(&self, mark: Mark) -> bool {
+        self.is_late(mark) || is_recent(self.disordered_at, mark)
+    }
+
+    /// Whether a message has lately gone by that could not be given to a user.
+    pub(crate) fn has_lost_track(&self, mark: Mark) -> bool {
+        is_recent(self.unsure_at, mark)
+    }
+
+    /// Whether a talker who was announced, and whose grant has not shown, may be one of the waiters.
+    pub(super) fn may_have_served_waiter(&self, directory: &Directory) -> bool {
+        let mut announced = self.talkers.all().iter().filter(|holder| holder.who.is_none());
+        announced.any(|holder| {
+            self.queue.waiters().iter().any(|waiter| {
+                let user = directory.name(waiter.who).map(Identity::text);
+                waiter.since.precedes(holder.since)
+                    && holder.agrees(directory, Mention { user, audio: None }) != Some(false)
+            })
+        })
     }
 
     /// Two participants turn out to be one.
@@ -147,11 +176,18 @@ impl CallState {
         }
     }
 
-    /// Takes in what turns out to be the same call. The floor stays as this one has it.
+    /// Takes in what turns out to be the same call. The floor stays as this one has it, unless the
+    /// other has been told since that it is idle.
     pub(super) fn absorb(&mut self, mut other: Self) {
         let shares =
             self.talkers.all().iter().any(|holder| holder.overrides) || self.is_multi_talker;
-        if !self.talkers.is_known() {
+        let idle = other.decision.filter(|decision| {
+            decision.message_type == MessageType::FLOOR_IDLE && other.talkers.is_free()
+        });
+        let has_ended = |holder: &Holder| idle.is_some_and(|idle| holder.since.precedes(idle.mark));
+        if !self.talkers.all().is_empty() && self.talkers.all().iter().all(has_ended) {
+            (self.talkers, self.pause) = (other.talkers, other.pause);
+        } else if !self.talkers.is_known() {
             std::mem::swap(&mut self.talkers, &mut other.talkers);
         } else if shares && !other.talkers.all().is_empty() {
             self.talkers.change().splice(..0, other.talkers.all().iter().cloned());
@@ -164,6 +200,7 @@ impl CallState {
         self.dual_floor_changed = self.dual_floor_changed.max(other.dual_floor_changed);
         self.had_dual_floor |= other.had_dual_floor;
         self.is_multi_talker |= other.is_multi_talker;
+        self.knows_all_talkers |= other.knows_all_talkers;
         self.revoked = self.revoked.or(other.revoked);
         self.releasers.append(&mut other.releasers);
         self.releasers.truncate(CASES.most);
@@ -171,6 +208,7 @@ impl CallState {
         self.orphan_result = self.orphan_result.or(other.orphan_result);
         self.orphan_notification = self.orphan_notification.max(other.orphan_notification);
         self.unsure_at = self.unsure_at.max(other.unsure_at);
+        self.disordered_at = self.disordered_at.max(other.disordered_at);
         self.cases.append(&mut other.cases);
         self.cases.sort_by_key(|case| case.mark.record);
         self.cases.drain(..self.cases.len().saturating_sub(CASES.most));

@@ -64,8 +64,9 @@ pub(super) fn request(step: &mut Step<'_>) {
         .iter()
         .flatten()
         .any(|&(_, who)| step.store.members[who].asks(RequestKind::Floor).is_some());
-    let in_order =
-        early.is_none_or(|result| !result.is_later(event.mark, 0)) && !call.is_unsure(event.mark);
+    let in_order = early.is_none_or(|result| !result.has_overtaken(event.mark))
+        && !call.is_disordered(event.mark)
+        && !call.has_lost_track(event.mark);
     case.saw_queue = call.queue.length().is_some()
         && !asking
         && in_order

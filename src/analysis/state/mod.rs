@@ -130,9 +130,9 @@ impl State {
         self.store
             .effects
             .extend(corrections.map(|(mark, length)| Effect::QueueLength(mark, length)));
-        let counted = directory
-            .sees_all_waiters(event.call, event.leg)
-            .then(|| call.queue.length_on(event.mark));
+        let counted = (directory.sees_all_waiters(event.call, event.leg)
+            && !call.may_have_served_waiter(directory))
+        .then(|| call.queue.length_on(event.mark));
         let proven = call.queue.proof.filter(|&(record, _)| record == event.mark.record);
         (call.talkers.snapshot(directory), proven.map(|(_, length)| length).or(counted.flatten()))
     }
@@ -243,8 +243,8 @@ fn on_network(step: &mut Step<'_>) {
     step.member().latest = Some(event.mark);
     let call = step.call();
     call.latest_message = Some(event.mark);
-    if event.mark.at < call.latest {
-        call.unsure_at = Some(call.latest);
+    if call.is_late(event.mark) {
+        call.disordered_at = Some(call.latest);
     }
     call.latest = call.latest.max(event.mark.at);
     call.had_dual_floor |= facts.is_dual();

@@ -125,11 +125,17 @@ pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
     });
     let keeps_others =
         facts.shares_floor() || before.is_some() || call.is_multi_talker && after_release;
+    // A user who was not told of the talker may have gone on to another call, on the same ports.
+    let told = step.store.members[who].told.filter(|_| !directory.is_in_session(who));
+    let was_left_out = |holder: &Holder| {
+        holder.announced
+            && told.is_some_and(|told| told.is_idle && told.mark.precedes(holder.since))
+    };
     for other in call
         .talkers
         .all()
         .iter()
-        .filter(|_| !keeps_others && at_once)
+        .filter(|holder| !keeps_others && at_once && !was_left_out(holder))
         .filter_map(|holder| holder.who)
     {
         let member = &mut step.store.members[other];

@@ -117,9 +117,14 @@ impl Step<'_> {
             self.member().open.retain(|open| !open.is(kind));
         }
         let exchange = Exchange { pre_emptive, ..self.exchange(Awaited::Answer(kind), watched) };
-        match self.earlier_answer(kind) {
-            Some(answer) => self.link_answer(&exchange, answer, kind),
-            None => self.open(exchange),
+        let Some(answer) = self.earlier_answer(kind) else { return self.open(exchange) };
+        self.link_answer(&exchange, answer, kind);
+        if kind == RequestKind::Release {
+            // The answer was read as if the user still wanted the floor.
+            self.close(&[RequestKind::Floor]);
+            if self.store.calls[self.event.call].queue.get(self.event.who).is_some() {
+                self.store.effects.push_back(Effect::QueueLength(answer, None));
+            }
         }
     }
 
@@ -135,7 +140,7 @@ impl Step<'_> {
                 .filter(|&(_, asked)| facts.is(asked))
                 .map(|(answer, _)| answer),
         };
-        let answer = answer.filter(|answer| answer.is_later(mark, 0))?;
+        let answer = answer.filter(|answer| answer.has_overtaken(mark))?;
         self.member().forget(|history| history.unasked = None);
         self.store.effects.push_back(Effect::Settled(answer, Awaited::Request));
         Some(answer)

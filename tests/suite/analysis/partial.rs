@@ -2,9 +2,13 @@
 
 use std::time::Duration;
 
+use mcpt::analysis::FindingKind::NotJudged;
+use mcpt::wire::MessageType;
+
 use super::{at, problems, talkers};
 use crate::support::bytes::*;
 use crate::support::scene::*;
+use crate::support::vantage::Habit;
 
 /// A cancellation, a hand-over and the end of the call.
 fn whole_call() -> Scene {
@@ -126,5 +130,141 @@ fn a_lost_answer_shows_in_what_follows() {
     s.wait(2000).request(B);
     s.wait(40).ack(B, POSITION_INFO);
     s.run_on(10_000);
+    assert_eq!(problems(&s.trace()), []);
+}
+
+/// B waits and gives up, and A finishes. The server asks for acks.
+fn withdrawal() -> Scene {
+    let mut s = Scene::default();
+    s.talk(A, &[B]);
+    let position = s.wait(1000).queue(B, 1) + 1;
+    s.wants_ack(position);
+    s.ack(B, POSITION_INFO);
+    s.wait(3000).release(B);
+    s.taken(A, &[B], NORMAL);
+    s.wait(3000).release(A);
+    s.idle(&[A, B], NORMAL);
+    s
+}
+
+#[test]
+fn one_direction_alone_blames_nobody() {
+    for (keeps_server, says) in [(true, "no client's message"), (false, "no server's message")] {
+        let mut s = withdrawal();
+        s.wait(3000).request(C);
+        s.granted(C, NORMAL);
+        let server = s.ends(A).1.ip();
+        s.packets.retain(|packet| (packet.source.ip() == server) == keeps_server);
+        s.run_on(9000);
+        let trace = s.trace();
+        assert_eq!(problems(&trace), []);
+        let notes = Vec::from_iter(trace.findings().filter(|found| found.rule == NotJudged));
+        assert!(matches!(&notes[..], [note] if note.text.contains(says)), "{notes:?}");
+        assert!(trace.messages().all(|entry| {
+            entry.message.message_type() != MessageType::FLOOR_TAKEN
+                || entry.annotations.queue_length.is_none()
+        }));
+    }
+}
+
+#[test]
+fn an_answer_of_the_same_timestamp_may_stand_first_only_amid_disorder() {
+    for disordered in [true, false] {
+        let mut s = Scene::default();
+        s.talk(A, &[B]);
+        s.run_on(1000);
+        s.now -= Duration::from_millis(if disordered { 100 } else { 0 });
+        s.run_on(0);
+        let position = s.wait(500).position(B, 1);
+        s.now -= Duration::from_millis(2);
+        let request = s.request(B);
+        assert_eq!(at(&s.trace(), request).response_in, disordered.then_some(position));
+    }
+}
+
+#[test]
+fn a_waiter_who_is_announced_before_the_grant_is_not_counted() {
+    let mut s = Scene::busy();
+    let taken = s.release(A) + 1;
+    s.taken(B, &[A, C, D], NORMAL);
+    let granted = s.granted(B, NORMAL);
+    let trace = s.trace();
+    assert_eq!([taken, granted].map(|frame| at(&trace, frame).queue_length), [None, Some(1)]);
+}
+
+#[test]
+fn a_talker_from_before_the_capture_is_no_stranger() {
+    let mut s = Scene::default();
+    s.talk(C, &[A, B, D]);
+    s.wait(2000).release(B);
+    let fields = [field(6, uri(B)), ssrc_field(s.audio(B)), number(13, MULTI)];
+    for listener in [A, C, D] {
+        s.down(listener, RELEASE_MULTI, &fields);
+    }
+    assert_eq!(problems(&s.trace()), []);
+}
+
+#[test]
+fn of_two_talkers_the_one_who_releases_does_not_get_the_name_of_the_other() {
+    let mut s = Scene::default();
+    let taken = [field(4, uri(B)), list(15, &uris(&[B, A])), number(13, MULTI)];
+    for listener in [C, D] {
+        s.down(listener, TAKEN, &taken);
+    }
+    s.wait(1000).queue(C, 1);
+    let release = s.wait(1000).release(A);
+    for listener in [A, B, C, D] {
+        s.down(listener, RELEASE_MULTI, &[field(6, uri(A)), number(13, MULTI)]);
+    }
+    s.granted(C, NORMAL);
+    for listener in [A, B, D] {
+        s.down(listener, TAKEN, &[field(4, uri(C))]);
+    }
+    assert_ne!(at(&s.trace(), release).participant.as_deref(), Some(&*uri(B)));
+}
+
+#[test]
+fn an_idle_that_joins_a_listener_to_the_call_shows_no_talker() {
+    let mut s = Scene::default();
+    s.taken(A, &[B], NORMAL);
+    s.wait(2000).release(A);
+    let idle = s.idle(&[A, B], NORMAL);
+    let trace = s.trace();
+    assert_eq!(at(&trace, idle).call, at(&trace, idle + 1).call);
+    assert_eq!(talkers(&trace, idle + 1), [""; 0]);
+}
+
+#[test]
+fn two_halves_of_a_call_join_when_each_has_had_a_talker() {
+    let mut s = Scene::default();
+    // Each half hears a talk burst that the capture lacks for the other.
+    for (talker, listener) in [(A, B), (C, D)] {
+        s.wait(2000).talk(talker, &[listener]);
+        s.wait(2000).release(talker);
+        s.idle(&[talker, listener], NORMAL);
+    }
+    let mut last = 0;
+    for (talker, listeners) in [(B, [A, C, D]), (D, [A, B, C])] {
+        s.wait(2000).talk(talker, &listeners);
+        s.wait(2000).release(talker);
+        last = s.idle(&[A, B, C, D], NORMAL);
+    }
+    s.packets.iter_mut().for_each(|packet| Habit::NoAudioSsrc.apply(packet));
+    let trace = s.trace();
+    assert_eq!(at(&trace, last).call, at(&trace, last + 3).call);
+}
+
+#[test]
+fn users_who_regroup_on_the_same_ports_draw_no_warning() {
+    let mut s = Scene::default();
+    s.talk(A, &[B, C, D]);
+    s.wait(2000).release(A);
+    s.idle(&[A, B, C, D], NORMAL);
+    s.wait(8000).talk(A, &[C]);
+    s.wait(1000).talk(B, &[D]);
+    s.wait(1000).release(A);
+    s.idle(&[A, C], NORMAL);
+    s.wait(2000).release(B);
+    s.idle(&[B, D], NORMAL);
     assert_eq!(problems(&s.trace()), []);
 }

@@ -425,6 +425,16 @@ const TRANSPORT: &[(FindingKind, Script)] = &[
         s.wait(350).grant(A, &others(A));
         request
     }),
+    (NotJudged, |s, broken| {
+        busy(s, &[B]);
+        let withdrawal = s.release(B) as usize;
+        s.release(A);
+        s.idle(&ALL, NORMAL);
+        if broken {
+            s.packets[withdrawal - 1..].rotate_left(2);
+        }
+        s.packets.len() as u32 - 1
+    }),
 ];
 
 const MEDIA: &[(FindingKind, Script)] = &[

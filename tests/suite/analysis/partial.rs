@@ -244,7 +244,7 @@ fn two_halves_of_a_call_join_when_each_has_had_a_talker() {
         s.idle(&[talker, listener], NORMAL);
     }
     let mut last = 0;
-    for (talker, listeners) in [(B, [A, C, D]), (D, [A, B, C])] {
+    for (talker, listeners) in [(B, [C, D, A]), (D, [A, B, C])] {
         s.wait(2000).talk(talker, &listeners);
         s.wait(2000).release(talker);
         last = s.idle(&[A, B, C, D], NORMAL);

@@ -4,13 +4,15 @@ use std::collections::VecDeque;
 
 use super::parties::{LegId, Path, Reach, Sighting};
 use super::roster::{Change, Roster};
-use crate::analysis::model::{Facts, Mark, Nanos, SAME_MOMENT, Side, Timer, Timers, only};
+use crate::analysis::model::{Facts, Mark, Nanos, SAME_MOMENT, SECOND, Side, Timer, Timers, only};
 use crate::wire::MessageType;
 
 /// How many of the latest messages are searched for the other half of a leg.
 const LATEST: usize = 256;
 /// A leg that has carried this many messages each way without a twin has none.
 const SETTLED: u8 = 4;
+/// A capture that keeps showing packets twice is taken to do so on every leg, for this long.
+const DOUBLING_LASTS: Nanos = 60 * SECOND;
 const KEPT_PER_PARTICIPANT: std::ops::Range<usize> = 3..16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,8 +27,8 @@ pub(crate) enum Seen {
 pub(super) struct Copies {
     /// Each with its path, and with how often it was passed on.
     latest: VecDeque<(Sighting, Path, u8)>,
-    /// When a packet was last seen twice on one leg.
-    doubled_at: Option<Nanos>,
+    /// The latest two times that a packet was seen twice on one leg, the latest first.
+    doubled_at: [Option<Nanos>; 2],
 }
 
 /// Whether a message that went in direction `side` on `first` would go on over `next`.
@@ -65,7 +67,8 @@ impl Copies {
         let repeats_fast = leg.multicast || leg.off_network || near == 0;
         let far = if repeats_fast { near } else { timers.nanos(Timer::CopyWindow).max(near) };
         let below_timers = timers.nanos(Timer::T101).min(timers.nanos(Timer::T100)) / 2;
-        let doubled = self.doubled_at.is_some_and(|at| roster.age(at) <= far);
+        let [last, before] = self.doubled_at.map(|at| at.map_or(Nanos::MAX, |at| roster.age(at)));
+        let doubled = last <= far || before <= DOUBLING_LASTS;
         let due = leg.copies.max(doubled.into());
         let same = |&at: &usize| {
             let first = &recent[at];
@@ -87,7 +90,7 @@ impl Copies {
         first.copies = first.copies.saturating_add(1);
         let (copies, mark) = (first.copies, first.mark);
         roster.legs[seen.leg].copies = roster.legs[seen.leg].copies.max(copies);
-        self.doubled_at = Some(roster.now);
+        self.doubled_at = [Some(roster.now), self.doubled_at[0]];
         Some(Seen::Duplicate(mark))
     }
 

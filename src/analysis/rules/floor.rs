@@ -359,7 +359,7 @@ pub(super) const SLOW_ACCESS: Rule = Rule {
     summary: "A Floor Request was answered slowly",
     demands: "A Floor Request is answered within `max_access_time`.",
     evidence: "The time from its first transmission to Floor Granted, Floor Deny or Queue Position Info.",
-    exceptions: "Time in the queue, and the wait of a pre-emptive request for the revoked talker. A request in SDP, whose time includes the call's set-up.",
+    exceptions: "Time in the queue, and the wait of a pre-emptive request for the revoked talker, who need not be in the capture. A request in SDP, whose time includes the call's set-up.",
     on: On::types(&[Type::FLOOR_GRANTED, Type::FLOOR_DENY, Type::QUEUE_POSITION_INFO]),
     message: Some(slow_access),
     ..WARNING
@@ -367,8 +367,19 @@ pub(super) const SLOW_ACCESS: Rule = Rule {
 
 fn slow_access(view: &View<'_>) -> Option<Verdict> {
     let (request, limit) = (view.reading.request()?, view.timers.nanos(Timer::MaxAccessTime));
+    // At a client, the Floor Revoke to the talker is not in the capture.
+    let may_pre_empt = view.facts.is(Type::FLOOR_GRANTED)
+        && view
+            .call
+            .talkers
+            .all()
+            .iter()
+            .any(|holder| holder.who.is_none() && holder.since.precedes(request.first));
     let took = view.mark.since(request.first).filter(|&took| {
-        took > limit && request.first.is_message && !view.call.waits_for_revoke(request)
+        took > limit
+            && request.first.is_message
+            && !view.call.waits_for_revoke(request)
+            && !may_pre_empt
     })?;
     let (frame, took, limit) = (request.first.frame, millis(took), millis(limit));
     let text = format!(

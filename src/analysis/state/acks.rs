@@ -41,7 +41,9 @@ pub(super) fn await_ack(step: &mut Step<'_>) {
     }
     // An ack does not say which of two such messages it answers.
     step.store.excuse(event.who, |open| open.awaited == awaited && open.status == Status::Waiting);
-    let watched = procedure_acks(step);
+    // Of several acks that have overtaken their messages, only the latest is kept.
+    let watched =
+        procedure_acks(step) && !early.is_some_and(|(ack, _)| ack.has_overtaken(event.mark));
     let exchange = step.exchange(awaited, watched);
     step.open(exchange);
 }
@@ -100,7 +102,10 @@ pub(super) fn disconnect(step: &mut Step<'_>) {
 }
 
 pub(super) fn acknowledge(step: &mut Step<'_>) {
-    let Some(request) = step.reading.answers else { return };
+    let Some(request) = step.reading.answers else {
+        step.member().history_mut().stray_acknowledge = Some(step.event.mark);
+        return;
+    };
     step.answer();
     step.store.link(request.first, Link::AckIn(step.event.mark.frame));
     step.link(Link::AckOf(request.first.frame));

@@ -51,8 +51,9 @@ pub(super) fn request(step: &mut Step<'_>) {
     case.targets = users.by_ref().take(TARGETS.most).map(target).collect();
     step.store.effects.extend(users.next().map(|_| Effect::Limit(TARGETS)));
     let call = &step.store.calls[event.call];
-    let waiters =
-        call.queue.waiters().iter().filter(|waiter| !matches!(waiter.doubt, Some(Doubt::Idle(_))));
+    let waiters = call.queue.waiters().iter().filter(|waiter| {
+        !matches!(waiter.doubt, Some(Doubt::Idle(_))) && !waiter.since.is_later(event.mark, 0)
+    });
     let waiters = waiters.map(|waiter| Concerned {
         who: waiter.who,
         fate: Fate::Open,

@@ -88,6 +88,8 @@ pub(crate) struct History {
     pub(crate) unasked: Option<(Mark, MessageType)>,
     /// The latest Floor Ack that fits no message, and the type that it names.
     pub(crate) stray_ack: Option<(Mark, MessageType)>,
+    /// The latest MCPC Acknowledge that fits no message.
+    pub(crate) stray_acknowledge: Option<Mark>,
     /// The latest refusal while the floor seemed free.
     pub(crate) refused_in: Option<Mark>,
     /// The Connect of the session in use, and a digest of its identity.
@@ -103,6 +105,7 @@ static NO_HISTORY: History = History {
     revoke: None,
     unasked: None,
     stray_ack: None,
+    stray_acknowledge: None,
     refused_in: None,
     connected: None,
     spare_results: 0,

@@ -43,6 +43,8 @@ use step::Step;
 use store::Store;
 
 const RELAYS_KEPT_FOR: Nanos = 60 * SECOND;
+/// A server tells everyone of one decision within this time.
+const ONE_DECISION: Nanos = SECOND / 4;
 
 /// The talkers, queues, open requests and deadlines of all calls.
 #[derive(Debug, Default)]
@@ -89,7 +91,15 @@ impl State {
                     && !first.precedes(open.first)
                     && (open.first == first || open.status == Status::Unwatched)
             }),
-            Standing::Again(Seen::Duplicate(_)) | Standing::Misdirected => {}
+            Standing::Again(Seen::Duplicate(first)) => {
+                // What this copy would answer may itself be a copy that went unrecognised.
+                let result = event.facts.is_cancel(Purpose::RESULT).then_some(RequestKind::Cancel);
+                let answers = event.facts.acked.map(Awaited::Ack).or(result.map(Awaited::Answer));
+                step.store.excuse(event.who, |open| {
+                    Some(open.awaited) == answers && first.precedes(open.first)
+                });
+            }
+            Standing::Misdirected => {}
         }
     }
 
@@ -134,7 +144,13 @@ impl State {
             && !call.may_have_served_waiter(directory))
         .then(|| call.queue.length_on(event.mark));
         let proven = call.queue.proof.filter(|&(record, _)| record == event.mark.record);
-        (call.talkers.snapshot(directory), proven.map(|(_, length)| length).or(counted.flatten()))
+        // What a message that is out of order finds may not have been so when it was sent.
+        let is_newer = |change: Mark| change.is_later(event.mark, 0);
+        let talkers_changed = call.talkers.all().iter().any(|holder| is_newer(holder.since))
+            || call.pause.is_some_and(|pause| is_newer(pause.from));
+        let counted = counted.flatten().filter(|_| !call.queue.changed.is_some_and(is_newer));
+        let floor = call.talkers.snapshot(directory).filter(|_| !talkers_changed);
+        (floor, proven.map(|(_, length)| length).or(counted))
     }
 
     #[inline]
@@ -241,8 +257,11 @@ impl State {
 fn on_network(step: &mut Step<'_>) {
     let (event, facts) = (step.event, step.event.facts);
     step.member().latest = Some(event.mark);
+    let sees_several = step.directory.sees_several(event.call);
     let call = step.call();
     call.latest_message = Some(event.mark);
+    // While only one user is known to be in the call, others may join its queue unseen.
+    call.queue.complete &= sees_several || event.mark.at.abs_diff(call.latest) < ONE_DECISION;
     if call.is_late(event.mark) {
         call.disordered_at = Some(call.latest);
     }

@@ -38,7 +38,9 @@ pub(super) fn request(step: &mut Step<'_>) {
     let mut others = call.talkers.all().iter().filter(|holder| holder.who != Some(who));
     let outranks =
         others.any(|holder| holder.priority.is_some() && holder.priority < facts.priority);
-    step.ask(RequestKind::Floor, true, outranks || facts.is_urgent());
+    // Out of order, a repeat can follow the grant that it crossed.
+    let owed = !step.member().grant.is_some_and(|grant| grant.mark.is_later(mark, 0));
+    step.ask(RequestKind::Floor, owed, outranks || facts.is_urgent());
 }
 
 /// Links a Floor Granted, Deny or Queue Position Info to its request.

@@ -134,6 +134,7 @@ impl Step<'_> {
         let member = &self.store.members[self.event.who];
         let answer = match kind {
             RequestKind::Release => member.told.map(|told| told.mark),
+            RequestKind::Connect | RequestKind::Disconnect => member.history().stray_acknowledge,
             _ => member
                 .history()
                 .unasked
@@ -141,7 +142,7 @@ impl Step<'_> {
                 .map(|(answer, _)| answer),
         };
         let answer = answer.filter(|answer| answer.has_overtaken(mark))?;
-        self.member().forget(|history| history.unasked = None);
+        self.member().forget(|history| (history.unasked, history.stray_acknowledge) = (None, None));
         self.store.effects.push_back(Effect::Settled(answer, Awaited::Request));
         Some(answer)
     }

@@ -1,5 +1,6 @@
 mod calls;
 mod cancel;
+mod disorder;
 mod floor;
 mod habits;
 mod limits;

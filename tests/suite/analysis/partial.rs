@@ -168,21 +168,6 @@ fn one_direction_alone_blames_nobody() {
 }
 
 #[test]
-fn an_answer_of_the_same_timestamp_may_stand_first_only_amid_disorder() {
-    for disordered in [true, false] {
-        let mut s = Scene::default();
-        s.talk(A, &[B]);
-        s.run_on(1000);
-        s.now -= Duration::from_millis(if disordered { 100 } else { 0 });
-        s.run_on(0);
-        let position = s.wait(500).position(B, 1);
-        s.now -= Duration::from_millis(2);
-        let request = s.request(B);
-        assert_eq!(at(&s.trace(), request).response_in, disordered.then_some(position));
-    }
-}
-
-#[test]
 fn a_waiter_who_is_announced_before_the_grant_is_not_counted() {
     let mut s = Scene::busy();
     let taken = s.release(A) + 1;
@@ -266,5 +251,27 @@ fn users_who_regroup_on_the_same_ports_draw_no_warning() {
     s.idle(&[A, C], NORMAL);
     s.wait(2000).release(B);
     s.idle(&[B, D], NORMAL);
+    assert_eq!(problems(&s.trace()), []);
+}
+
+#[test]
+fn a_lone_waiter_does_not_vouch_for_the_queue() {
+    let mut s = Scene::busy();
+    s.release(A);
+    let granted = s.grant(B, &[A, C, D]);
+    // The capture begins with the Floor Taken to C, so B is not known to be in the call.
+    s.packets.drain(..3);
+    let trace = s.trace();
+    assert_ne!(at(&trace, granted - 3 + 1).queue_length, Some(0));
+}
+
+#[test]
+fn at_a_client_a_pre_emptor_may_wait_for_a_revoke_that_is_not_captured() {
+    let mut s = Scene::default();
+    s.taken(A, &[B], NORMAL);
+    for _ in 0..2 {
+        s.wait(1000).up(B, REQUEST, &[field(0, [200, 0])]);
+    }
+    s.wait(100).granted(B, NORMAL);
     assert_eq!(problems(&s.trace()), []);
 }

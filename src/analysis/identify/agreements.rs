@@ -14,8 +14,8 @@ use super::routing::Router;
 use super::session::Sessions;
 use super::tag::{Seat, Tag};
 use crate::analysis::model::{
-    Agreement, End, Endpoint, Host, Identity, Map, Naming, Nanos, Setup, Side, Timers, Urgency,
-    only, remember,
+    Agreement, End, Endpoint, Host, Identity, Map, NEAR, Naming, Nanos, Setup, Side, Timers,
+    Urgency, only, remember,
 };
 
 const AGREEMENTS_PER_ENDPOINT: usize = 16;
@@ -311,10 +311,7 @@ impl Agreements {
                 && theirs.legs.len() == 1
                 && match ours.name.as_ref().zip(theirs.name.as_ref()) {
                     Some((ours, theirs)) => ours.0.is(theirs.0.text()),
-                    None => {
-                        by_client
-                            && own.offered_at.abs_diff(other.offered_at) < super::evidence::NEAR
-                    }
+                    None => by_client && own.offered_at.abs_diff(other.offered_at) < NEAR,
                 }
         };
         let newest = self.newest.iter().filter_map(|other| self.all.get(other));

@@ -3,11 +3,9 @@
 use super::clues::{Clue, Clues, LONGEST_BURST};
 use super::parties::{CallId, Heard, INACTIVE_AFTER, LegId, Voice};
 use super::roster::Roster;
-use crate::analysis::model::{Facts, MILLISECOND, Mention, Nanos, SAME_MOMENT};
+use crate::analysis::model::{Facts, MILLISECOND, Mention, NEAR, SAME_MOMENT};
 use crate::wire::MessageType;
 
-/// Nearness in time is evidence only within this.
-pub(super) const NEAR: Nanos = 250 * MILLISECOND;
 /// A call's counter moves on by no more between two announcements to one user.
 const SEQUENCE_GAP: u16 = 32;
 

@@ -1,10 +1,12 @@
 //! Joins participants into calls, and learns their names, from what each message says.
 
 use super::clues::{Clue, Clues, LONGEST_BURST};
-use super::evidence::{Evidence, NEAR, Question, comes_again};
+use super::evidence::{Evidence, Question, comes_again};
 use super::parties::{CallId, Heard, INACTIVE_AFTER, LegId, ParticipantId, Rank, Voice};
 use super::roster::Roster;
-use crate::analysis::model::{Facts, Host, Identity, Mention, SAME_MOMENT, SECOND, Side, only};
+use crate::analysis::model::{
+    Facts, Host, Identity, Mention, NEAR, SAME_MOMENT, SECOND, Side, only,
+};
 use crate::wire::{DenyCause, MessageType, Purpose, Text};
 
 /// One message on its leg.

@@ -13,6 +13,9 @@ pub(crate) const MILLISECOND: Nanos = SECOND / 1000;
 /// The messages that one decision of the server causes go out within this time.
 pub(crate) const SAME_MOMENT: Nanos = SECOND;
 
+/// Nearness in time is evidence only within this.
+pub(crate) const NEAR: Nanos = 250 * MILLISECOND;
+
 /// A capture on several interfaces writes their packets in batches, this far out of order.
 const JITTER: Nanos = 750 * MILLISECOND;
 

@@ -15,7 +15,7 @@ pub use signal::{CallType, Setup, Urgency};
 pub use timers::{Timer, Timers};
 
 pub(crate) use address::{Endpoint, Host};
-pub(crate) use clock::{Clock, MILLISECOND, Mark, Nanos, SAME_MOMENT, SECOND, millis};
+pub(crate) use clock::{Clock, MILLISECOND, Mark, NEAR, Nanos, SAME_MOMENT, SECOND, millis};
 pub(crate) use facts::{Facts, Mention, Side};
 pub(crate) use signal::{Agreement, End, Naming, Signal};
 pub(crate) use slab::{Key, Sidecar, Slab};

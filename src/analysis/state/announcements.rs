@@ -10,7 +10,7 @@ use super::step::{Step, settle_fates};
 use super::store::Link;
 use super::talkers::Holder;
 use crate::analysis::identify::ParticipantId;
-use crate::analysis::model::{Facts, Identity, Mention, SAME_MOMENT, Timer, digest, only};
+use crate::analysis::model::{Facts, Identity, Mention, NEAR, SAME_MOMENT, Timer, digest, only};
 use crate::wire::MessageType;
 
 /// Stands for the talker whom a Floor Taken names.
@@ -142,7 +142,7 @@ fn idle(step: &mut Step<'_>) -> bool {
     // The first Floor Idle of a decision need not be the one to the user who released.
     let latest = call.releasers.last().and_then(|&releaser| {
         let release = step.store.members[releaser].asks(RequestKind::Release)?;
-        mark.is_within(release.first, SAME_MOMENT / 4).then_some((releaser, release.first))
+        mark.is_within(release.first, NEAR).then_some((releaser, release.first))
     });
     let released = step.reading.answers.map(|release| (who, release.first)).or(latest);
     let holders = call.talkers.all();

@@ -37,14 +37,12 @@ pub(crate) use talkers::Snapshot;
 pub(crate) use video::{Pairing, VideoFlows};
 
 use super::identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
-use super::model::{Mark, Nanos, SECOND, Side, Timers};
+use super::model::{Mark, NEAR, Nanos, SECOND, Side, Timers};
 use crate::wire::{MessageType, Protocol, Purpose};
 use step::Step;
 use store::Store;
 
 const RELAYS_KEPT_FOR: Nanos = 60 * SECOND;
-/// A server tells everyone of one decision within this time.
-const ONE_DECISION: Nanos = SECOND / 4;
 
 /// The talkers, queues, open requests and deadlines of all calls.
 #[derive(Debug, Default)]
@@ -261,7 +259,7 @@ fn on_network(step: &mut Step<'_>) {
     let call = step.call();
     call.latest_message = Some(event.mark);
     // While only one user is known to be in the call, others may join its queue unseen.
-    call.queue.complete &= sees_several || event.mark.at.abs_diff(call.latest) < ONE_DECISION;
+    call.queue.complete &= sees_several || event.mark.at.abs_diff(call.latest) < NEAR;
     if call.is_late(event.mark) {
         call.disordered_at = Some(call.latest);
     }

@@ -7,9 +7,7 @@ use super::member::Member;
 use super::queue::Doubt;
 use super::store::Store;
 use crate::analysis::identify::{Directory, Event, ParticipantId, Standing};
-use crate::analysis::model::{
-    Facts, MILLISECOND, Mark, Nanos, SAME_MOMENT, SECOND, Timer, Timers, only,
-};
+use crate::analysis::model::{Facts, Mark, NEAR, Nanos, SAME_MOMENT, SECOND, Timer, Timers, only};
 use crate::wire::{MessageType, Purpose};
 
 /// What an announcement adds.
@@ -222,7 +220,7 @@ impl Reader<'_> {
         let decision = self.call().decision.filter(|decision| {
             // Each user may have a counter of their own.
             let numbered = facts.sequence.is_some() && decision.sequence == facts.sequence;
-            let window = if numbered { SAME_MOMENT } else { 250 * MILLISECOND };
+            let window = if numbered { SAME_MOMENT } else { NEAR };
             decision.essence == facts.essence
                 && self.age(decision.mark.at) < window
                 && told.is_none_or(|told| told.decision != decision.mark.record)

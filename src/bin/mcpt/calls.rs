@@ -9,7 +9,7 @@ use mcpt::analysis::{Call, CallType, Calls};
 use mcpt::wire::Severity;
 use serde_json::json;
 
-use crate::input::Inputs;
+use crate::input::{Ending, Inputs};
 use crate::output::{self, Status, Stdout, counted, seconds_since};
 use crate::settings::Settings;
 
@@ -36,6 +36,14 @@ pub(crate) const HEADINGS: [&str; 8] =
     ["Call", "Start", "Length", "Group", "Participants", "Bursts", "Cancels", "Problems"];
 const GROUP: usize = 3;
 
+pub(crate) fn participants(call: &Call) -> u64 {
+    call.participants.len() as u64 + u64::from(call.unnamed_participants)
+}
+
+pub(crate) fn broken_procedures(call: &Call) -> u64 {
+    call.problems - call.encoding_problems
+}
+
 /// One text for each of the [`HEADINGS`].
 pub(crate) fn cells(call: &Call, capture_start: Duration) -> [String; 8] {
     let group = match (&call.group, call.call_type) {
@@ -55,7 +63,7 @@ pub(crate) fn cells(call: &Call, capture_start: Duration) -> [String; 8] {
         format!("{:.3}", seconds_since(capture_start, call.start)),
         format!("{:.3}", call.length.as_secs_f64()),
         group,
-        (call.participants.len() + call.unnamed_participants as usize).to_string(),
+        participants(call).to_string(),
         call.talk_bursts.to_string(),
         call.cancellations.to_string(),
         problems,
@@ -74,10 +82,14 @@ pub(crate) fn remainder(calls: &Calls) -> Option<String> {
     (!parts.is_empty()).then(|| format!("in no known call: {}", parts.join(", ")))
 }
 
+/// Why there is no call to show, if no message could be read.
+pub(crate) fn why_none(calls: &Calls, ending: &Ending, frames: u64) -> Option<String> {
+    ending.why_nothing(frames, calls.iter().count() as u64 + calls.messages_elsewhere())
+}
+
 fn print_table(calls: &Calls, start: Duration, out: &mut Stdout) -> io::Result<()> {
     let headings = (HEADINGS.map(str::to_owned), false);
-    let rows =
-        calls.iter().map(|call| (cells(call, start), call.problems > call.encoding_problems));
+    let rows = calls.iter().map(|call| (cells(call, start), broken_procedures(call) > 0));
     let rows = Vec::from_iter([headings].into_iter().chain(rows));
     let widths: [usize; 8] = std::array::from_fn(|column| {
         rows.iter().map(|(cells, _)| cells[column].chars().count()).max().unwrap_or(0)
@@ -142,9 +154,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
             print_table(&calls, start, out)?;
         }
         out.flush()?;
-        let nothing =
-            ending.why_nothing(frames, calls.iter().count() as u64 + calls.messages_elsewhere());
-        nothing
+        why_none(&calls, &ending, frames)
             .into_iter()
             .chain(remainder(&calls))
             .for_each(|what| output::tell(&ending.name, what));

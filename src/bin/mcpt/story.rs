@@ -252,11 +252,15 @@ impl Default for Stories {
 }
 
 impl Stories {
-    pub(crate) fn take(&mut self, frame: &Frame, start: Duration, is_wanted: impl Fn(u32) -> bool) {
-        let (mut findings, late): (Vec<_>, _) = frame
-            .findings()
-            .into_iter()
-            .partition(|finding| finding.frame == frame.envelope().frame);
+    pub(crate) fn take(
+        &mut self,
+        frame: &Frame,
+        findings: Vec<Finding>,
+        start: Duration,
+        is_wanted: impl Fn(u32) -> bool,
+    ) {
+        let (mut findings, late): (Vec<_>, _) =
+            findings.into_iter().partition(|finding| finding.frame == frame.envelope().frame);
         late.into_iter().for_each(|finding| self.correct(&Correction::Found(finding)));
         let call_of = |entry: &Entry<'_>| entry.annotations.call.filter(|&call| is_wanted(call));
         if frame.messages().any(|entry| call_of(&entry).is_some()) {

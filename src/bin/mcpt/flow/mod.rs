@@ -9,6 +9,7 @@ use std::path::PathBuf;
 use clap::Args;
 use mcpt::analysis::{Call, Calls};
 
+use crate::calls::{participants, remainder, why_none};
 use crate::input::Inputs;
 use crate::output::{self, Status, Stdout, counted, wrapped};
 use crate::settings::Settings;
@@ -54,10 +55,7 @@ fn draw(call: &Call, story: &Story, width: usize, out: &mut Stdout) -> io::Resul
     let kind = call.call_type.map(|kind| format!(", {kind}")).unwrap_or_default();
     let group = call.group.as_ref().map(|group| format!(" on {group}")).unwrap_or_default();
     let totals = [
-        counted(
-            call.participants.len() as u64 + u64::from(call.unnamed_participants),
-            "participant",
-        ),
+        counted(participants(call), "participant"),
         counted(call.talk_bursts, "talk burst"),
         counted(call.cancellations, "cancellation"),
         counted(call.problems, "problem"),
@@ -88,7 +86,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     let corrections = capture.read_all(|frame, start| {
         frames += 1;
         calls.add_frame(frame);
-        stories.take(frame, start, |call| {
+        stories.take(frame, frame.findings(), start, |call| {
             arguments.calls.is_empty() || arguments.calls.contains(&call)
         });
     });
@@ -109,9 +107,8 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         draw(call, story, width, out)?;
     }
     out.flush()?;
-    let nothing =
-        ending.why_nothing(frames, calls.iter().count() as u64 + calls.messages_elsewhere());
-    let remainder = crate::calls::remainder(&calls).filter(|_| arguments.calls.is_empty());
+    let nothing = why_none(&calls, &ending, frames);
+    let remainder = remainder(&calls).filter(|_| arguments.calls.is_empty());
     nothing.into_iter().chain(remainder).for_each(|what| output::tell(&ending.name, what));
     let missing = arguments.calls.iter().filter(|&&number| calls.get(number).is_none());
     let statuses = missing.map(|number| {

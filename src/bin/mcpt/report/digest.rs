@@ -45,22 +45,23 @@ impl<'a> Digest<'a> {
         (self.frames, self.start) = (self.frames + 1, start);
         self.summaries.add_frame(frame);
         let call = frame.messages().find_map(|entry| entry.annotations.call);
-        for finding in frame.findings() {
+        let findings = frame.findings();
+        for finding in &findings {
             let call = call.filter(|_| finding.frame == frame.envelope().frame);
             self.add_finding(finding, call);
         }
         frame.messages().for_each(|entry| self.take_message(&entry, start));
-        self.stories.take(frame, start, |call| self.calls.contains_key(&call));
+        self.stories.take(frame, findings, start, |call| self.calls.contains_key(&call));
         call.and_then(|call| self.stories.by_call.get_mut(&call))
             .into_iter()
             .for_each(excerpt::thin_out);
     }
 
-    fn add_finding(&mut self, finding: Finding, call: Option<u32>) {
+    fn add_finding(&mut self, finding: &Finding, call: Option<u32>) {
         let of_kind = self.findings.entry(finding.rule).or_default();
         of_kind.count += 1;
         if of_kind.first.len() < FINDINGS_PER_KIND {
-            of_kind.first.push((finding, call));
+            of_kind.first.push((finding.clone(), call));
         }
     }
 
@@ -68,7 +69,7 @@ impl<'a> Digest<'a> {
         self.summaries.correct(&correction);
         self.stories.correct(&correction);
         match correction {
-            Correction::Found(finding) => self.add_finding(finding, None),
+            Correction::Found(finding) => self.add_finding(&finding, None),
             Correction::Withdrawn(finding) => {
                 let of_kind = self.findings.entry(finding.rule).or_default();
                 of_kind.count = of_kind.count.saturating_sub(1);

@@ -56,7 +56,7 @@ impl fmt::Display for Page<'_> {
             if let Some((story, summary)) =
                 self.digest.stories.by_call.get(&number).zip(self.digest.summaries.get(number))
             {
-                draw_findings(story, summary.problems - summary.encoding_problems, f)?;
+                draw_findings(story, calls::broken_procedures(summary), f)?;
             }
             writeln!(f, "</section>")?;
         }
@@ -106,7 +106,7 @@ impl Page<'_> {
         }
         let left_out = rows.len().saturating_sub(MAX_ROWS);
         rows.sort_by_key(|call| {
-            (!digest.calls.contains_key(&call.number), call.problems == call.encoding_problems)
+            (!digest.calls.contains_key(&call.number), calls::broken_procedures(call) == 0)
         });
         rows.truncate(MAX_ROWS);
         rows.sort_by_key(|call| call.number);
@@ -119,7 +119,7 @@ impl Page<'_> {
             let [_, cells @ .., problems] = calls::cells(call, digest.start).map(Markup);
             write!(f, "<tr><td>{}", self.link_to(call.number))?;
             cells.iter().try_for_each(|cell| write!(f, "<td>{cell}"))?;
-            let class = if call.problems > call.encoding_problems { "warning" } else { "" };
+            let class = if calls::broken_procedures(call) > 0 { "warning" } else { "" };
             writeln!(f, r#"<td class="{class}">{problems}"#)?;
         }
         writeln!(f, "</table>")?;

@@ -1,8 +1,9 @@
 //! One participant on several addresses: a new one in mid-call, or one for each direction.
 
-use super::parties::{INACTIVE_AFTER, Leg, LegId, Path};
+use super::parties::{Leg, LegId, Path};
 use super::roster::Roster;
 use super::routing::awaits;
+use crate::analysis::model::durations::INACTIVE_AFTER;
 use crate::analysis::model::{Endpoint, Facts, Map, Side, only, remember};
 use crate::wire::{MessageType, Protocol};
 

@@ -13,9 +13,10 @@ use super::roster::{Change, Roster};
 use super::routing::Router;
 use super::session::Sessions;
 use super::tag::{Seat, Tag};
+use crate::analysis::model::durations::NEAR;
 use crate::analysis::model::{
-    Agreement, End, Endpoint, Host, Identity, Map, NEAR, Naming, Nanos, Setup, Side, Timers,
-    Urgency, only, remember,
+    Agreement, End, Endpoint, Host, Identity, Map, Naming, Nanos, Setup, Side, Timers, Urgency,
+    only, remember,
 };
 
 const AGREEMENTS_PER_ENDPOINT: usize = 16;

@@ -2,10 +2,9 @@
 
 use super::parties::{CallId, LegId};
 use super::roster::Roster;
-use crate::analysis::model::{Host, Map, Nanos, SECOND, digest, remember};
+use crate::analysis::model::durations::LONGEST_BURST;
+use crate::analysis::model::{Host, Map, Nanos, digest, remember};
 
-/// A talker whose end was not captured is no evidence after this time. T2 is usually 30 s.
-pub(super) const LONGEST_BURST: Nanos = 60 * SECOND;
 const LEGS_PER_CLUE: usize = 8;
 const MAX_CLUES: usize = 100_000;
 

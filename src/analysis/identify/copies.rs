@@ -4,15 +4,14 @@ use std::collections::VecDeque;
 
 use super::parties::{LegId, Path, Reach, Sighting};
 use super::roster::{Change, Roster};
-use crate::analysis::model::{Facts, Mark, Nanos, SAME_MOMENT, SECOND, Side, Timer, Timers, only};
+use crate::analysis::model::durations::{DOUBLING_LASTS, SAME_MOMENT};
+use crate::analysis::model::{Facts, Mark, Nanos, Side, Timer, Timers, only};
 use crate::wire::MessageType;
 
 /// How many of the latest messages are searched for the other half of a leg.
 const LATEST: usize = 256;
 /// A leg that has carried this many messages each way without a twin has none.
 const SETTLED: u8 = 4;
-/// A capture that keeps showing packets twice is taken to do so on every leg, for this long.
-const DOUBLING_LASTS: Nanos = 60 * SECOND;
 const KEPT_PER_PARTICIPANT: std::ops::Range<usize> = 3..16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,7 +65,7 @@ impl Copies {
         // Multicast is repeated on purpose, and fast. So is anything whose timer is set that short.
         let repeats_fast = leg.multicast || leg.off_network || near == 0;
         let far = if repeats_fast { near } else { timers.nanos(Timer::CopyWindow).max(near) };
-        let below_timers = timers.nanos(Timer::T101).min(timers.nanos(Timer::T100)) / 2;
+        let below_timers = timers.shortest_repeat();
         let [last, before] = self.doubled_at.map(|at| at.map_or(Nanos::MAX, |at| roster.age(at)));
         let doubled = last <= far || before <= DOUBLING_LASTS;
         let due = leg.copies.max(doubled.into());

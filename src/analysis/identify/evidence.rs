@@ -1,9 +1,12 @@
 //! Weighs the evidence that a Floor Taken or Floor Granted is about a known talker, and acts on it.
 
-use super::clues::{Clue, Clues, LONGEST_BURST};
-use super::parties::{CallId, Heard, INACTIVE_AFTER, LegId, Voice};
+use super::clues::{Clue, Clues};
+use super::parties::{CallId, Heard, LegId, Voice};
 use super::roster::Roster;
-use crate::analysis::model::{Facts, MILLISECOND, Mention, NEAR, SAME_MOMENT};
+use crate::analysis::model::durations::{
+    INACTIVE_AFTER, LONGEST_BURST, NEAR, SAME_MOMENT, is_much_nearer,
+};
+use crate::analysis::model::{Facts, Mention};
 use crate::wire::MessageType;
 
 /// A call's counter moves on by no more between two announcements to one user.
@@ -153,8 +156,7 @@ impl Question<'_> {
         }
         let next_in_turn =
             !best.1.announced && second.1.announced && client(best.1) == client(second.1);
-        let much_nearer =
-            4 * roster.age(best.1.since) + 10 * MILLISECOND < roster.age(second.1.since);
+        let much_nearer = is_much_nearer(roster.age(best.1.since), roster.age(second.1.since));
         let fresh = roster.age(best.1.since) < SAME_MOMENT;
         (best.0.evidence > second.0.evidence || fresh && (much_nearer || next_in_turn))
             .then_some(best.0)

@@ -1,12 +1,13 @@
 //! Joins participants into calls, and learns their names, from what each message says.
 
-use super::clues::{Clue, Clues, LONGEST_BURST};
+use super::clues::{Clue, Clues};
 use super::evidence::{Evidence, Question, comes_again};
-use super::parties::{CallId, Heard, INACTIVE_AFTER, LegId, ParticipantId, Rank, Voice};
+use super::parties::{CallId, Heard, LegId, ParticipantId, Rank, Voice};
 use super::roster::Roster;
-use crate::analysis::model::{
-    Facts, Host, Identity, Mention, NEAR, SAME_MOMENT, SECOND, Side, only,
+use crate::analysis::model::durations::{
+    INACTIVE_AFTER, LONGEST_BURST, NEAR, NOTIFICATION_FINDS_CALL, SAME_PRESS,
 };
+use crate::analysis::model::{Facts, Host, Identity, Mention, Side, only};
 use crate::wire::{DenyCause, MessageType, Purpose, Text};
 
 /// One message on its leg.
@@ -52,7 +53,7 @@ impl Joining<'_> {
             MessageType::FLOOR_REQUEST => {
                 let owner = self.roster.owner_mut(self.leg);
                 let repeat = owner.engaged
-                    && owner.requested_at.is_some_and(|at| now.abs_diff(at) < 2 * SECOND);
+                    && owner.requested_at.is_some_and(|at| now.abs_diff(at) < SAME_PRESS);
                 (owner.engaged, owner.requested_at) =
                     (true, owner.requested_at.filter(|_| repeat).or(Some(now)));
             }
@@ -401,7 +402,7 @@ impl Joining<'_> {
         let (roster, own, server) = (&*self.roster, self.call(), self.server());
         let asking = self.clues.legs(roster, clue).filter(|&leg| {
             let mut paths = roster.owner(leg).legs.iter().map(|&leg| &roster.legs[leg]);
-            roster.age(roster.legs[leg].last_seen) < 2 * SAME_MOMENT
+            roster.age(roster.legs[leg].last_seen) < NOTIFICATION_FINDS_CALL
                 && paths.any(|leg| leg.path.server.host == server)
         });
         let Some(call) = only(asking.map(|leg| roster.call_of(leg))) else { return };

@@ -22,7 +22,8 @@ pub(crate) use roster::Change;
 pub(crate) use session::session_key;
 pub(crate) use tag::{ParticipantLabel, Seat, Tag};
 
-use super::model::{Envelope, Facts, Identity, Limit, Mark, Nanos, SECOND, Side, Signal, Timers};
+use super::model::{Envelope, Facts, Identity, Limit, Mark, Nanos, Side, Signal, Timers};
+use crate::analysis::model::durations::STRAGGLING;
 use crate::wire::{MessageType, Protocol};
 use addresses::Addresses;
 use agreements::Agreements;
@@ -36,9 +37,6 @@ use routing::{Route, Router};
 use session::Sessions;
 use streams::{STREAMS, Speaking, Streams};
 use trunk::Trunks;
-
-/// For so long after a BYE, a message on its leg is a straggler and not the next call.
-const STRAGGLING: Nanos = 2 * SECOND;
 
 /// What a message is to the procedures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

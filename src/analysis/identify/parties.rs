@@ -4,15 +4,12 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::tag::{CallLabel, ParticipantLabel, Seat, Tag};
-use crate::analysis::model::{Endpoint, Host, Identity, Key, Mark, Mention, Nanos, SECOND, Side};
+use crate::analysis::model::{Endpoint, Host, Identity, Key, Mark, Mention, Nanos, Side};
 use crate::wire::MessageType;
 
 pub(crate) type LegId = Key<Leg>;
 pub(crate) type ParticipantId = Key<Participant>;
 pub(crate) type CallId = Key<Call>;
-
-/// T4: after this much silence a call may have been released.
-pub(super) const INACTIVE_AFTER: Nanos = 30 * SECOND;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Path {

@@ -2,14 +2,12 @@
 
 use std::sync::Arc;
 
-use super::clues::{Clue, LONGEST_BURST};
+use super::clues::Clue;
 use super::parties::{self, Branch, Call, CallId, LegId, ParticipantId, Rank, Reach};
 use super::tag::{ParticipantLabel, Seat, Tag};
 use super::{Directory, copies};
-use crate::analysis::model::{Identity, Mention, Nanos, SAME_MOMENT, SECOND, Side};
-
-/// For how long an unreadable message excuses what seems to be missing.
-const BLUR: Nanos = 10 * SECOND;
+use crate::analysis::model::durations::{LONGEST_BURST, SAME_MOMENT, UNREADABLE_EXCUSES_FOR};
+use crate::analysis::model::{Identity, Mention, Nanos, Side};
 
 impl Directory {
     fn legs_of(&self, who: ParticipantId) -> impl Iterator<Item = &parties::Leg> {
@@ -87,7 +85,9 @@ impl Directory {
     pub(crate) fn is_blurred(&self, who: ParticipantId, now: Nanos) -> bool {
         let roster = &self.roster;
         let blurred = |who: ParticipantId| {
-            roster.participants[who].blurred_at.is_some_and(|at| now.saturating_sub(at) < BLUR)
+            roster.participants[who]
+                .blurred_at
+                .is_some_and(|at| now.saturating_sub(at) < UNREADABLE_EXCUSES_FOR)
         };
         self.blind
             || roster.participants.get(who).is_none()

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use super::parties::{Call, CallId, Leg, LegId, Participant, ParticipantId, Path, Rank, Reach};
 use super::tag::{ParticipantLabel, Seat, Tag};
-use crate::analysis::model::{CallType, Identity, Limit, Mark, Nanos, SECOND, Slab};
+use crate::analysis::model::durations::FORGET_LEG_AFTER;
+use crate::analysis::model::{CallType, Identity, Limit, Mark, Nanos, Slab};
 use crate::wire::Text;
 
 const LEGS: Limit = Limit { what: "legs at once", most: 50_000 };
-const FORGET_AFTER: Nanos = 30 * 60 * SECOND;
 /// No path has more hops and addresses; beyond this the oldest leg is forgotten.
 const LEGS_PER_PARTICIPANT: usize = 16;
 const VOICES_PER_CALL: usize = 16;
@@ -330,7 +330,7 @@ impl Roster {
         while let Some(&(id, seen)) = self.line.front() {
             let crowded = self.legs.len() >= LEGS.most || self.line.len() >= 2 * LEGS.most;
             let last_seen = self.legs.get(id).map(|leg| leg.last_seen);
-            let stale = self.now.saturating_sub(seen) > FORGET_AFTER;
+            let stale = self.now.saturating_sub(seen) > FORGET_LEG_AFTER;
             if !crowded && !stale && last_seen.is_some() {
                 return;
             }

@@ -3,9 +3,10 @@
 //! A leg is a pair of endpoints with one header SSRC for each direction, since several calls may
 //! share the endpoints (4.3.3.1).
 
-use super::parties::{INACTIVE_AFTER, Leg, LegId, Path, Reach};
+use super::parties::{Leg, LegId, Path, Reach};
 use super::roster::Roster;
-use crate::analysis::model::{Endpoint, Facts, Map, SECOND, Side, only, remember};
+use crate::analysis::model::durations::{ANSWER_FINDS_LEG, INACTIVE_AFTER};
+use crate::analysis::model::{Endpoint, Facts, Map, Side, only, remember};
 use crate::wire::{MessageType, Protocol, Source};
 
 const LEGS_PER_FLOW: usize = 8;
@@ -48,7 +49,7 @@ fn side_of(leg: &Leg, source: Endpoint) -> Side {
 /// Whether the other end of `leg` has lately sent something that this message can answer.
 pub(super) fn awaits(roster: &Roster, leg: LegId, side: Side, facts: &Facts<'_>) -> bool {
     let asked = roster.legs[leg].asked[side.other() as usize];
-    asked.is_some_and(|(asked, at)| facts.can_answer(asked) && roster.age(at) < 10 * SECOND)
+    asked.is_some_and(|(asked, at)| facts.can_answer(asked) && roster.age(at) < ANSWER_FINDS_LEG)
 }
 
 impl Router {

@@ -4,7 +4,8 @@ use std::net::SocketAddr;
 
 use super::parties::{LegId, ParticipantId};
 use super::roster::Roster;
-use crate::analysis::model::{CallType, Endpoint, Facts, Host, Identity, Map, SAME_MOMENT, digest};
+use crate::analysis::model::durations::SAME_MOMENT;
+use crate::analysis::model::{CallType, Endpoint, Facts, Host, Identity, Map, digest};
 use crate::wire::{MessageType, Text, Value};
 
 const MAX_SUBCHANNELS: usize = 1024;

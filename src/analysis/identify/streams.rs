@@ -3,12 +3,11 @@
 use super::agreements::Agreements;
 use super::parties::{LegId, Path};
 use super::roster::Roster;
-use crate::analysis::model::{Endpoint, Envelope, MILLISECOND, Nanos, SECOND, only};
+use crate::analysis::model::durations::{SAMPLE_MEDIA_EVERY, SPEECH_GAP};
+use crate::analysis::model::{Endpoint, Envelope, Nanos, only};
 use crate::maps::Recent;
 
 pub(super) const STREAMS: usize = 50_000;
-/// A stream is tied to its sender and judged afresh this often, and not at every packet.
-const LOOK_EVERY: Nanos = 200 * MILLISECOND;
 
 /// One packet of a participant's speech.
 #[derive(Clone, Copy, Debug)]
@@ -87,7 +86,7 @@ impl Streams {
             (Endpoint::from(envelope.source), Endpoint::from(envelope.destination));
         let key = (source, destination, ssrc);
         let stream = self.all.get(&key).copied().unwrap_or_default();
-        let is_sample = stream.looked_at.is_none_or(|at| roster.age(at) >= LOOK_EVERY)
+        let is_sample = stream.looked_at.is_none_or(|at| roster.age(at) >= SAMPLE_MEDIA_EVERY)
             || stream
                 .sender
                 .map_or(stream.news != self.news, |(leg, _)| roster.legs.get(leg).is_none());
@@ -141,12 +140,10 @@ impl Streams {
             return Some((leg, false));
         }
         // Two clients may have one SSRC, so it must be that of just one who is sending now.
-        let sending = self
-            .speakers
-            .get(&ssrc)?
-            .iter()
-            .flatten()
-            .filter(|(leg, at)| roster.age(*at) < SECOND && roster.legs.get(*leg).is_some());
+        let sending =
+            self.speakers.get(&ssrc)?.iter().flatten().filter(|(leg, at)| {
+                roster.age(*at) < SPEECH_GAP && roster.legs.get(*leg).is_some()
+            });
         let leg = only(sending.map(|&(leg, _)| leg))?;
         let from_server =
             match by_sdp(roster, agreements, Path { client: destination, server: source }) {

@@ -1,23 +1,12 @@
 //! Capture time, made safe against clocks that step.
 
 use std::num::NonZeroU32;
+
+use super::durations::{CAPTURE_JITTER, SECOND};
 use std::time::Duration;
 
 /// Nanoseconds of capture time. Steps of the capture's clock take none.
 pub(crate) type Nanos = u64;
-
-pub(crate) const SECOND: Nanos = 1_000_000_000;
-
-pub(crate) const MILLISECOND: Nanos = SECOND / 1000;
-
-/// The messages that one decision of the server causes go out within this time.
-pub(crate) const SAME_MOMENT: Nanos = SECOND;
-
-/// Nearness in time is evidence only within this.
-pub(crate) const NEAR: Nanos = 250 * MILLISECOND;
-
-/// A capture on several interfaces writes their packets in batches, this far out of order.
-const JITTER: Nanos = 750 * MILLISECOND;
 
 /// Half the range, so that sums of times and timers cannot overflow.
 const LATEST: Nanos = Nanos::MAX / 2 - SECOND;
@@ -104,14 +93,16 @@ impl Clock {
     fn jump(&mut self, stamp: Nanos) -> bool {
         if self.stamp.is_none() {
             // Room for packets that are stamped before the first.
-            (self.now, self.epoch_start) = (JITTER, JITTER);
+            (self.now, self.epoch_start) = (CAPTURE_JITTER, CAPTURE_JITTER);
         }
         let previous = self.stamp.unwrap_or(stamp);
         let behind = self.peak.saturating_sub(previous);
         // After a step back, a leap to where the clock was is another step, not time passing.
-        let leaps_back = behind > JITTER && stamp.saturating_sub(previous) + JITTER >= behind;
+        let leaps_back =
+            behind > CAPTURE_JITTER && stamp.saturating_sub(previous) + CAPTURE_JITTER >= behind;
         self.lag = 0;
-        let stepped = stamp + JITTER < previous || leaps_back && stamp > previous + JITTER;
+        let stepped =
+            stamp + CAPTURE_JITTER < previous || leaps_back && stamp > previous + CAPTURE_JITTER;
         if stepped {
             self.epoch = self.epoch.wrapping_add(1);
             self.epoch_start = self.now;

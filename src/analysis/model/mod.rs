@@ -2,6 +2,7 @@
 
 mod address;
 mod clock;
+pub(crate) mod durations;
 mod facts;
 mod identity;
 mod signal;
@@ -15,7 +16,7 @@ pub use signal::{CallType, Setup, Urgency};
 pub use timers::{Timer, Timers};
 
 pub(crate) use address::{Endpoint, Host};
-pub(crate) use clock::{Clock, MILLISECOND, Mark, NEAR, Nanos, SAME_MOMENT, SECOND, millis};
+pub(crate) use clock::{Clock, Mark, Nanos, millis};
 pub(crate) use facts::{Facts, Mention, Side};
 pub(crate) use signal::{Agreement, End, Naming, Signal};
 pub(crate) use slab::{Key, Sidecar, Slab};

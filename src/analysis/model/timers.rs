@@ -76,9 +76,4 @@ impl Timers {
     pub(crate) fn nanos(&self, timer: Timer) -> Nanos {
         self.0[timer as usize]
     }
-
-    /// The longest gap at which the same message still counts as a repeat on `timer`.
-    pub(crate) fn repeat_gap(&self, timer: Timer) -> Nanos {
-        self.nanos(timer) * 3 / 2
-    }
 }

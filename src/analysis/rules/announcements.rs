@@ -2,9 +2,12 @@
 
 use super::floor::ousted_before;
 use super::media::ousted_while_speaking;
-use super::rule::{CROSSING, NOTE, On, Party, Rule, Scene, Verdict, View, WARNING};
+use super::rule::{NOTE, On, Party, Rule, Scene, Verdict, View, WARNING};
 use crate::analysis::identify::Rank;
-use crate::analysis::model::{Mark, SAME_MOMENT, SECOND, Timer};
+use crate::analysis::model::durations::{
+    CROSSING, SAME_MOMENT, SEQUENCE_COMPARABLE, SHORTEST_PAUSE,
+};
+use crate::analysis::model::{Mark, Timer};
 use crate::analysis::state::{News, OustedBy, RequestKind, Told, talker_digest};
 use crate::wire::{Indicator, Kind, MessageType as Type, Purpose, Value};
 
@@ -68,7 +71,7 @@ fn no_idle(view: &View<'_>) -> Option<Verdict> {
         view.state.member(who).asks(RequestKind::Release).is_some_and(|open| open.repeats > 0)
     });
     let missed = before.mark.precedes(pause.from)
-        && until.is_later(pause.from, SECOND)
+        && until.is_later(pause.from, SHORTEST_PAUSE)
         && view.mark.is_within(until, SAME_MOMENT)
         && pause.last_talker != Some(view.who)
         && (pause.announced || goes_on && !unanswered);
@@ -199,7 +202,8 @@ pub(super) const SEQUENCE_STUCK: Rule = Rule {
 
 /// The numbered announcement before this one, its number, and this one's.
 fn numbers(view: &View<'_>) -> Option<(Told, u16, u16)> {
-    let told = view.member.told.filter(|told| view.mark.is_within(told.mark, 60 * SECOND))?;
+    let told =
+        view.member.told.filter(|told| view.mark.is_within(told.mark, SEQUENCE_COMPARABLE))?;
     Some((told, told.sequence?, view.facts.sequence?))
 }
 

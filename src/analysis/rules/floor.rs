@@ -1,8 +1,9 @@
 //! Who gets the floor.
 
 use super::media::ousted_while_speaking;
-use super::rule::{CROSSING, NOTE, On, Party, Rule, Scene, Verdict, View, WARNING};
-use crate::analysis::model::{Mark, SAME_MOMENT, Timer, millis};
+use super::rule::{NOTE, On, Party, Rule, Scene, Verdict, View, WARNING};
+use crate::analysis::model::durations::{CROSSING, SAME_MOMENT};
+use crate::analysis::model::{Mark, Timer, millis};
 use crate::analysis::state::{Awaited, Doubt, Exchange, News, OustedBy, RequestKind, Situation};
 use crate::wire::{DenyCause, Indicator, MessageType as Type};
 

@@ -1,7 +1,10 @@
 //! Speech against the floor. Other families use RTP as evidence too.
 
-use super::rule::{CROSSING, NOTE, On, Packet, Rule, Scene, Verdict, View, WARNING};
-use crate::analysis::model::{Mark, Nanos, SECOND, millis};
+use super::rule::{NOTE, On, Packet, Rule, Scene, Verdict, View, WARNING};
+use crate::analysis::model::durations::{
+    CROSSING, RELAYED_WITHOUT_FLOOR, SENT_WITHOUT_FLOOR, SHORTEST_SPEECH, SPEECH_GOES_ON,
+};
+use crate::analysis::model::{Mark, Nanos, millis};
 use crate::analysis::state::{News, OustedBy};
 use crate::wire::MessageType as Type;
 
@@ -13,7 +16,7 @@ pub(super) fn ousted_while_speaking(
 ) -> Option<Mark> {
     let (by, _) = scene.member.history().ousted.filter(|&(_, was)| was == how)?;
     let stray = scene.member.speech().stray?;
-    (packet.mark.is_later(by, CROSSING) && stray.first.is_within(by, 2 * SECOND)).then_some(by)
+    (packet.mark.is_later(by, CROSSING) && stray.first.is_within(by, SPEECH_GOES_ON)).then_some(by)
 }
 
 /// Where media without the floor began, once it has lasted, unless another finding explains it.
@@ -35,7 +38,7 @@ pub(super) const WITHOUT_FLOOR: Rule = Rule {
     evidence: "The user has sent RTP for over a second without the floor, and the server sends RTP with that SSRC. The finding stands on the floor message before.",
     exceptions: "Packets in flight at a hand-over. A server that rewrites the SSRC is not checked.",
     media: Some(|scene, packet| {
-        let (after, first) = stray_for(scene, SECOND).filter(|_| packet.relayed)?;
+        let (after, first) = stray_for(scene, RELAYED_WITHOUT_FLOOR).filter(|_| packet.relayed)?;
         let text = format!(
             "{} has sent media without the floor since frame {}, and the server relays it in frame {}",
             scene.name(scene.who),
@@ -55,8 +58,8 @@ pub(super) const NOT_REVOKED: Rule = Rule {
     evidence: "Three seconds of RTP with no gap of a second, and no Floor Revoke.",
     exceptions: "Clients also send RTP to keep a NAT open, so this is a note.",
     media: Some(|scene, _| {
-        let (after, first) =
-            stray_for(scene, 3 * SECOND).filter(|_| scene.member.history().revoke.is_none())?;
+        let (after, first) = stray_for(scene, SENT_WITHOUT_FLOOR)
+            .filter(|_| scene.member.history().revoke.is_none())?;
         let text = format!(
             "{} sends media without the floor from frame {} on, and no Floor Revoke was captured",
             scene.name(scene.who),
@@ -89,7 +92,7 @@ fn none(view: &View<'_>) -> Option<Verdict> {
     let held = view
         .mark
         .since(grant)
-        .filter(|&held| held > SECOND && view.directory.would_see_media(talker))?;
+        .filter(|&held| held > SHORTEST_SPEECH && view.directory.would_see_media(talker))?;
     let text = format!(
         "No RTP of {} was captured in the {} from the grant to frame {}",
         view.name(talker),

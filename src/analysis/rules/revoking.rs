@@ -1,12 +1,10 @@
 //! Revoking, and the timers that a capture can check.
 
-use super::rule::{CROSSING, NOTE, On, Party, Rule, Verdict, View, WARNING};
-use crate::analysis::model::{Nanos, SECOND, Timer, millis};
+use super::rule::{NOTE, On, Party, Rule, Verdict, View, WARNING};
+use crate::analysis::model::durations::{CROSSING, DURATION_ROUNDING, LONGEST_REPEATS, SECOND};
+use crate::analysis::model::{Nanos, Timer, millis};
 use crate::analysis::state::RequestKind;
 use crate::wire::{Indicator, MessageType as Type, RevokeCause};
-
-/// Table 11.1.1-1, note 1.
-const LONGEST_REPEATS: Nanos = 6 * SECOND;
 
 pub(super) const OVERRUN: Rule = Rule {
     name: "mcpt.overrun",
@@ -28,7 +26,8 @@ pub(super) const OVERRUN: Rule = Rule {
                 packet.mark.frame
             )
         };
-        last.is_later(first, allowed + SECOND).then(|| Verdict::server(grant.mark, text()))
+        last.is_later(first, allowed + DURATION_ROUNDING)
+            .then(|| Verdict::server(grant.mark, text()))
     }),
     ..WARNING
 };
@@ -69,7 +68,7 @@ fn revoke_early(view: &View<'_>) -> Option<Verdict> {
         view.member.grant.filter(|_| too_long && !view.call.had_dual_floor)?,
     );
     let (allowed, held) = (Nanos::from(grant.duration?) * SECOND, view.mark.since(holder.since)?);
-    let early = allowed.checked_sub(held).filter(|&early| early > SECOND)?;
+    let early = allowed.checked_sub(held).filter(|&early| early > DURATION_ROUNDING)?;
     let text = format!(
         "Revoked as too long after {}, but frame {} granted {} s",
         millis(held),
@@ -77,7 +76,7 @@ fn revoke_early(view: &View<'_>) -> Option<Verdict> {
         allowed / SECOND
     );
     // The grant at hand may be the repeat of a lost one.
-    let certain = early > SECOND + view.timers.repeat_gap(Timer::T20);
+    let certain = early > DURATION_ROUNDING + view.timers.repeat_gap(Timer::T20);
     Some(Verdict::server(view.mark, text).against(grant.mark).certain_if(certain))
 }
 
@@ -164,7 +163,7 @@ pub(super) const REVOKE_NOT_REPEATED: Rule = Rule {
         let took = view
             .mark
             .since(revoke.first)
-            .filter(|&took| took > 2 * view.timers.nanos(Timer::T8))?;
+            .filter(|&took| took > view.timers.two_periods(Timer::T8))?;
         Some(Verdict::server(
             revoke.first,
             format!("No repeat was captured in the {} until the Floor Release", millis(took)),

@@ -3,12 +3,10 @@
 use std::fmt;
 
 use crate::analysis::identify::{CallId, Directory, Event, ParticipantId, Seen, Standing};
-use crate::analysis::model::{Facts, MILLISECOND, Mark, Nanos, SECOND, Side, Timers};
+use crate::analysis::model::durations::SECOND;
+use crate::analysis::model::{Facts, Mark, Nanos, Side, Timers};
 use crate::analysis::state::{Awaited, CallState, Exchange, Grant, Member, Reading, State};
 use crate::wire::{Indicator, MessageType, Names, Protocol, Severity};
-
-/// Two messages this close may have crossed on their way.
-pub(super) const CROSSING: Nanos = 500 * MILLISECOND;
 
 /// Who is at fault.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

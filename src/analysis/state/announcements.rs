@@ -10,7 +10,8 @@ use super::step::{Step, settle_fates};
 use super::store::Link;
 use super::talkers::Holder;
 use crate::analysis::identify::ParticipantId;
-use crate::analysis::model::{Facts, Identity, Mention, NEAR, SAME_MOMENT, Timer, digest, only};
+use crate::analysis::model::durations::{NEAR, SAME_MOMENT};
+use crate::analysis::model::{Facts, Identity, Mention, Timer, digest, only};
 use crate::wire::MessageType;
 
 /// Stands for the talker whom a Floor Taken names.

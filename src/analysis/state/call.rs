@@ -5,13 +5,11 @@ use super::exchange::{Exchange, Situation};
 use super::queue::Queue;
 use super::talkers::{Holder, Talkers};
 use crate::analysis::identify::{Directory, ParticipantId};
-use crate::analysis::model::{Identity, Limit, Mark, Mention, Nanos, SAME_MOMENT, SECOND};
+use crate::analysis::model::durations::{CANCEL_KEPT_FOR, SAME_MOMENT, UNSURE_FOR};
+use crate::analysis::model::{Identity, Limit, Mark, Mention, Nanos};
 use crate::wire::MessageType;
 
 pub(super) const CASES: Limit = Limit { what: "recent cancel requests in a call", most: 16 };
-const CASES_KEPT_FOR: Nanos = 60 * SECOND;
-/// For how long a message out of place makes a call's state too unsure to judge by.
-const UNSURE_FOR: Nanos = 2 * SECOND;
 
 fn is_recent(at: Option<Nanos>, mark: Mark) -> bool {
     at.is_some_and(|at| mark.at.saturating_sub(at) <= UNSURE_FOR)
@@ -100,7 +98,7 @@ impl CallState {
         let idle = self.pause.filter(|pause| pause.announced).map(|pause| pause.from);
         self.cases.retain(|old| {
             let is_over = idle.is_some_and(|idle| old.mark.precedes(idle)) && old.is_settled();
-            !(is_over && case.mark.is_later(old.mark, CASES_KEPT_FOR))
+            !(is_over && case.mark.is_later(old.mark, CANCEL_KEPT_FOR))
         });
         if self.cases.len() == CASES.most {
             self.forgotten_case = Some(self.cases.remove(0).mark.at);

@@ -4,11 +4,9 @@
 
 use std::fmt;
 
-use crate::analysis::model::{Mark, Nanos, SAME_MOMENT, SECOND, Side, Timer, Timers};
+use crate::analysis::model::durations::{CANCEL_KEPT_FOR, SAME_MOMENT};
+use crate::analysis::model::{Mark, Nanos, Side, Timer, Timers};
 use crate::wire::{MessageType, Names};
-
-/// C100, C101, C104, C55 and C56.
-const TRANSMISSIONS: Nanos = 3;
 
 /// A message that is due an answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -162,8 +160,9 @@ impl Exchange {
                 self.last + timers.nanos(Timer::T134)
             }
             Awaited::Answer(kind) => {
-                let timer = timers.nanos(kind.timer().0);
-                (self.first.at + TRANSMISSIONS * timer).max(self.last + timer)
+                let (timer, _) = kind.timer();
+                (self.first.at + timers.all_transmissions(timer))
+                    .max(self.last + timers.nanos(timer))
             }
         }
     }
@@ -171,12 +170,14 @@ impl Exchange {
     /// Whether a message at `now` can still be taken for the answer.
     pub(crate) fn is_fresh(&self, timers: &Timers, now: Nanos) -> bool {
         let patience = match (self.awaited, self.status) {
-            (Awaited::Answer(RequestKind::Cancel), _) => 60 * SECOND + timers.nanos(Timer::T134),
+            (Awaited::Answer(RequestKind::Cancel), _) => {
+                CANCEL_KEPT_FOR + timers.nanos(Timer::T134)
+            }
             (Awaited::Answer(RequestKind::Floor), Status::Waiting | Status::Lapsed)
-            | (Awaited::Answer(RequestKind::Revoke), _) => 10 * timers.nanos(Timer::T101),
+            | (Awaited::Answer(RequestKind::Revoke), _) => timers.latest_answer(),
             // Floor Taken and Floor Idle also come unasked, so a late one is no answer.
             (Awaited::Answer(kind), _) => timers.repeat_gap(kind.timer().0),
-            _ => 5 * timers.nanos(Timer::AckTimeout),
+            _ => timers.long_overdue(Timer::AckTimeout),
         };
         now.saturating_sub(self.last) <= patience
     }

@@ -37,12 +37,11 @@ pub(crate) use talkers::Snapshot;
 pub(crate) use video::{Pairing, VideoFlows};
 
 use super::identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
-use super::model::{Mark, NEAR, Nanos, SECOND, Side, Timers};
+use super::model::{Mark, Nanos, Side, Timers};
+use crate::analysis::model::durations::{NEAR, RELAYS_KEPT_FOR};
 use crate::wire::{MessageType, Protocol, Purpose};
 use step::Step;
 use store::Store;
-
-const RELAYS_KEPT_FOR: Nanos = 60 * SECOND;
 
 /// The talkers, queues, open requests and deadlines of all calls.
 #[derive(Debug, Default)]

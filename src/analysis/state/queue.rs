@@ -4,7 +4,8 @@
 //! account for is kept in doubt, until a later message shows whether they had gone.
 
 use crate::analysis::identify::ParticipantId;
-use crate::analysis::model::{Limit, Mark, SAME_MOMENT};
+use crate::analysis::model::durations::SAME_MOMENT;
+use crate::analysis::model::{Limit, Mark};
 use crate::wire::QueuePosition;
 
 pub(super) const WAITERS: Limit = Limit { what: "users in one queue", most: 255 };

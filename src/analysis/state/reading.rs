@@ -7,7 +7,8 @@ use super::member::Member;
 use super::queue::Doubt;
 use super::store::Store;
 use crate::analysis::identify::{Directory, Event, ParticipantId, Standing};
-use crate::analysis::model::{Facts, Mark, NEAR, Nanos, SAME_MOMENT, SECOND, Timer, Timers, only};
+use crate::analysis::model::durations::{NEAR, SAME_MOMENT, SEQUENCE_COMPARABLE};
+use crate::analysis::model::{Facts, Mark, Nanos, Timer, Timers, only};
 use crate::wire::{MessageType, Purpose};
 
 /// What an announcement adds.
@@ -205,7 +206,7 @@ impl Reader<'_> {
 
     fn announcement(&self, reading: &mut Reading) {
         let (facts, told) = (self.event.facts, self.member().told);
-        let recent = told.filter(|told| self.age(told.mark.at) < 60 * SECOND);
+        let recent = told.filter(|told| self.age(told.mark.at) < SEQUENCE_COMPARABLE);
         if let Some((told, (before, now))) =
             recent.and_then(|told| Some((told, told.sequence.zip(facts.sequence)?)))
         {
@@ -298,7 +299,7 @@ impl Reader<'_> {
         let (who, requester) = (self.event.who, self.event.facts.requester?);
         let (t134, age) = (self.timers.nanos(Timer::T134), self.age(case.mark.at));
         let answer = case.answer.map(|(mark, _)| mark);
-        if age > 5 * t134
+        if age > self.timers.long_overdue(Timer::T134)
             || case.is_by_server()
             || answer.is_some_and(|answer| self.age(answer.at) > t134)
             || answer.zip(queued).is_some_and(|(answer, queued)| answer.precedes(queued))

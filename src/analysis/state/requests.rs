@@ -7,7 +7,8 @@ use super::speech;
 use super::step::Step;
 use super::store::Effect;
 use super::talkers::Holder;
-use crate::analysis::model::{Identity, Mention, SAME_MOMENT, Timer, remember};
+use crate::analysis::model::durations::{LONGEST_GRACE, SAME_MOMENT};
+use crate::analysis::model::{Identity, Mention, Timer, remember};
 use crate::wire::{MessageType, QueuePosition, RevokeCause};
 
 const RELEASERS_KEPT: usize = 16;
@@ -74,7 +75,7 @@ pub(super) fn granted(step: &mut Step<'_>) {
     let call = step.call();
     let pre_empts = call.revoked.is_some_and(|(revoke, _)| match call.queue.get(who) {
         Some(waiter) => waiter.since.precedes(revoke) && facts.is_urgent(),
-        None => mark.is_within(revoke, 10 * SAME_MOMENT),
+        None => mark.is_within(revoke, LONGEST_GRACE),
     });
     let in_turn =
         reading.answers.is_none() && !facts.shares_floor() && !call.is_multi_talker && !pre_empts;

@@ -5,10 +5,8 @@ use super::requests::take_floor;
 use super::step::Step;
 use super::store::Store;
 use crate::analysis::identify::ParticipantId;
-use crate::analysis::model::{Mark, Nanos, SECOND, Side};
-
-/// A BYE this soon after a request may be why it got no answer.
-const HANGING_UP: Nanos = 10 * SECOND;
+use crate::analysis::model::durations::{HANGING_UP, SAME_MOMENT};
+use crate::analysis::model::{Mark, Nanos, Side};
 
 /// `now` is the time of the answer; a request's own mark is that of its INVITE.
 pub(super) fn apply(step: &mut Step<'_>, now: Nanos) {
@@ -34,7 +32,7 @@ pub(super) fn hang_up(store: &mut Store, who: ParticipantId, bye: Mark) {
     let told = store.members[who].told.map(|told| told.mark);
     store.settle(who, |open| {
         let ignored =
-            open.side == Side::Client && told.is_some_and(|told| told.at > open.last + SECOND);
+            open.side == Side::Client && told.is_some_and(|told| told.at > open.last + SAME_MOMENT);
         bye.at.saturating_sub(open.last) <= HANGING_UP && !ignored
     });
     store.members[who].open.clear();

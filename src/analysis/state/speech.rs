@@ -3,7 +3,8 @@
 use super::member::{Speech, Stray};
 use super::store::{Link, Store};
 use crate::analysis::identify::{CallId, ParticipantId};
-use crate::analysis::model::{Mark, SECOND};
+use crate::analysis::model::Mark;
+use crate::analysis::model::durations::SPEECH_GAP;
 
 #[inline]
 pub(super) fn packet(store: &mut Store, who: ParticipantId, call: CallId, mark: Mark) {
@@ -13,7 +14,7 @@ pub(super) fn packet(store: &mut Store, who: ParticipantId, call: CallId, mark: 
     if call.talkers.get(who).is_none() {
         let run = speech
             .stray
-            .filter(|stray| mark.is_within(stray.last, SECOND) && stray.after.is_some());
+            .filter(|stray| mark.is_within(stray.last, SPEECH_GAP) && stray.after.is_some());
         speech.stray = call.talkers.is_known().then(|| Stray {
             last: mark,
             ..run.unwrap_or(Stray { first: mark, last: mark, after })

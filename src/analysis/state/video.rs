@@ -133,7 +133,7 @@ impl VideoFlows {
             .or_insert_with([source.min(destination), source.max(destination)], Default::default);
         let (own, peer) = if source < destination { (lower, higher) } else { (higher, lower) };
         // MCVideo's timers have no defaults, so the Floor Request's stands in.
-        let patience = 10 * timers.nanos(Timer::T101);
+        let patience = timers.latest_answer();
         for sent in [&mut *own, &mut *peer] {
             sent.retain(|sent| sent.is_queued || mark.is_within(sent.last, patience));
         }

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, VecDeque};
 
 use super::{Ledger, Note};
 use crate::analysis::identify::CallId;
-use crate::analysis::model::{Mark, Nanos, SAME_MOMENT};
+use crate::analysis::model::durations::SAME_FAULT;
+use crate::analysis::model::{Mark, Nanos};
 use crate::analysis::record::Correction;
 use crate::analysis::rules::{Finding, FindingKind, Found, Obstacle, Ruling};
 use crate::analysis::state::Awaited;
@@ -62,7 +63,7 @@ impl Ledger {
             .drain(..self.findings.comparisons.len().saturating_sub(FAULTS_KEPT));
         let same = |known: &&mut Fault| {
             (known.rule, Some(known.key)) == (finding.rule, fault)
-                && now.abs_diff(known.at) < 2 * SAME_MOMENT
+                && now.abs_diff(known.at) < SAME_FAULT
         };
         if let Some(known) = self.findings.faults.iter_mut().find(same) {
             // `mcpt.unexpected` matches every frame of its fault, and a single pass shows it on

@@ -1,0 +1,123 @@
+//! Every duration that the analysis judges by, with its reason.
+//!
+//! The specification's timers, which a user can set, are in `timers.rs`. Spans that follow from
+//! them are the methods at the end of this file.
+
+use super::clock::Nanos;
+use super::timers::{Timer, Timers};
+
+pub(crate) const SECOND: Nanos = 1_000_000_000;
+pub(crate) const MILLISECOND: Nanos = SECOND / 1000;
+
+// Nearness in time
+
+/// The messages that one decision of the server causes go out within this time.
+pub(crate) const SAME_MOMENT: Nanos = SECOND;
+/// Nearness in time is evidence only within this.
+pub(crate) const NEAR: Nanos = 250 * MILLISECOND;
+/// Two messages this close may have crossed on their way.
+pub(crate) const CROSSING: Nanos = 500 * MILLISECOND;
+/// The frames of one fault lie this close: a decision, and what it answers.
+pub(crate) const SAME_FAULT: Nanos = 2 * SECOND;
+
+/// Whether something that is `near` old is so much nearer than what is `far` old that a server's
+/// own jitter cannot have turned them round.
+pub(crate) fn is_much_nearer(near: Nanos, far: Nanos) -> bool {
+    const FACTOR: Nanos = 4;
+    const SERVER_JITTER: Nanos = 10 * MILLISECOND;
+    FACTOR * near + SERVER_JITTER < far
+}
+
+// Defects of a capture
+
+/// A capture on several interfaces writes their packets in batches, this far out of order.
+pub(crate) const CAPTURE_JITTER: Nanos = 750 * MILLISECOND;
+/// A message out of place makes a call's state too unsure to judge by, until its answers are past.
+pub(crate) const UNSURE_FOR: Nanos = 2 * SECOND;
+/// An unreadable message excuses what seems to be missing, until any request is given up.
+pub(crate) const UNREADABLE_EXCUSES_FOR: Nanos = 10 * SECOND;
+/// A capture that keeps showing packets twice is taken to do so on every leg, for this long.
+pub(crate) const DOUBLING_LASTS: Nanos = 60 * SECOND;
+
+// Legs and calls
+
+/// A talker whose end was not captured is no evidence after this time. T2 is usually 30 s.
+pub(crate) const LONGEST_BURST: Nanos = 60 * SECOND;
+/// T4: after this much silence a call may have been released.
+pub(crate) const INACTIVE_AFTER: Nanos = 30 * SECOND;
+/// A leg without a dialog is forgotten after a silence that no call outlasts.
+pub(crate) const FORGET_LEG_AFTER: Nanos = 30 * 60 * SECOND;
+/// For so long after a BYE, a message on its leg is a straggler and not the next call.
+pub(crate) const STRAGGLING: Nanos = 2 * SECOND;
+/// A BYE this soon after a request may be why it got no answer.
+pub(crate) const HANGING_UP: Nanos = 10 * SECOND;
+/// An answer shows which leg asked, until the client has given up (11.1.1: under 6 s).
+pub(crate) const ANSWER_FINDS_LEG: Nanos = 10 * SECOND;
+/// A Floor Request this soon after another of the same user is its repeat; T101 is about 1 s.
+pub(crate) const SAME_PRESS: Nanos = 2 * SECOND;
+/// A notification shows the call of a cancel request that came within T134's default.
+pub(crate) const NOTIFICATION_FINDS_CALL: Nanos = 2 * SECOND;
+/// Two sequence numbers further apart may be those of two calls on the same ports.
+pub(crate) const SEQUENCE_COMPARABLE: Nanos = 60 * SECOND;
+/// An announcement that was not passed on is forgotten if no later one shows it by then.
+pub(crate) const RELAYS_KEPT_FOR: Nanos = 60 * SECOND;
+
+// The procedures
+
+/// A shorter pause between two talk bursts may be a hand-over, which needs no Floor Idle.
+pub(crate) const SHORTEST_PAUSE: Nanos = SECOND;
+/// A pre-emptor is granted within the revoked talker's grace time; T3 is a few seconds.
+pub(crate) const LONGEST_GRACE: Nanos = 10 * SECOND;
+/// Table 11.1.1-1, note 1: how long a client may go on repeating a message.
+pub(crate) const LONGEST_REPEATS: Nanos = 6 * SECOND;
+/// The Duration field counts whole seconds.
+pub(crate) const DURATION_ROUNDING: Nanos = SECOND;
+/// A result can still be linked to its cancel request, and its outcomes be set right.
+pub(crate) const CANCEL_KEPT_FOR: Nanos = 60 * SECOND;
+
+// Media
+
+/// A stream is tied to its sender and judged afresh this often, and not at every packet.
+pub(crate) const SAMPLE_MEDIA_EVERY: Nanos = 200 * MILLISECOND;
+/// Speech has a packet every 20 ms, so a gap this long ends it.
+pub(crate) const SPEECH_GAP: Nanos = SECOND;
+/// Speech that goes on past a hand-over resumes this soon; later, it is a new attempt.
+pub(crate) const SPEECH_GOES_ON: Nanos = 2 * SECOND;
+/// Media that is relayed for this long without the floor is no leftover of a hand-over.
+pub(crate) const RELAYED_WITHOUT_FLOOR: Nanos = SECOND;
+/// Media that is sent for this long without the floor is more than keeps a NAT open.
+pub(crate) const SENT_WITHOUT_FLOOR: Nanos = 3 * SECOND;
+/// A shorter talk burst may be a tap of the button, with nothing said.
+pub(crate) const SHORTEST_SPEECH: Nanos = SECOND;
+
+impl Timers {
+    /// The longest gap at which the same message still counts as a repeat on `timer`.
+    pub(crate) fn repeat_gap(&self, timer: Timer) -> Nanos {
+        self.nanos(timer) * 3 / 2
+    }
+
+    /// The shortest gap at which a client repeats anything, with room for an early timer.
+    pub(crate) fn shortest_repeat(&self) -> Nanos {
+        self.nanos(Timer::T101).min(self.nanos(Timer::T100)) / 2
+    }
+
+    /// After this, a repeat on `timer` is overdue even if one was lost.
+    pub(crate) fn two_periods(&self, timer: Timer) -> Nanos {
+        2 * self.nanos(timer)
+    }
+
+    /// The time for the three transmissions that C100, C101, C104, C55 and C56 allow.
+    pub(crate) fn all_transmissions(&self, timer: Timer) -> Nanos {
+        3 * self.nanos(timer)
+    }
+
+    /// How late an answer is still linked to a request, which may have waited for a revoked talker.
+    pub(crate) fn latest_answer(&self) -> Nanos {
+        10 * self.nanos(Timer::T101)
+    }
+
+    /// How late something that is due within `timer` is still linked to what asked for it.
+    pub(crate) fn long_overdue(&self, timer: Timer) -> Nanos {
+        5 * self.nanos(timer)
+    }
+}

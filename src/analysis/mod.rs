@@ -147,7 +147,7 @@ impl Analysis {
     /// Takes in a datagram of floor control that cannot be read, and so may be any answer.
     pub(crate) fn observe_unreadable(&mut self, envelope: &Envelope) {
         self.advance(envelope.time);
-        self.known.directory.blur(envelope, self.known.clock.now());
+        self.known.directory.note_unreadable(envelope, self.known.clock.now());
     }
 
     /// Takes in what a SIP message says.
@@ -238,8 +238,8 @@ impl Analysis {
         let sender = (event.standing != Standing::OffNetwork).then(|| view.sender());
         known.state.apply(&known.directory, &known.timers, event, &reading);
         let (floor, queue_length) = known.state.shown(&known.directory, event);
-        let seat = known.directory.seat(event.leg).clone();
-        self.ledger.set_state(mark, seat, (sender, event.side == Side::Client), floor);
+        let labels = known.directory.labels(event.leg).clone();
+        self.ledger.set_state(mark, labels, (sender, event.side == Side::Client), floor);
         self.follow_effects(mark);
         self.ledger.set_queue_length(mark, queue_length);
         match (event.standing, event.passed_on) {

@@ -12,7 +12,7 @@ use super::parties::{Leg, LegId, Path, Rank, Reach};
 use super::roster::{Change, Roster};
 use super::routing::Router;
 use super::session::Sessions;
-use super::tag::{Seat, Tag};
+use super::tag::{LegLabels, Tag};
 use crate::analysis::model::durations::NEAR;
 use crate::analysis::model::{
     Agreement, End, Endpoint, Host, Identity, Map, Naming, Nanos, Setup, Side, Timers, Urgency,
@@ -197,7 +197,7 @@ impl Agreements {
             urgency: setup.urgency,
             offered_at,
         };
-        seat(roster, leg, id, &agreed);
+        attach_dialog(roster, leg, id, &agreed);
         let ends = client
             .both(client.floor)
             .into_iter()
@@ -290,7 +290,7 @@ impl Agreements {
             let ssrc = &mut roster.legs[id].ssrc[side as usize];
             *ssrc = ssrc.or(receiver.floor_ssrc);
         }
-        seat(roster, id, key, agreed);
+        attach_dialog(roster, id, key, agreed);
     }
 
     /// A function in between has two dialogs for one user.
@@ -342,12 +342,12 @@ impl Agreements {
 }
 
 /// Earlier messages of the leg get the dialog too, but keep the urgency that they had.
-fn seat(roster: &mut Roster, leg: LegId, id: u64, agreed: &Agreed) {
+fn attach_dialog(roster: &mut Roster, leg: LegId, id: u64, agreed: &Agreed) {
     let leg = &mut roster.legs[leg];
     leg.agreement = Some(id);
-    if let Err(changed) = leg.seat.setup.set((agreed.setup.clone(), agreed.urgency)) {
-        let Seat { leg: number, participant, call, .. } = &*leg.seat;
-        leg.seat = Arc::new(Seat {
+    if let Err(changed) = leg.labels.setup.set((agreed.setup.clone(), agreed.urgency)) {
+        let LegLabels { leg: number, participant, call, .. } = &*leg.labels;
+        leg.labels = Arc::new(LegLabels {
             leg: *number,
             participant: participant.clone(),
             call: call.clone(),

@@ -37,9 +37,9 @@ pub(super) fn continues(first: &Path, next: &Path, side: Side) -> bool {
 
 impl Sighting {
     pub(super) fn new(mark: Mark, leg: LegId, side: Side, facts: &Facts<'_>) -> Self {
-        let Facts { digest, essence, sequence, .. } = *facts;
+        let Facts { digest, content_digest, sequence, .. } = *facts;
         let is_ack = facts.is(MessageType::FLOOR_ACK);
-        Self { mark, leg, side, digest, essence, sequence, is_ack, of: None, copies: 0 }
+        Self { mark, leg, side, digest, content_digest, sequence, is_ack, of: None, copies: 0 }
     }
 }
 
@@ -129,7 +129,9 @@ impl Copies {
         let recent = recent.take_while(|(_, (first, ..))| first.mark.is_within(seen.mark, window));
         let (mut translated, mut passed) = (Vec::new(), Vec::new());
         for (at, (first, first_path, relayed)) in recent {
-            if (first.essence, first.side) != (seen.essence, seen.side) || first.leg == seen.leg {
+            if (first.content_digest, first.side) != (seen.content_digest, seen.side)
+                || first.leg == seen.leg
+            {
                 continue;
             }
             if continues(first_path, &path, seen.side) || is_far_relay(first_path, &path, facts) {
@@ -204,7 +206,7 @@ fn is_translated(roster: &Roster, first: &Sighting, seen: &Sighting, facts: &Fac
         Side::Server => {
             a.server == b.server && sides_differ && {
                 let call = &roster.calls[roster.call_of(first.leg)];
-                let mut talkers = call.voices.iter().filter_map(|voice| voice.grantee);
+                let mut talkers = call.talkers.iter().filter_map(|clue| clue.grantee);
                 // A server that gives each leg a port has no other reason to send twice from one.
                 let own_port = talkers.any(|talker| {
                     let mut paths =
@@ -228,7 +230,7 @@ fn original(
     earlier.iter().find_map(|first| {
         let been_here =
             || earlier.iter().any(|copy| copy.of == Some(first.mark) && copy.leg == seen.leg);
-        if (first.essence, first.side, first.of) != (seen.essence, seen.side, None)
+        if (first.content_digest, first.side, first.of) != (seen.content_digest, seen.side, None)
             || first.leg == seen.leg
             || been_here()
         {

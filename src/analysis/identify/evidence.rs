@@ -1,7 +1,7 @@
 //! Weighs the evidence that a Floor Taken or Floor Granted is about a known talker, and acts on it.
 
 use super::clues::{Clue, Clues};
-use super::parties::{CallId, Heard, LegId, Voice};
+use super::parties::{CallId, Heard, LegId, TalkerClue};
 use super::roster::Roster;
 use crate::analysis::model::durations::{
     INACTIVE_AFTER, LONGEST_BURST, NEAR, SAME_MOMENT, is_much_nearer,
@@ -16,7 +16,7 @@ const SEQUENCE_GAP: u16 = 32;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Evidence {
     /// The name, or the moment, but not the sequence number. It counts only when it comes twice.
-    Hunch,
+    Coincidence,
     /// The name of a user who has been talking for a while.
     Name,
     /// The server sent both at one moment, and nothing in them differs.
@@ -29,7 +29,7 @@ pub(super) enum Evidence {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Match {
     pub(super) call: CallId,
-    pub(super) voice: usize,
+    pub(super) clue: usize,
     pub(super) evidence: Evidence,
 }
 
@@ -49,25 +49,25 @@ impl Question<'_> {
         self.facts.is(MessageType::FLOOR_GRANTED)
     }
 
-    fn weigh(&self, roster: &Roster, call: CallId, voice: &Voice) -> Option<Evidence> {
+    fn weigh(&self, roster: &Roster, call: CallId, clue: &TalkerClue) -> Option<Evidence> {
         let (leg, owner, age) =
-            (&roster.legs[self.leg], roster.owner(self.leg), roster.age(voice.since));
-        let (name, own) = (voice.same_name(self.mention), call == owner.call);
+            (&roster.legs[self.leg], roster.owner(self.leg), roster.age(clue.since));
+        let (name, own) = (clue.same_name(self.mention), call == owner.call);
         let signed =
-            !self.is_grant() && self.facts.ssrc != 0 && voice.signature == Some(self.facts.ssrc);
+            !self.is_grant() && self.facts.ssrc != 0 && clue.signature == Some(self.facts.ssrc);
         let ssrc =
-            voice.same_audio(self.mention).or((signed && name != Some(false)).then_some(true));
+            clue.same_audio(self.mention).or((signed && name != Some(false)).then_some(true));
         let announced = roster.calls[call].announced;
         // Whether the voice comes from the same decision of the server as this message.
         let current = age < SAME_MOMENT
             && match self.is_grant() {
                 true => {
-                    voice.grantee.is_none() && owner.requested_at.is_none_or(|at| at <= voice.since)
+                    clue.grantee.is_none() && owner.requested_at.is_none_or(|at| at <= clue.since)
                 }
-                false => !voice.announced || announced.is_some_and(|heard| self.is_echo(heard)),
+                false => !clue.announced || announced.is_some_and(|heard| self.is_echo(heard)),
             };
-        let to_talker = !self.is_grant() && voice.grantee == Some(leg.participant);
-        let same_server = voice.server == leg.path.server.host;
+        let to_talker = !self.is_grant() && clue.grantee == Some(leg.participant);
+        let same_server = clue.server == leg.path.server.host;
         Some(match (ssrc, name) {
             _ if self.is_grant() && !current || !own && age > LONGEST_BURST => return None,
             (Some(true), _) if current => Evidence::SsrcAndMoment,
@@ -76,7 +76,7 @@ impl Question<'_> {
             // The Floor Taken has one of the two wrong.
             (Some(false), Some(true)) if own && current => Evidence::NameAndMoment,
             (Some(false), _) | (None, Some(false)) => return None,
-            (None, Some(true)) if current && (same_server || voice.announced) => {
+            (None, Some(true)) if current && (same_server || clue.announced) => {
                 Evidence::NameAndMoment
             }
             (None, Some(true)) if own => Evidence::Name,
@@ -84,22 +84,22 @@ impl Question<'_> {
             (None, Some(true)) => {
                 let late_joiner =
                     is_ahead(announced.and_then(|heard| heard.sequence), self.facts.sequence);
-                if late_joiner { Evidence::Name } else { Evidence::Hunch }
+                if late_joiner { Evidence::Name } else { Evidence::Coincidence }
             }
             (None, None) if current && (own || age < NEAR) => Evidence::Moment,
-            (None, None) if own && voice.announced || age < NEAR => Evidence::Hunch,
+            (None, None) if own && clue.announced || age < NEAR => Evidence::Coincidence,
             (None, None) => return None,
         })
     }
 
     fn is_echo(&self, heard: Heard) -> bool {
-        (heard.essence, heard.sequence) == (self.facts.essence, self.facts.sequence)
+        (heard.content_digest, heard.sequence) == (self.facts.content_digest, self.facts.sequence)
     }
 
     fn best_in(&self, roster: &Roster, call: CallId) -> Option<Match> {
-        let voices = roster.calls[call].voices.iter().enumerate();
-        let weighed = voices.filter_map(|(voice, known)| {
-            Some(Match { call, voice, evidence: self.weigh(roster, call, known)? })
+        let talkers = roster.calls[call].talkers.iter().enumerate();
+        let weighed = talkers.filter_map(|(clue, known)| {
+            Some(Match { call, clue, evidence: self.weigh(roster, call, known)? })
         });
         weighed.max_by_key(|found| found.evidence)
     }
@@ -110,7 +110,7 @@ impl Question<'_> {
         let own = self.best_in(roster, own_call);
         let answers_release =
             roster.owner(self.leg).released_at.is_some_and(|at| roster.age(at) < NEAR);
-        if own.is_some_and(|own| own.evidence > Evidence::Hunch || answers_release) {
+        if own.is_some_and(|own| own.evidence > Evidence::Coincidence || answers_release) {
             return own;
         }
         let ssrcs = [self.mention.audio, (!self.is_grant()).then_some(self.facts.ssrc)];
@@ -124,26 +124,24 @@ impl Question<'_> {
                 found.extend(self.best_in(roster, call));
             }
         }
-        let voice = |found: &Match| &roster.calls[found.call].voices[found.voice];
-        found.sort_by_key(|found| std::cmp::Reverse((found.evidence, voice(found).since)));
+        let clue = |found: &Match| &roster.calls[found.call].talkers[found.clue];
+        found.sort_by_key(|found| std::cmp::Reverse((found.evidence, clue(found).since)));
         let best = match found[..] {
-            [best, second, ..] => {
-                self.settle(roster, (best, voice(&best)), (second, voice(&second)))
-            }
+            [best, second, ..] => self.settle(roster, (best, clue(&best)), (second, clue(&second))),
             _ => found.first().copied(),
         };
-        best.filter(|best| own.is_none() || best.evidence > Evidence::Hunch).or(own)
+        best.filter(|best| own.is_none() || best.evidence > Evidence::Coincidence).or(own)
     }
 
     /// Chooses between the two best, unless they are too close.
     fn settle(
         &self,
         roster: &Roster,
-        best: (Match, &Voice),
-        second: (Match, &Voice),
+        best: (Match, &TalkerClue),
+        second: (Match, &TalkerClue),
     ) -> Option<Match> {
-        let client = |voice: &Voice| {
-            let legs = &roster.participants.get(voice.grantee?)?.legs;
+        let client = |clue: &TalkerClue| {
+            let legs = &roster.participants.get(clue.grantee?)?.legs;
             Some(roster.legs[*legs.first()?].path.client.host)
         };
         // One user keys a second group; the first has been announced, so this is about the second.
@@ -177,7 +175,7 @@ impl Question<'_> {
             && (restarted || roster.age(own.last_seen) > INACTIVE_AFTER);
         let both = own.is_established() && other.is_established();
         let weak = match found.evidence {
-            Evidence::Hunch => true,
+            Evidence::Coincidence => true,
             Evidence::Name => own.is_established(),
             Evidence::Moment => both || self.is_grant() && own.is_established(),
             Evidence::Ssrc => both,
@@ -185,7 +183,7 @@ impl Question<'_> {
         };
         let same_session = own.connected > 0 && owner.session.is_some();
         let own_call = owner.call;
-        if (weak || both) && comes_again(roster, own_call, found.call)
+        if (weak || both) && is_second_coincidence(roster, own_call, found.call)
             || !weak && !over && (!both || same_session)
         {
             roster.merge_calls(found.call, own_call);
@@ -202,13 +200,13 @@ impl Question<'_> {
 }
 
 /// Notes weak evidence that two calls are one, and says whether an earlier moment gave the same.
-pub(super) fn comes_again(roster: &mut Roster, own: CallId, other: CallId) -> bool {
+pub(super) fn is_second_coincidence(roster: &mut Roster, own: CallId, other: CallId) -> bool {
     // Talkers take turns, so the evidence may point either way.
     let earlier = [(own, other), (other, own)].map(|(from, to)| {
-        roster.calls[from].hunch.filter(|&(call, _)| call == to).map(|(_, at)| roster.age(at))
+        roster.calls[from].coincidence.filter(|&(call, _)| call == to).map(|(_, at)| roster.age(at))
     });
     if earlier[0].is_none_or(|age| age >= LONGEST_BURST) {
-        roster.calls[own].hunch = Some((other, roster.now));
+        roster.calls[own].coincidence = Some((other, roster.now));
     }
     earlier.iter().flatten().any(|age| (NEAR..LONGEST_BURST).contains(age))
 }

@@ -1,8 +1,8 @@
 //! Joins participants into calls, and learns their names, from what each message says.
 
 use super::clues::{Clue, Clues};
-use super::evidence::{Evidence, Question, comes_again};
-use super::parties::{CallId, Heard, LegId, ParticipantId, Rank, Voice};
+use super::evidence::{Evidence, Question, is_second_coincidence};
+use super::parties::{CallId, Heard, LegId, ParticipantId, Rank, TalkerClue};
 use super::roster::Roster;
 use crate::analysis::model::durations::{
     INACTIVE_AFTER, LONGEST_BURST, NEAR, NOTIFICATION_FINDS_CALL, SAME_PRESS,
@@ -25,17 +25,17 @@ pub(super) fn signs_itself(
     server: Host,
     facts: &Facts<'_>,
 ) -> Option<bool> {
-    let voices = |clue| clues.calls(roster, clue).flat_map(|call| &roster.calls[call].voices);
-    let signs = |voice: &Voice| [voice.audio, voice.signature].contains(&Some(facts.ssrc));
-    if facts.talker().audio == Some(facts.ssrc) || voices(Clue::Ssrc(facts.ssrc)).any(signs) {
+    let talkers = |clue| clues.calls(roster, clue).flat_map(|call| &roster.calls[call].talkers);
+    let signs = |clue: &TalkerClue| [clue.audio, clue.signature].contains(&Some(facts.ssrc));
+    if facts.talker().audio == Some(facts.ssrc) || talkers(Clue::Ssrc(facts.ssrc)).any(signs) {
         return Some(false);
     }
     let mention = facts.talker();
-    let is_talker = |voice: &Voice| {
-        let same = voice.same_audio(mention).or(voice.same_name(mention));
-        voice.signature.is_some() && same.unwrap_or(roster.age(voice.since) < NEAR)
+    let is_talker = |clue: &TalkerClue| {
+        let same = clue.same_audio(mention).or(clue.same_name(mention));
+        clue.signature.is_some() && same.unwrap_or(roster.age(clue.since) < NEAR)
     };
-    voices(Clue::Decision(server)).any(is_talker).then_some(true)
+    talkers(Clue::Decision(server)).any(is_talker).then_some(true)
 }
 
 impl Joining<'_> {
@@ -63,8 +63,9 @@ impl Joining<'_> {
             MessageType::FLOOR_IDLE => self.idle(),
             MessageType::RELEASE_MULTI_TALKER => {
                 let (mention, call) = (facts.talker(), self.call());
-                let stops = |voice: &Voice| voice.same_audio(mention).or(voice.same_name(mention));
-                self.roster.calls[call].voices.retain(|voice| stops(voice) != Some(true));
+                let stops =
+                    |clue: &TalkerClue| clue.same_audio(mention).or(clue.same_name(mention));
+                self.roster.calls[call].talkers.retain(|clue| stops(clue) != Some(true));
             }
             MessageType::QUEUE_POSITION_INFO => {
                 self.stated(facts.queued_user);
@@ -121,45 +122,45 @@ impl Joining<'_> {
         (owner.engaged, owner.released_at) = (false, Some(now));
         let name = owner.name.as_ref().map(|(name, _)| name.text());
         let mention = Mention { user: name, audio: None };
-        self.roster.calls[call].voices.retain(|voice| match voice.grantee {
+        self.roster.calls[call].talkers.retain(|clue| match clue.grantee {
             Some(grantee) => grantee != who,
-            None => voice.same_name(mention) != Some(true),
+            None => clue.same_name(mention) != Some(true),
         });
         if self.roster.participants[who].heard.is_none_or(|heard| {
             self.roster.calls[call]
-                .voices
+                .talkers
                 .iter()
-                .any(|voice| voice.grantee.is_none() && heard.at < voice.since)
+                .any(|clue| clue.grantee.is_none() && heard.at < clue.since)
         }) {
             self.leave(Clue::Releaser(self.server()));
         }
     }
 
     /// Adds a talker to the call's clues, in place of the others unless they share the floor.
-    fn add_voice(&mut self, voice: Voice) {
+    fn add_talker(&mut self, clue: TalkerClue) {
         let call = self.call();
         if !self.facts.shares_floor() && self.facts.talkers.is_none() {
-            self.end_voices(|_| true);
+            self.end_talkers(|_| true);
         }
-        [voice.audio, voice.signature]
+        [clue.audio, clue.signature]
             .into_iter()
             .flatten()
             .for_each(|ssrc| self.leave(Clue::Ssrc(ssrc)));
-        if let Some(name) = &voice.name {
+        if let Some(name) = &clue.name {
             self.leave(Clue::Talker(name.as_bytes()));
         }
-        self.leave(Clue::Decision(voice.server));
-        self.roster.trim_voices(call);
-        self.roster.calls[call].voices.push(voice);
+        self.leave(Clue::Decision(clue.server));
+        self.roster.trim_talkers(call);
+        self.roster.calls[call].talkers.push(clue);
         self.roster.calls[call].had_talker = true;
     }
 
-    fn end_voices(&mut self, ends: impl Fn(&Voice) -> bool) {
+    fn end_talkers(&mut self, ends: impl Fn(&TalkerClue) -> bool) {
         let (now, call) = (self.roster.now, self.call());
         let call = &mut self.roster.calls[call];
-        for voice in call.voices.extract_if(.., |voice| ends(voice)) {
-            if voice.grantee.is_none() {
-                call.unseen_talker = Some((voice, now));
+        for clue in call.talkers.extract_if(.., |clue| ends(clue)) {
+            if clue.grantee.is_none() {
+                call.unseen_talker = Some((clue, now));
             }
         }
     }
@@ -170,32 +171,32 @@ impl Joining<'_> {
         let (call, owner) = (self.call(), &mut self.roster.participants[who]);
         let name = owner.name.as_ref().filter(|(_, rank)| *rank > Rank::Elimination);
         let name = name.map(|(name, _)| name.clone());
-        let voices = &mut self.roster.calls[call].voices;
-        let again = voices.iter().position(|voice| voice.grantee == Some(who));
+        let talkers = &mut self.roster.calls[call].talkers;
+        let again = talkers.iter().position(|clue| clue.grantee == Some(who));
         owner.audio = facts.audio.or(owner.audio.filter(|_| again.is_some()));
         owner.engaged = true;
         match again {
-            Some(at) if facts.audio.is_none_or(|audio| voices[at].audio == Some(audio)) => return,
-            Some(at) => drop(voices.remove(at)),
+            Some(at) if facts.audio.is_none_or(|audio| talkers[at].audio == Some(audio)) => return,
+            Some(at) => drop(talkers.remove(at)),
             None => {}
         }
         let mention = Mention { user: name.as_ref().map(Identity::text), audio: facts.audio };
         let question = Question { leg: self.leg, facts, mention };
         let signature = self.roster.legs[self.leg].ssrc[Side::Client as usize];
         // The Floor Taken messages may have gone out before the grant.
-        if let Some((voice, evidence)) = self.resolve(&question) {
+        if let Some((clue, evidence)) = self.resolve(&question) {
             let call = self.call();
-            let voice = &mut self.roster.calls[call].voices[voice];
-            (voice.grantee, voice.signature) = (Some(who), signature);
-            voice.audio = voice.audio.or(facts.audio);
-            if let Some(name) = voice.name.clone() {
+            let clue = &mut self.roster.calls[call].talkers[clue];
+            (clue.grantee, clue.signature) = (Some(who), signature);
+            clue.audio = clue.audio.or(facts.audio);
+            if let Some(name) = clue.name.clone() {
                 self.name_grantee(who, name.text(), evidence);
             }
             return;
         }
         let (server, since) = (self.server(), self.roster.now);
         let audio = facts.audio;
-        self.add_voice(Voice {
+        self.add_talker(TalkerClue {
             grantee: Some(who),
             name,
             audio,
@@ -209,21 +210,21 @@ impl Joining<'_> {
     /// Joins the call of the talker in question, and returns the talker's place among its voices.
     fn resolve(&mut self, question: &Question<'_>) -> Option<(usize, Evidence)> {
         let found = question.answer(self.roster, self.clues)?;
-        let voice = &self.roster.calls[found.call].voices[found.voice];
-        let (since, grantee, audio) = (voice.since, voice.grantee, voice.audio);
+        let clue = &self.roster.calls[found.call].talkers[found.clue];
+        let (since, grantee, audio) = (clue.since, clue.grantee, clue.audio);
         if !question.join(self.roster, found) {
             return None;
         }
         let is_it =
-            |voice: &Voice| (voice.since, voice.grantee, voice.audio) == (since, grantee, audio);
-        Some((self.roster.calls[self.call()].voices.iter().rposition(is_it)?, found.evidence))
+            |clue: &TalkerClue| (clue.since, clue.grantee, clue.audio) == (since, grantee, audio);
+        Some((self.roster.calls[self.call()].talkers.iter().rposition(is_it)?, found.evidence))
     }
 
     fn name_grantee(&mut self, who: ParticipantId, name: Text<'_>, evidence: Evidence) {
         let rank = match evidence {
             Evidence::Ssrc | Evidence::SsrcAndMoment => Rank::Ssrc,
             Evidence::Moment | Evidence::NameAndMoment => Rank::Moment,
-            Evidence::Hunch | Evidence::Name => return,
+            Evidence::Coincidence | Evidence::Name => return,
         };
         let Some(grantee) = self.roster.participants.get(who) else { return };
         // After a long silence the ports may be another user's.
@@ -249,23 +250,23 @@ impl Joining<'_> {
         let mut grantee = None;
         if let Some((at, evidence)) = found {
             let call = self.call();
-            let voice = &mut self.roster.calls[call].voices[at];
-            let (since, first) = (voice.since, !std::mem::replace(&mut voice.announced, true));
-            grantee = voice.grantee.filter(|_| evidence > Evidence::Hunch);
-            if let Some(name) = mention.user.filter(|_| first || voice.name.is_none()) {
-                if voice.same_name(mention) != Some(true) {
-                    voice.name = Some(Identity::new(name));
+            let clue = &mut self.roster.calls[call].talkers[at];
+            let (since, first) = (clue.since, !std::mem::replace(&mut clue.announced, true));
+            grantee = clue.grantee.filter(|_| evidence > Evidence::Coincidence);
+            if let Some(name) = mention.user.filter(|_| first || clue.name.is_none()) {
+                if clue.same_name(mention) != Some(true) {
+                    clue.name = Some(Identity::new(name));
                     self.leave(Clue::Talker(name.as_bytes()));
                 }
                 grantee.into_iter().for_each(|who| self.name_grantee(who, name, evidence));
             }
             if !facts.shares_floor() && facts.talkers.is_none() && first {
-                self.end_voices(|other| other.since < since);
+                self.end_talkers(|other| other.since < since);
             }
         } else {
             let (server, since, audio) = (self.server(), self.roster.now, mention.audio);
             let name = mention.user.map(Identity::new);
-            self.add_voice(Voice {
+            self.add_talker(TalkerClue {
                 grantee: None,
                 name,
                 audio,
@@ -292,9 +293,9 @@ impl Joining<'_> {
         };
         if !echoes(self.roster, call) {
             // In dual floor an Idle need not end any talker, least of all one granted just now.
-            let (now, several) = (self.roster.now, self.roster.calls[call].voices.len() > 1);
-            self.end_voices(|voice| {
-                !facts.is_dual() && (!several || now.abs_diff(voice.since) > NEAR)
+            let (now, several) = (self.roster.now, self.roster.calls[call].talkers.len() > 1);
+            self.end_talkers(|clue| {
+                !facts.is_dual() && (!several || now.abs_diff(clue.since) > NEAR)
             });
             self.leave(Clue::Decision(self.server()));
         }
@@ -305,7 +306,9 @@ impl Joining<'_> {
                 self.roster.calls[other].is_established()
                     && !self.roster.calls[other].is_other_session(&self.roster.calls[call])
             });
-            if let Some(other) = other.filter(|&other| comes_again(self.roster, call, other)) {
+            if let Some(other) =
+                other.filter(|&other| is_second_coincidence(self.roster, call, other))
+            {
                 self.roster.merge_calls(other, call);
             }
         }
@@ -313,7 +316,11 @@ impl Joining<'_> {
     }
 
     fn heard(&self) -> Heard {
-        Heard { at: self.roster.now, essence: self.facts.essence, sequence: self.facts.sequence }
+        Heard {
+            at: self.roster.now,
+            content_digest: self.facts.content_digest,
+            sequence: self.facts.sequence,
+        }
     }
 
     fn hear(&mut self) {
@@ -343,21 +350,21 @@ impl Joining<'_> {
         let Some(call) = only(ended.filter(just_ended)) else { return };
         let (owner, found) = (roster.owner(leg), &roster.calls[call]);
         let told_the_same = owner.heard.zip(found.announced).is_some_and(|(own, theirs)| {
-            own.essence == theirs.essence && roster.age(own.at) < NEAR
+            own.content_digest == theirs.content_digest && roster.age(own.at) < NEAR
         });
-        let Some((voice, _)) = &found.unseen_talker else { return };
+        let Some((clue, _)) = &found.unseen_talker else { return };
         let name = owner.name.as_ref().map(|(name, _)| name.text());
-        let is_other = voice.same_name(Mention { user: name, audio: None }) == Some(false);
+        let is_other = clue.same_name(Mention { user: name, audio: None }) == Some(false);
         let may_join = owner.call == call || !roster.calls[owner.call].is_established();
         if is_other || !may_join || !(told_the_same || found.has_bearer()) {
             return;
         }
         let (who, own_call) = (roster.legs[leg].participant, owner.call);
-        let voice = self.roster.calls[call].unseen_talker.take();
+        let clue = self.roster.calls[call].unseen_talker.take();
         self.roster.merge_calls(call, own_call);
         // Of several talkers, the one who released need not be the one who was announced.
         let was_alone = !self.roster.calls[self.roster.call_of(leg)].shares_floor;
-        if let Some(name) = voice.and_then(|(voice, _)| voice.name).filter(|_| was_alone) {
+        if let Some(name) = clue.and_then(|(clue, _)| clue.name).filter(|_| was_alone) {
             self.name_grantee(who, name.text(), Evidence::Moment);
         }
     }
@@ -374,7 +381,7 @@ impl Joining<'_> {
         }
         let roster = &*self.roster;
         let talking = |&call: &CallId| {
-            roster.calls[call].voices.iter().any(|voice| roster.age(voice.since) < LONGEST_BURST)
+            roster.calls[call].talkers.iter().any(|clue| roster.age(clue.since) < LONGEST_BURST)
         };
         match only(self.clues.calls(roster, Clue::Bearer(self.server())).filter(talking)) {
             Some(call) => drop(self.roster.merge_calls(call, own)),

@@ -20,7 +20,7 @@ pub(crate) use copies::Seen;
 pub(crate) use parties::{Call, CallId, LegId, Participant, ParticipantId, Rank};
 pub(crate) use roster::Change;
 pub(crate) use session::session_key;
-pub(crate) use tag::{ParticipantLabel, Seat, Tag};
+pub(crate) use tag::{LegLabels, ParticipantLabel, Tag};
 
 use super::model::{Envelope, Facts, Identity, Limit, Mark, Nanos, Side, Signal, Timers};
 use crate::analysis::model::durations::STRAGGLING;
@@ -306,7 +306,7 @@ impl Directory {
             leg.asked[side] = Some((facts.message_type, now));
         }
         if !facts.complete {
-            roster.owner_mut(id).blurred_at = Some(now);
+            roster.owner_mut(id).unreadable_at = Some(now);
         }
         roster.calls[call].last_seen = now;
         // A leg that has only heard Floor Idle shows nothing that could place it in a call.
@@ -316,9 +316,9 @@ impl Directory {
     }
 
     /// A message that cannot be read went by on this flow, and may have been any answer.
-    pub(crate) fn blur(&mut self, envelope: &Envelope, now: Nanos) {
+    pub(crate) fn note_unreadable(&mut self, envelope: &Envelope, now: Nanos) {
         for &leg in self.router.legs(envelope.source.into(), envelope.destination.into()) {
-            self.roster.owner_mut(leg).blurred_at = Some(now);
+            self.roster.owner_mut(leg).unreadable_at = Some(now);
         }
     }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::tag::{CallLabel, ParticipantLabel, Seat, Tag};
+use super::tag::{CallLabel, LegLabels, ParticipantLabel, Tag};
 use crate::analysis::model::{Endpoint, Host, Identity, Key, Mark, Mention, Nanos, Side};
 use crate::wire::MessageType;
 
@@ -40,7 +40,7 @@ pub(crate) struct Branch {
 pub(crate) struct Leg {
     pub(super) path: Path,
     pub(super) participant: ParticipantId,
-    pub(super) seat: Arc<Seat>,
+    pub(super) labels: Arc<LegLabels>,
     /// The header SSRC of each side.
     pub(super) ssrc: [Option<u32>; 2],
     /// That of the latest Floor Taken, which some servers sign as the talker.
@@ -75,11 +75,16 @@ pub(crate) struct Leg {
 }
 
 impl Leg {
-    pub(super) fn new(path: Path, participant: ParticipantId, seat: Seat, now: Nanos) -> Self {
+    pub(super) fn new(
+        path: Path,
+        participant: ParticipantId,
+        labels: LegLabels,
+        now: Nanos,
+    ) -> Self {
         Self {
             path,
             participant,
-            seat: seat.into(),
+            labels: labels.into(),
             ssrc: [None; 2],
             taken_ssrc: None,
             sent: [0; 2],
@@ -141,7 +146,7 @@ pub(super) struct Sighting {
     pub(super) leg: LegId,
     pub(super) side: Side,
     pub(super) digest: u64,
-    pub(super) essence: u64,
+    pub(super) content_digest: u64,
     pub(super) sequence: Option<u16>,
     pub(super) is_ack: bool,
     /// Set if this is itself the message's first sighting on a further leg.
@@ -170,20 +175,20 @@ pub(crate) struct Participant {
     /// The call is over for this user; the next sign of life starts another.
     pub(super) ended: bool,
     /// When a message last went by that could not be read.
-    pub(super) blurred_at: Option<Nanos>,
+    pub(super) unreadable_at: Option<Nanos>,
 }
 
 /// A Floor Taken or Floor Idle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Heard {
     pub(super) at: Nanos,
-    pub(super) essence: u64,
+    pub(super) content_digest: u64,
     pub(super) sequence: Option<u16>,
 }
 
 /// A talker, as a clue to the call that a Floor Taken belongs to.
 #[derive(Clone, Debug)]
-pub(super) struct Voice {
+pub(super) struct TalkerClue {
     pub(super) grantee: Option<ParticipantId>,
     pub(super) name: Option<Identity>,
     pub(super) audio: Option<u32>,
@@ -194,7 +199,7 @@ pub(super) struct Voice {
     pub(super) announced: bool,
 }
 
-impl Voice {
+impl TalkerClue {
     pub(super) fn same_name(&self, mention: Mention<'_>) -> Option<bool> {
         self.name.as_ref().zip(mention.user).map(|(known, user)| known.is(user))
     }
@@ -215,14 +220,14 @@ pub(crate) struct Call {
     pub(super) had_talker: bool,
     /// Several users may talk at once.
     pub(super) shares_floor: bool,
-    pub(super) voices: Vec<Voice>,
+    pub(super) talkers: Vec<TalkerClue>,
     /// The latest talker who stopped without having been seen on any leg, and when.
-    pub(super) unseen_talker: Option<(Voice, Nanos)>,
+    pub(super) unseen_talker: Option<(TalkerClue, Nanos)>,
     pub(super) announced: Option<Heard>,
     /// A member has heard two announcements with successive numbers.
     pub(super) counts_by_one: bool,
     /// A call that weak evidence pointed to once, and when.
-    pub(super) hunch: Option<(CallId, Nanos)>,
+    pub(super) coincidence: Option<(CallId, Nanos)>,
     /// The session identity as a digest, and the server that gave it.
     pub(super) session: Option<(u64, Host)>,
     /// How many members are known to be in that session.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::clues::Clue;
 use super::parties::{self, Branch, Call, CallId, LegId, ParticipantId, Rank, Reach};
-use super::tag::{ParticipantLabel, Seat, Tag};
+use super::tag::{LegLabels, ParticipantLabel, Tag};
 use super::{Directory, copies};
 use crate::analysis::model::durations::{LONGEST_BURST, SAME_MOMENT, UNREADABLE_EXCUSES_FOR};
 use crate::analysis::model::{Identity, Mention, Nanos, Side};
@@ -15,8 +15,8 @@ impl Directory {
         legs.map(|&leg| &self.roster.legs[leg])
     }
 
-    pub(crate) fn seat(&self, leg: LegId) -> &Arc<Seat> {
-        &self.roster.legs[leg].seat
+    pub(crate) fn labels(&self, leg: LegId) -> &Arc<LegLabels> {
+        &self.roster.legs[leg].labels
     }
 
     pub(crate) fn tag(&self, who: ParticipantId) -> Option<&Arc<Tag<ParticipantLabel>>> {
@@ -82,23 +82,23 @@ impl Directory {
     }
 
     /// Whether a message that seems missing may have gone by unrecognised.
-    pub(crate) fn is_blurred(&self, who: ParticipantId, now: Nanos) -> bool {
+    pub(crate) fn may_miss_messages(&self, who: ParticipantId, now: Nanos) -> bool {
         let roster = &self.roster;
-        let blurred = |who: ParticipantId| {
+        let was_unreadable = |who: ParticipantId| {
             roster.participants[who]
-                .blurred_at
+                .unreadable_at
                 .is_some_and(|at| now.saturating_sub(at) < UNREADABLE_EXCUSES_FOR)
         };
         self.blind
             || roster.participants.get(who).is_none()
-            || blurred(who)
+            || was_unreadable(who)
             || self.legs_of(who).any(|leg| {
                 let carrier =
                     leg.branch.as_ref().and_then(|branch| roster.legs.get(branch.carrier));
                 // Until an answer pairs its SSRCs, the other half of a leg may be any on its flow.
                 let unpaired = leg.branch.is_none() && leg.ssrc.contains(&None);
                 let others = || self.router.legs(leg.path.client, leg.path.server).iter();
-                carrier.is_some_and(|carrier| blurred(carrier.participant))
+                carrier.is_some_and(|carrier| was_unreadable(carrier.participant))
                     || unpaired
                         && others().any(|&other| {
                             roster.legs.get(other).is_some_and(|other| other.participant != who)
@@ -170,13 +170,11 @@ impl Directory {
             .flat_map(|leg| self.clues.calls(&self.roster, Clue::Decision(leg.path.server.host)));
         calls.chain(self.call_of(who)).any(|call| {
             let call = &self.roster.calls[call];
-            call.voices.iter().chain(call.unseen_talker.iter().map(|(voice, _)| voice)).any(
-                |voice| {
-                    voice.grantee.is_none()
-                        && (asked..asked + SAME_MOMENT).contains(&voice.since)
-                        && voice.same_name(mention) != Some(false)
-                },
-            )
+            call.talkers.iter().chain(call.unseen_talker.iter().map(|(clue, _)| clue)).any(|clue| {
+                clue.grantee.is_none()
+                    && (asked..asked + SAME_MOMENT).contains(&clue.since)
+                    && clue.same_name(mention) != Some(false)
+            })
         })
     }
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use super::parties::{Call, CallId, Leg, LegId, Participant, ParticipantId, Path, Rank, Reach};
-use super::tag::{ParticipantLabel, Seat, Tag};
+use super::tag::{LegLabels, ParticipantLabel, Tag};
 use crate::analysis::model::durations::FORGET_LEG_AFTER;
 use crate::analysis::model::{CallType, Identity, Limit, Mark, Nanos, Slab};
 use crate::wire::Text;
@@ -12,7 +12,7 @@ use crate::wire::Text;
 const LEGS: Limit = Limit { what: "legs at once", most: 50_000 };
 /// No path has more hops and addresses; beyond this the oldest leg is forgotten.
 const LEGS_PER_PARTICIPANT: usize = 16;
-const VOICES_PER_CALL: usize = 16;
+const TALKERS_PER_CALL: usize = 16;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Change {
@@ -85,7 +85,7 @@ impl Roster {
         let call = call.unwrap_or_else(|| self.calls.insert(Call::default()));
         self.legs_numbered = self.legs_numbered.wrapping_add(1);
         let tag = Tag::new(ParticipantLabel { number: self.legs_numbered, ..Default::default() });
-        let seat = Seat {
+        let labels = LegLabels {
             leg: self.legs_numbered,
             participant: tag.clone(),
             call: self.calls[call].tag.clone(),
@@ -105,9 +105,9 @@ impl Roster {
             heard: None,
             session: None,
             ended: false,
-            blurred_at: None,
+            unreadable_at: None,
         });
-        let leg = self.legs.insert(Leg::new(path, who, seat, self.now));
+        let leg = self.legs.insert(Leg::new(path, who, labels, self.now));
         self.participants[who].legs.push(leg);
         self.enter(who);
         self.line.push_back((leg, self.now));
@@ -132,7 +132,7 @@ impl Roster {
     fn leave_call(&mut self, who: ParticipantId, forgotten: bool) {
         self.exit(who);
         let call = self.participants[who].call;
-        self.calls[call].voices.retain(|voice| voice.grantee != Some(who));
+        self.calls[call].talkers.retain(|clue| clue.grantee != Some(who));
         self.changes.push(Change::Left { who, call, forgotten });
         if self.calls[call].members.is_empty() {
             self.calls.remove(call);
@@ -185,11 +185,11 @@ impl Roster {
     /// Another user has taken over the legs. Earlier messages keep the earlier name.
     pub(super) fn forget_name(&mut self, who: ParticipantId) {
         self.participants[who].name = None;
-        self.reseat(who);
+        self.relabel(who);
     }
 
     /// Gives the participant's further messages tags of their own.
-    fn reseat(&mut self, who: ParticipantId) {
+    fn relabel(&mut self, who: ParticipantId) {
         let participant = &mut self.participants[who];
         let label = participant.tag.value().clone();
         let name = participant.name.as_ref().map(|(name, _)| name.clone());
@@ -197,11 +197,11 @@ impl Roster {
         for &leg in &participant.legs {
             let leg = &mut self.legs[leg];
             let (participant, call) = (participant.tag.clone(), &self.calls[participant.call].tag);
-            leg.seat = Arc::new(Seat {
-                leg: leg.seat.leg,
+            leg.labels = Arc::new(LegLabels {
+                leg: leg.labels.leg,
                 participant,
                 call: call.clone(),
-                setup: leg.seat.setup.clone(),
+                setup: leg.labels.setup.clone(),
             });
         }
     }
@@ -216,7 +216,7 @@ impl Roster {
         let participant = &mut self.participants[who];
         (participant.call, participant.heard, participant.ended) = (call, None, false);
         self.enter(who);
-        self.reseat(who);
+        self.relabel(who);
     }
 
     /// Two calls turn out to be one. The floor is as `current` has it.
@@ -232,9 +232,9 @@ impl Roster {
         gone.members.iter().for_each(|&who| self.participants[who].call = kept_id);
         BTreeSet::extend(&mut kept.members, gone.members);
         kept.reach = std::array::from_fn(|reach| kept.reach[reach] + gone.reach[reach]);
-        kept.voices.append(&mut gone.voices);
-        kept.voices.sort_by_key(|voice| voice.since);
-        kept.voices.drain(..kept.voices.len().saturating_sub(VOICES_PER_CALL));
+        kept.talkers.append(&mut gone.talkers);
+        kept.talkers.sort_by_key(|clue| clue.since);
+        kept.talkers.drain(..kept.talkers.len().saturating_sub(TALKERS_PER_CALL));
         let announced = kept.announced.into_iter().chain(gone.announced);
         kept.announced = announced.max_by_key(|heard| heard.at);
         kept.unseen_talker = kept.unseen_talker.take().or(gone.unseen_talker);
@@ -254,10 +254,10 @@ impl Roster {
     }
 
     /// Makes room for another talker among a call's clues.
-    pub(super) fn trim_voices(&mut self, call: CallId) {
-        let voices = &mut self.calls[call].voices;
-        voices.drain(..voices.len().saturating_sub(VOICES_PER_CALL - 1));
-        voices.reserve_exact(1);
+    pub(super) fn trim_talkers(&mut self, call: CallId) {
+        let talkers = &mut self.calls[call].talkers;
+        talkers.drain(..talkers.len().saturating_sub(TALKERS_PER_CALL - 1));
+        talkers.reserve_exact(1);
     }
 
     /// Two legs turn out to be one user's. `known` has the longer history.
@@ -299,8 +299,8 @@ impl Roster {
         Tag::unite(&mut kept.tag, gone.tag, label);
         self.enter(kept_id);
         self.set_session(kept_id, session);
-        for voice in self.calls[call].voices.iter_mut().filter(|v| v.grantee == Some(gone_id)) {
-            voice.grantee = Some(kept_id);
+        for clue in self.calls[call].talkers.iter_mut().filter(|v| v.grantee == Some(gone_id)) {
+            clue.grantee = Some(kept_id);
         }
         self.changes.push(Change::SameParticipant { kept: kept_id, gone: gone_id, call });
     }

@@ -77,7 +77,7 @@ impl Sessions {
         roster.set_session(who, None);
         let participant = &mut roster.participants[who];
         (participant.ended, participant.engaged) = (true, false);
-        roster.calls[participant.call].voices.retain(|voice| voice.grantee != Some(who));
+        roster.calls[participant.call].talkers.retain(|clue| clue.grantee != Some(who));
     }
 
     /// Connect and Disconnect.

@@ -68,7 +68,7 @@ pub(crate) struct ParticipantLabel {
 
 /// One leg's part in one call.
 #[derive(Debug)]
-pub(crate) struct Seat {
+pub(crate) struct LegLabels {
     pub(crate) leg: u32,
     pub(crate) participant: Arc<Tag<ParticipantLabel>>,
     pub(crate) call: Arc<Tag<CallLabel>>,

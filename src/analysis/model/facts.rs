@@ -47,7 +47,7 @@ pub(crate) struct Facts<'a> {
     /// Of all its octets.
     pub(crate) digest: u64,
     /// Of what stays the same from hop to hop: not the header, Track Info or sequence number.
-    pub(crate) essence: u64,
+    pub(crate) content_digest: u64,
     /// Whether an absent field was really left out by the sender.
     pub(crate) complete: bool,
     present: u128,
@@ -94,7 +94,7 @@ impl<'a> Facts<'a> {
             ack_required: message.ack_required(),
             ssrc: message.ssrc().unwrap_or(0),
             digest: digest(0, message.as_bytes()),
-            essence: u64::from(message_type.code()) << 8 | message_type.protocol() as u64,
+            content_digest: u64::from(message_type.code()) << 8 | message_type.protocol() as u64,
             complete: message.is_well_framed(),
             present: 0,
             priority: None,
@@ -132,7 +132,8 @@ impl<'a> Facts<'a> {
             let per_hop = matches!(kind, Kind::TrackInfo | Kind::Sequence)
                 || kind == Kind::UserId && message_type == MessageType::FLOOR_REQUEST;
             if !per_hop {
-                facts.essence = digest(facts.essence ^ kind as u64, field.raw_value());
+                facts.content_digest =
+                    digest(facts.content_digest ^ kind as u64, field.raw_value());
             }
         }
         facts

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::analysis::identify::Seat;
+use crate::analysis::identify::LegLabels;
 use crate::analysis::model::{CallType, Identity, Setup};
 use crate::analysis::rules::{Finding, Party};
 use crate::analysis::state::{Cancellation, Floor, RequestKind, Scope};
@@ -103,13 +103,15 @@ impl Annotations {
             .any(|link| link.is_some())
     }
 
-    pub(super) fn take_seat(&mut self, seat: &Seat) {
-        self.leg = Some(seat.leg);
-        self.setup =
-            seat.setup.get().map(|(setup, urgency)| Setup { urgency: *urgency, ..*setup.value() });
-        let call = seat.call.value().clone();
+    pub(super) fn take_labels(&mut self, labels: &LegLabels) {
+        self.leg = Some(labels.leg);
+        self.setup = labels
+            .setup
+            .get()
+            .map(|(setup, urgency)| Setup { urgency: *urgency, ..*setup.value() });
+        let call = labels.call.value().clone();
         (self.call, self.group, self.call_type) = (call.number, call.group, call.call_type);
-        let participant = seat.participant.value();
+        let participant = labels.participant.value();
         self.participant = participant.name.clone().or_else(|| participant.sip_identity.clone());
         self.is_sip_identity = participant.name.is_none() && self.participant.is_some();
         self.participant_number = Some(participant.number);

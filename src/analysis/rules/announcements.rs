@@ -339,7 +339,7 @@ fn talker_list(view: &View<'_>) -> Option<Verdict> {
         Verdict::server(view.mark, text)
             .against(talker.since)
             .clause("6.3.4.4.6")
-            .once_for(view.facts.essence)
+            .once_for(view.facts.content_digest)
             .unexpected()
     })
 }
@@ -395,7 +395,7 @@ fn unexpected(view: &View<'_>) -> Option<Verdict> {
         Verdict::server(view.mark, text)
             .clause("8.2.9")
             .certain()
-            .once_for(facts.essence)
+            .once_for(facts.content_digest)
             .unexpected(),
     )
 }
@@ -405,12 +405,14 @@ fn position_request_while_idle(view: &View<'_>) -> Option<Verdict> {
     let waits = [RequestKind::Floor, RequestKind::QueuePosition]
         .iter()
         .any(|&kind| view.member.asks(kind).is_some());
-    (!waits && view.mark.is_later(idle, view.timers.repeat_gap(Timer::T104)) && !view.is_blurred())
-        .then(|| {
-            let text = format!(
-                "Floor Queue Position Request, but the floor has been idle since frame {}",
-                idle.frame
-            );
-            Verdict::new(view.mark, Party::Client, text).against(idle).clause("6.2.4.9")
-        })
+    (!waits
+        && view.mark.is_later(idle, view.timers.repeat_gap(Timer::T104))
+        && !view.may_miss_messages())
+    .then(|| {
+        let text = format!(
+            "Floor Queue Position Request, but the floor has been idle since frame {}",
+            idle.frame
+        );
+        Verdict::new(view.mark, Party::Client, text).against(idle).clause("6.2.4.9")
+    })
 }

@@ -3,7 +3,7 @@
 use super::rule::{NOTE, On, Rule, Scene, Verdict, View, WARNING};
 use crate::analysis::model::{Mark, Timer, millis};
 use crate::analysis::state::{
-    Awaited, Case, Exchange, Fate, RequestKind, Scope, Situation, is_refusal,
+    Awaited, CancelRequest, Exchange, Fate, RequestKind, Scope, Situation, is_refusal,
 };
 use crate::wire::{CancelResult, MessageType as Type, Purpose};
 
@@ -11,41 +11,44 @@ const ON_CANCEL: On = On::types(&[Type::QUEUED_FLOOR_REQUESTS]);
 /// The messages that show that a request is still in the queue.
 const ON_SURVIVAL: On = On::types(&[Type::FLOOR_GRANTED, Type::QUEUE_POSITION_INFO]);
 
-fn case_of<'a>(view: &View<'a>, purpose: Purpose) -> Option<&'a Case> {
+fn cancel_of<'a>(view: &View<'a>, purpose: Purpose) -> Option<&'a CancelRequest> {
     let new = view.facts.is_cancel(purpose) && view.reading.repeats.is_none();
-    view.scene.call.case(view.reading.case.filter(|_| new)?)
+    view.scene.call.cancel(view.reading.cancel.filter(|_| new)?)
 }
 
 /// The answered cancel requests that this message shows the user's queued request to have outlived.
-fn outlived<'a>(view: &'a View<'a>) -> impl Iterator<Item = (&'a Case, Mark)> {
+fn outlived<'a>(view: &'a View<'a>) -> impl Iterator<Item = (&'a CancelRequest, Mark)> {
     let shows =
         view.facts.is(Type::FLOOR_GRANTED) && !view.facts.is_urgent() || view.facts.gives_place();
-    let open =
-        view.call.cases.iter().filter(move |case| shows && case.fate(view.who) == Some(Fate::Open));
-    open.filter_map(|case| Some((case, case.answer?.0)))
+    let open = view
+        .call
+        .cancels
+        .iter()
+        .filter(move |cancel| shows && cancel.fate(view.who) == Some(Fate::Open));
+    open.filter_map(|cancel| Some((cancel, cancel.answer?.0)))
 }
 
 /// Whether a request without a list was taken to mean its sender's own request.
-fn removed_only_sender(case: &Case) -> bool {
-    case.scope == Some(Scope::WholeQueue)
-        && case.result() == Some(CancelResult::SUCCESS)
-        && case
+fn removed_only_sender(cancel: &CancelRequest) -> bool {
+    cancel.scope == Some(Scope::WholeQueue)
+        && cancel.result() == Some(CancelResult::SUCCESS)
+        && cancel
             .concerned
             .iter()
-            .all(|user| user.who == case.by || !matches!(user.fate, Fate::Notified(_)))
-        && case.concerned.len() > 1
-        && case.fate(case.by).is_some_and(|fate| !matches!(fate, Fate::Survived(_)))
+            .all(|user| user.who == cancel.by || !matches!(user.fate, Fate::Notified(_)))
+        && cancel.concerned.len() > 1
+        && cancel.fate(cancel.by).is_some_and(|fate| !matches!(fate, Fate::Survived(_)))
 }
 
-fn has_wrong_user(scene: &Scene<'_>, case: &Case) -> bool {
-    case.concerned.iter().any(|user| {
-        matches!(user.fate, Fate::Notified(_)) && case.is_stranger(scene.directory, user.who)
+fn has_wrong_user(scene: &Scene<'_>, cancel: &CancelRequest) -> bool {
+    cancel.concerned.iter().any(|user| {
+        matches!(user.fate, Fate::Notified(_)) && cancel.is_stranger(scene.directory, user.who)
     })
 }
 
-fn has_survivor(scene: &Scene<'_>, case: &Case) -> bool {
-    case.concerned.iter().any(|user| {
-        matches!(user.fate, Fate::Survived(_)) && case.claims_removal(scene.directory, user.who)
+fn has_survivor(scene: &Scene<'_>, cancel: &CancelRequest) -> bool {
+    cancel.concerned.iter().any(|user| {
+        matches!(user.fate, Fate::Survived(_)) && cancel.claims_removal(scene.directory, user.who)
     })
 }
 
@@ -88,7 +91,7 @@ pub(super) const NO_RESULT: Rule = Rule {
 
 fn is_discarded(scene: &Scene<'_>, request: &Exchange) -> bool {
     request.is(RequestKind::Cancel)
-        && scene.call.case(request.first).is_some_and(Case::has_no_procedure)
+        && scene.call.cancel(request.first).is_some_and(CancelRequest::has_no_procedure)
 }
 
 pub(super) const DISCARDED: Rule = Rule {
@@ -167,34 +170,34 @@ pub(super) const NOT_NOTIFIED: Rule = Rule {
     on: ON_SURVIVAL,
     retracts: Some(|view| {
         outlived(view)
-            .find(|(case, _)| case.claims_removal(view.directory, view.who))
+            .find(|(cancel, _)| cancel.claims_removal(view.directory, view.who))
             .map(|(_, result)| result)
     }),
     ..WARNING
 };
 
 fn not_notified(scene: &Scene<'_>, result: &Exchange) -> Option<Verdict> {
-    let case = scene.call.cases.iter().find(|case| {
-        result.awaited == Awaited::Notifications && case.is_answered_in(result.first)
+    let cancel = scene.call.cancels.iter().find(|cancel| {
+        result.awaited == Awaited::Notifications && cancel.is_answered_in(result.first)
     })?;
     let due = |who| {
-        case.claims_removal(scene.directory, who)
-            || case.saw_queue
-                && case.is_short_of_removals(scene.directory, who)
-                && case.has_no_unnamed_but(scene.directory, who)
+        cancel.claims_removal(scene.directory, who)
+            || cancel.saw_queue
+                && cancel.is_short_of_removals(scene.directory, who)
+                && cancel.has_no_unnamed_but(scene.directory, who)
     };
-    let user = case.concerned.iter().find(|user| {
+    let user = cancel.concerned.iter().find(|user| {
         user.was_queued
             && matches!(user.fate, Fate::Open | Fate::Skipped)
             && due(user.who)
-            && !scene.directory.is_blurred(user.who, scene.now)
+            && !scene.directory.may_miss_messages(user.who, scene.now)
     })?;
-    (!has_wrong_user(scene, case) && !has_survivor(scene, case)).then(|| {
+    (!has_wrong_user(scene, cancel) && !has_survivor(scene, cancel)).then(|| {
         let text = format!(
             "The result says that the request of {} was removed, but no notification was captured",
             scene.name(user.who)
         );
-        Verdict::server(result.first, text).against(case.mark)
+        Verdict::server(result.first, text).against(cancel.mark)
     })
 }
 
@@ -208,11 +211,11 @@ pub(super) const GRANTED_AFTER: Rule = Rule {
     on: ON_SURVIVAL,
     message: Some(granted_after),
     named: Some(|scene| {
-        scene.call.cases.iter().find_map(|case| match case.fate(scene.who)? {
+        scene.call.cancels.iter().find_map(|cancel| match cancel.fate(scene.who)? {
             Fate::Survived(sign)
-                if case.scope == Some(Scope::ListedUsers) && !case.has_notified(scene.who) =>
+                if cancel.scope == Some(Scope::ListedUsers) && !cancel.has_notified(scene.who) =>
             {
-                survived(scene, case, sign)
+                survived(scene, cancel, sign)
             }
             _ => None,
         })
@@ -231,13 +234,14 @@ fn granted_after(view: &View<'_>) -> Option<Verdict> {
         return Some(Verdict::server(view.mark, text).against(notified));
     }
     outlived(view)
-        .filter(|(case, _)| !has_survivor(view, case))
-        .find_map(|(case, _)| survived(view, case, view.mark))
+        .filter(|(cancel, _)| !has_survivor(view, cancel))
+        .find_map(|(cancel, _)| survived(view, cancel, view.mark))
 }
 
-fn survived(scene: &Scene<'_>, case: &Case, sign: Mark) -> Option<Verdict> {
-    let (result, _) = case.answer.filter(|_| case.claims_removal(scene.directory, scene.who))?;
-    (!has_wrong_user(scene, case) && !removed_only_sender(case)).then(|| {
+fn survived(scene: &Scene<'_>, cancel: &CancelRequest, sign: Mark) -> Option<Verdict> {
+    let (result, _) =
+        cancel.answer.filter(|_| cancel.claims_removal(scene.directory, scene.who))?;
+    (!has_wrong_user(scene, cancel) && !removed_only_sender(cancel)).then(|| {
         let text = format!("The result in frame {} said that the request of {} was removed, and the user has not asked again", result.frame, scene.name(scene.who));
         Verdict::server(sign, text).against(result).once_for(result.record)
     })
@@ -252,15 +256,15 @@ pub(super) const ONLY_SENDER: Rule = Rule {
     exceptions: "That user has asked again.",
     on: ON_SURVIVAL,
     message: Some(|view| {
-        let (case, result) = outlived(view).find(|(case, _)| {
-            case.by != view.who && removed_only_sender(case) && !has_survivor(view, case)
+        let (cancel, result) = outlived(view).find(|(cancel, _)| {
+            cancel.by != view.who && removed_only_sender(cancel) && !has_survivor(view, cancel)
         })?;
         let text = format!(
             "Success for a request to clear the queue, but {} still waits in frame {}: the server removed only the sender",
             view.name(view.who),
             view.mark.frame
         );
-        Some(Verdict::server(result, text).against(case.mark))
+        Some(Verdict::server(result, text).against(cancel.mark))
     }),
     ..WARNING
 };
@@ -276,27 +280,27 @@ pub(super) const WRONG_USER: Rule = Rule {
     message: Some(|view| {
         wrong_user(
             view,
-            case_of(view, Purpose::NOTIFICATION).filter(|_| view.reading.waited)?,
+            cancel_of(view, Purpose::NOTIFICATION).filter(|_| view.reading.waited)?,
             view.mark,
         )
     }),
     named: Some(|scene| {
-        scene.call.cases.iter().find_map(|case| match case.fate(scene.who)? {
-            Fate::Notified(sent) => wrong_user(scene, case, sent),
+        scene.call.cancels.iter().find_map(|cancel| match cancel.fate(scene.who)? {
+            Fate::Notified(sent) => wrong_user(scene, cancel, sent),
             _ => None,
         })
     }),
     ..WARNING
 };
 
-fn wrong_user(scene: &Scene<'_>, case: &Case, sent: Mark) -> Option<Verdict> {
-    case.is_stranger(scene.directory, scene.who).then(|| {
+fn wrong_user(scene: &Scene<'_>, cancel: &CancelRequest, sent: Mark) -> Option<Verdict> {
+    cancel.is_stranger(scene.directory, scene.who).then(|| {
         let text = format!(
             "The notification goes to {}, whom the request in frame {} does not name",
             scene.name(scene.who),
-            case.mark.frame
+            cancel.mark.frame
         );
-        Verdict::server(sent, text).against(case.mark).once_for(case.mark.record)
+        Verdict::server(sent, text).against(cancel.mark).once_for(cancel.mark.record)
     })
 }
 
@@ -313,24 +317,24 @@ pub(super) const WRONG_REQUESTER: Rule = Rule {
 };
 
 fn wrong_requester(view: &View<'_>) -> Option<Verdict> {
-    let (case, named) = (case_of(view, Purpose::NOTIFICATION)?, view.facts.requester?);
-    let asker = case
+    let (cancel, named) = (cancel_of(view, Purpose::NOTIFICATION)?, view.facts.requester?);
+    let asker = cancel
         .requester
         .as_ref()
-        .or(view.directory.name(case.by))
+        .or(view.directory.name(cancel.by))
         .filter(|asker| !asker.is(named))?;
     let removed = view
         .directory
         .name(view.who)
         .into_iter()
-        .chain(case.targets.iter().map(|target| &target.user));
+        .chain(cancel.targets.iter().map(|target| &target.user));
     let whom =
         if removed.into_iter().any(|name| name.is(named)) { "the removed user " } else { "" };
     let text = format!(
         "The notification names {whom}{named} as the requester, but {asker} asked in frame {}",
-        case.mark.frame
+        cancel.mark.frame
     );
-    Some(Verdict::server(view.mark, text).against(case.mark).once_for(case.mark.record))
+    Some(Verdict::server(view.mark, text).against(cancel.mark).once_for(cancel.mark.record))
 }
 
 pub(super) const RESULT_LIST: Rule = Rule {
@@ -346,21 +350,21 @@ pub(super) const RESULT_LIST: Rule = Rule {
 };
 
 fn result_list(view: &View<'_>) -> Option<Verdict> {
-    let case = case_of(view, Purpose::RESULT).filter(|case| case.scope.is_some())?;
+    let cancel = cancel_of(view, Purpose::RESULT).filter(|cancel| cancel.scope.is_some())?;
     let overlapping =
         view.member.open.iter().filter(|open| open.is(RequestKind::Cancel)).count() > 1;
     let mut listed = view.facts.message.queued_users().take(usize::from(u8::MAX));
     let stranger = listed
-        .find(|&user| !overlapping && !case.targets.iter().any(|target| target.user.is(user)))?;
+        .find(|&user| !overlapping && !cancel.targets.iter().any(|target| target.user.is(user)))?;
     let text = format!(
         "The result lists {stranger}, whom the request in frame {} does not name",
-        case.mark.frame
+        cancel.mark.frame
     );
     // To explain it, both another request and this one's result would have to be lost.
     Some(
         Verdict::server(view.mark, text)
-            .against(case.mark)
-            .certain_if(!case.has_no_procedure() && case.situation != Situation::Unknown),
+            .against(cancel.mark)
+            .certain_if(!cancel.has_no_procedure() && cancel.situation != Situation::Unknown),
     )
 }
 
@@ -377,33 +381,33 @@ pub(super) const RESULT_CODE: Rule = Rule {
 };
 
 fn result_code(view: &View<'_>) -> Option<Verdict> {
-    if let Some(case) = case_of(view, Purpose::RESULT) {
+    if let Some(cancel) = cancel_of(view, Purpose::RESULT) {
         let result = view.facts.result?;
         let other = matches!(
             result,
             CancelResult::QUEUE_EMPTY | CancelResult::NOT_AUTHORISED | CancelResult::UNKNOWN_REASON
         );
         let empty =
-            case.saw_queue && case.concerned.is_empty() && view.call.queue.length() == Some(0);
+            cancel.saw_queue && cancel.concerned.is_empty() && view.call.queue.length() == Some(0);
         let text = || format!("The result is \"{result}\", but the queue was empty");
-        return (empty && !other && case.situation == Situation::Busy)
-            .then(|| Verdict::server(view.mark, text()).against(case.mark));
+        return (empty && !other && cancel.situation == Situation::Busy)
+            .then(|| Verdict::server(view.mark, text()).against(cancel.mark));
     }
-    let (case, result) = outlived(view).find(|(case, _)| match case.result() {
+    let (cancel, result) = outlived(view).find(|(cancel, _)| match cancel.result() {
         Some(CancelResult::QUEUE_EMPTY) => true,
-        Some(CancelResult::NONE_QUEUED) => case.names(view.directory, view.who) == Some(true),
+        Some(CancelResult::NONE_QUEUED) => cancel.names(view.directory, view.who) == Some(true),
         _ => false,
     })?;
     let since = view.call.queue.get(view.who)?.since;
     let text = format!(
         "The result is \"{}\", but {} waits from frame {} to frame {}",
-        case.result()?,
+        cancel.result()?,
         view.name(view.who),
         since.frame,
         view.mark.frame
     );
-    let first = !case.concerned.iter().any(|user| {
-        matches!(user.fate, Fate::Survived(_)) && case.result() == Some(CancelResult::QUEUE_EMPTY)
+    let first = !cancel.concerned.iter().any(|user| {
+        matches!(user.fate, Fate::Survived(_)) && cancel.result() == Some(CancelResult::QUEUE_EMPTY)
     });
     first.then(|| Verdict::server(result, text).against(since))
 }
@@ -421,18 +425,18 @@ pub(super) const REFUSED_BUT_DONE: Rule = Rule {
 };
 
 fn refused_but_done(view: &View<'_>) -> Option<Verdict> {
-    if let Some(case) = case_of(view, Purpose::RESULT) {
+    if let Some(cancel) = cancel_of(view, Purpose::RESULT) {
         let (refusal, sent) =
-            (view.facts.result.filter(|&result| is_refusal(result))?, case.first_removal()?);
+            (view.facts.result.filter(|&result| is_refusal(result))?, cancel.first_removal()?);
         let text = format!("The result is \"{refusal}\", but frame {sent} cancelled a request");
         return Some(Verdict {
             contradicts: Some(sent),
             ..Verdict::server(view.mark, text).unexpected()
         });
     }
-    let case = case_of(view, Purpose::NOTIFICATION)
-        .filter(|case| view.reading.waited && case.was_refused())?;
-    let (result, _) = case.answer?;
+    let cancel = cancel_of(view, Purpose::NOTIFICATION)
+        .filter(|cancel| view.reading.waited && cancel.was_refused())?;
+    let (result, _) = cancel.answer?;
     let text = format!(
         "Cancel Notification, but the result in frame {} refused the request",
         result.frame

@@ -94,11 +94,11 @@ fn idle_with_queue(view: &View<'_>) -> Option<Verdict> {
         News::Fresh => waiter.doubt.is_none() && view.call.talkers.all().len() < 2,
         _ => waiter.doubt == Some(Doubt::Idle(decision)),
     };
-    let cancelled = view.call.cases.iter().any(|case| {
-        waiter.since.precedes(case.mark)
-            && !case.was_refused()
-            && case.fate(view.who).is_some()
-            && case.names(view.directory, view.who) != Some(false)
+    let cancelled = view.call.cancels.iter().any(|cancel| {
+        waiter.since.precedes(cancel.mark)
+            && !cancel.was_refused()
+            && cancel.fate(view.who).is_some()
+            && cancel.names(view.directory, view.who) != Some(false)
     });
     let other_fault = view.call.interruption.as_ref().is_some_and(|cut| cut.idle == decision);
     let dual =

@@ -66,7 +66,7 @@ fn weighed(
     verdict: Verdict,
 ) -> Option<Ruling> {
     // The message that could not be followed has a finding of its own.
-    if scene.is_blurred() || mark.is_some_and(|mark| scene.call.has_lost_track(mark)) {
+    if scene.may_miss_messages() || mark.is_some_and(|mark| scene.call.has_lost_track(mark)) {
         return None;
     }
     Some(match Obstacle::at(scene, mark) {
@@ -160,7 +160,7 @@ pub(crate) fn on_deadline(scene: &Scene<'_>, exchange: &Exchange, say: &mut impl
 }
 
 pub(crate) fn on_name(scene: &Scene<'_>, say: &mut impl FnMut(Ruling)) {
-    for (kind, rule) in rules().filter(|_| !scene.call.cases.is_empty()) {
+    for (kind, rule) in rules().filter(|_| !scene.call.cancels.is_empty()) {
         rule.named
             .and_then(|check| check(scene))
             .into_iter()

@@ -133,8 +133,8 @@ impl Scene<'_> {
         ))
     }
 
-    pub(super) fn is_blurred(&self) -> bool {
-        self.directory.is_blurred(self.who, self.now)
+    pub(super) fn may_miss_messages(&self) -> bool {
+        self.directory.may_miss_messages(self.who, self.now)
     }
 }
 

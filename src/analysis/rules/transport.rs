@@ -87,7 +87,7 @@ pub(super) const DIRECTION: Rule = Rule {
         let verdict = verdict.certain_if(view.directory.knows_roles(view.event.leg));
         let verdict =
             Verdict { contradicts: view.member.told.map(|told| told.mark.frame), ..verdict };
-        Some(if role == Party::Server { verdict.once_for(facts.essence) } else { verdict })
+        Some(if role == Party::Server { verdict.once_for(facts.content_digest) } else { verdict })
     }),
     compares: false,
     ..WARNING
@@ -106,7 +106,7 @@ pub(super) const UNICAST_ONLY: Rule = Rule {
             "{} is sent to a multicast address, but is meant for one user",
             view.facts.name()
         );
-        Some(Verdict::server(view.mark, text).certain().once_for(view.facts.essence))
+        Some(Verdict::server(view.mark, text).certain().once_for(view.facts.content_digest))
     }),
     compares: false,
     ..WARNING

@@ -70,7 +70,7 @@ pub(super) fn floor_ack(step: &mut Step<'_>) {
             history.spare_results = history.spare_results.max(asked.into());
             step.close(&[RequestKind::Cancel]);
             step.call().queue.doubt(event.who);
-            step.leave_cases();
+            step.leave_cancels();
         }
         MessageType::QUEUE_POSITION_INFO => {
             step.excuse(&[RequestKind::Floor, RequestKind::QueuePosition])

@@ -1,7 +1,7 @@
 //! The messages to everyone: Floor Taken, Floor Idle and Floor Release Multi Talker.
 
 use super::call::{Decision, Interruption, Pause};
-use super::case::Fate;
+use super::cancel_request::Fate;
 use super::exchange::{Awaited, Exchange, RequestKind, Situation, Status};
 use super::member::{OustedBy, Told};
 use super::queue::Doubt;
@@ -31,9 +31,9 @@ pub(super) fn announcement(step: &mut Step<'_>) {
             MessageType::FLOOR_IDLE => idle(step),
             _ => talker_stopped(step),
         };
-        let Facts { message_type, essence, sequence, .. } = *facts;
+        let Facts { message_type, content_digest, sequence, .. } = *facts;
         step.call().decision =
-            Some(Decision { mark, message_type, essence, sequence, one_off: !changed });
+            Some(Decision { mark, message_type, content_digest, sequence, one_off: !changed });
     }
     let (decision, call) = (step.reading.decision(mark), step.call());
     if let Some(omission) = call.omission.as_mut().filter(|omission| omission.0 == decision)
@@ -47,10 +47,18 @@ pub(super) fn announcement(step: &mut Step<'_>) {
         let (decision, talker) = (step.reading.decision(mark).record, talker_digest(facts));
         // A repeat points to the first, as all its later ones will.
         let mark = step.reading.repeats.unwrap_or(mark);
-        let Facts { sequence, essence, .. } = *facts;
+        let Facts { sequence, content_digest, .. } = *facts;
         let is_first = step.member().told.is_none();
-        step.member().told =
-            Some(Told { mark, decision, is_idle, sequence, essence, talker, one_off, is_first });
+        step.member().told = Some(Told {
+            mark,
+            decision,
+            is_idle,
+            sequence,
+            content_digest,
+            talker,
+            one_off,
+            is_first,
+        });
     }
     end_waits(step);
 }

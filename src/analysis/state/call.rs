@@ -1,6 +1,6 @@
 //! What is true of one call.
 
-use super::case::Case;
+use super::cancel_request::CancelRequest;
 use super::exchange::{Exchange, Situation};
 use super::queue::Queue;
 use super::talkers::{Holder, Talkers};
@@ -9,7 +9,7 @@ use crate::analysis::model::durations::{CANCEL_KEPT_FOR, SAME_MOMENT, UNSURE_FOR
 use crate::analysis::model::{Identity, Limit, Mark, Mention, Nanos};
 use crate::wire::MessageType;
 
-pub(super) const CASES: Limit = Limit { what: "recent cancel requests in a call", most: 16 };
+pub(super) const CANCELS: Limit = Limit { what: "recent cancel requests in a call", most: 16 };
 
 fn is_recent(at: Option<Nanos>, mark: Mark) -> bool {
     at.is_some_and(|at| mark.at.saturating_sub(at) <= UNSURE_FOR)
@@ -20,7 +20,7 @@ fn is_recent(at: Option<Nanos>, mark: Mark) -> bool {
 pub(crate) struct Decision {
     pub(crate) mark: Mark,
     pub(crate) message_type: MessageType,
-    pub(crate) essence: u64,
+    pub(crate) content_digest: u64,
     pub(crate) sequence: Option<u16>,
     pub(crate) one_off: bool,
 }
@@ -70,9 +70,9 @@ pub(crate) struct CallState {
     pub(crate) requests: [Option<(Nanos, ParticipantId)>; 2],
     /// Those who have lately released the floor, and may hear the answer on a bearer.
     pub(super) releasers: Vec<ParticipantId>,
-    pub(crate) cases: Vec<Case>,
-    /// When the latest request that no longer fits in `cases` was sent.
-    pub(super) forgotten_case: Option<Nanos>,
+    pub(crate) cancels: Vec<CancelRequest>,
+    /// When the latest request that no longer fits in `cancels` was sent.
+    pub(super) forgotten_cancel: Option<Nanos>,
     /// The latest result and notification whose cancel request was not captured.
     pub(crate) orphan_result: Option<Mark>,
     pub(crate) orphan_notification: Option<Nanos>,
@@ -85,26 +85,26 @@ pub(crate) struct CallState {
 }
 
 impl CallState {
-    pub(crate) fn case(&self, mark: Mark) -> Option<&Case> {
-        self.cases.iter().rfind(|case| case.mark.record == mark.record)
+    pub(crate) fn cancel(&self, mark: Mark) -> Option<&CancelRequest> {
+        self.cancels.iter().rfind(|cancel| cancel.mark.record == mark.record)
     }
 
-    pub(super) fn case_mut(&mut self, mark: Mark) -> Option<&mut Case> {
-        self.cases.iter_mut().rfind(|case| case.mark.record == mark.record)
+    pub(super) fn cancel_mut(&mut self, mark: Mark) -> Option<&mut CancelRequest> {
+        self.cancels.iter_mut().rfind(|cancel| cancel.mark.record == mark.record)
     }
 
-    pub(super) fn add_case(&mut self, case: Case) {
+    pub(super) fn add_cancel(&mut self, cancel: CancelRequest) {
         // Once the floor has been idle, nothing can contradict what became of a queued request.
         let idle = self.pause.filter(|pause| pause.announced).map(|pause| pause.from);
-        self.cases.retain(|old| {
+        self.cancels.retain(|old| {
             let is_over = idle.is_some_and(|idle| old.mark.precedes(idle)) && old.is_settled();
-            !(is_over && case.mark.is_later(old.mark, CANCEL_KEPT_FOR))
+            !(is_over && cancel.mark.is_later(old.mark, CANCEL_KEPT_FOR))
         });
-        if self.cases.len() == CASES.most {
-            self.forgotten_case = Some(self.cases.remove(0).mark.at);
+        if self.cancels.len() == CANCELS.most {
+            self.forgotten_cancel = Some(self.cancels.remove(0).mark.at);
         }
-        self.cases.reserve_exact(1);
-        self.cases.push(case);
+        self.cancels.reserve_exact(1);
+        self.cancels.push(cancel);
     }
 
     pub(crate) fn situation(&self, who: ParticipantId) -> Situation {
@@ -168,8 +168,9 @@ impl CallState {
                 .filter(|holder| holder.who == Some(gone))
                 .for_each(|holder| holder.who = Some(kept));
         }
-        for case in &mut self.cases {
-            let users = case.concerned.iter_mut().map(|user| &mut user.who).chain([&mut case.by]);
+        for cancel in &mut self.cancels {
+            let users =
+                cancel.concerned.iter_mut().map(|user| &mut user.who).chain([&mut cancel.by]);
             users.filter(|who| **who == gone).for_each(|who| *who = kept);
         }
     }
@@ -201,14 +202,14 @@ impl CallState {
         self.knows_all_talkers |= other.knows_all_talkers;
         self.revoked = self.revoked.or(other.revoked);
         self.releasers.append(&mut other.releasers);
-        self.releasers.truncate(CASES.most);
-        self.forgotten_case = self.forgotten_case.max(other.forgotten_case);
+        self.releasers.truncate(CANCELS.most);
+        self.forgotten_cancel = self.forgotten_cancel.max(other.forgotten_cancel);
         self.orphan_result = self.orphan_result.or(other.orphan_result);
         self.orphan_notification = self.orphan_notification.max(other.orphan_notification);
         self.unsure_at = self.unsure_at.max(other.unsure_at);
         self.disordered_at = self.disordered_at.max(other.disordered_at);
-        self.cases.append(&mut other.cases);
-        self.cases.sort_by_key(|case| case.mark.record);
-        self.cases.drain(..self.cases.len().saturating_sub(CASES.most));
+        self.cancels.append(&mut other.cancels);
+        self.cancels.sort_by_key(|cancel| cancel.mark.record);
+        self.cancels.drain(..self.cancels.len().saturating_sub(CANCELS.most));
     }
 }

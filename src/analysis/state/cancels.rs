@@ -1,8 +1,8 @@
 //! Cancel requests, results and notifications (subtype 14).
 
-use super::call::CASES;
+use super::call::CANCELS;
+use super::cancel_request::{CancelRequest, Concerned, Fate, Target};
 use super::cancellation::{Answer, Notification, Scope};
-use super::case::{Case, Concerned, Fate, Target};
 use super::exchange::{Awaited, RequestKind};
 use super::queue::Doubt;
 use super::step::{Step, publish, settle_fates};
@@ -14,9 +14,9 @@ use crate::wire::{Kind, MessageType};
 const TARGETS: Limit = Limit { what: "users in one cancel request", most: 255 };
 const NOTIFICATIONS: Limit = Limit { what: "notifications for one cancel request", most: 512 };
 
-fn case(step: &mut Step<'_>, scope: Option<Scope>) -> Case {
+fn new_cancel(step: &mut Step<'_>, scope: Option<Scope>) -> CancelRequest {
     let event = step.event;
-    Case {
+    CancelRequest {
         mark: event.mark,
         time: event.envelope.time,
         by: event.who,
@@ -45,10 +45,11 @@ pub(super) fn request(step: &mut Step<'_>) {
         true => Some(Scope::ListedUsers),
         false => facts.complete.then_some(Scope::WholeQueue),
     };
-    let mut case = Case { requester: facts.requester.map(Identity::new), ..case(step, scope) };
+    let mut cancel =
+        CancelRequest { requester: facts.requester.map(Identity::new), ..new_cancel(step, scope) };
     let mut users = facts.message.queued_users();
     let target = |user| Target { user: Identity::new(user), listed_in_result: false };
-    case.targets = users.by_ref().take(TARGETS.most).map(target).collect();
+    cancel.targets = users.by_ref().take(TARGETS.most).map(target).collect();
     step.store.effects.extend(users.next().map(|_| Effect::Limit(TARGETS)));
     let call = &step.store.calls[event.call];
     let waiters = call.queue.waiters().iter().filter(|waiter| {
@@ -59,7 +60,7 @@ pub(super) fn request(step: &mut Step<'_>) {
         fate: Fate::Open,
         was_queued: waiter.doubt.is_none(),
     });
-    case.concerned = waiters.collect();
+    cancel.concerned = waiters.collect();
     let asking = call
         .requests
         .iter()
@@ -68,11 +69,11 @@ pub(super) fn request(step: &mut Step<'_>) {
     let in_order = early.is_none_or(|result| !result.has_overtaken(event.mark))
         && !call.is_disordered(event.mark)
         && !call.has_lost_track(event.mark);
-    case.saw_queue = call.queue.length().is_some()
+    cancel.saw_queue = call.queue.length().is_some()
         && !asking
         && in_order
         && step.directory.sees_all_waiters(event.call, event.leg);
-    step.call().add_case(case);
+    step.call().add_cancel(cancel);
     publish(step.store, step.directory, event.call, event.mark);
 }
 
@@ -80,7 +81,7 @@ pub(super) fn result(step: &mut Step<'_>) {
     let (event, facts) = (step.event, step.event.facts);
     step.may_repeat();
     step.answer();
-    let Some(request) = step.reading.case else {
+    let Some(request) = step.reading.cancel else {
         if step.reading.repeats.is_none() {
             let history = step.member().history_mut();
             history.unasked = Some((event.mark, MessageType::QUEUED_FLOOR_REQUESTS));
@@ -89,15 +90,16 @@ pub(super) fn result(step: &mut Step<'_>) {
         }
         return;
     };
-    let Some(case) = step.call().case_mut(request) else { return };
+    let Some(cancel) = step.call().cancel_mut(request) else { return };
     let answer =
         Answer { frame: event.mark.frame, time: event.envelope.time, result: facts.result };
-    case.answer = Some((event.mark, answer));
+    cancel.answer = Some((event.mark, answer));
     for user in facts.message.queued_users().take(TARGETS.most) {
-        let named = case.targets.iter_mut().filter(|target| target.user.is(user));
+        let named = cancel.targets.iter_mut().filter(|target| target.user.is(user));
         named.for_each(|target| target.listed_in_result = true);
     }
-    let promises = !case.was_refused() && case.concerned.iter().any(|user| user.fate == Fate::Open);
+    let promises =
+        !cancel.was_refused() && cancel.concerned.iter().any(|user| user.fate == Fate::Open);
     if promises {
         let exchange = step.exchange(Awaited::Notifications, true);
         step.open(exchange);
@@ -117,8 +119,10 @@ pub(super) fn notification(step: &mut Step<'_>) {
     step.close(&[RequestKind::QueuePosition]);
     let sees_queue = step.directory.sees_all_waiters(event.call, event.leg);
     let call = step.call();
-    let to_requester =
-        reading.case.and_then(|request| call.case(request)).is_some_and(|case| case.by == who);
+    let to_requester = reading
+        .cancel
+        .and_then(|request| call.cancel(request))
+        .is_some_and(|cancel| cancel.by == who);
     let is_copy = !reading.waited && (to_requester || sees_queue && call.queue.length().is_some());
     call.queue.confirm_waiter(who);
     let queued = call
@@ -139,20 +143,20 @@ pub(super) fn notification(step: &mut Step<'_>) {
     let sent = Notification {
         frame: event.mark.frame,
         time: event.envelope.time,
-        leg: step.directory.seat(event.leg).leg,
+        leg: step.directory.labels(event.leg).leg,
         user: step.directory.name(who).cloned(),
         queued_request: queued.map(|queued| queued.frame),
         is_copy,
     };
-    match reading.case {
+    match reading.cancel {
         Some(request) => {
             step.link(Link::CancelRequestIn(request.frame));
             add_notification(step, request, sent);
         }
         None if event.facts.has(Kind::Requester) => without_request(step),
         None if event.facts.complete => {
-            let by_server = case(step, Some(Scope::ByServer));
-            step.call().add_case(by_server);
+            let by_server = new_cancel(step, Some(Scope::ByServer));
+            step.call().add_cancel(by_server);
             add_notification(step, event.mark, sent);
         }
         None => {}
@@ -164,20 +168,20 @@ pub(super) fn notification(step: &mut Step<'_>) {
 
 fn add_notification(step: &mut Step<'_>, request: Mark, sent: Notification) {
     let (event, was_queued) = (step.event, step.reading.waited);
-    let Some(case) = step.call().case_mut(request) else { return };
-    if case.notifications.len() == NOTIFICATIONS.most {
+    let Some(cancel) = step.call().cancel_mut(request) else { return };
+    if cancel.notifications.len() == NOTIFICATIONS.most {
         return step.store.effects.push_back(Effect::Limit(NOTIFICATIONS));
     }
     if !sent.is_copy {
-        case.concerned.retain(|user| user.who != event.who);
-        case.concerned.push(Concerned {
+        cancel.concerned.retain(|user| user.who != event.who);
+        cancel.concerned.push(Concerned {
             who: event.who,
             fate: Fate::Notified(event.mark),
             was_queued,
         });
     }
-    case.notifications.reserve_exact(1);
-    case.notifications.push((event.who, sent));
+    cancel.notifications.reserve_exact(1);
+    cancel.notifications.push((event.who, sent));
     publish(step.store, step.directory, event.call, request);
 }
 
@@ -186,8 +190,8 @@ fn without_request(step: &mut Step<'_>) {
     let call = step.call();
     call.orphan_notification = Some(now);
     let orphan = call.orphan_result.take().filter(|result| now.saturating_sub(result.at) <= t134);
-    let forgot = call.forgotten_case.is_some_and(|sent| now.saturating_sub(sent) <= t134);
+    let forgot = call.forgotten_cancel.is_some_and(|sent| now.saturating_sub(sent) <= t134);
     // It shows that a request was made, so a result without one is the capture's fault.
     step.store.effects.extend(orphan.map(|result| Effect::Settled(result, Awaited::Request)));
-    step.store.effects.extend(forgot.then_some(Effect::Limit(CASES)));
+    step.store.effects.extend(forgot.then_some(Effect::Limit(CANCELS)));
 }

@@ -136,7 +136,7 @@ pub(crate) struct Exchange {
     pub(crate) first: Mark,
     pub(crate) last: Nanos,
     pub(crate) repeats: u8,
-    pub(crate) essence: u64,
+    pub(crate) content_digest: u64,
     pub(crate) situation: Situation,
     pub(crate) priority: Option<u8>,
     pub(crate) pre_emptive: bool,

@@ -12,7 +12,7 @@ pub(crate) struct Told {
     pub(crate) decision: u32,
     pub(crate) is_idle: bool,
     pub(crate) sequence: Option<u16>,
-    pub(crate) essence: u64,
+    pub(crate) content_digest: u64,
     /// Stands for the talker whom it names.
     pub(crate) talker: u64,
     /// It only confirmed what everyone knew.
@@ -27,7 +27,7 @@ pub(crate) struct Repeatable {
     pub(crate) first: Mark,
     pub(crate) last: Nanos,
     pub(crate) message_type: MessageType,
-    pub(crate) essence: u64,
+    pub(crate) content_digest: u64,
 }
 
 #[derive(Clone, Copy, Debug)]

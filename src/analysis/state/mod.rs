@@ -3,9 +3,9 @@
 mod acks;
 mod announcements;
 mod call;
+mod cancel_request;
 mod cancellation;
 mod cancels;
-mod case;
 mod exchange;
 mod member;
 mod off_network;
@@ -27,7 +27,7 @@ pub use talkers::{Floor, Talker};
 
 pub(crate) use announcements::talker_digest;
 pub(crate) use call::CallState;
-pub(crate) use case::{Case, Fate, is_refusal};
+pub(crate) use cancel_request::{CancelRequest, Fate, is_refusal};
 pub(crate) use exchange::{Awaited, Exchange, Situation, Status};
 pub(crate) use member::{Grant, Member, OustedBy, Told};
 pub(crate) use queue::Doubt;
@@ -172,12 +172,13 @@ impl State {
             return;
         };
         let call = &mut self.store.calls[call];
-        let Some(case) = call.cases.iter().find(|case| case.is_answered_in(exchange.first)) else {
+        let Some(cancel) = call.cancels.iter().find(|cancel| cancel.is_answered_in(exchange.first))
+        else {
             return;
         };
-        for user in case.concerned.iter().filter(|user| user.fate == Fate::Open) {
-            if case.claims_removal(directory, user.who)
-                || case.is_short_of_removals(directory, user.who)
+        for user in cancel.concerned.iter().filter(|user| user.fate == Fate::Open) {
+            if cancel.claims_removal(directory, user.who)
+                || cancel.is_short_of_removals(directory, user.who)
             {
                 call.queue.doubt(user.who);
             }
@@ -224,7 +225,7 @@ impl State {
             Change::HungUp(who) => {
                 signalled::hang_up(store, who, mark);
                 let Some(call) = directory.call_of(who) else { return };
-                step::leave_cases(store, directory, call, who);
+                step::leave_cancels(store, directory, call, who);
                 store.calls[call].queue.remove(who, Some(mark));
                 step::stop_talking(&mut store.calls[call], directory, mark, |holder| {
                     holder.who == Some(who)
@@ -233,10 +234,15 @@ impl State {
             Change::CallForgotten(call) => drop(store.calls.take(call)),
             Change::Named(who) => {
                 let Some(call) = directory.call_of(who) else { return };
-                let concerns = |case: &&Case| case.by == who || case.fate(who).is_some();
-                let cases: Vec<Mark> =
-                    store.calls[call].cases.iter().filter(concerns).map(|case| case.mark).collect();
-                cases
+                let concerns =
+                    |cancel: &&CancelRequest| cancel.by == who || cancel.fate(who).is_some();
+                let cancels: Vec<Mark> = store.calls[call]
+                    .cancels
+                    .iter()
+                    .filter(concerns)
+                    .map(|cancel| cancel.mark)
+                    .collect();
+                cancels
                     .into_iter()
                     .for_each(|request| step::publish(store, directory, call, request));
             }

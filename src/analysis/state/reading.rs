@@ -1,7 +1,7 @@
 //! What a message means in the state as it was: what it answers or repeats. It changes nothing.
 
 use super::call::CallState;
-use super::case::Case;
+use super::cancel_request::CancelRequest;
 use super::exchange::{Awaited, Exchange, RequestKind, Status};
 use super::member::Member;
 use super::queue::Doubt;
@@ -34,7 +34,7 @@ pub(crate) struct Reading {
     pub(crate) acknowledges: Option<(ParticipantId, Exchange)>,
     pub(crate) news: News,
     /// The cancel request that a result or notification belongs to.
-    pub(crate) case: Option<Mark>,
+    pub(crate) cancel: Option<Mark>,
     /// On a notification: the user was in the queue, or had just asked.
     pub(crate) waited: bool,
 }
@@ -122,8 +122,8 @@ impl Reader<'_> {
             _ if facts.is_announcement() => self.announcement(&mut reading),
             _ if facts.is_cancel(Purpose::RESULT) => {
                 reading.answers = self.request_of_result();
-                reading.case = reading.answers.map(|request| request.first);
-                reading.repeats = self.same_again(Timer::T134).filter(|_| reading.case.is_none());
+                reading.cancel = reading.answers.map(|request| request.first);
+                reading.repeats = self.same_again(Timer::T134).filter(|_| reading.cancel.is_none());
             }
             _ if facts.is_cancel(Purpose::NOTIFICATION) => self.notification(&mut reading),
             _ => {}
@@ -143,7 +143,7 @@ impl Reader<'_> {
                     Status::Lapsed => kind != RequestKind::Cancel,
                     Status::Overtaken => kind == RequestKind::Release,
                 }
-                && (!must_match || open.essence == self.event.facts.essence)
+                && (!must_match || open.content_digest == self.event.facts.content_digest)
         });
         repeated.map(|open| open.first)
     }
@@ -159,8 +159,10 @@ impl Reader<'_> {
     }
 
     fn same_again(&self, timer: Timer) -> Option<Mark> {
-        let sent =
-            self.member().repeatable.filter(|sent| sent.essence == self.event.facts.essence)?;
+        let sent = self
+            .member()
+            .repeatable
+            .filter(|sent| sent.content_digest == self.event.facts.content_digest)?;
         (self.age(sent.last) <= self.timers.nanos(timer)).then_some(sent.first)
     }
 
@@ -211,7 +213,7 @@ impl Reader<'_> {
             recent.and_then(|told| Some((told, told.sequence.zip(facts.sequence)?)))
         {
             let close = self.age(told.mark.at) < SAME_MOMENT;
-            if now == before && told.essence == facts.essence {
+            if now == before && told.content_digest == facts.content_digest {
                 reading.repeats = Some(told.mark);
             }
             if close && (reading.repeats.is_some() || (1..8).contains(&before.wrapping_sub(now))) {
@@ -222,7 +224,7 @@ impl Reader<'_> {
             // Each user may have a counter of their own.
             let numbered = facts.sequence.is_some() && decision.sequence == facts.sequence;
             let window = if numbered { SAME_MOMENT } else { NEAR };
-            decision.essence == facts.essence
+            decision.content_digest == facts.content_digest
                 && self.age(decision.mark.at) < window
                 && told.is_none_or(|told| told.decision != decision.mark.record)
                 && (numbered || self.call().talkers.all().iter().all(|holder| holder.announced))
@@ -254,7 +256,7 @@ impl Reader<'_> {
             open[at].is(RequestKind::Cancel) && open[at].is_fresh(self.timers, self.event.mark.at)
         });
         let acted_on = |later: &Exchange| {
-            self.call().case(later.first).is_some_and(|case| !case.notifications.is_empty())
+            self.call().cancel(later.first).is_some_and(|cancel| !cancel.notifications.is_empty())
         };
         // If the server has acted on an old request or a later one, the capture lost its result.
         let settled = |at: usize| {
@@ -262,8 +264,9 @@ impl Reader<'_> {
                 && open[at..].iter().any(acted_on)
         };
         // The server drops a request for which it has no procedure.
-        let dropped =
-            |at: usize| self.call().case(open[at].first).is_some_and(Case::has_no_procedure);
+        let dropped = |at: usize| {
+            self.call().cancel(open[at].first).is_some_and(CancelRequest::has_no_procedure)
+        };
         let in_time =
             |&at: &usize| open[at].status == Status::Waiting && !settled(at) && !dropped(at);
         candidates.clone().find(in_time).or_else(|| candidates.next_back()).map(|at| open[at])
@@ -286,48 +289,49 @@ impl Reader<'_> {
         }
         let since = queued.map(|waiter| waiter.request.unwrap_or(waiter.since));
         let fits = || {
-            call.cases
+            call.cancels
                 .iter()
-                .filter_map(|case| Some((self.fit(case, since, reading.waited)?, case.mark)))
+                .filter_map(|cancel| Some((self.fit(cancel, since, reading.waited)?, cancel.mark)))
         };
         let best = fits().map(|(fit, _)| fit).max();
-        reading.case = only(fits().filter(|&(fit, _)| Some(fit) == best).map(|(_, mark)| mark));
+        reading.cancel = only(fits().filter(|&(fit, _)| Some(fit) == best).map(|(_, mark)| mark));
     }
 
     /// How well a cancel request explains a notification: more is better.
-    fn fit(&self, case: &Case, queued: Option<Mark>, waited: bool) -> Option<u8> {
+    fn fit(&self, cancel: &CancelRequest, queued: Option<Mark>, waited: bool) -> Option<u8> {
         let (who, requester) = (self.event.who, self.event.facts.requester?);
-        let (t134, age) = (self.timers.nanos(Timer::T134), self.age(case.mark.at));
-        let answer = case.answer.map(|(mark, _)| mark);
+        let (t134, age) = (self.timers.nanos(Timer::T134), self.age(cancel.mark.at));
+        let answer = cancel.answer.map(|(mark, _)| mark);
         if age > self.timers.long_overdue(Timer::T134)
-            || case.is_by_server()
+            || cancel.is_by_server()
             || answer.is_some_and(|answer| self.age(answer.at) > t134)
             || answer.zip(queued).is_some_and(|(answer, queued)| answer.precedes(queued))
         {
             return None;
         }
-        let sender = case.requester.as_ref().or(self.directory.name(case.by));
+        let sender = cancel.requester.as_ref().or(self.directory.name(cancel.by));
         let same_requester = sender.is_some_and(|known| known.is(requester));
-        let (awaited, recent) = (case.awaits(self.directory, who), age <= t134);
+        let (awaited, recent) = (cancel.awaits(self.directory, who), age <= t134);
         let open = recent && answer.is_none();
         let just_answered =
-            answer.is_some_and(|answer| self.age(answer.at) < SAME_MOMENT) && !case.was_refused();
+            answer.is_some_and(|answer| self.age(answer.at) < SAME_MOMENT) && !cancel.was_refused();
         let own_name = self
             .directory
             .name(who)
             .into_iter()
-            .chain(case.targets.iter().map(|t| &t.user))
+            .chain(cancel.targets.iter().map(|t| &t.user))
             .any(|name| name.is(requester));
         let plausible = match (same_requester, awaited) {
-            (true, false) if waited => (open || just_answered) && case.fate(who).is_some(),
+            (true, false) if waited => (open || just_answered) && cancel.fate(who).is_some(),
             (true, _) => true,
             (false, _) => {
                 awaited && waited && (open || just_answered && (own_name || sender.is_none()))
             }
         };
-        let names_user = awaited && !case.targets.is_empty() && self.directory.name(who).is_some();
+        let names_user =
+            awaited && !cancel.targets.is_empty() && self.directory.name(who).is_some();
         let weightiest_first =
-            [same_requester, awaited, !case.was_refused(), recent, names_user, open];
+            [same_requester, awaited, !cancel.was_refused(), recent, names_user, open];
         plausible
             .then(|| weightiest_first.into_iter().fold(0, |fit, holds| fit << 1 | u8::from(holds)))
     }

@@ -20,7 +20,7 @@ pub(super) fn request(step: &mut Step<'_>) {
         (history.cancelled_in, history.withdrawn_in, history.ousted) = (None, None, None);
     });
     step.close(&[RequestKind::Release, RequestKind::Revoke]);
-    step.leave_cases();
+    step.leave_cancels();
     let told = step.member().told.filter(|told| told.one_off);
     let call = step.call();
     if call.requests[0].is_some_and(|(_, other)| other != who) {
@@ -30,7 +30,7 @@ pub(super) fn request(step: &mut Step<'_>) {
     call.queue.drop_gone(|waiter| {
         waiter.who == who && matches!(waiter.doubt, Some(Doubt::Idle(_) | Doubt::PassedOver(_)))
     });
-    let cancelled = call.cases.last().map(|case| case.mark);
+    let cancelled = call.cancels.last().map(|cancel| cancel.mark);
     if let Some(waiter) = call.queue.get_mut(who) {
         // Either the client still waits, or the capture lost its notification or its Floor Release.
         let ends = cancelled.into_iter().chain(told.map(|told| told.mark));
@@ -70,8 +70,8 @@ pub(super) fn granted(step: &mut Step<'_>) {
     }
     answer(step);
     step.close(&[RequestKind::QueuePosition]);
-    step.survive_cases();
-    step.leave_cases();
+    step.survive_cancels();
+    step.leave_cancels();
     let call = step.call();
     let pre_empts = call.revoked.is_some_and(|(revoke, _)| match call.queue.get(who) {
         Some(waiter) => waiter.since.precedes(revoke) && facts.is_urgent(),
@@ -109,7 +109,7 @@ pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
     let (who, mark, facts, directory) =
         (step.event.who, step.event.mark, step.event.facts, step.directory);
     let mention = Mention { user: directory.name(who).map(Identity::text), audio: facts.audio };
-    let leg = directory.seat(step.event.leg).leg;
+    let leg = directory.labels(step.event.leg).leg;
     let call = &mut step.store.calls[step.event.call];
     // The Floor Taken messages may have gone out before the grant.
     let same = |holder: &Holder| match holder.who {
@@ -188,7 +188,7 @@ pub(super) fn deny(step: &mut Step<'_>) {
     let (who, mark) = (step.event.who, step.event.mark);
     answer(step);
     step.close(&[RequestKind::QueuePosition]);
-    step.leave_cases();
+    step.leave_cancels();
     if step.reading.request().is_some() && step.call().queue.get(who).is_some() {
         // The server may refuse only the second request, and keep the first.
         step.call().queue.doubt(who);
@@ -221,7 +221,7 @@ pub(super) fn release(step: &mut Step<'_>) {
 /// The user neither talks nor waits any longer.
 pub(super) fn let_go(step: &mut Step<'_>) {
     let (who, mark, directory) = (step.event.who, step.event.mark, step.directory);
-    step.leave_cases();
+    step.leave_cancels();
     step.call().queue.remove(who, Some(mark));
     let mention = Mention { user: directory.name(who).map(Identity::text), audio: None };
     step.remove_talkers(|holder| match holder.who {
@@ -272,11 +272,11 @@ pub(super) fn position_info(step: &mut Step<'_>) {
     answer(step);
     let Some(position) = facts.position else { return };
     if position == QueuePosition::NOT_QUEUED {
-        step.leave_cases();
+        step.leave_cancels();
         step.call().queue.remove(who, Some(mark));
         return;
     }
-    step.survive_cases();
+    step.survive_cancels();
     step.member().forget(|history| (history.cancelled_in, history.withdrawn_in) = (None, None));
     let request = reading.request().map(|request| request.first).or(reading.follows);
     // The server takes a request for the talker's only if the talker has lost the floor.

@@ -1,7 +1,7 @@
 //! One message being applied, and the changes that many kinds of message make.
 
 use super::call::{CallState, Pause};
-use super::case::{Case, Fate};
+use super::cancel_request::{CancelRequest, Fate};
 use super::exchange::{Awaited, Exchange, RequestKind, Status};
 use super::member::{Member, Repeatable};
 use super::reading::Reading;
@@ -20,10 +20,10 @@ pub(super) struct Step<'a> {
 
 /// Shows a cancellation as it stands now.
 pub(super) fn publish(store: &mut Store, directory: &Directory, call: CallId, request: Mark) {
-    let Some(case) = store.calls[call].case(request) else { return };
-    let introduced = case.by_elimination(directory);
+    let Some(cancel) = store.calls[call].cancel(request) else { return };
+    let introduced = cancel.by_elimination(directory);
     store.effects.extend(introduced.map(|(who, name)| Effect::Introduced(who, name)));
-    store.link(request, Link::Cancellation(case.publish(directory).into()));
+    store.link(request, Link::Cancellation(cancel.publish(directory).into()));
 }
 
 /// Says what became of the queued requests that cancel requests have left open.
@@ -31,31 +31,31 @@ pub(super) fn settle_fates(
     store: &mut Store,
     directory: &Directory,
     call: CallId,
-    fate: impl Fn(&Case, ParticipantId, Fate) -> Option<Fate>,
+    fate: impl Fn(&CancelRequest, ParticipantId, Fate) -> Option<Fate>,
 ) {
-    for at in 0..store.calls[call].cases.len() {
-        let (case, mut changed) = (&mut store.calls[call].cases[at], false);
-        for index in 0..case.concerned.len() {
-            let user = case.concerned[index];
-            if let Some(fate) = fate(case, user.who, user.fate) {
-                (case.concerned[index].fate, changed) = (fate, true);
+    for at in 0..store.calls[call].cancels.len() {
+        let (cancel, mut changed) = (&mut store.calls[call].cancels[at], false);
+        for index in 0..cancel.concerned.len() {
+            let user = cancel.concerned[index];
+            if let Some(fate) = fate(cancel, user.who, user.fate) {
+                (cancel.concerned[index].fate, changed) = (fate, true);
             }
         }
-        let request = case.mark;
+        let request = cancel.mark;
         if changed {
             publish(store, directory, call, request);
         }
     }
 }
 
-pub(super) fn leave_cases(
+pub(super) fn leave_cancels(
     store: &mut Store,
     directory: &Directory,
     call: CallId,
     user: ParticipantId,
 ) {
-    settle_fates(store, directory, call, |case, who, fate| match fate {
-        Fate::Open if who == user && case.answer.is_none() => Some(Fate::Left),
+    settle_fates(store, directory, call, |cancel, who, fate| match fate {
+        Fate::Open if who == user && cancel.answer.is_none() => Some(Fate::Left),
         Fate::Open if who == user => Some(Fate::Dropped),
         _ => None,
     });
@@ -91,7 +91,7 @@ impl Step<'_> {
             first: event.mark,
             last: event.mark.at,
             repeats: 0,
-            essence: event.facts.essence,
+            content_digest: event.facts.content_digest,
             situation: self.call().situation(event.who),
             priority: event.facts.priority,
             pre_emptive: false,
@@ -179,8 +179,12 @@ impl Step<'_> {
     pub(super) fn may_repeat(&mut self) {
         let (mark, facts) = (self.event.mark, self.event.facts);
         let (first, message_type) = (self.reading.repeats.unwrap_or(mark), facts.message_type);
-        self.member().repeatable =
-            Some(Repeatable { first, last: mark.at, message_type, essence: facts.essence });
+        self.member().repeatable = Some(Repeatable {
+            first,
+            last: mark.at,
+            message_type,
+            content_digest: facts.content_digest,
+        });
     }
 
     pub(super) fn link_wait(&mut self, request: Mark) {
@@ -191,16 +195,16 @@ impl Step<'_> {
     }
 
     /// The user's queued request is over, or is a new one from now on.
-    pub(super) fn leave_cases(&mut self) {
-        leave_cases(self.store, self.directory, self.event.call, self.event.who);
+    pub(super) fn leave_cancels(&mut self) {
+        leave_cancels(self.store, self.directory, self.event.call, self.event.who);
     }
 
     /// The server treats the user's queued request as still there.
-    pub(super) fn survive_cases(&mut self) {
+    pub(super) fn survive_cancels(&mut self) {
         let (user, mark) = (self.event.who, self.event.mark);
         let cancelled_in = self.member().history().cancelled_in;
-        settle_fates(self.store, self.directory, self.event.call, |case, who, fate| match fate {
-            Fate::Open if who == user && case.answer.is_some() => Some(Fate::Survived(mark)),
+        settle_fates(self.store, self.directory, self.event.call, |cancel, who, fate| match fate {
+            Fate::Open if who == user && cancel.answer.is_some() => Some(Fate::Survived(mark)),
             Fate::Notified(sent) if who == user && Some(sent) == cancelled_in => {
                 Some(Fate::Survived(mark))
             }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::annotations::Annotations;
-use crate::analysis::identify::Seat;
+use crate::analysis::identify::LegLabels;
 use crate::analysis::model::Mark;
 use crate::analysis::rules::{Finding, Party};
 use crate::analysis::state::{Awaited, Link, Snapshot};
@@ -33,7 +33,7 @@ struct Record {
     frame: u32,
     /// The number of its newest entry, if `has_notes`.
     newest_note: u32,
-    seat: Option<Arc<Seat>>,
+    labels: Option<Arc<LegLabels>>,
     floor: Option<Arc<Snapshot>>,
     fingerprint: u16,
     queue_length: u16,
@@ -71,7 +71,7 @@ impl Ledger {
         self.records.push_back(Record {
             frame,
             newest_note: 0,
-            seat: None,
+            labels: None,
             floor: None,
             fingerprint,
             queue_length: UNKNOWN_LENGTH,
@@ -93,12 +93,12 @@ impl Ledger {
     pub(crate) fn set_state(
         &mut self,
         on: Mark,
-        seat: Arc<Seat>,
+        labels: Arc<LegLabels>,
         (sender, is_upstream): (Option<Party>, bool),
         floor: Option<Arc<Snapshot>>,
     ) {
         if let Some(record) = self.record_mut(on.record) {
-            (record.seat, record.sender, record.floor) = (Some(seat), sender, floor);
+            (record.labels, record.sender, record.floor) = (Some(labels), sender, floor);
             record.is_upstream = is_upstream;
         }
     }
@@ -235,8 +235,8 @@ impl Ledger {
             is_upstream: record.is_upstream,
             ..Annotations::default()
         };
-        if let Some(seat) = &record.seat {
-            all.take_seat(seat);
+        if let Some(labels) = &record.labels {
+            all.take_labels(labels);
         }
         for at in self.notes_of(Some(record)) {
             match &self.entries[at].note {

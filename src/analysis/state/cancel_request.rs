@@ -40,7 +40,7 @@ pub(crate) struct Concerned {
 }
 
 #[derive(Debug)]
-pub(crate) struct Case {
+pub(crate) struct CancelRequest {
     pub(crate) mark: Mark,
     pub(super) time: Duration,
     /// The requester; for the server's own cancellation, the user notified.
@@ -56,7 +56,7 @@ pub(crate) struct Case {
     pub(super) notifications: Vec<(ParticipantId, Notification)>,
 }
 
-impl Case {
+impl CancelRequest {
     pub(crate) fn result(&self) -> Option<CancelResult> {
         self.answer?.1.result
     }

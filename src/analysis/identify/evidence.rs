@@ -1,12 +1,14 @@
-//! Weighs the evidence that a Floor Taken or Floor Granted is about a known talker, and acts on it.
+//! Weighs the evidence that a Floor Taken or Floor Granted is about a known talker.
+//!
+//! It changes nothing; `merging.rs` acts on what it finds.
+
+use std::cmp::Reverse;
 
 use super::clues::{Clue, Clues};
-use super::parties::{CallId, Heard, LegId, TalkerClue};
+use super::parties::{CallId, LegId, TalkerClue};
 use super::roster::Roster;
-use crate::analysis::model::durations::{
-    INACTIVE_AFTER, LONGEST_BURST, NEAR, SAME_MOMENT, is_much_nearer,
-};
-use crate::analysis::model::{Facts, Mention};
+use crate::analysis::model::durations::{LONGEST_BURST, NEAR, SAME_MOMENT, is_much_nearer};
+use crate::analysis::model::{Facts, Host, Mention};
 use crate::wire::MessageType;
 
 /// A call's counter moves on by no more between two announcements to one user.
@@ -26,187 +28,213 @@ pub(super) enum Evidence {
     SsrcAndMoment,
 }
 
+/// A talker whom a message may be about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Match {
+pub(super) struct Candidate {
     pub(super) call: CallId,
-    pub(super) clue: usize,
+    /// The talker's place among those of the call.
+    pub(super) index: usize,
     pub(super) evidence: Evidence,
 }
 
-fn is_ahead(before: Option<u16>, now: Option<u16>) -> bool {
-    before.zip(now).is_none_or(|(before, now)| now.wrapping_sub(before) <= SEQUENCE_GAP)
+impl Candidate {
+    pub(super) fn talker(self, roster: &Roster) -> &TalkerClue {
+        &roster.calls[self.call].talkers[self.index]
+    }
+
+    /// Where the talker's client is, if the grant was captured.
+    fn client_host(self, roster: &Roster) -> Option<Host> {
+        let grantee = roster.participants.get(self.talker(roster).grantee?)?;
+        Some(roster.legs[*grantee.legs.first()?].path.client.host)
+    }
 }
 
-/// A message that names a talker, on its leg.
-pub(super) struct Question<'a> {
+/// Whether one counter can have given both numbers. Without numbers, nothing speaks against it.
+pub(super) fn continues_sequence(before: Option<u16>, now: Option<u16>) -> bool {
+    match (before, now) {
+        (Some(before), Some(now)) => now.wrapping_sub(before) <= SEQUENCE_GAP,
+        _ => true,
+    }
+}
+
+/// A Floor Taken or Floor Granted on its leg, and what it says of its talker.
+pub(super) struct TalkerMessage<'a> {
     pub(super) leg: LegId,
     pub(super) facts: &'a Facts<'a>,
     pub(super) mention: Mention<'a>,
 }
 
-impl Question<'_> {
-    fn is_grant(&self) -> bool {
+impl TalkerMessage<'_> {
+    pub(super) fn is_grant(&self) -> bool {
         self.facts.is(MessageType::FLOOR_GRANTED)
     }
 
-    fn weigh(&self, roster: &Roster, call: CallId, clue: &TalkerClue) -> Option<Evidence> {
-        let (leg, owner, age) =
-            (&roster.legs[self.leg], roster.owner(self.leg), roster.age(clue.since));
-        let (name, own) = (clue.same_name(self.mention), call == owner.call);
-        let signed =
-            !self.is_grant() && self.facts.ssrc != 0 && clue.signature == Some(self.facts.ssrc);
-        let ssrc =
-            clue.same_audio(self.mention).or((signed && name != Some(false)).then_some(true));
-        let announced = roster.calls[call].announced;
-        // Whether the voice comes from the same decision of the server as this message.
-        let current = age < SAME_MOMENT
-            && match self.is_grant() {
-                true => {
-                    clue.grantee.is_none() && owner.requested_at.is_none_or(|at| at <= clue.since)
-                }
-                false => !clue.announced || announced.is_some_and(|heard| self.is_echo(heard)),
-            };
-        let to_talker = !self.is_grant() && clue.grantee == Some(leg.participant);
-        let same_server = clue.server == leg.path.server.host;
-        Some(match (ssrc, name) {
-            _ if self.is_grant() && !current || !own && age > LONGEST_BURST => return None,
-            (Some(true), _) if current => Evidence::SsrcAndMoment,
-            (Some(true), Some(false)) => return None,
-            (Some(true), _) => Evidence::Ssrc,
-            // The Floor Taken has one of the two wrong.
-            (Some(false), Some(true)) if own && current => Evidence::NameAndMoment,
-            (Some(false), _) | (None, Some(false)) => return None,
-            (None, Some(true)) if current && (same_server || clue.announced) => {
-                Evidence::NameAndMoment
-            }
-            (None, Some(true)) if own => Evidence::Name,
-            _ if !same_server && !own || to_talker => return None,
-            (None, Some(true)) => {
-                let late_joiner =
-                    is_ahead(announced.and_then(|heard| heard.sequence), self.facts.sequence);
-                if late_joiner { Evidence::Name } else { Evidence::Coincidence }
-            }
-            (None, None) if current && (own || age < NEAR) => Evidence::Moment,
-            (None, None) if own && clue.announced || age < NEAR => Evidence::Coincidence,
-            (None, None) => return None,
-        })
-    }
-
-    fn is_echo(&self, heard: Heard) -> bool {
-        (heard.content_digest, heard.sequence) == (self.facts.content_digest, self.facts.sequence)
-    }
-
-    fn best_in(&self, roster: &Roster, call: CallId) -> Option<Match> {
-        let talkers = roster.calls[call].talkers.iter().enumerate();
-        let weighed = talkers.filter_map(|(clue, known)| {
-            Some(Match { call, clue, evidence: self.weigh(roster, call, known)? })
-        });
-        weighed.max_by_key(|found| found.evidence)
-    }
-
     /// The talker whom the message is about, if one stands out.
-    pub(super) fn answer(&self, roster: &Roster, clues: &Clues) -> Option<Match> {
+    pub(super) fn find_talker(&self, roster: &Roster, clues: &Clues) -> Option<Candidate> {
+        let Some(own) = self.best_in(roster, roster.call_of(self.leg)) else {
+            return self.best_elsewhere(roster, clues);
+        };
+        let released_at = roster.owner(self.leg).released_at;
+        let answers_release = released_at.is_some_and(|at| roster.age(at) < NEAR);
+        if own.evidence > Evidence::Coincidence || answers_release {
+            return Some(own);
+        }
+        match self.best_elsewhere(roster, clues) {
+            Some(other) if other.evidence > Evidence::Coincidence => Some(other),
+            _ => Some(own),
+        }
+    }
+
+    fn best_in(&self, roster: &Roster, call: CallId) -> Option<Candidate> {
+        let talkers = roster.calls[call].talkers.iter().enumerate();
+        let candidates = talkers.filter_map(|(index, talker)| {
+            Some(Candidate { call, index, evidence: self.weigh(roster, call, talker)? })
+        });
+        candidates.max_by_key(|candidate| candidate.evidence)
+    }
+
+    /// Under what the talker may have been noted in other calls.
+    fn clues(&self, roster: &Roster) -> impl Iterator<Item = Clue<'_>> {
+        let audio = self.mention.audio.map(Clue::Ssrc);
+        let header = (!self.is_grant()).then_some(Clue::Ssrc(self.facts.ssrc));
+        let name = self.mention.user.map(|user| Clue::Talker(user.as_bytes()));
+        let server = Clue::Decision(roster.legs[self.leg].path.server.host);
+        [audio, header, name, Some(server)].into_iter().flatten()
+    }
+
+    fn best_elsewhere(&self, roster: &Roster, clues: &Clues) -> Option<Candidate> {
         let own_call = roster.call_of(self.leg);
-        let own = self.best_in(roster, own_call);
-        let answers_release =
-            roster.owner(self.leg).released_at.is_some_and(|at| roster.age(at) < NEAR);
-        if own.is_some_and(|own| own.evidence > Evidence::Coincidence || answers_release) {
-            return own;
-        }
-        let ssrcs = [self.mention.audio, (!self.is_grant()).then_some(self.facts.ssrc)];
-        let keys = (ssrcs.into_iter().flatten().map(Clue::Ssrc))
-            .chain(self.mention.user.map(|user| Clue::Talker(user.as_bytes())))
-            .chain([Clue::Decision(roster.legs[self.leg].path.server.host)]);
-        let mut found: Vec<Match> = Vec::new();
-        for call in keys.flat_map(|clue| clues.calls(roster, clue)) {
-            let apart = roster.calls[call].is_other_session(&roster.calls[own_call]);
-            if call != own_call && !apart && found.iter().all(|other| other.call != call) {
-                found.extend(self.best_in(roster, call));
+        let mut candidates: Vec<Candidate> = Vec::new();
+        for call in self.clues(roster).flat_map(|clue| clues.calls(roster, clue)) {
+            let is_weighed = call == own_call || candidates.iter().any(|known| known.call == call);
+            if !is_weighed && !roster.calls[call].is_other_session(&roster.calls[own_call]) {
+                candidates.extend(self.best_in(roster, call));
             }
         }
-        let clue = |found: &Match| &roster.calls[found.call].talkers[found.clue];
-        found.sort_by_key(|found| std::cmp::Reverse((found.evidence, clue(found).since)));
-        let best = match found[..] {
-            [best, second, ..] => self.settle(roster, (best, clue(&best)), (second, clue(&second))),
-            _ => found.first().copied(),
-        };
-        best.filter(|best| own.is_none() || best.evidence > Evidence::Coincidence).or(own)
+        candidates.sort_by_key(|found| Reverse((found.evidence, found.talker(roster).since)));
+        match candidates[..] {
+            [] => None,
+            [only] => Some(only),
+            [best, second, ..] => choose(roster, best, second),
+        }
     }
 
-    /// Chooses between the two best, unless they are too close.
-    fn settle(
-        &self,
-        roster: &Roster,
-        best: (Match, &TalkerClue),
-        second: (Match, &TalkerClue),
-    ) -> Option<Match> {
-        let client = |clue: &TalkerClue| {
-            let legs = &roster.participants.get(clue.grantee?)?.legs;
-            Some(roster.legs[*legs.first()?].path.client.host)
-        };
-        // One user keys a second group; the first has been announced, so this is about the second.
-        let keys_again = second.0.evidence == Evidence::Moment
-            && !second.1.announced
-            && second.1.since > best.1.since
-            && client(best.1).is_some_and(|host| Some(host) == client(second.1));
-        if keys_again {
-            return Some(second.0);
+    /// Whether the SSRCs agree: the audio SSRC, or else a header that is signed as the talker.
+    fn same_ssrc(&self, talker: &TalkerClue) -> Option<bool> {
+        if let Some(same) = talker.same_audio(self.mention) {
+            return Some(same);
         }
-        let next_in_turn =
-            !best.1.announced && second.1.announced && client(best.1) == client(second.1);
-        let much_nearer = is_much_nearer(roster.age(best.1.since), roster.age(second.1.since));
-        let fresh = roster.age(best.1.since) < SAME_MOMENT;
-        (best.0.evidence > second.0.evidence || fresh && (much_nearer || next_in_turn))
-            .then_some(best.0)
+        let header = self.facts.ssrc;
+        let is_signed = !self.is_grant() && header != 0 && talker.signature == Some(header);
+        let names_another = talker.same_name(self.mention) == Some(false);
+        (is_signed && !names_another).then_some(true)
     }
 
-    /// Puts the leg in the call of `found`, if the evidence is good enough. Returns whether it did.
-    pub(super) fn join(&self, roster: &mut Roster, found: Match) -> bool {
-        let owner = roster.owner(self.leg);
-        if owner.call == found.call {
-            return true;
-        }
-        let (own, other) = (&roster.calls[owner.call], &roster.calls[found.call]);
-        let before = owner.heard.and_then(|heard| heard.sequence);
-        let restarted = !is_ahead(before, self.facts.sequence) && own.counts_by_one;
-        // Ports and MBMS subchannels are used again for later calls.
-        let over = own.had_talker
-            && own.connected == 0
-            && (restarted || roster.age(own.last_seen) > INACTIVE_AFTER);
-        let both = own.is_established() && other.is_established();
-        let weak = match found.evidence {
-            Evidence::Coincidence => true,
-            Evidence::Name => own.is_established(),
-            Evidence::Moment => both || self.is_grant() && own.is_established(),
-            Evidence::Ssrc => both,
-            Evidence::NameAndMoment | Evidence::SsrcAndMoment => false,
-        };
-        let same_session = own.connected > 0 && owner.session.is_some();
-        let own_call = owner.call;
-        if (weak || both) && is_second_coincidence(roster, own_call, found.call)
-            || !weak && !over && (!both || same_session)
-        {
-            roster.merge_calls(found.call, own_call);
-        } else if weak {
+    /// Whether one decision of the server can have caused both the talker and this message.
+    fn is_same_decision(&self, roster: &Roster, call: CallId, talker: &TalkerClue) -> bool {
+        if roster.age(talker.since) >= SAME_MOMENT {
             return false;
-        } else {
-            let carrier = roster.legs[self.leg].branch.as_ref().map(|branch| branch.carrier);
-            for leg in carrier.into_iter().chain([self.leg]) {
-                roster.move_to(roster.legs[leg].participant, Some(found.call));
-            }
         }
-        true
+        if self.is_grant() {
+            let asked_later = roster.owner(self.leg).requested_at > Some(talker.since);
+            return talker.grantee.is_none() && !asked_later;
+        }
+        let latest = roster.calls[call].announced;
+        !talker.announced || latest.is_some_and(|heard| heard.says_the_same(self.facts))
+    }
+
+    fn weigh(&self, roster: &Roster, call: CallId, talker: &TalkerClue) -> Option<Evidence> {
+        let in_own_call = call == roster.call_of(self.leg);
+        let same_decision = self.is_same_decision(roster, call, talker);
+        if self.is_grant() && !same_decision {
+            return None;
+        }
+        if !in_own_call && roster.age(talker.since) > LONGEST_BURST {
+            return None;
+        }
+        match (self.same_ssrc(talker), talker.same_name(self.mention)) {
+            (Some(true), _) if same_decision => Some(Evidence::SsrcAndMoment),
+            (Some(true), Some(false)) => None,
+            (Some(true), _) => Some(Evidence::Ssrc),
+            // The Floor Taken has one of the two wrong.
+            (Some(false), Some(true)) if in_own_call && same_decision => {
+                Some(Evidence::NameAndMoment)
+            }
+            (Some(false), _) | (None, Some(false)) => None,
+            (None, Some(true)) => self.by_name(roster, call, talker),
+            (None, None) => self.by_moment(roster, call, talker),
+        }
+    }
+
+    /// The names agree, and there is no SSRC to compare, as before Rel-17.
+    fn by_name(&self, roster: &Roster, call: CallId, talker: &TalkerClue) -> Option<Evidence> {
+        let same_server = talker.server == roster.legs[self.leg].path.server.host;
+        if self.is_same_decision(roster, call, talker) && (same_server || talker.announced) {
+            return Some(Evidence::NameAndMoment);
+        }
+        if call == roster.call_of(self.leg) {
+            return Some(Evidence::Name);
+        }
+        if !same_server || self.goes_to_talker(roster, talker) {
+            return None;
+        }
+        // One user can talk in two calls in turn, but a late joiner gets the call's next number.
+        let latest = roster.calls[call].announced.and_then(|heard| heard.sequence);
+        if continues_sequence(latest, self.facts.sequence) {
+            Some(Evidence::Name)
+        } else {
+            Some(Evidence::Coincidence)
+        }
+    }
+
+    /// There is neither a name nor an SSRC to compare, as with privacy or a first grant.
+    fn by_moment(&self, roster: &Roster, call: CallId, talker: &TalkerClue) -> Option<Evidence> {
+        let in_own_call = call == roster.call_of(self.leg);
+        let same_server = talker.server == roster.legs[self.leg].path.server.host;
+        if !(same_server || in_own_call) || self.goes_to_talker(roster, talker) {
+            return None;
+        }
+        let is_near = roster.age(talker.since) < NEAR;
+        if self.is_same_decision(roster, call, talker) && (in_own_call || is_near) {
+            return Some(Evidence::Moment);
+        }
+        let is_known_here = in_own_call && talker.announced;
+        (is_known_here || is_near).then_some(Evidence::Coincidence)
+    }
+
+    /// No talker is sent the Floor Taken of their own burst.
+    fn goes_to_talker(&self, roster: &Roster, talker: &TalkerClue) -> bool {
+        !self.is_grant() && talker.grantee == Some(roster.legs[self.leg].participant)
     }
 }
 
-/// Notes weak evidence that two calls are one, and says whether an earlier moment gave the same.
-pub(super) fn is_second_coincidence(roster: &mut Roster, own: CallId, other: CallId) -> bool {
-    // Talkers take turns, so the evidence may point either way.
-    let earlier = [(own, other), (other, own)].map(|(from, to)| {
-        roster.calls[from].coincidence.filter(|&(call, _)| call == to).map(|(_, at)| roster.age(at))
-    });
-    if earlier[0].is_none_or(|age| age >= LONGEST_BURST) {
-        roster.calls[own].coincidence = Some((other, roster.now));
+/// Chooses between the two best candidates, unless they are too close.
+fn choose(roster: &Roster, best: Candidate, second: Candidate) -> Option<Candidate> {
+    if keys_second_group(roster, best, second) {
+        return Some(second);
     }
-    earlier.iter().flatten().any(|age| (NEAR..LONGEST_BURST).contains(age))
+    if best.evidence > second.evidence {
+        return Some(best);
+    }
+    let age = roster.age(best.talker(roster).since);
+    let stands_out = is_much_nearer(age, roster.age(second.talker(roster).since))
+        || is_next_to_announce(roster, best, second);
+    (age < SAME_MOMENT && stands_out).then_some(best)
+}
+
+/// One client, a dispatcher's console, was granted in a `later` call that is not yet announced.
+fn keys_second_group(roster: &Roster, earlier: Candidate, later: Candidate) -> bool {
+    let host = earlier.client_host(roster);
+    later.evidence == Evidence::Moment
+        && !later.talker(roster).announced
+        && later.talker(roster).since > earlier.talker(roster).since
+        && host.is_some()
+        && host == later.client_host(roster)
+}
+
+/// Of two grants to one client, the `other` has been announced and `this` has not.
+fn is_next_to_announce(roster: &Roster, this: Candidate, other: Candidate) -> bool {
+    !this.talker(roster).announced
+        && other.talker(roster).announced
+        && this.client_host(roster) == other.client_host(roster)
 }

@@ -2,11 +2,13 @@
 
 mod addresses;
 mod agreements;
+mod bursts;
 mod clues;
 mod copies;
 mod directions;
 mod evidence;
 mod join;
+mod merging;
 mod parties;
 mod questions;
 mod roster;
@@ -15,6 +17,7 @@ mod session;
 mod streams;
 mod tag;
 mod trunk;
+mod unplaced;
 
 pub(crate) use copies::Seen;
 pub(crate) use parties::{Call, CallId, LegId, Participant, ParticipantId, Rank};
@@ -143,7 +146,7 @@ impl Directory {
     fn route(&mut self, envelope: &Envelope, facts: &Facts<'_>) -> Route {
         let ends = (envelope.source.into(), envelope.destination.into());
         let route = self.router.route(&mut self.roster, ends, facts, |roster| {
-            join::signs_itself(roster, &self.clues, envelope.source.ip().into(), facts)
+            bursts::signs_itself(roster, &self.clues, envelope.source.ip().into(), facts)
         });
         self.drop_removed();
         route

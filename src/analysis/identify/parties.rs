@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::tag::{CallLabel, LegLabels, ParticipantLabel, Tag};
-use crate::analysis::model::{Endpoint, Host, Identity, Key, Mark, Mention, Nanos, Side};
+use crate::analysis::model::{Endpoint, Facts, Host, Identity, Key, Mark, Mention, Nanos, Side};
 use crate::wire::MessageType;
 
 pub(crate) type LegId = Key<Leg>;
@@ -186,6 +186,12 @@ pub(super) struct Heard {
     pub(super) sequence: Option<u16>,
 }
 
+impl Heard {
+    pub(super) fn says_the_same(self, facts: &Facts<'_>) -> bool {
+        self.content_digest == facts.content_digest && self.sequence == facts.sequence
+    }
+}
+
 /// A talker, as a clue to the call that a Floor Taken belongs to.
 #[derive(Clone, Debug)]
 pub(super) struct TalkerClue {
@@ -200,6 +206,11 @@ pub(super) struct TalkerClue {
 }
 
 impl TalkerClue {
+    /// By the audio SSRC, or else by the name; `None` if there is nothing to compare.
+    pub(super) fn agrees(&self, mention: Mention<'_>) -> Option<bool> {
+        self.same_audio(mention).or(self.same_name(mention))
+    }
+
     pub(super) fn same_name(&self, mention: Mention<'_>) -> Option<bool> {
         self.name.as_ref().zip(mention.user).map(|(known, user)| known.is(user))
     }

@@ -189,7 +189,7 @@ fn idle(step: &mut Step<'_>) -> bool {
     let begins = Pause { from: mark, last_talker: None, announced: true, until: None };
     call.pause = Some(Pause { announced: true, ..pause.unwrap_or(begins) });
     (call.revoked, call.knows_all_talkers) = (None, true);
-    call.queue.empty(mark, true);
+    call.queue.go_idle(mark);
     settle_fates(step.store, step.directory, step.event.call, |_, _, fate| {
         (fate == Fate::Open).then_some(Fate::Skipped)
     });

@@ -125,11 +125,8 @@ pub(super) fn notification(step: &mut Step<'_>) {
         .is_some_and(|cancel| cancel.by == who);
     let is_copy = !reading.waited && (to_requester || sees_queue && call.queue.length().is_some());
     call.queue.confirm_waiter(who);
-    let queued = call
-        .queue
-        .remove(who, Some(event.mark))
-        .and_then(|waiter| waiter.request)
-        .or(reading.follows);
+    let queued =
+        call.queue.remove(who, event.mark).and_then(|waiter| waiter.request).or(reading.follows);
     if let Some(queued) = queued {
         step.link_wait(queued);
         step.store.link(queued, Link::CancelledIn(event.mark.frame));

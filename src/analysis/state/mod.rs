@@ -215,7 +215,7 @@ impl State {
             }
             Change::Left { who, call, forgotten } => {
                 let state = &mut store.calls[call];
-                state.queue.remove(who, Some(mark));
+                state.queue.remove(who, mark);
                 step::stop_talking(state, directory, mark, |holder| holder.who == Some(who));
                 let before = store.members.take(who);
                 if !forgotten {
@@ -226,7 +226,7 @@ impl State {
                 signalled::hang_up(store, who, mark);
                 let Some(call) = directory.call_of(who) else { return };
                 step::leave_cancels(store, directory, call, who);
-                store.calls[call].queue.remove(who, Some(mark));
+                store.calls[call].queue.remove(who, mark);
                 step::stop_talking(&mut store.calls[call], directory, mark, |holder| {
                     holder.who == Some(who)
                 });

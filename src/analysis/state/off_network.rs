@@ -3,6 +3,7 @@
 //! Silence is a normal answer there and radio loss is common, so nothing has a deadline.
 
 use super::exchange::RequestKind;
+use super::queue::Placing;
 use super::requests::{let_go, take_floor};
 use super::step::Step;
 use crate::wire::{MessageType, QueuePosition};
@@ -18,10 +19,13 @@ pub(super) fn apply(step: &mut Step<'_>) {
         MessageType::FLOOR_REQUEST => step.ask(RequestKind::Floor, false, false),
         MessageType::QUEUE_POSITION_REQUEST => step.ask(RequestKind::QueuePosition, false, false),
         MessageType::FLOOR_GRANTED | MessageType::FLOOR_TAKEN => floor_changes_hands(step),
-        MessageType::FLOOR_DENY => drop(step.call().queue.remove(who, Some(mark))),
+        MessageType::FLOOR_DENY => {
+            step.call().queue.remove(who, mark);
+        }
         MessageType::QUEUE_POSITION_INFO if facts.gives_place() => {
             let request = step.reading.request().map(|request| request.first);
-            step.call().queue.place(who, (QueuePosition::WITHHELD, 0), (request, mark));
+            let position = QueuePosition::WITHHELD;
+            step.call().queue.place(Placing { who, position, priority: 0, request, mark });
         }
         MessageType::FLOOR_RELEASE => {
             step.store.close(who, |_| true);
@@ -51,7 +55,7 @@ fn floor_changes_hands(step: &mut Step<'_>) {
             (queue.complete, queue.proof) =
                 (queue.waiters().len() == size, Some((mark.record, size)))
         }
-        _ if facts.complete => queue.empty(mark, false),
+        _ if facts.complete => queue.clear(mark),
         _ => {}
     }
 }

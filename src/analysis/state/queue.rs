@@ -10,7 +10,7 @@ use crate::wire::QueuePosition;
 
 pub(super) const WAITERS: Limit = Limit { what: "users in one queue", most: 255 };
 /// How many frames' lengths can be set right once a doubt is resolved.
-const OPEN_LENGTHS: usize = 64;
+const DOUBTFUL_LENGTHS: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Doubt {
@@ -37,6 +37,43 @@ pub(crate) struct Waiter {
     pub(crate) doubt: Option<Doubt>,
 }
 
+impl Waiter {
+    fn is_sure(&self) -> bool {
+        self.doubt.is_none()
+    }
+
+    pub(super) fn counts_as_gone(&self) -> bool {
+        matches!(self.doubt, Some(Doubt::PassedOver(_) | Doubt::Idle(_)))
+    }
+
+    fn makes_length_unknown(&self) -> bool {
+        matches!(self.doubt, Some(Doubt::Displaced | Doubt::Unclear))
+    }
+
+    fn position(&self) -> Option<u8> {
+        self.place.map(|(position, _)| position)
+    }
+}
+
+/// What a Queue Position Info tells a user who waits.
+#[derive(Clone, Copy)]
+pub(super) struct Placing {
+    pub(super) who: ParticipantId,
+    pub(super) position: QueuePosition,
+    pub(super) priority: u8,
+    /// The Floor Request that it answers.
+    pub(super) request: Option<Mark>,
+    pub(super) mark: Mark,
+}
+
+/// The length on a frame while some waiters were in doubt.
+#[derive(Debug)]
+struct DoubtfulLength {
+    on: Mark,
+    if_gone: usize,
+    if_there: usize,
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct Queue {
     waiters: Vec<Waiter>,
@@ -51,10 +88,19 @@ pub(crate) struct Queue {
     unreliable: bool,
     /// The latest message that added or removed a waiter.
     pub(crate) changed: Option<Mark>,
-    /// Frames since a doubt arose, with the length without and with those in doubt.
-    open_lengths: Vec<(Mark, usize, usize)>,
+    doubtful_lengths: Vec<DoubtfulLength>,
     /// Lengths of earlier frames that have become clear.
     pub(super) corrections: Vec<(Mark, Option<usize>)>,
+}
+
+fn count_sure(waiters: &[Waiter]) -> usize {
+    waiters.iter().filter(|waiter| waiter.is_sure()).count()
+}
+
+fn cast_doubt(waiters: &mut [Waiter], doubt: Doubt) {
+    for waiter in waiters {
+        waiter.doubt.get_or_insert(doubt);
+    }
 }
 
 impl Queue {
@@ -74,64 +120,71 @@ impl Queue {
         self.waiters.iter().position(|waiter| waiter.who == who)
     }
 
-    fn sure(&self) -> usize {
-        self.waiters.iter().filter(|waiter| waiter.doubt.is_none()).count()
+    fn has_doubts(&self) -> bool {
+        !self.waiters.iter().all(Waiter::is_sure)
     }
 
     /// How many wait, if that is known.
     pub(crate) fn length(&self) -> Option<usize> {
-        let unclear =
-            |waiter: &Waiter| matches!(waiter.doubt, Some(Doubt::Unclear | Doubt::Displaced));
-        (self.complete && !self.waiters.iter().any(unclear)).then(|| self.sure())
+        let is_known = self.complete && !self.waiters.iter().any(Waiter::makes_length_unknown);
+        is_known.then(|| count_sure(&self.waiters))
     }
 
     /// The length to show on a frame, which may be set right later.
-    pub(super) fn length_on(&mut self, mark: Mark) -> Option<usize> {
-        let (sure, all) = (self.sure(), self.waiters.len());
-        if self.complete && sure < all && self.open_lengths.len() < OPEN_LENGTHS {
-            self.open_lengths.push((mark, sure, all));
+    pub(super) fn length_on(&mut self, on: Mark) -> Option<usize> {
+        if self.complete && self.has_doubts() && self.doubtful_lengths.len() < DOUBTFUL_LENGTHS {
+            self.doubtful_lengths.push(DoubtfulLength {
+                on,
+                if_gone: count_sure(&self.waiters),
+                if_there: self.waiters.len(),
+            });
         }
         self.length()
     }
 
-    /// Some who were in doubt turn out to have been there, or to have gone.
-    fn resolve(&mut self, were_there: bool) {
-        let settled = self.sure() == self.waiters.len();
-        if !settled && !were_there {
-            return self.open_lengths.clear();
+    /// Some who were in doubt were there. While others still are, the earlier lengths are unknown.
+    fn correct_as_there(&mut self) {
+        let is_clear = !self.has_doubts();
+        for length in self.doubtful_lengths.drain(..) {
+            self.corrections.push((length.on, is_clear.then_some(length.if_there)));
         }
-        let lengths = self.open_lengths.drain(..).map(|(mark, without, with)| {
-            (mark, settled.then_some(if were_there { with } else { without }))
-        });
-        self.corrections.extend(lengths);
+    }
+
+    /// Some who were in doubt had gone. While others still are, the earlier lengths stand.
+    fn correct_as_gone(&mut self) {
+        let is_clear = !self.has_doubts();
+        for length in self.doubtful_lengths.drain(..) {
+            if is_clear {
+                self.corrections.push((length.on, Some(length.if_gone)));
+            }
+        }
     }
 
     /// A message shows that the server still has this waiter.
-    fn confirm(&mut self, at: usize, served: bool) {
-        let Some(doubt) = self.waiters[at].doubt.take() else { return };
-        // The newcomer was told to be the head, and was not.
-        self.unreliable |= served && doubt == Doubt::Displaced && at + 1 < self.waiters.len();
+    fn confirm(&mut self, index: usize) {
+        let Some(doubt) = self.waiters[index].doubt.take() else { return };
         for waiter in &mut self.waiters {
-            let alike = matches!(doubt, Doubt::Idle(_)) && waiter.doubt == Some(doubt);
-            if alike
-                || self.unreliable
-                    && matches!(waiter.doubt, Some(Doubt::Displaced | Doubt::Unclear))
-            {
+            let outlived_same_idle = matches!(doubt, Doubt::Idle(_)) && waiter.doubt == Some(doubt);
+            let doubted_by_wrong_position = self.unreliable && waiter.makes_length_unknown();
+            if outlived_same_idle || doubted_by_wrong_position {
                 waiter.doubt = None;
             }
         }
-        self.resolve(true);
+        self.correct_as_there();
     }
 
     pub(super) fn confirm_waiter(&mut self, who: ParticipantId) {
-        self.index(who).into_iter().for_each(|at| self.confirm(at, false));
+        if let Some(index) = self.index(who) {
+            self.confirm(index);
+        }
     }
 
+    /// Drops those of the waiters in doubt who turn out to have `gone`.
     pub(super) fn drop_gone(&mut self, gone: impl Fn(&Waiter) -> bool) {
         let before = self.waiters.len();
-        self.waiters.retain(|waiter| waiter.doubt.is_none() || !gone(waiter));
+        self.waiters.retain(|waiter| waiter.is_sure() || !gone(waiter));
         if self.waiters.len() < before {
-            self.resolve(false);
+            self.correct_as_gone();
         }
     }
 
@@ -141,18 +194,16 @@ impl Queue {
         }
     }
 
-    /// The user no longer waits.
-    pub(super) fn remove(&mut self, who: ParticipantId, mark: Option<Mark>) -> Option<Waiter> {
-        let at = self.index(who)?;
-        match self.waiters[at].doubt {
-            Some(Doubt::PassedOver(_) | Doubt::Idle(_)) => {
-                self.drop_gone(|waiter| waiter.who == who);
-                return None;
-            }
-            _ => self.confirm(at, false),
+    /// The user no longer waits. Returns the entry, unless it counted as gone already.
+    pub(super) fn remove(&mut self, who: ParticipantId, mark: Mark) -> Option<Waiter> {
+        let index = self.index(who)?;
+        if self.waiters[index].counts_as_gone() {
+            self.drop_gone(|waiter| waiter.who == who);
+            return None;
         }
-        self.changed = mark.or(self.changed);
-        Some(self.waiters.remove(at))
+        self.confirm(index);
+        self.changed = Some(mark);
+        Some(self.waiters.remove(index))
     }
 
     /// The user is granted the floor. `in_turn` says that nothing lets the user jump the queue.
@@ -162,13 +213,16 @@ impl Queue {
         grant: Mark,
         in_turn: bool,
     ) -> Option<Waiter> {
-        let at = self.index(who)?;
-        self.confirm(at, true);
-        let served = self.waiters.remove(at);
+        let index = self.index(who)?;
+        // A newcomer further back was told to be the head, and was not.
+        let is_last = index + 1 == self.waiters.len();
+        self.unreliable |= self.waiters[index].doubt == Some(Doubt::Displaced) && !is_last;
+        self.confirm(index);
+        let served = self.waiters.remove(index);
         self.changed = Some(grant);
-        for ahead in self.waiters[..at].iter_mut().filter(|_| in_turn && !self.unreliable) {
-            if served.place.is_some() && ahead.place.is_some() {
-                ahead.doubt = ahead.doubt.or(Some(Doubt::PassedOver(grant)));
+        if in_turn && !self.unreliable && served.place.is_some() {
+            for ahead in self.waiters[..index].iter_mut().filter(|ahead| ahead.place.is_some()) {
+                ahead.doubt.get_or_insert(Doubt::PassedOver(grant));
             }
         }
         Some(served)
@@ -176,122 +230,140 @@ impl Queue {
 
     /// A pre-emptor goes to the head, so a position of this moment says nothing about who else waits.
     pub(super) fn pre_empted(&mut self, mark: Mark) {
-        self.complete &=
-            self.inferred_from.is_none_or(|position| !mark.is_within(position, SAME_MOMENT));
+        if self.inferred_from.is_some_and(|position| mark.is_within(position, SAME_MOMENT)) {
+            self.complete = false;
+        }
     }
 
     /// The message at `proof` shows that nobody waits.
-    pub(super) fn empty(&mut self, proof: Mark, by_idle: bool) {
+    pub(super) fn clear(&mut self, proof: Mark) {
+        self.go_idle(proof);
+        self.waiters.clear();
+    }
+
+    /// Floor Idle says that nobody waits. A faulty server may yet show that somebody did.
+    pub(super) fn go_idle(&mut self, idle: Mark) {
         self.drop_gone(|_| true);
-        match by_idle {
-            true => {
-                self.waiters.iter_mut().for_each(|waiter| waiter.doubt = Some(Doubt::Idle(proof)))
-            }
-            false => self.waiters.clear(),
-        }
-        (self.complete, self.proof) = (true, Some((proof.record, 0)));
+        cast_doubt(&mut self.waiters, Doubt::Idle(idle));
+        self.complete = true;
+        self.proof = Some((idle.record, 0));
     }
 
     /// The server tells the user a position. Returns false if the queue is too long to follow.
-    pub(super) fn place(
-        &mut self,
-        who: ParticipantId,
-        (position, priority): (QueuePosition, u8),
-        (request, mark): (Option<Mark>, Mark),
-    ) -> bool {
+    pub(super) fn place(&mut self, placing: Placing) -> bool {
+        let Placing { who, position, priority, request, mark } = placing;
         let told = (position != QueuePosition::WITHHELD).then_some(position.0);
         self.zero_based |= told == Some(0);
-        let index = told.map(|told| usize::from(told) - usize::from(!self.zero_based));
+        let ahead = told.map(|told| usize::from(told) - usize::from(!self.zero_based));
         let place = told.map(|told| (told, mark));
-        let Some(at) = self.index(who) else {
-            let newcomer = Waiter { who, request, since: mark, place, priority, doubt: None };
-            return self.add(newcomer, index);
-        };
-        self.confirm(at, false);
-        let mut waiter = self.waiters.remove(at);
-        let moved_up = waiter.place.zip(told).is_some_and(|((before, _), now)| now < before);
-        let by_priority = priority > waiter.priority || request.is_some();
-        (waiter.place, waiter.priority) = (place, priority);
-        waiter.request = waiter.request.or(request);
-        self.complete &= index.is_none_or(|index| index <= self.waiters.len());
-        let to = match index.filter(|_| !self.unreliable) {
-            Some(index) if index >= at || by_priority => index.min(self.waiters.len()),
-            Some(index) if moved_up => self.close_up(at, index),
-            _ => at,
-        };
-        self.waiters.insert(to, waiter);
+        let entry = Waiter { who, request, since: mark, place, priority, doubt: None };
+        match self.index(who) {
+            Some(index) => self.update(index, entry, ahead),
+            None if self.waiters.len() < WAITERS.most => self.add(entry, ahead),
+            None => {
+                self.complete = false;
+                return false;
+            }
+        }
         true
     }
 
-    /// Only `index` of the first `ahead` waiters are left. Returns how many entries they now take.
-    fn close_up(&mut self, ahead: usize, index: usize) -> usize {
-        let sure = self.waiters[..ahead].iter().filter(|waiter| waiter.doubt.is_none()).count();
-        if index == 0 || index == sure {
-            let before = self.waiters.len();
-            let was_in_doubt = self.sure() < before;
-            let mut at = 0..;
-            self.waiters
-                .retain(|waiter| at.next() >= Some(ahead) || index > 0 && waiter.doubt.is_none());
-            if was_in_doubt {
-                self.resolve(false);
-            }
-            return index;
+    /// A known waiter is told that `ahead` others stand before them.
+    fn update(&mut self, index: usize, told: Waiter, ahead: Option<usize>) {
+        self.confirm(index);
+        let before = self.waiters.remove(index);
+        let has_moved_up =
+            told.position().zip(before.position()).is_some_and(|(now, before)| now < before);
+        let has_new_rank = told.priority > before.priority || told.request.is_some();
+        if ahead.is_some_and(|ahead| ahead > self.waiters.len()) {
+            self.complete = false;
         }
-        for waiter in &mut self.waiters[..ahead] {
-            waiter.doubt.get_or_insert(Doubt::Unclear);
-        }
-        ahead
+        let new_index = match ahead {
+            _ if self.unreliable => index,
+            Some(ahead) if ahead >= index || has_new_rank => ahead.min(self.waiters.len()),
+            Some(ahead) if has_moved_up => self.close_up(index, ahead),
+            _ => index,
+        };
+        let request = before.request.or(told.request);
+        self.waiters.insert(new_index, Waiter { request, since: before.since, ..told });
     }
 
-    fn add(&mut self, mut newcomer: Waiter, index: Option<usize>) -> bool {
-        if self.waiters.len() == WAITERS.most {
-            self.complete = false;
-            return false;
+    /// Only `left` of the first `known` waiters are still there. Returns how many entries remain of
+    /// them: all, in doubt, if it does not show who has gone.
+    fn close_up(&mut self, known: usize, left: usize) -> usize {
+        if left != 0 && left != count_sure(&self.waiters[..known]) {
+            cast_doubt(&mut self.waiters[..known], Doubt::Unclear);
+            return known;
         }
+        let had_doubts = self.has_doubts();
+        let behind = self.waiters.split_off(known);
+        self.waiters.retain(|waiter| left > 0 && waiter.is_sure());
+        self.waiters.extend(behind);
+        if had_doubts {
+            self.correct_as_gone();
+        }
+        left
+    }
+
+    /// A newcomer is told that `ahead` others stand before them.
+    fn add(&mut self, mut newcomer: Waiter, ahead: Option<usize>) {
         self.changed = Some(newcomer.since);
-        let (sure, all) = (self.sure(), self.waiters.len());
+        let tail = self.waiters.len();
         let outranks = |waiter: &Waiter| newcomer.priority > waiter.priority;
-        let at = match index {
-            None => all,
-            Some(index) if index >= all => {
-                // A newcomer goes to the tail, so its position tells whether anyone waits unseen.
-                self.inferred_from = self
-                    .inferred_from
-                    .filter(|_| self.complete)
-                    .or((!self.complete).then_some(newcomer.since));
-                self.complete = index == all && (self.complete || newcomer.request.is_some());
-                self.waiters.iter_mut().for_each(|waiter| waiter.doubt = None);
-                self.resolve(true);
-                all
+        let index = match ahead {
+            None => tail,
+            Some(ahead) if ahead >= tail => {
+                self.count_by_tail(&newcomer, ahead);
+                tail
             }
-            Some(_) if self.unreliable => self.waiters.iter().position(outranks).unwrap_or(all),
-            Some(index) if outranks(&self.waiters[index]) => index,
-            Some(index)
-                if index == sure
-                    && self.waiters.iter().all(|w| w.doubt != Some(Doubt::Displaced)) =>
-            {
+            Some(_) if self.unreliable => self.waiters.iter().position(outranks).unwrap_or(tail),
+            Some(ahead) if outranks(&self.waiters[ahead]) => ahead,
+            Some(ahead) if self.leaves_out_the_doubtful(ahead) => {
                 self.drop_gone(|_| true);
-                sure
+                ahead
             }
-            Some(index) => {
-                // Somebody has gone, or policy put the newcomer first, or the position is wrong.
-                let doubt = if index == 0 { Doubt::Displaced } else { Doubt::Unclear };
-                self.waiters.iter_mut().for_each(|waiter| _ = waiter.doubt.get_or_insert(doubt));
-                newcomer.place = newcomer.place.filter(|_| index > 0 || all == 1);
-                all
+            // Somebody has gone, or policy put the newcomer first, or the position is wrong.
+            Some(0) => {
+                cast_doubt(&mut self.waiters, Doubt::Displaced);
+                if tail > 1 {
+                    newcomer.place = None;
+                }
+                tail
+            }
+            Some(_) => {
+                cast_doubt(&mut self.waiters, Doubt::Unclear);
+                tail
             }
         };
         self.waiters.reserve_exact(1);
-        self.waiters.insert(at, newcomer);
-        true
+        self.waiters.insert(index, newcomer);
+    }
+
+    fn leaves_out_the_doubtful(&self, ahead: usize) -> bool {
+        ahead == count_sure(&self.waiters)
+            && self.waiters.iter().all(|waiter| waiter.doubt != Some(Doubt::Displaced))
+    }
+
+    /// A newcomer goes to the tail, so their position tells whether anyone waits unseen.
+    fn count_by_tail(&mut self, newcomer: &Waiter, ahead: usize) {
+        if !self.complete {
+            self.inferred_from = Some(newcomer.since);
+        }
+        let is_tail = self.complete || newcomer.request.is_some();
+        self.complete = is_tail && ahead == self.waiters.len();
+        for waiter in &mut self.waiters {
+            waiter.doubt = None;
+        }
+        self.correct_as_there();
     }
 
     /// Two entries turn out to be one user's.
     pub(super) fn unite(&mut self, kept: ParticipantId, gone: ParticipantId) {
-        match (self.index(kept), self.index(gone)) {
-            (Some(_), Some(at)) => drop(self.waiters.remove(at)),
-            (None, Some(at)) => self.waiters[at].who = kept,
-            _ => {}
+        let Some(index) = self.index(gone) else { return };
+        if self.index(kept).is_some() {
+            self.waiters.remove(index);
+        } else {
+            self.waiters[index].who = kept;
         }
     }
 
@@ -301,13 +373,15 @@ impl Queue {
         self.zero_based |= other.zero_based;
         self.unreliable |= other.unreliable;
         for waiter in other.waiters.into_iter().take(WAITERS.most - self.waiters.len()) {
-            let behind =
-                |known: &Waiter| known.place.zip(waiter.place).is_some_and(|(a, b)| a.0 > b.0);
-            let at = self.waiters.iter().position(behind).unwrap_or(self.waiters.len());
-            self.waiters.insert(at, waiter);
+            let is_behind = |known: &Waiter| {
+                known.position().zip(waiter.position()).is_some_and(|(known, new)| known > new)
+            };
+            let index = self.waiters.iter().position(is_behind).unwrap_or(self.waiters.len());
+            self.waiters.insert(index, waiter);
         }
-        let highest =
-            self.waiters.iter().filter_map(|waiter| waiter.place).map(|place| place.0).max();
-        self.complete &= highest.is_none_or(|place| usize::from(place) <= self.waiters.len());
+        let highest = self.waiters.iter().filter_map(Waiter::position).max();
+        if highest.is_some_and(|position| usize::from(position) > self.waiters.len()) {
+            self.complete = false;
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::exchange::{RequestKind, Situation};
 use super::member::{Grant, OustedBy, Revoke};
-use super::queue::{Doubt, WAITERS};
+use super::queue::{Placing, WAITERS};
 use super::speech;
 use super::step::Step;
 use super::store::Effect;
@@ -27,9 +27,7 @@ pub(super) fn request(step: &mut Step<'_>) {
         call.requests[1] = call.requests[0];
     }
     call.requests[0] = Some((mark.at, who));
-    call.queue.drop_gone(|waiter| {
-        waiter.who == who && matches!(waiter.doubt, Some(Doubt::Idle(_) | Doubt::PassedOver(_)))
-    });
+    call.queue.drop_gone(|waiter| waiter.who == who && waiter.counts_as_gone());
     let cancelled = call.cancels.last().map(|cancel| cancel.mark);
     if let Some(waiter) = call.queue.get_mut(who) {
         // Either the client still waits, or the capture lost its notification or its Floor Release.
@@ -90,7 +88,7 @@ pub(super) fn granted(step: &mut Step<'_>) {
             && !(others_talk || facts.shares_floor() || pre_empts)
             && (was_idle || call.queue.waiters().is_empty()) =>
         {
-            call.queue.empty(mark, false)
+            call.queue.clear(mark)
         }
         // Somebody was served whose wait the capture does not show.
         None if in_turn && reading.follows.is_none() && call.talkers.get(who).is_none() => {
@@ -193,7 +191,7 @@ pub(super) fn deny(step: &mut Step<'_>) {
         // The server may refuse only the second request, and keep the first.
         step.call().queue.doubt(who);
     } else {
-        step.call().queue.remove(who, Some(mark));
+        step.call().queue.remove(who, mark);
     }
 }
 
@@ -222,7 +220,7 @@ pub(super) fn release(step: &mut Step<'_>) {
 pub(super) fn let_go(step: &mut Step<'_>) {
     let (who, mark, directory) = (step.event.who, step.event.mark, step.directory);
     step.leave_cancels();
-    step.call().queue.remove(who, Some(mark));
+    step.call().queue.remove(who, mark);
     let mention = Mention { user: directory.name(who).map(Identity::text), audio: None };
     step.remove_talkers(|holder| match holder.who {
         // Out of order, the release of one burst can follow the grant of the next.
@@ -273,7 +271,7 @@ pub(super) fn position_info(step: &mut Step<'_>) {
     let Some(position) = facts.position else { return };
     if position == QueuePosition::NOT_QUEUED {
         step.leave_cancels();
-        step.call().queue.remove(who, Some(mark));
+        step.call().queue.remove(who, mark);
         return;
     }
     step.survive_cancels();
@@ -281,7 +279,8 @@ pub(super) fn position_info(step: &mut Step<'_>) {
     let request = reading.request().map(|request| request.first).or(reading.follows);
     // The server takes a request for the talker's only if the talker has lost the floor.
     step.remove_talkers(|holder| holder.who == Some(who) && request.is_some());
-    if !step.call().queue.place(who, (position, facts.priority.unwrap_or(0)), (request, mark)) {
+    let priority = facts.priority.unwrap_or(0);
+    if !step.call().queue.place(Placing { who, position, priority, request, mark }) {
         step.store.effects.push_back(Effect::Limit(WAITERS));
     }
     if reading.request().is_some_and(|request| request.pre_emptive) {

@@ -1,0 +1,239 @@
+//! Keeps each call's talkers as clues, and joins the legs that are told of the same talk burst.
+
+use super::clues::{Clue, Clues};
+use super::evidence::{Evidence, TalkerMessage};
+use super::join::Joining;
+use super::merging::join_call;
+use super::parties::{Heard, ParticipantId, Rank, TalkerClue};
+use super::roster::Roster;
+use crate::analysis::model::durations::NEAR;
+use crate::analysis::model::{Facts, Host, Identity, Mention, Side};
+
+/// Whether a Floor Taken's header SSRC is the server's own, and not the talker's.
+pub(super) fn signs_itself(
+    roster: &Roster,
+    clues: &Clues,
+    server: Host,
+    facts: &Facts<'_>,
+) -> Option<bool> {
+    let talkers = |clue| clues.calls(roster, clue).flat_map(|call| &roster.calls[call].talkers);
+    let header = Some(facts.ssrc);
+    let has_header = |talker: &TalkerClue| talker.audio == header || talker.signature == header;
+    let mention = facts.talker();
+    if mention.audio == header || talkers(Clue::Ssrc(facts.ssrc)).any(has_header) {
+        return Some(false);
+    }
+    let signs_otherwise = |talker: &TalkerClue| {
+        let is_announced = talker.agrees(mention).unwrap_or(roster.age(talker.since) < NEAR);
+        is_announced && talker.signature.is_some()
+    };
+    talkers(Clue::Decision(server)).any(signs_otherwise).then_some(true)
+}
+
+impl Joining<'_> {
+    pub(super) fn granted(&mut self) {
+        let facts = self.facts;
+        let who = self.who();
+        // Off the network, a grant with a queue names users who wait.
+        if facts.audio.is_none() || facts.queue_size.is_none() {
+            self.take_stated_name(facts.user);
+        }
+        self.roster.participants[who].engaged = true;
+        if self.is_repeated_grant() {
+            return;
+        }
+        let name = match &self.roster.participants[who].name {
+            Some((name, rank)) if *rank > Rank::Elimination => Some(name.clone()),
+            _ => None,
+        };
+        let mention = Mention { user: name.as_ref().map(Identity::text), audio: facts.audio };
+        let signature = self.roster.legs[self.leg].ssrc[Side::Client as usize];
+        // The Floor Taken messages may have gone out before the grant.
+        let Some((index, evidence)) = self.join_talker(mention) else {
+            self.add_talker(TalkerClue {
+                grantee: Some(who),
+                name,
+                audio: facts.audio,
+                signature,
+                server: self.server(),
+                since: self.roster.now,
+                announced: false,
+            });
+            return;
+        };
+        let talker = &mut self.talkers()[index];
+        talker.grantee = Some(who);
+        talker.signature = signature;
+        talker.audio = talker.audio.or(facts.audio);
+        if let Some(name) = talker.name.clone() {
+            self.name_grantee(who, name.text(), evidence);
+        }
+    }
+
+    /// Whether the user's talk burst goes on. Otherwise an earlier one of the user is over.
+    fn is_repeated_grant(&mut self) -> bool {
+        let who = self.who();
+        let audio = self.facts.audio;
+        let earlier = self.talkers().iter().position(|talker| talker.grantee == Some(who));
+        if audio.is_some() || earlier.is_none() {
+            self.roster.participants[who].audio = audio;
+        }
+        let Some(index) = earlier else { return false };
+        let goes_on = audio.is_none() || self.talkers()[index].audio == audio;
+        if !goes_on {
+            self.talkers().remove(index);
+        }
+        goes_on
+    }
+
+    /// Returns the participant whose grant it announces.
+    pub(super) fn taken(&mut self) -> Option<ParticipantId> {
+        let mention = self.facts.talker();
+        let mut grantee = None;
+        match self.join_talker(mention) {
+            Some((index, evidence)) => grantee = self.announce(index, evidence),
+            None => self.add_talker(TalkerClue {
+                grantee: None,
+                name: mention.user.map(Identity::new),
+                audio: mention.audio,
+                signature: None,
+                server: self.server(),
+                since: self.roster.now,
+                announced: true,
+            }),
+        }
+        if self.roster.legs[self.leg].multicast {
+            self.leave_clue(Clue::Bearer(self.server()));
+        }
+        self.hear();
+        grantee
+    }
+
+    /// The Floor Taken is about a known talker. Returns their participant, if that is sure enough.
+    fn announce(&mut self, index: usize, evidence: Evidence) -> Option<ParticipantId> {
+        let mention = self.facts.talker();
+        let talker = &mut self.talkers()[index];
+        let since = talker.since;
+        let is_first = !std::mem::replace(&mut talker.announced, true);
+        let grantee = talker.grantee.filter(|_| evidence > Evidence::Coincidence);
+        if let Some(name) = mention.user
+            && (is_first || talker.name.is_none())
+        {
+            if talker.same_name(mention) != Some(true) {
+                talker.name = Some(Identity::new(name));
+                self.leave_clue(Clue::Talker(name.as_bytes()));
+            }
+            if let Some(who) = grantee {
+                self.name_grantee(who, name, evidence);
+            }
+        }
+        if is_first && self.has_sole_talker() {
+            self.end_talkers(|other| other.since < since);
+        }
+        grantee
+    }
+
+    pub(super) fn released(&mut self) {
+        let who = self.who();
+        let owner = &mut self.roster.participants[who];
+        owner.engaged = false;
+        owner.released_at = Some(self.roster.now);
+        let name = owner.name.as_ref().map(|(name, _)| name.text());
+        let mention = Mention { user: name, audio: None };
+        let talkers = &mut self.roster.calls[owner.call].talkers;
+        talkers.retain(|talker| match talker.grantee {
+            Some(grantee) => grantee != who,
+            None => talker.same_name(mention) != Some(true),
+        });
+        // A talker is not told of their own burst.
+        let may_be_unseen_talker = owner.heard.is_none_or(|heard| {
+            talkers.iter().any(|talker| talker.grantee.is_none() && heard.at < talker.since)
+        });
+        if may_be_unseen_talker {
+            self.leave_clue(Clue::Releaser(self.server()));
+        }
+    }
+
+    pub(super) fn talker_stopped(&mut self) {
+        let mention = self.facts.talker();
+        self.talkers().retain(|talker| talker.agrees(mention) != Some(true));
+    }
+
+    pub(super) fn idle(&mut self) {
+        if !self.roster.has_just_heard(self.call(), self.facts) {
+            // In dual floor an Idle need not end any talker, least of all one granted just now.
+            if !self.facts.is_dual() {
+                let now = self.roster.now;
+                let is_alone = self.talkers().len() <= 1;
+                self.end_talkers(|talker| is_alone || now.abs_diff(talker.since) > NEAR);
+            }
+            self.leave_clue(Clue::Decision(self.server()));
+        }
+        self.place_by_idle();
+        self.hear();
+    }
+
+    fn talkers(&mut self) -> &mut Vec<TalkerClue> {
+        let call = self.call();
+        &mut self.roster.calls[call].talkers
+    }
+
+    fn has_sole_talker(&self) -> bool {
+        !self.facts.shares_floor() && self.facts.talkers.is_none()
+    }
+
+    /// Joins the call of the talker mentioned, and returns their place among its talkers.
+    fn join_talker(&mut self, mention: Mention<'_>) -> Option<(usize, Evidence)> {
+        let message = TalkerMessage { leg: self.leg, facts: self.facts, mention };
+        let found = message.find_talker(self.roster, self.clues)?;
+        let key = |talker: &TalkerClue| (talker.since, talker.grantee, talker.audio);
+        let wanted = key(found.talker(self.roster));
+        if !join_call(self.roster, &message, found) {
+            return None;
+        }
+        // Merging two calls moves their talkers.
+        let index = self.talkers().iter().rposition(|talker| key(talker) == wanted)?;
+        Some((index, found.evidence))
+    }
+
+    /// Adds a talker to the call's clues, in place of the others unless they share the floor.
+    fn add_talker(&mut self, talker: TalkerClue) {
+        if self.has_sole_talker() {
+            self.end_talkers(|_| true);
+        }
+        for ssrc in [talker.audio, talker.signature].into_iter().flatten() {
+            self.leave_clue(Clue::Ssrc(ssrc));
+        }
+        if let Some(name) = &talker.name {
+            self.leave_clue(Clue::Talker(name.as_bytes()));
+        }
+        self.leave_clue(Clue::Decision(talker.server));
+        let call = self.call();
+        self.roster.trim_talkers(call);
+        self.roster.calls[call].talkers.push(talker);
+        self.roster.calls[call].had_talker = true;
+    }
+
+    fn end_talkers(&mut self, ends: impl Fn(&TalkerClue) -> bool) {
+        let call = self.call();
+        let call = &mut self.roster.calls[call];
+        for talker in call.talkers.extract_if(.., |talker| ends(talker)) {
+            if talker.grantee.is_none() {
+                call.unseen_talker = Some((talker, self.roster.now));
+            }
+        }
+    }
+
+    /// Notes a Floor Taken or Floor Idle as the latest of the user and of the call.
+    fn hear(&mut self) {
+        let Facts { content_digest, sequence, .. } = *self.facts;
+        let heard = Heard { at: self.roster.now, content_digest, sequence };
+        let before = self.roster.owner_mut(self.leg).heard.replace(heard);
+        let step = before.and_then(|before| Some(sequence?.wrapping_sub(before.sequence?)));
+        let call = self.call();
+        let call = &mut self.roster.calls[call];
+        call.counts_by_one |= step == Some(1);
+        call.announced = Some(heard);
+        self.place_unseen_talker();
+    }
+}

@@ -1,0 +1,87 @@
+//! Acts on the evidence that a leg is in another call: merges the calls, moves the leg, or waits.
+//!
+//! Two calls wrongly joined are worse than one call shown as two.
+
+use super::evidence::{Candidate, Evidence, TalkerMessage, continues_sequence};
+use super::parties::CallId;
+use super::roster::Roster;
+use crate::analysis::model::durations::{INACTIVE_AFTER, LONGEST_BURST, NEAR};
+
+/// Puts the leg in the call of `found`, if the evidence is good enough. Returns whether it did.
+pub(super) fn join_call(
+    roster: &mut Roster,
+    message: &TalkerMessage<'_>,
+    found: Candidate,
+) -> bool {
+    let own = roster.call_of(message.leg);
+    if own == found.call {
+        return true;
+    }
+    let both_established =
+        roster.calls[own].is_established() && roster.calls[found.call].is_established();
+    let is_weak = is_too_weak(roster, message, found);
+    if (is_weak || both_established) && is_second_coincidence(roster, own, found.call) {
+        roster.merge_calls(found.call, own);
+        return true;
+    }
+    if is_weak {
+        return false;
+    }
+    let in_session = roster.calls[own].connected > 0 && roster.owner(message.leg).session.is_some();
+    let leaves_others_behind = both_established && !in_session;
+    if leaves_others_behind || has_outlived_call(roster, message) {
+        move_leg(roster, message, found.call);
+    } else {
+        roster.merge_calls(found.call, own);
+    }
+    true
+}
+
+/// The more is known of a leg's own call, the more it takes to put it in another.
+fn is_too_weak(roster: &Roster, message: &TalkerMessage<'_>, found: Candidate) -> bool {
+    let has_own_call = roster.calls[roster.call_of(message.leg)].is_established();
+    let other_is_call = roster.calls[found.call].is_established();
+    match found.evidence {
+        Evidence::Coincidence => true,
+        Evidence::Name => has_own_call,
+        Evidence::Moment => has_own_call && (other_is_call || message.is_grant()),
+        Evidence::Ssrc => has_own_call && other_is_call,
+        Evidence::NameAndMoment | Evidence::SsrcAndMoment => false,
+    }
+}
+
+/// The leg's call is over, by a restarted counter or a long silence. Without SIP or MCPC, nothing
+/// else shows that ports or an MBMS subchannel serve a later call.
+fn has_outlived_call(roster: &Roster, message: &TalkerMessage<'_>) -> bool {
+    let owner = roster.owner(message.leg);
+    let call = &roster.calls[owner.call];
+    if !call.had_talker || call.connected > 0 {
+        return false;
+    }
+    let before = owner.heard.and_then(|heard| heard.sequence);
+    let restarted = call.counts_by_one && !continues_sequence(before, message.facts.sequence);
+    restarted || roster.age(call.last_seen) > INACTIVE_AFTER
+}
+
+fn move_leg(roster: &mut Roster, message: &TalkerMessage<'_>, call: CallId) {
+    if let Some(branch) = &roster.legs[message.leg].branch {
+        let carrier = roster.legs[branch.carrier].participant;
+        roster.move_to(carrier, Some(call));
+    }
+    roster.move_to(roster.legs[message.leg].participant, Some(call));
+}
+
+/// Notes weak evidence that two calls are one, and says whether an earlier moment gave the same.
+pub(super) fn is_second_coincidence(roster: &mut Roster, own: CallId, other: CallId) -> bool {
+    let age_of_pointer = |from: CallId, to: CallId| {
+        let (call, at) = roster.calls[from].coincidence?;
+        (call == to).then(|| roster.age(at))
+    };
+    // Talkers take turns, so the evidence may point either way.
+    let forwards = age_of_pointer(own, other);
+    let backwards = age_of_pointer(other, own);
+    if forwards.is_none_or(|age| age >= LONGEST_BURST) {
+        roster.calls[own].coincidence = Some((other, roster.now));
+    }
+    [forwards, backwards].iter().flatten().any(|age| (NEAR..LONGEST_BURST).contains(age))
+}

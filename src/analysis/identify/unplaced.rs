@@ -1,0 +1,149 @@
+//! Finds the call of a user to whom no Floor Taken has shown it.
+
+use super::clues::Clue;
+use super::evidence::Evidence;
+use super::join::Joining;
+use super::merging::is_second_coincidence;
+use super::parties::{CallId, LegId};
+use super::roster::Roster;
+use crate::analysis::model::durations::{LONGEST_BURST, NEAR, NOTIFICATION_FINDS_CALL};
+use crate::analysis::model::{Facts, Mention, only};
+use crate::wire::{DenyCause, MessageType, Text};
+
+impl Roster {
+    /// Whether another member of the call was sent the same announcement just now.
+    pub(super) fn has_just_heard(&self, call: CallId, facts: &Facts<'_>) -> bool {
+        let latest = self.calls[call].announced;
+        latest.is_some_and(|heard| heard.says_the_same(facts) && self.age(heard.at) < NEAR)
+    }
+
+    fn has_just_lost_unseen_talker(&self, call: CallId) -> bool {
+        self.calls[call].unseen_talker.as_ref().is_some_and(|(_, at)| self.age(*at) < NEAR)
+    }
+
+    fn has_just_released(&self, leg: LegId) -> bool {
+        self.owner(leg).released_at.is_some_and(|at| self.age(at) < NEAR)
+    }
+
+    /// Whether the user of `leg` can be the unseen talker who has just stopped in `call`.
+    fn may_be_unseen_talker(&self, leg: LegId, call: CallId) -> bool {
+        let user = self.owner(leg);
+        let Some((talker, _)) = &self.calls[call].unseen_talker else { return false };
+        let name = user.name.as_ref().map(|(name, _)| name.text());
+        if talker.same_name(Mention { user: name, audio: None }) == Some(false) {
+            return false;
+        }
+        if user.call != call && self.calls[user.call].is_established() {
+            return false;
+        }
+        let was_told_the_same = match (user.heard, self.calls[call].announced) {
+            (Some(own), Some(theirs)) => {
+                own.content_digest == theirs.content_digest && self.age(own.at) < NEAR
+            }
+            _ => false,
+        };
+        was_told_the_same || self.calls[call].has_bearer()
+    }
+}
+
+/// Whether a Floor Deny, a position or a cancel result implies that somebody else has the floor.
+fn implies_talker(facts: &Facts<'_>) -> bool {
+    let cause = facts.cause.map(DenyCause);
+    !facts.is(MessageType::FLOOR_DENY)
+        || matches!(cause, Some(DenyCause::ANOTHER_CLIENT | DenyCause::QUEUE_FULL))
+}
+
+impl Joining<'_> {
+    /// A user who twice gets the numbered Floor Idle of one call, at its moment, is in that call.
+    /// It places those who join while nobody talks.
+    pub(super) fn place_by_idle(&mut self) {
+        let own = self.call();
+        let roster = &*self.roster;
+        if roster.calls[own].is_established() || self.facts.sequence.is_none() {
+            return;
+        }
+        let calls = self.clues.calls(roster, Clue::Decision(self.server()));
+        let echoing = calls.filter(|&call| call != own && roster.has_just_heard(call, self.facts));
+        let Some(other) = only(echoing) else { return };
+        if roster.calls[other].is_established()
+            && !roster.calls[other].is_other_session(&roster.calls[own])
+            && is_second_coincidence(self.roster, own, other)
+        {
+            self.roster.merge_calls(other, own);
+        }
+    }
+
+    /// The one user who releases the floor as a burst ends whose grant was not captured was its
+    /// talker. It places a caller who was granted in SIP, in a capture without SIP.
+    pub(super) fn place_unseen_talker(&mut self) {
+        let roster = &*self.roster;
+        if !roster.has_just_lost_unseen_talker(self.call()) && !roster.has_just_released(self.leg) {
+            return;
+        }
+        let releasers = self.clues.legs(roster, Clue::Releaser(self.server()));
+        let Some(leg) = only(releasers.filter(|&leg| roster.has_just_released(leg))) else {
+            return;
+        };
+        let calls = self.clues.calls(roster, Clue::Decision(self.server())).chain([self.call()]);
+        let Some(call) = only(calls.filter(|&call| roster.has_just_lost_unseen_talker(call)))
+        else {
+            return;
+        };
+        if !roster.may_be_unseen_talker(leg, call) {
+            return;
+        }
+        let who = roster.legs[leg].participant;
+        let talker = self.roster.calls[call].unseen_talker.take();
+        let merged = self.roster.merge_calls(call, self.roster.call_of(leg));
+        // Of several talkers, the one who released need not be the one who was announced.
+        if !self.roster.calls[merged].shares_floor
+            && let Some(name) = talker.and_then(|(talker, _)| talker.name)
+        {
+            self.name_grantee(who, name.text(), Evidence::Moment);
+        }
+    }
+
+    /// A user who is told that another has the floor is in the server's one call that has a talker
+    /// and an MBMS bearer. It places those who hear the announcements on the bearer.
+    pub(super) fn place_by_refusal(&mut self) {
+        let own = self.call();
+        let roster = &*self.roster;
+        let is_placed = roster.calls[own].had_talker || roster.calls[own].session.is_some();
+        if is_placed || !implies_talker(self.facts) {
+            return;
+        }
+        let has_talker = |&call: &CallId| {
+            roster.calls[call].talkers.iter().any(|talker| roster.age(talker.since) < LONGEST_BURST)
+        };
+        let with_bearer = self.clues.calls(roster, Clue::Bearer(self.server()));
+        if let Some(call) = only(with_bearer.filter(has_talker)) {
+            self.roster.merge_calls(call, own);
+        } else if self.facts.gives_place() {
+            self.leave_clue(Clue::Waiter(self.server()));
+        }
+    }
+
+    /// A notification is in the call of the one user who has just asked to cancel under its
+    /// requester's name. It places waiters in a capture that begins in mid-burst.
+    pub(super) fn place_by_notification(&mut self, requester: Text<'_>) {
+        let roster = &*self.roster;
+        let has_just_asked = |&leg: &LegId| {
+            let mut hops = roster.owner(leg).legs.iter().map(|&hop| roster.legs[hop].path);
+            roster.age(roster.legs[leg].last_seen) < NOTIFICATION_FINDS_CALL
+                && hops.any(|path| path.server.host == self.server())
+        };
+        let askers = self.clues.legs(roster, Clue::Requester(requester.as_bytes()));
+        let Some(other) = only(askers.filter(has_just_asked).map(|leg| roster.call_of(leg))) else {
+            return;
+        };
+        let own = self.call();
+        if roster.calls[own].is_other_session(&roster.calls[other]) {
+            return;
+        }
+        if !roster.calls[other].is_established() {
+            self.roster.merge_calls(own, other);
+        } else if !roster.calls[own].is_established() {
+            self.roster.merge_calls(other, own);
+        }
+    }
+}

@@ -26,7 +26,9 @@ fn visit(datagram: &[u8]) {
         for value in message.values() {
             black_box(&value);
             if let Value::QueuedUsers(users, _) = value {
-                users.for_each(|user| _ = black_box(user));
+                for user in users {
+                    black_box(user);
+                }
             }
         }
     }
@@ -39,8 +41,10 @@ fn median(folder: &Path, name: &str) -> Option<f64> {
 
 fn main() {
     let mut scene = support::scene::Scene::default();
-    (0..200).for_each(|round| support::load::calls(200)(&mut scene, round));
-    let datagrams = Vec::from_iter(scene.packets.iter().map(|packet| &packet.payload[..]));
+    for round in 0..200 {
+        support::load::calls(200)(&mut scene, round);
+    }
+    let datagrams: Vec<_> = scene.packets.iter().map(|packet| &packet.payload[..]).collect();
 
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("criterion");
     let mut criterion = Criterion::default()
@@ -64,7 +68,7 @@ fn main() {
         let visit = median(&folder, &visiting)?;
         Some((visit / median(&folder, &stepping)?, visit / datagrams.len() as f64))
     });
-    let mut rounds = Vec::from_iter(rounds);
+    let mut rounds: Vec<_> = rounds.collect();
     rounds.sort_by(|a, b| a.0.total_cmp(&b.0));
     if let [(least, _), .., (most, _)] = rounds[..] {
         let (ratio, each) = rounds[rounds.len() / 2];

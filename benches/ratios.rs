@@ -57,8 +57,8 @@ fn side_by_side(measured: &mut Command, reference: &mut Command, runs: u32) -> (
 fn compare(what: &str, mut measured: Command, mut reference: Command, runs: u32) {
     let count = std::env::var("PAIRS").map_or(3, |count| count.parse().unwrap());
     let ratio = |(ours, base): &(Cost, Cost)| ours.seconds / base.seconds;
-    let mut pairs =
-        Vec::from_iter((0..count).map(|_| side_by_side(&mut measured, &mut reference, runs)));
+    let mut pairs: Vec<_> =
+        (0..count).map(|_| side_by_side(&mut measured, &mut reference, runs)).collect();
     pairs.sort_by(|a, b| ratio(a).total_cmp(&ratio(b)));
     let [least, median, most] = [0, count / 2, count - 1].map(|at| ratio(&pairs[at]));
     let (ours, base) = pairs[count / 2];
@@ -172,7 +172,7 @@ impl Bench {
 }
 
 fn main() {
-    let chosen = Vec::from_iter(std::env::args().skip(1).filter(|word| !word.starts_with('-')));
+    let chosen: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     let bench = Bench { with: Tshark::new(), without: Tshark::without_plugin() };
     for (name, group) in [
         ("plugin", Bench::plugin as fn(&Bench)),

@@ -38,7 +38,8 @@ impl std::error::Error for HexError {}
 pub fn from_hex(text: &str) -> Result<Vec<u8>, HexError> {
     let mut octets = Vec::with_capacity(text.len() / 2);
     // The digits of the current group, and whether a prefix opened it.
-    let (mut digits, mut prefixed) = (0usize, false);
+    let mut digits = 0usize;
+    let mut prefixed = false;
     let mut chars = text.chars().chain([' ']).enumerate().peekable();
     while let Some((at, c)) = chars.next() {
         let prefix = matches!(c, '0' | '\\')
@@ -54,7 +55,8 @@ pub fn from_hex(text: &str) -> Result<Vec<u8>, HexError> {
         } else if digits % 2 == 1 && !(digits == 1 && prefixed) {
             return Err(HexError::OddDigits { position: at });
         } else {
-            (digits, prefixed) = (0, prefix);
+            digits = 0;
+            prefixed = prefix;
         }
     }
     Ok(octets)

@@ -32,7 +32,9 @@ impl Monitor {
     /// Any packet shows that the capture has run until `time`.
     #[inline]
     pub(crate) fn advance(&mut self, time: Duration) {
-        self.analysis.iter_mut().for_each(|analysis| analysis.advance(time));
+        if let Some(analysis) = &mut self.analysis {
+            analysis.advance(time);
+        }
     }
 
     /// `declared` says that the user vouches for the flow.
@@ -59,7 +61,9 @@ impl Monitor {
         let Some(Some(content)) = content else {
             return self.other_datagram(envelope, datagram.as_bytes());
         };
-        self.analysis.iter_mut().for_each(|analysis| content.observe(analysis, envelope, datagram));
+        if let Some(analysis) = &mut self.analysis {
+            content.observe(analysis, envelope, datagram);
+        }
         // A Connect may bring the I_MESSAGE of a private call's key.
         let first = content.readable(datagram).and_then(|readable| readable.messages().next());
         for value in first
@@ -67,8 +71,10 @@ impl Monitor {
             .filter(|message| message.message_type() == MessageType::CONNECT)
             .flat_map(Message::values)
         {
-            if let Value::IMessage(octets) = value {
-                mikey::read(octets).into_iter().for_each(|offer| self.detector.take_offer(offer));
+            if let Value::IMessage(octets) = value
+                && let Some(offer) = mikey::read(octets)
+            {
+                self.detector.take_offer(offer);
             }
         }
         Seen::FloorControl(content)
@@ -81,9 +87,9 @@ impl Monitor {
             [0x80..=0xbf, 192..=223, ..] => {}
             // A packet without payload only keeps a NAT open.
             [0x80..=0xbf, _, _, _, _, _, _, _, a, b, c, d, _, ..] => {
-                self.analysis.iter_mut().for_each(|analysis| {
-                    analysis.observe_media(envelope, u32::from_be_bytes([a, b, c, d]))
-                });
+                if let Some(analysis) = &mut self.analysis {
+                    analysis.observe_media(envelope, u32::from_be_bytes([a, b, c, d]));
+                }
             }
             _ if sip::starts_message(payload) => return self.signalling(envelope, None, payload),
             _ => return Seen::Unknown,
@@ -104,7 +110,9 @@ impl Monitor {
             Learnt::Endpoint(endpoint, control) => detector.announce(endpoint, control),
             Learnt::Key(offer) => detector.take_offer(offer),
             Learnt::Signal(signal) => {
-                analysis.iter_mut().for_each(|analysis| analysis.observe_signal(envelope, &signal))
+                if let Some(analysis) = analysis {
+                    analysis.observe_signal(envelope, &signal);
+                }
             }
         };
         let is_sip = match sequence {
@@ -118,8 +126,12 @@ impl Monitor {
     pub(crate) fn description(&mut self, text: &[u8]) {
         let Sdp { sections, keys } = Sdp::read(text);
         for section in sections {
-            section.endpoints(None).for_each(|end| self.detector.announce(end, section.control()));
+            for end in section.endpoints(None) {
+                self.detector.announce(end, section.control());
+            }
         }
-        keys.into_iter().for_each(|offer| self.detector.take_offer(offer));
+        for offer in keys {
+            self.detector.take_offer(offer);
+        }
     }
 }

@@ -68,7 +68,8 @@ struct Known {
 impl Known {
     fn scene(&self, who: ParticipantId, call_id: CallId) -> Scene<'_> {
         let Self { timers, clock, directory, state } = self;
-        let (member, call) = (state.member(who), state.call(call_id));
+        let member = state.member(who);
+        let call = state.call(call_id);
         Scene {
             state,
             directory,
@@ -104,7 +105,8 @@ impl Analysis {
                 self.pair_video(envelope, &message, mark);
                 continue;
             }
-            let (facts, known) = (Facts::read(&message), &mut self.known);
+            let facts = Facts::read(&message);
+            let known = &mut self.known;
             let event = known.directory.place(&known.timers, envelope, &facts, mark);
             self.follow_changes(mark);
             while let Some(limit) = self.limits_due.pop() {
@@ -112,9 +114,11 @@ impl Analysis {
             }
             match event {
                 Some(event) => self.handle(&event),
-                None => rules::on_unplaced(&facts, mark)
-                    .into_iter()
-                    .for_each(|found| self.ledger.rule(found, mark.at)),
+                None => {
+                    if let Some(found) = rules::on_unplaced(&facts, mark) {
+                        self.ledger.rule(found, mark.at);
+                    }
+                }
             }
         }
     }
@@ -158,7 +162,7 @@ impl Analysis {
         let invite = agreement.map(|agreement| agreement.setup.invite);
         let offer = invite
             .map_or(mark, |(frame, time)| mark.back_to(frame, envelope.time.saturating_sub(time)));
-        let leg = known.directory.signal(&known.timers, envelope, signal, (offer, mark));
+        let leg = known.directory.signal(&known.timers, envelope, signal, offer, mark);
         self.follow_changes(mark);
         if let Some((leg, agreement)) = leg.zip(agreement)
             && let grants = agreement.setup.grant.is_some()
@@ -222,7 +226,8 @@ impl Analysis {
     }
 
     fn handle(&mut self, event: &Event<'_>) {
-        let (known, mark) = (&mut self.known, event.mark);
+        let known = &mut self.known;
+        let mark = event.mark;
         if event.standing == Standing::New && known.state.call(event.call).is_late(mark) {
             self.ledger.reconsider(event.call, mark);
         }
@@ -239,7 +244,7 @@ impl Analysis {
         known.state.apply(&known.directory, &known.timers, event, &reading);
         let (floor, queue_length) = known.state.shown(&known.directory, event);
         let labels = known.directory.labels(event.leg).clone();
-        self.ledger.set_state(mark, labels, (sender, event.side == Side::Client), floor);
+        self.ledger.set_state(mark, labels, sender, event.side == Side::Client, floor);
         self.follow_effects(mark);
         self.ledger.set_queue_length(mark, queue_length);
         match (event.standing, event.passed_on) {
@@ -264,7 +269,9 @@ impl Analysis {
                 Pairing::Limit(limit) => limits.push(limit),
             },
         );
-        limits.into_iter().for_each(|limit| self.report_limit(mark, limit));
+        for limit in limits {
+            self.report_limit(mark, limit);
+        }
     }
 
     /// Passes on what the first stage has found out.
@@ -275,7 +282,9 @@ impl Analysis {
             match change {
                 Change::Named(who) => {
                     let say = &mut |ruling| self.ledger.rule(ruling, mark.at);
-                    known.scene_of(who).iter().for_each(|scene| rules::on_name(scene, say));
+                    for scene in known.scene_of(who).iter() {
+                        rules::on_name(scene, say);
+                    }
                 }
                 Change::Copy { copy, of, relayed, .. } => {
                     self.ledger.void(copy);
@@ -310,7 +319,8 @@ impl Analysis {
     }
 
     fn expire_deadlines(&mut self) {
-        let (now, known) = (self.known.clock.now(), &mut self.known);
+        let now = self.known.clock.now();
+        let known = &mut self.known;
         while let Some((who, exchange)) = known.state.next_lapsed(&known.timers, now) {
             if let Some(scene) = known.scene_of(who) {
                 rules::on_deadline(&scene, &exchange, &mut |ruling| self.ledger.rule(ruling, now));

@@ -12,9 +12,12 @@ pub(super) struct Exported<'a> {
 }
 
 pub(super) fn read(mut bytes: &[u8]) -> Option<Exported<'_>> {
-    let (mut hosts, mut ports, mut layer) = ([&[][..]; 2], [0; 2], None);
+    let mut hosts = [&[][..]; 2];
+    let mut ports = [0; 2];
+    let mut layer = None;
     loop {
-        let (tag, length) = (be16(bytes, 0)?, be16(bytes, 2)?);
+        let tag = be16(bytes, 0)?;
+        let length = be16(bytes, 2)?;
         let value;
         (value, bytes) = bytes[4..].split_at_checked(length.into())?;
         match tag {

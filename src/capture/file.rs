@@ -54,7 +54,7 @@ impl<'r> CaptureFile<'r> {
                 return Err(error);
             }
         }
-        let mut head = Vec::from_iter(file.input.held().iter().copied().take(24));
+        let mut head: Vec<_> = file.input.held().iter().copied().take(24).collect();
         if head.starts_with(&SECTION_HEADER) {
             return Ok(file);
         }
@@ -103,7 +103,8 @@ impl<'r> CaptureFile<'r> {
         if !self.fill(12)? {
             return if self.input.held().is_empty() { Ok(false) } else { Err(self.cut_short()) };
         }
-        let (held, frames) = (self.input.held(), self.frames);
+        let held = self.input.held();
+        let frames = self.frames;
         let corrupt = |reason| Error::Corrupt { frames, reason };
         let size = match self.format {
             Format::Pcap { .. }

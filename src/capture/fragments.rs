@@ -74,7 +74,8 @@ impl Fragments {
         });
         let packet = &mut self.unfinished[at];
         if packet.wanted.is_none() && wanted.is_some() && !packet.is_copy {
-            (packet.wanted, self.wanted) = (wanted, self.wanted + 1);
+            packet.wanted = wanted;
+            self.wanted += 1;
         }
         if packet.buffer.add(fragment.offset, fragment.more, data).is_err() {
             self.give_up(at, losses);
@@ -95,11 +96,15 @@ impl Fragments {
     fn give_up(&mut self, at: usize, losses: &mut Losses) {
         if let Some(packet) = self.remove(at).filter(|packet| !packet.is_copy) {
             losses.incomplete += 1;
-            packet.wanted.into_iter().for_each(|frame| losses.hide(frame, Layer::Fragments));
+            if let Some(frame) = packet.wanted {
+                losses.hide(frame, Layer::Fragments);
+            }
         }
     }
 
     pub(super) fn finish(&mut self, losses: &mut Losses) {
-        (0..self.unfinished.len()).for_each(|_| self.give_up(0, losses));
+        for _ in 0..self.unfinished.len() {
+            self.give_up(0, losses);
+        }
     }
 }

@@ -167,7 +167,8 @@ fn mpls(bytes: &[u8]) -> Peeled<'_> {
 
 /// RFC 2784 and 2890. ERSPAN I has no sequence number, and no header of its own.
 fn gre(bytes: &[u8]) -> Peeled<'_> {
-    let (flags, kind) = (be16(bytes, 0)?, be16(bytes, 2)?);
+    let flags = be16(bytes, 0)?;
+    let kind = be16(bytes, 2)?;
     let rest = bytes.get(4 + 4 * (flags & 0xb080).count_ones() as usize..)?;
     let next =
         if kind == 0x88be && flags & 0x1000 == 0 { ETHERNET } else { Layer::EtherType(kind) };
@@ -236,7 +237,8 @@ fn nflog(bytes: &[u8]) -> Peeled<'_> {
 
 fn wifi(bytes: &[u8]) -> Peeled<'_> {
     let &[kind, flags] = bytes.first_chunk().filter(|control| control[0] & 0x0f == 0x08)?;
-    let (addresses, has_qos) = (if flags & 3 == 3 { 30 } else { 24 }, kind & 0x80 != 0);
+    let addresses = if flags & 3 == 3 { 30 } else { 24 };
+    let has_qos = kind & 0x80 != 0;
     let size = addresses + usize::from(has_qos) * if flags & 0x80 == 0 { 2 } else { 6 };
     if has_qos && bytes.get(addresses)? & 0x80 != 0 {
         return Some((Layer::Aggregate, bytes.get(size..)?));

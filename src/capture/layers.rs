@@ -114,7 +114,8 @@ impl Layers {
             };
             let stopped_at = match step {
                 Step::Into(next, rest) => {
-                    (layer, bytes) = (next, rest);
+                    layer = next;
+                    bytes = rest;
                     continue;
                 }
                 Step::Done => return,
@@ -151,7 +152,8 @@ impl Layers {
         visit: &mut impl FnMut(&Segment<'_>, bool) -> bool,
     ) -> Step<'a> {
         let Ok((ip, _)) = LaxIpSlice::from_slice(bytes) else { return Step::Stuck(Layer::Ip) };
-        let (payload, next) = (ip.payload(), Layer::Protocol(ip.payload().ip_number.0));
+        let payload = ip.payload();
+        let next = Layer::Protocol(ip.payload().ip_number.0);
         context.hosts = match ip {
             LaxIpSlice::Ipv4(_) => [&bytes[12..16], &bytes[16..20]],
             LaxIpSlice::Ipv6(_) => [&bytes[8..24], &bytes[24..40]],
@@ -169,7 +171,9 @@ impl Layers {
                     payload.payload,
                     &mut self.losses,
                 );
-                whole.into_iter().for_each(|whole| self.walk(next, &whole, *context, visit));
+                if let Some(whole) = whole {
+                    self.walk(next, &whole, *context, visit);
+                }
                 return Step::Done;
             }
             // A cut fragment cannot be joined, but the first one still has the start of the datagram.
@@ -201,8 +205,8 @@ fn udp<'a>(bytes: &'a [u8], context: &Context<'_>) -> Step<'a> {
     // Segmentation offload leaves the length 0.
     let length = if udp.length() < 8 { usize::MAX } else { udp.length().into() };
     let wire_len = length.min(bytes.len() + context.lost) - 8;
-    let (payload, ports) =
-        (&bytes[8..bytes.len().min(8 + wire_len)], (udp.source_port(), udp.destination_port()));
+    let payload = &bytes[8..bytes.len().min(8 + wire_len)];
+    let ports = (udp.source_port(), udp.destination_port());
     if let Some((next, rest)) = headers::tunnel(ports.0, ports.1, payload) {
         return Step::Into(next, rest);
     }
@@ -219,7 +223,8 @@ fn udp<'a>(bytes: &'a [u8], context: &Context<'_>) -> Step<'a> {
 fn tcp<'a>(bytes: &'a [u8], context: &Context<'_>) -> Step<'a> {
     let Ok(tcp) = TcpSlice::from_slice(bytes) else { return Step::Stuck(Layer::Protocol(6)) };
     let sequence = Some(tcp.sequence_number().wrapping_add(tcp.syn().into()));
-    let (ports, payload) = ([tcp.source_port(), tcp.destination_port()], tcp.payload());
+    let ports = [tcp.source_port(), tcp.destination_port()];
+    let payload = tcp.payload();
     Step::Reached { ports, payload, wire_len: payload.len() + context.lost, sequence }
 }
 
@@ -227,7 +232,8 @@ fn icmp<'a>(layer: Layer, bytes: &'a [u8], context: &mut Context<'_>) -> Step<'a
     match (layer, bytes.split_first_chunk::<8>()) {
         (Layer::Protocol(1), Some(([3..=5 | 11 | 12, ..], quote)))
         | (Layer::Protocol(58), Some(([1..=4, ..], quote))) => {
-            (context.quoted, context.lost) = (true, u16::MAX.into());
+            context.quoted = true;
+            context.lost = u16::MAX.into();
             Step::Into(Layer::Ip, quote)
         }
         _ => Step::Stuck(layer),

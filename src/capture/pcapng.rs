@@ -36,8 +36,8 @@ struct Clock {
 
 impl Clock {
     fn described(block: &InterfaceDescriptionBlock<'_>, big_endian: bool) -> Option<Self> {
-        let (base, exponent) =
-            (if block.if_tsresol < 0x80 { 10u64 } else { 2 }, block.if_tsresol & 0x7f);
+        let base = if block.if_tsresol < 0x80 { 10u64 } else { 2 };
+        let exponent = block.if_tsresol & 0x7f;
         let offset = block.options.iter().find(|option| option.code.0 == TIME_OFFSET_OPTION);
         let offset =
             offset.and_then(|option| option.value().first_chunk().copied()).unwrap_or_default();

@@ -43,11 +43,13 @@ impl Content {
     ) {
         findings.extend(self.finding(frame));
         let Some(datagram) = self.readable(sent) else { return };
-        let (mut each, mut quota) = (annotations.iter(), Quota::default());
+        let mut each = annotations.iter();
+        let mut quota = Quota::default();
         for packet in datagram.packets() {
             match packet {
                 Packet::Message(message) => {
-                    let (clause, known) = (message.message_type().clause(), each.next());
+                    let clause = message.message_type().clause();
+                    let known = each.next();
                     let sender = known.and_then(|known| known.sender);
                     message.diagnose(&mut |found| {
                         if quota.admits(found.kind.into()) {

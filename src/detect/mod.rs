@@ -38,7 +38,9 @@ impl Detector {
     pub(crate) fn announce(&mut self, endpoint: SocketAddr, control: Option<Control>) {
         match control {
             Some(control) => self.announced.insert(endpoint, control),
-            None => drop(self.announced.remove(&endpoint)),
+            None => {
+                self.announced.remove(&endpoint);
+            }
         }
     }
 
@@ -52,7 +54,8 @@ impl Detector {
         if !datagram.starts_as_rtcp() {
             return None;
         }
-        let (mut named, mut plain_rtcp) = (false, true);
+        let mut named = false;
+        let mut plain_rtcp = true;
         for packet in datagram.packets() {
             match packet {
                 Packet::Message(_) => return Some(self.authenticate(datagram)),

@@ -17,17 +17,20 @@ pub(super) struct CallTable {
 
 impl CallTable {
     fn add(&mut self, decoder: &Decoder, input: &Input<'_>) -> Option<&mcpt_call> {
-        let (content, envelope) = (input.inspect(decoder)?, input.envelope(decoder));
+        let content = input.inspect(decoder)?;
+        let envelope = input.envelope(decoder);
         let readable = content.readable(input.datagram)?;
-        let known =
-            Vec::from_iter(decoder.monitor.analysis.as_ref()?.annotations_of(&envelope, readable));
+        let known: Vec<_> =
+            decoder.monitor.analysis.as_ref()?.annotations_of(&envelope, readable).collect();
         for (message, known) in readable.messages().zip(&known) {
             self.calls.add_message(&envelope, &message, known);
         }
         let placed = known.iter().find(|known| known.call.is_some())?;
         let mut findings = Vec::new();
         content.add_findings(envelope.frame, input.datagram, &known, &mut findings);
-        findings.iter().for_each(|finding| self.calls.add_finding(finding, placed.call));
+        for finding in &findings {
+            self.calls.add_finding(finding, placed.call);
+        }
 
         let call = self.calls.get(placed.call?)?;
         let talker =

@@ -57,7 +57,8 @@ impl Input<'_> {
     #[inline]
     pub(super) fn envelope(&self, decoder: &Decoder) -> Envelope {
         let mcpt_datagram { frame, time_ns, source, destination, .. } = self.given;
-        let (frame, time) = (decoder.numbering.serial(*frame), Duration::from_nanos(*time_ns));
+        let frame = decoder.numbering.serial(*frame);
+        let time = Duration::from_nanos(*time_ns);
         Envelope::new(frame, time, socket(source), socket(destination))
     }
 

@@ -51,8 +51,10 @@ impl Numbering {
 #[test]
 fn dropped_frames_have_no_number() {
     let mut numbering = Numbering::default();
-    [1, 1, 1, 2, 3, 3, 4].into_iter().for_each(|frame| numbering.end(frame));
+    for frame in [1, 1, 1, 2, 3, 3, 4] {
+        numbering.end(frame);
+    }
     assert_eq!([1, 2, 3, 4].map(|frame| numbering.serial(frame)), [3, 4, 6, 7]);
-    let shown = Vec::from_iter((1..=7).map(|serial| numbering.shown(serial).unwrap_or(0)));
+    let shown: Vec<_> = (1..=7).map(|serial| numbering.shown(serial).unwrap_or(0)).collect();
     assert_eq!(shown, [0, 0, 1, 2, 0, 3, 4]);
 }

@@ -59,7 +59,9 @@ impl ItemTree {
         self.items.clear();
         self.statistics.clear();
         self.rows.clear();
-        self.columns.iter_mut().for_each(String::clear);
+        for column in &mut self.columns {
+            column.clear();
+        }
         self.plaintext = None;
         self.tree.clear();
     }
@@ -68,7 +70,8 @@ impl ItemTree {
         static NOTHING_KNOWN: LazyLock<Decoder> = LazyLock::new(Decoder::default);
         let decoder = decoder.unwrap_or_else(|| &NOTHING_KNOWN);
         let content = input.inspect(decoder).ok_or(sys::MCPT_NOT_FLOOR_CONTROL)?;
-        let (readable, numbering) = (content.readable(input.datagram), &decoder.numbering);
+        let readable = content.readable(input.datagram);
+        let numbering = &decoder.numbering;
         let annotations = || {
             let known =
                 decoder.monitor.analysis.as_ref().zip(readable).map(|(analysis, datagram)| {

@@ -49,7 +49,9 @@ impl Parts {
             b"message/sip" => {
                 // A registration that the core passes on. Its SDP, if any, is another dialog's.
                 let own = self.sdp.take();
-                Message::read(body).iter().for_each(|inner| self.take(&inner.entity, depth + 1));
+                for inner in Message::read(body).iter() {
+                    self.take(&inner.entity, depth + 1);
+                }
                 self.sdp = own;
             }
             b"application/mikey" => self.keys.extend(mikey::read(body)),

@@ -39,10 +39,8 @@ impl Calls {
         group: Option<&Identity>,
         now: Duration,
     ) -> Option<u64> {
-        let (session, group) = (
-            focus.map(|uri| session_key(uri.into())),
-            group.map(|group| digest(1, group.as_bytes())),
-        );
+        let session = focus.map(|uri| session_key(uri.into()));
+        let group = group.map(|group| digest(1, group.as_bytes()));
         let known = session.and_then(|session| self.sessions.get(&session)).copied();
         let Some(group) = group else { return known.map(|(call, _)| call).or(session) };
         let latest = self.groups.get(&group).copied();
@@ -58,7 +56,9 @@ impl Calls {
             }
             _ => session.unwrap_or(group),
         };
-        session.into_iter().for_each(|session| self.sessions.insert(session, (call, Some(group))));
+        if let Some(session) = session {
+            self.sessions.insert(session, (call, Some(group)));
+        }
         let same = latest.filter(|latest| latest.0 == call);
         self.groups.insert(
             group,
@@ -114,9 +114,9 @@ impl Calls {
         let ((invited, caller), (asked, id, sip_identity)) =
             start.caller.clone().zip(start.origin.clone())?;
         invited.checked_sub(asked).filter(|&after| after < CALL_START)?;
-        sip_identity
-            .iter()
-            .for_each(|sip_identity| self.learn(sip_identity, &caller, Naming::Inferred));
+        if let Some(sip_identity) = &sip_identity {
+            self.learn(sip_identity, &caller, Naming::Inferred);
+        }
         Some(Signal::Named(id, caller, Naming::Inferred))
     }
 }

@@ -100,7 +100,11 @@ impl Dialogs {
             (b"INVITE" | b"UPDATE", Some(_)) | (b"ACK", None) if is_known => {
                 self.reply(key, envelope, message, (parts, end, from_initiator), say)
             }
-            (b"BYE", None) => self.ids(key).for_each(|id| say(Signal::Ended(id))),
+            (b"BYE", None) => {
+                for id in self.ids(key) {
+                    say(Signal::Ended(id));
+                }
+            }
             (b"REFER", None)
                 if parameter(message.entity.address(Header::ReferTo).0, "method")
                     == Some(b"BYE") =>
@@ -108,10 +112,9 @@ impl Dialogs {
                 let (call_id, tags) = split(message.entity.get(Header::TargetDialog), b';');
                 let keys = ["local-tag", "remote-tag"]
                     .map(|name| self::key(call_id, parameter(tags, name)));
-                keys.into_iter()
-                    .chain([key])
-                    .flat_map(|key| self.ids(key))
-                    .for_each(|id| say(Signal::Left(id)));
+                for id in keys.into_iter().chain([key]).flat_map(|key| self.ids(key)) {
+                    say(Signal::Left(id));
+                }
             }
             (b"PUBLISH", None) if parts.info.call_type.is_none() => {
                 if let Some((from, user)) =
@@ -137,10 +140,8 @@ impl Dialogs {
 
     fn attempt(&mut self, key: u64, new: Attempt, say: &mut impl FnMut(Signal)) {
         let dialog = self.open.or_insert_with(key, Dialog::default);
-        let (floor, of) = (
-            |attempt: &Attempt| attempt.ends[0].map(|(end, _)| end.floor),
-            |attempt: &Attempt| (attempt.from_initiator, attempt.sequence),
-        );
+        let floor = |attempt: &Attempt| attempt.ends[0].map(|(end, _)| end.floor);
+        let of = |attempt: &Attempt| (attempt.from_initiator, attempt.sequence);
         if dialog.settled == Some(of(&new)) {
             return;
         }
@@ -149,10 +150,9 @@ impl Dialogs {
             first.hops.truncate(MAX_HOPS - 1);
             return first.hops.extend(new.hops);
         }
-        floor(&new)
-            .filter(|_| !new.in_call)
-            .into_iter()
-            .for_each(|floor| say(Signal::Offered(floor)));
+        if let Some(floor) = floor(&new).filter(|_| !new.in_call) {
+            say(Signal::Offered(floor));
+        }
         if let Some(caller) =
             new.info.calling_user.as_ref().filter(|_| new.is_from_server() && !new.in_call)
             && let Some(call) =
@@ -175,8 +175,9 @@ impl Dialogs {
         say: &mut impl FnMut(Signal),
     ) {
         let dialog = self.open.or_insert_with(key, Dialog::default);
-        let (from, to, is_response) =
-            (envelope.source.ip(), envelope.destination.ip(), message.status.is_some());
+        let from = envelope.source.ip();
+        let to = envelope.destination.ip();
+        let is_response = message.status.is_some();
         let hop = if is_response { (to, from) } else { (from, to) };
         let same = |at: &usize| {
             (dialog.attempts[*at].from_initiator, dialog.attempts[*at].sequence)
@@ -274,7 +275,8 @@ impl Dialog {
         let initiator_is_client = *self
             .initiator_is_client
             .get_or_insert(attempt.is_from_server() != attempt.from_initiator);
-        let (by_client, info) = (initiator_is_client == attempt.from_initiator, &attempt.info);
+        let by_client = initiator_is_client == attempt.from_initiator;
+        let info = &attempt.info;
         let ([client, server], side) =
             if by_client { ([sender, receiver], 0) } else { ([receiver, sender], 1) };
         let floor = [client.floor, server.floor];
@@ -288,11 +290,9 @@ impl Dialog {
         self.agreed.splice(hop..self.agreed.len().min(hop + 1), [floor]);
         self.emergency = info.emergency.unwrap_or(self.emergency);
         self.imminent_peril = info.imminent_peril.unwrap_or(self.imminent_peril);
-        let (id, sip_identity, focus) = (
-            key.wrapping_add(hop as u64),
-            &attempt.sip_identities[side],
-            attempt.focus[1 - side].as_deref(),
-        );
+        let id = key.wrapping_add(hop as u64);
+        let sip_identity = &attempt.sip_identities[side];
+        let focus = attempt.focus[1 - side].as_deref();
         let rejoins = focus.is_some_and(|focus| digest(0, focus) == attempt.target);
         // Nothing in a refresh tells a call from a pre-established session.
         let is_call =

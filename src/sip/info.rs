@@ -55,9 +55,11 @@ impl Info {
         let xml = str::from_utf8(xml).map_or_else(|_| String::from_utf8_lossy(xml), Into::into);
         let mut reader = Reader::from_str(&xml);
         let config = reader.config_mut();
-        (config.check_end_names, config.allow_dangling_amp, config.allow_unmatched_ends) =
-            (false, true, true);
-        let (mut open, mut text) = (None, String::new());
+        config.check_end_names = false;
+        config.allow_dangling_amp = true;
+        config.allow_unmatched_ends = true;
+        let mut open = None;
+        let mut text = String::new();
         loop {
             match reader.read_event() {
                 Ok(Event::Start(tag)) => match tag.local_name().as_ref() {
@@ -83,7 +85,9 @@ impl Info {
                     _ => text.push_str(resolve_predefined_entity(&name).unwrap_or("\u{fffd}")),
                 },
                 Ok(Event::End(_)) => {
-                    open.take().into_iter().for_each(|element| self.set(element, text.trim()))
+                    if let Some(element) = open.take() {
+                        self.set(element, text.trim());
+                    }
                 }
                 Ok(Event::Eof) | Err(_) => return,
                 Ok(_) => {}

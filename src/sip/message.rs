@@ -65,7 +65,8 @@ const fn initial(word: &[u8]) -> u32 {
 
 /// One bit for each letter that one of the [`NAMES`] starts with. Most headers start with another.
 const INITIALS: u32 = {
-    let (mut bits, mut at) = (0, 0);
+    let mut bits = 0;
+    let mut at = 0;
     while at < NAMES.len() {
         bits |= initial(NAMES[at][0].as_bytes()) | initial(NAMES[at][1].as_bytes());
         at += 1;
@@ -83,7 +84,8 @@ pub(super) struct Entity<'a> {
 
 impl<'a> Entity<'a> {
     pub(super) fn read(bytes: &'a [u8]) -> Self {
-        let (mut entity, mut start) = (Self::default(), 0);
+        let mut entity = Self::default();
+        let mut start = 0;
         for end in memchr_iter(b'\n', bytes).map(|at| at + 1) {
             let line = &bytes[start..end];
             if matches!(line, b"\n" | b"\r\n") {

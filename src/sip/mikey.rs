@@ -24,9 +24,8 @@ pub(crate) fn read(bytes: &[u8]) -> Option<KeyOffer> {
     if bytes.starts_with(&[1]) {
         return binary(bytes).ok()?.1;
     }
-    let mut text = Vec::from_iter(
-        bytes.iter().copied().filter(|octet| octet.is_ascii_graphic() && *octet != b'='),
-    );
+    let mut text: Vec<_> =
+        bytes.iter().copied().filter(|octet| octet.is_ascii_graphic() && *octet != b'=').collect();
     // RAND comes early, so a cut or damaged end does no harm.
     text.truncate(text.len() / 4 * 4);
     binary(&STANDARD_NO_PAD.decode(text).ok()?).ok()?.1

@@ -56,11 +56,9 @@ impl Follower {
         let taken = self.streams.add(envelope, sequence, payload, |message| {
             _ = read(&mut self.dialogs, envelope, message, learn)
         });
-        self.streams
-            .limit
-            .take()
-            .into_iter()
-            .for_each(|limit| learn(Learnt::Signal(Signal::Limit(limit))));
+        if let Some(limit) = self.streams.limit.take() {
+            learn(Learnt::Signal(Signal::Limit(limit)));
+        }
         taken
     }
 }
@@ -74,12 +72,16 @@ fn read(
     let Some(message) = Message::read(bytes) else { return false };
     let mut parts = Parts::of(&message.entity);
     for section in parts.sdp.iter().flat_map(|sdp| &sdp.sections) {
-        section
-            .endpoints(Some(envelope.source.ip()))
-            .for_each(|end| learn(Learnt::Endpoint(end, section.control())));
+        for end in section.endpoints(Some(envelope.source.ip())) {
+            learn(Learnt::Endpoint(end, section.control()));
+        }
     }
-    parts.limit.into_iter().for_each(|limit| learn(Learnt::Signal(Signal::Limit(limit))));
+    if let Some(limit) = parts.limit {
+        learn(Learnt::Signal(Signal::Limit(limit)));
+    }
     dialogs.follow(envelope, &message, &parts, &mut |signal| learn(Learnt::Signal(signal)));
-    parts.keys.drain(..).for_each(|key| learn(Learnt::Key(key)));
+    for key in parts.keys.drain(..) {
+        learn(Learnt::Key(key));
+    }
     true
 }

@@ -54,7 +54,8 @@ fn before_slash<T: std::str::FromStr>(word: &str) -> Option<T> {
 impl Section {
     fn read(line: &str, address: Option<IpAddr>) -> Self {
         let mut words = line.split_ascii_whitespace();
-        let (kind, port) = (words.next(), words.next().and_then(before_slash).unwrap_or(0));
+        let kind = words.next();
+        let port = words.next().and_then(before_slash).unwrap_or(0);
         let has = |format: &str| words.clone().any(|word| word.eq_ignore_ascii_case(format));
         let media = match kind {
             Some("audio") => Media::Audio,
@@ -103,7 +104,9 @@ impl Section {
 
 impl Sdp {
     pub(crate) fn read(text: &[u8]) -> Self {
-        let (mut sdp, mut session, mut in_section) = (Self::default(), None, false);
+        let mut sdp = Self::default();
+        let mut session = None;
+        let mut in_section = false;
         for line in text
             .split(|&octet| octet == b'\n')
             .filter_map(|line| str::from_utf8(line.trim_ascii()).ok())
@@ -141,8 +144,8 @@ impl Sdp {
     pub(super) fn end(&self, host: IpAddr) -> Option<(End, Parameters)> {
         let first =
             |media| self.sections.iter().find(|section| section.media == media && section.port > 0);
-        let (floor, place) =
-            (first(Media::Floor)?, |section: &Section| section.endpoints(Some(host)).next());
+        let floor = first(Media::Floor)?;
+        let place = |section: &Section| section.endpoints(Some(host)).next();
         let end = End {
             floor: place(floor)?,
             audio: first(Media::Audio).and_then(place),

@@ -98,7 +98,8 @@ impl Streams {
         payload: &[u8],
         mut visit: impl FnMut(&[u8]),
     ) -> bool {
-        let (key, starts) = ((envelope.source, envelope.destination), starts_message(payload));
+        let key = (envelope.source, envelope.destination);
+        let starts = starts_message(payload);
         let known =
             (self.size > 0 && !payload.is_empty()).then(|| self.unfinished.remove(&key)).flatten();
         let on_sip_port =
@@ -135,7 +136,8 @@ impl Streams {
             if self.size > BUFFERED.most {
                 let lost_some =
                     self.unfinished.drain().any(|(_, stream)| !stream.buffer.is_empty());
-                (self.size, self.limit) = (0, lost_some.then_some(BUFFERED));
+                self.size = 0;
+                self.limit = lost_some.then_some(BUFFERED);
             }
             self.size += stream.size();
             self.unfinished.insert(key, stream);

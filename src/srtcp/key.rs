@@ -160,7 +160,9 @@ impl Key {
         let mut nonce = [0; SALT];
         nonce[2..6].copy_from_slice(&packet[4..8]);
         nonce[8..].copy_from_slice(&trailer.index.to_be_bytes());
-        nonce.iter_mut().zip(*self.salt).for_each(|(octet, salt)| *octet ^= salt);
+        for (octet, salt) in nonce.iter_mut().zip(*self.salt) {
+            *octet ^= salt;
+        }
         let tag = packet[trailer.tag.range()].try_into().ok()?;
         self.cipher.decrypt_inout_detached(&nonce.into(), &associated, body.into(), tag).ok()?;
         Some(plain)

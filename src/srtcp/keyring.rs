@@ -83,8 +83,8 @@ impl Keyring {
     }
 
     pub(crate) fn add_secret(&mut self, secret: Secret) {
-        (self.news, self.has_own_rand) =
-            (self.news + 1, self.has_own_rand || secret.rand.is_some());
+        self.news += 1;
+        self.has_own_rand = self.has_own_rand || secret.rand.is_some();
         self.secrets.push(secret);
     }
 
@@ -125,7 +125,8 @@ impl Keyring {
     }
 
     pub(crate) fn open(&self, datagram: Datagram<'_>) -> Attempt {
-        let (bytes, mki) = (datagram.as_bytes(), self.mki(datagram));
+        let bytes = datagram.as_bytes();
+        let mki = self.mki(datagram);
         let opened = |key: &Key, oddity: &Option<String>| {
             key.open(bytes).map(|(plain, trailer)| {
                 Attempt::Opened(Box::new(Opened { plain, trailer, oddity: oddity.clone() }))
@@ -136,8 +137,8 @@ impl Keyring {
         if let Some(opened) = named.clone().find_map(|key| opened(key, &None)) {
             return opened;
         }
-        let (mut by_mki, offers) =
-            (named.clone().next().is_some(), self.offers_for(mki).count() as u32);
+        let mut by_mki = named.clone().next().is_some();
+        let offers = self.offers_for(mki).count() as u32;
         if !(self.for_any_mki.is_empty() && self.secrets.is_empty()) && bytes.len() >= 8 {
             let Memory { memos, odd_variants, fruitless_sweeps } =
                 &mut *self.memory.0.lock().unwrap_or_else(PoisonError::into_inner);
@@ -194,7 +195,8 @@ impl Keyring {
         if let Some(key) = self.for_any_mki.iter().find(|key| key.open(bytes).is_some()) {
             return Some(Arc::new((key.clone(), None)));
         }
-        let (id, offers) = (key_id(mki)?, self.offers_for(mki));
+        let id = key_id(mki)?;
+        let offers = self.offers_for(mki);
         let secrets =
             self.secrets.iter().filter(|secret| secret.key_id.is_none_or(|own| own == id));
         let attempt = |secret: &Secret, variant: Variant| {
@@ -212,10 +214,8 @@ impl Keyring {
             secret.standard_variants().chain(others).find_map(|variant| attempt(secret, variant))
         };
         // The type in a key ID is only a hint.
-        let (same, other) = (
-            secrets.clone().filter(|secret| secret.kind == key_type(id)),
-            secrets.clone().filter(|secret| secret.kind != key_type(id)),
-        );
+        let same = secrets.clone().filter(|secret| secret.kind == key_type(id));
+        let other = secrets.clone().filter(|secret| secret.kind != key_type(id));
         let sweep = || {
             secrets
                 .filter(|_| sweeps)

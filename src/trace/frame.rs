@@ -107,8 +107,8 @@ impl Frame {
     ///
     /// A finding about a frame that had left the [window](Options::window) comes with a later frame.
     pub fn findings(&self) -> Vec<Finding> {
-        let (mut findings, Captured { envelope, content, .. }) =
-            (self.late_findings.clone(), &self.captured);
+        let mut findings = self.late_findings.clone();
+        let Captured { envelope, content, .. } = &self.captured;
         content.add_findings(
             envelope.frame,
             self.captured.sent(),
@@ -126,9 +126,9 @@ impl Frame {
 impl Calls {
     /// Counts the messages and findings of a frame.
     pub fn add_frame(&mut self, frame: &Frame) {
-        frame
-            .messages()
-            .for_each(|entry| self.add_message(entry.envelope, &entry.message, entry.annotations));
+        for entry in frame.messages() {
+            self.add_message(entry.envelope, &entry.message, entry.annotations);
+        }
         let call = frame.annotations.iter().find_map(|known| known.call);
         for finding in frame.findings() {
             self.add_finding(&finding, call.filter(|_| finding.frame == frame.envelope().frame));

@@ -103,7 +103,9 @@ impl Trace {
     /// A summary of each call, by number.
     pub fn calls(&self) -> Vec<Call> {
         let mut calls = Calls::default();
-        self.frames.iter().for_each(|frame| calls.add_frame(frame));
+        for frame in &self.frames {
+            calls.add_frame(frame);
+        }
         calls.iter().cloned().collect()
     }
 

@@ -76,7 +76,7 @@ impl<'r> Reader<'r> {
             starts.push((file.first_time, path.as_ref().to_owned()));
         }
         starts.sort_by_key(|(start, _)| *start);
-        let paths = Vec::from_iter(starts.into_iter().rev().map(|(_, path)| path));
+        let paths: Vec<_> = starts.into_iter().rev().map(|(_, path)| path).collect();
         let first = paths.last().ok_or_else(|| io::Error::other("there is no file to read"))?;
         Ok(Self::of(open(first)?, paths, options))
     }
@@ -139,8 +139,9 @@ impl<'r> Reader<'r> {
         self.error = self.error.take().or(error);
         match self.paths.last().map(|path| open(path)) {
             Some(Ok(mut next)) => {
-                (next.frames, next.time, next.first_time) =
-                    (self.file.frames, self.file.time, self.file.first_time);
+                next.frames = self.file.frames;
+                next.time = self.file.time;
+                next.first_time = self.file.first_time;
                 self.file = next;
             }
             failed => {

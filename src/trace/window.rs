@@ -53,8 +53,11 @@ impl Window {
     #[inline]
     pub(super) fn take(&mut self, segment: &Segment<'_>, blind: bool) -> bool {
         let &Segment { ref envelope, payload, wire_len, sequence, quoted } = segment;
-        let (datagram, monitor) = (Datagram::truncated(payload, wire_len), &mut self.monitor);
-        monitor.analysis.iter_mut().for_each(|analysis| analysis.set_blind(blind));
+        let datagram = Datagram::truncated(payload, wire_len);
+        let monitor = &mut self.monitor;
+        if let Some(analysis) = &mut monitor.analysis {
+            analysis.set_blind(blind);
+        }
         let seen = match (sequence, quoted) {
             (None, false) => monitor.datagram(envelope, datagram, false),
             (None, true) => {
@@ -82,7 +85,8 @@ impl Window {
     pub(super) fn release(&mut self) -> Option<Frame> {
         let (captured, analysed) = self.frames.pop_front()?;
         self.octets -= captured.payload.len() + OCTETS_PER_MESSAGE * analysed;
-        let (mut annotations, mut late_findings) = (Vec::new(), Vec::new());
+        let mut annotations = Vec::new();
+        let mut late_findings = Vec::new();
         if let Some(analysis) = &mut self.monitor.analysis {
             analysis.corrections().retain(|change| match change {
                 Correction::Found(finding) => {

@@ -73,7 +73,9 @@ impl Tree {
     fn links(&mut self, known: &Annotations, at: Span) {
         let nanos = |time: Option<std::time::Duration>| time.map(|time| time.as_nanos() as i64);
         self.optional(F::Call, at, known.call);
-        known.group.iter().for_each(|group| self.string(F::CallGroup, at, group));
+        if let Some(group) = &known.group {
+            self.string(F::CallGroup, at, group);
+        }
         self.optional(F::CallType, at, known.call_type.map(|call_type| call_type as u8));
         self.optional(F::Leg, at, known.leg);
         if let Some(setup) = known.setup {

@@ -79,7 +79,8 @@ pub(super) fn field(
 }
 
 fn value(field: &Field<'_>, value: &Value<'_>, out: &mut String) {
-    let (cut, is_video) = (field.is_cut(), field.message_type().protocol().is_video());
+    let cut = field.is_cut();
+    let is_video = field.message_type().protocol().is_video();
     match *value {
         Value::Duration(seconds) => put(out, format_args!("{seconds} s")),
         Value::Deny { cause: code, phrase } => cause(out, code, phrase),

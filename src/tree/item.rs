@@ -147,7 +147,8 @@ impl<'a> Item<'a> {
 
 impl fmt::Display for Item<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (field, value) = (self.field(), self.value());
+        let field = self.field();
+        let value = self.value();
         let label = field.label();
         if let Some(line) = self.label() {
             return f.write_str(line);

@@ -83,7 +83,8 @@ impl Tree {
 
     /// Opens the subtree of a message.
     pub(super) fn root(&mut self, span: Span) {
-        (self.depth, self.with_twins) = (0, true);
+        self.depth = 0;
+        self.with_twins = true;
         self.group(F::Message, span);
         self.depth = 1;
     }
@@ -110,7 +111,8 @@ impl Tree {
     }
 
     fn header(&mut self, message: &Message<'_>) {
-        let (span, message_type) = (message.span(), message.message_type());
+        let span = message.span();
+        let message_type = message.message_type();
         let row = type_row(message_type.protocol().is_video());
         self.number(row, span.part(0, 1), message_type.code());
         if message_type.protocol() != Protocol::Mcpt {
@@ -164,9 +166,10 @@ impl Tree {
             self.number(F::FieldLength, span, length);
             self.built_in(old_length, span, length);
         }
-        match message.message_type().protocol().is_video() {
-            true => self.video_value(field, value),
-            false => self.value(field, value),
+        if message.message_type().protocol().is_video() {
+            self.video_value(field, value)
+        } else {
+            self.value(field, value)
         }
         self.octets(F::Padding, field.padding_span(), field.padding());
         self.depth = 1;

@@ -90,7 +90,9 @@ impl Tree {
     /// A faster tree that gets only the values of these fields: no labels and no summary.
     pub fn of_fields<'a>(fields: impl IntoIterator<Item = &'a FieldInfo>) -> Self {
         let mut selected = [false; COUNT];
-        fields.into_iter().for_each(|field| selected[field.index()] = true);
+        for field in fields {
+            selected[field.index()] = true;
+        }
         let mut tree = Self { labelled: false, summarised: false, ..Self::default() };
         tree.select(&selected);
         tree
@@ -145,7 +147,8 @@ impl Tree {
     }
 
     pub(crate) fn set_detail(&mut self, labelled: bool, summarised: bool) {
-        (self.labelled, self.summarised) = (labelled, summarised);
+        self.labelled = labelled;
+        self.summarised = summarised;
     }
 
     pub(crate) fn clear(&mut self) {
@@ -154,7 +157,10 @@ impl Tree {
         self.bytes.clear();
         self.summary.clear();
         self.stories.clear();
-        (self.protocol, self.depth, self.in_plaintext, self.malformed) = ("MCPT", 0, false, false);
+        self.protocol = "MCPT";
+        self.depth = 0;
+        self.in_plaintext = false;
+        self.malformed = false;
     }
 
     /// `annotations` has one entry for each message, or none at all.
@@ -218,7 +224,8 @@ impl Tree {
     }
 
     fn store(&mut self, field: usize, span: Span, value: Stored) {
-        let (depth, in_plaintext) = (self.depth, self.in_plaintext);
+        let depth = self.depth;
+        let in_plaintext = self.in_plaintext;
         self.slots.push(Slot {
             field: field as u16,
             depth,
@@ -341,7 +348,8 @@ impl Tree {
 impl Display for Tree {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for item in self.items() {
-            let (field, indent) = (item.field(), 4 * item.depth());
+            let field = item.field();
+            let indent = 4 * item.depth();
             if item.is_foreign() {
                 writeln!(f, "Other RTCP packet, {}", Octets(item.span().len))?;
             } else if item.is_hidden() {

@@ -12,7 +12,7 @@ fn meaning(srtcp: &Protected, message_type: MessageType) -> String {
     let name = |protocol| MessageType::new(protocol, message_type.code()).name();
     let video = || [Protocol::Mcv0, Protocol::Mcv1, Protocol::Mcv2].into_iter().filter_map(name);
     match (srtcp.protocol, message_type.protocol().is_video(), name(Protocol::Mcpc)) {
-        (None, true, _) if video().next().is_some() => Vec::from_iter(video()).join(" or "),
+        (None, true, _) if video().next().is_some() => video().collect::<Vec<_>>().join(" or "),
         (None, false, Some(other)) => format!("{message_type} or MCPC {other}"),
         _ => message_type.to_string(),
     }
@@ -65,7 +65,8 @@ impl Tree {
     ) {
         let bytes = sent.as_bytes();
         let span = Span::new(0, bytes.len()).after(trailer.map_or(bytes.len(), Trailer::start));
-        (self.depth, self.with_twins) = (1, true);
+        self.depth = 1;
+        self.with_twins = true;
         self.group(F::Srtcp, span);
         self.label(F::Srtcp, |out| match trailer {
             Some(trailer) => put(out, format_args!("SRTCP: index {}", trailer.index)),

@@ -81,9 +81,10 @@ impl<'a> Summary<'a> {
             Some(_) => out.push_str(self.name()),
             None => put(out, message_type),
         }
-        match message_type.protocol().is_video() {
-            true => video::write_story(&self.message, out),
-            false => self.write_story(out),
+        if message_type.protocol().is_video() {
+            video::write_story(&self.message, out)
+        } else {
+            self.write_story(out)
         }
         let flags = [
             (self.indicator.intersects(Indicator::EMERGENCY), " [emergency]"),
@@ -97,7 +98,9 @@ impl<'a> Summary<'a> {
             (annotations.is_some_and(|known| known.duplicate_of.is_some()), " [duplicate]"),
             (annotations.is_some_and(|known| known.relay_of.is_some()), " [passed on]"),
         ];
-        flags.iter().filter(|(set, _)| *set).for_each(|(_, flag)| out.push_str(flag));
+        for (_, flag) in flags.iter().filter(|(set, _)| *set) {
+            out.push_str(flag);
+        }
     }
 
     fn write_story(&self, out: &mut String) {

@@ -29,8 +29,10 @@ fn octets_at<'a>(field: &Field<'a>, span: Span) -> &'a [u8] {
 
 impl Tree {
     pub(super) fn value(&mut self, field: &Field<'_>, value: &Value<'_>) {
-        let (span, raw) = (field.value_span(), field.raw_value());
-        let (first, second) = (span.part(0, 1), span.part(1, 1));
+        let span = field.value_span();
+        let raw = field.raw_value();
+        let first = span.part(0, 1);
+        let second = span.part(1, 1);
         match *value {
             Value::Deny { cause, phrase } => {
                 self.reject([F::DenyCause, F::RejectPhrase], span, cause.0, phrase)
@@ -56,7 +58,9 @@ impl Tree {
             }
             Value::GrantedSsrcs(ssrcs) => {
                 self.count(first, ssrcs.promised(), Some(F::OldSsrcCount));
-                ssrcs.for_each(|ssrc| self.number(F::GrantedSsrc, ssrc.span, ssrc.value));
+                for ssrc in ssrcs {
+                    self.number(F::GrantedSsrc, ssrc.span, ssrc.value);
+                }
             }
             Value::Aliases(aliases) => {
                 self.texts(F::Alias, first, aliases, Some((F::OldAliasCount, F::OldAliasLength)))
@@ -64,7 +68,9 @@ impl Tree {
             Value::Location(location) => self.location(field, span, location),
             Value::Locations(locations) => {
                 self.count(first, locations.promised(), Some(F::OldLocationCount));
-                locations.for_each(|entry| self.location(field, entry.span, entry.value));
+                for entry in locations {
+                    self.location(field, entry.span, entry.value);
+                }
             }
             Value::QueuedUsers(users, _) => self.texts(F::CancelUser, first, users, None),
             Value::MediaFlow { resume } => self.number(F::MediaFlow, first, resume),
@@ -98,10 +104,11 @@ impl Tree {
                     self.octets(F::OldFieldValue, span, octets);
                 }
             }
-            _ => value
-                .as_plain()
-                .into_iter()
-                .for_each(|(kind, plain)| self.plain(row_of(kind), span, plain)),
+            _ => {
+                if let Some((kind, plain)) = value.as_plain() {
+                    self.plain(row_of(kind), span, plain);
+                }
+            }
         }
     }
 
@@ -173,16 +180,17 @@ impl Tree {
     }
 
     fn track(&mut self, field: &Field<'_>, track: TrackInfo<'_>) {
-        let (span, text) = (field.value_span(), track.participant_type);
+        let span = field.value_span();
+        let text = track.participant_type;
         self.number(F::TrackQueueing, span.part(0, 1), track.queueing.0);
         self.number(F::TrackTypeLength, span.part(1, 1), text.span.len as i64);
         if text.span.len > 0 {
             self.packet_text(F::TrackType, text.span, text.value);
         }
         self.octets(F::Padding, track.padding_span(), octets_at(field, track.padding_span()));
-        track
-            .references
-            .for_each(|reference| self.number(F::TrackReference, reference.span, reference.value));
+        for reference in track.references {
+            self.number(F::TrackReference, reference.span, reference.value);
+        }
     }
 
     fn plmn(&mut self, [country, network]: [F; 2], span: Span, plmn: Option<Plmn>) {

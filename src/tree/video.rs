@@ -88,9 +88,10 @@ pub(super) fn write_story(message: &Message<'_>, out: &mut String) {
         let start = out.len();
         let Some(separator) = separators.clone().next() else { break };
         out.push_str(separator);
-        match write_point(message, value, out) {
-            true => drop(separators.next()),
-            false => out.truncate(start),
+        if write_point(message, value, out) {
+            separators.next();
+        } else {
+            out.truncate(start);
         }
     }
 }

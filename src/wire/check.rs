@@ -99,7 +99,8 @@ impl<R: FnMut(Diagnostic)> Check<'_, R> {
     }
 
     fn value(&mut self, value: &Value<'_>) {
-        let (raw, span) = (self.field.raw, self.field.value_span());
+        let raw = self.field.raw;
+        let span = self.field.value_span();
         match *value {
             Value::Raw(_) => self.unreadable(),
             Value::Deny { cause, phrase } => {
@@ -146,15 +147,18 @@ impl<R: FnMut(Diagnostic)> Check<'_, R> {
                 }
             }
             Value::MediaFlow { resume } if !matches!(raw, [0 | 0x80, 0]) => {
-                let (kind, meaning) = match resume && raw[0] < 0x80 {
-                    true => (Nonstandard, ", taken as resume"),
-                    false => (ReservedValue, ""),
+                let (kind, meaning) = if resume && raw[0] < 0x80 {
+                    (Nonstandard, ", taken as resume")
+                } else {
+                    (ReservedValue, "")
                 };
                 let found = format_args!("0x{:02x}{:02x}{meaning}", raw[0], raw[1]);
                 self.say(kind, "0x8000 or 0x0000", found);
             }
             Value::GrantedUsers(list) | Value::Aliases(list) | Value::QueuedUsers(list, _) => {
-                list.for_each(|entry| self.text(entry.value, entry.span));
+                for entry in list {
+                    self.text(entry.value, entry.span);
+                }
                 self.used_up(list);
                 if self.field.kind == Kind::QueuedUsers && { list }.any(|user| user.is_empty()) {
                     self.say(Malformed, "a URI in every entry", "an empty entry");
@@ -168,13 +172,19 @@ impl<R: FnMut(Diagnostic)> Check<'_, R> {
                 }
             }
             Value::Locations(list) => {
-                list.for_each(|entry| self.location(entry.value));
+                for entry in list {
+                    self.location(entry.value);
+                }
                 if !{ list }.any(|entry| matches!(entry.value, Location::Unknown { .. })) {
                     self.used_up(list);
                 }
             }
             Value::Tmgi(tmgi) => self.plmn(tmgi.plmn),
-            _ => value.as_plain().into_iter().for_each(|(_, plain)| self.plain(plain)),
+            _ => {
+                if let Some((_, plain)) = value.as_plain() {
+                    self.plain(plain);
+                }
+            }
         }
     }
 
@@ -200,7 +210,8 @@ impl<R: FnMut(Diagnostic)> Check<'_, R> {
     }
 
     fn unreadable(&mut self) {
-        let (kind, raw) = (self.field.kind, self.field.raw);
+        let kind = self.field.kind;
+        let raw = self.field.raw;
         let (least, most) = kind.lengths().into_inner();
         let expected = match (kind, raw) {
             (Kind::Unknown | Kind::Filler, _) => return,

@@ -225,7 +225,8 @@ impl<'a> Datagram<'a> {
     #[cold]
     #[inline(never)]
     fn packet_at(self, at: usize) -> Option<(Packet<'a>, usize)> {
-        let (rest, left) = (&self.bytes[at..], self.wire_len - at);
+        let rest = &self.bytes[at..];
+        let left = self.wire_len - at;
         let all = Span::new(at, rest.len());
         let header = rtcp_header(rest).ok().map(|(_, header)| header);
         let named = header.and_then(|header| Some((header, identify(header, rest)?)));

@@ -242,7 +242,8 @@ impl Builder {
         if let Some(error) = self.error {
             return Err(error);
         }
-        let (protocol, code) = (self.message_type.protocol(), self.message_type.code());
+        let protocol = self.message_type.protocol();
+        let code = self.message_type.code();
         if code & !(0x1f ^ protocol.ack_bit()) != 0 {
             return Err(EncodeError::InvalidValue("message type"));
         }
@@ -275,7 +276,9 @@ impl Builder {
 
     fn octets(self, kind: Kind, parts: &[&[u8]]) -> Self {
         self.put(kind, 1, |out| {
-            parts.iter().for_each(|part| out.put_slice(part));
+            for part in parts {
+                out.put_slice(part);
+            }
             Ok(())
         })
     }

@@ -172,7 +172,8 @@ impl<'a> Fields<'a> {
     #[cold]
     #[inline(never)]
     fn next_with_care(&mut self, id: u8) -> Field<'a> {
-        let (input, kind) = (self.rest, self.table[usize::from(id)]);
+        let input = self.rest;
+        let kind = self.table[usize::from(id)];
         let (kind, layout) = match head(input) {
             _ if input.len() < 4 && self.lost == 0 && all_zero(input) => {
                 (Kind::Filler, Layout { size: input.len(), ..Layout::new(0, 0, Form::Usual) })
@@ -209,7 +210,8 @@ impl<'a> Fields<'a> {
         raw: &'a [u8],
         padding: &'a [u8],
     ) -> Field<'a> {
-        let (Layout { head, length, form, .. }, start) = (layout, self.end - self.rest.len());
+        let Layout { head, length, form, .. } = layout;
+        let start = self.end - self.rest.len();
         self.rest = &self.rest[head + raw.len() + padding.len()..];
         Field {
             raw,

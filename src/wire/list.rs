@@ -104,7 +104,9 @@ impl<'a, T: Entry<'a>> Iterator for List<'a, T> {
         let left = self.left.checked_sub(1)?;
         let (rest, value) = T::parse(self.rest, self.prefix).ok()?;
         let entry = Span::new(self.offset, self.rest.len() - rest.len());
-        (self.rest, self.offset, self.left) = (rest, entry.end(), left);
+        self.rest = rest;
+        self.offset = entry.end();
+        self.left = left;
         Some(Spanned { value, span: entry.after(self.prefix.into()) })
     }
 }

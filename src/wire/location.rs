@@ -244,7 +244,8 @@ impl fmt::Display for Location<'_> {
             Self::ServiceArea(area) => write!(f, "MBMS service area {area}"),
             Self::MbsfnArea(area) => write!(f, "MBSFN area {area}"),
             Self::Coordinates(point) => {
-                let (north, east) = (point.latitude(), point.longitude());
+                let north = point.latitude();
+                let east = point.longitude();
                 let ns = if north < 0.0 { 'S' } else { 'N' };
                 let ew = if east < 0.0 { 'W' } else { 'E' };
                 write!(f, "{:.5} {ns} {:.5} {ew}", north.abs(), east.abs())

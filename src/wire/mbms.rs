@@ -30,7 +30,8 @@ pub struct Subchannel {
 
 pub(super) fn subchannel(input: &[u8], protocol: Protocol) -> Parsed<'_, Subchannel> {
     let (input, (lines, version)) = (be_u8, be_u8).parse(input)?;
-    let (audio_line, floor_line) = (lines >> 4, lines & 0xf);
+    let audio_line = lines >> 4;
+    let floor_line = lines & 0xf;
     let (input, (floor_port, floor_ssrc, media_port)) =
         (cond(floor_line != 0, be_u32), cond(protocol == Protocol::Mcsc, be_u32), be_u32)
             .parse(input)?;

@@ -139,7 +139,9 @@ impl<'a> Message<'a> {
         if self.message_type() != MessageType::QUEUED_FLOOR_REQUESTS {
             return None;
         }
-        let (mut purpose, mut requester, mut result) = (None, None, None);
+        let mut purpose = None;
+        let mut requester = None;
+        let mut result = None;
         for value in self.values() {
             match value {
                 Value::Purpose(found) => purpose = purpose.or(Some(found)),
@@ -153,7 +155,8 @@ impl<'a> Message<'a> {
 
     /// What a Transmission Control Ack acknowledges: the APP name, if given, and the subtype.
     pub(crate) fn acked_video(&self) -> Option<(Option<Protocol>, u8)> {
-        let (mut protocol, mut code) = (None, None);
+        let mut protocol = None;
+        let mut code = None;
         for value in self.values() {
             match value {
                 Value::AckedName(name) => protocol = protocol.or(Protocol::named(name)),
@@ -229,7 +232,8 @@ impl<'a> Message<'a> {
 
     pub(crate) fn diagnose_header(&self, report: &mut impl FnMut(Diagnostic)) {
         use DiagnosticKind::{Malformed, Nonstandard, UnknownType};
-        let (first, message_type) = (self.span().part(0, 1), self.message_type());
+        let first = self.span().part(0, 1);
+        let message_type = self.message_type();
         if message_type.name().is_none() {
             let expected = format_args!("a message type of {}", self.name());
             report(Diagnostic::new(UnknownType, first, "Subtype", expected, self.subtype()));

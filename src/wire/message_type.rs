@@ -133,7 +133,9 @@ message_types! {
 
 impl MessageType {
     pub(crate) const FLOOR_NAMES: Names = &{
-        let (mut names, mut code, mut count) = ([(0, ""); 14], 0, 0);
+        let mut names = [(0, ""); 14];
+        let mut code = 0;
+        let mut count = 0;
         while count < names.len() {
             if let Some(name) = Self::new(Protocol::Mcpt, code).name() {
                 names[count] = (code as u32, name);

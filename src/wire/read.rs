@@ -14,14 +14,15 @@ impl<'a> Field<'a> {
     /// The typed value, or [`Value::Raw`] if there is none to be had.
     #[inline(always)]
     pub fn value(&self) -> Value<'a> {
-        let typed = match self.is_whole() {
-            true => Value::read(
+        let typed = if self.is_whole() {
+            Value::read(
                 self.kind,
                 self.raw,
                 #[inline(always)]
                 || self.other_value(),
-            ),
-            false => self.list_value(),
+            )
+        } else {
+            self.list_value()
         };
         typed.unwrap_or(Value::Raw(self.raw))
     }

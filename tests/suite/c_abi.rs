@@ -41,7 +41,9 @@ fn programs_build_with_pkg_config_and_run_clean() {
     let header = include_str!("../../include/mcpt.h");
     let exported = shell("nm -D --defined-only -j $P/lib/libmcpt.so");
     assert!(exported.lines().count() > 20);
-    exported.lines().for_each(|symbol| assert!(header.contains(&format!("{symbol}(")), "{symbol}"));
+    for symbol in exported.lines() {
+        assert!(header.contains(&format!("{symbol}(")), "{symbol}");
+    }
 
     make(&["uninstall-tools", &setting]);
     assert_eq!(shell("find $P ! -type d"), "");

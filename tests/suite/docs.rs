@@ -32,8 +32,8 @@ fn the_field_reference_is_the_registry() {
     for (heading, computed) in [("Decoded", false), ("Computed", true)] {
         writeln!(page, "## {heading}\n\n| Name | Type | Meaning |\n|---|---|---|").unwrap();
         for field in fields.clone().filter(|field| field.is_computed() == computed) {
-            let values =
-                Vec::from_iter(field.value_names().map(|(value, name)| format!("{value} {name}")));
+            let values: Vec<_> =
+                field.value_names().map(|(value, name)| format!("{value} {name}")).collect();
             let values = values.join("; ");
             let mut parts = vec![field.label(), field.description(), &values];
             parts.retain(|part| !part.is_empty());
@@ -91,10 +91,9 @@ fn tshark_and_the_command_print_what_the_pages_show() {
                     );
                     assert_ne!(output, "", "{command}");
                     writeln!(made, "{line}").unwrap();
-                    output
-                        .trim_end()
-                        .lines()
-                        .for_each(|line| writeln!(made, "{}", line.trim_end()).unwrap());
+                    for line in output.trim_end().lines() {
+                        writeln!(made, "{}", line.trim_end()).unwrap();
+                    }
                     commands += 1;
                 }
                 None if in_block => {}

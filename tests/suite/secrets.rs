@@ -182,7 +182,9 @@ fn the_key_may_change_in_mid_call_among_a_thousand_and_a_damaged_packet_costs_on
     let mut s = registered(ID);
     protect(&mut s, 0, CSK, (TEK, 6), ID);
     sip(&mut s, "application/mikey", &i_message("2000ef01"));
-    (0..3).for_each(|_| _ = s.wait(100).idle(&[A], NORMAL));
+    for _ in 0..3 {
+        s.wait(100).idle(&[A], NORMAL);
+    }
     protect(&mut s, 3, OTHER, (TEK, 6), "2000ef01");
     s.packets[5].payload[14] ^= 1;
     let keys = (0..1000).map(|number| format!("{number:032x}")).chain([CSK.into(), OTHER.into()]);

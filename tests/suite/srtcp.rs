@@ -36,7 +36,9 @@ pub(crate) fn protect_with(packets: &mut [Packet], suite: &str, key_and_salt: &s
     });
     let lines = stdout_of(Command::new(program).args([suite, key_and_salt, mki]).args(plain));
     assert_eq!(lines.lines().count(), packets.len());
-    packets.into_iter().zip(lines.lines()).for_each(|(packet, line)| packet.payload = hex(line));
+    for (packet, line) in packets.into_iter().zip(lines.lines()) {
+        packet.payload = hex(line);
+    }
 }
 
 /// SDP announces the dispatcher's flow, and no other. The cancel request is in frame 2.

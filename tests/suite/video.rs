@@ -109,8 +109,8 @@ fn every_message_is_stored_linked_and_spared_the_rules_of_floor_control() {
             assert!(trace.messages().any(|entry| entry.message.message_type() == known), "{known}");
         }
     }
-    let found =
-        Vec::from_iter(trace.findings().map(|found| (found.frame, found.kind, found.clause)));
+    let found: Vec<_> =
+        trace.findings().map(|found| (found.frame, found.kind, found.clause)).collect();
     assert_eq!(found, [(31, FindingKind::UnknownType, ""), (32, FindingKind::UnknownType, "")]);
     assert_eq!(
         answers(&trace),
@@ -128,7 +128,7 @@ fn every_message_is_stored_linked_and_spared_the_rules_of_floor_control() {
             (31, 32)
         ]
     );
-    let known = Vec::from_iter(trace.messages().map(|entry| entry.annotations));
+    let known: Vec<_> = trace.messages().map(|entry| entry.annotations).collect();
     assert_eq!(
         (known[1].request_kind, known[1].response_time),
         (Some(RequestKind::Transmission), Some(Duration::from_millis(32)))
@@ -144,7 +144,7 @@ fn every_message_is_stored_linked_and_spared_the_rules_of_floor_control() {
 fn summaries_tell_the_story() {
     let lines = stdout_of(&mut mcpt(["decode", "-e", "_ws.col.Info", "testdata/video.pcap"]))
         .replace("@fire.example", "");
-    let lines = Vec::from_iter(lines.lines());
+    let lines: Vec<_> = lines.lines().collect();
     assert_eq!(
         [0, 4, 5, 7, 14, 21].map(|at| lines[at]),
         [
@@ -183,7 +183,7 @@ fn repeats_copies_and_acks_without_a_name() {
     up(s, "MCV2", 4, &[ack("MCV1", 0)]);
     s.run_on(60_000);
     let trace = s.trace();
-    let known = Vec::from_iter(trace.messages().map(|entry| entry.annotations));
+    let known: Vec<_> = trace.messages().map(|entry| entry.annotations).collect();
     assert_eq!(
         [known[1].duplicate_of, known[2].retransmission_of, known[3].ack_of, known[4].response_to],
         [Some(request); 4]

@@ -97,7 +97,8 @@ impl Addresses {
 
     /// The client's first message on a leg.
     fn by_first_word(&self, roster: &mut Roster, id: LegId, facts: &Facts<'_>) -> Option<LegId> {
-        let (path, is_new) = (roster.legs[id].path, !roster.legs[id].has_sent(Side::Server));
+        let path = roster.legs[id].path;
+        let is_new = !roster.legs[id].has_sent(Side::Server);
         let same_ssrc = self.others(roster, id, Common::Ssrc(path.server, facts.ssrc));
         let same_ssrc = only(same_ssrc).filter(|_| facts.ssrc != 0);
         // A request could open another call; any other message goes on with something.
@@ -186,7 +187,8 @@ impl Addresses {
 
 /// Whether stronger evidence has shown the two legs to be different users'.
 fn differ(roster: &Roster, a: LegId, b: LegId) -> bool {
-    let (a, b) = (roster.owner(a), roster.owner(b));
+    let a = roster.owner(a);
+    let b = roster.owner(b);
     let calls = [a.call, b.call].map(|call| &roster.calls[call]);
     a.name.as_ref().zip(b.name.as_ref()).is_some_and(|(a, b)| !a.0.is(b.0.text()))
         || a.call != b.call && calls.iter().all(|call| call.is_established())

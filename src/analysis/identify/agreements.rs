@@ -182,7 +182,9 @@ impl Agreements {
                 old.setup,
             ),
             _ => {
-                before.into_iter().for_each(|old| retire(roster, old.leg));
+                if let Some(old) = before {
+                    retire(roster, old.leg);
+                }
                 let path = Path { client: client.floor.into(), server: server.floor.into() };
                 (roster.add_leg(path, Reach::Silent, None), false, Tag::new(setup))
             }
@@ -202,9 +204,11 @@ impl Agreements {
             .both(client.floor)
             .into_iter()
             .flat_map(|end| server.both(server.floor).map(|other| (end, other)));
-        let mut on_flow = Vec::from_iter(
-            ends.flat_map(|(a, b)| router.legs(a, b)).copied().filter(|&other| other != leg),
-        );
+        let mut on_flow: Vec<_> = ends
+            .flat_map(|(a, b)| router.legs(a, b))
+            .copied()
+            .filter(|&other| other != leg)
+            .collect();
         on_flow.retain(|&other| {
             let Some(old) = roster.legs.get(other) else { return false };
             let is_earlier = match old.agreement {
@@ -220,21 +224,25 @@ impl Agreements {
             !is_earlier
         });
         roster.legs.get(leg)?;
-        agreed.endpoints().for_each(|end| {
-            _ = remember(self.by_endpoint.entry(end).or_default(), id, AGREEMENTS_PER_ENDPOINT)
-        });
+        for end in agreed.endpoints() {
+            remember(self.by_endpoint.entry(end).or_default(), id, AGREEMENTS_PER_ENDPOINT);
+        }
         self.all.insert(id, agreed);
         if let Some(session) = agreement.session {
             sessions.enter(roster, leg, session, server.floor.ip().into());
             roster.describe(leg, agreement.group.clone(), agreement.call_type);
         }
         roster.owner(leg).tag.value().sip_identity = agreement.sip_identity.clone();
-        agreement.user.iter().for_each(|(name, naming)| self.name(roster, id, name, *naming));
+        if let Some((name, naming)) = &agreement.user {
+            self.name(roster, id, name, *naming);
+        }
         let is_new = |&other: &LegId| {
             roster.legs.get(other).is_some_and(|other| other.first_seen >= offered_at)
         };
         on_flow.extend(self.newest_legs.iter().copied().take_while(is_new));
-        on_flow.into_iter().for_each(|other| self.bind(roster, other));
+        for other in on_flow {
+            self.bind(roster, other);
+        }
         self.join_hops(roster, timers, id);
         Some(self.all.get(&id)?.leg)
     }
@@ -300,14 +308,16 @@ impl Agreements {
             let Some((a, b)) = roster.legs.get(own.leg).zip(roster.legs.get(other.leg)) else {
                 return false;
             };
-            let (ours, theirs) = (roster.owner(own.leg), roster.owner(other.leg));
+            let ours = roster.owner(own.leg);
+            let theirs = roster.owner(other.leg);
             if ours.call != theirs.call
                 || a.participant == b.participant
                 || !(a.path.leads_to(&b.path) || b.path.leads_to(&a.path))
             {
                 return false;
             }
-            let (by_client, also) = (own.setup.value().by_client, other.setup.value().by_client);
+            let by_client = own.setup.value().by_client;
+            let also = other.setup.value().by_client;
             by_client == also
                 && theirs.legs.len() == 1
                 && match ours.name.as_ref().zip(theirs.name.as_ref()) {

@@ -60,7 +60,8 @@ impl Copies {
         timers: &Timers,
         seen: &Sighting,
     ) -> Option<Seen> {
-        let (leg, recent) = (&roster.legs[seen.leg], &roster.owner(seen.leg).recent);
+        let leg = &roster.legs[seen.leg];
+        let recent = &roster.owner(seen.leg).recent;
         let near = timers.nanos(Timer::DuplicateWindow);
         // Multicast is repeated on purpose, and fast. So is anything whose timer is set that short.
         let repeats_fast = leg.multicast || leg.off_network || near == 0;
@@ -87,7 +88,8 @@ impl Copies {
             })?;
         let first = &mut roster.owner_mut(seen.leg).recent[at];
         first.copies = first.copies.saturating_add(1);
-        let (copies, mark) = (first.copies, first.mark);
+        let copies = first.copies;
+        let mark = first.mark;
         roster.legs[seen.leg].copies = roster.legs[seen.leg].copies.max(copies);
         self.doubled_at = [Some(roster.now), self.doubled_at[0]];
         Some(Seen::Duplicate(mark))
@@ -124,10 +126,12 @@ impl Copies {
         if !(young || unsure || leg.fed_by.is_some()) || leg.off_network {
             return None;
         }
-        let (path, window) = (leg.path, timers.nanos(Timer::CopyWindow));
+        let path = leg.path;
+        let window = timers.nanos(Timer::CopyWindow);
         let recent = self.latest.iter().enumerate().rev();
         let recent = recent.take_while(|(_, (first, ..))| first.mark.is_within(seen.mark, window));
-        let (mut translated, mut passed) = (Vec::new(), Vec::new());
+        let mut translated = Vec::new();
+        let mut passed = Vec::new();
         for (at, (first, first_path, relayed)) in recent {
             if (first.content_digest, first.side) != (seen.content_digest, seen.side)
                 || first.leg == seen.leg
@@ -157,7 +161,8 @@ impl Copies {
         *relayed = relayed.saturating_add(1);
         let upper = &mut roster.legs[first.leg];
         upper.fans_out |= *relayed > 1;
-        let (shared, lower) = (upper.is_shared(), &mut roster.legs[seen.leg]);
+        let shared = upper.is_shared();
+        let lower = &mut roster.legs[seen.leg];
         if !facts.is_announcement() && !seen.is_ack && !shared {
             if roster.owner(seen.leg).legs.len() == 1
                 || roster.owner(seen.leg).reach == Reach::Direct

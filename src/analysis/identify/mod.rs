@@ -137,15 +137,16 @@ impl Directory {
                 self.count(route, leg, facts);
             }
         }
-        let (who, call) = (self.roster.legs[leg].participant, self.roster.call_of(leg));
+        let who = self.roster.legs[leg].participant;
+        let call = self.roster.call_of(leg);
         self.roster.trim_legs(who, leg);
-        let (side, passed_on) = (route.side, passed_on.map(|first| first.mark));
+        let side = route.side;
+        let passed_on = passed_on.map(|first| first.mark);
         Some(Event { facts, mark, envelope, leg, who, call, side, standing, grantee, passed_on })
     }
 
     fn route(&mut self, envelope: &Envelope, facts: &Facts<'_>) -> Route {
-        let ends = (envelope.source.into(), envelope.destination.into());
-        let route = self.router.route(&mut self.roster, ends, facts, |roster| {
+        let route = self.router.route(&mut self.roster, envelope, facts, |roster| {
             bursts::signs_itself(roster, &self.clues, envelope.source.ip().into(), facts)
         });
         self.drop_removed();
@@ -158,10 +159,12 @@ impl Directory {
         timers: &Timers,
         envelope: &Envelope,
         signal: &Signal,
-        (offer, mark): (Mark, Mark),
+        offer: Mark,
+        mark: Mark,
     ) -> Option<LegId> {
         self.set_time(mark.at);
-        let (roster, agreements) = (&mut self.roster, &mut self.agreements);
+        let roster = &mut self.roster;
+        let agreements = &mut self.agreements;
         match signal {
             Signal::Offered(floor) => agreements.offered(roster, *floor),
             Signal::Agreed(agreement) => {
@@ -190,7 +193,8 @@ impl Directory {
         leg: LegId,
     ) -> Event<'a> {
         self.join(leg, facts, None);
-        let (who, call) = (self.roster.legs[leg].participant, self.roster.call_of(leg));
+        let who = self.roster.legs[leg].participant;
+        let call = self.roster.call_of(leg);
         let side = facts.sender().unwrap_or(Side::Server);
         self.directions.note(side, facts);
         Event {
@@ -297,12 +301,15 @@ impl Directory {
 
     /// Notes that the message went by.
     fn count(&mut self, route: Route, id: LegId, facts: &Facts<'_>) {
-        let (roster, side) = (&mut self.roster, route.side as usize);
-        let (now, call) = (roster.now, roster.call_of(id));
+        let roster = &mut self.roster;
+        let side = route.side as usize;
+        let now = roster.now;
+        let call = roster.call_of(id);
         roster.legs[route.leg].last_seen = now;
         self.directions.note(route.side, facts);
         let leg = &mut roster.legs[id];
-        (leg.last_seen, leg.sent[side]) = (now, leg.sent[side].saturating_add(1));
+        leg.last_seen = now;
+        leg.sent[side] = leg.sent[side].saturating_add(1);
         let is_ack = facts.is(MessageType::FLOOR_ACK);
         leg.asked[1 - side].take_if(|(asked, _)| !is_ack && facts.can_answer(*asked));
         if !is_ack && (!facts.is_announcement() || facts.ack_required) {

@@ -141,7 +141,8 @@ impl Directory {
 
     /// Whether nothing suggests that a user waits in the call's queue unseen.
     pub(crate) fn sees_all_waiters(&self, call: CallId, leg: LegId) -> bool {
-        let (roster, server) = (&self.roster, self.roster.legs[leg].path.server.host);
+        let roster = &self.roster;
+        let server = self.roster.legs[leg].path.server.host;
         // A talker whose own leg never showed: the capture has only a part of the call.
         let partial = roster.calls[call]
             .unseen_talker

@@ -164,8 +164,8 @@ impl Roster {
         call_type: Option<CallType>,
     ) {
         let mut label = self.calls[self.call_of(leg)].tag.value();
-        (label.group, label.call_type) =
-            (label.group.take().or(group), label.call_type.or(call_type));
+        label.group = label.group.take().or(group);
+        label.call_type = label.call_type.or(call_type);
     }
 
     /// Takes a name unless a better one is known.
@@ -214,7 +214,9 @@ impl Roster {
         let call = call.unwrap_or_else(|| self.calls.insert(Call::default()));
         self.leave_call(who, false);
         let participant = &mut self.participants[who];
-        (participant.call, participant.heard, participant.ended) = (call, None, false);
+        participant.call = call;
+        participant.heard = None;
+        participant.ended = false;
         self.enter(who);
         self.relabel(who);
     }
@@ -229,7 +231,9 @@ impl Roster {
             return current;
         };
         let kept = &mut self.calls[kept_id];
-        gone.members.iter().for_each(|&who| self.participants[who].call = kept_id);
+        for &who in &gone.members {
+            self.participants[who].call = kept_id;
+        }
         BTreeSet::extend(&mut kept.members, gone.members);
         kept.reach = std::array::from_fn(|reach| kept.reach[reach] + gone.reach[reach]);
         kept.talkers.append(&mut gone.talkers);
@@ -262,7 +266,8 @@ impl Roster {
 
     /// Two legs turn out to be one user's. `known` has the longer history.
     pub(super) fn merge_owners(&mut self, known: LegId, other: LegId) {
-        let (kept_id, gone_id) = (self.legs[known].participant, self.legs[other].participant);
+        let kept_id = self.legs[known].participant;
+        let gone_id = self.legs[other].participant;
         if kept_id == gone_id {
             return;
         }
@@ -272,7 +277,9 @@ impl Roster {
         self.exit(gone_id);
         let Some(gone) = self.participants.remove(gone_id) else { return };
         let kept = &mut self.participants[kept_id];
-        gone.legs.iter().for_each(|&leg| self.legs[leg].participant = kept_id);
+        for &leg in &gone.legs {
+            self.legs[leg].participant = kept_id;
+        }
         kept.legs.extend(gone.legs);
         kept.recent.extend(gone.recent);
         kept.recent.sort_by_key(|sighting| sighting.mark.record);

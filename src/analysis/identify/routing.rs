@@ -6,7 +6,7 @@
 use super::parties::{Leg, LegId, Path, Reach};
 use super::roster::Roster;
 use crate::analysis::model::durations::{ANSWER_FINDS_LEG, INACTIVE_AFTER};
-use crate::analysis::model::{Endpoint, Facts, Map, Side, only, remember};
+use crate::analysis::model::{Endpoint, Envelope, Facts, Map, Side, only, remember};
 use crate::wire::{MessageType, Protocol, Source};
 
 const LEGS_PER_FLOW: usize = 8;
@@ -71,7 +71,8 @@ impl Router {
         let multicast = path.client.host.is_group();
         let id = roster.add_leg(path, if multicast { Reach::Bearer } else { Reach::Direct }, None);
         let flow = self.by_flow.entry(Flow::new(path.client, path.server)).or_default();
-        (roster.legs[id].multicast, roster.legs[id].namesake) = (multicast, flow.last().copied());
+        roster.legs[id].multicast = multicast;
+        roster.legs[id].namesake = flow.last().copied();
         remember(flow, id, LEGS_PER_FLOW);
         id
     }
@@ -80,10 +81,12 @@ impl Router {
     pub(super) fn route(
         &mut self,
         roster: &mut Roster,
-        (source, destination): (Endpoint, Endpoint),
+        envelope: &Envelope,
         facts: &Facts<'_>,
         signs_itself: impl Fn(&Roster) -> Option<bool>,
     ) -> Route {
+        let source = Endpoint::from(envelope.source);
+        let destination = Endpoint::from(envelope.destination);
         let from_peer = || facts.may_be_off_network() || facts.sender() == Some(Side::Client);
         if destination.host.is_group() && from_peer() {
             let known = self.legs(destination, destination).first().copied();

@@ -53,7 +53,8 @@ impl Sessions {
         }
         let known = self.members.get(&session).filter(|&&who| in_session(who, session));
         let call = known.map(|&who| roster.participants[who].call);
-        let (who, own) = (roster.legs[leg].participant, owner.call);
+        let who = roster.legs[leg].participant;
+        let own = owner.call;
         // Floor control can overtake the set-up, but not by a whole talk burst.
         let was_elsewhere = owner.ended
             || roster.calls[own]
@@ -62,7 +63,9 @@ impl Sessions {
             || owner.heard.is_some_and(|heard| roster.age(heard.at) > SAME_MOMENT);
         match call {
             _ if was_elsewhere => roster.move_to(who, call),
-            Some(call) => drop(roster.merge_calls(call, own)),
+            Some(call) => {
+                roster.merge_calls(call, own);
+            }
             None => {}
         }
         roster.participants[who].ended = false;
@@ -76,7 +79,8 @@ impl Sessions {
     pub(super) fn leave(roster: &mut Roster, who: ParticipantId) {
         roster.set_session(who, None);
         let participant = &mut roster.participants[who];
-        (participant.ended, participant.engaged) = (true, false);
+        participant.ended = true;
+        participant.engaged = false;
         roster.calls[participant.call].talkers.retain(|clue| clue.grantee != Some(who));
     }
 
@@ -116,7 +120,9 @@ impl Sessions {
             MessageType::UNMAP_GROUP_TO_BEARER | MessageType::UNMAP_GROUP_FROM_SESSION_STREAM => {
                 let mapped =
                     self.subchannels.values_mut().filter(|known| known.group == Some(group));
-                mapped.for_each(|known| known.group = None);
+                for known in mapped {
+                    known.group = None;
+                }
             }
             _ => {}
         }

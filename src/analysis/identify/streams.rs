@@ -82,8 +82,8 @@ impl Streams {
     ) -> Option<Speaking> {
         // Without a grant or an agreement there is nobody to give it to.
         (self.news > 0).then_some(())?;
-        let (source, destination) =
-            (Endpoint::from(envelope.source), Endpoint::from(envelope.destination));
+        let source = Endpoint::from(envelope.source);
+        let destination = Endpoint::from(envelope.destination);
         let key = (source, destination, ssrc);
         let stream = self.all.get(&key).copied().unwrap_or_default();
         let is_sample = stream.looked_at.is_none_or(|at| roster.age(at) >= SAMPLE_MEDIA_EVERY)
@@ -92,7 +92,7 @@ impl Streams {
                 .map_or(stream.news != self.news, |(leg, _)| roster.legs.get(leg).is_none());
         let mut sender = stream.sender;
         if is_sample {
-            sender = self.tie(roster, agreements, (source, destination), ssrc);
+            sender = self.tie(roster, agreements, source, destination, ssrc);
             *self.all.or_insert_with(key, Stream::default) =
                 Stream { sender, looked_at: Some(roster.now), news: self.news };
         }
@@ -107,7 +107,8 @@ impl Streams {
         &mut self,
         roster: &mut Roster,
         agreements: &Agreements,
-        (source, destination): (Endpoint, Endpoint),
+        source: Endpoint,
+        destination: Endpoint,
         ssrc: u32,
     ) -> Option<(LegId, bool)> {
         let now = roster.now;
@@ -136,7 +137,8 @@ impl Streams {
             };
             *latest = [Some((leg, now)), latest[0].filter(is_other).or(latest[1].filter(is_other))];
             let call = roster.call_of(leg);
-            (roster.calls[call].has_media, self.has_tied_any) = (true, true);
+            roster.calls[call].has_media = true;
+            self.has_tied_any = true;
             return Some((leg, false));
         }
         // Two clients may have one SSRC, so it must be that of just one who is sending now.

@@ -36,9 +36,10 @@ impl Trunks {
         mark: Mark,
     ) -> LegId {
         let carrier = route.leg;
-        let found = match roster.legs[carrier].off_network {
-            true => self.named_peer(roster, carrier, facts),
-            false => self.tracked(roster, route, facts),
+        let found = if roster.legs[carrier].off_network {
+            self.named_peer(roster, carrier, facts)
+        } else {
+            self.tracked(roster, route, facts)
         };
         let Some(id) = found else { return carrier };
         if let (Some(branch), Some(head), Side::Client) =
@@ -66,7 +67,8 @@ impl Trunks {
     }
 
     fn tracked(&mut self, roster: &mut Roster, route: Route, facts: &Facts<'_>) -> Option<LegId> {
-        let (Route { leg: carrier, side, .. }, leg) = (route, &roster.legs[route.leg]);
+        let Route { leg: carrier, side, .. } = route;
+        let leg = &roster.legs[route.leg];
         let for_everyone =
             facts.is_announcement() || facts.message_type.protocol() != Protocol::Mcpt;
         if facts.track.is_none() && (leg.branches.is_empty() || for_everyone) || leg.multicast {
@@ -111,7 +113,8 @@ impl Trunks {
         references: &[u32],
     ) -> LegId {
         *self.branches.entry((carrier, key)).or_insert_with(|| {
-            let (path, call) = (roster.legs[carrier].path, roster.call_of(carrier));
+            let path = roster.legs[carrier].path;
+            let call = roster.call_of(carrier);
             let id = roster.add_leg(path, Reach::Branch, Some(call));
             let branch = Branch { carrier, key, references: references.into(), sent: None };
             roster.legs[id].branch = Some(branch.into());

@@ -83,7 +83,9 @@ impl Clock {
             // Nearly always, time has gone on from the latest stamp of all.
             Some(previous) if previous == self.peak && stamp >= previous => {
                 self.now = (self.now + (stamp - previous)).min(LATEST);
-                (self.stamp, self.peak, self.lag) = (Some(stamp), stamp, 0);
+                self.stamp = Some(stamp);
+                self.peak = stamp;
+                self.lag = 0;
                 false
             }
             _ => self.jump(stamp),
@@ -93,7 +95,8 @@ impl Clock {
     fn jump(&mut self, stamp: Nanos) -> bool {
         if self.stamp.is_none() {
             // Room for packets that are stamped before the first.
-            (self.now, self.epoch_start) = (CAPTURE_JITTER, CAPTURE_JITTER);
+            self.now = CAPTURE_JITTER;
+            self.epoch_start = CAPTURE_JITTER;
         }
         let previous = self.stamp.unwrap_or(stamp);
         let behind = self.peak.saturating_sub(previous);

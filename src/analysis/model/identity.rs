@@ -18,7 +18,8 @@ impl Identity {
 
     /// Whether `text` is this URI, however it is spelt.
     pub(crate) fn is(&self, text: Text<'_>) -> bool {
-        let (ours, theirs) = (self.0.as_bytes(), text.as_bytes());
+        let ours = self.0.as_bytes();
+        let theirs = text.as_bytes();
         ours == theirs
             || bare(ours).eq_ignore_ascii_case(bare(theirs))
             || theirs.iter().any(|octet| !octet.is_ascii_graphic()) && *self == Self::new(text)

@@ -110,7 +110,9 @@ impl Annotations {
             .get()
             .map(|(setup, urgency)| Setup { urgency: *urgency, ..*setup.value() });
         let call = labels.call.value().clone();
-        (self.call, self.group, self.call_type) = (call.number, call.group, call.call_type);
+        self.call = call.number;
+        self.group = call.group;
+        self.call_type = call.call_type;
         let participant = labels.participant.value();
         self.participant = participant.name.clone().or_else(|| participant.sip_identity.clone());
         self.is_sip_identity = participant.name.is_none() && self.participant.is_some();

@@ -71,10 +71,12 @@ impl Row {
         let call = &mut self.call;
         let mut end = call.start + call.length;
         if frame < call.first_frame {
-            (call.first_frame, call.start) = (frame, time);
+            call.first_frame = frame;
+            call.start = time;
         }
         if frame > call.last_frame {
-            (call.last_frame, end) = (frame, time);
+            call.last_frame = frame;
+            end = time;
         }
         call.length = end.saturating_sub(call.start);
     }
@@ -202,10 +204,9 @@ impl Calls {
         row.cover((envelope.frame, envelope.time));
         row.is_pre_established |= message.message_type().protocol() == Protocol::Mcpc;
         if let Some(setup) = known.setup.filter(|_| !row.is_pre_established) {
-            [Some(setup.invite), setup.bye]
-                .into_iter()
-                .flatten()
-                .for_each(|moment| row.cover(moment));
+            for moment in [Some(setup.invite), setup.bye].into_iter().flatten() {
+                row.cover(moment);
+            }
         }
         if row.call.group.is_none() {
             row.call.group.clone_from(&known.group);
@@ -219,9 +220,8 @@ impl Calls {
         }
         row.call.cancellations +=
             u64::from(known.cancellation.is_some() && !known.is_notification_copy);
-        known
-            .floor
-            .iter()
-            .for_each(|floor| row.follow(floor, message.message_type(), known.is_upstream));
+        if let Some(floor) = &known.floor {
+            row.follow(floor, message.message_type(), known.is_upstream);
+        }
     }
 }

@@ -32,7 +32,8 @@ fn told_in_full(view: &View<'_>) -> Option<Told> {
 }
 
 fn no_taken(view: &View<'_>) -> Option<Verdict> {
-    let (before, burst) = (view.member.told.filter(|told| told.is_idle)?, view.call.burst?);
+    let before = view.member.told.filter(|told| told.is_idle)?;
+    let burst = view.call.burst?;
     let ended =
         view.call.pause.filter(|pause| pause.until.is_none()).map_or(view.mark, |pause| pause.from);
     let talked = view.member.grant.is_some_and(|grant| before.mark.precedes(grant.mark))
@@ -62,7 +63,8 @@ pub(super) const NO_IDLE: Rule = Rule {
 };
 
 fn no_idle(view: &View<'_>) -> Option<Verdict> {
-    let (before, pause) = (view.member.told.filter(|told| !told.is_idle)?, view.call.pause?);
+    let before = view.member.told.filter(|told| !told.is_idle)?;
+    let pause = view.call.pause?;
     let until = pause.until.unwrap_or(view.mark);
     let goes_on =
         before.sequence.zip(view.facts.sequence).is_some_and(|(a, b)| b.wrapping_sub(a) == 1);
@@ -97,8 +99,8 @@ pub(super) const TAKEN_MISMATCH: Rule = Rule {
 };
 
 fn taken_mismatch(view: &View<'_>) -> Option<Verdict> {
-    let (grantee, named) =
-        (view.event.grantee.filter(|_| !view.call.had_dual_floor)?, view.facts.talker());
+    let grantee = view.event.grantee.filter(|_| !view.call.had_dual_floor)?;
+    let named = view.facts.talker();
     let grant = view
         .state
         .member(grantee)
@@ -106,7 +108,8 @@ fn taken_mismatch(view: &View<'_>) -> Option<Verdict> {
         .filter(|grant| view.mark.is_within(grant.mark, SAME_MOMENT))?;
     let (name, rank) =
         view.directory.ranked_name(grantee).filter(|(_, rank)| *rank >= Rank::Moment)?;
-    let (user, (given, told)) = (named.user?, grant.audio.zip(named.audio)?);
+    let user = named.user?;
+    let (given, told) = grant.audio.zip(named.audio)?;
     let frame = grant.mark.frame;
     let (text, certain) = match (name.is(user), given == told) {
         (false, true) => (
@@ -177,7 +180,8 @@ pub(super) const TALKER_SSRC: Rule = Rule {
     on: On::types(&[Type::FLOOR_TAKEN]),
     message: Some(|view| {
         let grantee = view.event.grantee.filter(|_| view.reading.news == News::Fresh)?;
-        let (grant, ssrc) = (view.state.member(grantee).grant?, view.facts.ssrc);
+        let grant = view.state.member(grantee).grant?;
+        let ssrc = view.facts.ssrc;
         let borrowed = grant.audio == Some(ssrc) || view.directory.signs_with(grantee, ssrc);
         let text =
             || "Floor Taken has the talker's SSRC in its header, and not the server's".to_owned();
@@ -322,7 +326,8 @@ fn talker_list(view: &View<'_>) -> Option<Verdict> {
             view.mark,
         );
     }
-    let (user, call) = (view.facts.user?, view.call);
+    let user = view.facts.user?;
+    let call = view.call;
     let talker = call.talkers.all().first()?;
     let is_stranger = call
         .talkers

@@ -120,7 +120,8 @@ pub(super) const LATE_RESULT: Rule = Rule {
     evidence: "It came more than T134 after the request's last transmission.",
     on: ON_CANCEL,
     message: Some(|view| {
-        let (request, t134) = (view.reading.answers?, view.timers.nanos(Timer::T134));
+        let request = view.reading.answers?;
+        let t134 = view.timers.nanos(Timer::T134);
         let took = view.mark.since(request.first).filter(|_| view.mark.at > request.last + t134)?;
         let text = format!("The result came after {}; T134 is {}", millis(took), millis(t134));
         Some(Verdict::server(view.mark, text).against(request.first))
@@ -142,7 +143,8 @@ pub(super) const UNSOLICITED_RESULT: Rule = Rule {
 };
 
 fn unsolicited_result(view: &View<'_>) -> Option<Verdict> {
-    let (t134, reading) = (view.timers.nanos(Timer::T134), view.reading);
+    let t134 = view.timers.nanos(Timer::T134);
+    let reading = view.reading;
     let notified =
         view.call.orphan_notification.is_some_and(|at| view.mark.at.saturating_sub(at) <= t134);
     let explained = reading.answers.is_some()
@@ -317,7 +319,8 @@ pub(super) const WRONG_REQUESTER: Rule = Rule {
 };
 
 fn wrong_requester(view: &View<'_>) -> Option<Verdict> {
-    let (cancel, named) = (cancel_of(view, Purpose::NOTIFICATION)?, view.facts.requester?);
+    let cancel = cancel_of(view, Purpose::NOTIFICATION)?;
+    let named = view.facts.requester?;
     let asker = cancel
         .requester
         .as_ref()
@@ -426,8 +429,8 @@ pub(super) const REFUSED_BUT_DONE: Rule = Rule {
 
 fn refused_but_done(view: &View<'_>) -> Option<Verdict> {
     if let Some(cancel) = cancel_of(view, Purpose::RESULT) {
-        let (refusal, sent) =
-            (view.facts.result.filter(|&result| is_refusal(result))?, cancel.first_removal()?);
+        let refusal = view.facts.result.filter(|&result| is_refusal(result))?;
+        let sent = cancel.first_removal()?;
         let text = format!("The result is \"{refusal}\", but frame {sent} cancelled a request");
         return Some(Verdict {
             contradicts: Some(sent),

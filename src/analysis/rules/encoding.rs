@@ -114,19 +114,21 @@ pub(super) fn lacks_fields(
     off_network: bool,
     dual: bool,
 ) -> Option<Verdict> {
-    let required = match off_network || facts.may_be_off_network() {
-        true => self::off_network(facts),
-        false => on_network(facts),
+    let required = if off_network || facts.may_be_off_network() {
+        self::off_network(facts)
+    } else {
+        on_network(facts)
     };
     // The replies to a dual-floor release are specified without a sequence number (6.3.5.6.5).
     let excused = |kind| kind == Kind::Sequence && (dual || facts.is_dual());
     let mut missing =
         required.iter().filter(|&&kind| facts.complete && !facts.has(kind) && !excused(kind));
-    let (first, rest) =
-        (missing.next()?.name(), missing.map(|kind| kind.name()).collect::<Vec<_>>());
-    let text = match rest.is_empty() {
-        true => format!("{} lacks the field {first}", facts.name()),
-        false => format!("{} lacks the fields {first} and {}", facts.name(), rest.join(" and ")),
+    let first = missing.next()?.name();
+    let rest = missing.map(|kind| kind.name()).collect::<Vec<_>>();
+    let text = if rest.is_empty() {
+        format!("{} lacks the field {first}", facts.name())
+    } else {
+        format!("{} lacks the fields {first} and {}", facts.name(), rest.join(" and "))
     };
     Some(Verdict::server(mark, text).clause(facts.message_type.clause()).certain())
 }

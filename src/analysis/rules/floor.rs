@@ -89,7 +89,8 @@ pub(super) const IDLE_WITH_QUEUE: Rule = Rule {
 };
 
 fn idle_with_queue(view: &View<'_>) -> Option<Verdict> {
-    let (waiter, decision) = (view.call.queue.get(view.who)?, view.reading.decision(view.mark));
+    let waiter = view.call.queue.get(view.who)?;
+    let decision = view.reading.decision(view.mark);
     let waits = match view.reading.news {
         News::Fresh => waiter.doubt.is_none() && view.call.talkers.all().len() < 2,
         _ => waiter.doubt == Some(Doubt::Idle(decision)),
@@ -163,7 +164,8 @@ pub(super) const ANSWER_FOR_STATE: Rule = Rule {
 };
 
 fn answer_for_state(view: &View<'_>) -> Option<Verdict> {
-    let (facts, request) = (view.facts, view.reading.request()?);
+    let facts = view.facts;
+    let request = view.reading.request()?;
     let says_taken = facts.gives_place()
         || facts.is(Type::FLOOR_DENY) && facts.cause == Some(DenyCause::ANOTHER_CLIENT.0);
     if !says_taken || facts.indicator.intersects(Indicator::TEMPORARY_GROUP) {
@@ -222,7 +224,8 @@ pub(super) const BROADCAST: Rule = Rule {
 };
 
 fn broadcast(view: &View<'_>) -> Option<Verdict> {
-    let (facts, own_bit) = (view.facts, view.facts.indicator.intersects(Indicator::BROADCAST));
+    let facts = view.facts;
+    let own_bit = view.facts.indicator.intersects(Indicator::BROADCAST);
     if facts.is(Type::FLOOR_TAKEN) {
         let allows = own_bit
             && facts.complete
@@ -293,7 +296,8 @@ pub(super) const POSITION: Rule = Rule {
 };
 
 fn position(view: &View<'_>) -> Option<Verdict> {
-    let (queue, now) = (&view.call.queue, view.facts.position?.0);
+    let queue = &view.call.queue;
+    let now = view.facts.position?.0;
     let (_, before) = queue
         .get(view.who)?
         .place
@@ -367,7 +371,8 @@ pub(super) const SLOW_ACCESS: Rule = Rule {
 };
 
 fn slow_access(view: &View<'_>) -> Option<Verdict> {
-    let (request, limit) = (view.reading.request()?, view.timers.nanos(Timer::MaxAccessTime));
+    let request = view.reading.request()?;
+    let limit = view.timers.nanos(Timer::MaxAccessTime);
     // At a client, the Floor Revoke to the talker is not in the capture.
     let may_pre_empt = view.facts.is(Type::FLOOR_GRANTED)
         && view
@@ -382,7 +387,9 @@ fn slow_access(view: &View<'_>) -> Option<Verdict> {
             && !view.call.waits_for_revoke(request)
             && !may_pre_empt
     })?;
-    let (frame, took, limit) = (request.first.frame, millis(took), millis(limit));
+    let frame = request.first.frame;
+    let took = millis(took);
+    let limit = millis(limit);
     let text = format!(
         "The Floor Request of frame {frame} was answered after {took}; the limit is {limit}"
     );

@@ -21,7 +21,8 @@ pub(super) fn ousted_while_speaking(
 
 /// Where media without the floor began, once it has lasted, unless another finding explains it.
 fn stray_for(scene: &Scene<'_>, time: Nanos) -> Option<(Mark, Mark)> {
-    let (stray, history) = (scene.member.speech().stray?, scene.member.history());
+    let stray = scene.member.speech().stray?;
+    let history = scene.member.history();
     let cut_off = scene.call.interruption.as_ref().is_some_and(|cut| cut.talker == scene.who);
     // A talker whose grant was not captured may be this user.
     let may_hold =

@@ -81,9 +81,11 @@ fn rules() -> impl Iterator<Item = (FindingKind, &'static Rule)> {
 
 /// For each occasion, one bit for each rule that it concerns.
 static RULES_ON: [u128; On::COUNT] = {
-    let (mut all, mut at) = ([0; On::COUNT], 0);
+    let mut all = [0; On::COUNT];
+    let mut at = 0;
     while at < On::COUNT * FindingKind::ALL.len() {
-        let (rule, occasion) = (at / On::COUNT, at % On::COUNT);
+        let rule = at / On::COUNT;
+        let occasion = at % On::COUNT;
         all[occasion] |= (FindingKind::RULES[rule].on.has(occasion) as u128) << rule;
         at += 1;
     }
@@ -92,7 +94,8 @@ static RULES_ON: [u128; On::COUNT] = {
 
 /// One bit for each rule that looks at RTP.
 const RULES_ON_MEDIA: u128 = {
-    let (mut all, mut rule) = (0, 0);
+    let mut all = 0;
+    let mut rule = 0;
     while rule < FindingKind::ALL.len() {
         all |= (FindingKind::RULES[rule].media.is_some() as u128) << rule;
         rule += 1;
@@ -161,9 +164,8 @@ pub(crate) fn on_deadline(scene: &Scene<'_>, exchange: &Exchange, say: &mut impl
 
 pub(crate) fn on_name(scene: &Scene<'_>, say: &mut impl FnMut(Ruling)) {
     for (kind, rule) in rules().filter(|_| !scene.call.cancels.is_empty()) {
-        rule.named
-            .and_then(|check| check(scene))
-            .into_iter()
-            .for_each(|verdict| say(found(kind, verdict, None)));
+        if let Some(verdict) = rule.named.and_then(|check| check(scene)) {
+            say(found(kind, verdict, None));
+        }
     }
 }

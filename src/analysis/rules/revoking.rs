@@ -16,8 +16,8 @@ pub(super) const OVERRUN: Rule = Rule {
     on: On::types(&[Type::FLOOR_RELEASE]),
     message: Some(overrun),
     media: Some(|scene, packet| {
-        let ((first, last), (grant, allowed)) =
-            (scene.member.speech().burst?, scene.unrevoked_grant()?);
+        let (first, last) = scene.member.speech().burst?;
+        let (grant, allowed) = scene.unrevoked_grant()?;
         let text = || {
             format!(
                 "The grant is for {} s, but media goes on from frame {} to frame {}, and no Floor Revoke was captured",
@@ -63,11 +63,10 @@ pub(super) const REVOKE_EARLY: Rule = Rule {
 fn revoke_early(view: &View<'_>) -> Option<Verdict> {
     let too_long =
         view.facts.cause == Some(RevokeCause::TOO_LONG.0) && view.member.history().revoke.is_none();
-    let (holder, grant) = (
-        view.call.talkers.get(view.who)?,
-        view.member.grant.filter(|_| too_long && !view.call.had_dual_floor)?,
-    );
-    let (allowed, held) = (Nanos::from(grant.duration?) * SECOND, view.mark.since(holder.since)?);
+    let holder = view.call.talkers.get(view.who)?;
+    let grant = view.member.grant.filter(|_| too_long && !view.call.had_dual_floor)?;
+    let allowed = Nanos::from(grant.duration?) * SECOND;
+    let held = view.mark.since(holder.since)?;
     let early = allowed.checked_sub(held).filter(|&early| early > DURATION_ROUNDING)?;
     let text = format!(
         "Revoked as too long after {}, but frame {} granted {} s",
@@ -93,7 +92,8 @@ pub(super) const REVOKE_TARGET: Rule = Rule {
 };
 
 fn revoke_target(view: &View<'_>) -> Option<Verdict> {
-    let (member, facts) = (view.member, view.facts);
+    let member = view.member;
+    let facts = view.facts;
     let taken = member.told.filter(|told| !told.is_idle)?.mark;
     let may_talk = view.call.talkers.get(view.who).is_some()
         || view.call.talkers.all().iter().all(|holder| taken.precedes(holder.since))
@@ -131,8 +131,8 @@ pub(super) const REVOKE_REPEAT: Rule = Rule {
 };
 
 fn revoke_repeat(view: &View<'_>) -> Option<Verdict> {
-    let (facts, first) =
-        (view.facts, view.member.history().revoke.filter(|_| view.reading.repeats.is_some())?);
+    let facts = view.facts;
+    let first = view.member.history().revoke.filter(|_| view.reading.repeats.is_some())?;
     let (before, now) =
         first.cause.zip(facts.cause).filter(|&(_, now)| now != RevokeCause::NO_PERMISSION.0)?;
     let difference = match before == now {
@@ -186,7 +186,8 @@ pub(super) const REPEATS: Rule = Rule {
 
 fn repeats(view: &View<'_>) -> Option<Verdict> {
     if view.facts.is(Type::FLOOR_GRANTED) {
-        let (grant, (first, _)) = (view.reading.repeats?, view.member.speech().burst?);
+        let grant = view.reading.repeats?;
+        let (first, _) = view.member.speech().burst?;
         let text = || {
             format!(
                 "Floor Granted is repeated, although media has flowed since frame {}",

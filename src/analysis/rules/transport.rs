@@ -45,7 +45,8 @@ pub(super) const ACK_FIELDS: Rule = Rule {
     exceptions: "The sources of the functions in between, in either direction.",
     on: On::types(&[Type::FLOOR_ACK]),
     message: Some(|view| {
-        let (source, party) = (view.facts.source?, view.sender());
+        let source = view.facts.source?;
+        let party = view.sender();
         let other_end = if view.event.side == Side::Client {
             Source::CONTROLLING_FUNCTION
         } else {
@@ -79,7 +80,8 @@ pub(super) const DIRECTION: Rule = Rule {
     exceptions: "Off-network, where every message names a user and none is numbered.",
     on: On::MISDIRECTED,
     message: Some(|view| {
-        let (facts, role) = (view.facts, Party::from(view.event.side));
+        let facts = view.facts;
+        let role = Party::from(view.event.side);
         let text =
             format!("{} from the end that has acted as the {role} on this leg", facts.name());
         let verdict =
@@ -130,7 +132,8 @@ pub(super) const TRACK_MISMATCH: Rule = Rule {
 };
 
 fn track_mismatch(view: &View<'_>) -> Option<Verdict> {
-    let (facts, branch) = (view.facts, view.directory.branch(view.event.leg)?);
+    let facts = view.facts;
+    let branch = view.directory.branch(view.event.leg)?;
     let from_queue = facts.is(Type::FLOOR_GRANTED) && view.call.queue.get(view.who).is_some();
     let answers = view.reading.answers.is_some() && !facts.is_cancel(Purpose::NOTIFICATION);
     let (request, head) = branch.sent.filter(|_| facts.complete && (answers || from_queue))?;

@@ -10,7 +10,8 @@ use crate::wire::{MessageType, Protocol, Purpose, ReasonCode};
 
 /// Whether the receiver has a procedure that sends the ack, as far as its state is known.
 fn procedure_acks(step: &Step<'_>) -> bool {
-    let (event, facts) = (step.event, step.event.facts);
+    let event = step.event;
+    let facts = step.event.facts;
     let talks = step.store.calls[event.call].talkers.get(event.who).is_some();
     let member = &step.store.members[event.who];
     !step.directory.is_bearer(event.leg)
@@ -27,7 +28,8 @@ fn procedure_acks(step: &Step<'_>) -> bool {
 }
 
 pub(super) fn await_ack(step: &mut Step<'_>) {
-    let (event, message_type) = (step.event, step.event.facts.message_type);
+    let event = step.event;
+    let message_type = step.event.facts.message_type;
     if !event.facts.ack_required || message_type.protocol() != Protocol::Mcpt {
         return;
     }
@@ -84,7 +86,8 @@ pub(super) fn floor_ack(step: &mut Step<'_>) {
 }
 
 pub(super) fn connect(step: &mut Step<'_>) {
-    let (mark, facts) = (step.event.mark, step.event.facts);
+    let mark = step.event.mark;
+    let facts = step.event.facts;
     step.ask(RequestKind::Connect, facts.ack_required, false);
     if step.reading.repeats.is_none() {
         step.member().history_mut().connected = facts.session.map(|uri| (mark, session_key(uri)));

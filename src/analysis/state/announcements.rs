@@ -21,7 +21,9 @@ pub(crate) fn talker_digest(facts: &Facts<'_>) -> u64 {
 }
 
 pub(super) fn announcement(step: &mut Step<'_>) {
-    let (mark, facts, news) = (step.event.mark, step.event.facts, step.reading.news);
+    let mark = step.event.mark;
+    let facts = step.event.facts;
+    let news = step.reading.news;
     if news == News::Fresh {
         step.call().queue.drop_gone(|waiter| {
             matches!(waiter.doubt, Some(Doubt::Idle(idle)) if !mark.is_within(idle, SAME_MOMENT))
@@ -35,7 +37,8 @@ pub(super) fn announcement(step: &mut Step<'_>) {
         step.call().decision =
             Some(Decision { mark, message_type, content_digest, sequence, one_off: !changed });
     }
-    let (decision, call) = (step.reading.decision(mark), step.call());
+    let decision = step.reading.decision(mark);
+    let call = step.call();
     if let Some(omission) = call.omission.as_mut().filter(|omission| omission.0 == decision)
         && mark.is_within(decision, SAME_MOMENT)
     {
@@ -44,7 +47,8 @@ pub(super) fn announcement(step: &mut Step<'_>) {
     let is_idle = facts.is(MessageType::FLOOR_IDLE);
     if news != News::Stale && !facts.is(MessageType::RELEASE_MULTI_TALKER) {
         let one_off = step.call().decision.is_some_and(|decision| decision.one_off);
-        let (decision, talker) = (step.reading.decision(mark).record, talker_digest(facts));
+        let decision = step.reading.decision(mark).record;
+        let talker = talker_digest(facts);
         // A repeat points to the first, as all its later ones will.
         let mark = step.reading.repeats.unwrap_or(mark);
         let Facts { sequence, content_digest, .. } = *facts;
@@ -65,7 +69,8 @@ pub(super) fn announcement(step: &mut Step<'_>) {
 
 /// Returns whether it announces a talker for the first time.
 fn taken(step: &mut Step<'_>) -> bool {
-    let (mark, facts) = (step.event.mark, step.event.facts);
+    let mark = step.event.mark;
+    let facts = step.event.facts;
     let (newest, mut first) = find_talker(step, facts.talker(), step.event.grantee);
     let mut named = vec![newest];
     for mention in facts.listed_talkers() {
@@ -81,7 +86,9 @@ fn taken(step: &mut Step<'_>) -> bool {
     if !first && !listed {
         return false;
     }
-    call.pause.iter_mut().for_each(|pause| _ = pause.until.get_or_insert(mark));
+    if let Some(pause) = &mut call.pause {
+        pause.until.get_or_insert(mark);
+    }
     let holders = call.talkers.all();
     let replaces =
         holders.get(newest).is_some_and(|holder| holder.who.is_none()) && !facts.shares_floor();
@@ -109,7 +116,9 @@ fn find_talker(
     mention: Mention<'_>,
     grantee: Option<ParticipantId>,
 ) -> (usize, bool) {
-    let (event, directory, answers) = (step.event, step.directory, step.reading.answers.is_some());
+    let event = step.event;
+    let directory = step.directory;
+    let answers = step.reading.answers.is_some();
     let call = step.call();
     let holders = || call.talkers.all().iter().enumerate();
     // With nothing to compare, it is the talker who was granted this moment, or who is known.
@@ -139,14 +148,17 @@ fn find_talker(
         let Some(holder) = call.talkers.change().get_mut(at) else { return (at, first) };
         holder.announced_as =
             holder.announced_as.take().or(known).or_else(|| name.map(Identity::new));
-        (holder.audio, holder.announced) = (holder.audio.or(mention.audio), true);
+        holder.audio = holder.audio.or(mention.audio);
+        holder.announced = true;
     }
     (at, first)
 }
 
 /// Returns whether anything changed.
 fn idle(step: &mut Step<'_>) -> bool {
-    let (who, mark, facts) = (step.event.who, step.event.mark, step.event.facts);
+    let who = step.event.who;
+    let mark = step.event.mark;
+    let facts = step.event.facts;
     let call = &mut step.store.calls[step.event.call];
     // The first Floor Idle of a decision need not be the one to the user who released.
     let latest = call.releasers.last().and_then(|&releaser| {
@@ -188,7 +200,8 @@ fn idle(step: &mut Step<'_>) -> bool {
     let pause = call.pause.filter(|pause| pause.until.is_none());
     let begins = Pause { from: mark, last_talker: None, announced: true, until: None };
     call.pause = Some(Pause { announced: true, ..pause.unwrap_or(begins) });
-    (call.revoked, call.knows_all_talkers) = (None, true);
+    call.revoked = None;
+    call.knows_all_talkers = true;
     call.queue.go_idle(mark);
     settle_fates(step.store, step.directory, step.event.call, |_, _, fate| {
         (fate == Fate::Open).then_some(Fate::Skipped)
@@ -197,19 +210,22 @@ fn idle(step: &mut Step<'_>) -> bool {
 }
 
 fn talker_stopped(step: &mut Step<'_>) -> bool {
-    let (mention, directory) = (step.event.facts.talker(), step.directory);
+    let mention = step.event.facts.talker();
+    let directory = step.directory;
     step.remove_talkers(|holder| holder.agrees(directory, mention) == Some(true));
     true
 }
 
 /// An announcement answers a Floor Release, and shows that other exchanges are over.
 fn end_waits(step: &mut Step<'_>) {
-    let (event, mut linked) = (step.event, false);
+    let event = step.event;
+    let mut linked = false;
     if let Some(request) = step.reading.answers {
         linked = true;
-        match request.is(RequestKind::Floor) {
-            true => overtake(step, event.who, request, RequestKind::Floor),
-            false => step.answer(),
+        if request.is(RequestKind::Floor) {
+            overtake(step, event.who, request, RequestKind::Floor)
+        } else {
+            step.answer()
         }
     }
     let on_bearer = step.directory.is_bearer(event.leg);
@@ -257,7 +273,8 @@ fn overtake(step: &mut Step<'_>, who: ParticipantId, request: Exchange, kind: Re
 }
 
 fn excuse_waits(step: &mut Step<'_>, who: ParticipantId, release: Option<Exchange>) {
-    let (event, t101) = (step.event, step.timers.nanos(Timer::T101));
+    let event = step.event;
+    let t101 = step.timers.nanos(Timer::T101);
     let is_idle = event.facts.is(MessageType::FLOOR_IDLE) && !event.facts.is_dual();
     let member = &mut step.store.members[who];
     if is_idle {

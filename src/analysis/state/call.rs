@@ -163,15 +163,16 @@ impl CallState {
             let both = self.talkers.get(kept).is_some();
             let holders = self.talkers.change();
             holders.retain(|holder| !both || holder.who != Some(gone));
-            holders
-                .iter_mut()
-                .filter(|holder| holder.who == Some(gone))
-                .for_each(|holder| holder.who = Some(kept));
+            for holder in holders.iter_mut().filter(|holder| holder.who == Some(gone)) {
+                holder.who = Some(kept);
+            }
         }
         for cancel in &mut self.cancels {
             let users =
                 cancel.concerned.iter_mut().map(|user| &mut user.who).chain([&mut cancel.by]);
-            users.filter(|who| **who == gone).for_each(|who| *who = kept);
+            for who in users.filter(|who| **who == gone) {
+                *who = kept;
+            }
         }
     }
 
@@ -185,7 +186,8 @@ impl CallState {
         });
         let has_ended = |holder: &Holder| idle.is_some_and(|idle| holder.since.precedes(idle.mark));
         if !self.talkers.all().is_empty() && self.talkers.all().iter().all(has_ended) {
-            (self.talkers, self.pause) = (other.talkers, other.pause);
+            self.talkers = other.talkers;
+            self.pause = other.pause;
         } else if !self.talkers.is_known() {
             std::mem::swap(&mut self.talkers, &mut other.talkers);
         } else if shares && !other.talkers.all().is_empty() {

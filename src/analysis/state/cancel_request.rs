@@ -186,8 +186,8 @@ impl CancelRequest {
     /// With success, a result's list names those who were not queued (Rel-17); otherwise those who
     /// were not cancelled.
     fn outcome(&self, directory: &Directory, target: &Target, open: usize) -> Outcome {
-        let (result, fates) =
-            (self.result(), || self.named(directory, target).map(|user| user.fate));
+        let result = self.result();
+        let fates = || self.named(directory, target).map(|user| user.fate);
         let refused = result == Some(CancelResult::NOT_AUTHORISED);
         let not_queued =
             matches!(result, Some(CancelResult::QUEUE_EMPTY | CancelResult::NONE_QUEUED));
@@ -197,7 +197,8 @@ impl CancelRequest {
         if fates().any(|fate| matches!(fate, Fate::Notified(_))) {
             return Outcome::Removed;
         }
-        let (waited, removals) = (fates().next(), self.unnamed_removals(directory).count());
+        let waited = fates().next();
+        let removals = self.unnamed_removals(directory).count();
         let unnamed_left = self.unnamed(directory).count() > removals;
         match result {
             _ if not_queued && waited == Some(Fate::Open) => Outcome::Unknown,

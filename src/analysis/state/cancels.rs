@@ -32,7 +32,8 @@ fn new_cancel(step: &mut Step<'_>, scope: Option<Scope>) -> CancelRequest {
 }
 
 pub(super) fn request(step: &mut Step<'_>) {
-    let (event, facts) = (step.event, step.event.facts);
+    let event = step.event;
+    let facts = step.event.facts;
     let early = step.member().history().unasked.map(|(result, _)| result);
     step.ask(RequestKind::Cancel, true, false);
     if step.reading.repeats.is_some() {
@@ -41,9 +42,10 @@ pub(super) fn request(step: &mut Step<'_>) {
         return;
     }
     step.member().repeatable = None;
-    let scope = match facts.has(Kind::QueuedUsers) {
-        true => Some(Scope::ListedUsers),
-        false => facts.complete.then_some(Scope::WholeQueue),
+    let scope = if facts.has(Kind::QueuedUsers) {
+        Some(Scope::ListedUsers)
+    } else {
+        facts.complete.then_some(Scope::WholeQueue)
     };
     let mut cancel =
         CancelRequest { requester: facts.requester.map(Identity::new), ..new_cancel(step, scope) };
@@ -78,7 +80,8 @@ pub(super) fn request(step: &mut Step<'_>) {
 }
 
 pub(super) fn result(step: &mut Step<'_>) {
-    let (event, facts) = (step.event, step.event.facts);
+    let event = step.event;
+    let facts = step.event.facts;
     step.may_repeat();
     step.answer();
     let Some(request) = step.reading.cancel else {
@@ -96,7 +99,9 @@ pub(super) fn result(step: &mut Step<'_>) {
     cancel.answer = Some((event.mark, answer));
     for user in facts.message.queued_users().take(TARGETS.most) {
         let named = cancel.targets.iter_mut().filter(|target| target.user.is(user));
-        named.for_each(|target| target.listed_in_result = true);
+        for target in named {
+            target.listed_in_result = true;
+        }
     }
     let promises =
         !cancel.was_refused() && cancel.concerned.iter().any(|user| user.fate == Fate::Open);
@@ -108,7 +113,9 @@ pub(super) fn result(step: &mut Step<'_>) {
 }
 
 pub(super) fn notification(step: &mut Step<'_>) {
-    let (event, reading, who) = (step.event, step.reading, step.event.who);
+    let event = step.event;
+    let reading = step.reading;
+    let who = step.event.who;
     if reading.waited || step.member().history().cancelled_in.is_some() {
         step.may_repeat();
     }
@@ -164,7 +171,8 @@ pub(super) fn notification(step: &mut Step<'_>) {
 }
 
 fn add_notification(step: &mut Step<'_>, request: Mark, sent: Notification) {
-    let (event, was_queued) = (step.event, step.reading.waited);
+    let event = step.event;
+    let was_queued = step.reading.waited;
     let Some(cancel) = step.call().cancel_mut(request) else { return };
     if cancel.notifications.len() == NOTIFICATIONS.most {
         return step.store.effects.push_back(Effect::Limit(NOTIFICATIONS));
@@ -183,7 +191,8 @@ fn add_notification(step: &mut Step<'_>, request: Mark, sent: Notification) {
 }
 
 fn without_request(step: &mut Step<'_>) {
-    let (now, t134) = (step.event.mark.at, step.timers.nanos(Timer::T134));
+    let now = step.event.mark.at;
+    let t134 = step.timers.nanos(Timer::T134);
     let call = step.call();
     call.orphan_notification = Some(now);
     let orphan = call.orphan_result.take().filter(|result| now.saturating_sub(result.at) <= t134);

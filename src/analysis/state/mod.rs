@@ -209,7 +209,9 @@ impl State {
             }
             Change::SameParticipant { kept, gone, call } => {
                 let other = store.members.take(gone);
-                other.open.iter().for_each(|open| store.watch(timers, kept, open));
+                for open in &other.open {
+                    store.watch(timers, kept, open);
+                }
                 store.members[kept].absorb(other);
                 store.calls[call].unite(kept, gone);
             }
@@ -231,7 +233,9 @@ impl State {
                     holder.who == Some(who)
                 });
             }
-            Change::CallForgotten(call) => drop(store.calls.take(call)),
+            Change::CallForgotten(call) => {
+                store.calls.take(call);
+            }
             Change::Named(who) => {
                 let Some(call) = directory.call_of(who) else { return };
                 let concerns =
@@ -242,9 +246,9 @@ impl State {
                     .filter(concerns)
                     .map(|cancel| cancel.mark)
                     .collect();
-                cancels
-                    .into_iter()
-                    .for_each(|request| step::publish(store, directory, call, request));
+                for request in cancels {
+                    step::publish(store, directory, call, request);
+                }
             }
             Change::Copy { copy, who, .. } => store.settle(who, |open| open.first == copy),
             Change::Limit(_) => {}
@@ -258,7 +262,8 @@ impl State {
 }
 
 fn on_network(step: &mut Step<'_>) {
-    let (event, facts) = (step.event, step.event.facts);
+    let event = step.event;
+    let facts = step.event.facts;
     step.member().latest = Some(event.mark);
     let sees_several = step.directory.sees_several(event.call);
     let call = step.call();

@@ -10,7 +10,9 @@ use crate::wire::{MessageType, QueuePosition};
 
 /// The event's participant is the user whom the message names.
 pub(super) fn apply(step: &mut Step<'_>) {
-    let (who, mark, facts) = (step.event.who, step.event.mark, step.event.facts);
+    let who = step.event.who;
+    let mark = step.event.mark;
+    let facts = step.event.facts;
     if step.directory.branch(step.event.leg).is_none() {
         return;
     }
@@ -36,7 +38,9 @@ pub(super) fn apply(step: &mut Step<'_>) {
 }
 
 fn floor_changes_hands(step: &mut Step<'_>) {
-    let (who, mark, facts) = (step.event.who, step.event.mark, step.event.facts);
+    let who = step.event.who;
+    let mark = step.event.mark;
+    let facts = step.event.facts;
     // With Floor Taken, nobody has answered and the requester takes the floor itself.
     step.store.close(who, |_| true);
     step.may_repeat();
@@ -52,8 +56,8 @@ fn floor_changes_hands(step: &mut Step<'_>) {
     let queue = &mut step.call().queue;
     match facts.queue_size.map(usize::from) {
         Some(size @ 1..) => {
-            (queue.complete, queue.proof) =
-                (queue.waiters().len() == size, Some((mark.record, size)))
+            queue.complete = queue.waiters().len() == size;
+            queue.proof = Some((mark.record, size));
         }
         _ if facts.complete => queue.clear(mark),
         _ => {}

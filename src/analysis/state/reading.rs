@@ -92,7 +92,8 @@ impl Reader<'_> {
     }
 
     pub(super) fn read(&self) -> Reading {
-        let (facts, mut reading) = (self.event.facts, Reading::default());
+        let facts = self.event.facts;
+        let mut reading = Reading::default();
         if !matches!(self.event.standing, Standing::New | Standing::OffNetwork) {
             return reading;
         }
@@ -178,7 +179,8 @@ impl Reader<'_> {
 
     /// A client that asked while another talked, and then did not ask again, was told to wait.
     fn was_answered_unseen(&self, request: &Exchange) -> bool {
-        let (call, facts) = (self.call(), self.event.facts);
+        let call = self.call();
+        let facts = self.event.facts;
         let pre_empted = call.revoked.is_some_and(|(revoke, _)| {
             revoke.at >= request.first.at
                 && (request.pre_emptive || revoke.is_within(request.first, SAME_MOMENT))
@@ -195,7 +197,8 @@ impl Reader<'_> {
     }
 
     fn acknowledged(&self) -> Option<(ParticipantId, Exchange)> {
-        let (event, awaited) = (self.event, Awaited::Ack(self.event.facts.acked?));
+        let event = self.event;
+        let awaited = Awaited::Ack(self.event.facts.acked?);
         let open = |who: ParticipantId| {
             let open =
                 self.store.members[who].newest(awaited).filter(|open| open.side != event.side);
@@ -207,7 +210,8 @@ impl Reader<'_> {
     }
 
     fn announcement(&self, reading: &mut Reading) {
-        let (facts, told) = (self.event.facts, self.member().told);
+        let facts = self.event.facts;
+        let told = self.member().told;
         let recent = told.filter(|told| self.age(told.mark.at) < SEQUENCE_COMPARABLE);
         if let Some((told, (before, now))) =
             recent.and_then(|told| Some((told, told.sequence.zip(facts.sequence)?)))
@@ -273,7 +277,8 @@ impl Reader<'_> {
     }
 
     fn notification(&self, reading: &mut Reading) {
-        let (who, call) = (self.event.who, self.call());
+        let who = self.event.who;
+        let call = self.call();
         // If the Queue Position Info was lost, the request still looks open.
         let asked = self
             .member()
@@ -299,8 +304,10 @@ impl Reader<'_> {
 
     /// How well a cancel request explains a notification: more is better.
     fn fit(&self, cancel: &CancelRequest, queued: Option<Mark>, waited: bool) -> Option<u8> {
-        let (who, requester) = (self.event.who, self.event.facts.requester?);
-        let (t134, age) = (self.timers.nanos(Timer::T134), self.age(cancel.mark.at));
+        let who = self.event.who;
+        let requester = self.event.facts.requester?;
+        let t134 = self.timers.nanos(Timer::T134);
+        let age = self.age(cancel.mark.at);
         let answer = cancel.answer.map(|(mark, _)| mark);
         if age > self.timers.long_overdue(Timer::T134)
             || cancel.is_by_server()
@@ -311,7 +318,8 @@ impl Reader<'_> {
         }
         let sender = cancel.requester.as_ref().or(self.directory.name(cancel.by));
         let same_requester = sender.is_some_and(|known| known.is(requester));
-        let (awaited, recent) = (cancel.awaits(self.directory, who), age <= t134);
+        let awaited = cancel.awaits(self.directory, who);
+        let recent = age <= t134;
         let open = recent && answer.is_none();
         let just_answered =
             answer.is_some_and(|answer| self.age(answer.at) < SAME_MOMENT) && !cancel.was_refused();
@@ -344,7 +352,8 @@ pub(super) fn concerns(
     event: &Event<'_>,
     who: ParticipantId,
 ) -> bool {
-    let (facts, audio) = (event.facts, store.members[who].grant.and_then(|grant| grant.audio));
+    let facts = event.facts;
+    let audio = store.members[who].grant.and_then(|grant| grant.audio);
     !facts.is(MessageType::RELEASE_MULTI_TALKER)
         || match directory.name(who).zip(facts.user) {
             Some((known, named)) => known.is(named),

@@ -14,10 +14,14 @@ use crate::wire::{MessageType, QueuePosition, RevokeCause};
 const RELEASERS_KEPT: usize = 16;
 
 pub(super) fn request(step: &mut Step<'_>) {
-    let (who, mark, facts) = (step.event.who, step.event.mark, step.event.facts);
+    let who = step.event.who;
+    let mark = step.event.mark;
+    let facts = step.event.facts;
     step.member().releases = None;
     step.member().forget(|history| {
-        (history.cancelled_in, history.withdrawn_in, history.ousted) = (None, None, None);
+        history.cancelled_in = None;
+        history.withdrawn_in = None;
+        history.ousted = None;
     });
     step.close(&[RequestKind::Release, RequestKind::Revoke]);
     step.leave_cancels();
@@ -44,7 +48,8 @@ pub(super) fn request(step: &mut Step<'_>) {
 
 /// Links a Floor Granted, Deny or Queue Position Info to its request.
 fn answer(step: &mut Step<'_>) {
-    let (mark, reading) = (step.event.mark, step.reading);
+    let mark = step.event.mark;
+    let reading = step.reading;
     step.answer();
     if reading.answers.is_none() && reading.follows.is_none() {
         let queued = step.store.calls[step.event.call].queue.get(step.event.who).is_some();
@@ -60,8 +65,10 @@ fn answer(step: &mut Step<'_>) {
 }
 
 pub(super) fn granted(step: &mut Step<'_>) {
-    let (who, mark, facts, reading) =
-        (step.event.who, step.event.mark, step.event.facts, step.reading);
+    let who = step.event.who;
+    let mark = step.event.mark;
+    let facts = step.event.facts;
+    let reading = step.reading;
     step.may_repeat();
     if reading.repeats.is_some() {
         return;
@@ -104,8 +111,10 @@ pub(super) fn granted(step: &mut Step<'_>) {
 
 /// `at_once` says that the grant answers a request directly.
 pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
-    let (who, mark, facts, directory) =
-        (step.event.who, step.event.mark, step.event.facts, step.directory);
+    let who = step.event.who;
+    let mark = step.event.mark;
+    let facts = step.event.facts;
+    let directory = step.directory;
     let mention = Mention { user: directory.name(who).map(Identity::text), audio: facts.audio };
     let leg = directory.labels(step.event.leg).leg;
     let call = &mut step.store.calls[step.event.call];
@@ -158,7 +167,9 @@ pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
     let audio = holder.audio;
     call.dual_floor_changed = call.dual_floor_changed.max(facts.is_dual().then_some(mark.at));
     call.revoked = call.revoked.map(|(revoke, pending)| (revoke, pending && keeps_others));
-    call.pause.iter_mut().for_each(|pause| _ = pause.until.get_or_insert(mark));
+    if let Some(pause) = &mut call.pause {
+        pause.until.get_or_insert(mark);
+    }
     let holders = call.talkers.change();
     holders.retain(|other| keeps_others && !same(other));
     holders.push(holder);
@@ -177,13 +188,16 @@ pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
     }
     member.releases = None;
     member.forget(|history| {
-        (history.cancelled_in, history.withdrawn_in, history.ousted, history.revoke) =
-            Default::default();
+        history.cancelled_in = None;
+        history.withdrawn_in = None;
+        history.ousted = None;
+        history.revoke = None;
     });
 }
 
 pub(super) fn deny(step: &mut Step<'_>) {
-    let (who, mark) = (step.event.who, step.event.mark);
+    let who = step.event.who;
+    let mark = step.event.mark;
     answer(step);
     step.close(&[RequestKind::QueuePosition]);
     step.leave_cancels();
@@ -196,7 +210,8 @@ pub(super) fn deny(step: &mut Step<'_>) {
 }
 
 pub(super) fn release(step: &mut Step<'_>) {
-    let (who, mark) = (step.event.who, step.event.mark);
+    let who = step.event.who;
+    let mark = step.event.mark;
     step.answer();
     // The client was granted the floor, or gave up. Either way it no longer waits.
     step.excuse(&[RequestKind::Floor, RequestKind::QueuePosition]);
@@ -218,7 +233,9 @@ pub(super) fn release(step: &mut Step<'_>) {
 
 /// The user neither talks nor waits any longer.
 pub(super) fn let_go(step: &mut Step<'_>) {
-    let (who, mark, directory) = (step.event.who, step.event.mark, step.directory);
+    let who = step.event.who;
+    let mark = step.event.mark;
+    let directory = step.directory;
     step.leave_cancels();
     step.call().queue.remove(who, mark);
     let mention = Mention { user: directory.name(who).map(Identity::text), audio: None };
@@ -230,7 +247,9 @@ pub(super) fn let_go(step: &mut Step<'_>) {
 }
 
 pub(super) fn revoke(step: &mut Step<'_>) {
-    let (who, mark, facts) = (step.event.who, step.event.mark, step.event.facts);
+    let who = step.event.who;
+    let mark = step.event.mark;
+    let facts = step.event.facts;
     step.close(&[RequestKind::Floor]);
     // If the two crossed, a client that has released ignores the revoke.
     let crossed = step.member().asks(RequestKind::Release).is_some();
@@ -265,8 +284,10 @@ pub(super) fn position_request(step: &mut Step<'_>) {
 }
 
 pub(super) fn position_info(step: &mut Step<'_>) {
-    let (who, mark, facts, reading) =
-        (step.event.who, step.event.mark, step.event.facts, step.reading);
+    let who = step.event.who;
+    let mark = step.event.mark;
+    let facts = step.event.facts;
+    let reading = step.reading;
     answer(step);
     let Some(position) = facts.position else { return };
     if position == QueuePosition::NOT_QUEUED {

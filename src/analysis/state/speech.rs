@@ -8,8 +8,10 @@ use crate::analysis::model::durations::SPEECH_GAP;
 
 #[inline]
 pub(super) fn packet(store: &mut Store, who: ParticipantId, call: CallId, mark: Mark) {
-    let (call, member) = (&store.calls[call], &mut store.members[who]);
-    let (grant, after) = (member.grant, member.latest.or(call.latest_message));
+    let call = &store.calls[call];
+    let member = &mut store.members[who];
+    let grant = member.grant;
+    let after = member.latest.or(call.latest_message);
     let speech = member.speech.get_or_insert_default();
     if call.talkers.get(who).is_none() {
         let run = speech
@@ -38,9 +40,10 @@ pub(super) fn released(store: &mut Store, who: ParticipantId, release: Mark) {
         return;
     };
     let start = member.grant.and_then(|grant| first.since(grant.mark));
-    start.into_iter().for_each(|delay| store.link(release, Link::FirstMedia(first.frame, delay)));
-    release
-        .since(last)
-        .into_iter()
-        .for_each(|delay| store.link(release, Link::LastMedia(last.frame, delay)));
+    if let Some(delay) = start {
+        store.link(release, Link::FirstMedia(first.frame, delay));
+    }
+    if let Some(delay) = release.since(last) {
+        store.link(release, Link::LastMedia(last.frame, delay));
+    }
 }

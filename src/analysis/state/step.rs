@@ -34,11 +34,13 @@ pub(super) fn settle_fates(
     fate: impl Fn(&CancelRequest, ParticipantId, Fate) -> Option<Fate>,
 ) {
     for at in 0..store.calls[call].cancels.len() {
-        let (cancel, mut changed) = (&mut store.calls[call].cancels[at], false);
+        let cancel = &mut store.calls[call].cancels[at];
+        let mut changed = false;
         for index in 0..cancel.concerned.len() {
             let user = cancel.concerned[index];
             if let Some(fate) = fate(cancel, user.who, user.fate) {
-                (cancel.concerned[index].fate, changed) = (fate, true);
+                cancel.concerned[index].fate = fate;
+                changed = true;
             }
         }
         let request = cancel.mark;
@@ -109,7 +111,8 @@ impl Step<'_> {
             for open in
                 self.member().open.iter_mut().filter(|open| open.is(kind) && open.first == first)
             {
-                (open.last, open.repeats) = (mark.at, open.repeats.saturating_add(1));
+                open.last = mark.at;
+                open.repeats = open.repeats.saturating_add(1);
             }
             return;
         }
@@ -130,7 +133,8 @@ impl Step<'_> {
 
     /// In a capture on several interfaces, an answer can stand before its request.
     fn earlier_answer(&mut self, kind: RequestKind) -> Option<Mark> {
-        let (mark, facts) = (self.event.mark, self.event.facts);
+        let mark = self.event.mark;
+        let facts = self.event.facts;
         let member = &self.store.members[self.event.who];
         let answer = match kind {
             RequestKind::Release => member.told.map(|told| told.mark),
@@ -148,7 +152,8 @@ impl Step<'_> {
     }
 
     pub(super) fn link_answer(&mut self, request: &Exchange, answer: Mark, kind: RequestKind) {
-        let (first_answer, frame) = (request.status != Status::Overtaken, request.first.frame);
+        let first_answer = request.status != Status::Overtaken;
+        let frame = request.first.frame;
         if first_answer {
             self.store.link(request.first, Link::ResponseIn(answer.frame));
         }
@@ -177,8 +182,10 @@ impl Step<'_> {
 
     /// Keeps the message for recognising its repeats.
     pub(super) fn may_repeat(&mut self) {
-        let (mark, facts) = (self.event.mark, self.event.facts);
-        let (first, message_type) = (self.reading.repeats.unwrap_or(mark), facts.message_type);
+        let mark = self.event.mark;
+        let facts = self.event.facts;
+        let first = self.reading.repeats.unwrap_or(mark);
+        let message_type = facts.message_type;
         self.member().repeatable = Some(Repeatable {
             first,
             last: mark.at,
@@ -201,7 +208,8 @@ impl Step<'_> {
 
     /// The server treats the user's queued request as still there.
     pub(super) fn survive_cancels(&mut self) {
-        let (user, mark) = (self.event.who, self.event.mark);
+        let user = self.event.who;
+        let mark = self.event.mark;
         let cancelled_in = self.member().history().cancelled_in;
         settle_fates(self.store, self.directory, self.event.call, |cancel, who, fate| match fate {
             Fate::Open if who == user && cancel.answer.is_some() => Some(Fate::Survived(mark)),
@@ -213,7 +221,8 @@ impl Step<'_> {
     }
 
     pub(super) fn remove_talkers(&mut self, stops: impl Fn(&Holder) -> bool) {
-        let (mark, directory) = (self.event.mark, self.directory);
+        let mark = self.event.mark;
+        let directory = self.directory;
         stop_talking(self.call(), directory, mark, stops);
     }
 }
@@ -234,7 +243,9 @@ pub(super) fn stop_talking(
     let holders = call.talkers.change();
     holders.retain(|holder| !stops(holder));
     // If the first talker ends first, the overrider becomes the ordinary talker.
-    holders.iter_mut().for_each(|holder| holder.overrides = false);
+    for holder in holders.iter_mut() {
+        holder.overrides = false;
+    }
     if holders.is_empty() {
         call.pause = Some(Pause { from: mark, last_talker, announced: false, until: None });
     }

@@ -123,8 +123,8 @@ impl VideoFlows {
         mark: Mark,
         say: &mut impl FnMut(Pairing),
     ) {
-        let (source, destination) =
-            (Endpoint::from(envelope.source), Endpoint::from(envelope.destination));
+        let source = Endpoint::from(envelope.source);
+        let destination = Endpoint::from(envelope.destination);
         if std::mem::take(&mut self.0.overflowed) {
             say(Pairing::Limit(TOO_MANY_FLOWS));
         }
@@ -160,7 +160,8 @@ impl VideoFlows {
                 return say(Pairing::Link(mark, Link::RetransmissionOf(same.first.frame)));
             }
             // An answer from now on is this one's.
-            (same.awaits_answer, same.awaits_ack) = (false, false);
+            same.awaits_answer = false;
+            same.awaits_ack = false;
         }
         match message.acked_video().filter(|_| message_type == Type::TRANSMISSION_CONTROL_ACK) {
             Some((protocol, code)) => {
@@ -229,9 +230,9 @@ fn answer(
     {
         waiter.is_queued = false;
         say(Pairing::Link(mark, Link::QueuedRequest(waiter.first.frame)));
-        mark.since(waiter.first)
-            .into_iter()
-            .for_each(|time| say(Pairing::Link(mark, Link::WaitTime(time))));
+        if let Some(time) = mark.since(waiter.first) {
+            say(Pairing::Link(mark, Link::WaitTime(time)));
+        }
     }
     for &(asked, kind, _) in EXCHANGES.iter().filter(|row| row.2.contains(&new.message_type)) {
         let fits = |sent: &&mut Sent| {

@@ -73,12 +73,11 @@ pub(crate) fn cells(call: &Call, capture_start: Duration) -> [String; 8] {
 /// What the table does not show, if anything.
 pub(crate) fn remainder(calls: &Calls) -> Option<String> {
     let counts = [(calls.messages_elsewhere(), "message"), (calls.problems_elsewhere(), "problem")];
-    let parts = Vec::from_iter(
-        counts
-            .into_iter()
-            .filter(|(count, _)| *count > 0)
-            .map(|(count, noun)| counted(count, noun)),
-    );
+    let parts: Vec<_> = counts
+        .into_iter()
+        .filter(|(count, _)| *count > 0)
+        .map(|(count, noun)| counted(count, noun))
+        .collect();
     (!parts.is_empty()).then(|| format!("in no known call: {}", parts.join(", ")))
 }
 
@@ -90,7 +89,7 @@ pub(crate) fn why_none(calls: &Calls, ending: &Ending, frames: u64) -> Option<St
 fn print_table(calls: &Calls, start: Duration, out: &mut Stdout) -> io::Result<()> {
     let headings = (HEADINGS.map(str::to_owned), false);
     let rows = calls.iter().map(|call| (cells(call, start), broken_procedures(call) > 0));
-    let rows = Vec::from_iter([headings].into_iter().chain(rows));
+    let rows: Vec<_> = [headings].into_iter().chain(rows).collect();
     let widths: [usize; 8] = std::array::from_fn(|column| {
         rows.iter().map(|(cells, _)| cells[column].chars().count()).max().unwrap_or(0)
     });
@@ -118,7 +117,7 @@ fn print_json(call: &Call, file: &str, start: Duration, out: &mut Stdout) -> io:
         "length": call.length.as_secs_f64(),
         "group": call.group.as_deref(),
         "type": call.call_type.map(|kind| kind.to_string()),
-        "participants": Vec::from_iter(call.participants.iter().map(|name| &**name)),
+        "participants": call.participants.iter().map(|name| &**name).collect::<Vec<_>>(),
         "unnamed_participants": call.unnamed_participants,
         "messages": call.messages,
         "talk_bursts": call.talk_bursts,
@@ -137,12 +136,15 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     out.outlives_pipe = true;
     let mut status = Status::Clean;
     while let Some(mut capture) = inputs.next() {
-        let (mut calls, mut frames) = (Calls::default(), 0);
+        let mut calls = Calls::default();
+        let mut frames = 0;
         let corrections = capture.read_all(|frame, _| {
             frames += 1;
             calls.add_frame(frame);
         });
-        corrections.iter().for_each(|correction| calls.correct(correction));
+        for correction in &corrections {
+            calls.correct(correction);
+        }
         let start = capture.start_time();
         let ending = inputs.finish(capture);
         if arguments.json {
@@ -154,10 +156,9 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
             print_table(&calls, start, out)?;
         }
         out.flush()?;
-        why_none(&calls, &ending, frames)
-            .into_iter()
-            .chain(remainder(&calls))
-            .for_each(|what| output::tell(&ending.name, what));
+        for what in why_none(&calls, &ending, frames).into_iter().chain(remainder(&calls)) {
+            output::tell(&ending.name, what);
+        }
         status = status.max(ending.tell());
     }
     Ok(status)

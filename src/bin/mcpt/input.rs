@@ -32,8 +32,9 @@ pub(crate) struct Inputs<'a> {
 
 impl<'a> Inputs<'a> {
     pub(crate) fn new(files: &'a [PathBuf], settings: &Settings) -> Result<Self, Status> {
-        let (options, join, pauses) =
-            (settings.options()?, settings.join, settings.window.is_none());
+        let options = settings.options()?;
+        let join = settings.join;
+        let pauses = settings.window.is_none();
         Ok(Self { rest: files, options, join, pauses, with_bar: true, previous: Some(None) })
     }
 
@@ -164,7 +165,9 @@ impl Capture {
     /// Gives `take` every frame with the capture's start, and returns what changed after that.
     pub(crate) fn read_all(&mut self, mut take: impl FnMut(&Frame, Duration)) -> Vec<Correction> {
         while let Some(next) = self.next() {
-            next.iter().for_each(|frame| take(frame, self.start_time()));
+            if let Some(frame) = &next {
+                take(frame, self.start_time());
+            }
         }
         self.corrections()
     }
@@ -204,7 +207,9 @@ impl Capture {
 impl Ending {
     /// Says on standard error what went wrong.
     pub(crate) fn tell(&self) -> Status {
-        self.notices.iter().for_each(|notice| output::tell(&self.name, notice));
+        for notice in &self.notices {
+            output::tell(&self.name, notice);
+        }
         self.error.as_ref().map_or(Status::Clean, |error| output::complain(&self.name, error))
     }
 

@@ -38,7 +38,8 @@ pub(crate) fn read(path: &Path, mut options: Options) -> Result<Options, Box<dyn
                 return Err(format!("line {number}: expected {expected}, found {found}").into());
             }
         };
-        (options, has_key) = (added.map_err(|error| format!("line {number}: {error}"))?, true);
+        options = added.map_err(|error| format!("line {number}: {error}"))?;
+        has_key = true;
     }
     if has_key { Ok(options) } else { Err("the file holds no key".into()) }
 }
@@ -71,8 +72,9 @@ fn cells(line: &str) -> Vec<&str> {
     const SEPARATORS: [char; 3] = [',', ';', '\t'];
     let is_blank = |c: char| c.is_whitespace() || c == '"';
     let line = line.trim_matches(|c| is_blank(c) || SEPARATORS.contains(&c));
-    match line.contains(SEPARATORS) {
-        true => line.split(SEPARATORS).filter(|cell| !cell.chars().all(is_blank)).collect(),
-        false => line.split_whitespace().collect(),
+    if line.contains(SEPARATORS) {
+        line.split(SEPARATORS).filter(|cell| !cell.chars().all(is_blank)).collect()
+    } else {
+        line.split_whitespace().collect()
     }
 }

@@ -120,7 +120,7 @@ pub(crate) fn wrapped(text: &str, width: usize) -> Vec<String> {
     for word in text.split(' ') {
         // A URI that is too long is broken before its domain.
         let at = word.find('@').filter(|_| word.chars().count() > width).unwrap_or(0);
-        let halves = [&word[..at], &word[at..]].map(|half| Vec::from_iter(half.chars()));
+        let halves = [&word[..at], &word[at..]].map(|half| half.chars().collect::<Vec<_>>());
         for part in halves.iter().flat_map(|half| half.chunks(width)) {
             match lines.last_mut().filter(|line| {
                 line.chars().count() + part.len() < width && !(at > 0 && part[0] == '@')

@@ -122,7 +122,8 @@ impl Story {
     }
 
     fn take(&mut self, entry: &Entry<'_>, text: &str, mut findings: Vec<Finding>, start: Duration) {
-        let (known, envelope) = (entry.annotations, entry.envelope);
+        let known = entry.annotations;
+        let envelope = entry.envelope;
         let Some(party) = known.participant_number else { return };
         self.names.extend(known.participant.clone().map(|name| (party, name)));
         self.is_off_network |= known.sender.is_none();
@@ -137,8 +138,11 @@ impl Story {
         if known.is_copy() && findings.is_empty() {
             return self.copies_left_out += 1;
         }
-        let (frame, seconds) = (envelope.frame, seconds_since(start, envelope.time));
-        known.setup.iter().for_each(|setup| self.add_signalling(setup, party, start));
+        let frame = envelope.frame;
+        let seconds = seconds_since(start, envelope.time);
+        if let Some(setup) = &known.setup {
+            self.add_signalling(setup, party, start);
+        }
         if !known.is_copy() {
             self.add_speech(entry, party, start);
         }
@@ -195,7 +199,8 @@ impl Story {
     }
 
     fn add_speech(&mut self, entry: &Entry<'_>, party: u32, start: Duration) {
-        let (known, now) = (entry.annotations, entry.envelope.time);
+        let known = entry.annotations;
+        let now = entry.envelope.time;
         let granted = match entry.message.message_type() {
             MessageType::FLOOR_GRANTED => Some(now),
             _ => known.setup.and_then(|setup| Some(setup.grant?.1)),
@@ -261,7 +266,9 @@ impl Stories {
     ) {
         let (mut findings, late): (Vec<_>, _) =
             findings.into_iter().partition(|finding| finding.frame == frame.envelope().frame);
-        late.into_iter().for_each(|finding| self.correct(&Correction::Found(finding)));
+        for finding in late {
+            self.correct(&Correction::Found(finding));
+        }
         let call_of = |entry: &Entry<'_>| entry.annotations.call.filter(|&call| is_wanted(call));
         if frame.messages().any(|entry| call_of(&entry).is_some()) {
             self.tree.fill(frame);
@@ -293,6 +300,8 @@ impl Stories {
     }
 
     pub(crate) fn finish(&mut self) {
-        self.by_call.values_mut().for_each(Story::settle);
+        for story in self.by_call.values_mut() {
+            story.settle();
+        }
     }
 }

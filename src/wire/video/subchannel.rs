@@ -85,7 +85,9 @@ impl VideoSubchannel {
         }
         out.put_slice(&[video << 4 | audio, control << 4 | fec]);
         out.put_u32(u32::from(self.address.is_ipv6()) << 28);
-        self.words().into_iter().flatten().for_each(|word| out.put_u32(word));
+        for word in self.words().into_iter().flatten() {
+            out.put_u32(word);
+        }
         put_address(self.address, out);
         Ok(())
     }

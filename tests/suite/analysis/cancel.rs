@@ -48,7 +48,9 @@ fn whole_queue_with_the_result_first_and_acks() {
     let mut s = Scene::busy();
     let request = s.cancel(D, &[]);
     let sent = [s.result(D, 0, &[]), s.notify(C, Some(D)), s.notify(B, Some(D))];
-    sent.iter().for_each(|&frame| s.wants_ack(frame));
+    for &frame in &sent {
+        s.wants_ack(frame);
+    }
     let acks = [D, C, B].map(|user| s.ack(user, CANCEL));
     s.run_on(5000);
     let trace = s.store("cancel-all");

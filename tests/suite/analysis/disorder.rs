@@ -17,7 +17,9 @@ fn write_last(s: &mut Scene, frame: u32) -> u32 {
 /// Merges in a second capture of the same packets.
 fn double(s: &mut Scene, millis: u64) {
     let mut copies = s.packets.clone();
-    copies.iter_mut().for_each(|copy| copy.time += Duration::from_millis(millis));
+    for copy in &mut copies {
+        copy.time += Duration::from_millis(millis);
+    }
     s.packets.extend(copies);
     s.packets.sort_by_key(|packet| packet.time);
 }
@@ -102,7 +104,7 @@ fn a_late_cancel_request_does_not_concern_who_queued_after_it() {
     s.grant(B, &[A, D]);
     let trace = s.trace();
     let outcomes = trace.cancellations().flat_map(|cancellation| cancellation.outcomes());
-    assert_eq!(Vec::from_iter(outcomes.map(|(_, outcome)| outcome)), [Outcome::NotQueued]);
+    assert_eq!(outcomes.map(|(_, outcome)| outcome).collect::<Vec<_>>(), [Outcome::NotQueued]);
 }
 
 #[test]

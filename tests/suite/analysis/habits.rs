@@ -26,7 +26,7 @@ fn cancellation() -> Scene {
 }
 
 fn calls(trace: &Trace) -> usize {
-    BTreeSet::from_iter(trace.messages().map(|entry| entry.annotations.call.unwrap())).len()
+    trace.messages().map(|entry| entry.annotations.call.unwrap()).collect::<BTreeSet<_>>().len()
 }
 
 fn originals(trace: &Trace) -> impl Iterator<Item = &Annotations> {
@@ -44,10 +44,10 @@ fn assert_same_story(trace: &Trace, what: impl std::fmt::Debug) {
                 known.retransmission_of,
             ]
         };
-        let links =
-            Vec::from_iter(originals(trace).map(|known| links(known).map(|link| link.is_some())));
-        let outcomes =
-            Vec::from_iter(trace.cancellations().flat_map(|one| one.outcomes().map(|user| user.1)));
+        let links: Vec<_> =
+            originals(trace).map(|known| links(known).map(|link| link.is_some())).collect();
+        let outcomes: Vec<_> =
+            trace.cancellations().flat_map(|one| one.outcomes().map(|user| user.1)).collect();
         (
             calls(trace),
             originals(trace).filter_map(|known| known.queue_length).max(),
@@ -64,7 +64,9 @@ fn assert_same_story(trace: &Trace, what: impl std::fmt::Debug) {
 fn a_habit_is_named_if_it_breaks_the_specification_and_changes_nothing_else() {
     for habit in Habit::ALL {
         let mut s = cancellation();
-        s.packets.iter_mut().for_each(|packet| habit.apply(packet));
+        for packet in &mut s.packets {
+            habit.apply(packet);
+        }
         let trace = s.trace();
         assert_same_story(&trace, habit);
         let said = match habit {
@@ -74,7 +76,7 @@ fn a_habit_is_named_if_it_breaks_the_specification_and_changes_nothing_else() {
             _ => None,
         };
         assert_eq!(
-            BTreeSet::from_iter(trace.findings().map(|found| found.rule)),
+            trace.findings().map(|found| found.rule).collect::<BTreeSet<_>>(),
             said.into_iter().collect()
         );
     }
@@ -84,7 +86,9 @@ fn a_habit_is_named_if_it_breaks_the_specification_and_changes_nothing_else() {
 fn a_length_in_octets_silences_no_timer() {
     let mut s = Scene::busy();
     let ignored = s.cancel(D, &[B]);
-    s.packets.iter_mut().for_each(|packet| Habit::LengthInOctets.apply(packet));
+    for packet in &mut s.packets {
+        Habit::LengthInOctets.apply(packet);
+    }
     s.run_on(3000);
     assert!(problems(&s.trace()).contains(&(ignored, "cancel.no_result")));
 }
@@ -119,7 +123,9 @@ fn two_parties_without_names_or_audio_ssrcs_are_one_call() {
         s.wait(2000);
     }
     for habit in [Habit::NoIdentity, Habit::NoAudioSsrc] {
-        s.packets.iter_mut().for_each(|packet| habit.apply(packet));
+        for packet in &mut s.packets {
+            habit.apply(packet);
+        }
     }
     assert_eq!((calls(&s.trace()), problems(&s.trace())), (1, vec![]));
 }
@@ -164,7 +170,8 @@ fn one_dispatcher_who_keys_two_groups_is_in_two_calls() {
     for (group, listener) in [(1, A), (2, B), (1, C)] {
         s.down(listener, TAKEN, &[field(4, uri(D)), number(8, 1), ssrc(group)]);
     }
-    let numbers = Vec::from_iter(s.trace().messages().map(|entry| entry.annotations.call.unwrap()));
+    let numbers: Vec<_> =
+        s.trace().messages().map(|entry| entry.annotations.call.unwrap()).collect();
     assert_eq!(numbers, [1, 1, 2, 2, 1, 2, 1]);
 }
 

@@ -19,7 +19,9 @@ fn limits(trace: &Trace) -> Vec<String> {
 #[test]
 fn too_many_legs() {
     let mut s = Scene::default();
-    (0..50_100).for_each(|round| load::new_flows(&mut s, round));
+    for round in 0..50_100 {
+        load::new_flows(&mut s, round);
+    }
     let said = limits(&s.trace());
     assert!(matches!(&said[..], [only] if only.starts_with("More than 50000 legs")), "{said:?}");
 }
@@ -81,7 +83,9 @@ fn a_small_window_loses_links_but_no_finding() {
 fn the_loads_of_the_benchmark_are_what_they_claim() {
     let read = |rounds, round: load::Round<'_>| {
         let mut s = Scene::default();
-        (0..rounds).for_each(|number| round(&mut s, number));
+        for number in 0..rounds {
+            round(&mut s, number);
+        }
         s.trace()
     };
     assert_eq!(read(500, &load::media).frames().len(), 0);
@@ -101,17 +105,18 @@ fn the_loads_of_the_benchmark_are_what_they_claim() {
 fn signalling_and_media_in_bulk_draw_no_warning_and_a_limit_says_so() {
     let read = |rounds, round: load::Round<'_>| {
         let mut s = Scene::default();
-        (0..rounds).for_each(|at| round(&mut s, at));
+        for at in 0..rounds {
+            round(&mut s, at);
+        }
         s.request(A);
         let trace = s.trace();
         assert_eq!(trace.problems().first(), None);
         let limits = trace.findings().filter(|found| found.kind == FindingKind::Limit);
-        (trace.calls(), Vec::from_iter(limits.map(|found| found.text)).join("\n"))
+        (trace.calls(), limits.map(|found| found.text).collect::<Vec<_>>().join("\n"))
     };
     let (calls, limits) = read(6, &load::whole_calls(2));
-    let bursts = Vec::from_iter(
-        calls.iter().take(6).map(|call| (call.participants.len(), call.talk_bursts)),
-    );
+    let bursts: Vec<_> =
+        calls.iter().take(6).map(|call| (call.participants.len(), call.talk_bursts)).collect();
     assert_eq!((bursts, limits.as_str()), (vec![(4, 2); 6], ""));
     assert!(read(21_000, &load::endless_dialogs).1.contains("dialogs"));
     assert!(read(1, &load::nested_bodies).1.contains("More than 8"));
@@ -129,6 +134,6 @@ fn a_cancellation_keeps_its_outcome_when_the_call_has_long_moved_on() {
     let trace = s.trace();
     let outcomes =
         trace.cancellations().flat_map(|case| case.outcomes().map(|(_, outcome)| outcome));
-    assert_eq!(Vec::from_iter(outcomes), [mcpt::analysis::Outcome::Removed; 20]);
+    assert_eq!(outcomes.collect::<Vec<_>>(), [mcpt::analysis::Outcome::Removed; 20]);
     assert_eq!(trace.findings().next(), None);
 }

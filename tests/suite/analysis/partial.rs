@@ -158,7 +158,7 @@ fn one_direction_alone_blames_nobody() {
         s.run_on(9000);
         let trace = s.trace();
         assert_eq!(problems(&trace), []);
-        let notes = Vec::from_iter(trace.findings().filter(|found| found.rule == NotJudged));
+        let notes: Vec<_> = trace.findings().filter(|found| found.rule == NotJudged).collect();
         assert!(matches!(&notes[..], [note] if note.text.contains(says)), "{notes:?}");
         assert!(trace.messages().all(|entry| {
             entry.message.message_type() != MessageType::FLOOR_TAKEN
@@ -234,7 +234,9 @@ fn two_halves_of_a_call_join_when_each_has_had_a_talker() {
         s.wait(2000).release(talker);
         last = s.idle(&[A, B, C, D], NORMAL);
     }
-    s.packets.iter_mut().for_each(|packet| Habit::NoAudioSsrc.apply(packet));
+    for packet in &mut s.packets {
+        Habit::NoAudioSsrc.apply(packet);
+    }
     let trace = s.trace();
     assert_eq!(at(&trace, last).call, at(&trace, last + 3).call);
 }

@@ -57,7 +57,7 @@ fn hand_over(s: &mut Scene, from: &str, to: &str) -> u32 {
 
 fn taken_by_several(s: &mut Scene, talkers: &[&str]) -> u32 {
     let ssrcs = talkers.iter().flat_map(|user| s.audio(user).to_be_bytes());
-    let ssrcs = Vec::from_iter([talkers.len() as u8, 0].into_iter().chain(ssrcs));
+    let ssrcs: Vec<_> = [talkers.len() as u8, 0].into_iter().chain(ssrcs).collect();
     let fields = [s.next_sequence(), number(13, MULTI), list(15, &uris(talkers)), field(16, ssrcs)];
     others(talkers[talkers.len() - 1])
         .into_iter()
@@ -502,9 +502,11 @@ fn one_fault_gives_one_finding_and_a_near_miss_none() {
     for &(rule, script) in scripts() {
         for broken in [true, false] {
             let (s, frame) = played(script, broken);
-            let found = Vec::from_iter(
-                s.trace().findings().filter(|found| found.is_problem() || found.rule == rule),
-            );
+            let found: Vec<_> = s
+                .trace()
+                .findings()
+                .filter(|found| found.is_problem() || found.rule == rule)
+                .collect();
             if !found
                 .iter()
                 .map(|found| (found.rule, found.frame))
@@ -512,7 +514,7 @@ fn one_fault_gives_one_finding_and_a_near_miss_none() {
             {
                 wrong.push(format!(
                     "{rule:?} in frame {frame}, broken {broken}: {:?}",
-                    Vec::from_iter(found.iter().map(ToString::to_string))
+                    found.iter().map(ToString::to_string).collect::<Vec<_>>()
                 ));
             }
             for found in found.iter().filter(|found| found.is_problem()) {
@@ -525,12 +527,12 @@ fn one_fault_gives_one_finding_and_a_near_miss_none() {
 
 #[test]
 fn every_rule_about_a_procedure_has_a_script() {
-    let scripted = BTreeSet::from_iter(scripts().map(|(rule, _)| *rule));
+    let scripted: BTreeSet<_> = scripts().map(|(rule, _)| *rule).collect();
     let rest = FindingKind::ALL
         .iter()
         .filter(|rule| !rule.is_about_encoding() && !scripted.contains(rule));
     // It has a file of its own.
-    assert_eq!(Vec::from_iter(rest), [&Limit]);
+    assert_eq!(rest.collect::<Vec<_>>(), [&Limit]);
 }
 
 #[test]

@@ -281,7 +281,9 @@ pub(super) fn traffic(fault: Option<Fault>) -> impl Strategy<Value = Vec<Sent>> 
                 fault: fault.filter(|_| call == 0),
                 faulty_after: None,
             };
-            steps.iter().for_each(|step| server.take(step));
+            for step in steps {
+                server.take(step);
+            }
             let faulty_after = server.faulty_after;
             for (id, packet) in (first as u32 + 1..).zip(&scene.packets[first..]) {
                 sent.push(Sent {

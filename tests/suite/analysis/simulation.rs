@@ -62,9 +62,8 @@ fn listing(trace: &Trace) -> String {
 
 fn assert_clean(captured: &[Sent]) {
     let trace = analyse(captured);
-    let problems = Vec::from_iter(
-        trace.problems().into_iter().filter(|found| !found.rule.is_about_encoding()),
-    );
+    let problems: Vec<_> =
+        trace.problems().into_iter().filter(|found| !found.rule.is_about_encoding()).collect();
     assert!(problems.is_empty(), "{problems:?}\n{}", listing(&trace));
 }
 
@@ -107,8 +106,9 @@ fn assert_true_to_life(captured: &[Sent]) {
 
 /// Without SSRCs or names, only time tells apart calls that begin together.
 fn staggered(mut sent: Vec<Sent>) -> Vec<Sent> {
-    sent.iter_mut()
-        .for_each(|sent| sent.packet.time += Duration::from_millis(1700) * sent.call as u32);
+    for sent in &mut sent {
+        sent.packet.time += Duration::from_millis(1700) * sent.call as u32;
+    }
     sent.sort_by_key(|sent| sent.packet.time);
     sent
 }
@@ -129,7 +129,7 @@ proptest! {
     #[test]
     fn calls_talkers_and_queues_are_true_with_any_habit(sent in traffic(None), habit in proptest::option::weighted(0.9, select(&Habit::ALL))) {
         let mut sent = staggered(sent);
-        habit.iter().for_each(|habit| sent.iter_mut().for_each(|sent| habit.apply(&mut sent.packet)));
+        for habit in &habit { for sent in &mut sent { habit.apply(&mut sent.packet); } }
         assert_true_to_life(&sent);
     }
 
@@ -146,7 +146,7 @@ proptest! {
     fn one_fault_is_caught(sent in select(&[
         Fault::IdleDespiteQueue, Fault::DeniedWhileIdle, Fault::RevokedEarly, Fault::RefusedButCancelled, Fault::NoResult,
     ]).prop_flat_map(|fault| traffic(Some(fault)))) {
-        let mut packets = Vec::from_iter(sent.iter().map(|sent| sent.packet.clone()));
+        let mut packets: Vec<_> = sent.iter().map(|sent| sent.packet.clone()).collect();
         let Some(last) = packets.last().cloned() else { return Ok(()) };
         packets.push(pcap::Packet { time: last.time + Duration::from_secs(9), payload: receiver_report(), ..last });
         let trace = Trace::read(&pcap::file(&packets)[..], Options::new()).unwrap();
@@ -177,7 +177,7 @@ proptest! {
     #[test]
     fn a_clock_step_draws_no_warning(mut sent in traffic(None), at: Index, step in 100..100_000u64) {
         let before = at.index(sent.len() + 1);
-        sent[..before].iter_mut().for_each(|sent| sent.packet.time += Duration::from_millis(step));
+        for sent in sent[..before].iter_mut() { sent.packet.time += Duration::from_millis(step); }
         assert_clean(&sent);
     }
 

@@ -47,7 +47,9 @@ fn whole_call(faulty: bool) -> (Scene, [u32; 3]) {
         s.release(user);
     }
     s.wait(20).idle(&[A, B, C, D], NORMAL);
-    dialogs.iter().for_each(|dialog| _ = dialog.bye(s.wait(300)));
+    for dialog in &dialogs {
+        dialog.bye(s.wait(300));
+    }
     (s, [queued, release, granted])
 }
 
@@ -55,7 +57,7 @@ fn whole_call(faulty: bool) -> (Scene, [u32; 3]) {
 fn a_whole_call_is_named_and_timed() {
     let (s, [queued, release, granted]) = whole_call(false);
     let trace = s.store("whole-call");
-    assert_eq!(Vec::from_iter(trace.findings()), []);
+    assert_eq!(trace.findings().collect::<Vec<_>>(), []);
     for known in trace.messages().map(|entry| entry.annotations) {
         assert_eq!(
             (known.call, known.group.as_deref(), known.call_type),
@@ -89,7 +91,7 @@ fn a_capture_filtered_down_to_floor_control_draws_nothing() {
         let mut s = whole_call(false).0;
         s.packets
             .retain(|packet| packet.payload[1] == 204 || keeps_sip && packet.source.port() == 5060);
-        assert_eq!(Vec::from_iter(s.trace().findings()), []);
+        assert_eq!(s.trace().findings().collect::<Vec<_>>(), []);
     }
 }
 
@@ -102,7 +104,9 @@ fn successive_calls_on_the_same_ports_are_apart_with_or_without_bye() {
                 Dialog { session: session.into(), ..Dialog::of_client(from, GROUP, "prearranged") };
             let dialogs = s.call(first, GROUP, &[to]);
             let granted = s.wait(500).talk(from, &[to]);
-            dialogs.iter().filter(|_| hangs_up).for_each(|dialog| _ = dialog.bye(&mut s));
+            for dialog in dialogs.iter().filter(|_| hangs_up) {
+                dialog.bye(&mut s);
+            }
             s.wait(3000);
             granted
         });
@@ -200,8 +204,9 @@ fn the_two_dialogs_of_a_participating_function_are_one_user() {
         for packet in &mut scene.packets {
             edit(packet, |text| text.replace(&format!("IP4 {old}"), "IP4 192.0.2.5"));
             let ends = [&mut packet.source, &mut packet.destination].into_iter();
-            ends.filter(|end| end.ip().to_string() == old)
-                .for_each(|end| end.set_ip([192, 0, 2, 5].into()));
+            for end in ends.filter(|end| end.ip().to_string() == old) {
+                end.set_ip([192, 0, 2, 5].into());
+            }
         }
     }
     near.packets.append(&mut far.packets);
@@ -246,7 +251,9 @@ fn a_bye_excuses_a_request_and_ends_a_wait() {
     s.talk(A, &[B, C]);
     s.queue(B, 1);
     dialogs[1].bye(&mut s);
-    (0..3).for_each(|_| _ = s.wait(1000).request(C));
+    for _ in 0..3 {
+        s.wait(1000).request(C);
+    }
     dialogs[2].bye(s.wait(2000));
     let release = s.release(A);
     s.run_on(9000);
@@ -300,7 +307,7 @@ fn assert_named(file: &[u8], what: &str) {
     let found = trace.messages().map(|entry| {
         (entry.annotations.call, entry.annotations.participant.as_deref().map(str::to_owned))
     });
-    assert_eq!(Vec::from_iter(found), [A, B].map(|user| (Some(1), Some(uri(user)))), "{what}");
+    assert_eq!(found.collect::<Vec<_>>(), [A, B].map(|user| (Some(1), Some(uri(user)))), "{what}");
 }
 
 #[test]
@@ -337,11 +344,11 @@ fn any_spelling_of_sip_will_do() {
     ];
     for spelling in spellings {
         let mut s = quiet_call();
-        s.packets.iter_mut().for_each(|packet| {
+        for packet in &mut s.packets {
             edit(packet, |text| {
                 spelling.iter().fold(text.to_owned(), |text, (old, new)| text.replace(old, new))
-            })
-        });
+            });
+        }
         assert_named(&s.pcap(), &format!("{spelling:?}"));
     }
 }

@@ -15,7 +15,7 @@ use crate::support::{framings, scene::Scene};
 fn hidden(file: &[u8]) -> (u64, u32, String) {
     let (frames, errors): (Vec<_>, Vec<_>) =
         Reader::new(file, Options::new()).unwrap().partition(Result::is_ok);
-    assert_eq!(Vec::from_iter(frames.iter().flatten().flat_map(|frame| frame.findings())), []);
+    assert_eq!(frames.iter().flatten().flat_map(|frame| frame.findings()).collect::<Vec<_>>(), []);
     let [Err(Error::Hidden { frames, first, layer, .. })] = &errors[..] else {
         panic!("{errors:?}")
     };
@@ -99,7 +99,7 @@ fn blocks_and_interfaces_that_are_not_needed_fail_nothing() {
     ];
     let file = [first.clone(), others.concat(), first].concat();
     tools.write("in.pcap", &file);
-    let numbers = Vec::from_iter(read(&file).frames().iter().map(|frame| frame.envelope().frame));
+    let numbers: Vec<_> = read(&file).frames().iter().map(|frame| frame.envelope().frame).collect();
     assert_eq!((numbers.len(), &numbers), (2, &tools.matching(&[], "mcpt")));
 }
 

@@ -34,7 +34,9 @@ fn floor_control_on_the_port_of_a_tunnel_is_no_tunnel() {
             .packets
             .iter_mut()
             .flat_map(|packet| [&mut packet.source, &mut packet.destination]);
-        ends.filter(|end| end.port() == 40_002).for_each(|end| end.set_port(port));
+        for end in ends.filter(|end| end.port() == 40_002) {
+            end.set_port(port);
+        }
         assert_eq!(read(&scene.pcap()).messages().count(), 12, "{port}");
     }
 }

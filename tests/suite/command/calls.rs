@@ -28,18 +28,17 @@ fn json_and_the_library_agree_with_the_scene() {
     s.wait(2000).talk(C, &[D]);
     s.send_down(D, crate::support::bytes::named_message("MCV1", 15, 1, &[]));
     let outcome = run("calls --json -", &s.pcap());
-    let rows = Vec::from_iter(
-        outcome.out.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()),
-    );
+    let rows: Vec<_> =
+        outcome.out.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()).collect();
     let cells = |row: &Value| {
         json!([row["participants"], row["unnamed_participants"], row["talk_bursts"], row["group"]])
     };
     assert_eq!(
-        Vec::from_iter(rows.iter().map(cells)),
+        rows.iter().map(cells).collect::<Vec<_>>(),
         [json!([[uri(A)], 1, 2, null]), json!([[uri(C)], 1, 1, null])]
     );
     assert!(outcome.err.contains("in no known call: 1 message"), "{}", outcome.err);
-    assert_eq!(Vec::from_iter(s.trace().calls().iter().map(|call| call.talk_bursts)), [2, 1]);
+    assert_eq!(s.trace().calls().iter().map(|call| call.talk_bursts).collect::<Vec<_>>(), [2, 1]);
 }
 
 #[test]
@@ -70,7 +69,7 @@ fn no_window_changes_the_count_of_problems() {
             .out
             .lines()
             .map(|line| serde_json::from_str::<Value>(line).unwrap()["problems"].as_u64().unwrap());
-        let words = Vec::from_iter(outcome.err.split_whitespace());
+        let words: Vec<_> = outcome.err.split_whitespace().collect();
         let elsewhere = words
             .windows(2)
             .filter(|pair| pair[1].starts_with("problem"))

@@ -79,17 +79,21 @@ fn junit() {
         })
     });
     let cases = mcpt::analysis::FindingKind::ALL.len() + 1;
-    assert_eq!(Vec::from_iter(counts), [[cases, 4, 0], [cases, 0, 0], [1, 0, 1]]);
+    assert_eq!(counts.collect::<Vec<_>>(), [[cases, 4, 0], [cases, 0, 0], [1, 0, 1]]);
 }
 
 #[test]
 fn habits_are_grouped_and_come_after_broken_procedures() {
     let mut s = Scene::busy();
     s.cancel(D, &[B]);
-    s.packets.iter_mut().for_each(|packet| Habit::LengthInOctets.apply(packet));
+    for packet in &mut s.packets {
+        Habit::LengthInOctets.apply(packet);
+    }
     s.run_on(3000);
     let out = run("check -", &s.pcap()).out;
-    let [fault, clients, server, _total] = Vec::from_iter(out.lines())[..] else { panic!("{out}") };
+    let [fault, clients, server, _total] = out.lines().collect::<Vec<_>>()[..] else {
+        panic!("{out}")
+    };
     assert!(fault.contains("frame 10: warning mcpt.cancel.no_result"), "{out}");
     assert!(fault.ends_with("[server 192.0.2.9; unless a packet was lost]"), "{out}");
     assert!(clients.contains("frames 1, 6, 8 and 1 more: error mcpt.malformed"), "{out}");

@@ -113,7 +113,8 @@ fn the_notes_of_one_datagram_are_capped() {
 fn a_call_or_a_user_can_be_chosen() {
     let values = |arguments: &str| {
         let out = run(&format!("decode {arguments}"), b"").out;
-        Vec::from_iter(std::collections::BTreeSet::from_iter(out.lines().map(str::to_owned)))
+        let lines: std::collections::BTreeSet<_> = out.lines().map(str::to_owned).collect();
+        lines.into_iter().collect::<Vec<_>>()
     };
     assert_eq!(values("--call 2 -e mcpt.call testdata/two-calls.pcap"), ["2"]);
     for user in ["engine-2", "sip:ENGINE-2@fire.example", "engine-2@fire.example"] {
@@ -127,8 +128,8 @@ fn a_call_or_a_user_can_be_chosen() {
 #[test]
 fn json_says_who_is_at_fault_and_escapes_text() {
     let out = run("decode --json testdata/server-fault.pcap testdata/variants.pcap", b"").out;
-    let objects =
-        Vec::from_iter(out.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()));
+    let objects: Vec<_> =
+        out.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()).collect();
     let finding = &objects.iter().find(|object| object["frame"] == 103).unwrap()["findings"][0];
     assert_eq!(
         json!([finding["name"], finding["party"], finding["contradicts"], finding["certain"]]),

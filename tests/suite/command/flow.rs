@@ -20,14 +20,14 @@ fn the_ladder_has_set_up_bursts_and_the_finding_in_place() {
 
 #[test]
 fn fifty_participants_fit_in_eighty_columns() {
-    let names = Vec::from_iter(
-        (1..=50).map(|number| format!("unit-{number}-of-the-northern-district-rescue-service")),
-    );
-    let users = Vec::from_iter(names.iter().map(String::as_str));
+    let names: Vec<_> = (1..=50)
+        .map(|number| format!("unit-{number}-of-the-northern-district-rescue-service"))
+        .collect();
+    let users: Vec<_> = names.iter().map(String::as_str).collect();
     let mut s = Scene::default();
     s.call(Dialog::of_client(users[0], "north", "prearranged"), "north", &users[1..]);
     for talker in &users[..20] {
-        s.talk(talker, &Vec::from_iter(users.iter().copied().filter(|user| user != talker)));
+        s.talk(talker, &users.iter().copied().filter(|user| user != talker).collect::<Vec<_>>());
         s.wait(2000).release(talker);
         s.idle(&users, NORMAL);
         s.wait(2000);

@@ -29,12 +29,11 @@ fn output_comes_while_it_is_open_and_ctrl_c_gives_the_verdict() {
     ] {
         let (mut child, lines) = started(command);
         // The limit only keeps a failure from hanging.
-        let early = Vec::from_iter(
-            (0..early).map(|_| lines.recv_timeout(Duration::from_secs(120)).unwrap()),
-        );
+        let early: Vec<_> =
+            (0..early).map(|_| lines.recv_timeout(Duration::from_secs(120)).unwrap()).collect();
         assert!(early.last().unwrap().contains("Cancel Re"));
         stdout_of(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]));
-        assert_eq!(Vec::from_iter(lines), rest);
+        assert_eq!(lines.into_iter().collect::<Vec<_>>(), rest);
         assert_eq!(child.wait().unwrap().code(), Some(status));
     }
 }

@@ -81,11 +81,14 @@ fn a_missing_file_fails_even_if_the_pipe_closes_first() {
 fn ring_files_draw_a_hint_and_join_in_every_command() {
     let folder = tempfile::tempdir().unwrap();
     let parts = crate::support::scene::Scene::busy().packets;
-    let paths = Vec::from_iter((1..).zip(parts.chunks(6)).map(|(number, part)| {
-        let path = folder.path().join(number.to_string());
-        std::fs::write(&path, crate::support::pcap::file(part)).unwrap();
-        path.display().to_string()
-    }));
+    let paths: Vec<_> = (1..)
+        .zip(parts.chunks(6))
+        .map(|(number, part)| {
+            let path = folder.path().join(number.to_string());
+            std::fs::write(&path, crate::support::pcap::file(part)).unwrap();
+            path.display().to_string()
+        })
+        .collect();
     let paths = paths.join(" ");
     assert!(run(&format!("check {paths}"), b"").err.contains("--join reads them as one"));
     for command in ["check", "decode", "report -o -"] {

@@ -38,7 +38,7 @@ fn source_code_and_other_dumps() {
     s.cancel(D, &["cafe"]);
     let payload = &s.packets[0].payload;
     let list =
-        |write: fn(u8) -> String| Vec::from_iter(payload.iter().copied().map(write)).join(", ");
+        |write: fn(u8) -> String| payload.iter().copied().map(write).collect::<Vec<_>>().join(", ");
     assert_reads(&format!(
         "/* Frame [1] */ static const unsigned char pkt[72] = {{\n{}, /* ..{{. */\n}};",
         list(|octet| format!("{octet:#04x}"))
@@ -47,14 +47,15 @@ fn source_code_and_other_dumps() {
     assert_reads(&format!("b'{}'", payload.escape_ascii()));
     for prefix in ["0000", "\t0x"] {
         let line = |(at, row): (usize, &[u8])| {
-            let pairs =
-                Vec::from_iter(row.chunks(2).map(|pair| format!("{:02x}{:02x}", pair[0], pair[1])));
-            let text = String::from_iter(
-                row.iter().map(|&octet| if octet.is_ascii_graphic() { octet.into() } else { '.' }),
-            );
+            let pairs: Vec<_> =
+                row.chunks(2).map(|pair| format!("{:02x}{:02x}", pair[0], pair[1])).collect();
+            let text: String = row
+                .iter()
+                .map(|&octet| if octet.is_ascii_graphic() { octet.into() } else { '.' })
+                .collect();
             format!("{prefix}{:04x}: {:39}  {text}\n", 16 * at, pairs.join(" "))
         };
-        assert_reads(&String::from_iter(payload.chunks(16).enumerate().map(line)));
+        assert_reads(&payload.chunks(16).enumerate().map(line).collect::<String>());
     }
 }
 

@@ -23,7 +23,7 @@ pub(crate) fn in_udp(port: usize, parts: &[&[u8]]) -> Bytes {
 }
 
 fn esp(next: u8, body: &[u8], check_value: usize) -> Bytes {
-    let padding = Vec::from_iter(1..=((6 - body.len() % 4) % 4) as u8);
+    let padding: Vec<_> = (1..=((6 - body.len() % 4) % 4) as u8).collect();
     [
         &[0, 0, 16, 0, 0, 0, 0, 1],
         body,

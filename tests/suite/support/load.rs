@@ -5,7 +5,7 @@ use std::io::{BufWriter, Write};
 use std::path::Path;
 
 use super::bytes::*;
-use super::pcap::{self, Packet};
+use super::pcap::{self};
 use super::scene::{A, B, NORMAL, Scene};
 use super::sip::Dialog;
 
@@ -20,10 +20,9 @@ pub(crate) fn write(path: &Path, frames: usize, round: Round<'_>) {
         round(&mut scene, rounds.next().unwrap());
         std::mem::take(&mut scene.packets)
     });
-    packets
-        .flatten()
-        .take(frames)
-        .for_each(|packet: Packet| out.write_all(&packet.record()).unwrap());
+    for packet in packets.flatten().take(frames) {
+        out.write_all(&packet.record()).unwrap();
+    }
     out.flush().unwrap();
 }
 
@@ -45,9 +44,9 @@ pub(crate) fn calls(count: usize) -> impl Fn(&mut Scene, usize) {
         scene.release(b);
         scene.idle(&[a, b, c, d], NORMAL);
         // A busy server: the turn takes an eighth of the time.
-        scene.packets[first..]
-            .iter_mut()
-            .for_each(|packet| packet.time = start + (packet.time - start) / 8);
+        for packet in scene.packets[first..].iter_mut() {
+            packet.time = start + (packet.time - start) / 8;
+        }
         scene.now = start + (scene.now - start) / 8;
     }
 }
@@ -112,7 +111,9 @@ pub(crate) fn whole_calls(count: usize) -> impl Fn(&mut Scene, usize) {
         scene.speak(b, &[a, c, d], 3000, 20);
         scene.release(b);
         scene.idle(&[a, b, c, d], NORMAL);
-        dialogs.iter().for_each(|dialog| _ = dialog.bye(scene));
+        for dialog in &dialogs {
+            dialog.bye(scene);
+        }
     }
 }
 

@@ -133,8 +133,10 @@ impl Scene {
     /// Sets up a prearranged call. Returns its dialogs, the caller's first.
     pub(crate) fn call(&mut self, first: Dialog, group: &str, members: &[&str]) -> Vec<Dialog> {
         first.invite(self);
-        let others = Vec::from_iter(members.iter().map(|member| first.inviting(member, group)));
-        others.iter().for_each(|dialog| _ = dialog.set_up(self));
+        let others: Vec<_> = members.iter().map(|member| first.inviting(member, group)).collect();
+        for dialog in &others {
+            dialog.set_up(self);
+        }
         first.answer(self);
         [vec![first], others].concat()
     }

@@ -95,11 +95,13 @@ impl Tshark {
     pub(crate) fn fields(&self, options: &[&str], names: &[&str]) -> Vec<Vec<String>> {
         let mut arguments = [&["-r", "in.pcap", "-T", "fields"], options].concat();
         arguments.extend(names.iter().flat_map(|name| ["-e", name]));
-        let as_in_4_0 =
-            |cell: &str| match cell.split(',').all(|value| matches!(value, "True" | "False")) {
-                true => cell.replace("True", "1").replace("False", "0"),
-                false => cell.to_owned(),
-            };
+        let as_in_4_0 = |cell: &str| {
+            if cell.split(',').all(|value| matches!(value, "True" | "False")) {
+                cell.replace("True", "1").replace("False", "0")
+            } else {
+                cell.to_owned()
+            }
+        };
         self.run(&arguments).lines().map(|line| line.split('\t').map(as_in_4_0).collect()).collect()
     }
 

@@ -29,9 +29,10 @@ fn rewrite(packet: &mut Packet, change: impl FnOnce(&mut Vec<Bytes>)) {
 
 /// The client's end and the server's.
 fn ends(packet: &mut Packet) -> (&mut SocketAddr, &mut SocketAddr) {
-    match is_down(packet) {
-        true => (&mut packet.destination, &mut packet.source),
-        false => (&mut packet.source, &mut packet.destination),
+    if is_down(packet) {
+        (&mut packet.destination, &mut packet.source)
+    } else {
+        (&mut packet.source, &mut packet.destination)
     }
 }
 

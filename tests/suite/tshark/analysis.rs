@@ -41,7 +41,7 @@ fn one_pass_two_passes_and_a_filter_agree() {
         two_passes.retain(|row| row.last().unwrap().parse::<u32>().unwrap() % 3 == 0);
         let every_third = format!(
             "frame.number in {{{}}}",
-            Vec::from_iter((3..400).step_by(3).map(|frame| frame.to_string())).join(",")
+            (3..400).step_by(3).map(|frame| frame.to_string()).collect::<Vec<_>>().join(",")
         );
         assert_eq!(tshark.fields(&["-Y", &every_third], &names), two_passes, "{capture:?}");
     }
@@ -100,7 +100,7 @@ fn under_a_read_filter_links_lead_to_the_right_frame_or_nowhere() {
     let names =
         ["mcpt.response_in", "mcpt.cancel.request_in", "mcpt.queued_request", "mcpt.participant"];
     let rows = Tshark::reading(CANCEL_ONE).fields(&["-2", "-R", "mcpt.cancel.purpose"], &names);
-    let rows = Vec::from_iter(rows.iter().map(|row| row.join(",")));
+    let rows: Vec<_> = rows.iter().map(|row| row.join(",")).collect();
     assert_eq!(
         rows,
         [
@@ -118,20 +118,19 @@ fn the_table_of_calls_is_that_of_the_library() {
         tshark.copy(path.as_ref(), "in.pcap");
         let table = tshark.run(&["-r", "in.pcap", "-2", "-q", "-z", "mcpt,calls"]);
         let rows = table.lines().map(|line| {
-            Vec::from_iter(line.split(['|', ' ', '\t']).filter(|cell| !cell.is_empty()))
+            line.split(['|', ' ', '\t']).filter(|cell| !cell.is_empty()).collect::<Vec<_>>()
         });
         let rows =
             rows.filter(|cells| cells.first().is_some_and(|cell| cell.parse::<u32>().is_ok()));
-        let shown = Vec::from_iter(
-            rows.map(|cells| [&cells[..1], &cells[2..3], &cells[4..]].concat().join(" ")),
-        );
+        let shown: Vec<_> =
+            rows.map(|cells| [&cells[..1], &cells[2..3], &cells[4..]].concat().join(" ")).collect();
         let calls = mcpt::Trace::open(&path).unwrap().calls();
         let expected = calls.iter().map(|call| {
             let mcpt::analysis::Call { number, talk_bursts, cancellations, problems, encoding_problems, .. } = call;
             let (length, heads) = (call.length.as_secs_f64(), call.participants.len() as u32 + call.unnamed_participants);
             format!("{number} {length:.3} {heads} {talk_bursts} {cancellations} {problems} {encoding_problems}")
         });
-        assert_eq!(shown, Vec::from_iter(expected), "{table}");
+        assert_eq!(shown, expected.collect::<Vec<_>>(), "{table}");
     }
 }
 
@@ -165,7 +164,10 @@ fn the_command_prints_addresses_and_times_as_tshark_does() {
     let tshark = Tshark::reading(&s.pcap());
     let mut command = crate::support::programs::mcpt(["decode"]);
     command.args(names.iter().flat_map(|name| ["-e", name])).arg(tshark.path("in.pcap"));
-    let expected =
-        Vec::from_iter(tshark.fields(&["-Y", "mcpt"], &names).iter().map(|row| row.join("\t")));
-    assert_eq!(Vec::from_iter(crate::support::programs::stdout_of(&mut command).lines()), expected);
+    let expected: Vec<_> =
+        tshark.fields(&["-Y", "mcpt"], &names).iter().map(|row| row.join("\t")).collect();
+    assert_eq!(
+        crate::support::programs::stdout_of(&mut command).lines().collect::<Vec<_>>(),
+        expected
+    );
 }

@@ -73,7 +73,7 @@ fn floor_control_is_taken_on_any_flow_and_gives_it_back() {
                 let above_udp = row[0].split_once(":udp:").map_or("", |(_, above)| above);
                 above_udp.trim_end_matches(":amr_wb").trim_end_matches(":amr")
             });
-            assert_eq!(Vec::from_iter(found), expected, "{options:?}");
+            assert_eq!(found.collect::<Vec<_>>(), expected, "{options:?}");
         }
     }
 }
@@ -180,7 +180,8 @@ fn two_datagrams_of_one_flow_in_a_frame_survive_the_second_pass() {
         padded([&[2; 12][..], &pcap::be16(body.len()), &body].concat())
     });
     let frame =
-        [&hex("8801 0000")[..], &[2; 18], &hex("0000 8000"), &Vec::from_iter(subframes)].concat();
+        [&hex("8801 0000")[..], &[2; 18], &hex("0000 8000"), &subframes.collect::<Vec<_>>()]
+            .concat();
     assert_eq!(one_frame(105, &frame).matching(&["-2"], "mcpt.priority && rtcp.pt == 201"), [1]);
 }
 

@@ -17,11 +17,13 @@ fn damaged(seeds: usize, lengths: impl Iterator<Item = usize>) -> Tshark {
         let parts = parts.iter().map(String::as_str);
         tshark.tool(
             "mergecap",
-            &Vec::from_iter(["-a", "-F", "pcap", "-w", output].into_iter().chain(parts)),
+            &["-a", "-F", "pcap", "-w", output].into_iter().chain(parts).collect::<Vec<_>>(),
         );
     };
-    let stored = Vec::from_iter(stored_captures().iter().map(|path| path.display().to_string()));
-    stored.iter().for_each(|path| tshark.copy(path.as_ref(), path));
+    let stored: Vec<_> = stored_captures().iter().map(|path| path.display().to_string()).collect();
+    for path in &stored {
+        tshark.copy(path.as_ref(), path);
+    }
     merge("all.pcap", &stored);
 
     let mutations = (0..seeds).map(|seed| {
@@ -34,11 +36,11 @@ fn damaged(seeds: usize, lengths: impl Iterator<Item = usize>) -> Tshark {
         let part = format!("{index}.pcap");
         tshark.tool(
             "editcap",
-            &Vec::from_iter(edit.split(' ').chain(["-F", "pcap", "all.pcap", &part])),
+            &edit.split(' ').chain(["-F", "pcap", "all.pcap", &part]).collect::<Vec<_>>(),
         );
         part
     });
-    merge("in.pcap", &Vec::from_iter(parts));
+    merge("in.pcap", &parts.collect::<Vec<_>>());
     tshark
 }
 
@@ -109,7 +111,7 @@ fn soak_under_valgrind() {
             && !(report.contains(" lost in ") && report.contains(": stats_tree_"))
     };
     // Reports end with an empty line.
-    let ours = Vec::from_iter(log.split("== \n").filter(is_ours));
+    let ours: Vec<_> = log.split("== \n").filter(is_ours).collect();
     assert!(ours.is_empty(), "{}", ours.join("\n"));
     println!(
         "{} frames\n{}",

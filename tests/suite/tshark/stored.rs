@@ -28,12 +28,12 @@ fn field_type(name: &str) -> Option<FieldType> {
 fn with_15_digits(cell: &str) -> String {
     let round = |number: &str| format!("{:.14e}", number.parse::<f64>().unwrap()).parse::<f64>();
     let numbers = cell.split_terminator(',').map(|number| round(number).unwrap().to_string());
-    Vec::from_iter(numbers).join(",")
+    numbers.collect::<Vec<_>>().join(",")
 }
 
 #[test]
 fn the_command_prints_the_expected_output() {
-    let mut unseen = BTreeSet::from_iter(names());
+    let mut unseen: BTreeSet<_> = names().into_iter().collect();
     for capture in stored_captures() {
         let mut text = String::new();
         for row in by_the_command(&capture) {
@@ -135,11 +135,10 @@ fn no_field_name_is_lost_to_the_plugin_but_those_that_the_manual_lists() {
         let [before, after] = [&without, &with].map(|tshark| {
             tshark.copy(capture, "in.pcap");
             let pdml = tshark.run(&["-r", "in.pcap", "-T", "pdml"]);
-            BTreeSet::from_iter(
-                pdml.split(" name=\"")
-                    .skip(1)
-                    .map(|rest| rest[..rest.find('"').unwrap()].to_owned()),
-            )
+            pdml.split(" name=\"")
+                .skip(1)
+                .map(|rest| rest[..rest.find('"').unwrap()].to_owned())
+                .collect::<BTreeSet<_>>()
         });
         lost.extend(&before - &after);
     }

@@ -46,7 +46,9 @@ fn single_values() {
         (11, "1802 0000", Value::MediaFlow { resume: false }),
         (7, "1905 7369703a75 00", Value::RevokeUserId(user)),
     ];
-    rows.into_iter().for_each(|(subtype, field, value)| both_ways("MCPT", subtype, field, value));
+    for (subtype, field, value) in rows {
+        both_ways("MCPT", subtype, field, value);
+    }
 }
 
 #[test]

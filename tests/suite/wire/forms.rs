@@ -35,7 +35,10 @@ fn queued_users_in_every_form_at_every_padding() {
                 (form, users.clone())
             );
             let remark = format!("Nonstandard List of Queued Users: expected form a, found {form}");
-            assert_eq!(said(&bytes), Vec::from_iter((form != ListForm::A).then_some(remark)));
+            assert_eq!(
+                said(&bytes),
+                (form != ListForm::A).then_some(remark).into_iter().collect::<Vec<_>>()
+            );
 
             let written = Builder::new(MessageType::QUEUED_FLOOR_REQUESTS, 0x1111_1111)
                 .field(Value::Purpose(Purpose::REQUEST))

@@ -116,8 +116,8 @@ fn values_are_equal_wherever_they_stand() {
     let other_type = [hex("0b0a 0104 756e6975 00000007")];
     let bytes = [&fields[..], &fields, &other_type].map(|fields| message(REQUEST, fields)).concat();
     let datagram = mcpt::decode(&bytes);
-    let values =
-        Vec::from_iter(datagram.messages().map(|message| Vec::from_iter(message.values())));
+    let values: Vec<_> =
+        datagram.messages().map(|message| message.values().collect::<Vec<_>>()).collect();
     assert_eq!((values[0].len(), &values[0]), (2, &values[1]));
     assert_ne!(values[0][0], values[2][0]);
 }

@@ -28,7 +28,9 @@ fn nearly_a_message() -> impl Strategy<Value = Bytes> {
             let mut bytes = named_message(name, subtype, 1, &fields);
             bytes.extend(tail.iter().filter(|_| with_tail));
             let size = bytes.len();
-            changes.into_iter().for_each(|(at, octet)| bytes[at % size] = octet);
+            for (at, octet) in changes {
+                bytes[at % size] = octet;
+            }
             bytes
         })
 }

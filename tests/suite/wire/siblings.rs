@@ -57,7 +57,9 @@ fn every_field() {
         ("MCSC", "0205 7369703a75 00", Value::GroupId(text)),
         ("MCSC", "0301 00 00", Value::Monitoring(Switch::OFF)),
     ];
-    rows.into_iter().for_each(|(name, field, value)| both_ways(name, 0, field, value));
+    for (name, field, value) in rows {
+        both_ways(name, 0, field, value);
+    }
 }
 
 #[test]

@@ -34,7 +34,9 @@ fn every_field() {
         ("1602 0001", Value::ReceptionMode(ReceptionMode::MANUAL)),
         ("1706 05060708 0000", Value::VideoSsrc(0x0506_0708)),
     ];
-    rows.into_iter().for_each(|(field, value)| both_ways("MCV1", 1, field, value));
+    for (field, value) in rows {
+        both_ways("MCV1", 1, field, value);
+    }
 }
 
 #[test]

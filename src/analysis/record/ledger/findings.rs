@@ -149,7 +149,9 @@ impl Ledger {
             // One that has not been handed out yet needs no correction.
             let found = Correction::Found(finding.clone());
             match self.findings.corrections.iter().rposition(|pending| *pending == found) {
-                Some(at) => drop(self.findings.corrections.remove(at)),
+                Some(at) => {
+                    self.findings.corrections.remove(at);
+                }
                 None => self.findings.corrections.push(Correction::Withdrawn(finding)),
             }
         }

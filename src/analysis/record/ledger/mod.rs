@@ -94,11 +94,14 @@ impl Ledger {
         &mut self,
         on: Mark,
         labels: Arc<LegLabels>,
-        (sender, is_upstream): (Option<Party>, bool),
+        sender: Option<Party>,
+        is_upstream: bool,
         floor: Option<Arc<Snapshot>>,
     ) {
         if let Some(record) = self.record_mut(on.record) {
-            (record.labels, record.sender, record.floor) = (Some(labels), sender, floor);
+            record.labels = Some(labels);
+            record.sender = sender;
+            record.floor = floor;
             record.is_upstream = is_upstream;
         }
     }
@@ -114,7 +117,8 @@ impl Ledger {
         let entry = self.first_entry.wrapping_add(self.entries.len() as u32);
         let Some(record) = self.record_mut(number) else { return false };
         let back = if record.has_notes { entry.wrapping_sub(record.newest_note) } else { 0 };
-        (record.newest_note, record.has_notes) = (entry, true);
+        record.newest_note = entry;
+        record.has_notes = true;
         self.entries.push_back(Entry { note, record: number, back });
         true
     }
@@ -256,10 +260,12 @@ fn take_link(all: &mut Annotations, link: &Link) {
     match *link {
         Link::ResponseIn(frame) => all.response_in = Some(frame),
         Link::ResponseTo(frame, kind) => {
-            (all.response_to, all.request_kind) = (Some(frame), Some(kind))
+            all.response_to = Some(frame);
+            all.request_kind = Some(kind);
         }
         Link::TimedResponseTo(frame, kind, nanos) => {
-            (all.response_to, all.request_kind) = (Some(frame), Some(kind));
+            all.response_to = Some(frame);
+            all.request_kind = Some(kind);
             all.response_time = Some(Duration::from_nanos(nanos));
         }
         Link::RetransmissionOf(frame) => all.retransmission_of = Some(frame),

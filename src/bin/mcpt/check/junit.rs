@@ -32,18 +32,21 @@ impl Format for Junit {
     fn finding(&mut self, Listed { finding, fails, .. }: Listed, _: &mut Stdout) -> io::Result<()> {
         for kind in BTreeSet::from([finding.kind, finding.rule]) {
             let case = self.cases.entry(kind).or_default();
-            (case.count, case.fails) = (case.count + 1, case.fails || fails);
+            case.count += 1;
+            case.fails = case.fails || fails;
             writeln!(case.lines, "{finding}{}", citation(&finding)).map_err(io::Error::other)?;
         }
         Ok(())
     }
 
     fn end_file(&mut self, verdict: &Verdict, out: &mut Stdout) -> io::Result<()> {
-        let (file, error) = (Markup(&verdict.ending.name), verdict.ending.error.as_ref());
+        let file = Markup(&verdict.ending.name);
+        let error = verdict.ending.error.as_ref();
         let unread = verdict.messages == 0 && verdict.counts.by_rule.is_empty();
         let kinds = if unread { &[] } else { FindingKind::ALL };
         let failed = self.cases.values().filter(|case| case.fails).count();
-        let (tests, errors) = (kinds.len() + 1, u8::from(error.is_some()));
+        let tests = kinds.len() + 1;
+        let errors = u8::from(error.is_some());
         let failures = failed + usize::from(verdict.empty.is_some());
         writeln!(
             out,
@@ -58,7 +61,8 @@ impl Format for Junit {
         print("has readable floor control", &error.or(empty).unwrap_or_default())?;
         for kind in kinds {
             let Case { count, fails, lines } = self.cases.remove(kind).unwrap_or_default();
-            let (lines, summary) = (Markup(lines.trim_end()), Markup(kind.summary()));
+            let lines = Markup(lines.trim_end());
+            let summary = Markup(kind.summary());
             let content = match (count, fails, kind.severity()) {
                 (0, ..) => String::new(),
                 (_, false, _) => format!("<system-out>{lines}</system-out>"),

@@ -87,7 +87,9 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         format.end_file(&verdict, out)?;
         out.flush()?;
         verdict.ending.tell();
-        verdict.empty.iter().for_each(|why| output::tell(&verdict.ending.name, why));
+        if let Some(why) = &verdict.empty {
+            output::tell(&verdict.ending.name, why);
+        }
         status = status.max(verdict.status());
     }
     format.end(out)?;
@@ -108,7 +110,9 @@ fn check(
         lists_notes: !arguments.quiet,
         ..Tally::default()
     };
-    let (mut frames, mut messages, mut goes_on) = (0, 0, true);
+    let mut frames = 0;
+    let mut messages = 0;
+    let mut goes_on = true;
     while goes_on {
         let next = capture.next();
         if let Some(Some(frame)) = &next {
@@ -118,7 +122,8 @@ fn check(
         }
         goes_on = next.is_some();
         for late in capture.corrections().into_iter().filter_map(|change| tally.correct(change)) {
-            let (frame, name) = (late.frame, late.rule.name());
+            let frame = late.frame;
+            let name = late.rule.name();
             output::tell(
                 &capture.name,
                 format_args!("frame {frame}: {name} is withdrawn; later frames explain it"),

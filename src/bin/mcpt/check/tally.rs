@@ -71,7 +71,9 @@ impl Tally<'_> {
             Correction::Withdrawn(finding) if self.count(&finding, -1) => {
                 let start = self.held.partition_point(|held| held.finding.frame < finding.frame);
                 match self.held.range(start..).position(|held| held.finding == finding) {
-                    Some(at) => drop(self.held.remove(start + at)),
+                    Some(at) => {
+                        self.held.remove(start + at);
+                    }
                     None => return Some(finding),
                 }
             }

@@ -69,13 +69,14 @@ impl Text {
 
     fn print(&self, group: &Group, out: &mut Stdout) -> io::Result<()> {
         let Group { first, frames, count, hosts } = group;
-        let list = Vec::from_iter(frames.iter().map(u32::to_string)).join(", ");
+        let list = frames.iter().map(u32::to_string).collect::<Vec<_>>().join(", ");
         match count - frames.len() as u64 {
             _ if *count == 1 => write!(out, "{}: frame {list}", self.file)?,
             0 => write!(out, "{}: frames {list}", self.file)?,
             more => write!(out, "{}: frames {list} and {more} more", self.file)?,
         }
-        let (severity, name) = (first.rule.severity(), first.rule.name());
+        let severity = first.rule.severity();
+        let name = first.rule.name();
         let style = out.style(Some(severity));
         write!(out, ": {style}{severity} {name}{style:#}: {}{}", first.text, citation(first))?;
         let party = first.party.map(|party| match (hosts.first(), hosts.len()) {
@@ -85,9 +86,8 @@ impl Text {
             (Some(host), all) => format!("{party} {host} and {} more", all - 1),
         });
         let times = (*count > 1).then(|| format!("{count} times"));
-        let remarks = Vec::from_iter(
-            [times, party, certainty(first).map(String::from)].into_iter().flatten(),
-        );
+        let remarks: Vec<_> =
+            [times, party, certainty(first).map(String::from)].into_iter().flatten().collect();
         if remarks.is_empty() { writeln!(out) } else { writeln!(out, " [{}]", remarks.join("; ")) }
     }
 }
@@ -104,7 +104,8 @@ impl Format for Text {
         out: &mut Stdout,
     ) -> io::Result<()> {
         let Finding { rule, party, certain, frame, .. } = finding;
-        let (about_encoding, severity) = (rule.is_about_encoding(), Reverse(rule.severity()));
+        let about_encoding = rule.is_about_encoding();
+        let severity = Reverse(rule.severity());
         let cause = Cause {
             about_encoding,
             severity,
@@ -126,7 +127,7 @@ impl Format for Text {
     }
 
     fn catch_up(&mut self, out: &mut Stdout) -> io::Result<()> {
-        let mut groups = Vec::from_iter(std::mem::take(&mut self.groups));
+        let mut groups: Vec<_> = std::mem::take(&mut self.groups).into_iter().collect();
         groups.sort_by_key(|(cause, group)| {
             (cause.about_encoding, cause.severity, group.first.frame)
         });

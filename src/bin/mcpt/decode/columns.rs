@@ -143,7 +143,9 @@ impl<'a> Columns<'a> {
             }
             self.line.push(b'\t');
         }
-        tree.items().for_each(|item| self.cells[item.field().index()].clear());
+        for item in tree.items() {
+            self.cells[item.field().index()].clear();
+        }
         self.line.pop();
         self.line.push(b'\n');
         out.write_all(&self.line)

@@ -77,7 +77,8 @@ impl Json {
         out: &mut impl Write,
     ) -> io::Result<()> {
         self.start_frame(frame, origin, tree)?;
-        let (mut is_open, mut found) = (false, None);
+        let mut is_open = false;
+        let mut found = None;
         for item in tree.items() {
             let field = item.field();
             match field.field_type() {
@@ -109,7 +110,8 @@ impl Json {
         origin: Option<&Origin<'_>>,
         tree: &Tree,
     ) -> io::Result<()> {
-        let (head, envelope) = (&mut self.head, frame.envelope());
+        let head = &mut self.head;
+        let envelope = frame.envelope();
         head.clear();
         if let Some(origin) = origin {
             head.extend_from_slice(br#"{"file":"#);
@@ -135,7 +137,8 @@ impl Json {
     }
 
     fn end_message(&mut self, out: &mut impl Write) -> io::Result<()> {
-        let (shared, line) = (self.head.len(), &mut self.head);
+        let shared = self.head.len();
+        let line = &mut self.head;
         for (index, key) in self.filled.drain(..) {
             line.extend_from_slice(&self.cells[index]);
             line.extend_from_slice(b"],");

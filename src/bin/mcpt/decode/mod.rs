@@ -94,7 +94,8 @@ impl<'a> Printer<'a> {
 
     /// Returns whether the capture has floor control, and whether any was chosen.
     fn print_all(&mut self, capture: &mut Capture, out: &mut Stdout) -> io::Result<(bool, bool)> {
-        let (mut found, mut chosen) = (false, false);
+        let mut found = false;
+        let mut chosen = false;
         while let Some(next) = capture.next() {
             found |= next.is_some();
             if let Some(frame) = next.as_ref().filter(|frame| self.arguments.selection.has(frame)) {
@@ -131,14 +132,16 @@ impl<'a> Printer<'a> {
             FieldType::Finding(kind) => Some(kind.severity()),
             _ => None,
         });
-        let (style, envelope) = (out.style(severities.max()), frame.envelope());
+        let style = out.style(severities.max());
+        let envelope = frame.envelope();
         if let Some(origin) = origin {
             if self.arguments.files.len() > 1 && !self.arguments.settings.join {
                 write!(out, "{}: ", origin.file)?;
             }
             let time = output::seconds_since(origin.start, envelope.time);
-            let (frame, source, destination) =
-                (envelope.frame, envelope.source, envelope.destination);
+            let frame = envelope.frame;
+            let source = envelope.source;
+            let destination = envelope.destination;
             write!(out, "{frame:5} {time:10.6} {source} → {destination} ")?;
         }
         writeln!(out, "{} {style}{}{style:#}", self.tree.protocol(), self.tree.summary())?;

@@ -18,8 +18,8 @@ pub(super) fn frame(words: &[String], options: &Options) -> Result<Frame, Box<dy
         text => text,
     };
     let plain = Some(from_hex(&text).map_err(|error| error.to_string()));
-    let readings =
-        Vec::from_iter([dump(&text), array(&text), quoted(&text), plain].into_iter().flatten());
+    let readings: Vec<_> =
+        [dump(&text), array(&text), quoted(&text), plain].into_iter().flatten().collect();
     let as_written = || readings.iter().flatten().cloned();
     // `od -x` and `hexdump` print pairs of octets in the machine's order.
     let swapped = as_written()
@@ -56,8 +56,9 @@ fn split_offset(line: &str) -> Option<(&str, &str)> {
 fn row(line: &str) -> Option<Vec<u8>> {
     let gaps = line.rmatch_indices("  ").map(|(at, _)| line.split_at(at));
     let mut halves = gaps.filter_map(|(left, text)| Some((from_hex(left).ok()?, text.trim())));
-    let letters =
-        |octets: &[u8]| Vec::from_iter(octets.iter().copied().filter(u8::is_ascii_alphanumeric));
+    let letters = |octets: &[u8]| {
+        octets.iter().copied().filter(u8::is_ascii_alphanumeric).collect::<Vec<_>>()
+    };
     let with_text = halves
         .find(|(octets, text)| !text.is_empty() && letters(octets) == letters(text.as_bytes()));
     with_text.map(|(octets, _)| octets).or_else(|| from_hex(line).ok())
@@ -69,8 +70,10 @@ fn dump(text: &str) -> Reading {
         |line: &str| split_offset(line).is_some_and(|(offset, _)| offset.chars().all(|c| c == '0'));
     let mut lines = (1..).zip(text.lines()).skip_while(|(_, line)| !starts(line)).peekable();
     lines.peek()?;
-    let (mut octets, mut previous, mut repeats, mut radixes) =
-        (Vec::new(), Vec::new(), false, vec![16, 8, 10]);
+    let mut octets = Vec::new();
+    let mut previous = Vec::new();
+    let mut repeats = false;
+    let mut radixes = vec![16, 8, 10];
     for (number, line) in lines.filter(|(_, line)| !line.trim().is_empty()) {
         if line.trim() == "*" {
             repeats = true;
@@ -113,9 +116,10 @@ fn dump(text: &str) -> Reading {
 /// An array of C, Java, Rust or JSON, in hex or decimal.
 fn array(text: &str) -> Reading {
     let code = text.split("/*").map(|part| part.split_once("*/").map_or(part, |(_, after)| after));
-    let code = String::from_iter(
-        code.flat_map(|part| part.split_inclusive('\n')).filter_map(|line| line.split("//").next()),
-    );
+    let code: String = code
+        .flat_map(|part| part.split_inclusive('\n'))
+        .filter_map(|line| line.split("//").next())
+        .collect();
     let end = code.rfind(['}', ']'])?;
     let entries = code[code[..end].rfind(['{', '['])? + 1..end].replace("(byte)", "");
     let octet = |entry: &str| match entry.strip_prefix("0x").or(entry.strip_prefix("0X")) {
@@ -133,7 +137,9 @@ fn array(text: &str) -> Reading {
 
 /// The string literals of Python or C, one after another.
 fn quoted(text: &str) -> Reading {
-    let (mut octets, mut open, mut rest) = (Vec::new(), None, text.bytes());
+    let mut octets = Vec::new();
+    let mut open = None;
+    let mut rest = text.bytes();
     while let Some(octet) = rest.next() {
         match (open, octet) {
             (None, b'"' | b'\'') => open = Some(octet),

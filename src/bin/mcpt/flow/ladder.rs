@@ -69,8 +69,8 @@ impl<'a> Ladder<'a> {
     /// Returns how many of the steps the lanes serve. Listeners get the lanes that are left.
     fn choose_lanes(&mut self, steps: &[Step], most: usize) -> usize {
         let talkers = self.floor.talkers().iter().filter_map(|talker| talker.participant_number);
-        let mut lanes =
-            Vec::from_iter(talkers.filter(|talker| self.lanes.contains(talker)).take(most / 2));
+        let mut lanes: Vec<_> =
+            talkers.filter(|talker| self.lanes.contains(talker)).take(most / 2).collect();
         let mut admit = |&(party, _): &(u32, u32)| {
             let is_new = !lanes.contains(&party);
             let fits = !is_new || lanes.len() < most;
@@ -81,7 +81,9 @@ impl<'a> Ladder<'a> {
             .iter()
             .take_while(|step| step.parties.len() > 1 || step.parties.iter().all(&mut admit))
             .count();
-        steps[..count].iter().flat_map(|step| &step.parties).for_each(|party| _ = admit(party));
+        for party in steps[..count].iter().flat_map(|step| &step.parties) {
+            admit(party);
+        }
         self.lanes = lanes;
         count
     }
@@ -104,7 +106,8 @@ impl<'a> Ladder<'a> {
     }
 
     fn heading(&self, out: &mut Stdout) -> io::Result<()> {
-        let ([frame, time], margin) = (self.digits, self.margin());
+        let [frame, time] = self.digits;
+        let margin = self.margin();
         let bold = if out.is_coloured() { Style::new().bold() } else { Style::new() };
         writeln!(
             out,
@@ -114,7 +117,8 @@ impl<'a> Ladder<'a> {
             self.story.hub()
         )?;
         for (at, &party) in self.lanes.iter().enumerate() {
-            let (name, indent) = (self.names.shorten(&self.story.name(party)), LANE * (at + 1));
+            let name = self.names.shorten(&self.story.name(party));
+            let indent = LANE * (at + 1);
             for part in wrapped(&name, self.width.saturating_sub(margin + indent).max(1)) {
                 writeln!(out, "{:margin$}{:indent$}{bold}{part}{bold:#}", "", self.lifelines(at))?;
             }

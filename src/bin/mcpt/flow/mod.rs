@@ -82,7 +82,9 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         Ok(capture) => capture,
         Err(status) => return Ok(status),
     };
-    let (mut calls, mut stories, mut frames) = (Calls::default(), Stories::default(), 0);
+    let mut calls = Calls::default();
+    let mut stories = Stories::default();
+    let mut frames = 0;
     let corrections = capture.read_all(|frame, start| {
         frames += 1;
         calls.add_frame(frame);
@@ -95,7 +97,8 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         stories.correct(correction);
     }
     stories.finish();
-    let (ending, width) = (capture.finish(), width());
+    let ending = capture.finish();
+    let width = width();
     out.outlives_pipe = true;
     for (at, (call, story)) in stories
         .by_call
@@ -109,7 +112,9 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     out.flush()?;
     let nothing = why_none(&calls, &ending, frames);
     let remainder = remainder(&calls).filter(|_| arguments.calls.is_empty());
-    nothing.into_iter().chain(remainder).for_each(|what| output::tell(&ending.name, what));
+    for what in nothing.into_iter().chain(remainder) {
+        output::tell(&ending.name, what);
+    }
     let missing = arguments.calls.iter().filter(|&&number| calls.get(number).is_none());
     let statuses = missing.map(|number| {
         output::complain(

@@ -26,7 +26,9 @@ impl Names {
             let user = uri.strip_prefix("sip:")?.strip_suffix(self.domain()?)?;
             Some(format!("{user}{}", &word[uri.len()..]))
         };
-        Vec::from_iter(text.split(' ').map(|word| short(word).unwrap_or_else(|| word.to_owned())))
+        text.split(' ')
+            .map(|word| short(word).unwrap_or_else(|| word.to_owned()))
+            .collect::<Vec<_>>()
             .join(" ")
     }
 }

@@ -110,8 +110,10 @@ impl Call {
     }
 
     pub(super) fn take(&mut self, entry: &Entry<'_>) {
-        let (known, now) = (entry.annotations, moment(entry, self.capture_start));
-        (self.messages, self.last) = (self.messages + 1, now);
+        let known = entry.annotations;
+        let now = moment(entry, self.capture_start);
+        self.messages += 1;
+        self.last = now;
         let Some((leg, number)) = known.leg.zip(known.participant_number) else { return };
         self.legs.insert(leg, number);
         if let Some(cancellation) =
@@ -155,11 +157,14 @@ impl Call {
         let Some(floor) = &entry.annotations.floor else { return };
         let talkers: Vec<Who> = floor.talkers().iter().map(Who::from).collect();
         self.end(Activity::Talks, now, |who| !talkers.contains(who));
-        talkers.into_iter().for_each(|who| self.begin(who, Activity::Talks, now));
+        for who in talkers {
+            self.begin(who, Activity::Talks, now);
+        }
     }
 
     fn follow_queue(&mut self, entry: &Entry<'_>, who: Who, now: Moment) {
-        let (known, message) = (entry.annotations, &entry.message);
+        let known = entry.annotations;
+        let message = &entry.message;
         if known.retransmission_of.is_some() || known.is_notification_copy {
             return;
         }

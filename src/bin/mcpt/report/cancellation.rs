@@ -36,7 +36,7 @@ impl Account<'_> {
                 Arrow { when, peers: vec![peer], way, text: text.to_owned(), class: "" },
             ));
         };
-        let mut lifelines = Vec::from_iter(self.requester());
+        let mut lifelines: Vec<_> = self.requester().into_iter().collect();
         let server = lifelines.len();
         lifelines.push("server".to_owned());
         if server > 0 {

@@ -42,7 +42,8 @@ impl<'a> Digest<'a> {
     }
 
     pub(super) fn take(&mut self, frame: &Frame, start: Duration) {
-        (self.frames, self.start) = (self.frames + 1, start);
+        self.frames += 1;
+        self.start = start;
         self.summaries.add_frame(frame);
         let call = frame.messages().find_map(|entry| entry.annotations.call);
         let findings = frame.findings();
@@ -50,7 +51,9 @@ impl<'a> Digest<'a> {
             let call = call.filter(|_| finding.frame == frame.envelope().frame);
             self.add_finding(finding, call);
         }
-        frame.messages().for_each(|entry| self.take_message(&entry, start));
+        for entry in frame.messages() {
+            self.take_message(&entry, start);
+        }
         self.stories.take(frame, findings, start, |call| self.calls.contains_key(&call));
         call.and_then(|call| self.stories.by_call.get_mut(&call))
             .into_iter()

@@ -28,9 +28,10 @@ pub(super) fn thin_out(story: &mut Story) {
         return;
     }
     story.settle();
-    let needed =
-        Vec::from_iter(drawn(story).flat_map(|(at, finding)| context(&story.steps, at, finding)));
-    let (recent, mut positions) = (story.steps.len() - STEPS_KEPT, 0..);
+    let needed: Vec<_> =
+        drawn(story).flat_map(|(at, finding)| context(&story.steps, at, finding)).collect();
+    let recent = story.steps.len() - STEPS_KEPT;
+    let mut positions = 0..;
     story.steps.retain(|_| positions.next().is_some_and(|at| at >= recent || needed.contains(&at)));
 }
 
@@ -45,8 +46,8 @@ pub(super) fn drawn(story: &Story) -> impl Iterator<Item = (usize, &Finding)> {
 }
 
 pub(super) fn ladder(story: &Story, at: usize, finding: &Finding) -> Ladder {
-    let steps =
-        Vec::from_iter(context(&story.steps, at, finding).into_iter().map(|at| &story.steps[at]));
+    let steps: Vec<_> =
+        context(&story.steps, at, finding).into_iter().map(|at| &story.steps[at]).collect();
     let mut parties = Vec::new();
     let all = || {
         steps.iter().flat_map(|step| step.parties.iter().map(|party| (step.parties.len(), party)))

@@ -52,8 +52,9 @@ impl Ladder {
         top: usize,
         f: &mut fmt::Formatter<'_>,
     ) -> fmt::Result {
-        let ((left, right), y, server) =
-            (self.span(arrow), top + text.height() + 3, self.x(self.server));
+        let (left, right) = self.span(arrow);
+        let y = top + text.height() + 3;
+        let server = self.x(self.server);
         write!(
             f,
             r#"<g class="{}"><text class="faint" y="{y}">{}</text>"#,
@@ -78,13 +79,16 @@ impl fmt::Display for Ladder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const GAP: usize = 14;
         // Bold letters are wider.
-        let names = Vec::from_iter(
-            self.lifelines.iter().map(|name| Lines::new(name, self.column() * 8 / 9)),
-        );
-        let texts = Vec::from_iter(self.arrows.iter().map(|arrow| {
-            let (left, right) = self.span(arrow);
-            Lines::new(&arrow.text, (right - left).max(self.column()) - 10)
-        }));
+        let names: Vec<_> =
+            self.lifelines.iter().map(|name| Lines::new(name, self.column() * 8 / 9)).collect();
+        let texts: Vec<_> = self
+            .arrows
+            .iter()
+            .map(|arrow| {
+                let (left, right) = self.span(arrow);
+                Lines::new(&arrow.text, (right - left).max(self.column()) - 10)
+            })
+            .collect();
         let mut top = names.iter().map(Lines::height).max().unwrap_or(0) + 6;
         let height = texts.iter().fold(top + 4, |sum, text| sum + text.height() + GAP);
         let width = LEFT + self.column() * names.len();

@@ -55,7 +55,9 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     };
     let mut digest = Digest::new(&arguments.calls);
     let corrections = capture.read_all(|frame, start| digest.take(frame, start));
-    corrections.into_iter().for_each(|correction| digest.correct(correction));
+    for correction in corrections {
+        digest.correct(correction);
+    }
     digest.stories.finish();
     let ending = capture.finish();
     let status = ending.tell();

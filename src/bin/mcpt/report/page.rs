@@ -70,7 +70,8 @@ impl fmt::Display for Page<'_> {
 
 impl Page<'_> {
     fn overview(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (digest, ending) = (self.digest, self.ending);
+        let digest = self.digest;
+        let ending = self.ending;
         let problems = digest.findings.iter().filter(|(kind, _)| kind.severity() > Severity::Note);
         let calls = digest.summaries.iter().count() as u64;
         let left_out = calls - digest.calls.len() as u64;
@@ -100,7 +101,7 @@ impl Page<'_> {
 
     fn table_of_calls(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let digest = self.digest;
-        let mut rows = Vec::from_iter(digest.summaries.iter());
+        let mut rows: Vec<_> = digest.summaries.iter().collect();
         if rows.is_empty() {
             return Ok(());
         }
@@ -133,15 +134,16 @@ impl Page<'_> {
     }
 
     fn link_to(&self, call: u32) -> String {
-        match self.digest.calls.contains_key(&call) {
-            true => format!(r##"<a href="#call-{call}">{call}</a>"##),
-            false => call.to_string(),
+        if self.digest.calls.contains_key(&call) {
+            format!(r##"<a href="#call-{call}">{call}</a>"##)
+        } else {
+            call.to_string()
         }
     }
 
     fn findings(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "<h2>Findings</h2>")?;
-        let mut kinds = Vec::from_iter(&self.digest.findings);
+        let mut kinds: Vec<_> = self.digest.findings.iter().collect();
         kinds.sort_by_key(|(kind, _)| {
             (kind.is_about_encoding(), std::cmp::Reverse(kind.severity()))
         });
@@ -149,7 +151,9 @@ impl Page<'_> {
             writeln!(f, "<p>None.</p>")?;
         }
         for (kind, findings) in kinds {
-            let (severity, name, count) = (kind.severity(), kind.name(), findings.count);
+            let severity = kind.severity();
+            let name = kind.name();
+            let count = findings.count;
             let open =
                 if severity > Severity::Note && !kind.is_about_encoding() { " open" } else { "" };
             write!(
@@ -163,11 +167,12 @@ impl Page<'_> {
             )?;
             for (finding, call) in &findings.first {
                 let story = call.and_then(|call| self.digest.stories.by_call.get(&call));
-                let frame = match story
+                let frame = if story
                     .is_some_and(|story| excerpt::drawn(story).any(|(_, drawn)| drawn == finding))
                 {
-                    true => format!(r##"<a href="#{}">{}</a>"##, anchor(finding), finding.frame),
-                    false => finding.frame.to_string(),
+                    format!(r##"<a href="#{}">{}</a>"##, anchor(finding), finding.frame)
+                } else {
+                    finding.frame.to_string()
                 };
                 let call = call.map_or("unknown".to_owned(), |call| self.link_to(call));
                 let party = finding.party.map(|party| party.to_string()).unwrap_or_default();
@@ -193,8 +198,9 @@ impl Page<'_> {
 }
 
 fn draw_call(number: u32, call: &Call, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-    let (messages, first, last) =
-        (counted(call.messages, "message"), call.first.frame, call.last.frame);
+    let messages = counted(call.messages, "message");
+    let first = call.first.frame;
+    let last = call.last.frame;
     writeln!(
         f,
         r#"<section id="call-{number}"><h3>Call {number} <small>{messages}, frames {first} to {last}</small></h3>"#
@@ -241,7 +247,8 @@ fn draw_findings(story: &Story, count: u64, f: &mut fmt::Formatter<'_>) -> fmt::
     writeln!(f, "<details{open}><summary>{}</summary>", counted(count, "broken procedure"))?;
     for (at, finding) in excerpt::drawn(story) {
         let Finding { frame, rule, text, .. } = finding;
-        let (name, text) = (rule.name(), Markup(text));
+        let name = rule.name();
+        let text = Markup(text);
         writeln!(
             f,
             r#"<h4 id="{}">Frame {frame}: {text} <code>{name}</code></h4>"#,

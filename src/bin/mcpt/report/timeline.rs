@@ -35,7 +35,8 @@ impl Axis {
         let decimals = (-step.log10()).ceil().max(0.0) as usize;
         let ticks = (0..10).map(|count| ((self.from / step).ceil() + f64::from(count)) * step);
         for seconds in ticks.filter(|&seconds| seconds <= self.until) {
-            let (x, y) = (self.x(seconds), bottom + 16.0);
+            let x = self.x(seconds);
+            let y = bottom + 16.0;
             write!(f, r#"<path class="grid" d="M{x:.1} 0V{bottom}"/>"#)?;
             writeln!(
                 f,
@@ -48,8 +49,9 @@ impl Axis {
 
 impl Timeline<'_> {
     fn draw(&self, mark: &Mark, axis: &Axis, y: f64, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (x, user, frame) =
-            (axis.x(mark.from.seconds), Markup(self.0.name(&mark.who)), mark.from.frame);
+        let x = axis.x(mark.from.seconds);
+        let user = Markup(self.0.name(&mark.who));
+        let frame = mark.from.frame;
         let (class, verb) = match mark.activity {
             Activity::Talks => ("talks", "holds the floor"),
             Activity::Waits => ("waits", "waits"),
@@ -70,7 +72,8 @@ impl Timeline<'_> {
             }
         };
         let until = mark.until.unwrap_or(self.0.drawn_until);
-        let (width, top) = ((axis.x(until.seconds) - x).max(2.0), y - 8.0);
+        let width = (axis.x(until.seconds) - x).max(2.0);
+        let top = y - 8.0;
         let (open, end) = match mark.until {
             Some(until) => (
                 "",
@@ -103,8 +106,8 @@ impl fmt::Display for Timeline<'_> {
         let times = moments.chain([call.first, call.drawn_until]).map(|moment| moment.seconds);
         let from = times.clone().fold(f64::MAX, f64::min);
         let axis = Axis { from, until: times.fold(from + 0.001, f64::max) };
-        let names =
-            Vec::from_iter(lanes.iter().map(|(name, _)| Lines::new(name, LEFT as usize - 14)));
+        let names: Vec<_> =
+            lanes.iter().map(|(name, _)| Lines::new(name, LEFT as usize - 14)).collect();
         let bottom = names.iter().map(|name| name.height() + GAP).sum::<usize>() as f64;
         let height = bottom + 24.0;
         writeln!(

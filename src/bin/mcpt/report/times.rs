@@ -30,7 +30,8 @@ impl Times {
 
     /// The nearest-rank percentile, in milliseconds.
     fn percentile(&self, percent: u64) -> Option<f64> {
-        let (rank, mut seen) = ((self.count() * percent).div_ceil(100), 0);
+        let rank = (self.count() * percent).div_ceil(100);
+        let mut seen = 0;
         let (&steps, _) = self.0.iter().find(|(_, count)| {
             seen += *count;
             seen >= rank
@@ -71,7 +72,8 @@ impl Timing {
     }
 
     pub(super) fn take(&mut self, entry: &Entry<'_>) {
-        let (known, message) = (entry.annotations, &entry.message);
+        let known = entry.annotations;
+        let message = &entry.message;
         let is_urgent = || {
             message.indicator().is_some_and(|bits| {
                 bits.intersects(Indicator::EMERGENCY | Indicator::IMMINENT_PERIL)
@@ -126,9 +128,8 @@ impl Timing {
     }
 
     fn access_table(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let rows = Vec::from_iter(
-            KINDS.iter().zip(&self.access).filter(|(_, access)| access.times.count() > 0),
-        );
+        let rows: Vec<_> =
+            KINDS.iter().zip(&self.access).filter(|(_, access)| access.times.count() > 0).collect();
         if rows.is_empty() {
             return writeln!(
                 f,
@@ -177,9 +178,8 @@ impl fmt::Display for Timing {
         let fates =
             ["queued", "denied", "answered by an announcement", "with no answer in the capture"];
         let apart = self.not_granted.iter().zip(fates).filter(|(count, _)| **count > 0);
-        let apart = Vec::from_iter(
-            apart.map(|(&count, fate)| format!("{} {fate}", counted(count, "request"))),
-        );
+        let apart: Vec<_> =
+            apart.map(|(&count, fate)| format!("{} {fate}", counted(count, "request"))).collect();
         if !apart.is_empty() {
             writeln!(f, "<p>Counted apart: {}.</p>", apart.join(", "))?;
         }
@@ -201,7 +201,9 @@ impl fmt::Display for Timing {
 fn percentiles_are_by_nearest_rank() {
     let mut times = Times::default();
     assert_eq!(times.percentile(50), None);
-    (1..=20).for_each(|millis| times.add(Duration::from_millis(millis)));
+    for millis in 1..=20 {
+        times.add(Duration::from_millis(millis));
+    }
     let rounded = [50, 95, 99, 100].map(|percent| times.percentile(percent).map(f64::round));
     assert_eq!(rounded, [10.0, 19.0, 20.0, 20.0].map(Some));
 }

@@ -192,6 +192,9 @@ impl Analysis {
         };
         if !speaking.relayed {
             known.state.speak(who, call, mark);
+            if speaking.is_sample {
+                known.state.sample_media(&known.timers, who, mark.at);
+            }
         }
         if speaking.is_sample {
             let packet = Packet { mark, relayed: speaking.relayed };

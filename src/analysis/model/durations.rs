@@ -15,8 +15,7 @@ pub(crate) const MILLISECOND: Nanos = SECOND / 1000;
 pub(crate) const SAME_MOMENT: Nanos = SECOND;
 /// Nearness in time is evidence only within this.
 pub(crate) const NEAR: Nanos = 250 * MILLISECOND;
-/// Two messages this close may have crossed on their way.
-pub(crate) const CROSSING: Nanos = 500 * MILLISECOND;
+
 /// The frames of one fault lie this close: a decision, and what it answers.
 pub(crate) const SAME_FAULT: Nanos = 2 * SECOND;
 
@@ -27,6 +26,15 @@ pub(crate) fn is_much_nearer(near: Nanos, far: Nanos) -> bool {
     const SERVER_JITTER: Nanos = 10 * MILLISECOND;
     FACTOR * near + SERVER_JITTER < far
 }
+
+// The two ends of a leg
+
+/// Until an answer shows how far an end is, it is taken to be beyond a slow radio link.
+pub(crate) const UNMEASURED_FLIGHT: Nanos = 500 * MILLISECOND;
+/// A slower answer has waited for something, and says nothing of the way.
+pub(crate) const LONGEST_FLIGHT: Nanos = SECOND;
+/// T3's default: how long a revoked talker may go on.
+pub(crate) const USUAL_GRACE: Nanos = 3 * SECOND;
 
 // Defects of a capture
 

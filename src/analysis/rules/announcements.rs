@@ -4,9 +4,7 @@ use super::floor::ousted_before;
 use super::media::ousted_while_speaking;
 use super::rule::{NOTE, On, Party, Rule, Scene, Verdict, View, WARNING};
 use crate::analysis::identify::Rank;
-use crate::analysis::model::durations::{
-    CROSSING, SAME_MOMENT, SEQUENCE_COMPARABLE, SHORTEST_PAUSE,
-};
+use crate::analysis::model::durations::{SAME_MOMENT, SEQUENCE_COMPARABLE, SHORTEST_PAUSE};
 use crate::analysis::model::{Mark, Timer};
 use crate::analysis::state::{News, OustedBy, RequestKind, Told, talker_digest};
 use crate::wire::{Indicator, Kind, MessageType as Type, Purpose, Value};
@@ -159,7 +157,7 @@ fn indicator(view: &View<'_>) -> Option<Verdict> {
         view.state.member(grantee).grant.filter(|grant| grant.indicator.intersects(special))?;
     (view.facts.complete
         && !view.facts.indicator.intersects(special)
-        && view.mark.is_within(grant.mark, CROSSING))
+        && view.mark.is_within(grant.mark, SAME_MOMENT))
     .then(|| {
         let bits = Indicator(grant.indicator.0 & special.0);
         let text = format!(

@@ -75,7 +75,7 @@ pub(super) const NO_RESULT: Rule = Rule {
     summary: "A cancel request got no result",
     demands: "Each cancel request gets a result.",
     evidence: "The capture ran on for T134 and holds no result, nor the client's ack of one.",
-    exceptions: "The floor was idle or being revoked, where the server must discard the request.",
+    exceptions: "The floor may have been idle or being revoked when the request arrived, where the server must discard the request.",
     deadline: Some(|scene, request| {
         let dropped = scene.was_not_passed_on(request);
         (request.is(RequestKind::Cancel) && !is_discarded(scene, request) && !dropped).then(|| {
@@ -90,8 +90,8 @@ pub(super) const NO_RESULT: Rule = Rule {
 };
 
 fn is_discarded(scene: &Scene<'_>, request: &Exchange) -> bool {
-    request.is(RequestKind::Cancel)
-        && scene.call.cancel(request.first).is_some_and(CancelRequest::has_no_procedure)
+    let was_taken = scene.call.cancel(request.first).is_some_and(CancelRequest::was_acted_on);
+    request.is(RequestKind::Cancel) && !request.is_bound() && !was_taken
 }
 
 pub(super) const DISCARDED: Rule = Rule {
@@ -99,12 +99,16 @@ pub(super) const DISCARDED: Rule = Rule {
     clause: "6.3.4.1",
     summary: "A cancel request came in a state in which the server discards it",
     demands: "Nothing; it explains why the client's T134 ran out.",
-    evidence: "The floor was idle or being revoked, and no result was captured.",
+    evidence: "The floor may have been idle or being revoked when the request arrived, and no result was captured.",
     deadline: Some(|scene, request| {
-        let state = if request.situation == Situation::Free { "idle" } else { "being revoked" };
+        let state = match request.situation {
+            Situation::Free => "was idle",
+            Situation::Revoking => "was being revoked",
+            _ => "may have been idle or being revoked",
+        };
         let text = || {
             format!(
-                "No Cancel Result was captured; the floor was {state}, where the server discards the request"
+                "No Cancel Result was captured; the floor {state}, where the server discards the request"
             )
         };
         is_discarded(scene, request).then(|| Verdict::new(request.first, None, text()))
@@ -367,7 +371,7 @@ fn result_list(view: &View<'_>) -> Option<Verdict> {
     Some(
         Verdict::server(view.mark, text)
             .against(cancel.mark)
-            .certain_if(!cancel.has_no_procedure() && cancel.situation != Situation::Unknown),
+            .certain_if(view.reading.answers.is_some_and(|request| request.is_bound())),
     )
 }
 

@@ -2,7 +2,7 @@
 
 use super::media::ousted_while_speaking;
 use super::rule::{NOTE, On, Party, Rule, Scene, Verdict, View, WARNING};
-use crate::analysis::model::durations::{CROSSING, SAME_MOMENT};
+use crate::analysis::model::durations::SAME_MOMENT;
 use crate::analysis::model::{Mark, Timer, millis};
 use crate::analysis::state::{Awaited, Doubt, Exchange, News, OustedBy, RequestKind, Situation};
 use crate::wire::{DenyCause, Indicator, MessageType as Type};
@@ -32,7 +32,7 @@ pub(super) const SECOND_GRANT: Rule = Rule {
 /// The message that took the floor from a user who, by releasing it now, shows to have gone on.
 pub(super) fn ousted_before(view: &View<'_>, how: OustedBy) -> Option<Mark> {
     let (by, _) = view.member.history().ousted.filter(|&(_, was)| was == how)?;
-    view.mark.is_later(by, CROSSING).then_some(by)
+    view.mark.is_later(by, view.client_flight()).then_some(by)
 }
 
 fn second_grant(scene: &Scene<'_>, grant: Mark, does: &str, sign: Mark) -> Option<Verdict> {
@@ -158,7 +158,7 @@ pub(super) const ANSWER_FOR_STATE: Rule = Rule {
         view.member
             .history()
             .refused_in
-            .filter(|refusal| raced && view.mark.is_within(*refusal, CROSSING))
+            .filter(|refusal| raced && view.mark.is_within(*refusal, view.server_flight()))
     }),
     ..WARNING
 };
@@ -346,7 +346,7 @@ fn no_response(scene: &Scene<'_>, request: &Exchange) -> Option<Verdict> {
         _ => false,
     };
     let dropped = scene.was_not_passed_on(request);
-    (!excused && !dropped).then(|| {
+    (request.is_bound() && !excused && !dropped).then(|| {
         let sent = if once {
             "once".to_owned()
         } else {
@@ -384,6 +384,7 @@ fn slow_access(view: &View<'_>) -> Option<Verdict> {
     let took = view.mark.since(request.first).filter(|&took| {
         took > limit
             && request.first.is_message
+            && request.bound_from == Some(request.first.at)
             && !view.call.waits_for_revoke(request)
             && !may_pre_empt
     })?;

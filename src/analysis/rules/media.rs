@@ -2,7 +2,7 @@
 
 use super::rule::{NOTE, On, Packet, Rule, Scene, Verdict, View, WARNING};
 use crate::analysis::model::durations::{
-    CROSSING, RELAYED_WITHOUT_FLOOR, SENT_WITHOUT_FLOOR, SHORTEST_SPEECH, SPEECH_GOES_ON,
+    RELAYED_WITHOUT_FLOOR, SENT_WITHOUT_FLOOR, SHORTEST_SPEECH, SPEECH_GOES_ON,
 };
 use crate::analysis::model::{Mark, Nanos, millis};
 use crate::analysis::state::{News, OustedBy};
@@ -16,7 +16,8 @@ pub(super) fn ousted_while_speaking(
 ) -> Option<Mark> {
     let (by, _) = scene.member.history().ousted.filter(|&(_, was)| was == how)?;
     let stray = scene.member.speech().stray?;
-    (packet.mark.is_later(by, CROSSING) && stray.first.is_within(by, SPEECH_GOES_ON)).then_some(by)
+    (packet.mark.is_later(by, scene.client_flight()) && stray.first.is_within(by, SPEECH_GOES_ON))
+        .then_some(by)
 }
 
 /// Where media without the floor began, once it has lasted, unless another finding explains it.

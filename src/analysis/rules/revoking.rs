@@ -1,7 +1,7 @@
 //! Revoking, and the timers that a capture can check.
 
 use super::rule::{NOTE, On, Party, Rule, Verdict, View, WARNING};
-use crate::analysis::model::durations::{CROSSING, DURATION_ROUNDING, LONGEST_REPEATS, SECOND};
+use crate::analysis::model::durations::{DURATION_ROUNDING, LONGEST_REPEATS, SECOND};
 use crate::analysis::model::{Nanos, Timer, millis};
 use crate::analysis::state::RequestKind;
 use crate::wire::{Indicator, MessageType as Type, RevokeCause};
@@ -38,7 +38,7 @@ fn overrun(view: &View<'_>) -> Option<Verdict> {
     let held = view
         .mark
         .since(grant.mark)
-        .filter(|&held| held > allowed + view.timers.nanos(Timer::T1) + CROSSING)?;
+        .filter(|&held| held > allowed + view.timers.nanos(Timer::T1) + view.client_flight())?;
     let text = format!(
         "The grant is for {} s, but the user holds the floor for {} until frame {}, and no Floor Revoke was captured",
         allowed / SECOND,
@@ -101,7 +101,9 @@ fn revoke_target(view: &View<'_>) -> Option<Verdict> {
         || member.grant.is_some_and(|grant| taken.precedes(grant.mark))
         || member.history().revoke.is_some()
         || member.history().ousted.is_some()
-        || member.releases.is_some_and(|(_, last)| view.mark.at.abs_diff(last) < CROSSING);
+        || member
+            .releases
+            .is_some_and(|(_, last)| view.mark.at.abs_diff(last) < view.server_flight());
     let excused = facts.cause == Some(RevokeCause::NO_PERMISSION.0)
         || facts.is_dual()
         || facts.indicator.intersects(Indicator::TEMPORARY_GROUP);
@@ -194,7 +196,7 @@ fn repeats(view: &View<'_>) -> Option<Verdict> {
                 first.frame
             )
         };
-        return view.mark.is_later(first, CROSSING).then(|| {
+        return view.mark.is_later(first, view.server_flight()).then(|| {
             Verdict::server(view.mark, text())
                 .against(grant)
                 .clause("6.3.4.4.5")

@@ -5,7 +5,9 @@ use std::fmt;
 use crate::analysis::identify::{CallId, Directory, Event, ParticipantId, Seen, Standing};
 use crate::analysis::model::durations::SECOND;
 use crate::analysis::model::{Facts, Mark, Nanos, Side, Timers};
-use crate::analysis::state::{Awaited, CallState, Exchange, Grant, Member, Reading, State};
+use crate::analysis::state::{
+    Awaited, CallState, Exchange, Grant, Member, Reading, State, flight_from,
+};
 use crate::wire::{Indicator, MessageType, Names, Protocol, Severity};
 
 /// Who is at fault.
@@ -105,6 +107,16 @@ impl Scene<'_> {
     /// A user's name for the text of a finding.
     pub(super) fn name(&self, who: ParticipantId) -> &str {
         self.directory.name(who).map_or("an unknown user", |name| name)
+    }
+
+    /// How long after a message to the user the client may still send in ignorance of it.
+    pub(super) fn client_flight(&self) -> Nanos {
+        flight_from(Side::Server, self.member, self.call)
+    }
+
+    /// The same for a message to the server.
+    pub(super) fn server_flight(&self) -> Nanos {
+        flight_from(Side::Client, self.member, self.call)
     }
 
     pub(super) fn has_bearer(&self) -> bool {

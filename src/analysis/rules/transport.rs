@@ -12,11 +12,11 @@ pub(super) const NO_ACK: Rule = Rule {
     summary: "A message that asks for an ack got none",
     demands: "The ack bit draws a Floor Ack.",
     evidence: "The capture ran on for `ack_timeout`.",
-    exceptions: "States in which the receiver has no procedure for the message.",
+    exceptions: "The receiver may have been in a state that has no procedure for the message. A client that has gone silent has one finding.",
     deadline: Some(|scene, sent| {
         let Awaited::Ack(message_type) = sent.awaited else { return None };
         let dropped = scene.was_not_passed_on(sent);
-        (wrong_ack(scene, sent).is_none() && !dropped).then(|| {
+        (sent.is_bound() && wrong_ack(scene, sent).is_none() && !dropped).then(|| {
             let waited = millis(sent.deadline(scene.timers) - sent.first.at);
             let text = format!(
                 "{message_type} asks for a Floor Ack, and none was captured within {waited}"

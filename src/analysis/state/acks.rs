@@ -1,31 +1,13 @@
 //! The ack bit and Floor Ack (8.2.2, 8.2.13), and call control on a pre-established session (9).
 
+use super::ends;
 use super::exchange::{Awaited, RequestKind, Status};
 use super::requests::let_go;
 use super::step::Step;
 use super::store::Link;
 use crate::analysis::identify::session_key;
 use crate::analysis::model::Side;
-use crate::wire::{MessageType, Protocol, Purpose, ReasonCode};
-
-/// Whether the receiver has a procedure that sends the ack, as far as its state is known.
-fn procedure_acks(step: &Step<'_>) -> bool {
-    let event = step.event;
-    let facts = step.event.facts;
-    let talks = step.store.calls[event.call].talkers.get(event.who).is_some();
-    let member = &step.store.members[event.who];
-    !step.directory.is_bearer(event.leg)
-        && match facts.message_type {
-            MessageType::FLOOR_TAKEN => !talks,
-            MessageType::FLOOR_IDLE => !talks && member.asks(RequestKind::Floor).is_none(),
-            MessageType::FLOOR_GRANTED
-            | MessageType::FLOOR_DENY
-            | MessageType::FLOOR_RELEASE
-            | MessageType::QUEUE_POSITION_INFO => true,
-            _ if facts.is_cancel(Purpose::NOTIFICATION) => step.reading.waited,
-            _ => facts.is_cancel(Purpose::RESULT),
-        }
-}
+use crate::wire::{MessageType, Protocol, ReasonCode};
 
 pub(super) fn await_ack(step: &mut Step<'_>) {
     let event = step.event;
@@ -45,7 +27,7 @@ pub(super) fn await_ack(step: &mut Step<'_>) {
     step.store.excuse(event.who, |open| open.awaited == awaited && open.status == Status::Waiting);
     // Of several acks that have overtaken their messages, only the latest is kept.
     let watched =
-        procedure_acks(step) && !early.is_some_and(|(ack, _)| ack.has_overtaken(event.mark));
+        step.reading.duties.ack && !early.is_some_and(|(ack, _)| ack.has_overtaken(event.mark));
     let exchange = step.exchange(awaited, watched);
     step.open(exchange);
 }
@@ -57,6 +39,7 @@ pub(super) fn floor_ack(step: &mut Step<'_>) {
         step.store
             .settle(who, |open| open.awaited == message.awaited && open.first == message.first);
         if message.is_fresh(step.timers, event.mark.at) {
+            ends::follow_ack(step, who, message.first);
             step.store.link(message.first, Link::AckIn(event.mark.frame));
             step.link(Link::AckOf(message.first.frame));
         }

@@ -1,12 +1,13 @@
 //! What is true of one call.
 
 use super::cancel_request::CancelRequest;
+use super::ends::Flight;
 use super::exchange::{Exchange, Situation};
 use super::queue::Queue;
 use super::talkers::{Holder, Talkers};
 use crate::analysis::identify::{Directory, ParticipantId};
 use crate::analysis::model::durations::{CANCEL_KEPT_FOR, SAME_MOMENT, UNSURE_FOR};
-use crate::analysis::model::{Identity, Limit, Mark, Mention, Nanos};
+use crate::analysis::model::{Facts, Identity, Limit, Mark, Mention, Nanos};
 use crate::wire::MessageType;
 
 pub(super) const CANCELS: Limit = Limit { what: "recent cancel requests in a call", most: 16 };
@@ -76,6 +77,7 @@ pub(crate) struct CallState {
     /// The latest result and notification whose cancel request was not captured.
     pub(crate) orphan_result: Option<Mark>,
     pub(crate) orphan_notification: Option<Nanos>,
+    pub(super) server_flight: Flight,
     pub(super) latest: Nanos,
     pub(crate) latest_message: Option<Mark>,
     /// When a message last could not be given to a user.
@@ -115,6 +117,18 @@ impl CallState {
             [only] if only.who == Some(who) => Situation::Own,
             _ => Situation::Busy,
         }
+    }
+
+    /// Whether nothing rules out that a Floor Request outranks a talker.
+    pub(super) fn may_be_pre_empted_by(&self, request: &Facts<'_>) -> bool {
+        let is_outranked = |holder: &Holder| holder.priority < request.priority;
+        request.is_urgent() || self.talkers.all().iter().any(is_outranked)
+    }
+
+    /// The users of the latest Floor Requests and cancel request.
+    pub(super) fn latest_askers(&self) -> impl Iterator<Item = ParticipantId> + use<> {
+        let canceller = self.cancels.last().map(|cancel| cancel.by);
+        self.requests.into_iter().flatten().map(|(_, who)| who).chain(canceller)
     }
 
     /// Whether an override has begun or ended at this moment.

@@ -70,10 +70,9 @@ impl CancelRequest {
         self.scope == Some(Scope::ByServer)
     }
 
-    /// Whether it came in a state in which the server discards it (6.3.4.1, 6.3.5.1).
-    pub(crate) fn has_no_procedure(&self) -> bool {
-        matches!(self.situation, Situation::Free | Situation::Revoking)
-            && self.notifications.is_empty()
+    /// Whether the server has shown by a notification that it took the request.
+    pub(crate) fn was_acted_on(&self) -> bool {
+        !self.notifications.is_empty()
     }
 
     pub(crate) fn is_answered_in(&self, result: Mark) -> bool {

@@ -4,6 +4,7 @@
 
 use std::fmt;
 
+use super::ends::Input;
 use crate::analysis::model::durations::{CANCEL_KEPT_FOR, SAME_MOMENT};
 use crate::analysis::model::{Mark, Nanos, Side, Timer, Timers};
 use crate::wire::{MessageType, Names};
@@ -140,9 +141,18 @@ pub(crate) struct Exchange {
     pub(crate) situation: Situation,
     pub(crate) priority: Option<u8>,
     pub(crate) pre_emptive: bool,
+    /// What the message is to its receiver's state machine, if one applies.
+    pub(super) input: Option<Input>,
+    /// The first transmission that its receiver had to answer, in whatever state it arrived.
+    pub(crate) bound_from: Option<Nanos>,
 }
 
 impl Exchange {
+    /// Whether the receiver had to answer in every state that it may have been in.
+    pub(crate) fn is_bound(&self) -> bool {
+        self.bound_from.is_some()
+    }
+
     pub(crate) fn is(&self, kind: RequestKind) -> bool {
         self.awaited == Awaited::Answer(kind)
     }

@@ -1,5 +1,6 @@
 //! What is true of one participant: what is open, and what the server last told them.
 
+use super::ends::{ClientEnd, ServerEnd};
 use super::exchange::{Awaited, Exchange, RequestKind};
 use crate::analysis::model::{Mark, Nanos};
 use crate::wire::{Indicator, MessageType};
@@ -114,6 +115,10 @@ static NO_HISTORY: History = History {
 #[derive(Debug, Default)]
 pub(crate) struct Member {
     pub(crate) open: Vec<Exchange>,
+    pub(super) client: ClientEnd,
+    pub(super) server: ServerEnd,
+    /// When the user last sent floor control or media.
+    pub(crate) heard_at: Option<Nanos>,
     pub(crate) told: Option<Told>,
     pub(crate) repeatable: Option<Repeatable>,
     /// The first Floor Granted of the user's latest talk burst.
@@ -154,6 +159,11 @@ impl Member {
 
     /// Takes over what is known under another of the user's legs.
     pub(super) fn absorb(&mut self, other: Self) {
+        if other.heard_at > self.heard_at {
+            self.client = other.client;
+            self.server = other.server;
+            self.heard_at = other.heard_at;
+        }
         self.open.extend(other.open);
         self.open.sort_by_key(|open| open.first.record);
         self.told = self.told.into_iter().chain(other.told).max_by_key(|told| told.mark.at);

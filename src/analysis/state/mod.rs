@@ -6,6 +6,7 @@ mod call;
 mod cancel_request;
 mod cancellation;
 mod cancels;
+mod ends;
 mod exchange;
 mod member;
 mod off_network;
@@ -28,6 +29,7 @@ pub use talkers::{Floor, Talker};
 pub(crate) use announcements::talker_digest;
 pub(crate) use call::CallState;
 pub(crate) use cancel_request::{CancelRequest, Fate, is_refusal};
+pub(crate) use ends::flight_from;
 pub(crate) use exchange::{Awaited, Exchange, Situation, Status};
 pub(crate) use member::{Grant, Member, OustedBy, Told};
 pub(crate) use queue::Doubt;
@@ -126,6 +128,12 @@ impl State {
         speech::packet(&mut self.store, who, call, mark);
     }
 
+    /// Takes in what one of the participant's RTP packets shows of the client's state.
+    pub(crate) fn sample_media(&mut self, timers: &Timers, who: ParticipantId, now: Nanos) {
+        self.store.members[who].heard_at = Some(now);
+        ends::follow_media(&mut self.store, timers, who, now);
+    }
+
     /// The floor and the length of the queue after a message.
     pub(crate) fn shown(
         &mut self,
@@ -164,8 +172,10 @@ impl State {
         self.store.next_due(timers, now, Status::Lapsed)
     }
 
-    /// The users whom a result claimed to have removed, and who were not notified, may or may not wait.
+    /// A deadline has passed.
     pub(crate) fn lapse(&mut self, directory: &Directory, who: ParticipantId, exchange: &Exchange) {
+        ends::follow_silence(&mut self.store, who, exchange);
+        // The users whom a result claimed to have removed, and who were not notified, may still wait.
         let Some(call) =
             directory.call_of(who).filter(|_| exchange.awaited == Awaited::Notifications)
         else {
@@ -264,7 +274,11 @@ impl State {
 fn on_network(step: &mut Step<'_>) {
     let event = step.event;
     let facts = step.event.facts;
+    ends::follow(step);
     step.member().latest = Some(event.mark);
+    if event.side == Side::Client {
+        step.member().heard_at = Some(event.mark.at);
+    }
     let sees_several = step.directory.sees_several(event.call);
     let call = step.call();
     call.latest_message = Some(event.mark);

@@ -2,7 +2,8 @@
 
 use super::call::CallState;
 use super::cancel_request::CancelRequest;
-use super::exchange::{Awaited, Exchange, RequestKind, Status};
+use super::ends::{self, Duties, Input};
+use super::exchange::{Awaited, Exchange, RequestKind, Situation, Status};
 use super::member::Member;
 use super::queue::Doubt;
 use super::store::Store;
@@ -37,6 +38,9 @@ pub(crate) struct Reading {
     pub(crate) cancel: Option<Mark>,
     /// On a notification: the user was in the queue, or had just asked.
     pub(crate) waited: bool,
+    /// What it is to its receiver's state machine, and what that must send in return.
+    pub(super) input: Option<Input>,
+    pub(super) duties: Duties,
 }
 
 impl Reading {
@@ -96,6 +100,13 @@ impl Reader<'_> {
         let mut reading = Reading::default();
         if !matches!(self.event.standing, Standing::New | Standing::OffNetwork) {
             return reading;
+        }
+        if self.event.standing == Standing::New
+            && let Some(input) = ends::input(self.event, self.call())
+        {
+            reading.input = Some(input);
+            reading.duties =
+                ends::duties(self.store, self.directory, self.timers, self.event, input);
         }
         reading.repeats = request_kind(facts).and_then(|kind| self.repeated_request(kind));
         match facts.message_type {
@@ -269,7 +280,7 @@ impl Reader<'_> {
         };
         // The server drops a request for which it has no procedure.
         let dropped = |at: usize| {
-            self.call().cancel(open[at].first).is_some_and(CancelRequest::has_no_procedure)
+            !open[at].is_bound() && open[at].situation != Situation::Unknown && !acted_on(&open[at])
         };
         let in_time =
             |&at: &usize| open[at].status == Status::Waiting && !settled(at) && !dropped(at);

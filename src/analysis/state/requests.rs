@@ -41,9 +41,9 @@ pub(super) fn request(step: &mut Step<'_>) {
     let mut others = call.talkers.all().iter().filter(|holder| holder.who != Some(who));
     let outranks =
         others.any(|holder| holder.priority.is_some() && holder.priority < facts.priority);
-    // Out of order, a repeat can follow the grant that it crossed.
-    let owed = !step.member().grant.is_some_and(|grant| grant.mark.is_later(mark, 0));
-    step.ask(RequestKind::Floor, owed, outranks || facts.is_urgent());
+    // In a capture that is out of order, a repeat can stand after the grant that answered it.
+    let is_answered = step.member().grant.is_some_and(|grant| grant.mark.is_later(mark, 0));
+    step.ask(RequestKind::Floor, !is_answered, outranks || facts.is_urgent());
 }
 
 /// Links a Floor Granted, Deny or Queue Position Info to its request.
@@ -251,12 +251,11 @@ pub(super) fn revoke(step: &mut Step<'_>) {
     let mark = step.event.mark;
     let facts = step.event.facts;
     step.close(&[RequestKind::Floor]);
-    // If the two crossed, a client that has released ignores the revoke.
-    let crossed = step.member().asks(RequestKind::Release).is_some();
-    step.ask(RequestKind::Revoke, !crossed, false);
+    let has_released = step.member().asks(RequestKind::Release).is_some();
+    step.ask(RequestKind::Revoke, true, false);
     let member = step.member();
     member.releases = None;
-    if !crossed {
+    if !has_released {
         let history = member.history_mut();
         history.revoke.get_or_insert(Revoke {
             mark,
@@ -278,9 +277,13 @@ pub(super) fn revoke(step: &mut Step<'_>) {
 
 pub(super) fn position_request(step: &mut Step<'_>) {
     step.excuse(&[RequestKind::Floor]);
-    // The server answers only while the floor is taken.
-    let owed = !step.call().talkers.is_free();
-    step.ask(RequestKind::QueuePosition, owed, false);
+    step.ask(RequestKind::QueuePosition, true, false);
+}
+
+/// A position is about a request that a Floor Release, which is still on its way, will withdraw.
+fn is_overtaken_by_release(step: &mut Step<'_>) -> bool {
+    let sent_since = step.event.mark.at.saturating_sub(step.call().server_flight.time());
+    step.member().asks(RequestKind::Release).is_some_and(|release| release.last >= sent_since)
 }
 
 pub(super) fn position_info(step: &mut Step<'_>) {
@@ -293,6 +296,9 @@ pub(super) fn position_info(step: &mut Step<'_>) {
     if position == QueuePosition::NOT_QUEUED {
         step.leave_cancels();
         step.call().queue.remove(who, mark);
+        return;
+    }
+    if is_overtaken_by_release(step) {
         return;
     }
     step.survive_cancels();

@@ -1,5 +1,6 @@
 //! What SIP does to the floor: a request and a grant in SDP (14.3.4, 14.3.5), and hanging up.
 
+use super::ends;
 use super::exchange::{Awaited, Exchange, RequestKind};
 use super::requests::take_floor;
 use super::step::Step;
@@ -15,7 +16,9 @@ pub(super) fn apply(step: &mut Step<'_>, now: Nanos) {
     if step.call().talkers.get(who).is_some() || step.call().queue.get(who).is_some() {
         return;
     }
-    if step.event.side == Side::Server {
+    let grants = step.event.side == Side::Server;
+    ends::follow_signal(&mut step.store.members[who], grants, now, step.timers);
+    if grants {
         return take_floor(step, true);
     }
     let request = Exchange {

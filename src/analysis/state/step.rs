@@ -8,7 +8,7 @@ use super::reading::Reading;
 use super::store::{Effect, Link, Store};
 use super::talkers::Holder;
 use crate::analysis::identify::{CallId, Directory, Event, ParticipantId};
-use crate::analysis::model::{Mark, Timers, remember};
+use crate::analysis::model::{Mark, Side, Timers, remember};
 
 pub(super) struct Step<'a> {
     pub(super) store: &'a mut Store,
@@ -86,7 +86,15 @@ impl Step<'_> {
 
     pub(super) fn exchange(&mut self, awaited: Awaited, watched: bool) -> Exchange {
         let event = self.event;
+        let Reading { input, duties, .. } = *self.reading;
+        let (input, is_bound) = match awaited {
+            Awaited::Ack(_) => (input, duties.ack),
+            Awaited::Answer(_) if input.is_some() => (input, duties.answer),
+            _ => (None, true),
+        };
         Exchange {
+            input,
+            bound_from: is_bound.then_some(event.mark.at),
             awaited,
             status: if watched { Status::Waiting } else { Status::Unwatched },
             side: event.side,
@@ -108,10 +116,12 @@ impl Step<'_> {
     pub(super) fn ask(&mut self, kind: RequestKind, watched: bool, pre_emptive: bool) {
         let mark = self.event.mark;
         if let Some(first) = self.reading.repeats {
+            let bound_from = self.reading.duties.answer.then_some(mark.at);
             for open in
                 self.member().open.iter_mut().filter(|open| open.is(kind) && open.first == first)
             {
                 open.last = mark.at;
+                open.bound_from = open.bound_from.or(bound_from);
                 open.repeats = open.repeats.saturating_add(1);
             }
             return;
@@ -173,10 +183,24 @@ impl Step<'_> {
             self.reading.answers
         {
             self.link_answer(&request, self.event.mark, kind);
+            self.measure_flight(&request);
             self.store.settle(who, |open| open.is(kind) && open.first == request.first);
         }
         if let Some(request) = self.reading.follows {
             self.store.close(who, |open| open.is(RequestKind::Floor) && open.first == request);
+        }
+    }
+
+    /// An announcement may only have crossed the request, and a user may be slow to let go.
+    fn measure_flight(&mut self, request: &Exchange) {
+        let event = self.event;
+        let is_direct = event.side == Side::Server && !event.facts.is_announcement();
+        if is_direct
+            && request.repeats == 0
+            && request.first.is_message
+            && let Some(took) = event.mark.since(request.first)
+        {
+            self.call().server_flight.measure(took);
         }
     }
 

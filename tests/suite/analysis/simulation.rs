@@ -129,7 +129,7 @@ proptest! {
     #[test]
     fn calls_talkers_and_queues_are_true_with_any_habit(sent in traffic(None), habit in proptest::option::weighted(0.9, select(&Habit::ALL))) {
         let mut sent = staggered(sent);
-        for habit in &habit { for sent in &mut sent { habit.apply(&mut sent.packet); } }
+        if let Some(habit) = &habit { for sent in &mut sent { habit.apply(&mut sent.packet); } }
         assert_true_to_life(&sent);
     }
 

@@ -339,11 +339,7 @@ impl Analysis {
             1 => "The capture's clock steps while this message waits; whether it is answered in time is unknown".to_owned(),
             count => format!("The capture's clock steps while {count} messages wait, this one first; whether they are answered in time is unknown"),
         };
-        self.ledger.add_finding(
-            first,
-            Finding::plain(FindingKind::ClockStep, first.frame, text),
-            None,
-        );
+        self.ledger.add_finding(first, Finding::plain(FindingKind::ClockStep, first.frame, text));
     }
 
     /// Says once in a capture that a limit was reached.
@@ -356,7 +352,7 @@ impl Analysis {
             let text = format!(
                 "More than {most} {what}: not all are followed, so links or names may be missing"
             );
-            self.ledger.add_finding(on, Finding::plain(FindingKind::Limit, on.frame, text), None);
+            self.ledger.add_finding(on, Finding::plain(FindingKind::Limit, on.frame, text));
         }
     }
 }

@@ -207,10 +207,12 @@ impl<'a> Facts<'a> {
         )
     }
 
-    /// Whether it is a Queue Position Info that says that the user waits.
+    /// Whether it is a Queue Position Info that says that the user waits. Position 0 does not: it
+    /// is the head of the queue to some servers, and "not queued" to others.
     pub(crate) fn gives_place(&self) -> bool {
-        self.is(MessageType::QUEUE_POSITION_INFO)
-            && self.position.is_some_and(|position| position != QueuePosition::NOT_QUEUED)
+        let is_place =
+            |position: QueuePosition| position != QueuePosition::NOT_QUEUED && position.0 != 0;
+        self.is(MessageType::QUEUE_POSITION_INFO) && self.position.is_some_and(is_place)
     }
 
     /// Whether it can be the answer to a message of the other end that has the type `asked`.

@@ -4,8 +4,8 @@ use super::floor::ousted_before;
 use super::media::ousted_while_speaking;
 use super::rule::{NOTE, On, Party, Rule, Scene, Verdict, View, WARNING};
 use crate::analysis::identify::Rank;
+use crate::analysis::model::Mark;
 use crate::analysis::model::durations::{SAME_MOMENT, SEQUENCE_COMPARABLE, SHORTEST_PAUSE};
-use crate::analysis::model::{Mark, Timer};
 use crate::analysis::state::{News, OustedBy, RequestKind, Told, talker_digest};
 use crate::wire::{Indicator, Kind, MessageType as Type, Purpose, Value};
 
@@ -248,7 +248,7 @@ pub(super) const IDLE_WITH_TALKER: Rule = Rule {
     clause: "6.3.4.4.6",
     summary: "The floor went idle while a user was talking",
     demands: "The floor goes idle only when its last talker ends.",
-    evidence: "Floor Idle answers the Floor Release of a user who was not talking, and goes to the talker too. Or one of several talkers had no Release Multi Talker, and later sends media or a Floor Release.",
+    evidence: "Floor Idle answers the Floor Release of a user who was not talking, and goes to the talker too. Or the talker's media reaches the server, or one of several talkers had no Release Multi Talker; and that user later sends media or a Floor Release.",
     exceptions: "Dual floor. A talker who was revoked, or fell silent.",
     on: On::types(&[Type::FLOOR_IDLE, Type::FLOOR_RELEASE]),
     message: Some(idle_with_talker),
@@ -283,12 +283,12 @@ fn idle_with_talker(view: &View<'_>) -> Option<Verdict> {
         view.name(cut.talker),
         grant.frame
     );
-    Some(Verdict::server(cut.idle, text).against(grant).clause("6.3.5.4.5"))
+    Some(Verdict::server(cut.idle, text).about(cut.talker).against(grant).clause("6.3.5.4.5"))
 }
 
 fn idle_with_remaining(scene: &Scene<'_>, idle: Mark, does: &str, sign: Mark) -> Option<Verdict> {
     let text = format!(
-        "Floor Idle, but {} is still one of the talkers, and {does} in frame {}",
+        "Floor Idle, but {} is still talking, and {does} in frame {}",
         scene.name(scene.who),
         sign.frame
     );
@@ -364,7 +364,7 @@ pub(super) const UNEXPECTED: Rule = Rule {
     clause: "8.2",
     summary: "The message has no procedure in the known state",
     demands: "Only a Cancel Result has a Result field. The lists of a Floor Taken have one length. Nobody asks for a queue position while the floor is idle. As a filter and for `--allow`, this name also covers `mcpt.direction`, `mcpt.cancel.refused_but_done`, and a Release Multi Talker under `mcpt.talker_list`.",
-    evidence: "The message itself; for a Queue Position Request, a Floor Idle to that user longer ago than a repeat could be.",
+    evidence: "The message itself; for a Queue Position Request, a Floor Idle to a client that cannot take itself to be queued.",
     on: On::types(&[Type::QUEUED_FLOOR_REQUESTS, Type::FLOOR_TAKEN, Type::QUEUE_POSITION_REQUEST]),
     message: Some(unexpected),
     compares: false,
@@ -405,13 +405,7 @@ fn unexpected(view: &View<'_>) -> Option<Verdict> {
 
 fn position_request_while_idle(view: &View<'_>) -> Option<Verdict> {
     let idle = view.member.told.filter(|told| told.is_idle && view.call.talkers.is_free())?.mark;
-    let waits = [RequestKind::Floor, RequestKind::QueuePosition]
-        .iter()
-        .any(|&kind| view.member.asks(kind).is_some());
-    (!waits
-        && view.mark.is_later(idle, view.timers.repeat_gap(Timer::T104))
-        && !view.may_miss_messages())
-    .then(|| {
+    (view.reading.is_out_of_state && !view.may_miss_messages()).then(|| {
         let text = format!(
             "Floor Queue Position Request, but the floor has been idle since frame {}",
             idle.frame

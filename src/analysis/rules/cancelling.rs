@@ -203,7 +203,7 @@ fn not_notified(scene: &Scene<'_>, result: &Exchange) -> Option<Verdict> {
             "The result says that the request of {} was removed, but no notification was captured",
             scene.name(user.who)
         );
-        Verdict::server(result.first, text).against(cancel.mark)
+        Verdict::server(result.first, text).about(user.who).against(cancel.mark)
     })
 }
 

@@ -1,22 +1,30 @@
 //! Who gets the floor.
 
 use super::media::ousted_while_speaking;
-use super::rule::{NOTE, On, Party, Rule, Scene, Verdict, View, WARNING};
+use super::rule::{NOTE, On, Packet, Party, Rule, Scene, Verdict, View, WARNING};
 use crate::analysis::model::durations::SAME_MOMENT;
 use crate::analysis::model::{Mark, Timer, millis};
 use crate::analysis::state::{Awaited, Doubt, Exchange, News, OustedBy, RequestKind, Situation};
-use crate::wire::{DenyCause, Indicator, MessageType as Type};
+use crate::wire::{DenyCause, Indicator, MessageType as Type, QueuePosition, RevokeCause};
 
 pub(super) const SECOND_GRANT: Rule = Rule {
     name: "mcpt.second_grant",
     clause: "6.3.5.4.4",
     summary: "The floor was granted while another user held it",
     demands: "While one user talks, another is granted only after a Floor Revoke, or as a dual or multi-talker grant.",
-    evidence: "The grant answers a request at once. The earlier talker had no Floor Revoke or Floor Idle, and later sends media or a Floor Release.",
-    exceptions: "A grant from the queue, since the talker may have fallen silent or left. The start of a temporary group call. Without SIP, a user who was not told of the talker, and so may be in another call by now.",
-    on: On::types(&[Type::FLOOR_RELEASE]),
+    evidence: "The grant answers a request at once. The earlier talker had no Floor Revoke or Floor Idle, and later sends media or a Floor Release, or is revoked for sending media.",
+    exceptions: "A grant from the queue, unless the talker's media flows. The start of a temporary group call. Without SIP, a user who was not told of the talker, and so may be in another call by now.",
+    on: On::types(&[Type::FLOOR_RELEASE, Type::FLOOR_REVOKE]),
     message: Some(|view| {
-        second_grant(view, ousted_before(view, OustedBy::Grant)?, "releases the floor", view.mark)
+        if view.facts.is(Type::FLOOR_RELEASE) {
+            let grant = ousted_before(view, OustedBy::Grant)?;
+            return second_grant(view, grant, "releases the floor", view.mark);
+        }
+        let Some((grant, OustedBy::Grant)) = view.member.history().ousted else { return None };
+        if view.facts.cause != Some(RevokeCause::NO_PERMISSION.0) {
+            return None;
+        }
+        second_grant(view, grant, "is told to stop sending media", view.mark)
     }),
     media: Some(|scene, packet| {
         second_grant(
@@ -104,39 +112,72 @@ fn idle_with_queue(view: &View<'_>) -> Option<Verdict> {
     let other_fault = view.call.interruption.as_ref().is_some_and(|cut| cut.idle == decision);
     let dual =
         view.facts.is_dual() || view.call.talkers.all().iter().any(|holder| holder.overrides);
-    (waits && !cancelled && !other_fault && !dual && !view.call.is_changing_dual_floor(view.mark))
-        .then(|| {
-            let text = format!(
-                "Floor Idle, but {} has waited in the queue since frame {}",
-                view.name(view.who),
-                waiter.since.frame
-            );
-            Verdict::server(view.mark, text).against(waiter.since).once_for(decision.record)
-        })
+    (waits
+        && waiter.is_told
+        && !cancelled
+        && !other_fault
+        && !dual
+        && !view.call.is_changing_dual_floor(view.mark))
+    .then(|| {
+        let text = format!(
+            "Floor Idle, but {} has waited in the queue since frame {}",
+            view.name(view.who),
+            waiter.since.frame
+        );
+        Verdict::server(view.mark, text).against(waiter.since).once_for(decision.record)
+    })
 }
 
 pub(super) const GRANT_WITHDRAWN: Rule = Rule {
     name: "mcpt.grant_withdrawn",
     clause: "6.3.5.4.5",
     summary: "The floor was granted on a request that its user had withdrawn",
-    demands: "A Floor Release takes the user's request out of the queue.",
-    evidence: "The release, its answer, and then a grant with no new request.",
+    demands: "A Floor Release or a BYE takes the user's request out of the queue.",
+    evidence: "The release reached the server, and a grant follows with no new request. Or a Floor Taken names a waiter who has hung up and not come back.",
     exceptions: "Release and grant crossed. An emergency grant, whose request may go by SIP.",
-    on: On::types(&[Type::FLOOR_GRANTED]),
-    message: Some(grant_withdrawn),
+    on: On::types(&[Type::FLOOR_GRANTED, Type::FLOOR_TAKEN]),
+    message: Some(|view| {
+        if view.facts.is(Type::FLOOR_TAKEN) {
+            granted_after_bye(view)
+        } else {
+            grant_withdrawn(view)
+        }
+    }),
     ..WARNING
 };
 
 fn grant_withdrawn(view: &View<'_>) -> Option<Verdict> {
-    let release = view.member.history().withdrawn_in?;
-    let answer = view.member.told.filter(|told| release.precedes(told.mark) && told.one_off)?;
-    (view.member.asks(RequestKind::Release).is_none() && !view.facts.is_urgent()).then(|| {
-        let text = format!(
-            "The user withdrew the request in frame {}, which frame {} answered, and has not asked again",
-            release.frame, answer.mark.frame
-        );
-        Verdict::server(view.mark, text).against(release)
-    })
+    let release = view.member.history().withdrawn_in.filter(|_| !view.facts.is_urgent())?;
+    let is_open = view.member.asks(RequestKind::Release).is_some();
+    let answer = view.member.told.filter(|told| release.precedes(told.mark) && told.one_off);
+    let is_at_server = view.directory.sees_several(view.call_id);
+    let how = match answer {
+        Some(answer) if !is_open => format!("which frame {} answered", answer.mark.frame),
+        _ if is_at_server && view.mark.is_later(release, view.server_flight()) => {
+            "which the server ignored".to_owned()
+        }
+        _ => return None,
+    };
+    let text = format!(
+        "The user withdrew the request in frame {}, {how}, and has not asked again",
+        release.frame
+    );
+    Some(Verdict::server(view.mark, text).against(release))
+}
+
+fn granted_after_bye(view: &View<'_>) -> Option<Verdict> {
+    let talker = view.facts.talker().user.filter(|_| view.reading.news == News::Fresh)?;
+    let (name, bye) = view.call.departed_waiters.iter().rfind(|(name, _)| name.is(talker))?;
+    let is_back = view.event.grantee.is_some_and(|who| view.directory.is_in_session(who));
+    let was_announced = view.call.talkers.all().iter().any(|holder| {
+        holder.announced && holder.agrees(view.directory, view.facts.talker()) == Some(true)
+    });
+    if is_back || was_announced || !view.mark.is_later(*bye, view.server_flight()) {
+        return None;
+    }
+    let text =
+        format!("The floor goes to {name}, who hung up in frame {} while waiting", bye.frame);
+    Some(Verdict::server(view.mark, text).against(*bye).clause("6.3.4.4.11"))
 }
 
 pub(super) const ANSWER_FOR_STATE: Rule = Rule {
@@ -313,7 +354,34 @@ fn position(view: &View<'_>) -> Option<Verdict> {
         told.frame,
         view.name(other)
     );
-    Some(Verdict::server(view.mark, text).against(told))
+    Some(Verdict::server(view.mark, text).against(told).about(other))
+}
+
+pub(super) const POSITION_ZERO: Rule = Rule {
+    name: "mcpt.position_zero",
+    clause: "8.2.3.5",
+    summary: "A user who is not queued was told position 0",
+    demands: "A user who is not queued is told position 254.",
+    evidence: "Position 0 goes to the talker, or to a user whose request was cancelled or withdrawn.",
+    exceptions: "A server that counts places from 0.",
+    on: On::types(&[Type::QUEUE_POSITION_INFO]),
+    message: Some(position_zero),
+    ..WARNING
+};
+
+fn position_zero(view: &View<'_>) -> Option<Verdict> {
+    let is_zero = view.facts.position == Some(QueuePosition(0));
+    if !is_zero || view.call.queue.zero_based || view.reading.request().is_some() {
+        return None;
+    }
+    let history = view.member.history();
+    let granted = view.call.talkers.get(view.who).map(|holder| holder.since);
+    let left_queue = granted.or(history.cancelled_in).or(history.withdrawn_in)?;
+    let text = format!(
+        "Position 0 to a user who left the queue in frame {}; \"not queued\" is 254",
+        left_queue.frame
+    );
+    Some(Verdict::server(view.mark, text).against(left_queue))
 }
 
 pub(super) const NO_RESPONSE: Rule = Rule {
@@ -321,11 +389,26 @@ pub(super) const NO_RESPONSE: Rule = Rule {
     clause: "6.3.5.4.4",
     summary: "A request got no answer",
     demands: "Floor Request, Queue Position Request, Floor Release, Floor Revoke, Connect and Disconnect each get their answer.",
-    evidence: "The capture ran on for three times the request's timer. If the request was sent once, any later sign that its sender got an answer withdraws this.",
-    exceptions: "A single Floor Release, since calls end that way. A request that waits for a revoked talker. A revoked talker who hangs up. An answer by MBMS. A BYE within 10 s.",
+    evidence: "The capture ran on for three times the request's timer; or a revoked talker's media goes on for longer than T8. If the request was sent once, any later sign that its sender got an answer withdraws this.",
+    exceptions: "The receiver may have been in a state that has no procedure for it. A single Floor Release, since calls end that way. A request that waits for a revoked talker. An answer by MBMS. A BYE within 10 s.",
     deadline: Some(no_response),
+    media: Some(talks_through_revoke),
     ..WARNING
 };
+
+fn talks_through_revoke(scene: &Scene<'_>, packet: Packet) -> Option<Verdict> {
+    let first = scene.member.history().revoke.filter(|_| !packet.relayed)?.mark;
+    let revoke = scene.member.open.iter().find(|open| open.first == first)?;
+    let grace = scene.timers.nanos(Timer::T8) + scene.client_flight();
+    (revoke.bound_from == Some(first.at) && packet.mark.is_later(first, grace)).then(|| {
+        let text = format!(
+            "Floor Revoke draws no Floor Release, and {} still sends media in frame {}",
+            scene.name(scene.who),
+            packet.mark.frame
+        );
+        Verdict::new(first, Party::Client, text).clause("6.2.4.5.4")
+    })
+}
 
 fn no_response(scene: &Scene<'_>, request: &Exchange) -> Option<Verdict> {
     let Awaited::Answer(kind) = request.awaited else { return None };

@@ -88,6 +88,8 @@ finding_kinds! {
     MediaNotRevoked = media::NOT_REVOKED;
     NoMedia = media::NONE;
     NotJudged = encoding::NOT_JUDGED;
+    PositionZero = floor::POSITION_ZERO;
+    MediaTalksOn = media::TALKS_ON;
 }
 
 impl FindingKind {

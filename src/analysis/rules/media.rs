@@ -2,7 +2,7 @@
 
 use super::rule::{NOTE, On, Packet, Rule, Scene, Verdict, View, WARNING};
 use crate::analysis::model::durations::{
-    RELAYED_WITHOUT_FLOOR, SENT_WITHOUT_FLOOR, SHORTEST_SPEECH, SPEECH_GOES_ON,
+    RELAYED_WITHOUT_FLOOR, SENT_WITHOUT_FLOOR, SHORTEST_SPEECH, SPEECH_GAP, SPEECH_GOES_ON,
 };
 use crate::analysis::model::{Mark, Nanos, millis};
 use crate::analysis::state::{News, OustedBy};
@@ -61,7 +61,7 @@ pub(super) const NOT_REVOKED: Rule = Rule {
     exceptions: "Clients also send RTP to keep a NAT open, so this is a note.",
     media: Some(|scene, _| {
         let (after, first) = stray_for(scene, SENT_WITHOUT_FLOOR)
-            .filter(|_| scene.member.history().revoke.is_none())?;
+            .filter(|_| scene.member.history().revoke.is_none() && !talks_on(scene))?;
         let text = format!(
             "{} sends media without the floor from frame {} on, and no Floor Revoke was captured",
             scene.name(scene.who),
@@ -70,6 +70,41 @@ pub(super) const NOT_REVOKED: Rule = Rule {
         Some(Verdict::server(after, text))
     }),
     ..NOTE
+};
+
+/// Whether the user's media has gone on without a break from a talk burst that is over.
+fn talks_on(scene: &Scene<'_>) -> bool {
+    let speech = scene.member.speech();
+    speech
+        .burst
+        .zip(speech.stray)
+        .is_some_and(|((_, last), stray)| stray.first.is_within(last, SPEECH_GAP))
+}
+
+pub(super) const TALKS_ON: Rule = Rule {
+    name: "mcpt.media.talks_on",
+    clause: "6.3.5.4.6",
+    summary: "A former talker talked on, and drew no Floor Revoke with cause 3",
+    demands: "While another user has the floor, media from one who has lost it draws Floor Revoke with cause 3.",
+    evidence: "At the server, the user's RTP goes on without a break for over a second into the next talk burst, and no Floor Revoke follows.",
+    exceptions: "An idle floor, where the procedure has no revoke for a user who never released.",
+    media: Some(|scene, packet| {
+        let (after, first) = stray_for(scene, SPEECH_GAP).filter(|_| talks_on(scene))?;
+        let next = scene.call.talkers.all().first()?.since;
+        let was_revoked = scene.member.history().revoked_at >= Some(first.at.min(next.at));
+        let is_at_server = scene.directory.sees_several(scene.call_id);
+        if was_revoked || !is_at_server || !packet.mark.is_later(next, SPEECH_GAP) {
+            return None;
+        }
+        let text = format!(
+            "{} has lost the floor and talks on from frame {} to frame {}, and no Floor Revoke with cause 3 was captured",
+            scene.name(scene.who),
+            first.frame,
+            packet.mark.frame
+        );
+        Some(Verdict::server(after, text).against(next))
+    }),
+    ..WARNING
 };
 
 pub(super) const NONE: Rule = Rule {
@@ -101,5 +136,5 @@ fn none(view: &View<'_>) -> Option<Verdict> {
         millis(held),
         view.mark.frame
     );
-    Some(Verdict::new(if grant.is_message { grant } else { view.mark }, None, text))
+    Some(Verdict::new(if grant.is_message { grant } else { view.mark }, None, text).about(talker))
 }

@@ -22,9 +22,11 @@ pub use rule::Party;
 
 pub(crate) use obstacle::Obstacle;
 pub(crate) use quota::Quota;
-pub(crate) use rule::{Packet, Scene, View};
+pub(crate) use rule::{Packet, Scene, UNKNOWN_USER, View};
 
-use super::identify::CallId;
+use std::sync::Arc;
+
+use super::identify::{CallId, ParticipantLabel, Tag};
 use super::model::{Facts, Mark};
 use super::state::{Awaited, Exchange};
 use rule::{On, Rule, Verdict};
@@ -49,12 +51,23 @@ pub(crate) struct Found {
     pub(crate) unless: Option<Awaited>,
     /// The call on whose order of messages it rests.
     pub(crate) compared_in: Option<CallId>,
+    /// The user whom the text cannot name yet.
+    pub(crate) unnamed: Option<Arc<Tag<ParticipantLabel>>>,
 }
 
-fn found(rule: FindingKind, verdict: Verdict, compared_in: Option<CallId>) -> Ruling {
-    let Verdict { on, fault, unless, .. } = verdict;
+fn found(
+    scene: Option<&Scene<'_>>,
+    rule: FindingKind,
+    verdict: Verdict,
+    compared_in: Option<CallId>,
+) -> Ruling {
+    let Verdict { on, fault, unless, about, .. } = verdict;
+    let unnamed = scene
+        .filter(|_| verdict.text.contains(UNKNOWN_USER))
+        .and_then(|scene| scene.directory.tag(about.unwrap_or(scene.who)))
+        .cloned();
     let finding = Finding::of_verdict(rule, verdict);
-    Ruling::Found(Found { on, finding, fault, unless, compared_in }.into())
+    Ruling::Found(Found { on, finding, fault, unless, compared_in, unnamed }.into())
 }
 
 /// A verdict that rests on other messages holds only if the capture shows them well. `mark` is where
@@ -71,7 +84,7 @@ fn weighed(
     }
     Some(match Obstacle::at(scene, mark) {
         Some(obstacle) => Ruling::Withheld(verdict.on, obstacle),
-        None => found(rule, verdict, mark.and(Some(scene.call_id))),
+        None => found(Some(scene), rule, verdict, mark.and(Some(scene.call_id))),
     })
 }
 
@@ -122,7 +135,7 @@ pub(crate) fn on_message(view: &View<'_>, say: &mut impl FnMut(Ruling)) {
         let verdict =
             Verdict { on: if verdict.on.is_message { verdict.on } else { view.mark }, ..verdict };
         if !rule.compares {
-            say(found(kind, verdict, None));
+            say(found(Some(view), kind, verdict, None));
         } else if let Some(ruling) = weighed(view, Some(view.mark), kind, verdict) {
             say(ruling);
         }
@@ -143,7 +156,7 @@ pub(crate) fn on_media(scene: &Scene<'_>, packet: Packet, say: &mut impl FnMut(R
 /// A message of a protocol that has no legs and no state.
 pub(crate) fn on_unplaced(facts: &Facts<'_>, mark: Mark) -> Option<Ruling> {
     encoding::lacks_fields(facts, mark, false, false)
-        .map(|verdict| found(FindingKind::MissingField, verdict, None))
+        .map(|verdict| found(None, FindingKind::MissingField, verdict, None))
 }
 
 pub(crate) fn on_deadline(scene: &Scene<'_>, exchange: &Exchange, say: &mut impl FnMut(Ruling)) {
@@ -165,7 +178,7 @@ pub(crate) fn on_deadline(scene: &Scene<'_>, exchange: &Exchange, say: &mut impl
 pub(crate) fn on_name(scene: &Scene<'_>, say: &mut impl FnMut(Ruling)) {
     for (kind, rule) in rules().filter(|_| !scene.call.cancels.is_empty()) {
         if let Some(verdict) = rule.named.and_then(|check| check(scene)) {
-            say(found(kind, verdict, None));
+            say(found(Some(scene), kind, verdict, None));
         }
     }
 }

@@ -134,7 +134,8 @@ pub(super) const REVOKE_REPEAT: Rule = Rule {
 
 fn revoke_repeat(view: &View<'_>) -> Option<Verdict> {
     let facts = view.facts;
-    let first = view.member.history().revoke.filter(|_| view.reading.repeats.is_some())?;
+    let first =
+        view.member.history().revoke.filter(|_| view.member.asks(RequestKind::Revoke).is_some())?;
     let (before, now) =
         first.cause.zip(facts.cause).filter(|&(_, now)| now != RevokeCause::NO_PERMISSION.0)?;
     let difference = match before == now {

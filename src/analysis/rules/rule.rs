@@ -10,6 +10,9 @@ use crate::analysis::state::{
 };
 use crate::wire::{Indicator, MessageType, Names, Protocol, Severity};
 
+/// Stands in the text of a finding until the user's name is learnt.
+pub(crate) const UNKNOWN_USER: &str = "an unknown user";
+
 /// Who is at fault.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
@@ -106,7 +109,7 @@ pub(crate) struct Scene<'a> {
 impl Scene<'_> {
     /// A user's name for the text of a finding.
     pub(super) fn name(&self, who: ParticipantId) -> &str {
-        self.directory.name(who).map_or("an unknown user", |name| name)
+        self.directory.name(who).map_or(UNKNOWN_USER, |name| name)
     }
 
     /// How long after a message to the user the client may still send in ignorance of it.
@@ -201,6 +204,8 @@ pub(crate) struct Verdict {
     pub(crate) unless: Option<Awaited>,
     /// The name `mcpt.unexpected` covers this case too.
     pub(crate) is_unexpected: bool,
+    /// The user whom the text names, if that is not the message's own.
+    pub(super) about: Option<ParticipantId>,
 }
 
 impl Verdict {
@@ -215,6 +220,7 @@ impl Verdict {
             fault: None,
             unless: None,
             is_unexpected: false,
+            about: None,
         }
     }
 
@@ -241,6 +247,10 @@ impl Verdict {
 
     pub(super) fn once_for(self, fault: impl Into<u64>) -> Self {
         Self { fault: Some(fault.into()), ..self }
+    }
+
+    pub(super) fn about(self, user: ParticipantId) -> Self {
+        Self { about: Some(user), ..self }
     }
 
     pub(super) fn unexpected(self) -> Self {

@@ -180,15 +180,28 @@ fn idle(step: &mut Step<'_>) -> bool {
         return true;
     }
     call.interruption = None;
+    let follows_other_talker = holders.len() > 1
+        || call.decision.is_some_and(|decision| {
+            decision.message_type == MessageType::RELEASE_MULTI_TALKER
+                && mark.is_within(decision.mark, SAME_MOMENT)
+        });
+    let sees_several = step.directory.sees_several(step.event.call);
     for talker in holders.iter().filter_map(|holder| holder.who) {
         let member = &mut step.store.members[talker];
-        match released.filter(|&(releaser, _)| releaser != talker) {
-            _ if member.history().revoke.is_some() => {}
-            Some((_, release)) if !call.is_multi_talker => {
-                call.interruption = Some(Interruption { idle: mark, release, talker }.into())
-            }
-            _ if call.is_multi_talker => member.history_mut().ousted = Some((mark, OustedBy::Idle)),
-            _ => {}
+        if member.history().revoke.is_some() {
+            continue;
+        }
+        let released_by_other = released.filter(|&(releaser, _)| releaser != talker);
+        if let Some((_, release)) = released_by_other.filter(|_| !call.is_multi_talker) {
+            call.interruption = Some(Interruption { idle: mark, release, talker }.into());
+            continue;
+        }
+        // Otherwise the talker has fallen silent, and T1 has run out.
+        let is_speaking = sees_several && member.is_speaking(mark, call.server_flight.time());
+        let is_one_of_several =
+            call.is_multi_talker && (follows_other_talker || released_by_other.is_some());
+        if is_speaking || is_one_of_several {
+            member.history_mut().ousted = Some((mark, OustedBy::Idle));
         }
     }
     let changed = call.pause.is_none_or(|pause| !pause.announced || pause.until.is_some());
@@ -202,6 +215,7 @@ fn idle(step: &mut Step<'_>) -> bool {
     call.pause = Some(Pause { announced: true, ..pause.unwrap_or(begins) });
     call.revoked = None;
     call.knows_all_talkers = true;
+    call.departed_waiters.clear();
     call.queue.go_idle(mark);
     settle_fates(step.store, step.directory, step.event.call, |_, _, fate| {
         (fate == Fate::Open).then_some(Fate::Skipped)
@@ -278,7 +292,10 @@ fn excuse_waits(step: &mut Step<'_>, who: ParticipantId, release: Option<Exchang
     let is_idle = event.facts.is(MessageType::FLOOR_IDLE) && !event.facts.is_dual();
     let member = &mut step.store.members[who];
     if is_idle {
-        member.forget(|history| (history.cancelled_in, history.withdrawn_in) = (None, None));
+        member.forget(|history| {
+            history.cancelled_in = None;
+            history.withdrawn_in = None;
+        });
     }
     if member.open.is_empty() || !concerns(step.store, step.directory, event, who) {
         return;

@@ -51,6 +51,8 @@ pub(crate) struct CallState {
     pub(crate) queue: Queue,
     /// Talkers who have stopped most recently.
     pub(crate) former_talkers: Vec<Identity>,
+    /// Those who hung up while they waited, each with the BYE, until the floor is idle.
+    pub(crate) departed_waiters: Vec<(Identity, Mark)>,
     /// The first and the last Floor Taken of the latest list that left a talker out.
     pub(crate) omission: Option<Box<(Mark, Mark)>>,
     pub(crate) decision: Option<Decision>,

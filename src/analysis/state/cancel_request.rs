@@ -171,6 +171,14 @@ impl CancelRequest {
             && self.names(directory, who).unwrap_or_else(|| self.scope.is_none() || names_left())
     }
 
+    /// Whether the result, or what followed it, has said that this user's request was not removed.
+    pub(super) fn has_spared(&self, directory: &Directory, who: ParticipantId) -> bool {
+        let target = directory.name(who).and_then(|name| self.target(name));
+        self.was_refused()
+            || target.is_some_and(|target| target.listed_in_result)
+            || matches!(self.fate(who), Some(Fate::Survived(_)))
+    }
+
     /// If one unknown user was removed and one name is left, they are the same.
     pub(super) fn by_elimination(
         &self,
@@ -218,7 +226,10 @@ impl CancelRequest {
             }
             _ if !self.claims_all_unlisted() || unnamed_left && self.saw_queue => Outcome::Unknown,
             _ if self.saw_queue && removals == 0 => Outcome::NotQueued,
-            Some(CancelResult::SOME_NOT_QUEUED) => Outcome::Unknown,
+            // Neither result says which of the others were waiting.
+            Some(CancelResult::SOME_NOT_QUEUED | CancelResult::SOME_NOT_REMOVED) => {
+                Outcome::Unknown
+            }
             _ if self.saw_queue => Outcome::Unknown,
             _ => Outcome::Removed,
         }

@@ -55,12 +55,13 @@ pub(super) fn request(step: &mut Step<'_>) {
     step.store.effects.extend(users.next().map(|_| Effect::Limit(TARGETS)));
     let call = &step.store.calls[event.call];
     let waiters = call.queue.waiters().iter().filter(|waiter| {
-        !matches!(waiter.doubt, Some(Doubt::Idle(_))) && !waiter.since.is_later(event.mark, 0)
+        !matches!(waiter.doubt, Some(Doubt::Idle(_) | Doubt::Cancelled))
+            && !waiter.since.is_later(event.mark, 0)
     });
     let waiters = waiters.map(|waiter| Concerned {
         who: waiter.who,
         fate: Fate::Open,
-        was_queued: waiter.doubt.is_none(),
+        was_queued: waiter.doubt.is_none() && waiter.is_told,
     });
     cancel.concerned = waiters.collect();
     let asking = call
@@ -93,6 +94,7 @@ pub(super) fn result(step: &mut Step<'_>) {
         }
         return;
     };
+    let directory = step.directory;
     let Some(cancel) = step.call().cancel_mut(request) else { return };
     let answer =
         Answer { frame: event.mark.frame, time: event.envelope.time, result: facts.result };
@@ -105,6 +107,9 @@ pub(super) fn result(step: &mut Step<'_>) {
     }
     let promises =
         !cancel.was_refused() && cancel.concerned.iter().any(|user| user.fate == Fate::Open);
+    if cancel.fate(event.who) == Some(Fate::Open) && cancel.claims_removal(directory, event.who) {
+        step.call().queue.cancel_own(event.who, event.mark);
+    }
     if promises {
         let exchange = step.exchange(Awaited::Notifications, true);
         step.open(exchange);

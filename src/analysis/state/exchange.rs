@@ -140,6 +140,7 @@ pub(crate) struct Exchange {
     pub(crate) content_digest: u64,
     pub(crate) situation: Situation,
     pub(crate) priority: Option<u8>,
+    pub(crate) cause: Option<u16>,
     pub(crate) pre_emptive: bool,
     /// What the message is to its receiver's state machine, if one applies.
     pub(super) input: Option<Input>,

@@ -2,6 +2,7 @@
 
 use super::ends::{ClientEnd, ServerEnd};
 use super::exchange::{Awaited, Exchange, RequestKind};
+use crate::analysis::model::durations::SPEECH_GAP;
 use crate::analysis::model::{Mark, Nanos};
 use crate::wire::{Indicator, MessageType};
 
@@ -51,9 +52,9 @@ pub(crate) struct Revoke {
 /// How the server took the floor from a talker who had neither released it nor been revoked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum OustedBy {
-    /// It granted another user's request at once.
+    /// It granted another user's request at once, or while the talker's media flowed.
     Grant,
-    /// It sent Floor Idle while the user was one of several talkers.
+    /// It sent Floor Idle while the talker's media flowed, or when another talker stopped.
     Idle,
     /// It left the user out of the list of talkers.
     List,
@@ -85,6 +86,8 @@ pub(crate) struct History {
     pub(crate) ousted: Option<(Mark, OustedBy)>,
     /// Until the user releases the floor.
     pub(crate) revoke: Option<Revoke>,
+    /// When the latest Floor Revoke was sent.
+    pub(crate) revoked_at: Option<Nanos>,
     /// The latest answer that no captured request explains.
     pub(crate) unasked: Option<(Mark, MessageType)>,
     /// The latest Floor Ack that fits no message, and the type that it names.
@@ -104,6 +107,7 @@ static NO_HISTORY: History = History {
     withdrawn_in: None,
     ousted: None,
     revoke: None,
+    revoked_at: None,
     unasked: None,
     stray_ack: None,
     stray_acknowledge: None,
@@ -138,6 +142,13 @@ impl Member {
 
     pub(crate) fn speech(&self) -> Speech {
         self.speech.as_deref().copied().unwrap_or_default()
+    }
+
+    /// Whether the talker's media flows at `mark`, and had reached the server when it sent that.
+    pub(super) fn is_speaking(&self, mark: Mark, server_flight: Nanos) -> bool {
+        self.speech().burst.is_some_and(|(first, last)| {
+            mark.is_later(first, server_flight) && mark.is_within(last, SPEECH_GAP)
+        })
     }
 
     pub(super) fn history_mut(&mut self) -> &mut History {

@@ -39,11 +39,13 @@ pub(crate) use talkers::Snapshot;
 pub(crate) use video::{Pairing, VideoFlows};
 
 use super::identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
-use super::model::{Mark, Nanos, Side, Timers};
+use super::model::{Mark, Nanos, Side, Timers, remember};
 use crate::analysis::model::durations::{NEAR, RELAYS_KEPT_FOR};
 use crate::wire::{MessageType, Protocol, Purpose};
 use step::Step;
 use store::Store;
+
+const DEPARTED_KEPT: usize = 16;
 
 /// The talkers, queues, open requests and deadlines of all calls.
 #[derive(Debug, Default)]
@@ -238,7 +240,15 @@ impl State {
                 signalled::hang_up(store, who, mark);
                 let Some(call) = directory.call_of(who) else { return };
                 step::leave_cancels(store, directory, call, who);
-                store.calls[call].queue.remove(who, mark);
+                if store.calls[call].queue.remove(who, mark).is_some()
+                    && let Some(name) = directory.name(who)
+                {
+                    remember(
+                        &mut store.calls[call].departed_waiters,
+                        (name.clone(), mark),
+                        DEPARTED_KEPT,
+                    );
+                }
                 step::stop_talking(&mut store.calls[call], directory, mark, |holder| {
                     holder.who == Some(who)
                 });

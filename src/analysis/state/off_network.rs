@@ -27,7 +27,14 @@ pub(super) fn apply(step: &mut Step<'_>) {
         MessageType::QUEUE_POSITION_INFO if facts.gives_place() => {
             let request = step.reading.request().map(|request| request.first);
             let position = QueuePosition::WITHHELD;
-            step.call().queue.place(Placing { who, position, priority: 0, request, mark });
+            step.call().queue.place(Placing {
+                who,
+                position,
+                priority: 0,
+                pre_empts: false,
+                request,
+                mark,
+            });
         }
         MessageType::FLOOR_RELEASE => {
             step.store.close(who, |_| true);

@@ -18,6 +18,8 @@ pub(crate) enum Doubt {
     PassedOver(Mark),
     /// The floor went idle. The waiter counts as gone.
     Idle(Mark),
+    /// The user's own cancel request has succeeded. The waiter counts as gone.
+    Cancelled,
     /// A newcomer was given the head of the queue, for no reason that shows.
     Displaced,
     /// The waiter may or may not be there, so the length is unknown.
@@ -34,6 +36,8 @@ pub(crate) struct Waiter {
     /// The latest position, unless it was withheld or makes no sense.
     pub(crate) place: Option<(u8, Mark)>,
     priority: u8,
+    /// False for a pre-emptor who waits for the revoked talker without being told a place.
+    pub(crate) is_told: bool,
     pub(crate) doubt: Option<Doubt>,
 }
 
@@ -43,7 +47,7 @@ impl Waiter {
     }
 
     pub(super) fn counts_as_gone(&self) -> bool {
-        matches!(self.doubt, Some(Doubt::PassedOver(_) | Doubt::Idle(_)))
+        matches!(self.doubt, Some(Doubt::PassedOver(_) | Doubt::Idle(_) | Doubt::Cancelled))
     }
 
     fn makes_length_unknown(&self) -> bool {
@@ -61,6 +65,8 @@ pub(super) struct Placing {
     pub(super) who: ParticipantId,
     pub(super) position: QueuePosition,
     pub(super) priority: u8,
+    /// The request may go before others, whatever its priority says.
+    pub(super) pre_empts: bool,
     /// The Floor Request that it answers.
     pub(super) request: Option<Mark>,
     pub(super) mark: Mark,
@@ -83,7 +89,7 @@ pub(crate) struct Queue {
     pub(super) proof: Option<(u32, usize)>,
     /// The position from which alone it follows that `waiters` has everyone.
     inferred_from: Option<Mark>,
-    zero_based: bool,
+    pub(crate) zero_based: bool,
     /// The server gives positions that are not the users' places.
     unreliable: bool,
     /// The latest message that added or removed a waiter.
@@ -95,6 +101,11 @@ pub(crate) struct Queue {
 
 fn count_sure(waiters: &[Waiter]) -> usize {
     waiters.iter().filter(|waiter| waiter.is_sure()).count()
+}
+
+/// Whether `count` is that of the sure ones. Those in doubt have gone then, or a sure one has.
+fn is_without_the_gone(waiters: &[Waiter], count: usize) -> bool {
+    count == count_sure(waiters) && !waiters.iter().any(Waiter::makes_length_unknown)
 }
 
 fn cast_doubt(waiters: &mut [Waiter], doubt: Doubt) {
@@ -194,6 +205,14 @@ impl Queue {
         }
     }
 
+    /// Some servers send no notification to a user who has cancelled their own request.
+    pub(super) fn cancel_own(&mut self, who: ParticipantId, result: Mark) {
+        if let Some(waiter) = self.get_mut(who) {
+            waiter.doubt = Some(Doubt::Cancelled);
+            self.changed = Some(result);
+        }
+    }
+
     /// The user no longer waits. Returns the entry, unless it counted as gone already.
     pub(super) fn remove(&mut self, who: ParticipantId, mark: Mark) -> Option<Waiter> {
         let index = self.index(who)?;
@@ -235,6 +254,23 @@ impl Queue {
         }
     }
 
+    /// The talker is revoked for this user's request, which waits at the head (6.3.4.4.7).
+    pub(super) fn add_pre_emptor(&mut self, who: ParticipantId, revoke: Mark) {
+        if self.index(who).is_none() && self.waiters.len() < WAITERS.most {
+            self.changed = Some(revoke);
+            let pre_emptor = Waiter {
+                who,
+                request: None,
+                since: revoke,
+                place: None,
+                priority: u8::MAX,
+                is_told: false,
+                doubt: None,
+            };
+            self.waiters.insert(0, pre_emptor);
+        }
+    }
+
     /// The message at `proof` shows that nobody waits.
     pub(super) fn clear(&mut self, proof: Mark) {
         self.go_idle(proof);
@@ -251,15 +287,18 @@ impl Queue {
 
     /// The server tells the user a position. Returns false if the queue is too long to follow.
     pub(super) fn place(&mut self, placing: Placing) -> bool {
-        let Placing { who, position, priority, request, mark } = placing;
+        let Placing { who, position, priority, pre_empts, request, mark } = placing;
         let told = (position != QueuePosition::WITHHELD).then_some(position.0);
         self.zero_based |= told == Some(0);
         let ahead = told.map(|told| usize::from(told) - usize::from(!self.zero_based));
         let place = told.map(|told| (told, mark));
-        let entry = Waiter { who, request, since: mark, place, priority, doubt: None };
+        let entry =
+            Waiter { who, request, since: mark, place, priority, is_told: true, doubt: None };
+        // An entry that was only inferred gives way to the server's word.
+        self.waiters.retain(|waiter| waiter.who != who || waiter.is_told);
         match self.index(who) {
             Some(index) => self.update(index, entry, ahead),
-            None if self.waiters.len() < WAITERS.most => self.add(entry, ahead),
+            None if self.waiters.len() < WAITERS.most => self.add(entry, ahead, pre_empts),
             None => {
                 self.complete = false;
                 return false;
@@ -272,9 +311,15 @@ impl Queue {
     fn update(&mut self, index: usize, told: Waiter, ahead: Option<usize>) {
         self.confirm(index);
         let before = self.waiters.remove(index);
+        let entry =
+            Waiter { request: before.request.or(told.request), since: before.since, ..told };
+        if told.priority != before.priority && told.request.is_some() {
+            self.add(entry, ahead, false);
+            return;
+        }
         let has_moved_up =
             told.position().zip(before.position()).is_some_and(|(now, before)| now < before);
-        let has_new_rank = told.priority > before.priority || told.request.is_some();
+        let has_new_rank = told.priority > before.priority;
         if ahead.is_some_and(|ahead| ahead > self.waiters.len()) {
             self.complete = false;
         }
@@ -284,14 +329,13 @@ impl Queue {
             Some(ahead) if has_moved_up => self.close_up(index, ahead),
             _ => index,
         };
-        let request = before.request.or(told.request);
-        self.waiters.insert(new_index, Waiter { request, since: before.since, ..told });
+        self.waiters.insert(new_index, entry);
     }
 
     /// Only `left` of the first `known` waiters are still there. Returns how many entries remain of
     /// them: all, in doubt, if it does not show who has gone.
     fn close_up(&mut self, known: usize, left: usize) -> usize {
-        if left != 0 && left != count_sure(&self.waiters[..known]) {
+        if left != 0 && !is_without_the_gone(&self.waiters[..known], left) {
             cast_doubt(&mut self.waiters[..known], Doubt::Unclear);
             return known;
         }
@@ -306,42 +350,38 @@ impl Queue {
     }
 
     /// A newcomer is told that `ahead` others stand before them.
-    fn add(&mut self, mut newcomer: Waiter, ahead: Option<usize>) {
+    fn add(&mut self, mut newcomer: Waiter, ahead: Option<usize>, pre_empts: bool) {
         self.changed = Some(newcomer.since);
         let tail = self.waiters.len();
+        // Where the procedure puts it: behind all of at least its priority (6.3.5.4.4).
         let outranks = |waiter: &Waiter| newcomer.priority > waiter.priority;
+        let by_priority = self.waiters.iter().position(outranks).unwrap_or(tail);
         let index = match ahead {
-            None => tail,
+            None => by_priority,
             Some(ahead) if ahead >= tail => {
                 self.count_by_tail(&newcomer, ahead);
                 tail
             }
-            Some(_) if self.unreliable => self.waiters.iter().position(outranks).unwrap_or(tail),
-            Some(ahead) if outranks(&self.waiters[ahead]) => ahead,
-            Some(ahead) if self.leaves_out_the_doubtful(ahead) => {
-                self.drop_gone(|_| true);
-                ahead
+            Some(_) if self.unreliable => by_priority,
+            Some(ahead) if ahead >= by_priority || pre_empts => ahead,
+            Some(ahead) if is_without_the_gone(&self.waiters[..by_priority], ahead) => {
+                self.close_up(by_priority, ahead)
             }
             // Somebody has gone, or policy put the newcomer first, or the position is wrong.
             Some(0) => {
-                cast_doubt(&mut self.waiters, Doubt::Displaced);
-                if tail > 1 {
+                cast_doubt(&mut self.waiters[..by_priority], Doubt::Displaced);
+                if by_priority > 1 {
                     newcomer.place = None;
                 }
-                tail
+                by_priority
             }
             Some(_) => {
-                cast_doubt(&mut self.waiters, Doubt::Unclear);
-                tail
+                cast_doubt(&mut self.waiters[..by_priority], Doubt::Unclear);
+                by_priority
             }
         };
         self.waiters.reserve_exact(1);
         self.waiters.insert(index, newcomer);
-    }
-
-    fn leaves_out_the_doubtful(&self, ahead: usize) -> bool {
-        ahead == count_sure(&self.waiters)
-            && self.waiters.iter().all(|waiter| waiter.doubt != Some(Doubt::Displaced))
     }
 
     /// A newcomer goes to the tail, so their position tells whether anyone waits unseen.

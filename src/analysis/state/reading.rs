@@ -41,6 +41,8 @@ pub(crate) struct Reading {
     /// What it is to its receiver's state machine, and what that must send in return.
     pub(super) input: Option<Input>,
     pub(super) duties: Duties,
+    /// On a Floor Queue Position Request: the client cannot have been in the queued state.
+    pub(crate) is_out_of_state: bool,
 }
 
 impl Reading {
@@ -105,6 +107,8 @@ impl Reader<'_> {
             && let Some(input) = ends::input(self.event, self.call())
         {
             reading.input = Some(input);
+            reading.is_out_of_state = input == Input::PositionRequest
+                && !self.member().client.may_be_queued(self.event.mark.at, self.timers);
             reading.duties =
                 ends::duties(self.store, self.directory, self.timers, self.event, input);
         }
@@ -116,10 +120,14 @@ impl Reader<'_> {
                 reading.repeats = self.repeated_grant().filter(|_| unasked);
             }
             MessageType::FLOOR_DENY => self.relate_to_request(&mut reading),
-            MessageType::QUEUE_POSITION_INFO => match self.fresh(RequestKind::QueuePosition) {
-                None => self.relate_to_request(&mut reading),
-                asked => reading.answers = asked,
-            },
+            MessageType::QUEUE_POSITION_INFO => {
+                match self.fresh(RequestKind::QueuePosition) {
+                    None => self.relate_to_request(&mut reading),
+                    asked => reading.answers = asked,
+                }
+                let unasked = reading.answers.is_none() && reading.follows.is_none();
+                reading.repeats = self.repeated_for_ack().filter(|_| unasked);
+            }
             MessageType::FLOOR_RELEASE => reading.answers = self.fresh(RequestKind::Revoke),
             MessageType::FLOOR_TAKEN if self.event.standing == Standing::OffNetwork => {
                 reading.repeats = self.repeated_grant()
@@ -144,8 +152,15 @@ impl Reader<'_> {
     }
 
     fn repeated_request(&self, kind: RequestKind) -> Option<Mark> {
-        // A Floor Request may carry a newer location; these two are repeated unchanged.
-        let must_match = matches!(kind, RequestKind::Cancel | RequestKind::Connect);
+        let facts = self.event.facts;
+        let is_same = |open: &Exchange| match kind {
+            RequestKind::Cancel | RequestKind::Connect => {
+                open.content_digest == facts.content_digest
+            }
+            RequestKind::Revoke => open.cause == facts.cause,
+            // A Floor Request may carry a newer location.
+            _ => true,
+        };
         let repeated = self.member().open.iter().rfind(|open| {
             open.is(kind)
                 && self.age(open.last) <= self.timers.repeat_gap(kind.timer().0)
@@ -155,7 +170,7 @@ impl Reader<'_> {
                     Status::Lapsed => kind != RequestKind::Cancel,
                     Status::Overtaken => kind == RequestKind::Release,
                 }
-                && (!must_match || open.content_digest == self.event.facts.content_digest)
+                && is_same(open)
         });
         repeated.map(|open| open.first)
     }
@@ -168,6 +183,16 @@ impl Reader<'_> {
         let same_burst = facts.audio.is_none() || facts.audio == holder.audio;
         (same_burst && self.age(sent.last) <= self.timers.repeat_gap(Timer::T20))
             .then_some(sent.first)
+    }
+
+    /// Some servers repeat a message unchanged until it is acknowledged, however stale it is by then.
+    fn repeated_for_ack(&self) -> Option<Mark> {
+        let facts = self.event.facts;
+        let sent = self.member().newest(Awaited::Ack(facts.message_type))?;
+        let is_repeat = facts.ack_required
+            && sent.content_digest == facts.content_digest
+            && self.age(sent.last) <= self.timers.nanos(Timer::AckTimeout);
+        is_repeat.then_some(sent.first)
     }
 
     fn same_again(&self, timer: Timer) -> Option<Mark> {
@@ -349,8 +374,14 @@ impl Reader<'_> {
         };
         let names_user =
             awaited && !cancel.targets.is_empty() && self.directory.name(who).is_some();
-        let weightiest_first =
-            [same_requester, awaited, !cancel.was_refused(), recent, names_user, open];
+        let weightiest_first = [
+            !cancel.has_spared(self.directory, who),
+            same_requester,
+            awaited,
+            recent,
+            names_user,
+            open,
+        ];
         plausible
             .then(|| weightiest_first.into_iter().fold(0, |fit, holds| fit << 1 | u8::from(holds)))
     }

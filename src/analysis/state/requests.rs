@@ -7,7 +7,8 @@ use super::speech;
 use super::step::Step;
 use super::store::Effect;
 use super::talkers::Holder;
-use crate::analysis::model::durations::{LONGEST_GRACE, SAME_MOMENT};
+use crate::analysis::identify::ParticipantId;
+use crate::analysis::model::durations::{LONGEST_GRACE, NEAR, SAME_MOMENT};
 use crate::analysis::model::{Identity, Mention, Timer, remember};
 use crate::wire::{MessageType, QueuePosition, RevokeCause};
 
@@ -77,9 +78,12 @@ pub(super) fn granted(step: &mut Step<'_>) {
     step.close(&[RequestKind::QueuePosition]);
     step.survive_cancels();
     step.leave_cancels();
+    let sees_several = step.directory.sees_several(step.event.call);
     let call = step.call();
     let pre_empts = call.revoked.is_some_and(|(revoke, _)| match call.queue.get(who) {
-        Some(waiter) => waiter.since.precedes(revoke) && facts.is_urgent(),
+        Some(waiter) => {
+            !waiter.is_told || facts.is_urgent() && mark.is_within(revoke, LONGEST_GRACE)
+        }
         None => mark.is_within(revoke, LONGEST_GRACE),
     });
     let in_turn =
@@ -89,9 +93,13 @@ pub(super) fn granted(step: &mut Step<'_>) {
     let served = call.queue.serve(who, mark, in_turn);
     // The Floor Revoke may have gone to a leg that is not yet known to be in this call.
     call.queue.pre_empted(mark);
+    // Where the server's other messages are not seen, only a prompt grant shows a free floor.
+    let is_direct = reading.request().is_some_and(|request| {
+        sees_several || mark.is_within(request.first, call.server_flight.time())
+    });
     match served {
         // Had anyone waited, the floor would not have been free.
-        None if reading.request().is_some()
+        None if is_direct
             && !(others_talk || facts.shares_floor() || pre_empts)
             && (was_idle || call.queue.waiters().is_empty()) =>
         {
@@ -117,6 +125,7 @@ pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
     let directory = step.directory;
     let mention = Mention { user: directory.name(who).map(Identity::text), audio: facts.audio };
     let leg = directory.labels(step.event.leg).leg;
+    let sees_several = directory.sees_several(step.event.call);
     let call = &mut step.store.calls[step.event.call];
     // The Floor Taken messages may have gone out before the grant.
     let same = |holder: &Holder| match holder.who {
@@ -145,11 +154,14 @@ pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
         .talkers
         .all()
         .iter()
-        .filter(|holder| !keeps_others && at_once && !was_left_out(holder))
+        .filter(|holder| !keeps_others && !was_left_out(holder))
         .filter_map(|holder| holder.who)
     {
         let member = &mut step.store.members[other];
-        if member.history().revoke.is_none() && !call.is_multi_talker {
+        // A grant from the queue also follows when the talker has fallen silent.
+        let is_cut_off =
+            at_once || sees_several && member.is_speaking(mark, call.server_flight.time());
+        if is_cut_off && member.history().revoke.is_none() && !call.is_multi_talker {
             member.history_mut().ousted = Some((mark, OustedBy::Grant));
         }
     }
@@ -201,7 +213,8 @@ pub(super) fn deny(step: &mut Step<'_>) {
     answer(step);
     step.close(&[RequestKind::QueuePosition]);
     step.leave_cancels();
-    if step.reading.request().is_some() && step.call().queue.get(who).is_some() {
+    let was_told = step.call().queue.get(who).is_some_and(|waiter| waiter.is_told);
+    if step.reading.request().is_some() && was_told {
         // The server may refuse only the second request, and keep the first.
         step.call().queue.doubt(who);
     } else {
@@ -213,6 +226,7 @@ pub(super) fn release(step: &mut Step<'_>) {
     let who = step.event.who;
     let mark = step.event.mark;
     step.answer();
+    step.close(&[RequestKind::Revoke]);
     // The client was granted the floor, or gave up. Either way it no longer waits.
     step.excuse(&[RequestKind::Floor, RequestKind::QueuePosition]);
     step.ask(RequestKind::Release, true, false);
@@ -220,12 +234,21 @@ pub(super) fn release(step: &mut Step<'_>) {
     let member = step.member();
     let run = member.releases.filter(|&(_, last)| mark.at.saturating_sub(last) <= gap);
     member.releases = Some((run.map_or(mark, |(first, _)| first), mark.at));
-    member.forget(|history| (history.revoke, history.ousted) = (None, None));
+    member.forget(|history| {
+        history.revoke = None;
+        history.ousted = None;
+    });
     if step.call().talkers.get(who).is_some() {
         speech::released(step.store, who, mark);
     }
     remember(&mut step.call().releasers, who, RELEASERS_KEPT);
-    if step.call().queue.get(who).is_some() {
+    let waits = step.call().queue.get(who).is_some();
+    if waits && step.reading.repeats.is_some() && step.member().history().withdrawn_in.is_some() {
+        // The server has kept the request through one Floor Release, and may do so again.
+        step.call().queue.doubt(who);
+        return;
+    }
+    if waits {
         step.member().history_mut().withdrawn_in = Some(mark);
     }
     let_go(step);
@@ -255,6 +278,7 @@ pub(super) fn revoke(step: &mut Step<'_>) {
     step.ask(RequestKind::Revoke, true, false);
     let member = step.member();
     member.releases = None;
+    member.history_mut().revoked_at = Some(mark.at);
     if !has_released {
         let history = member.history_mut();
         history.revoke.get_or_insert(Revoke {
@@ -264,15 +288,32 @@ pub(super) fn revoke(step: &mut Step<'_>) {
         });
         history.ousted = None;
     }
-    let call = step.call();
     if facts.cause == Some(RevokeCause::PRE_EMPTED.0) {
-        call.queue.pre_empted(mark);
+        step.call().queue.pre_empted(mark);
+        if let Some(pre_emptor) = pre_emptor(step) {
+            step.call().queue.add_pre_emptor(pre_emptor, mark);
+        }
     }
+    if facts.cause == Some(RevokeCause::NO_PERMISSION.0) && step.call().talkers.get(who).is_none() {
+        // It stops media, and leaves the floor as it is.
+        return;
+    }
+    let call = step.call();
     let holds = call.situation(who) != Situation::Free
         && call.talkers.all().iter().any(|holder| holder.who.is_none_or(|talker| talker == who));
     if step.reading.repeats.is_none() {
         step.call().revoked = Some((mark, holds));
     }
+}
+
+/// The user whose unanswered request has just made the server revoke the talker.
+fn pre_emptor(step: &Step<'_>) -> Option<ParticipantId> {
+    let call = &step.store.calls[step.event.call];
+    let mut askers = call.requests.iter().flatten().filter(|&&(at, who)| {
+        let request = step.store.members[who].asks(RequestKind::Floor);
+        step.event.mark.at.abs_diff(at) < NEAR && request.is_some_and(|open| open.pre_emptive)
+    });
+    askers.next().map(|&(_, who)| who).filter(|_| step.reading.repeats.is_none())
 }
 
 pub(super) fn position_request(step: &mut Step<'_>) {
@@ -283,7 +324,7 @@ pub(super) fn position_request(step: &mut Step<'_>) {
 /// A position is about a request that a Floor Release, which is still on its way, will withdraw.
 fn is_overtaken_by_release(step: &mut Step<'_>) -> bool {
     let sent_since = step.event.mark.at.saturating_sub(step.call().server_flight.time());
-    step.member().asks(RequestKind::Release).is_some_and(|release| release.last >= sent_since)
+    step.member().releases.is_some_and(|(_, last)| last >= sent_since)
 }
 
 pub(super) fn position_info(step: &mut Step<'_>) {
@@ -293,6 +334,14 @@ pub(super) fn position_info(step: &mut Step<'_>) {
     let reading = step.reading;
     answer(step);
     let Some(position) = facts.position else { return };
+    if reading.repeats.is_some() {
+        return;
+    }
+    if position.0 == 0 && reading.request().is_none() && !step.call().queue.zero_based {
+        // Only the answer to a Floor Request shows that this server counts from 0.
+        step.call().queue.doubt(who);
+        return;
+    }
     if position == QueuePosition::NOT_QUEUED {
         step.leave_cancels();
         step.call().queue.remove(who, mark);
@@ -302,12 +351,18 @@ pub(super) fn position_info(step: &mut Step<'_>) {
         return;
     }
     step.survive_cancels();
-    step.member().forget(|history| (history.cancelled_in, history.withdrawn_in) = (None, None));
+    let has_ignored_release = step.member().asks(RequestKind::Release).is_some();
+    step.member().forget(|history| {
+        history.cancelled_in = None;
+        history.withdrawn_in.take_if(|_| !has_ignored_release);
+    });
     let request = reading.request().map(|request| request.first).or(reading.follows);
     // The server takes a request for the talker's only if the talker has lost the floor.
     step.remove_talkers(|holder| holder.who == Some(who) && request.is_some());
     let priority = facts.priority.unwrap_or(0);
-    if !step.call().queue.place(Placing { who, position, priority, request, mark }) {
+    let pre_empts =
+        facts.is_urgent() || reading.request().is_some_and(|request| request.pre_emptive);
+    if !step.call().queue.place(Placing { who, position, priority, pre_empts, request, mark }) {
         step.store.effects.push_back(Effect::Limit(WAITERS));
     }
     if reading.request().is_some_and(|request| request.pre_emptive) {

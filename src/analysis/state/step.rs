@@ -104,6 +104,7 @@ impl Step<'_> {
             content_digest: event.facts.content_digest,
             situation: self.call().situation(event.who),
             priority: event.facts.priority,
+            cause: event.facts.cause,
             pre_emptive: false,
         }
     }
@@ -126,7 +127,8 @@ impl Step<'_> {
             }
             return;
         }
-        if kind != RequestKind::Cancel {
+        // A request with another list, or a revoke with another cause, leaves the earlier one open.
+        if !matches!(kind, RequestKind::Cancel | RequestKind::Revoke) {
             self.member().open.retain(|open| !open.is(kind));
         }
         let exchange = Exchange { pre_emptive, ..self.exchange(Awaited::Answer(kind), watched) };
@@ -156,7 +158,10 @@ impl Step<'_> {
                 .map(|(answer, _)| answer),
         };
         let answer = answer.filter(|answer| answer.has_overtaken(mark))?;
-        self.member().forget(|history| (history.unasked, history.stray_acknowledge) = (None, None));
+        self.member().forget(|history| {
+            history.unasked = None;
+            history.stray_acknowledge = None;
+        });
         self.store.effects.push_back(Effect::Settled(answer, Awaited::Request));
         Some(answer)
     }
@@ -261,7 +266,10 @@ pub(super) fn stop_talking(
     let last_talker = stopped.who;
     if call.talkers.all().iter().any(|holder| holder.overrides) {
         call.dual_floor_changed = Some(mark.at);
-    } else if let Some(name) = stopped.name(directory).filter(|_| call.is_multi_talker) {
+    }
+    if let Some(name) =
+        stopped.name(directory).filter(|_| call.is_multi_talker || call.had_dual_floor)
+    {
         remember(&mut call.former_talkers, name.clone(), 4);
     }
     let holders = call.talkers.change();

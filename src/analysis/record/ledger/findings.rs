@@ -1,18 +1,39 @@
 //! Enters findings, one for each fault, and takes back those that later frames disprove.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
 
 use super::{Ledger, Note};
-use crate::analysis::identify::CallId;
+use crate::analysis::identify::{CallId, ParticipantLabel, Tag};
 use crate::analysis::model::durations::SAME_FAULT;
 use crate::analysis::model::{Mark, Nanos};
 use crate::analysis::record::Correction;
-use crate::analysis::rules::{Finding, FindingKind, Found, Obstacle, Ruling};
+use crate::analysis::rules::{Finding, FindingKind, Found, Obstacle, Ruling, UNKNOWN_USER};
 use crate::analysis::state::Awaited;
 
 const FAULTS_KEPT: usize = 64;
 /// How many findings can still be withdrawn after they were given out.
 const GIVEN_KEPT: usize = 10_000;
+
+/// A finding as the ledger keeps it.
+#[derive(Clone, Debug)]
+pub(super) struct Entered {
+    finding: Finding,
+    /// It is withdrawn if this comes after all.
+    unless: Option<Awaited>,
+    unnamed: Option<Arc<Tag<ParticipantLabel>>>,
+}
+
+impl Entered {
+    /// With the user's name, if that has been learnt since.
+    pub(super) fn shown(&self) -> Finding {
+        let mut finding = self.finding.clone();
+        if let Some(name) = self.unnamed.as_ref().and_then(|tag| tag.value().name.clone()) {
+            finding.text = finding.text.replacen(UNKNOWN_USER, &name, 1);
+        }
+        finding
+    }
+}
 
 /// A fault that has its finding.
 #[derive(Debug)]
@@ -44,7 +65,7 @@ pub(super) struct Findings {
 
 impl Ledger {
     pub(crate) fn rule(&mut self, ruling: Ruling, now: Nanos) {
-        let Found { on, finding, fault, unless, compared_in } = match ruling {
+        let Found { on, finding, fault, unless, compared_in, unnamed } = match ruling {
             Ruling::Found(found) => *found,
             Ruling::Retracted(on, rule) => {
                 return self.withdraw(on, |finding, _| finding.rule == rule);
@@ -72,7 +93,7 @@ impl Ledger {
                 let before = std::mem::replace(&mut known.on, on);
                 self.withdraw(before, |old, _| old.rule == finding.rule);
                 self.note(before.record, Note::Unexpected);
-                self.add_finding(on, finding, unless);
+                self.enter(on, Entered { finding, unless, unnamed });
             }
             return;
         }
@@ -83,7 +104,7 @@ impl Ledger {
             on,
         }));
         self.findings.faults.drain(..self.findings.faults.len().saturating_sub(FAULTS_KEPT));
-        self.add_finding(on, finding, unless);
+        self.enter(on, Entered { finding, unless, unnamed });
     }
 
     /// Takes back what was concluded without a message that the capture has only now, out of order.
@@ -101,30 +122,41 @@ impl Ledger {
         if on.is_message && !self.findings.obstacles_noted.contains(&obstacle) {
             self.findings.obstacles_noted.push(obstacle);
             let note = Finding::plain(FindingKind::NotJudged, on.frame, obstacle.text().to_owned());
-            self.add_finding(on, note, None);
+            self.add_finding(on, note);
         }
     }
 
+    /// Enters a note that nothing takes back.
+    pub(crate) fn add_finding(&mut self, on: Mark, finding: Finding) {
+        self.enter(on, Entered { finding, unless: None, unnamed: None });
+    }
+
     /// A message has at most one finding of each rule.
-    pub(crate) fn add_finding(&mut self, on: Mark, finding: Finding, unless: Option<Awaited>) {
+    fn enter(&mut self, on: Mark, entered: Entered) {
         if self.record(on.record).is_none() {
-            if self.give(on.record, (finding.clone(), unless)) {
-                self.findings.corrections.push(Correction::Found(finding));
+            if self.give(on.record, &entered) {
+                self.findings.corrections.push(Correction::Found(entered.shown()));
             }
             return;
         }
-        let same = |at: usize| matches!(&self.entries[at].note, Note::Finding(old) if old.0.rule == finding.rule && old.0.rule != FindingKind::Limit);
-        if !self.notes_of(self.record(on.record)).any(same) {
-            self.note(on.record, Note::Finding((finding, unless).into()));
+        let rule = entered.finding.rule;
+        let same = |at: usize| matches!(&self.entries[at].note, Note::Finding(old) if old.finding.rule == rule);
+        if rule == FindingKind::Limit || !self.notes_of(self.record(on.record)).any(same) {
+            self.note(on.record, Note::Finding(entered.into()));
         }
     }
 
     /// Returns whether the finding is new.
-    pub(super) fn give(&mut self, record: u32, finding: (Finding, Option<Awaited>)) -> bool {
+    pub(super) fn give(&mut self, record: u32, entered: &Entered) -> bool {
+        let key = (record, entered.finding.rule);
+        if self.findings.given.contains_key(&key) {
+            return false;
+        }
         if self.findings.given.len() == GIVEN_KEPT {
             self.findings.given.pop_first();
         }
-        self.findings.given.insert((record, finding.0.rule), finding).is_none()
+        self.findings.given.insert(key, (entered.shown(), entered.unless));
+        true
     }
 
     /// Takes back the findings that later packets disproved.
@@ -134,7 +166,8 @@ impl Ledger {
         disproved: impl Fn(&Finding, Option<Awaited>) -> bool,
     ) {
         for at in self.notes_of(self.record(on.record)).collect::<Vec<_>>() {
-            if matches!(&self.entries[at].note, Note::Finding(old) if disproved(&old.0, old.1)) {
+            if matches!(&self.entries[at].note, Note::Finding(old) if disproved(&old.finding, old.unless))
+            {
                 self.entries[at].note = Note::Withdrawn;
             }
         }

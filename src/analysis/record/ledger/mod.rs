@@ -9,9 +9,9 @@ use std::time::Duration;
 use super::annotations::Annotations;
 use crate::analysis::identify::LegLabels;
 use crate::analysis::model::Mark;
-use crate::analysis::rules::{Finding, Party};
-use crate::analysis::state::{Awaited, Link, Snapshot};
-use findings::Findings;
+use crate::analysis::rules::Party;
+use crate::analysis::state::{Link, Snapshot};
+use findings::{Entered, Findings};
 
 const UNKNOWN_LENGTH: u16 = u16::MAX;
 
@@ -22,7 +22,7 @@ enum Note {
     RelayOf(u32),
     /// The record of the same message on a further hop, which has the same links.
     Relayed(u32),
-    Finding(Box<(Finding, Option<Awaited>)>),
+    Finding(Box<Entered>),
     /// One more frame of a fault that has its finding on another, and that `mcpt.unexpected` covers.
     Unexpected,
     Withdrawn,
@@ -218,7 +218,7 @@ impl Ledger {
                 if let Note::Finding(finding) =
                     std::mem::replace(&mut self.entries[at].note, Note::Withdrawn)
                 {
-                    self.give(self.first_record, *finding);
+                    self.give(self.first_record, &finding);
                 }
             }
         }
@@ -247,7 +247,7 @@ impl Ledger {
                 Note::Link(link) => take_link(&mut all, link),
                 &Note::DuplicateOf(frame) => all.duplicate_of = Some(frame),
                 &Note::RelayOf(frame) => all.relay_of = Some(frame),
-                Note::Finding(found) => all.findings.insert(0, found.0.clone()),
+                Note::Finding(found) => all.findings.insert(0, found.shown()),
                 Note::Unexpected => all.is_unexpected = true,
                 Note::Relayed(_) | Note::Withdrawn => {}
             }

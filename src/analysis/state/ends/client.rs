@@ -153,6 +153,10 @@ impl ClientEnd {
         states.or(earlier).has_any(output.senders())
     }
 
+    pub(crate) fn may_be_queued(&self, now: Nanos, timers: &Timers) -> bool {
+        self.explains(Output::PositionRequest, now, timers)
+    }
+
     /// Returns the states in which the messages that crossed it may have arrived.
     pub(super) fn send(&mut self, output: Output, is_repeat: bool, now: Nanos) -> States<Client> {
         let mut next = States::of(&[output.next()]);

@@ -73,6 +73,7 @@ impl Tree {
     fn links(&mut self, known: &Annotations, at: Span) {
         let nanos = |time: Option<std::time::Duration>| time.map(|time| time.as_nanos() as i64);
         self.optional(F::Call, at, known.call);
+        self.optional(F::CallByTiming, at, known.is_call_by_timing.then_some(true));
         if let Some(group) = &known.group {
             self.string(F::CallGroup, at, group);
         }
@@ -88,6 +89,7 @@ impl Tree {
         if let Some(participant) = &known.participant {
             self.string(F::Participant, at, participant);
         }
+        self.optional(F::NameByTiming, at, known.is_name_by_timing.then_some(true));
         self.optional(F::SipIdentity, at, known.is_sip_identity.then_some(true));
         let talkers = known.floor.iter().flat_map(|floor| floor.talkers());
         for talker in talkers.filter_map(|talker| talker.identity.as_ref()) {

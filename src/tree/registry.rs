@@ -187,6 +187,8 @@ registry! {
     SipIdentity = computed("mcpt.sip.identity_only", "The participant is a SIP identity", Bool).about("The MCPTT ID is unknown, and may differ");
     Leg = computed("mcpt.leg", "Leg", U32).about("One hop of one user's path to the server");
     Participant = computed("mcpt.participant", "Participant", Text).about("The user at the client's end of the leg");
+    NameByTiming = computed("mcpt.participant.by_timing", "The name rests on timing alone", Bool).about("A Floor Taken named a talker at the moment of this user's grant");
+    CallByTiming = computed("mcpt.call.by_timing", "The call rests on timing alone", Bool).about("No session, name or SSRC shows that this participant is in it");
     Talker = computed("mcpt.talker", "Talker", Text).about("Who holds the floor after this message");
     QueueLength = computed("mcpt.queue.length", "Queue length", U32).about("How many wait after this message");
     ResponseIn = computed("mcpt.response_in", "Response in", Frame).link(Link::Response).about("The first answer");

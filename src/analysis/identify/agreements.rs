@@ -250,7 +250,7 @@ impl Agreements {
     pub(super) fn name(&self, roster: &mut Roster, id: u64, name: &Identity, naming: Naming) {
         let rank = match naming {
             Naming::Assumed => Rank::Elimination,
-            Naming::Inferred => Rank::Moment,
+            Naming::Inferred => Rank::Sip,
             Naming::Stated => Rank::Ssrc,
         };
         if let Some(leg) = self.all.get(&id).and_then(|agreed| roster.legs.get(agreed.leg)) {

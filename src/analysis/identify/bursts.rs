@@ -1,10 +1,10 @@
 //! Keeps each call's talkers as clues, and joins the legs that are told of the same talk burst.
 
 use super::clues::{Clue, Clues};
-use super::evidence::{Evidence, TalkerMessage};
+use super::evidence::{Candidate, Evidence, TalkerMessage};
 use super::join::Joining;
 use super::merging::join_call;
-use super::parties::{Heard, ParticipantId, Rank, TalkerClue};
+use super::parties::{CallId, Heard, ParticipantId, Rank, TalkerClue};
 use super::roster::Roster;
 use crate::analysis::model::durations::NEAR;
 use crate::analysis::model::{Facts, Host, Identity, Mention, Side};
@@ -28,6 +28,29 @@ pub(super) fn signs_itself(
         is_announced && talker.signature.is_some()
     };
     talkers(Clue::Decision(server)).any(signs_otherwise).then_some(true)
+}
+
+/// The users whose place in the call of `found` this message decides: by timing alone those who are
+/// not yet there, and by a name or an SSRC both its receiver and a talker whom it first announces.
+fn unsure_members(
+    roster: &Roster,
+    message: &TalkerMessage<'_>,
+    found: Candidate,
+) -> [Option<ParticipantId>; 2] {
+    let who = roster.legs[message.leg].participant;
+    let talker = found.talker(roster);
+    let grantee = talker.grantee.filter(|_| !talker.announced);
+    if !found.evidence.is_timing_alone() {
+        return [Some(who), grantee];
+    }
+    if roster.call_of(message.leg) == found.call {
+        return [None, None];
+    }
+    // Those who are told of one talker by name belong together. It is the grant that is guessed.
+    let is_alone = |call: CallId| roster.calls[call].members.len() == 1;
+    let guesses_grantee = grantee.is_some() && is_alone(found.call);
+    let guesses_receiver = !guesses_grantee || message.mention.user.is_none();
+    [guesses_receiver.then_some(who), grantee.filter(|_| guesses_grantee)]
 }
 
 impl Joining<'_> {
@@ -146,10 +169,10 @@ impl Joining<'_> {
             None => talker.same_name(mention) != Some(true),
         });
         // A talker is not told of their own burst.
-        let may_be_unseen_talker = owner.heard.is_none_or(|heard| {
+        owner.may_have_talked_unseen = owner.heard.is_none_or(|heard| {
             talkers.iter().any(|talker| talker.grantee.is_none() && heard.at < talker.since)
         });
-        if may_be_unseen_talker {
+        if owner.may_have_talked_unseen {
             self.leave_clue(Clue::Releaser(self.server()));
         }
     }
@@ -188,8 +211,12 @@ impl Joining<'_> {
         let found = message.find_talker(self.roster, self.clues)?;
         let key = |talker: &TalkerClue| (talker.since, talker.grantee, talker.audio);
         let wanted = key(found.talker(self.roster));
+        let unsure = unsure_members(self.roster, &message, found);
         if !join_call(self.roster, &message, found) {
             return None;
+        }
+        for who in unsure.into_iter().flatten() {
+            self.roster.set_call_by_timing(who, found.evidence.is_timing_alone());
         }
         // Merging two calls moves their talkers.
         let index = self.talkers().iter().rposition(|talker| key(talker) == wanted)?;

@@ -8,11 +8,14 @@ use super::clues::{Clue, Clues};
 use super::parties::{CallId, LegId, TalkerClue};
 use super::roster::Roster;
 use crate::analysis::model::durations::{LONGEST_BURST, NEAR, SAME_MOMENT, is_much_nearer};
-use crate::analysis::model::{Facts, Host, Mention};
+use crate::analysis::model::{Facts, Host, Mention, Side};
 use crate::wire::MessageType;
 
 /// A call's counter moves on by no more between two announcements to one user.
 const SEQUENCE_GAP: u16 = 32;
+
+/// So many members of a call show how the server treats its legs.
+const LEGS_COMPARED: usize = 4;
 
 /// What ties a message to a talker, the weakest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -26,6 +29,13 @@ pub(super) enum Evidence {
     NameAndMoment,
     Ssrc,
     SsrcAndMoment,
+}
+
+impl Evidence {
+    /// Whether no name and no SSRC bears it out.
+    pub(super) fn is_timing_alone(self) -> bool {
+        matches!(self, Self::Coincidence | Self::Moment)
+    }
 }
 
 /// A talker whom a message may be about.
@@ -194,12 +204,41 @@ impl TalkerMessage<'_> {
         if !(same_server || in_own_call) || self.goes_to_talker(roster, talker) {
             return None;
         }
+        if !in_own_call && self.has_other_server_end(roster, call) {
+            return None;
+        }
         let is_near = roster.age(talker.since) < NEAR;
+        if !in_own_call && self.answers_own_release(roster, talker) {
+            return is_near.then_some(Evidence::Coincidence);
+        }
         if self.is_same_decision(roster, call, talker) && (in_own_call || is_near) {
             return Some(Evidence::Moment);
         }
         let is_known_here = in_own_call && talker.announced;
         (is_known_here || is_near).then_some(Evidence::Coincidence)
+    }
+
+    /// A Floor Taken after the leg's own Floor Release has its cause there, and not in the grant.
+    fn answers_own_release(&self, roster: &Roster, talker: &TalkerClue) -> bool {
+        !self.is_grant() && roster.owner(self.leg).released_at > Some(talker.since)
+    }
+
+    /// The server keeps one SSRC or one port for the legs of `call`, and this leg has another.
+    fn has_other_server_end(&self, roster: &Roster, call: CallId) -> bool {
+        let own = &roster.legs[self.leg];
+        let members = roster.calls[call].members.iter().take(LEGS_COMPARED);
+        let mut legs = members
+            .flat_map(|&who| &roster.participants[who].legs)
+            .map(|&leg| &roster.legs[leg])
+            .filter(|leg| leg.path.server.host == own.path.server.host && !leg.multicast);
+        let (Some(first), Some(second)) = (legs.next(), legs.next()) else { return false };
+        let [own_ssrc, first_ssrc, second_ssrc] =
+            [own, first, second].map(|leg| leg.ssrc[Side::Server as usize]);
+        let shares_ssrc = first_ssrc.is_some() && first_ssrc == second_ssrc;
+        let has_other_ssrc = shares_ssrc && own_ssrc.is_some() && own_ssrc != first_ssrc;
+        let shares_port = first.path.server == second.path.server;
+        let has_other_port = shares_port && own.path.server != first.path.server;
+        !own.multicast && (has_other_ssrc || has_other_port)
     }
 
     /// No talker is sent the Floor Taken of their own burst.

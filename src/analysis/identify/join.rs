@@ -22,9 +22,7 @@ impl Joining<'_> {
     /// Returns the participant whose grant a Floor Taken announces.
     pub(super) fn run(&mut self) -> Option<ParticipantId> {
         let facts = self.facts;
-        if facts.sender() == Some(Side::Client) {
-            self.take_stated_name(facts.user.or(facts.requester));
-        }
+        self.take_sender_name();
         if facts.shares_floor() || facts.is(MessageType::RELEASE_MULTI_TALKER) {
             let call = self.call();
             self.roster.calls[call].shares_floor = true;
@@ -94,6 +92,13 @@ impl Joining<'_> {
             self.leave_clue(Clue::Requester(requester.as_bytes()));
         } else {
             self.place_by_notification(requester);
+        }
+    }
+
+    /// A client may name itself, and a function in between may add the name on the next hop.
+    pub(super) fn take_sender_name(&mut self) {
+        if self.facts.sender() == Some(Side::Client) {
+            self.take_stated_name(self.facts.user.or(self.facts.requester));
         }
     }
 

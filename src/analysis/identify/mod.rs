@@ -129,6 +129,10 @@ impl Directory {
         };
         let grantee =
             (standing == Standing::New).then(|| self.join(leg, facts, passed_on)).flatten();
+        if matches!(copy, Some(Seen::Relay(_))) {
+            Joining { roster: &mut self.roster, clues: &mut self.clues, leg, facts }
+                .take_sender_name();
+        }
         match copy {
             Some(Seen::Duplicate(of)) if self.is_on(leg, of) => {}
             _ => {

@@ -122,7 +122,9 @@ pub(crate) enum Rank {
     Elimination,
     /// A Floor Taken at the moment of the user's grant.
     Moment,
-    /// A Floor Taken with the SSRC of the user's grant.
+    /// A part of a SIP message that usually holds the user's name.
+    Sip,
+    /// A Floor Taken with the SSRC of the user's grant, or SIP's own word.
     Ssrc,
     /// A message on the user's own leg.
     Stated,
@@ -167,6 +169,10 @@ pub(crate) struct Participant {
     pub(super) engaged: bool,
     pub(super) requested_at: Option<Nanos>,
     pub(super) released_at: Option<Nanos>,
+    /// At the latest Floor Release, the user had not been told of a talker whose grant is unseen.
+    pub(super) may_have_talked_unseen: bool,
+    /// Nothing but timing puts the user in this call. The tag has a copy.
+    pub(super) call_by_timing: bool,
     /// The audio SSRC of the latest grant.
     pub(super) audio: Option<u32>,
     pub(super) heard: Option<Heard>,

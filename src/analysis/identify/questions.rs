@@ -9,6 +9,8 @@ use super::{Directory, copies};
 use crate::analysis::model::durations::{LONGEST_BURST, SAME_MOMENT, UNREADABLE_EXCUSES_FOR};
 use crate::analysis::model::{Identity, Mention, Nanos, Side};
 
+const REJOINS_COMPARED: usize = 64;
+
 impl Directory {
     fn legs_of(&self, who: ParticipantId) -> impl Iterator<Item = &parties::Leg> {
         let legs = self.roster.participants.get(who).into_iter().flat_map(|found| &found.legs);
@@ -135,8 +137,25 @@ impl Directory {
 
     /// Whether the capture sees more than one client of the call, as it does at a server.
     pub(crate) fn sees_several(&self, call: CallId) -> bool {
-        let reach = self.roster.calls.get(call).map_or([0; 4], |call| call.reach);
-        reach[Reach::Direct as usize] > 1 || reach[Reach::Branch as usize] > 1
+        let Some(call) = self.roster.calls.get(call) else { return false };
+        call.reach[Reach::Branch as usize] > 1
+            || call.reach[Reach::Direct as usize] > 1 && !self.is_one_client_rejoining(call)
+    }
+
+    /// A client that leaves and comes back is a participant each time, and still one client.
+    fn is_one_client_rejoining(&self, call: &Call) -> bool {
+        let members = call.members.iter().map(|&who| &self.roster.participants[who]);
+        let mut host = None;
+        let mut present = 0;
+        for member in members.filter(|member| member.reach == Reach::Direct).take(REJOINS_COMPARED)
+        {
+            let own = member.legs.first().map(|&leg| self.roster.legs[leg].path.client.host);
+            present += usize::from(!member.ended);
+            if present > 1 || *host.get_or_insert(own) != own {
+                return false;
+            }
+        }
+        true
     }
 
     /// Whether nothing suggests that a user waits in the call's queue unseen.

@@ -101,6 +101,8 @@ impl Roster {
             engaged: false,
             requested_at: None,
             released_at: None,
+            may_have_talked_unseen: false,
+            call_by_timing: false,
             audio: None,
             heard: None,
             session: None,
@@ -146,6 +148,9 @@ impl Roster {
         let call = &mut self.calls[participant.call];
         call.connected =
             call.connected + u32::from(session.is_some()) - u32::from(before.is_some());
+        if session.is_some() {
+            self.set_call_by_timing(who, false);
+        }
     }
 
     pub(super) fn give_number(&mut self, call: CallId) {
@@ -172,14 +177,23 @@ impl Roster {
     pub(super) fn name(&mut self, who: ParticipantId, name: Text<'_>, rank: Rank) {
         let participant = &mut self.participants[who];
         match &mut participant.name {
-            Some((known, best)) if known.is(name) => return *best = rank.max(*best),
+            Some((known, best)) if known.is(name) && *best < rank => *best = rank,
             Some((_, best)) if *best >= rank => return,
-            _ => {}
+            _ => {
+                participant.name = Some((Identity::new(name), rank));
+                self.changes.push(Change::Named(who));
+            }
         }
-        let name = Identity::new(name);
-        participant.tag.value().name = Some(name.clone());
-        participant.name = Some((name, rank));
-        self.changes.push(Change::Named(who));
+        participant.tag.value().set_name(participant.name.as_ref());
+    }
+
+    /// Notes whether nothing but timing puts the user in their call. A session settles it.
+    pub(super) fn set_call_by_timing(&mut self, who: ParticipantId, by_timing: bool) {
+        let participant = &mut self.participants[who];
+        let by_timing = by_timing && participant.session.is_none();
+        if std::mem::replace(&mut participant.call_by_timing, by_timing) != by_timing {
+            participant.tag.value().call_by_timing = by_timing;
+        }
     }
 
     /// Another user has taken over the legs. Earlier messages keep the earlier name.
@@ -191,9 +205,9 @@ impl Roster {
     /// Gives the participant's further messages tags of their own.
     fn relabel(&mut self, who: ParticipantId) {
         let participant = &mut self.participants[who];
-        let label = participant.tag.value().clone();
-        let name = participant.name.as_ref().map(|(name, _)| name.clone());
-        participant.tag = Tag::new(ParticipantLabel { name, ..label });
+        let mut label = participant.tag.value().clone();
+        label.set_name(participant.name.as_ref());
+        participant.tag = Tag::new(label);
         for &leg in &participant.legs {
             let leg = &mut self.legs[leg];
             let (participant, call) = (participant.tag.clone(), &self.calls[participant.call].tag);
@@ -302,7 +316,7 @@ impl Roster {
         let mut label = kept.tag.value().clone();
         label.number = label.number.min(gone.tag.value().number);
         label.sip_identity = label.sip_identity.or_else(|| gone.tag.value().sip_identity.clone());
-        label.name = kept.name.as_ref().map(|(name, _)| name.clone());
+        label.set_name(kept.name.as_ref());
         Tag::unite(&mut kept.tag, gone.tag, label);
         self.enter(kept_id);
         self.set_session(kept_id, session);

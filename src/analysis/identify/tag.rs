@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
+use super::parties::Rank;
 use crate::analysis::model::{CallType, Identity, Setup, Urgency};
 
 /// A value that is shared with every record that it describes, and outlives what it is about.
@@ -64,6 +65,15 @@ pub(crate) struct ParticipantLabel {
     pub(crate) name: Option<Identity>,
     /// Shown in place of a name, but no evidence: it need not be the MCPTT ID.
     pub(crate) sip_identity: Option<Identity>,
+    pub(crate) name_by_timing: bool,
+    pub(crate) call_by_timing: bool,
+}
+
+impl ParticipantLabel {
+    pub(super) fn set_name(&mut self, name: Option<&(Identity, Rank)>) {
+        self.name = name.map(|(name, _)| name.clone());
+        self.name_by_timing = matches!(name, Some((_, Rank::Moment)));
+    }
 }
 
 /// One leg's part in one call.

@@ -33,6 +33,10 @@ impl Roster {
         if talker.same_name(Mention { user: name, audio: None }) == Some(false) {
             return false;
         }
+        // A tap of the button during another's talk burst ends with a Floor Release too.
+        if !user.may_have_talked_unseen || user.requested_at > Some(talker.since) {
+            return false;
+        }
         if user.call != call && self.calls[user.call].is_established() {
             return false;
         }
@@ -69,6 +73,7 @@ impl Joining<'_> {
             && !roster.calls[other].is_other_session(&roster.calls[own])
             && is_second_coincidence(self.roster, own, other)
         {
+            self.roster.set_call_by_timing(self.who(), true);
             self.roster.merge_calls(other, own);
         }
     }
@@ -94,6 +99,9 @@ impl Joining<'_> {
         }
         let who = roster.legs[leg].participant;
         let talker = self.roster.calls[call].unseen_talker.take();
+        if self.roster.call_of(leg) != call {
+            self.roster.set_call_by_timing(who, true);
+        }
         let merged = self.roster.merge_calls(call, self.roster.call_of(leg));
         // Of several talkers, the one who released need not be the one who was announced.
         if !self.roster.calls[merged].shares_floor
@@ -117,6 +125,7 @@ impl Joining<'_> {
         };
         let with_bearer = self.clues.calls(roster, Clue::Bearer(self.server()));
         if let Some(call) = only(with_bearer.filter(has_talker)) {
+            self.roster.set_call_by_timing(self.who(), true);
             self.roster.merge_calls(call, own);
         } else if self.facts.gives_place() {
             self.leave_clue(Clue::Waiter(self.server()));

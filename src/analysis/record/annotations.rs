@@ -26,6 +26,10 @@ pub struct Annotations {
     pub participant: Option<Identity>,
     /// Whether `participant` is only the user's SIP identity, which need not be the MCPTT ID.
     pub is_sip_identity: bool,
+    /// Whether `participant` is known only from a Floor Taken at the moment of the user's grant.
+    pub is_name_by_timing: bool,
+    /// Whether only the timing of messages puts this participant in `call`.
+    pub is_call_by_timing: bool,
     /// Tells participants apart, named or not. It is the number of the participant's first leg.
     pub participant_number: Option<u32>,
     /// Which party sent the message; `None` off the network.
@@ -116,6 +120,8 @@ impl Annotations {
         let participant = labels.participant.value();
         self.participant = participant.name.clone().or_else(|| participant.sip_identity.clone());
         self.is_sip_identity = participant.name.is_none() && self.participant.is_some();
+        self.is_name_by_timing = participant.name_by_timing;
+        self.is_call_by_timing = participant.call_by_timing && self.call.is_some();
         self.participant_number = Some(participant.number);
     }
 }

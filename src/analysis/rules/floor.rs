@@ -343,7 +343,7 @@ fn position(view: &View<'_>) -> Option<Verdict> {
         .get(view.who)?
         .place
         .filter(|&(place, _)| place == now && view.reading.request().is_none())?;
-    let (other, told) = queue.waiters().iter().find_map(|other| {
+    let (other, told) = queue.waiters().find_map(|other| {
         let (_, told) =
             other.place.filter(|&(place, told)| place == now && before.precedes(told))?;
         let unchanged = queue.changed.is_none_or(|change| !told.precedes(change));

@@ -29,6 +29,7 @@ use std::sync::Arc;
 use super::identify::{CallId, ParticipantLabel, Tag};
 use super::model::{Facts, Mark};
 use super::state::{Awaited, Exchange};
+use obstacle::Order;
 use rule::{On, Rule, Verdict};
 
 /// What the rules have to say.
@@ -70,19 +71,14 @@ fn found(
     Ruling::Found(Found { on, finding, fault, unless, compared_in, unnamed }.into())
 }
 
-/// A verdict that rests on other messages holds only if the capture shows them well. `mark` is where
-/// their order counts.
-fn weighed(
-    scene: &Scene<'_>,
-    mark: Option<Mark>,
-    rule: FindingKind,
-    verdict: Verdict,
-) -> Option<Ruling> {
+/// A verdict that rests on other messages holds only if the capture shows them well.
+fn weighed(scene: &Scene<'_>, order: Order, rule: FindingKind, verdict: Verdict) -> Option<Ruling> {
+    let mark = order.mark();
     // The message that could not be followed has a finding of its own.
     if scene.may_miss_messages() || mark.is_some_and(|mark| scene.call.has_lost_track(mark)) {
         return None;
     }
-    Some(match Obstacle::at(scene, mark) {
+    Some(match Obstacle::at(scene, order) {
         Some(obstacle) => Ruling::Withheld(verdict.on, obstacle),
         None => found(Some(scene), rule, verdict, mark.and(Some(scene.call_id))),
     })
@@ -136,7 +132,7 @@ pub(crate) fn on_message(view: &View<'_>, say: &mut impl FnMut(Ruling)) {
             Verdict { on: if verdict.on.is_message { verdict.on } else { view.mark }, ..verdict };
         if !rule.compares {
             say(found(Some(view), kind, verdict, None));
-        } else if let Some(ruling) = weighed(view, Some(view.mark), kind, verdict) {
+        } else if let Some(ruling) = weighed(view, Order::At(view.mark), kind, verdict) {
             say(ruling);
         }
     }
@@ -146,7 +142,8 @@ pub(crate) fn on_media(scene: &Scene<'_>, packet: Packet, say: &mut impl FnMut(R
     for (kind, rule) in rules_in(RULES_ON_MEDIA) {
         if let Some(verdict) = rule.media.and_then(|check| check(scene, packet))
             && let Some(on) = Some(verdict.on).filter(|on| on.is_message).or(scene.member.latest)
-            && let Some(ruling) = weighed(scene, Some(packet.mark), kind, Verdict { on, ..verdict })
+            && let Some(ruling) =
+                weighed(scene, Order::At(packet.mark), kind, Verdict { on, ..verdict })
         {
             say(ruling);
         }
@@ -164,11 +161,14 @@ pub(crate) fn on_deadline(scene: &Scene<'_>, exchange: &Exchange, say: &mut impl
         return;
     }
     // A timer does not depend on the order, but who is owed a notification does.
-    let ordered = (exchange.awaited == Awaited::Notifications).then_some(exchange.first);
+    let order = match exchange.awaited {
+        Awaited::Notifications => Order::Since(exchange.first),
+        _ => Order::Nowhere,
+    };
     for (kind, rule) in rules() {
         if let Some(verdict) = rule.deadline.and_then(|check| check(scene, exchange))
             && let verdict = (Verdict { unless: Some(exchange.awaited), ..verdict })
-            && let Some(ruling) = weighed(scene, ordered, kind, verdict)
+            && let Some(ruling) = weighed(scene, order, kind, verdict)
         {
             say(ruling);
         }

@@ -10,10 +10,33 @@ pub(crate) enum Obstacle {
     Lacks(Side),
 }
 
+/// Where the order of a call's messages counts for a verdict.
+#[derive(Clone, Copy)]
+pub(super) enum Order {
+    Nowhere,
+    /// At the packet that has just come.
+    At(Mark),
+    /// From an earlier message until now.
+    Since(Mark),
+}
+
+impl Order {
+    pub(super) fn mark(self) -> Option<Mark> {
+        match self {
+            Self::Nowhere => None,
+            Self::At(mark) | Self::Since(mark) => Some(mark),
+        }
+    }
+}
+
 impl Obstacle {
-    /// What stands in the way of comparing a message at `mark` with others.
-    pub(super) fn at(scene: &Scene<'_>, mark: Option<Mark>) -> Option<Self> {
-        let disordered = mark.is_some_and(|mark| scene.call.is_disordered(mark));
+    /// What stands in the way of comparing messages.
+    pub(super) fn at(scene: &Scene<'_>, order: Order) -> Option<Self> {
+        let disordered = match order {
+            Order::Nowhere => false,
+            Order::At(mark) => scene.call.is_disordered(mark),
+            Order::Since(mark) => scene.call.was_disordered_since(mark),
+        };
         scene.directory.missing_side().map(Self::Lacks).or(disordered.then_some(Self::Disorder))
     }
 

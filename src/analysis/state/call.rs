@@ -152,7 +152,12 @@ impl CallState {
 
     /// Whether what the state says at this message may be an effect of the capture's order.
     pub(crate) fn is_disordered(&self, mark: Mark) -> bool {
-        self.is_late(mark) || is_recent(self.disordered_at, mark)
+        self.is_late(mark) || self.was_disordered_since(mark)
+    }
+
+    /// Whether a message came out of order shortly before `mark`, or at any time after it.
+    pub(crate) fn was_disordered_since(&self, mark: Mark) -> bool {
+        is_recent(self.disordered_at, mark)
     }
 
     /// Whether a message has lately gone by that could not be given to a user.
@@ -164,7 +169,7 @@ impl CallState {
     pub(super) fn may_have_served_waiter(&self, directory: &Directory) -> bool {
         let mut announced = self.talkers.all().iter().filter(|holder| holder.who.is_none());
         announced.any(|holder| {
-            self.queue.waiters().iter().any(|waiter| {
+            self.queue.waiters().any(|waiter| {
                 let user = directory.name(waiter.who).map(Identity::text);
                 waiter.since.precedes(holder.since)
                     && holder.agrees(directory, Mention { user, audio: None }) != Some(false)

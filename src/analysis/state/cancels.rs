@@ -54,7 +54,7 @@ pub(super) fn request(step: &mut Step<'_>) {
     cancel.targets = users.by_ref().take(TARGETS.most).map(target).collect();
     step.store.effects.extend(users.next().map(|_| Effect::Limit(TARGETS)));
     let call = &step.store.calls[event.call];
-    let waiters = call.queue.waiters().iter().filter(|waiter| {
+    let waiters = call.queue.waiters().filter(|waiter| {
         !matches!(waiter.doubt, Some(Doubt::Idle(_) | Doubt::Cancelled))
             && !waiter.since.is_later(event.mark, 0)
     });

@@ -63,7 +63,7 @@ fn floor_changes_hands(step: &mut Step<'_>) {
     let queue = &mut step.call().queue;
     match facts.queue_size.map(usize::from) {
         Some(size @ 1..) => {
-            queue.complete = queue.waiters().len() == size;
+            queue.complete = queue.waiters().count() == size;
             queue.proof = Some((mark.record, size));
         }
         _ if facts.complete => queue.clear(mark),

@@ -20,6 +20,8 @@ pub(crate) enum Doubt {
     Idle(Mark),
     /// The user's own cancel request has succeeded. The waiter counts as gone.
     Cancelled,
+    /// The user has sent Floor Release, which has no answer yet. The waiter counts as gone.
+    Released,
     /// A newcomer was given the head of the queue, for no reason that shows.
     Displaced,
     /// The waiter may or may not be there, so the length is unknown.
@@ -47,7 +49,7 @@ impl Waiter {
     }
 
     pub(super) fn counts_as_gone(&self) -> bool {
-        matches!(self.doubt, Some(Doubt::PassedOver(_) | Doubt::Idle(_) | Doubt::Cancelled))
+        self.doubt.is_some() && !self.makes_length_unknown()
     }
 
     fn makes_length_unknown(&self) -> bool {
@@ -90,6 +92,8 @@ pub(crate) struct Queue {
     /// The position from which alone it follows that `waiters` has everyone.
     inferred_from: Option<Mark>,
     pub(crate) zero_based: bool,
+    /// The server's positions count a pre-emptor who was told no place.
+    counts_pre_emptor: bool,
     /// The server gives positions that are not the users' places.
     unreliable: bool,
     /// The latest message that added or removed a waiter.
@@ -115,12 +119,18 @@ fn cast_doubt(waiters: &mut [Waiter], doubt: Doubt) {
 }
 
 impl Queue {
-    pub(crate) fn waiters(&self) -> &[Waiter] {
-        &self.waiters
+    /// All who may still want the floor.
+    pub(crate) fn waiters(&self) -> impl Iterator<Item = &Waiter> {
+        self.waiters.iter().filter(|waiter| waiter.doubt != Some(Doubt::Released))
+    }
+
+    /// The entries that the server itself would call its queue.
+    fn counted(&self) -> impl Iterator<Item = &Waiter> {
+        self.waiters.iter().filter(|waiter| waiter.is_told || self.counts_pre_emptor)
     }
 
     pub(crate) fn get(&self, who: ParticipantId) -> Option<&Waiter> {
-        self.waiters.iter().find(|waiter| waiter.who == who)
+        self.waiters().find(|waiter| waiter.who == who)
     }
 
     pub(super) fn get_mut(&mut self, who: ParticipantId) -> Option<&mut Waiter> {
@@ -138,7 +148,7 @@ impl Queue {
     /// How many wait, if that is known.
     pub(crate) fn length(&self) -> Option<usize> {
         let is_known = self.complete && !self.waiters.iter().any(Waiter::makes_length_unknown);
-        is_known.then(|| count_sure(&self.waiters))
+        is_known.then(|| self.counted().filter(|waiter| waiter.is_sure()).count())
     }
 
     /// The length to show on a frame, which may be set right later.
@@ -146,8 +156,8 @@ impl Queue {
         if self.complete && self.has_doubts() && self.doubtful_lengths.len() < DOUBTFUL_LENGTHS {
             self.doubtful_lengths.push(DoubtfulLength {
                 on,
-                if_gone: count_sure(&self.waiters),
-                if_there: self.waiters.len(),
+                if_gone: self.counted().filter(|waiter| waiter.is_sure()).count(),
+                if_there: self.counted().count(),
             });
         }
         self.length()
@@ -211,6 +221,23 @@ impl Queue {
             waiter.doubt = Some(Doubt::Cancelled);
             self.changed = Some(result);
         }
+    }
+
+    /// Some servers ignore the Floor Release of a user who waits.
+    pub(super) fn release(&mut self, who: ParticipantId, release: Mark) {
+        let Some(index) = self.index(who) else { return };
+        if self.waiters[index].counts_as_gone() {
+            self.drop_gone(|waiter| waiter.who == who);
+            return;
+        }
+        self.confirm(index);
+        self.waiters[index].doubt = Some(Doubt::Released);
+        self.changed = Some(release);
+    }
+
+    /// The server has answered the user's Floor Release.
+    pub(super) fn drop_released(&mut self, who: ParticipantId) {
+        self.drop_gone(|waiter| waiter.who == who && waiter.doubt == Some(Doubt::Released));
     }
 
     /// The user no longer waits. Returns the entry, unless it counted as gone already.
@@ -296,6 +323,9 @@ impl Queue {
             Waiter { who, request, since: mark, place, priority, is_told: true, doubt: None };
         // An entry that was only inferred gives way to the server's word.
         self.waiters.retain(|waiter| waiter.who != who || waiter.is_told);
+        if let Some(ahead) = ahead {
+            self.note_whether_pre_emptor_counts(who, ahead);
+        }
         match self.index(who) {
             Some(index) => self.update(index, entry, ahead),
             None if self.waiters.len() < WAITERS.most => self.add(entry, ahead, pre_empts),
@@ -305,6 +335,12 @@ impl Queue {
             }
         }
         true
+    }
+
+    fn note_whether_pre_emptor_counts(&mut self, who: ParticipantId, ahead: usize) {
+        let has_pre_emptor = self.waiters.iter().any(|waiter| !waiter.is_told);
+        let others = self.waiters.iter().filter(|waiter| waiter.who != who && waiter.is_told);
+        self.counts_pre_emptor |= has_pre_emptor && ahead > others.count();
     }
 
     /// A known waiter is told that `ahead` others stand before them.

@@ -101,7 +101,7 @@ pub(super) fn granted(step: &mut Step<'_>) {
         // Had anyone waited, the floor would not have been free.
         None if is_direct
             && !(others_talk || facts.shares_floor() || pre_empts)
-            && (was_idle || call.queue.waiters().is_empty()) =>
+            && (was_idle || call.queue.waiters().next().is_none()) =>
         {
             call.queue.clear(mark)
         }
@@ -260,7 +260,7 @@ pub(super) fn let_go(step: &mut Step<'_>) {
     let mark = step.event.mark;
     let directory = step.directory;
     step.leave_cancels();
-    step.call().queue.remove(who, mark);
+    step.call().queue.release(who, mark);
     let mention = Mention { user: directory.name(who).map(Identity::text), audio: None };
     step.remove_talkers(|holder| match holder.who {
         // Out of order, the release of one burst can follow the grant of the next.

@@ -189,6 +189,9 @@ impl Step<'_> {
         {
             self.link_answer(&request, self.event.mark, kind);
             self.measure_flight(&request);
+            if kind == RequestKind::Release {
+                self.call().queue.drop_released(who);
+            }
             self.store.settle(who, |open| open.is(kind) && open.first == request.first);
         }
         if let Some(request) = self.reading.follows {

@@ -328,7 +328,7 @@ impl Analysis {
             if let Some(scene) = known.scene_of(who) {
                 rules::on_deadline(&scene, &exchange, &mut |ruling| self.ledger.rule(ruling, now));
             }
-            known.state.lapse(&known.directory, who, &exchange);
+            known.state.lapse(&known.directory, who, &exchange, now);
         }
     }
 

@@ -164,14 +164,16 @@ impl Joining<'_> {
         let name = owner.name.as_ref().map(|(name, _)| name.text());
         let mention = Mention { user: name, audio: None };
         let talkers = &mut self.roster.calls[owner.call].talkers;
+        let was_granted = talkers.iter().any(|talker| talker.grantee == Some(who));
         talkers.retain(|talker| match talker.grantee {
             Some(grantee) => grantee != who,
             None => talker.same_name(mention) != Some(true),
         });
         // A talker is not told of their own burst.
-        owner.may_have_talked_unseen = owner.heard.is_none_or(|heard| {
+        let was_not_told = owner.heard.is_none_or(|heard| {
             talkers.iter().any(|talker| talker.grantee.is_none() && heard.at < talker.since)
         });
+        owner.may_have_talked_unseen = was_not_told && !was_granted;
         if owner.may_have_talked_unseen {
             self.leave_clue(Clue::Releaser(self.server()));
         }

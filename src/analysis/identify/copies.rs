@@ -12,6 +12,10 @@ use crate::wire::MessageType;
 const LATEST: usize = 256;
 /// A leg that has carried this many messages each way without a twin has none.
 const SETTLED: u8 = 4;
+/// A capture that doubles packets does so throughout. After so many in a row that came once, on one
+/// leg or on all, what looked like a copy was a server that said the same thing twice.
+const SINGLES_ON_LEG: u8 = 8;
+const SINGLES_IN_CAPTURE: u8 = 64;
 const KEPT_PER_PARTICIPANT: std::ops::Range<usize> = 3..16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,6 +32,8 @@ pub(super) struct Copies {
     latest: VecDeque<(Sighting, Path, u8)>,
     /// The latest two times that a packet was seen twice on one leg, the latest first.
     doubled_at: [Option<Nanos>; 2],
+    /// How many messages have come since then, up to 255.
+    singles: u8,
 }
 
 /// Whether a message that went in direction `side` on `first` would go on over `next`.
@@ -69,6 +75,7 @@ impl Copies {
         let below_timers = timers.shortest_repeat();
         let [last, before] = self.doubled_at.map(|at| at.map_or(Nanos::MAX, |at| roster.age(at)));
         let doubled = last <= far || before <= DOUBLING_LASTS;
+        let doubled = doubled && self.singles < SINGLES_IN_CAPTURE;
         let due = leg.copies.max(doubled.into());
         let same = |&at: &usize| {
             let first = &recent[at];
@@ -91,11 +98,19 @@ impl Copies {
         let copies = first.copies;
         let mark = first.mark;
         roster.legs[seen.leg].copies = roster.legs[seen.leg].copies.max(copies);
+        roster.legs[seen.leg].singles = 0;
         self.doubled_at = [Some(roster.now), self.doubled_at[0]];
+        self.singles = 0;
         Some(Seen::Duplicate(mark))
     }
 
     pub(super) fn remember(&mut self, roster: &mut Roster, seen: Sighting) {
+        self.singles = self.singles.saturating_add(1);
+        let leg = &mut roster.legs[seen.leg];
+        leg.singles = leg.singles.saturating_add(1);
+        if leg.singles > SINGLES_ON_LEG {
+            leg.copies = 0;
+        }
         if seen.of.is_none() {
             if self.latest.len() == LATEST {
                 self.latest.pop_front();

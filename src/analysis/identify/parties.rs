@@ -60,6 +60,8 @@ pub(crate) struct Leg {
     pub(super) branches: Vec<LegId>,
     /// How often the capture has repeated one packet of this leg.
     pub(super) copies: u8,
+    /// How many messages have come since its latest copy, up to 255.
+    pub(super) singles: u8,
     /// One announcement on it was passed on to several clients.
     pub(super) fans_out: bool,
     /// The leg whose announcement was last passed on to this one.
@@ -96,6 +98,7 @@ impl Leg {
             branch: None,
             branches: Vec::new(),
             copies: 0,
+            singles: 0,
             fans_out: false,
             fed_by: None,
             namesake: None,
@@ -182,6 +185,18 @@ pub(crate) struct Participant {
     pub(super) ended: bool,
     /// When a message last went by that could not be read.
     pub(super) unreadable_at: Option<Nanos>,
+}
+
+impl Participant {
+    /// Whether both are known to be one user, by the MCPTT ID or by the SIP identity.
+    pub(super) fn is_namesake(&self, other: &Self) -> bool {
+        if let Some(((ours, _), (theirs, _))) = self.name.as_ref().zip(other.name.as_ref()) {
+            return ours.is(theirs.text());
+        }
+        let ours = self.tag.value().sip_identity.clone();
+        let theirs = other.tag.value().sip_identity.clone();
+        ours.zip(theirs).is_some_and(|(ours, theirs)| ours.is(theirs.text()))
+    }
 }
 
 /// A Floor Taken or Floor Idle.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::clues::Clue;
-use super::parties::{self, Branch, Call, CallId, LegId, ParticipantId, Rank, Reach};
+use super::parties::{self, Branch, Call, CallId, LegId, Participant, ParticipantId, Rank, Reach};
 use super::tag::{LegLabels, ParticipantLabel, Tag};
 use super::{Directory, copies};
 use crate::analysis::model::durations::{LONGEST_BURST, SAME_MOMENT, UNREADABLE_EXCUSES_FOR};
@@ -142,16 +142,21 @@ impl Directory {
             || call.reach[Reach::Direct as usize] > 1 && !self.is_one_client_rejoining(call)
     }
 
-    /// A client that leaves and comes back is a participant each time, and still one client.
+    /// A client that leaves and comes back is a participant each time, and still one client. If it
+    /// dropped out of coverage, the capture has no BYE for its earlier dialog.
     fn is_one_client_rejoining(&self, call: &Call) -> bool {
         let members = call.members.iter().map(|&who| &self.roster.participants[who]);
         let mut host = None;
-        let mut present = 0;
+        let mut present: Option<&Participant> = None;
         for member in members.filter(|member| member.reach == Reach::Direct).take(REJOINS_COMPARED)
         {
             let own = member.legs.first().map(|&leg| self.roster.legs[leg].path.client.host);
-            present += usize::from(!member.ended);
-            if present > 1 || *host.get_or_insert(own) != own {
+            if *host.get_or_insert(own) != own {
+                return false;
+            }
+            if !member.ended
+                && present.replace(member).is_some_and(|other| !member.is_namesake(other))
+            {
                 return false;
             }
         }

@@ -171,7 +171,7 @@ pub(super) const NOT_NOTIFIED: Rule = Rule {
     summary: "A user whose request was cancelled got no notification",
     demands: "After success, each waiting target has been notified; without a list, everyone who waited.",
     evidence: "The target was seen waiting, and T134 has passed since the result.",
-    exceptions: "The result lists the user. The user released, or asked again. Another finding shows that the request was not removed at all.",
+    exceptions: "The result lists the user. The user released before the result, hung up, or asked again. Another finding shows that the request was not removed at all.",
     deadline: Some(not_notified),
     on: ON_SURVIVAL,
     retracts: Some(|view| {
@@ -194,7 +194,7 @@ fn not_notified(scene: &Scene<'_>, result: &Exchange) -> Option<Verdict> {
     };
     let user = cancel.concerned.iter().find(|user| {
         user.was_queued
-            && matches!(user.fate, Fate::Open | Fate::Skipped)
+            && matches!(user.fate, Fate::Open | Fate::Unaware | Fate::Skipped)
             && due(user.who)
             && !scene.directory.may_miss_messages(user.who, scene.now)
     })?;
@@ -416,7 +416,7 @@ fn result_code(view: &View<'_>) -> Option<Verdict> {
     let first = !cancel.concerned.iter().any(|user| {
         matches!(user.fate, Fate::Survived(_)) && cancel.result() == Some(CancelResult::QUEUE_EMPTY)
     });
-    first.then(|| Verdict::server(result, text).against(since))
+    first.then(|| Verdict::server(result, text).against(since).assuming_delivery())
 }
 
 pub(super) const REFUSED_BUT_DONE: Rule = Rule {

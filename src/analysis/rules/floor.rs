@@ -3,7 +3,7 @@
 use super::media::ousted_while_speaking;
 use super::rule::{NOTE, On, Packet, Party, Rule, Scene, Verdict, View, WARNING};
 use crate::analysis::model::durations::SAME_MOMENT;
-use crate::analysis::model::{Mark, Timer, millis};
+use crate::analysis::model::{Mark, Side, Timer, millis};
 use crate::analysis::state::{Awaited, Doubt, Exchange, News, OustedBy, RequestKind, Situation};
 use crate::wire::{DenyCause, Indicator, MessageType as Type, QueuePosition, RevokeCause};
 
@@ -124,7 +124,10 @@ fn idle_with_queue(view: &View<'_>) -> Option<Verdict> {
             view.name(view.who),
             waiter.since.frame
         );
-        Verdict::server(view.mark, text).against(waiter.since).once_for(decision.record)
+        Verdict::server(view.mark, text)
+            .against(waiter.since)
+            .once_for(decision.record)
+            .assuming_delivery()
     })
 }
 
@@ -232,7 +235,7 @@ fn answer_for_state(view: &View<'_>) -> Option<Verdict> {
                 facts.name(),
                 idle.frame
             );
-            Some(Verdict::server(view.mark, text).against(idle))
+            Some(Verdict::server(view.mark, text).against(idle).assuming_delivery())
         }
         (Situation::Own, Situation::Own) => {
             let grant = view.member.grant?.mark;
@@ -428,6 +431,7 @@ fn no_response(scene: &Scene<'_>, request: &Exchange) -> Option<Verdict> {
         }
         _ => false,
     };
+    let excused = excused || is_last_of_call(scene, request);
     let dropped = scene.was_not_passed_on(request);
     (request.is_bound() && !excused && !dropped).then(|| {
         let sent = if once {
@@ -440,6 +444,37 @@ fn no_response(scene: &Scene<'_>, request: &Exchange) -> Option<Verdict> {
         Verdict::new(request.first, Party::from(request.side.other()), text).clause(kind.timer().1)
     })
 }
+
+/// Without SIP, the end of a call shows only as silence. A client that was still in the call would
+/// have repeated its request, and a server would have gone on with the others.
+pub(super) fn is_last_of_call(scene: &Scene<'_>, request: &Exchange) -> bool {
+    request.side == Side::Client
+        && request.repeats == 0
+        && scene.member.told.is_some()
+        && !scene.directory.is_in_session(scene.who)
+        && scene.call.server_spoke_at.is_some_and(|at| at < request.first.at)
+}
+
+pub(super) const SILENT_END: Rule = Rule {
+    name: "mcpt.silent_end",
+    clause: "6.3.4.6",
+    summary: "A call fell silent with a request unanswered",
+    demands: "Nothing; the request may have crossed the release of the call, which only SIP would show.",
+    evidence: "The server has served the user before. The request was sent once, and the server sent nothing more in the call until its deadline.",
+    exceptions: "A user whose SIP dialog or MCPC Connect was captured. The finding is then `mcpt.no_response` or its like.",
+    deadline: Some(|scene, request| {
+        let Awaited::Answer(kind) = request.awaited else { return None };
+        let is_repeated = matches!(kind, RequestKind::Floor | RequestKind::QueuePosition);
+        if !is_repeated || !request.is_bound() || !is_last_of_call(scene, request) {
+            return None;
+        }
+        let text = format!(
+            "{kind} has no answer and no repeat, and the call falls silent; whether it had been released is unknown"
+        );
+        Some(Verdict::new(request.first, None, text))
+    }),
+    ..NOTE
+};
 
 pub(super) const SLOW_ACCESS: Rule = Rule {
     name: "mcpt.slow_access",

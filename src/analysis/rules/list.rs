@@ -90,6 +90,7 @@ finding_kinds! {
     NotJudged = encoding::NOT_JUDGED;
     PositionZero = floor::POSITION_ZERO;
     MediaTalksOn = media::TALKS_ON;
+    SilentEnd = floor::SILENT_END;
 }
 
 impl FindingKind {

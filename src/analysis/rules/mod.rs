@@ -78,7 +78,8 @@ fn weighed(scene: &Scene<'_>, order: Order, rule: FindingKind, verdict: Verdict)
     if scene.may_miss_messages() || mark.is_some_and(|mark| scene.call.has_lost_track(mark)) {
         return None;
     }
-    Some(match Obstacle::at(scene, order) {
+    let loss = Obstacle::to_delivery(scene).filter(|_| verdict.assumes_delivery);
+    Some(match Obstacle::at(scene, order).or(loss) {
         Some(obstacle) => Ruling::Withheld(verdict.on, obstacle),
         None => found(Some(scene), rule, verdict, mark.and(Some(scene.call_id))),
     })

@@ -8,6 +8,8 @@ pub(crate) enum Obstacle {
     Disorder,
     /// The capture has no message from this side.
     Lacks(Side),
+    /// The capture is at a client, whose link loses packets.
+    Loss,
 }
 
 /// Where the order of a call's messages counts for a verdict.
@@ -40,10 +42,19 @@ impl Obstacle {
         scene.directory.missing_side().map(Self::Lacks).or(disordered.then_some(Self::Disorder))
     }
 
+    /// What stands in the way of a verdict that takes each message for delivered.
+    pub(super) fn to_delivery(scene: &Scene<'_>) -> Option<Self> {
+        let is_at_client = !scene.directory.sees_several(scene.call_id);
+        (is_at_client && scene.state.has_shown_loss()).then_some(Self::Loss)
+    }
+
     pub(crate) fn text(self) -> &'static str {
         match self {
             Self::Disorder => {
                 "Messages are out of order here, so they are not judged against each other; reordercap sorts a capture"
+            }
+            Self::Loss => {
+                "The link to the server loses packets, and one lost would explain this, so it is not reported"
             }
             Self::Lacks(Side::Client) => {
                 "The server answers, but no client's message has been captured, so nothing is reported as absent"

@@ -201,6 +201,7 @@ fn repeats(view: &View<'_>) -> Option<Verdict> {
             Verdict::server(view.mark, text())
                 .against(grant)
                 .clause("6.3.4.4.5")
+                .assuming_delivery()
                 .once_for(grant.record)
         });
     }

@@ -206,6 +206,8 @@ pub(crate) struct Verdict {
     pub(crate) is_unexpected: bool,
     /// The user whom the text names, if that is not the message's own.
     pub(super) about: Option<ParticipantId>,
+    /// A packet lost between the server and this client would explain it.
+    pub(super) assumes_delivery: bool,
 }
 
 impl Verdict {
@@ -221,6 +223,7 @@ impl Verdict {
             unless: None,
             is_unexpected: false,
             about: None,
+            assumes_delivery: false,
         }
     }
 
@@ -251,6 +254,10 @@ impl Verdict {
 
     pub(super) fn about(self, user: ParticipantId) -> Self {
         Self { about: Some(user), ..self }
+    }
+
+    pub(super) fn assuming_delivery(self) -> Self {
+        Self { assumes_delivery: true, ..self }
     }
 
     pub(super) fn unexpected(self) -> Self {

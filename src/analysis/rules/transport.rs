@@ -1,5 +1,6 @@
 //! Acks, direction, and the functions in between.
 
+use super::floor::is_last_of_call;
 use super::rule::{On, Party, Rule, Scene, Verdict, View, WARNING};
 use crate::analysis::identify::{Seen, Standing, session_key};
 use crate::analysis::model::{Mark, Side, millis};
@@ -12,10 +13,10 @@ pub(super) const NO_ACK: Rule = Rule {
     summary: "A message that asks for an ack got none",
     demands: "The ack bit draws a Floor Ack.",
     evidence: "The capture ran on for `ack_timeout`.",
-    exceptions: "The receiver may have been in a state that has no procedure for the message. A client that has gone silent has one finding.",
+    exceptions: "The receiver may have been in a state that has no procedure for the message. A client that has gone silent has one finding, and none if the server too goes on without it.",
     deadline: Some(|scene, sent| {
         let Awaited::Ack(message_type) = sent.awaited else { return None };
-        let dropped = scene.was_not_passed_on(sent);
+        let dropped = scene.was_not_passed_on(sent) || is_last_of_call(scene, sent);
         (sent.is_bound() && wrong_ack(scene, sent).is_none() && !dropped).then(|| {
             let waited = millis(sent.deadline(scene.timers) - sent.first.at);
             let text = format!(

@@ -1,12 +1,13 @@
 //! The ack bit and Floor Ack (8.2.2, 8.2.13), and call control on a pre-established session (9).
 
 use super::ends;
-use super::exchange::{Awaited, RequestKind, Status};
+use super::exchange::{Awaited, Exchange, RequestKind, Status};
 use super::requests::let_go;
 use super::step::Step;
 use super::store::Link;
-use crate::analysis::identify::session_key;
+use crate::analysis::identify::{ParticipantId, session_key};
 use crate::analysis::model::Side;
+use crate::analysis::model::durations::LONGEST_FLIGHT;
 use crate::wire::{MessageType, Protocol, ReasonCode};
 
 pub(super) fn await_ack(step: &mut Step<'_>) {
@@ -32,6 +33,15 @@ pub(super) fn await_ack(step: &mut Step<'_>) {
     step.open(exchange);
 }
 
+/// An ack does not say which of two messages of one type it answers. Only the earlier, if that may
+/// still have been on its way, is sure to have arrived.
+fn earliest_acknowledged(step: &Step<'_>, who: ParticipantId, latest: &Exchange) -> Exchange {
+    let is_rival = |open: &&Exchange| {
+        open.awaited == latest.awaited && step.event.mark.is_within(open.first, LONGEST_FLIGHT)
+    };
+    *step.store.members[who].open.iter().find(is_rival).unwrap_or(latest)
+}
+
 pub(super) fn floor_ack(step: &mut Step<'_>) {
     let event = step.event;
     let Some(acked) = event.facts.acked else { return };
@@ -39,7 +49,7 @@ pub(super) fn floor_ack(step: &mut Step<'_>) {
         step.store
             .settle(who, |open| open.awaited == message.awaited && open.first == message.first);
         if message.is_fresh(step.timers, event.mark.at) {
-            ends::follow_ack(step, who, message.first);
+            ends::follow_ack(step, who, earliest_acknowledged(step, who, &message));
             step.store.link(message.first, Link::AckIn(event.mark.frame));
             step.link(Link::AckOf(message.first.frame));
         }

@@ -2,6 +2,7 @@
 
 use super::call::{Decision, Interruption, Pause};
 use super::cancel_request::Fate;
+use super::departures;
 use super::exchange::{Awaited, Exchange, RequestKind, Situation, Status};
 use super::member::{OustedBy, Told};
 use super::queue::Doubt;
@@ -28,6 +29,7 @@ pub(super) fn announcement(step: &mut Step<'_>) {
         step.call().queue.drop_gone(|waiter| {
             matches!(waiter.doubt, Some(Doubt::Idle(idle)) if !mark.is_within(idle, SAME_MOMENT))
         });
+        departures::confirm(step.store, step.event.call, mark.at);
         let changed = match facts.message_type {
             MessageType::FLOOR_TAKEN => taken(step),
             MessageType::FLOOR_IDLE => idle(step),

@@ -73,6 +73,8 @@ pub(crate) struct CallState {
     pub(crate) requests: [Option<(Nanos, ParticipantId)>; 2],
     /// Those who have lately released the floor, and may hear the answer on a bearer.
     pub(super) releasers: Vec<ParticipantId>,
+    /// Those without a dialog who have failed to answer, and may have hung up unseen.
+    pub(super) silent: Vec<ParticipantId>,
     pub(crate) cancels: Vec<CancelRequest>,
     /// When the latest request that no longer fits in `cancels` was sent.
     pub(super) forgotten_cancel: Option<Nanos>,
@@ -80,6 +82,7 @@ pub(crate) struct CallState {
     pub(crate) orphan_result: Option<Mark>,
     pub(crate) orphan_notification: Option<Nanos>,
     pub(super) server_flight: Flight,
+    pub(crate) server_spoke_at: Option<Nanos>,
     pub(super) latest: Nanos,
     pub(crate) latest_message: Option<Mark>,
     /// When a message last could not be given to a user.
@@ -218,6 +221,7 @@ impl CallState {
         let decisions = self.decision.into_iter().chain(other.decision);
         self.decision = decisions.max_by_key(|decision| decision.mark.at);
         self.latest_message = self.latest_message.or(other.latest_message);
+        self.server_spoke_at = self.server_spoke_at.max(other.server_spoke_at);
         self.burst = self.burst.or(other.burst);
         self.dual_floor_changed = self.dual_floor_changed.max(other.dual_floor_changed);
         self.had_dual_floor |= other.had_dual_floor;

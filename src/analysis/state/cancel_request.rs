@@ -24,6 +24,8 @@ pub(crate) enum Fate {
     Left,
     /// It ended after the result, in a way that leaves a notification no longer due.
     Dropped,
+    /// After the result, the user released it or asked for its position, as if it still stood.
+    Unaware,
     /// The server went on without it.
     Skipped,
     /// After the result or the notification, this message granted it or gave it a place.
@@ -212,7 +214,7 @@ impl CancelRequest {
             _ if not_queued => Outcome::NotQueued,
             Some(CancelResult::SUCCESS) if target.listed_in_result => Outcome::NotQueued,
             _ if refused || target.listed_in_result => Outcome::NotCancelled,
-            _ if matches!(waited, Some(Fate::Dropped | Fate::Skipped))
+            _ if matches!(waited, Some(Fate::Dropped | Fate::Unaware | Fate::Skipped))
                 && self.claims_all_unlisted() =>
             {
                 Outcome::Removed

@@ -6,6 +6,7 @@ mod call;
 mod cancel_request;
 mod cancellation;
 mod cancels;
+mod departures;
 mod ends;
 mod exchange;
 mod member;
@@ -60,6 +61,10 @@ impl State {
 
     pub(crate) fn call(&self, call: CallId) -> &CallState {
         &self.store.calls[call]
+    }
+
+    pub(crate) fn has_shown_loss(&self) -> bool {
+        self.store.has_shown_loss
     }
 
     pub(crate) fn read(
@@ -142,12 +147,14 @@ impl State {
         directory: &Directory,
         event: &Event<'_>,
     ) -> (Option<Arc<Snapshot>>, Option<usize>) {
+        let is_changing = self.store.has_crossing_changes(event.call);
         let call = &mut self.store.calls[event.call];
         let corrections = call.queue.corrections.drain(..);
         self.store
             .effects
             .extend(corrections.map(|(mark, length)| Effect::QueueLength(mark, length)));
         let counted = (directory.sees_all_waiters(event.call, event.leg)
+            && !is_changing
             && !call.may_have_served_waiter(directory))
         .then(|| call.queue.length_on(event.mark));
         let proven = call.queue.proof.filter(|&(record, _)| record == event.mark.record);
@@ -175,8 +182,15 @@ impl State {
     }
 
     /// A deadline has passed.
-    pub(crate) fn lapse(&mut self, directory: &Directory, who: ParticipantId, exchange: &Exchange) {
+    pub(crate) fn lapse(
+        &mut self,
+        directory: &Directory,
+        who: ParticipantId,
+        exchange: &Exchange,
+        now: Nanos,
+    ) {
         ends::follow_silence(&mut self.store, who, exchange);
+        departures::suspect(&mut self.store, directory, who, exchange, now);
         // The users whom a result claimed to have removed, and who were not notified, may still wait.
         let Some(call) =
             directory.call_of(who).filter(|_| exchange.awaited == Awaited::Notifications)
@@ -292,6 +306,9 @@ fn on_network(step: &mut Step<'_>) {
     let sees_several = step.directory.sees_several(event.call);
     let call = step.call();
     call.latest_message = Some(event.mark);
+    if event.side == Side::Server {
+        call.server_spoke_at = call.server_spoke_at.max(Some(event.mark.at));
+    }
     // While only one user is known to be in the call, others may join its queue unseen.
     call.queue.complete &= sees_several || event.mark.at.abs_diff(call.latest) < NEAR;
     if call.is_late(event.mark) {

@@ -145,6 +145,11 @@ impl Queue {
         !self.waiters.iter().all(Waiter::is_sure)
     }
 
+    /// Whether a waiter's Floor Release has no answer yet.
+    pub(super) fn has_releaser(&self) -> bool {
+        self.waiters.iter().any(|waiter| waiter.doubt == Some(Doubt::Released))
+    }
+
     /// How many wait, if that is known.
     pub(crate) fn length(&self) -> Option<usize> {
         let is_known = self.complete && !self.waiters.iter().any(Waiter::makes_length_unknown);

@@ -309,7 +309,13 @@ impl Reader<'_> {
         };
         let in_time =
             |&at: &usize| open[at].status == Status::Waiting && !settled(at) && !dropped(at);
-        candidates.clone().find(in_time).or_else(|| candidates.next_back()).map(|at| open[at])
+        // A request that was dropped has no late result.
+        let may_be_late = |&at: &usize| open[at].status != Status::Lapsed || !dropped(at);
+        candidates
+            .clone()
+            .find(in_time)
+            .or_else(|| candidates.rfind(may_be_late))
+            .map(|at| open[at])
     }
 
     fn notification(&self, reading: &mut Reading) {
@@ -369,7 +375,10 @@ impl Reader<'_> {
             (true, false) if waited => (open || just_answered) && cancel.fate(who).is_some(),
             (true, _) => true,
             (false, _) => {
-                awaited && waited && (open || just_answered && (own_name || sender.is_none()))
+                let is_misnamed = own_name || sender.is_none();
+                // At a client, another user's request would not be in the capture.
+                let is_only_request = open && self.directory.sees_several(self.event.call);
+                awaited && waited && (is_only_request || is_misnamed && (open || just_answered))
             }
         };
         let names_user =

@@ -251,6 +251,7 @@ pub(super) fn release(step: &mut Step<'_>) {
     if waits {
         step.member().history_mut().withdrawn_in = Some(mark);
     }
+    step.leave_cancels_unaware();
     let_go(step);
 }
 
@@ -343,7 +344,7 @@ pub(super) fn position_info(step: &mut Step<'_>) {
         return;
     }
     if position == QueuePosition::NOT_QUEUED {
-        step.leave_cancels();
+        step.leave_cancels_unaware();
         step.call().queue.remove(who, mark);
         return;
     }

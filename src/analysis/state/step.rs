@@ -189,13 +189,27 @@ impl Step<'_> {
         {
             self.link_answer(&request, self.event.mark, kind);
             self.measure_flight(&request);
+            self.store.has_shown_loss |= request.repeats > 0 && request.side == Side::Client;
             if kind == RequestKind::Release {
-                self.call().queue.drop_released(who);
+                self.end_withdrawn_wait(request.first);
             }
             self.store.settle(who, |open| open.is(kind) && open.first == request.first);
         }
         if let Some(request) = self.reading.follows {
             self.store.close(who, |open| open.is(RequestKind::Floor) && open.first == request);
+        }
+    }
+
+    /// The server has answered the user's Floor Release. If it did so at once, a position that counted
+    /// the user in the meantime had only crossed it.
+    fn end_withdrawn_wait(&mut self, release: Mark) {
+        let who = self.event.who;
+        let mark = self.event.mark;
+        let withdrew = self.member().history().withdrawn_in == Some(release);
+        let call = self.call();
+        call.queue.drop_released(who);
+        if withdrew && mark.is_within(release, call.server_flight.time()) {
+            call.queue.remove(who, mark);
         }
     }
 
@@ -236,6 +250,17 @@ impl Step<'_> {
     /// The user's queued request is over, or is a new one from now on.
     pub(super) fn leave_cancels(&mut self) {
         leave_cancels(self.store, self.directory, self.event.call, self.event.who);
+    }
+
+    /// As [`leave_cancels`](Self::leave_cancels), by a message that no notified user has cause for.
+    pub(super) fn leave_cancels_unaware(&mut self) {
+        let user = self.event.who;
+        let mark = self.event.mark;
+        settle_fates(self.store, self.directory, self.event.call, |cancel, who, fate| {
+            let is_after_result = cancel.answer.is_some_and(|(result, _)| mark.is_later(result, 0));
+            (who == user && fate == Fate::Open && is_after_result).then_some(Fate::Unaware)
+        });
+        self.leave_cancels();
     }
 
     /// The server treats the user's queued request as still there.

@@ -8,7 +8,7 @@ use super::call::CallState;
 use super::cancellation::Cancellation;
 use super::exchange::{Awaited, Exchange, RequestKind, Status};
 use super::member::Member;
-use crate::analysis::identify::{Call, Participant, ParticipantId};
+use crate::analysis::identify::{Call, CallId, Participant, ParticipantId};
 use crate::analysis::model::{Identity, Limit, Mark, Nanos, Sidecar, Timers};
 
 const OPEN: Limit = Limit { what: "unanswered messages on one leg", most: 16 };
@@ -54,6 +54,8 @@ pub(super) struct Store {
     /// When to look at which participant's exchange, named by its record.
     deadlines: BinaryHeap<Reverse<(Nanos, ParticipantId, u32)>>,
     sweep_at: usize,
+    /// A client has had to repeat a message before it got the answer.
+    pub(super) has_shown_loss: bool,
 }
 
 fn is_waiting(exchange: &Exchange, record: u32) -> bool {
@@ -124,6 +126,17 @@ impl Store {
             }
         }
         None
+    }
+
+    /// Whether the server has both a waiter's Floor Release and another user's Floor Request before
+    /// it, and may take either first.
+    pub(super) fn has_crossing_changes(&self, call: CallId) -> bool {
+        let call = &self.calls[call];
+        let is_unanswered = |&(_, who): &(Nanos, ParticipantId)| {
+            let request = self.members[who].asks(RequestKind::Floor);
+            request.is_some_and(|open| open.status == Status::Waiting)
+        };
+        call.queue.has_releaser() && call.requests.iter().flatten().any(is_unanswered)
     }
 
     /// Removes exchanges that have been answered.

@@ -78,7 +78,7 @@ pub(crate) struct ClientEnd {
     /// When it last showed its state.
     pub(super) shown_at: Nanos,
     /// It has failed to answer, and sent nothing since: it may be out of coverage.
-    pub(super) is_silent: bool,
+    pub(in crate::analysis::state) is_silent: bool,
     pub(super) flight: Flight,
 }
 
@@ -185,9 +185,10 @@ impl ClientEnd {
     }
 
     /// The message that was sent `at` has arrived, in a state that has a procedure for it.
-    pub(super) fn acknowledge(&mut self, at: Nanos) {
+    pub(super) fn acknowledge(&mut self, at: Nanos, input: Option<Input>) {
+        let is_acknowledged = |sent: &OnItsWay| sent.at == at && Some(sent.input) == input;
         if let Some(newest) = self.in_flight[IN_FLIGHT - 1]
-            && newest.at == at
+            && is_acknowledged(&newest)
             && self.shown_at <= at
         {
             let next = newest.before.that_ack(newest.input).after(newest.input);
@@ -197,7 +198,7 @@ impl ClientEnd {
             }
         }
         for sent in &mut self.in_flight {
-            sent.take_if(|sent| sent.at <= at);
+            sent.take_if(|sent| sent.at < at || is_acknowledged(sent));
         }
     }
 }

@@ -20,7 +20,7 @@ use super::step::Step;
 use super::store::{Effect, Store};
 use crate::analysis::identify::{Directory, Event, ParticipantId};
 use crate::analysis::model::durations::{LONGEST_FLIGHT, NEAR, UNMEASURED_FLIGHT, USUAL_GRACE};
-use crate::analysis::model::{Mark, Nanos, Side, Timer, Timers};
+use crate::analysis::model::{Nanos, Side, Timer, Timers};
 use crate::wire::{MessageType, Purpose};
 use client::Output;
 use machine::{Machine, NOTHING, States};
@@ -141,16 +141,16 @@ pub(super) fn follow_media(store: &mut Store, timers: &Timers, who: ParticipantI
     }
 }
 
-/// A Floor Ack has come for the message at `sent`.
-pub(super) fn follow_ack(step: &mut Step<'_>, who: ParticipantId, sent: Mark) {
-    let Some(took) = step.event.mark.since(sent) else { return };
+/// A Floor Ack has come for the message `sent`.
+pub(super) fn follow_ack(step: &mut Step<'_>, who: ParticipantId, sent: Exchange) {
+    let Some(took) = step.event.mark.since(sent.first) else { return };
     if step.event.side == Side::Server {
         step.call().server_flight.measure(took);
         return;
     }
     let client = &mut step.store.members[who].client;
     client.flight.measure(took);
-    client.acknowledge(sent.at);
+    client.acknowledge(sent.first.at, sent.input);
 }
 
 /// A client that has not answered may be out of coverage. Until it is heard again, that one finding

@@ -95,7 +95,8 @@ fn the_loads_of_the_benchmark_are_what_they_claim() {
     assert!(queue.messages().all(|entry| entry.annotations.queued_request.is_none()));
 
     let unanswered = read(5000, &load::unanswered);
-    assert!(unanswered.findings().filter(|found| found.is_problem()).count() > 5000);
+    assert!(unanswered.messages().all(|entry| entry.annotations.response_in.is_none()));
+    assert!(unanswered.problems().len() > 2500);
 
     let empty = read(1, &load::empty_fields);
     assert_eq!(empty.messages().next().unwrap().message.fields().count(), 16_370);

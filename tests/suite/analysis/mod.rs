@@ -1,6 +1,8 @@
 mod calls;
 mod cancel;
+mod crossing;
 mod disorder;
+mod ends;
 mod floor;
 mod habits;
 mod limits;
@@ -10,6 +12,7 @@ mod server;
 mod session;
 mod simulation;
 mod sip;
+mod unscripted;
 
 use mcpt::Trace;
 use mcpt::analysis::Annotations;

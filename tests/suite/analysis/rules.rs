@@ -227,8 +227,19 @@ const FLOOR: &[(FindingKind, Script)] = &[
         s.queue(C, 1);
         s.wait(500).position(B, either(broken, 1, 2))
     }),
+    (PositionZero, |s, broken| {
+        busy(s, &[B]);
+        s.notify(B, None);
+        s.wait(500).position(B, either(broken, 0, 254))
+    }),
+    (SilentEnd, |s, broken| {
+        let request = s.request(B);
+        (!broken).then(|| s.wait(100).down(B, DENY, &[number(2, 6)]));
+        request
+    }),
     (NoResponse, |s, broken| {
         let request = s.request(B);
+        broken.then(|| s.wait(1000).request(B));
         (!broken).then(|| s.wait(100).down(B, DENY, &[number(2, 6)]));
         request
     }),
@@ -452,6 +463,16 @@ const MEDIA: &[(FindingKind, Script)] = &[
         s.speak(B, &[], 2500, 20);
         (!broken).then(|| s.release(B));
         granted + 1
+    }),
+    (MediaTalksOn, |s, broken| {
+        busy(s, &[B]);
+        s.speak(A, &[B], 500, 20);
+        s.down(A, REVOKE, &[number(2, 4)]);
+        s.wait(100).grant(B, &[C, D]);
+        s.release(A);
+        let told = s.down(A, TAKEN, &[field(4, uri(B)), number(8, 10)]);
+        s.speak(A, &[], either(broken, 2500, 800), 20);
+        told
     }),
     (NoMedia, |s, broken| {
         busy(s, &[B]);

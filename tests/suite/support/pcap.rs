@@ -65,6 +65,17 @@ pub(crate) fn ethernet(ip: &[u8]) -> Bytes {
 }
 
 impl Packet {
+    /// Moves an end to another port, in the headers and in any SDP.
+    pub(crate) fn move_port(&mut self, from: u16, to: u16) {
+        for end in [&mut self.source, &mut self.destination] {
+            if end.port() == from {
+                end.set_port(to);
+            }
+        }
+        if let Ok(text) = str::from_utf8(&self.payload) {
+            self.payload = text.replace(&format!(" {from} "), &format!(" {to} ")).into();
+        }
+    }
     pub(crate) fn hosts(&self) -> (IpAddr, IpAddr) {
         (self.source.ip(), self.destination.ip())
     }

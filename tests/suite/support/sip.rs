@@ -18,6 +18,8 @@ pub(crate) fn ims(user: &str) -> String {
 pub(crate) struct Dialog {
     pub(crate) user: String,
     pub(crate) session: String,
+    /// Tells apart two dialogs of one user in one session.
+    pub(crate) call_id: &'static str,
     pub(crate) by_server: bool,
     pub(crate) xml: String,
     /// The parameters of floor control in offer and answer.
@@ -73,8 +75,9 @@ impl Dialog {
             if body.is_empty() { String::new() } else { format!("Content-Type: {kind}\r\n") };
         let text = format!(
             "{first_line}\r\nVia: SIP/2.0/UDP 192.0.2.1;branch=z9hG4bK{method}{round}\r\nFrom: <{from}>;tag=a\r\nTo: <{to}>{to_tag}\r\n\
-             Call-ID: {user}-{session}\r\nCSeq: {round} {method}\r\nContact: {contact}\r\n{content_type}Content-Length: {}\r\n\r\n{body}",
+             Call-ID: {user}-{session}{call_id}\r\nCSeq: {round} {method}\r\nContact: {contact}\r\n{content_type}Content-Length: {}\r\n\r\n{body}",
             body.len(),
+            call_id = self.call_id,
             round = self.round + 1 + u32::from(method == "BYE"),
         );
         let [client, server] = [client, server].map(|end| SocketAddr::new(end.ip(), 5060));
@@ -149,7 +152,7 @@ impl Scene {
             let packet = [
                 &[0x80, 99][..],
                 &count.to_be_bytes()[2..],
-                &(count * 320).to_be_bytes(),
+                &count.wrapping_mul(320).to_be_bytes(),
                 &ssrc,
                 &[0xf0; 33],
             ]

@@ -1,0 +1,114 @@
+//! Hours of a correct system whose users press at random, and whose messages cross in flight.
+
+mod air;
+mod client;
+mod messages;
+mod server;
+
+use mcpt::Trace;
+use mcpt::analysis::{Finding, FindingKind, Party};
+
+use crate::support::scene::uri;
+use air::{Captures, Setting, simulate};
+use messages::{Millis, name};
+
+const USERS: usize = 5;
+const TICK: Millis = 10;
+
+/// Half an hour for each seed, with SIP and RTP in every other. `MCPT_SEEDS` asks for more.
+fn runs(loss_percent: u8) -> impl Iterator<Item = (Setting, Captures)> {
+    let seeds = std::env::var("MCPT_SEEDS").map_or(8, |count| count.parse().unwrap());
+    (0..seeds).map(move |seed| {
+        let has_sip_and_rtp = seed % 2 == 0;
+        let setting =
+            Setting { seed, minutes: 30, loss_percent, has_sip_and_rtp, ..Setting::default() };
+        (setting, simulate(setting))
+    })
+}
+
+/// Whether it truly reports what a radio link does: that the `far` end's answer is absent or late.
+fn reports_loss(finding: &Finding, far: Party) -> bool {
+    use FindingKind::*;
+    let is_absence = matches!(finding.rule, NoResponse | NoAck | AnswerForState | CancelNoResult);
+    is_absence && finding.party == Some(far) && !finding.certain || finding.rule == SlowAccess
+}
+
+/// Prints the number of messages, and returns the warnings that are false.
+fn false_warnings(loss_percent: u8) -> Vec<String> {
+    let mut messages = 0;
+    let mut all = Vec::new();
+    for (setting, captures) in runs(loss_percent) {
+        let at_clients = captures.at_clients.iter().map(|scene| (scene, Party::Server));
+        for (at, (scene, far)) in
+            at_clients.chain([(&captures.at_server, Party::Client)]).enumerate()
+        {
+            let trace = scene.trace();
+            messages += trace.messages().count();
+            for finding in trace.problems() {
+                if loss_percent == 0 || !reports_loss(&finding, far) {
+                    all.push(format!("seed {}, capture {at}: {finding}", setting.seed));
+                }
+            }
+        }
+    }
+    println!("{loss_percent}% loss: {} false warnings in {messages} messages", all.len());
+    assert!(messages > 10_000);
+    all
+}
+
+#[test]
+fn a_correct_system_draws_no_warning() {
+    let found = false_warnings(0);
+    assert!(found.is_empty(), "{}", found.join("\n"));
+}
+
+#[test]
+fn a_lossy_radio_draws_only_uncertain_reports_of_what_it_lost() {
+    let found = false_warnings(3);
+    assert!(found.is_empty(), "{}", found.join("\n"));
+}
+
+/// Returns on how many frames both are stated.
+fn assert_true_or_unknown(trace: &Trace, captures: &Captures, seed: u64) -> usize {
+    let mut stated = 0;
+    for entry in trace.messages() {
+        let frame = entry.envelope.frame;
+        let Some(&(talker, waiting)) = captures.truths.get(&frame) else { continue };
+        let shown = entry.annotations;
+        if let Some(floor) = &shown.floor {
+            assert_eq!(floor.talkers().len(), talker.iter().count(), "seed {seed}, frame {frame}");
+            let named = floor.talkers().first().and_then(|talker| talker.identity.as_deref());
+            let truth = talker.map(|user| uri(&name(user)));
+            assert!(named.is_none() || named == truth.as_deref(), "seed {seed}, frame {frame}");
+        }
+        if let Some(length) = shown.queue_length {
+            assert_eq!(length as usize, waiting, "seed {seed}, frame {frame}");
+        }
+        stated += usize::from(shown.floor.is_some() && shown.queue_length.is_some());
+    }
+    stated
+}
+
+#[test]
+fn talker_and_queue_are_true_and_seldom_unknown() {
+    for (setting, captures) in runs(0).chain(runs(3)) {
+        let stated = assert_true_or_unknown(&captures.at_server.trace(), &captures, setting.seed);
+        assert!(stated * 100 >= captures.truths.len() * 95, "{stated} in {setting:?}");
+    }
+}
+
+#[test]
+fn cancellations_without_notification_are_caught() {
+    let setting = Setting {
+        minutes: 240,
+        has_sip_and_rtp: true,
+        forgets_notifications: true,
+        ..Setting::default()
+    };
+    let captures = simulate(setting);
+
+    let problems = captures.at_server.trace().problems();
+    let caught = problems.iter().filter(|found| found.rule == FindingKind::CancelNotNotified);
+    assert!(captures.unnotified > 50);
+    assert_eq!(caught.count(), captures.unnotified);
+}

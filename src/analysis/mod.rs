@@ -316,6 +316,7 @@ impl Analysis {
                     self.known.directory.introduce(who, &name);
                     self.follow_changes(mark);
                 }
+                Effect::Loss => self.ledger.allow_for_loss(),
                 Effect::Limit(limit) => self.report_limit(mark, limit),
             }
         }

@@ -1,7 +1,7 @@
 //! Keeps each call's talkers as clues, and joins the legs that are told of the same talk burst.
 
 use super::clues::{Clue, Clues};
-use super::evidence::{Candidate, Evidence, TalkerMessage};
+use super::evidence::{Candidate, Evidence, TalkerMessage, may_repeat_unseen_grant};
 use super::join::Joining;
 use super::merging::join_call;
 use super::parties::{CallId, Heard, ParticipantId, Rank, TalkerClue};
@@ -81,6 +81,7 @@ impl Joining<'_> {
                 server: self.server(),
                 since: self.roster.now,
                 announced: false,
+                may_be_repeat: may_repeat_unseen_grant(self.roster, self.leg, facts),
             });
             return;
         };
@@ -123,6 +124,7 @@ impl Joining<'_> {
                 server: self.server(),
                 since: self.roster.now,
                 announced: true,
+                may_be_repeat: false,
             }),
         }
         if self.roster.legs[self.leg].multicast {

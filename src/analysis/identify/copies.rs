@@ -45,7 +45,19 @@ impl Sighting {
     pub(super) fn new(mark: Mark, leg: LegId, side: Side, facts: &Facts<'_>) -> Self {
         let Facts { digest, content_digest, sequence, .. } = *facts;
         let is_ack = facts.is(MessageType::FLOOR_ACK);
-        Self { mark, leg, side, digest, content_digest, sequence, is_ack, of: None, copies: 0 }
+        let wants_ack = facts.ack_required;
+        Self {
+            mark,
+            leg,
+            side,
+            digest,
+            content_digest,
+            sequence,
+            is_ack,
+            wants_ack,
+            of: None,
+            copies: 0,
+        }
     }
 }
 
@@ -90,7 +102,8 @@ impl Copies {
                 (0..recent.len()).rev().find(same).filter(|&at| {
                     let gap = recent[at].mark.at.abs_diff(seen.mark.at);
                     let may_be_far = leg.copies > 0 || leg.sent[seen.side as usize] <= 1;
-                    unanswered(at) && (gap < near || gap < below_timers && may_be_far)
+                    let is_near = gap < near || gap < below_timers && may_be_far;
+                    unanswered(at) && is_near && !is_second_ack(&recent[..at], seen)
                 })
             })?;
         let first = &mut roster.owner_mut(seen.leg).recent[at];
@@ -194,6 +207,13 @@ impl Copies {
         }
         Some(*first).filter(|_| facts.is_announcement())
     }
+}
+
+/// Two messages in a row that ask for an ack draw two, which may be the same octets.
+fn is_second_ack(before_first_ack: &[Sighting], seen: &Sighting) -> bool {
+    let on_leg = before_first_ack.iter().rev().filter(|earlier| earlier.leg == seen.leg);
+    let unacknowledged = on_leg.take_while(|earlier| !earlier.is_ack);
+    seen.is_ack && unacknowledged.filter(|earlier| earlier.wants_ack).count() > 1
 }
 
 /// A function may face each side with another address. Then only a grant's audio SSRC shows it.

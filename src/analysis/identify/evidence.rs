@@ -67,6 +67,15 @@ pub(super) fn continues_sequence(before: Option<u16>, now: Option<u16>) -> bool 
     }
 }
 
+/// Whether a grant lacks what a repeat may lack (6.3.4.4.9), and nothing on its leg has led up to it.
+pub(super) fn may_repeat_unseen_grant(roster: &Roster, leg: LegId, grant: &Facts<'_>) -> bool {
+    let user = roster.owner(leg);
+    grant.audio.is_none()
+        && user.requested_at.is_none()
+        && user.heard.is_none()
+        && user.session.is_none()
+}
+
 /// A Floor Taken or Floor Granted on its leg, and what it says of its talker.
 pub(super) struct TalkerMessage<'a> {
     pub(super) leg: LegId,
@@ -208,7 +217,9 @@ impl TalkerMessage<'_> {
             return None;
         }
         let is_near = roster.age(talker.since) < NEAR;
-        if !in_own_call && self.answers_own_release(roster, talker) {
+        let has_other_cause =
+            self.answers_own_release(roster, talker) || self.pairs_with_repeat(roster, talker);
+        if !in_own_call && has_other_cause {
             return is_near.then_some(Evidence::Coincidence);
         }
         if self.is_same_decision(roster, call, talker) && (in_own_call || is_near) {
@@ -221,6 +232,16 @@ impl TalkerMessage<'_> {
     /// A Floor Taken after the leg's own Floor Release has its cause there, and not in the grant.
     fn answers_own_release(&self, roster: &Roster, talker: &TalkerClue) -> bool {
         !self.is_grant() && roster.owner(self.leg).released_at > Some(talker.since)
+    }
+
+    /// A server that has the audio SSRC in Floor Taken has it in the first grant too. So a grant without
+    /// it is a repeat, and its moment is not that of any Floor Taken.
+    fn pairs_with_repeat(&self, roster: &Roster, talker: &TalkerClue) -> bool {
+        if self.is_grant() {
+            talker.audio.is_some() && may_repeat_unseen_grant(roster, self.leg, self.facts)
+        } else {
+            self.mention.audio.is_some() && talker.may_be_repeat
+        }
     }
 
     /// The server keeps one SSRC or one port for the legs of `call`, and this leg has another.

@@ -154,6 +154,7 @@ pub(super) struct Sighting {
     pub(super) content_digest: u64,
     pub(super) sequence: Option<u16>,
     pub(super) is_ack: bool,
+    pub(super) wants_ack: bool,
     /// Set if this is itself the message's first sighting on a further leg.
     pub(super) of: Option<Mark>,
     pub(super) copies: u8,
@@ -224,6 +225,8 @@ pub(super) struct TalkerClue {
     pub(super) server: Host,
     pub(super) since: Nanos,
     pub(super) announced: bool,
+    /// It comes from a grant that may repeat one from before the capture.
+    pub(super) may_be_repeat: bool,
 }
 
 impl TalkerClue {

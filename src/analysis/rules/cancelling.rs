@@ -140,7 +140,7 @@ pub(super) const UNSOLICITED_RESULT: Rule = Rule {
     summary: "A cancel result has no request",
     demands: "A result answers a request.",
     evidence: "The capture had run for T134, with no request from that user and no notification that shows one.",
-    exceptions: "A repeated request may draw a result of its own.",
+    exceptions: "A repeated request may draw a result of its own. The result may cross the user's BYE.",
     on: ON_CANCEL,
     message: Some(unsolicited_result),
     ..WARNING
@@ -153,7 +153,8 @@ fn unsolicited_result(view: &View<'_>) -> Option<Verdict> {
         view.call.orphan_notification.is_some_and(|at| view.mark.at.saturating_sub(at) <= t134);
     let explained = reading.answers.is_some()
         || reading.repeats.is_some()
-        || view.member.history().spare_results > 0;
+        || view.member.history().spare_results > 0
+        || view.directory.has_hung_up(view.who);
     (view.facts.is_cancel(Purpose::RESULT) && !explained && !notified && view.unbroken > t134).then(
         || {
             let text = format!(

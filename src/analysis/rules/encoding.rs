@@ -84,7 +84,7 @@ pub(super) const NOT_JUDGED: Rule = Rule {
     name: "mcpt.not_judged",
     summary: "A defect of the capture kept a rule from judging",
     demands: "Nothing; it says, once for each kind of defect, that faults may go unnoticed.",
-    evidence: "A rule would have had a finding. But a message of the call was out of order within 2 s, or the capture has only one direction: answers, and nothing from the side that they answer.",
+    evidence: "A rule would have had a finding. But a message of the call was out of order within 2 s, or the capture has only one direction: answers, and nothing from the side that they answer. Or it is taken at a client whose link loses packets, and one lost would explain the finding.",
     ..NOTE
 };
 

@@ -52,6 +52,8 @@ pub(crate) struct Found {
     pub(crate) unless: Option<Awaited>,
     /// The call on whose order of messages it rests.
     pub(crate) compared_in: Option<CallId>,
+    /// It is withdrawn if the link turns out to lose packets.
+    pub(crate) assumes_delivery: bool,
     /// The user whom the text cannot name yet.
     pub(crate) unnamed: Option<Arc<Tag<ParticipantLabel>>>,
 }
@@ -62,13 +64,15 @@ fn found(
     verdict: Verdict,
     compared_in: Option<CallId>,
 ) -> Ruling {
-    let Verdict { on, fault, unless, about, .. } = verdict;
+    let Verdict { on, fault, unless, about, assumes_delivery, .. } = verdict;
     let unnamed = scene
         .filter(|_| verdict.text.contains(UNKNOWN_USER))
         .and_then(|scene| scene.directory.tag(about.unwrap_or(scene.who)))
         .cloned();
     let finding = Finding::of_verdict(rule, verdict);
-    Ruling::Found(Found { on, finding, fault, unless, compared_in, unnamed }.into())
+    Ruling::Found(
+        Found { on, finding, fault, unless, compared_in, unnamed, assumes_delivery }.into(),
+    )
 }
 
 /// A verdict that rests on other messages holds only if the capture shows them well.
@@ -78,7 +82,11 @@ fn weighed(scene: &Scene<'_>, order: Order, rule: FindingKind, verdict: Verdict)
     if scene.may_miss_messages() || mark.is_some_and(|mark| scene.call.has_lost_track(mark)) {
         return None;
     }
-    let loss = Obstacle::to_delivery(scene).filter(|_| verdict.assumes_delivery);
+    let verdict = Verdict {
+        assumes_delivery: verdict.assumes_delivery && !scene.directory.sees_several(scene.call_id),
+        ..verdict
+    };
+    let loss = (verdict.assumes_delivery && scene.state.has_shown_loss()).then_some(Obstacle::Loss);
     Some(match Obstacle::at(scene, order).or(loss) {
         Some(obstacle) => Ruling::Withheld(verdict.on, obstacle),
         None => found(Some(scene), rule, verdict, mark.and(Some(scene.call_id))),

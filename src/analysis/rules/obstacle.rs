@@ -42,12 +42,6 @@ impl Obstacle {
         scene.directory.missing_side().map(Self::Lacks).or(disordered.then_some(Self::Disorder))
     }
 
-    /// What stands in the way of a verdict that takes each message for delivered.
-    pub(super) fn to_delivery(scene: &Scene<'_>) -> Option<Self> {
-        let is_at_client = !scene.directory.sees_several(scene.call_id);
-        (is_at_client && scene.state.has_shown_loss()).then_some(Self::Loss)
-    }
-
     pub(crate) fn text(self) -> &'static str {
         match self {
             Self::Disorder => {

@@ -189,7 +189,10 @@ impl Step<'_> {
         {
             self.link_answer(&request, self.event.mark, kind);
             self.measure_flight(&request);
-            self.store.has_shown_loss |= request.repeats > 0 && request.side == Side::Client;
+            if request.repeats > 0 && request.side == Side::Client && !self.store.has_shown_loss {
+                self.store.has_shown_loss = true;
+                self.store.effects.push_back(Effect::Loss);
+            }
             if kind == RequestKind::Release {
                 self.end_withdrawn_wait(request.first);
             }

@@ -43,6 +43,8 @@ pub(crate) enum Effect {
     Settled(Mark, Awaited),
     /// The state gives away a participant's name.
     Introduced(ParticipantId, Identity),
+    /// The first sign that a link loses packets.
+    Loss,
     Limit(Limit),
 }
 

@@ -339,11 +339,12 @@ fn at_a_client_on_a_lossy_link_a_lost_notification_is_not_the_servers_fault() {
     for is_lossy in [false, true] {
         let mut s = Scene::default();
         s.taken(A, &[B], NORMAL);
-        if is_lossy {
-            s.request(B);
-        }
         s.wait(1000).queue(B, 1);
         s.wait(3000).idle(&[B], NORMAL);
+        if is_lossy {
+            s.wait(3000).request(B);
+        }
+        s.wait(1000).talk(B, &[]);
         assert_eq!(rules(&mut s).contains(&"idle_with_queue"), !is_lossy);
         let says_why = s.trace().findings().any(|found| found.rule == FindingKind::NotJudged);
         assert_eq!(says_why, is_lossy);
@@ -408,4 +409,33 @@ fn a_server_that_says_one_thing_twice_does_not_make_later_messages_copies() {
     s.wait(20).up(B, POSITION_REQUEST, &[]);
     let again = s.wait(60).position(B, 1);
     assert_eq!(at(&s.trace(), again).duplicate_of, None);
+}
+
+#[test]
+fn a_repeated_grant_at_the_start_of_a_capture_is_not_paired_with_another_calls_talker() {
+    let mut s = Scene::default();
+    s.taken(A, &[B], NORMAL);
+    let repeat = s.wait(80).down(C, GRANTED, &[number(1, 30)]);
+    assert_eq!(at(&s.trace(), repeat).participant, None);
+}
+
+#[test]
+fn two_acks_with_the_same_octets_answer_two_messages() {
+    let (mut s, _) = busy_with_sip();
+    s.cancel(B, &[B]);
+    for frame in [s.notify(B, Some(B)), s.result(B, 0, &[])] {
+        s.wants_ack(frame);
+    }
+    s.wait(100).ack(B, CANCEL);
+    let second = s.ack(B, CANCEL);
+    assert_eq!(at(&s.trace(), second).duplicate_of, None);
+}
+
+#[test]
+fn a_result_may_cross_the_users_bye() {
+    let (mut s, dialogs) = busy_with_sip();
+    s.cancel(D, &[B]);
+    dialogs[3].bye(&mut s);
+    s.wait(100).result(D, 1, &[]);
+    assert_eq!(rules(&mut s), [""; 0]);
 }

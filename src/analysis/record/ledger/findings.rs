@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Ledger, Note};
 use crate::analysis::identify::{CallId, ParticipantLabel, Tag};
 use crate::analysis::model::durations::SAME_FAULT;
-use crate::analysis::model::{Mark, Nanos};
+use crate::analysis::model::{Mark, Nanos, remember};
 use crate::analysis::record::Correction;
 use crate::analysis::rules::{Finding, FindingKind, Found, Obstacle, Ruling, UNKNOWN_USER};
 use crate::analysis::state::Awaited;
@@ -57,6 +57,7 @@ struct Comparison {
 pub(super) struct Findings {
     faults: VecDeque<Fault>,
     comparisons: VecDeque<Comparison>,
+    assuming_delivery: Vec<(Mark, FindingKind)>,
     obstacles_noted: Vec<Obstacle>,
     /// The latest findings on records that were released, by record.
     given: BTreeMap<(u32, FindingKind), (Finding, Option<Awaited>)>,
@@ -65,14 +66,18 @@ pub(super) struct Findings {
 
 impl Ledger {
     pub(crate) fn rule(&mut self, ruling: Ruling, now: Nanos) {
-        let Found { on, finding, fault, unless, compared_in, unnamed } = match ruling {
-            Ruling::Found(found) => *found,
-            Ruling::Retracted(on, rule) => {
-                return self.withdraw(on, |finding, _| finding.rule == rule);
-            }
-            Ruling::Withheld(on, obstacle) => return self.note_obstacle(on, obstacle),
-        };
+        let Found { on, finding, fault, unless, compared_in, unnamed, assumes_delivery } =
+            match ruling {
+                Ruling::Found(found) => *found,
+                Ruling::Retracted(on, rule) => {
+                    return self.withdraw(on, |finding, _| finding.rule == rule);
+                }
+                Ruling::Withheld(on, obstacle) => return self.note_obstacle(on, obstacle),
+            };
         let rule = finding.rule;
+        if assumes_delivery {
+            remember(&mut self.findings.assuming_delivery, (on, rule), FAULTS_KEPT);
+        }
         self.findings.comparisons.extend(compared_in.map(|call| Comparison {
             call,
             at: now,
@@ -115,6 +120,14 @@ impl Ledger {
         {
             self.withdraw(on, |finding, _| finding.rule == rule);
             self.note_obstacle(late, Obstacle::Disorder);
+        }
+    }
+
+    /// Takes back what was concluded before the link had shown that it loses packets.
+    pub(crate) fn allow_for_loss(&mut self) {
+        for (on, rule) in std::mem::take(&mut self.findings.assuming_delivery) {
+            self.withdraw(on, |finding, _| finding.rule == rule);
+            self.note_obstacle(on, Obstacle::Loss);
         }
     }
 

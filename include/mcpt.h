@@ -32,7 +32,7 @@ extern "C" {
 #endif
 
 /* Rises when something is added. A library serves the header of its own or any lower version. */
-#define MCPT_ABI_VERSION 2
+#define MCPT_ABI_VERSION 3
 
 uint32_t mcpt_abi_version(void);
 
@@ -160,6 +160,10 @@ typedef struct mcpt_datagram {
     mcpt_endpoint destination;
 } mcpt_datagram;
 
+/* If the datagram is the copy of another in HEP version 3, makes it that other one: its addresses, and
+ * a payload that lies within the given one. Returns whether it did. Since version 3. */
+bool mcpt_datagram_unwrap(mcpt_datagram *datagram);
+
 /* ---- Decoder: the keys, timers and analysis of one capture ---- */
 
 typedef struct mcpt_decoder mcpt_decoder;
@@ -204,6 +208,9 @@ mcpt_result mcpt_decoder_observe(mcpt_decoder *decoder, const mcpt_datagram *dat
  * first octet. Since version 2. */
 mcpt_result mcpt_decoder_observe_tcp(mcpt_decoder *decoder, const mcpt_datagram *segment,
                                      uint32_t sequence);
+
+/* Takes in a whole SCTP packet, with its common header, which may hold SIP. Since version 3. */
+mcpt_result mcpt_decoder_observe_sctp(mcpt_decoder *decoder, const mcpt_datagram *packet);
 
 /* Says that a packet of any protocol is over, which shows that the capture ran on; `time_ns` is 0 if
  * it has no time. If the next packet has the same number, this one counts as dropped by a read
@@ -303,6 +310,7 @@ typedef struct mcpt_call {
     uint64_t problems;          /* warnings and errors */
     uint64_t encoding_problems; /* those of them that are about how a message is written */
     bool has_bye;               /* the leg of the latest datagram ends in the capture */
+    const char *group_label;    /* the group, "none (private)" and the like, or "unknown"; since version 3 */
 } mcpt_call;
 
 mcpt_calls *mcpt_calls_new(void);

@@ -25,29 +25,41 @@ static stat_tap_table_item columns[COLUMNS] = {
     { TABLE_ITEM_UINT, TAP_ALIGN_RIGHT, "In encoding", "%12u" },
 };
 
+/* What one listener has counted. */
+typedef struct count {
+    struct count *next;
+    const stat_data_t *listener;
+    mcpt_calls *calls;
+    /* From a call's number to its row plus 1. */
+    wmem_tree_t *rows;
+    unsigned row_count;
+    /* Wireshark has one table for all listeners. Where there are several, each gets a copy. */
+    stat_tap_table_ui copy;
+} count;
+
 static int table_tap = -1, voip_tap = -1;
-static mcpt_calls *counted;
-/* From a call's number to its row plus 1. */
-static GHashTable *rows;
+static count *counts;
+/* How many listeners have been started with no datagram in between, as several -z are. */
+static unsigned listeners;
 
-static const char *group_of(const mcpt_call *call)
+static void forget_counts(void)
 {
-    if (call->group != NULL)
-        return call->group;
-    return g_strcmp0(call->type, "private") == 0 ? "none (private)" : "unknown";
-}
+    while (counts != NULL) {
+        count *first = counts;
 
-static void forget_calls(void)
-{
-    mcpt_calls_free(counted);
-    counted = NULL;
-    g_clear_pointer(&rows, g_hash_table_destroy);
+        counts = first->next;
+        mcpt_calls_free(first->calls);
+        wmem_tree_destroy(first->rows, false, false);
+        /* The listener points at a copy for as long as it lives. */
+        if (first->copy.tables == NULL)
+            wmem_free(NULL, first);
+    }
 }
 
 static void free_cell(stat_tap_table *table _U_, unsigned row _U_, unsigned column, stat_tap_table_item_type *cell)
 {
     if (column == GROUP) {
-        g_free((char *)cell->value.string_value);
+        wmem_free(NULL, (char *)cell->value.string_value);
         cell->value.string_value = NULL;
     }
 }
@@ -60,32 +72,62 @@ static void reset_table(stat_tap_table *table)
         for (int column = 0; column < COLUMNS; column++)
             table->elements[row][column].type = TABLE_ITEM_NONE;
     }
-    forget_calls();
+    forget_counts();
+}
+
+static void add_table(stat_tap_table_ui *ui)
+{
+    stat_tap_add_table(ui, stat_tap_init_table(TITLE, COLUMNS, 0, NULL));
 }
 
 static void start_table(stat_tap_table_ui *ui)
 {
     stat_tap_table *table = stat_tap_find_table(ui, TITLE);
 
-    forget_calls();
+    listeners = counts == NULL ? listeners + 1 : 1;
+    forget_counts();
     if (table != NULL)
         reset_table(table);
     else
-        stat_tap_add_table(ui, stat_tap_init_table(TITLE, COLUMNS, 0, NULL));
+        add_table(ui);
 }
 
-static stat_tap_table_item_type *cells_of(stat_tap_table *table, uint32_t number)
+static count *count_of(stat_data_t *listener)
 {
-    unsigned row = GPOINTER_TO_UINT(g_hash_table_lookup(rows, GUINT_TO_POINTER(number)));
+    count *found = counts;
+
+    while (found != NULL && found->listener != listener)
+        found = found->next;
+    if (found != NULL)
+        return found;
+    found = wmem_new0(listeners > 1 ? wmem_epan_scope() : NULL, count);
+    found->next = counts;
+    found->listener = listener;
+    found->calls = mcpt_calls_new();
+    found->rows = wmem_tree_new(NULL);
+    if (listeners > 1) {
+        found->copy = *listener->stat_tap_data;
+        found->copy.tables = NULL;
+        add_table(&found->copy);
+        listener->stat_tap_data = &found->copy;
+    }
+    counts = found;
+    return found;
+}
+
+static stat_tap_table_item_type *cells_of(count *counted, uint32_t number)
+{
+    stat_tap_table *table = stat_tap_find_table(counted->listener->stat_tap_data, TITLE);
+    unsigned row = GPOINTER_TO_UINT(wmem_tree_lookup32(counted->rows, number));
 
     if (row == 0) {
         stat_tap_table_item_type cells[COLUMNS] = { 0 };
 
         for (int column = 0; column < COLUMNS; column++)
             cells[column].type = columns[column].type;
-        row = g_hash_table_size(rows) + 1;
+        row = ++counted->row_count;
         stat_tap_init_table_row(table, row - 1, COLUMNS, cells);
-        g_hash_table_insert(rows, GUINT_TO_POINTER(number), GUINT_TO_POINTER(row));
+        wmem_tree_insert32(counted->rows, number, GUINT_TO_POINTER(row));
     }
     return table->elements[row - 1];
 }
@@ -93,25 +135,20 @@ static stat_tap_table_item_type *cells_of(stat_tap_table *table, uint32_t number
 static tap_packet_status count_datagram(void *listener, packet_info *pinfo, epan_dissect_t *edt _U_,
                                         const void *datagram, tap_flags_t flags _U_)
 {
-    stat_tap_table *table = g_array_index(((stat_data_t *)listener)->stat_tap_data->tables, stat_tap_table *, 0);
+    count *counted = count_of(listener);
+    const mcpt_call *call = mcpt_calls_add(counted->calls, mcpt_capture, datagram);
     stat_tap_table_item_type *cells;
-    const mcpt_call *call;
     int64_t start_ns;
 
-    if (counted == NULL) {
-        counted = mcpt_calls_new();
-        rows = g_hash_table_new(NULL, NULL);
-    }
-    call = mcpt_calls_add(counted, mcpt_capture, datagram);
     if (call == NULL)
         return TAP_PACKET_DONT_REDRAW;
     start_ns = (int64_t)(call->start_ns - mcpt_frame_time(pinfo) + mcpt_nanoseconds(&pinfo->rel_ts));
-    cells = cells_of(table, call->number);
-    free_cell(table, 0, GROUP, &cells[GROUP]);
+    cells = cells_of(counted, call->number);
+    free_cell(NULL, 0, GROUP, &cells[GROUP]);
     cells[NUMBER].value.uint_value = call->number;
     cells[START].value.float_value = (double)start_ns / NS_PER_SECOND;
     cells[LENGTH].value.float_value = (double)call->length_ns / NS_PER_SECOND;
-    cells[GROUP].value.string_value = g_strdup(group_of(call));
+    cells[GROUP].value.string_value = wmem_strdup(NULL, call->group_label);
     cells[PARTICIPANTS].value.uint_value = call->participants;
     cells[BURSTS].value.uint_value = (unsigned)call->talk_bursts;
     cells[CANCELLATIONS].value.uint_value = (unsigned)call->cancellations;
@@ -140,7 +177,7 @@ static void queue_for_voip(packet_info *pinfo, const mcpt_datagram *datagram, co
         info->call_state = call->has_bye ? VOIP_COMPLETED : VOIP_IN_CALL;
         info->call_active_state = call->has_bye ? VOIP_INACTIVE : VOIP_ACTIVE;
         info->from_identity = wmem_strdup(pinfo->pool, call->speaker ? call->speaker : "unknown");
-        info->to_identity = wmem_strdup(pinfo->pool, group_of(call));
+        info->to_identity = wmem_strdup(pinfo->pool, call->group_label);
         info->frame_label = wmem_strdup(pinfo->pool, summary);
         info->frame_comment = info->frame_label;
         tap_queue_packet(voip_tap, pinfo, info);
@@ -180,5 +217,5 @@ void mcpt_register_calls(void)
     table_tap = register_tap(ui.tap_name);
     voip_tap = register_tap("voip");
     register_stat_tap_table_ui(&ui);
-    register_shutdown_routine(forget_calls);
+    register_shutdown_routine(forget_counts);
 }

@@ -19,6 +19,9 @@
 #error "Wireshark 4.0 or later is needed"
 #endif
 
+/* IP protocol numbers. Wireshark's own names for them move between headers. */
+enum { PROTOCOL_TCP = 6, PROTOCOL_UDP = 17, PROTOCOL_SCTP = 132 };
+
 #if WIRESHARK_AT_LEAST(4, 2)
 typedef bool uat_bool_t;
 #define FILTER_PARAMETERS packet_info *pinfo, void *user_data _U_

@@ -9,7 +9,6 @@
 
 #include "packet-mcpt.h"
 
-#include <epan/ipproto.h>
 #include <epan/proto_data.h>
 
 #define UDP_HEADER 8
@@ -28,9 +27,9 @@ static bool has_declared_ports;
 static uint32_t latest_frame;
 
 /* Changes the flow's dissector from this frame on, if it is not the right one already. */
-static void steer(packet_info *pinfo, const mcpt_datagram *datagram, bool is_ours)
+static void steer(packet_info *pinfo, unsigned source_port, unsigned destination_port, bool is_ours)
 {
-    conversation_t *flow = mcpt_udp_flow(pinfo, datagram->source.port, datagram->destination.port, is_ours);
+    conversation_t *flow = mcpt_udp_flow(pinfo, source_port, destination_port, is_ours);
     dissector_handle_t current = flow ? conversation_get_dissector(flow, pinfo->num) : NULL;
 
     if (is_ours == (current == mcpt_handle))
@@ -56,14 +55,16 @@ static bool is_declared(const mcpt_datagram *datagram)
 static void look_at_udp(tvbuff_t *tvb, packet_info *pinfo, unsigned length)
 {
     mcpt_datagram datagram = { 0 };
+    unsigned source_port = tvb_get_ntohs(tvb, 0), destination_port = tvb_get_ntohs(tvb, 2);
     bool is_ours;
 
-    mcpt_describe(&datagram, pinfo, tvb, UDP_HEADER, length, tvb_get_ntohs(tvb, 0), tvb_get_ntohs(tvb, 2));
+    mcpt_describe(&datagram, pinfo, tvb, UDP_HEADER, length, source_port, destination_port);
+    mcpt_datagram_unwrap(&datagram);
     datagram.flags = is_declared(&datagram) ? MCPT_DATAGRAM_KNOWN_FLOW : 0;
     is_ours = mcpt_decoder_claims(mcpt_capture, &datagram);
     if (mcpt_pref_look_ahead || datagram.flags) {
         if (is_ours || has_taken_a_flow)
-            steer(pinfo, &datagram, is_ours);
+            steer(pinfo, source_port, destination_port, is_ours);
     }
     /* Signalling and media. */
     if (!is_ours && !PINFO_FD_VISITED(pinfo) && !pinfo->flags.in_error_pkt)
@@ -118,7 +119,7 @@ void mcpt_hand_off_dispatch(void)
     protocol = find_protocol_by_id(proto_mcpt);
     udp_handle = find_dissector("udp");
     udp_ports = find_dissector_table("udp.port");
-    dissector_add_uint("ip.proto", IP_PROTO_UDP, create_dissector_handle(before_udp, proto_before_udp));
+    dissector_add_uint("ip.proto", PROTOCOL_UDP, create_dissector_handle(before_udp, proto_before_udp));
     dissector_add_uint_range_with_preference("udp.port", "", mcpt_handle);
 }
 

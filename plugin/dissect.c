@@ -170,13 +170,25 @@ static void add_items(tvbuff_t *sent, packet_info *pinfo, proto_tree *tree)
     }
 }
 
+/* The part of `tvb` that holds the datagram: all of it, unless it is a copy in HEP. */
+static tvbuff_t *unwrap(mcpt_datagram *datagram, tvbuff_t *tvb)
+{
+    const uint8_t *start = datagram->payload;
+
+    if (!mcpt_datagram_unwrap(datagram))
+        return tvb;
+    return tvb_new_subset_length(tvb, (int)(datagram->payload - start), (int)datagram->length);
+}
+
 int dissect_mcpt(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data _U_)
 {
+    int captured = (int)tvb_captured_length(tvb);
     /* Whoever sent us here, the look-ahead or the user, vouches for the flow. */
     mcpt_datagram datagram = { .flags = MCPT_DATAGRAM_KNOWN_FLOW };
     mcpt_result result = MCPT_OK;
 
     mcpt_describe(&datagram, pinfo, tvb, 0, mcpt_sent_length(tvb, pinfo), pinfo->srcport, pinfo->destport);
+    tvb = unwrap(&datagram, tvb);
     /* The copy in an ICMP error is no new message. */
     if (!PINFO_FD_VISITED(pinfo) && !pinfo->flags.in_error_pkt && mcpt_pref_analysis)
         result = mcpt_decoder_observe(mcpt_capture, &datagram);
@@ -196,7 +208,7 @@ int dissect_mcpt(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data
     add_items(tvb, pinfo, tree);
     /* Throws if the capture cut the frame, which marks it in Wireshark's usual way. */
     tvb_ensure_bytes_exist(tvb, 0, (int)tvb_reported_length(tvb));
-    return (int)tvb_captured_length(tvb);
+    return captured;
 }
 
 static void free_items(void)

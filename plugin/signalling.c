@@ -5,14 +5,15 @@
 
 #include "packet-mcpt.h"
 
-#include <epan/ipproto.h>
-
+#define SCTP_HEADER 12
 #define TCP_HEADER 20
 #define TCP_SYN 0x02
 
 static int proto_before_tcp = -1;
+static int proto_before_sctp = -1;
 static int proto_before_sdp = -1;
 static dissector_handle_t tcp_handle;
+static dissector_handle_t sctp_handle;
 static dissector_handle_t sdp_handle;
 
 static bool is_first_look(packet_info *pinfo)
@@ -35,6 +36,19 @@ static int before_tcp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void 
     return call_dissector_only(tcp_handle, tvb, pinfo, tree, data);
 }
 
+static int before_sctp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data)
+{
+    unsigned length = tvb_captured_length(tvb);
+
+    if (length > SCTP_HEADER && is_first_look(pinfo)) {
+        mcpt_datagram packet = { 0 };
+
+        mcpt_describe(&packet, pinfo, tvb, 0, length, tvb_get_ntohs(tvb, 0), tvb_get_ntohs(tvb, 2));
+        mcpt_decoder_observe_sctp(mcpt_capture, &packet);
+    }
+    return call_dissector_only(sctp_handle, tvb, pinfo, tree, data);
+}
+
 /* Under TLS and other transports that only Wireshark opens, SDP still says what SRTCP is ours. */
 static int before_sdp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data)
 {
@@ -49,14 +63,18 @@ void mcpt_register_signalling(void)
 {
     proto_before_tcp = proto_register_protocol_in_name_only("TCP, after a look for MCPT", "TCP (MCPT look-ahead)",
         "mcpt_before_tcp", proto_get_id_by_filter_name("tcp"), FT_PROTOCOL);
+    proto_before_sctp = proto_register_protocol_in_name_only("SCTP, after a look for MCPT", "SCTP (MCPT look-ahead)",
+        "mcpt_before_sctp", proto_get_id_by_filter_name("sctp"), FT_PROTOCOL);
     proto_before_sdp = proto_register_protocol_in_name_only("SDP, after a look for MCPT", "SDP (MCPT look-ahead)",
         "mcpt_before_sdp", proto_get_id_by_filter_name("sdp"), FT_PROTOCOL);
 }
 
 void mcpt_hand_off_signalling(void)
 {
-    tcp_handle = dissector_get_uint_handle(find_dissector_table("ip.proto"), IP_PROTO_TCP);
+    tcp_handle = dissector_get_uint_handle(find_dissector_table("ip.proto"), PROTOCOL_TCP);
+    sctp_handle = dissector_get_uint_handle(find_dissector_table("ip.proto"), PROTOCOL_SCTP);
     sdp_handle = find_dissector("sdp");
-    dissector_add_uint("ip.proto", IP_PROTO_TCP, create_dissector_handle(before_tcp, proto_before_tcp));
+    dissector_add_uint("ip.proto", PROTOCOL_TCP, create_dissector_handle(before_tcp, proto_before_tcp));
+    dissector_add_uint("ip.proto", PROTOCOL_SCTP, create_dissector_handle(before_sctp, proto_before_sctp));
     dissector_add_string("media_type", "application/sdp", create_dissector_handle(before_sdp, proto_before_sdp));
 }

@@ -10,30 +10,47 @@
 
 #define TAG_HEADER 4
 
+enum { IPV4_SOURCE = 20, IPV4_DESTINATION, IPV6_SOURCE, IPV6_DESTINATION, SOURCE_PORT = 25, DESTINATION_PORT };
+
 static int proto_before_export = -1;
 static int proto_rtcp;
 static dissector_handle_t export_handle;
 
-static bool is_ours(tvbuff_t *tvb, packet_info *pinfo)
+static bool is_ours(const mcpt_datagram *datagram)
 {
-    mcpt_datagram datagram = { 0 };
-
-    mcpt_describe(&datagram, pinfo, tvb, 0, tvb_reported_length(tvb), pinfo->srcport, pinfo->destport);
     return mcpt_pref_look_ahead && proto_is_protocol_enabled(find_protocol_by_id(proto_mcpt)) &&
-           mcpt_decoder_claims(mcpt_capture, &datagram);
+           mcpt_decoder_claims(mcpt_capture, datagram);
 }
 
-/* The size of an exported PDU's tags, or 0 if they do not end. */
-static int tags_size(tvbuff_t *tvb)
+static void take_tag(mcpt_datagram *datagram, unsigned tag, tvbuff_t *tvb, int at, int length)
+{
+    bool is_source = tag == IPV4_SOURCE || tag == IPV6_SOURCE || tag == SOURCE_PORT;
+    mcpt_endpoint *end = is_source ? &datagram->source : &datagram->destination;
+
+    if (tag >= IPV4_SOURCE && tag <= IPV6_DESTINATION && (length == 4 || length == 16)) {
+        tvb_memcpy(tvb, end->address, at, (size_t)length);
+        end->is_ipv6 = length == 16;
+    } else if ((tag == SOURCE_PORT || tag == DESTINATION_PORT) && length == 4) {
+        end->port = (uint16_t)tvb_get_ntohl(tvb, at);
+    }
+}
+
+/* Takes the addresses from an exported PDU's tags, since SDP tells by them whose SRTCP is ours.
+ * Returns the size of the tags, or 0 if they do not end. */
+static int read_tags(mcpt_datagram *datagram, tvbuff_t *tvb)
 {
     int at = 0;
 
     while (tvb_bytes_exist(tvb, at, TAG_HEADER)) {
-        bool is_last = tvb_get_ntohs(tvb, at) == 0;
+        unsigned tag = tvb_get_ntohs(tvb, at);
+        int length = tvb_get_ntohs(tvb, at + 2);
 
-        at += TAG_HEADER + tvb_get_ntohs(tvb, at + 2);
-        if (is_last)
-            return tvb_bytes_exist(tvb, at, 1) ? at : 0;
+        if (!tvb_bytes_exist(tvb, at, TAG_HEADER + length + 1))
+            break;
+        take_tag(datagram, tag, tvb, at + TAG_HEADER, length);
+        at += TAG_HEADER + length;
+        if (tag == 0)
+            return at;
     }
     return 0;
 }
@@ -56,27 +73,32 @@ static void dissect_tags(tvbuff_t *tags, packet_info *pinfo, proto_tree *tree, v
 
 static int before_export(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data)
 {
-    int size = tags_size(tvb);
-    tvbuff_t *payload = size ? tvb_new_subset_remaining(tvb, size) : NULL;
-    mcpt_datagram other = { 0 };
+    mcpt_datagram tagged = { 0 }, datagram = { 0 };
+    int size = read_tags(&tagged, tvb);
+    tvbuff_t *payload;
 
-    if (payload != NULL && is_ours(payload, pinfo)) {
+    if (size == 0)
+        return call_dissector_only(export_handle, tvb, pinfo, tree, data);
+    payload = tvb_new_subset_remaining(tvb, size);
+    mcpt_describe(&datagram, pinfo, payload, 0, tvb_reported_length(payload), 0, 0);
+    datagram.source = tagged.source;
+    datagram.destination = tagged.destination;
+    if (is_ours(&datagram)) {
         dissect_tags(tvb_new_subset_length(tvb, 0, size), pinfo, tree, data);
         return size + call_dissector_only(mcpt_handle, payload, pinfo, tree, NULL);
     }
-    size = call_dissector_only(export_handle, tvb, pinfo, tree, data);
-    /* Signalling and media. Only now are the addresses known. */
-    if (payload != NULL && !PINFO_FD_VISITED(pinfo)) {
-        mcpt_describe(&other, pinfo, payload, 0, tvb_reported_length(payload), pinfo->srcport, pinfo->destport);
-        if (!mcpt_decoder_claims(mcpt_capture, &other))
-            mcpt_decoder_observe(mcpt_capture, &other);
-    }
-    return size;
+    /* Signalling and media. */
+    if (!PINFO_FD_VISITED(pinfo) && !mcpt_decoder_claims(mcpt_capture, &datagram))
+        mcpt_decoder_observe(mcpt_capture, &datagram);
+    return call_dissector_only(export_handle, tvb, pinfo, tree, data);
 }
 
 static heuristic_bool_t in_turn(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data)
 {
-    return is_ours(tvb, pinfo) && dissect_mcpt(tvb, pinfo, tree, data) > 0;
+    mcpt_datagram datagram = { 0 };
+
+    mcpt_describe(&datagram, pinfo, tvb, 0, tvb_reported_length(tvb), pinfo->srcport, pinfo->destport);
+    return is_ours(&datagram) && dissect_mcpt(tvb, pinfo, tree, data) > 0;
 }
 
 void mcpt_register_wrapped(void)

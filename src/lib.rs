@@ -32,6 +32,8 @@ mod capture;
 mod detect;
 #[cfg(feature = "capi")]
 mod ffi;
+#[cfg(any(feature = "capture", feature = "capi"))]
+mod hep;
 mod hex;
 mod maps;
 #[cfg(any(feature = "capture", feature = "capi"))]

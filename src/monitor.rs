@@ -4,10 +4,11 @@
 
 use std::time::Duration;
 
-use crate::analysis::{Analysis, Envelope};
+use crate::analysis::{Analysis, Envelope, Rtp};
 use crate::detect::{Content, Detector};
+use crate::hep;
 use crate::sip::sdp::{Control, Sdp};
-use crate::sip::{self, Follower, Learnt, mikey};
+use crate::sip::{self, Follower, Learnt, Transport, mikey};
 use crate::wire::{Datagram, Message, MessageType, Value};
 
 pub(crate) enum Seen {
@@ -59,7 +60,7 @@ impl Monitor {
         self.advance(envelope.time);
         let content = datagram.starts_as_rtcp().then(|| self.inspect(envelope, datagram, declared));
         let Some(Some(content)) = content else {
-            return self.other_datagram(envelope, datagram.as_bytes());
+            return self.other_datagram(envelope, datagram);
         };
         if let Some(analysis) = &mut self.analysis {
             content.observe(analysis, envelope, datagram);
@@ -81,27 +82,33 @@ impl Monitor {
     }
 
     #[inline]
-    fn other_datagram(&mut self, envelope: &Envelope, payload: &[u8]) -> Seen {
+    fn other_datagram(&mut self, envelope: &Envelope, datagram: Datagram<'_>) -> Seen {
+        let payload = datagram.as_bytes();
         match *payload {
             // RTCP, by its packet type (RFC 5761).
             [0x80..=0xbf, 192..=223, ..] => {}
             // A packet without payload only keeps a NAT open.
-            [0x80..=0xbf, _, _, _, _, _, _, _, a, b, c, d, _, ..] => {
+            [0x80..=0xbf, kind, _, _, _, _, _, _, a, b, c, d, _, ..] => {
                 if let Some(analysis) = &mut self.analysis {
-                    analysis.observe_media(envelope, u32::from_be_bytes([a, b, c, d]));
+                    let ssrc = u32::from_be_bytes([a, b, c, d]);
+                    let size = datagram.wire_len();
+                    analysis.observe_media(envelope, Rtp { ssrc, payload_type: kind & 0x7f, size });
                 }
             }
-            _ if sip::starts_message(payload) => return self.signalling(envelope, None, payload),
+            // Only a copy that is compressed is still in its HEP here.
+            _ if sip::starts_message(payload) || payload.starts_with(hep::MAGIC) => {
+                return self.signalling(envelope, Transport::Datagram, payload);
+            }
             _ => return Seen::Unknown,
         }
         Seen::Known
     }
 
-    /// Takes a TCP segment that starts at `sequence`, or else a whole message.
+    /// Takes what may be SIP, or a part of it.
     pub(crate) fn signalling(
         &mut self,
         envelope: &Envelope,
-        sequence: Option<u32>,
+        transport: Transport,
         payload: &[u8],
     ) -> Seen {
         self.advance(envelope.time);
@@ -115,11 +122,13 @@ impl Monitor {
                 }
             }
         };
-        let is_sip = match sequence {
-            Some(sequence) => sip.segment(envelope, sequence, payload, learn),
-            None => sip.datagram(envelope, payload, learn),
-        };
-        if is_sip { Seen::Known } else { Seen::Unknown }
+        if sip.take(envelope, transport, payload, learn) { Seen::Known } else { Seen::Unknown }
+    }
+
+    /// A sentence for each kind of thing that was not followed, and that no finding tells of.
+    pub(crate) fn notices(&self) -> impl Iterator<Item = String> {
+        let unsaid = self.analysis.iter().flat_map(|analysis| analysis.unsaid(self.sip.unread()));
+        unsaid.map(|unread| unread.to_string())
     }
 
     /// Takes SDP that comes without its message and addresses.

@@ -29,13 +29,15 @@ mod state;
 
 use std::time::Duration;
 
-pub use model::{CallType, Envelope, Identity, Setup, Timer, Timers, Urgency};
+pub use model::{CallStatus, CallType, Envelope, Identity, Setup, Timer, Timers, Urgency};
 pub use record::{Annotations, Call, Calls, Correction};
-pub use rules::{Finding, FindingKind, Party};
+pub use rules::{CitedMedia, Finding, FindingKind, Party};
 pub use state::{Answer, Cancellation, Floor, Notification, Outcome, RequestKind, Scope, Talker};
 
 pub(crate) use identify::session_key;
-pub(crate) use model::{Agreement, End, Limit, Naming, Signal};
+pub(crate) use model::{
+    Agreement, CallSign, End, Limit, Naming, PayloadTypes, Rtp, Signal, Unread,
+};
 pub(crate) use rules::Quota;
 
 use crate::wire::{Datagram, Message};
@@ -51,9 +53,9 @@ pub struct Analysis {
     known: Known,
     video: VideoFlows,
     ledger: Ledger,
-    limits_reported: Vec<Limit>,
-    /// Those that were reached between messages, and wait for the next to be shown on.
-    limits_due: Vec<Limit>,
+    unread_reported: Vec<Unread>,
+    /// What was not followed between messages, and waits for the next to be shown on.
+    unread_due: Vec<Unread>,
 }
 
 /// All that a rule may read.
@@ -109,8 +111,8 @@ impl Analysis {
             let known = &mut self.known;
             let event = known.directory.place(&known.timers, envelope, &facts, mark);
             self.follow_changes(mark);
-            while let Some(limit) = self.limits_due.pop() {
-                self.report_limit(mark, limit);
+            while let Some(unread) = self.unread_due.pop() {
+                self.report_unread(mark, unread);
             }
             match event {
                 Some(event) => self.handle(&event),
@@ -158,6 +160,10 @@ impl Analysis {
     pub(crate) fn observe_signal(&mut self, envelope: &Envelope, signal: &Signal) {
         let known = &mut self.known;
         let mark = known.clock.aside(self.ledger.latest(), envelope.frame);
+        if let Signal::Unread(unread) = signal {
+            self.report_unread(mark, *unread);
+            return;
+        }
         let agreement = if let Signal::Agreed(agreement) = signal { Some(agreement) } else { None };
         let invite = agreement.map(|agreement| agreement.setup.invite);
         let offer = invite
@@ -183,10 +189,10 @@ impl Analysis {
 
     /// Takes in an RTP packet.
     #[inline]
-    pub(crate) fn observe_media(&mut self, envelope: &Envelope, ssrc: u32) {
+    pub(crate) fn observe_media(&mut self, envelope: &Envelope, packet: Rtp) {
         let known = &mut self.known;
         let mark = known.clock.aside(self.ledger.latest(), envelope.frame);
-        let Some((who, call, speaking)) = known.directory.place_media(envelope, ssrc, mark.at)
+        let Some((who, call, speaking)) = known.directory.place_media(envelope, packet, mark.at)
         else {
             return;
         };
@@ -221,6 +227,17 @@ impl Analysis {
     /// What has changed about the messages that were given up.
     pub(crate) fn corrections(&mut self) -> &mut Vec<Correction> {
         self.ledger.corrections()
+    }
+
+    /// The calls so far that only SIP shows.
+    pub(crate) fn unserved_calls(&self) -> Vec<Call> {
+        let unserved = self.known.directory.unserved();
+        unserved.map(|(number, call)| Call::of_unserved(number, call)).collect()
+    }
+
+    /// What was not followed and has no note yet, with `also` unless a note has said the like.
+    pub(crate) fn unsaid(&self, also: Option<Unread>) -> impl Iterator<Item = Unread> {
+        self.unread_due.iter().copied().chain(also.filter(|also| !self.knows_of(also)))
     }
 
     /// How many forward links came after their message was given up.
@@ -343,18 +360,29 @@ impl Analysis {
         self.ledger.add_finding(first, Finding::plain(FindingKind::ClockStep, first.frame, text));
     }
 
-    /// Says once in a capture that a limit was reached.
     fn report_limit(&mut self, on: Mark, limit: Limit) {
-        if !on.is_message {
-            self.limits_due.extend((!self.limits_due.contains(&limit)).then_some(limit));
-        } else if !self.limits_reported.contains(&limit) {
-            self.limits_reported.push(limit);
-            let Limit { what, most } = limit;
-            let text = format!(
-                "More than {most} {what}: not all are followed, so links or names may be missing"
-            );
-            self.ledger.add_finding(on, Finding::plain(FindingKind::Limit, on.frame, text));
+        self.report_unread(on, Unread::Limit(limit));
+    }
+
+    fn knows_of(&self, unread: &Unread) -> bool {
+        self.unread_reported.iter().chain(&self.unread_due).any(|known| known.has_cause_of(unread))
+    }
+
+    /// Says once in a capture, for each cause, that something was not followed.
+    fn report_unread(&mut self, on: Mark, unread: Unread) {
+        if self.knows_of(&unread) {
+            return;
         }
+        if !on.is_message {
+            self.unread_due.push(unread);
+            return;
+        }
+        self.unread_reported.push(unread);
+        let kind = match unread {
+            Unread::Limit(_) => FindingKind::Limit,
+            _ => FindingKind::SipUnread,
+        };
+        self.ledger.add_finding(on, Finding::plain(kind, on.frame, unread.to_string()));
     }
 }
 

@@ -27,6 +27,21 @@ enum Format {
     Pcapng(Section),
 }
 
+impl Format {
+    #[inline]
+    fn read<'a>(&mut self, block: &'a [u8], big_endian: bool) -> Result<Content<'a>, &'static str> {
+        match self {
+            &mut Self::Pcap { link_type, nanos_per_tick, head } => {
+                let word = |at| word(block, at, big_endian);
+                let fraction = Duration::from_nanos(u64::from(word(4)) * nanos_per_tick);
+                let time = Some(Duration::from_secs(word(0).into()) + fraction);
+                Ok(Content::Packet { link_type, time, data: &block[head..], wire_len: word(12) })
+            }
+            Self::Pcapng(section) => section.read(block, big_endian),
+        }
+    }
+}
+
 pub(crate) struct CaptureFile<'r> {
     input: Input<'r>,
     format: Format,
@@ -97,11 +112,25 @@ impl<'r> CaptureFile<'r> {
         Error::CutShort { frames: self.frames }
     }
 
-    /// Hands the next record, if it is a packet, to `visit`. Returns false at the end of the file.
+    /// The time of the first packet, which is left to be read. An error shows when it is.
+    pub(crate) fn peek_time(&mut self) -> Option<Duration> {
+        loop {
+            let size = self.fill_block().ok()??;
+            let block = &self.input.held()[..size];
+            match self.format.read(block, self.big_endian).ok()? {
+                Content::Packet { time, .. } => return Some(time.unwrap_or_default()),
+                Content::Numbered => self.frames += 1,
+                Content::Other => {}
+            }
+            self.input.consume(size);
+        }
+    }
+
+    /// Reads until the next record or block is held, and returns its size; `None` at the end.
     #[inline]
-    pub(crate) fn next(&mut self, visit: impl FnOnce(&Record<'_>)) -> Result<bool, Error> {
+    fn fill_block(&mut self) -> Result<Option<usize>, Error> {
         if !self.fill(12)? {
-            return if self.input.held().is_empty() { Ok(false) } else { Err(self.cut_short()) };
+            return if self.input.held().is_empty() { Ok(None) } else { Err(self.cut_short()) };
         }
         let held = self.input.held();
         let frames = self.frames;
@@ -130,16 +159,17 @@ impl<'r> CaptureFile<'r> {
         if !self.fill(size)? {
             return Err(self.cut_short());
         }
+        Ok(Some(size))
+    }
+
+    /// Hands the next record, if it is a packet, to `visit`. Returns false at the end of the file.
+    #[inline]
+    pub(crate) fn next(&mut self, visit: impl FnOnce(&Record<'_>)) -> Result<bool, Error> {
+        let Some(size) = self.fill_block()? else { return Ok(false) };
+        let frames = self.frames;
+        let corrupt = |reason| Error::Corrupt { frames, reason };
         let block = &self.input.held()[..size];
-        let content = match &mut self.format {
-            &mut Format::Pcap { link_type, nanos_per_tick, head } => {
-                let word = |at| word(block, at, self.big_endian);
-                let fraction = Duration::from_nanos(u64::from(word(4)) * nanos_per_tick);
-                let time = Some(Duration::from_secs(word(0).into()) + fraction);
-                Content::Packet { link_type, time, data: &block[head..], wire_len: word(12) }
-            }
-            Format::Pcapng(section) => section.read(block, self.big_endian).map_err(corrupt)?,
-        };
+        let content = self.format.read(block, self.big_endian).map_err(corrupt)?;
         if !matches!(content, Content::Other) {
             self.frames =
                 frames.checked_add(1).ok_or_else(|| corrupt("frame numbers have run out"))?;

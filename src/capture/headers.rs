@@ -58,11 +58,17 @@ fn le16(bytes: &[u8], at: usize) -> Option<usize> {
 
 /// Tunnels that do not say whether they carry IP or Ethernet.
 fn ip_or_ethernet(bytes: &[u8]) -> Peeled<'_> {
-    let is_ip = match *bytes.first()? >> 4 {
-        4 => be16(bytes, 12)? != 0x0800 || bytes.get(14) != Some(&0x45),
-        6 => !matches!((be16(bytes, 12)?, bytes.get(14)? >> 4), (0x0800, 4) | (0x86dd, 6)),
-        _ => false,
+    let size = match *bytes.first()? >> 4 {
+        4 => usize::from(be16(bytes, 2)?),
+        6 => usize::from(be16(bytes, 4)?) + 40,
+        _ => return Some((ETHERNET, bytes)),
     };
+    // A destination address may begin with 4 or 6 too.
+    let has_ether_type = matches!(
+        (be16(bytes, 12)?, bytes.get(14)? >> 4),
+        (0x0800, 4) | (0x86dd, 6) | (0x8100 | 0x88a8 | 0x8847 | 0x8864, _)
+    );
+    let is_ip = size == bytes.len() || !has_ether_type;
     Some((if is_ip { Layer::Ip } else { ETHERNET }, bytes))
 }
 
@@ -82,7 +88,8 @@ fn link(link_type: u16, bytes: &[u8]) -> Option<Peeled<'_>> {
         276 => typed(20, 0),                 // Linux cooked v2
         0 | 108 => skip(Some(4), Layer::Ip), // BSD loopback
         12 | 14 | 101 | 228 | 229 => Some((Layer::Ip, bytes)),
-        9 | 50 => ppp(bytes),
+        50 | 104 if matches!(bytes, [0x0f | 0x8f, ..]) => typed(4, 2), // Cisco HDLC
+        9 | 50 | 104 => ppp(bytes),
         51 => Some((Layer::EtherType(0x8864), bytes)),
         105 => wifi(bytes),
         127 => skip(le16(bytes, 2), WIFI),     // radiotap
@@ -109,7 +116,7 @@ pub(super) fn peel(layer: Layer, bytes: &[u8]) -> Peeled<'_> {
         Layer::EtherType(0x880b) => skip(0, PPP),
         Layer::EtherType(0x8847 | 0x8848) | Layer::Protocol(137) => mpls(bytes),
         Layer::EtherType(0x88be) => skip(8, ETHERNET), // ERSPAN II
-        Layer::EtherType(0x22eb) => skip(12 + 8 * usize::from(bytes.get(11)? & 1), ETHERNET), // III
+        Layer::EtherType(0x22eb) => erspan_3(bytes),
         Layer::Llc if bytes.starts_with(&[0xaa, 0xaa, 3]) => typed(8), // SNAP
         GRE => gre(bytes),
         Layer::Protocol(50) => esp_null(bytes),
@@ -175,6 +182,14 @@ fn gre(bytes: &[u8]) -> Peeled<'_> {
     (flags & 0x4006 == 0).then_some((next, rest))
 }
 
+fn erspan_3(bytes: &[u8]) -> Peeled<'_> {
+    const IP_PACKET: u8 = 2;
+    let frame_type = bytes.get(10)? >> 2 & 0x1f;
+    let has_subheader = bytes.get(11)? & 1 != 0;
+    let rest = bytes.get(if has_subheader { 20 } else { 12 }..)?;
+    Some((if frame_type == IP_PACKET { Layer::Ip } else { ETHERNET }, rest))
+}
+
 /// The user's packet in a G-PDU (TS 29.281 5.1, 5.2).
 fn gtp_u(gtp: &[u8]) -> Option<&[u8]> {
     let [flags @ 0x30..=0x3f, 255, ..] = *gtp else { return None };
@@ -192,13 +207,16 @@ fn esp_null(bytes: &[u8]) -> Peeled<'_> {
         let (rest, &[padded, next]) =
             bytes.get(8..bytes.len().checked_sub(check_value)?)?.split_last_chunk()?;
         let (inner, padding) = rest.split_at(rest.len().checked_sub(padded.into())?);
-        let says_length = |at, header| {
-            be16(inner, at).is_some_and(|length| usize::from(length) + header == inner.len())
+        // A payload that says its own length may have padding after it, to hide that (RFC 4303 2.7).
+        let says_length = |at, header, least| {
+            be16(inner, at).is_some_and(|length| {
+                (least..=inner.len()).contains(&(usize::from(length) + header))
+            })
         };
         let fits = match next {
-            4 => says_length(2, 0),
-            41 => says_length(4, 40),
-            17 => says_length(4, 0),
+            4 => inner.first()? >> 4 == 4 && says_length(2, 0, 20),
+            41 => inner.first()? >> 4 == 6 && says_length(4, 40, 40),
+            17 => says_length(4, 0, 8),
             6 => *inner.get(12)? >= 0x50 && be16(inner, 18)? == 0,
             _ => false,
         };

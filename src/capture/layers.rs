@@ -1,4 +1,4 @@
-//! From a frame to its UDP datagrams and TCP segments, through any nesting of layers.
+//! From a frame to its UDP datagrams, TCP segments and SCTP packets, through any nesting of layers.
 
 use std::net::SocketAddr;
 use std::time::Duration;
@@ -12,6 +12,8 @@ use super::fragments::{Fragment, Fragments};
 use super::headers::{self, EXPORTED_PDU, Layer};
 use super::losses::Losses;
 use crate::analysis::Envelope;
+use crate::hep;
+use crate::sip::Transport;
 
 /// Headers in one frame. Ethernet, IP and UDP take four.
 const MAX_LAYERS: u8 = 40;
@@ -21,10 +23,25 @@ pub(crate) struct Segment<'a> {
     pub(crate) envelope: Envelope,
     pub(crate) payload: &'a [u8],
     pub(crate) wire_len: usize,
-    /// The sequence number of its first octet, if it is TCP.
-    pub(crate) sequence: Option<u32>,
+    pub(crate) transport: Transport,
     /// It is a copy inside an ICMP error.
     pub(crate) quoted: bool,
+}
+
+impl Segment<'_> {
+    /// The copy of a packet in HEP stands in for that packet, at the time of its own frame.
+    #[inline]
+    fn unwrap_hep(&mut self) {
+        if self.transport == Transport::Datagram
+            && let Some(hep::Mirrored { source, destination, payload: Some(payload) }) =
+                hep::read(self.payload)
+        {
+            self.envelope.source = source;
+            self.envelope.destination = destination;
+            self.payload = payload;
+            self.wire_len = payload.len();
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -103,11 +120,14 @@ impl Layers {
                 Layer::Ip => self.ip(bytes, &mut context, visit),
                 Layer::Protocol(17) => udp(bytes, &context),
                 Layer::Protocol(6) => tcp(bytes, &context),
+                Layer::Protocol(132) => sctp(bytes),
                 Layer::Protocol(1 | 58) => icmp(layer, bytes, &mut context),
                 EXPORTED_PDU => exported(bytes, &mut context),
                 Layer::Aggregate => {
-                    return headers::subframes(bytes)
-                        .for_each(|part| self.walk(Layer::Llc, part, context, visit));
+                    for part in headers::subframes(bytes) {
+                        self.walk(Layer::Llc, part, context, visit);
+                    }
+                    return;
                 }
                 _ => headers::peel(layer, bytes)
                     .map_or(Step::Stuck(layer), |(next, rest)| Step::Into(next, rest)),
@@ -119,21 +139,23 @@ impl Layers {
                     continue;
                 }
                 Step::Done => return,
-                Step::Reached { ports, payload, wire_len, sequence } => {
+                Step::Reached { ports, payload, wire_len, transport } => {
                     let Context { frame, time, hosts, quoted, .. } = context;
-                    let envelope = Envelope::new(
-                        frame,
-                        time,
-                        socket(hosts[0], ports[0]),
-                        socket(hosts[1], ports[1]),
-                    );
-                    if visit(
-                        &Segment { envelope, payload, wire_len, sequence, quoted },
-                        self.hides_something(),
-                    ) {
+                    let source = socket(hosts[0], ports[0]);
+                    let destination = socket(hosts[1], ports[1]);
+                    let envelope = Envelope::new(frame, time, source, destination);
+                    let mut segment = Segment { envelope, payload, wire_len, transport, quoted };
+                    segment.unwrap_hep();
+                    if visit(&segment, self.hides_something()) {
                         return;
                     }
-                    Layer::Port { is_tcp: sequence.is_some(), port: ports[0].min(ports[1]) }
+                    match transport {
+                        Transport::Sctp => layer,
+                        _ => Layer::Port {
+                            is_tcp: transport != Transport::Datagram,
+                            port: ports[0].min(ports[1]),
+                        },
+                    }
                 }
                 Step::Stuck(layer) => layer,
             };
@@ -186,7 +208,7 @@ impl Layers {
 
 enum Step<'a> {
     Into(Layer, &'a [u8]),
-    Reached { ports: [u16; 2], payload: &'a [u8], wire_len: usize, sequence: Option<u32> },
+    Reached { ports: [u16; 2], payload: &'a [u8], wire_len: usize, transport: Transport },
     Stuck(Layer),
     Done,
 }
@@ -216,16 +238,24 @@ fn udp<'a>(bytes: &'a [u8], context: &Context<'_>) -> Step<'a> {
         ports: ports.into(),
         payload: relayed.unwrap_or(payload),
         wire_len,
-        sequence: None,
+        transport: Transport::Datagram,
     }
 }
 
 fn tcp<'a>(bytes: &'a [u8], context: &Context<'_>) -> Step<'a> {
     let Ok(tcp) = TcpSlice::from_slice(bytes) else { return Step::Stuck(Layer::Protocol(6)) };
-    let sequence = Some(tcp.sequence_number().wrapping_add(tcp.syn().into()));
+    let transport = Transport::Tcp(tcp.sequence_number().wrapping_add(tcp.syn().into()));
     let ports = [tcp.source_port(), tcp.destination_port()];
     let payload = tcp.payload();
-    Step::Reached { ports, payload, wire_len: payload.len() + context.lost, sequence }
+    Step::Reached { ports, payload, wire_len: payload.len() + context.lost, transport }
+}
+
+fn sctp(packet: &[u8]) -> Step<'_> {
+    let Some((source, destination)) = headers::be16(packet, 0).zip(headers::be16(packet, 2)) else {
+        return Step::Done;
+    };
+    let ports = [source, destination];
+    Step::Reached { ports, payload: packet, wire_len: packet.len(), transport: Transport::Sctp }
 }
 
 fn icmp<'a>(layer: Layer, bytes: &'a [u8], context: &mut Context<'_>) -> Step<'a> {
@@ -247,9 +277,12 @@ fn exported<'a>(bytes: &'a [u8], context: &mut Context<'a>) -> Step<'a> {
     context.hosts = hosts;
     match layer {
         Some(layer) => Step::Into(layer, payload),
-        None => {
-            Step::Reached { ports, payload, wire_len: payload.len() + context.lost, sequence: None }
-        }
+        None => Step::Reached {
+            ports,
+            payload,
+            wire_len: payload.len() + context.lost,
+            transport: Transport::Datagram,
+        },
     }
 }
 

@@ -9,6 +9,7 @@ mod input;
 mod layers;
 mod losses;
 mod pcapng;
+mod unpack;
 
 pub use error::Error;
 pub(crate) use file::{CaptureFile, Record};

@@ -12,7 +12,7 @@ pub(super) struct CallTable {
     calls: Calls,
     /// It points into `texts`.
     latest: Option<mcpt_call>,
-    texts: [Option<CString>; 3],
+    texts: [Option<CString>; 4],
 }
 
 impl CallTable {
@@ -40,9 +40,10 @@ impl CallTable {
             call.group.as_deref(),
             call_type.as_deref(),
             talker.or(placed.participant.as_deref().filter(|_| placed.is_upstream)),
+            Some(&call.group_label()),
         ]
         .map(|text| CString::new(text?).ok());
-        let [group, type_, speaker] =
+        let [group, type_, speaker, group_label] =
             self.texts.each_ref().map(|text| text.as_ref().map_or(null(), |text| text.as_ptr()));
         Some(self.latest.insert(mcpt_call {
             number: call.number,
@@ -57,6 +58,7 @@ impl CallTable {
             cancellations: call.cancellations,
             problems: call.problems,
             encoding_problems: call.encoding_problems,
+            group_label,
             has_bye: placed.setup.is_some_and(|setup| setup.bye.is_some()),
         }))
     }

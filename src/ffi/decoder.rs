@@ -10,7 +10,9 @@ use super::sys::{self, mcpt_datagram, mcpt_endpoint, mcpt_result};
 use super::{answer, free, guard, required, slice, text};
 use crate::analysis::{Analysis, Envelope, Timer, Timers};
 use crate::detect::{Content, Detector};
+use crate::hep;
 use crate::monitor::{Monitor, Seen};
+use crate::sip::Transport;
 use crate::srtcp::{Key, KeyError, Secret};
 use crate::wire::Datagram;
 
@@ -152,6 +154,11 @@ pub(super) unsafe extern "C" fn mcpt_decoder_add_secret(
     })
 }
 
+fn observe_signalling(decoder: &mut Decoder, input: &Input<'_>, transport: Transport) {
+    decoder.numbering.enter(input.given.frame);
+    decoder.monitor.signalling(&input.envelope(decoder), transport, input.datagram.as_bytes());
+}
+
 #[unsafe(no_mangle)]
 pub(super) unsafe extern "C" fn mcpt_decoder_observe_tcp(
     decoder: *mut Decoder,
@@ -162,14 +169,55 @@ pub(super) unsafe extern "C" fn mcpt_decoder_observe_tcp(
     let arguments = unsafe { decoder.as_mut().zip(Input::new(segment)) };
     guard(|| {
         let (decoder, input) = required(arguments)?;
-        decoder.numbering.enter(input.given.frame);
-        decoder.monitor.signalling(
-            &input.envelope(decoder),
-            Some(sequence),
-            input.datagram.as_bytes(),
-        );
+        observe_signalling(decoder, &input, Transport::Tcp(sequence));
         Ok(())
     })
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_decoder_observe_sctp(
+    decoder: *mut Decoder,
+    packet: *const mcpt_datagram,
+) -> mcpt_result {
+    // SAFETY: the header's contract.
+    let arguments = unsafe { decoder.as_mut().zip(Input::new(packet)) };
+    guard(|| {
+        let (decoder, input) = required(arguments)?;
+        observe_signalling(decoder, &input, Transport::Sctp);
+        Ok(())
+    })
+}
+
+fn endpoint(socket: SocketAddr) -> mcpt_endpoint {
+    let mut address = [0; 16];
+    match socket.ip() {
+        IpAddr::V4(host) => address[..4].copy_from_slice(&host.octets()),
+        IpAddr::V6(host) => address = host.octets(),
+    }
+    mcpt_endpoint { address, is_ipv6: socket.is_ipv6(), port: socket.port() }
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_datagram_unwrap(datagram: *mut mcpt_datagram) -> bool {
+    // SAFETY: the header's contract.
+    let input = unsafe { Input::new(datagram) };
+    let unwrapped = answer(|| {
+        let input = input?;
+        let mirrored = hep::read(input.datagram.as_bytes())?;
+        let payload = mirrored.payload?;
+        Some(mcpt_datagram {
+            payload: payload.as_ptr(),
+            length: payload.len(),
+            wire_length: payload.len(),
+            source: endpoint(mirrored.source),
+            destination: endpoint(mirrored.destination),
+            ..*input.given
+        })
+    });
+    let Some(unwrapped) = unwrapped else { return false };
+    // SAFETY: it was read above, so it is not NULL, and nothing borrows it any longer.
+    unsafe { datagram.write(unwrapped) };
+    true
 }
 
 #[unsafe(no_mangle)]

@@ -2,7 +2,7 @@
 
 use std::io::Read;
 
-use flate2::read::{GzDecoder, ZlibDecoder};
+use flate2::read::{MultiGzDecoder, ZlibDecoder};
 use memchr::memmem;
 
 use super::info::Info;
@@ -70,7 +70,7 @@ impl Parts {
     /// What came out before any error.
     fn unpack(&mut self, encoding: &[u8], body: &[u8]) -> Option<Vec<u8>> {
         let decoder: Box<dyn Read> = match &encoding.to_ascii_lowercase()[..] {
-            b"gzip" | b"x-gzip" => Box::new(GzDecoder::new(body)),
+            b"gzip" | b"x-gzip" => Box::new(MultiGzDecoder::new(body)),
             b"deflate" => Box::new(ZlibDecoder::new(body)),
             _ => return None,
         };

@@ -2,23 +2,35 @@
 
 use memchr::{memchr, memchr_iter};
 
+use crate::maps::digest;
+
 const STARTS: [&str; 15] = [
-    "SIP/2.0 ",
-    "INVITE ",
-    "ACK ",
-    "BYE ",
-    "CANCEL ",
-    "REGISTER ",
-    "PUBLISH ",
-    "SUBSCRIBE ",
-    "NOTIFY ",
-    "MESSAGE ",
-    "REFER ",
-    "UPDATE ",
-    "PRACK ",
-    "INFO ",
-    "OPTIONS ",
+    "SIP/2.0",
+    "INVITE",
+    "ACK",
+    "BYE",
+    "CANCEL",
+    "REGISTER",
+    "PUBLISH",
+    "SUBSCRIBE",
+    "NOTIFY",
+    "MESSAGE",
+    "REFER",
+    "UPDATE",
+    "PRACK",
+    "INFO",
+    "OPTIONS",
 ];
+
+fn is_space(octet: &u8) -> bool {
+    matches!(octet, b' ' | b'\t')
+}
+
+/// The longest method that `text` ends with.
+pub(super) fn method_ending(text: &[u8]) -> Option<&'static str> {
+    let methods = STARTS[1..].iter().copied();
+    methods.filter(|method| text.ends_with(method.as_bytes())).max_by_key(|method| method.len())
+}
 
 /// Whether a message starts here, as far as the octets go.
 #[inline]
@@ -28,7 +40,10 @@ pub(crate) fn starts_message(bytes: &[u8]) -> bool {
         return false;
     };
     let mut likely = STARTS.iter().map(|start| start.as_bytes()).filter(|start| start[0] == *first);
-    likely.any(|start| bytes.starts_with(start) || start.starts_with(bytes))
+    likely.any(|start| match bytes.strip_prefix(start) {
+        Some(rest) => rest.first().is_none_or(is_space),
+        None => start.starts_with(bytes),
+    })
 }
 
 #[derive(Clone, Copy)]
@@ -43,10 +58,11 @@ pub(super) enum Header {
     ContentEncoding,
     ReferTo,
     TargetDialog,
+    Via,
 }
 
 /// In the order of [`Header`], each with its compact form.
-const NAMES: [[&str; 2]; 10] = [
+const NAMES: [[&str; 2]; 11] = [
     ["call-id", "i"],
     ["from", "f"],
     ["to", "t"],
@@ -57,6 +73,7 @@ const NAMES: [[&str; 2]; 10] = [
     ["content-encoding", "e"],
     ["refer-to", "r"],
     ["target-dialog"; 2],
+    ["via", "v"],
 ];
 
 const fn initial(word: &[u8]) -> u32 {
@@ -163,11 +180,46 @@ pub(super) fn parameter<'a>(parameters: &'a [u8], name: &str) -> Option<&'a [u8]
     Some(value.strip_prefix(b"\"").and_then(|inner| inner.strip_suffix(b"\"")).unwrap_or(value))
 }
 
+/// The first word of a text that has no white space at its start, and the rest.
+fn first_word(text: &[u8]) -> (&[u8], &[u8]) {
+    let (word, rest) =
+        text.split_at(text.iter().position(u8::is_ascii_whitespace).unwrap_or(text.len()));
+    (word, rest.trim_ascii_start())
+}
+
+/// The methods that say something of a call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Method {
+    Invite,
+    Ack,
+    Prack,
+    Update,
+    Bye,
+    Refer,
+    Publish,
+    Other,
+}
+
+impl Method {
+    fn named(name: &[u8]) -> Self {
+        match name {
+            b"INVITE" => Self::Invite,
+            b"ACK" => Self::Ack,
+            b"PRACK" => Self::Prack,
+            b"UPDATE" => Self::Update,
+            b"BYE" => Self::Bye,
+            b"REFER" => Self::Refer,
+            b"PUBLISH" => Self::Publish,
+            _ => Self::Other,
+        }
+    }
+}
+
 pub(super) struct Message<'a> {
     /// `None` in a request.
     pub(super) status: Option<u16>,
     /// In a response, that of its request.
-    pub(super) method: &'a [u8],
+    pub(super) method: Method,
     pub(super) request_uri: &'a [u8],
     pub(super) sequence: u32,
     pub(super) entity: Entity<'a>,
@@ -177,16 +229,16 @@ impl<'a> Message<'a> {
     pub(super) fn read(bytes: &'a [u8]) -> Option<Self> {
         let (line, headers) =
             starts_message(bytes).then(|| split(bytes.trim_ascii_start(), b'\n'))?;
-        let (first, rest) = split(line, b' ');
-        let (second, third) = split(rest, b' ');
+        let (first, rest) = first_word(line);
+        let (second, third) = first_word(rest);
         let status = if first == b"SIP/2.0" {
             Some(number(second)?)
         } else {
             third.ends_with(b"SIP/2.0").then_some(None)?
         };
         let entity = Entity::read(headers);
-        let (sequence, method) = split(entity.get(Header::Sequence), b' ');
-        let method = if status.is_some() { method.trim_ascii() } else { first };
+        let (sequence, method) = first_word(entity.get(Header::Sequence));
+        let method = Method::named(if status.is_some() { method } else { first });
         Some(Self {
             status,
             method,
@@ -198,6 +250,12 @@ impl<'a> Message<'a> {
 
     pub(super) fn tag(&self, header: Header) -> Option<&'a [u8]> {
         parameter(self.entity.address(header).1, "tag")
+    }
+
+    /// Stands for the transaction on this hop: the branch of the topmost Via.
+    pub(super) fn branch(&self) -> u64 {
+        let topmost = split(self.entity.get(Header::Via), b',').0;
+        digest(0, parameter(topmost, "branch").unwrap_or_default())
     }
 
     /// The session identity, which the controlling function marks as a focus.

@@ -35,6 +35,11 @@ fn skip<'a>(octets: usize) -> impl Parser<&'a [u8], Output = (), Error = ()> {
     take(octets).map(drop)
 }
 
+/// A counter has four octets, and so has NTP-UTC-32 (RFC 6043 6.3).
+fn timestamp(input: &[u8]) -> Parsed<'_, ()> {
+    be_u8.flat_map(|kind| skip(if matches!(kind, 2 | 3) { 4 } else { 8 })).parse(input)
+}
+
 /// Steps over the map of crypto sessions.
 fn map(mut input: &[u8], count: u8, map_type: u8) -> Parsed<'_, Option<u8>> {
     let mut first = None;
@@ -67,7 +72,10 @@ fn binary(input: &[u8]) -> Parsed<'_, Option<KeyOffer>> {
                     .map(|rand: &[u8]| Some(KeyOffer { key_id, rand: rand.into(), session }))
                     .parse(rest);
             }
-            (1, 5) => be_u8.flat_map(|kind| skip(if kind == 2 { 4 } else { 8 })).parse(rest)?.0,
+            (1, 5) => timestamp(rest)?.0,
+            // A timestamp with a role, and a further RAND with one (RFC 6043 6.4, 6.8).
+            (1, 13) => (skip(1), timestamp).parse(rest)?.0,
+            (1, 15) => (skip(1), length_data(be_u8)).parse(rest)?.0,
             (1, 10 | 14 | 26) => (skip(2), length_data(be_u16)).parse(rest)?.0,
             (1, 6 | 21) => (skip(1), length_data(be_u16)).parse(rest)?.0,
             _ => return Ok((input, None)),

@@ -1,24 +1,47 @@
 //! SIP, SDP and MIKEY, as evidence about floor control. It keeps what it can of a bad message, and
 //! judges none.
+//!
+//! Transports (`tcp`, `sctp`) yield messages; `table` finds their `dialogs`, each with its
+//! `negotiation`; `legs` says what those have agreed.
 
 mod body;
 mod calls;
 mod dialogs;
+mod framing;
 mod info;
+mod invite;
+mod legs;
 mod message;
 pub(crate) mod mikey;
+mod negotiation;
+mod sctp;
 pub(crate) mod sdp;
+mod stream;
+mod table;
 mod tcp;
 
 use std::net::SocketAddr;
 
-use crate::analysis::{Envelope, Signal};
+use crate::analysis::{Envelope, Signal, Unread};
+use crate::hep;
 use body::Parts;
-use dialogs::Dialogs;
 use message::Message;
 use mikey::KeyOffer;
+use stream::Reading;
+use table::Table;
 
 pub(crate) use message::starts_message;
+
+/// What carries some octets.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Transport {
+    /// UDP, or anything else that yields whole messages.
+    Datagram,
+    /// With the sequence number of the first octet.
+    Tcp(u32),
+    /// The octets are a whole packet, with its common header.
+    Sctp,
+}
 
 /// What a message gives away.
 pub(crate) enum Learnt {
@@ -31,57 +54,83 @@ pub(crate) enum Learnt {
 #[derive(Debug, Default)]
 pub(crate) struct Follower {
     streams: tcp::Streams,
-    dialogs: Dialogs,
+    fragments: sctp::Fragments,
+    table: Table,
 }
 
 impl Follower {
-    /// Returns whether the payload is SIP.
-    pub(crate) fn datagram(
+    /// Returns whether the payload is SIP, or a part of it.
+    pub(crate) fn take(
         &mut self,
         envelope: &Envelope,
+        transport: Transport,
         payload: &[u8],
         learn: &mut impl FnMut(Learnt),
     ) -> bool {
-        read(&mut self.dialogs, envelope, payload, learn)
+        let mut reader = Reader { table: &mut self.table, learn };
+        match transport {
+            Transport::Datagram if payload.starts_with(hep::MAGIC) => {
+                reader.message(envelope, &[envelope.frame], payload);
+                false
+            }
+            Transport::Datagram => reader.read(envelope, &[envelope.frame], payload),
+            Transport::Tcp(sequence) => self.streams.add(envelope, sequence, payload, &mut reader),
+            Transport::Sctp => self.fragments.add(envelope, payload, &mut reader),
+        }
     }
 
-    /// Returns whether the payload is part of SIP.
-    pub(crate) fn segment(
-        &mut self,
-        envelope: &Envelope,
-        sequence: u32,
-        payload: &[u8],
-        learn: &mut impl FnMut(Learnt),
-    ) -> bool {
-        let taken = self.streams.add(envelope, sequence, payload, |message| {
-            _ = read(&mut self.dialogs, envelope, message, learn)
-        });
-        if let Some(limit) = self.streams.limit.take() {
-            learn(Learnt::Signal(Signal::Limit(limit)));
-        }
-        taken
+    /// What a gap keeps from being read, if the capture ends here.
+    pub(crate) fn unread(&self) -> Option<Unread> {
+        let frames = self.streams.first_unread().into_iter().chain(self.fragments.first_unread());
+        frames.min().map(Unread::Gap)
     }
 }
 
-fn read(
-    dialogs: &mut Dialogs,
-    envelope: &Envelope,
-    bytes: &[u8],
-    learn: &mut impl FnMut(Learnt),
-) -> bool {
-    let Some(message) = Message::read(bytes) else { return false };
-    let mut parts = Parts::of(&message.entity);
-    for section in parts.sdp.iter().flat_map(|sdp| &sdp.sections) {
-        for end in section.endpoints(Some(envelope.source.ip())) {
-            learn(Learnt::Endpoint(end, section.control()));
+struct Reader<'a, L> {
+    table: &'a mut Table,
+    learn: &'a mut L,
+}
+
+impl<L: FnMut(Learnt)> Reader<'_, L> {
+    /// Returns whether it is SIP.
+    fn read(&mut self, envelope: &Envelope, _frames: &[u32], octets: &[u8]) -> bool {
+        let Some(message) = Message::read(octets) else { return false };
+        let mut parts = Parts::of(&message.entity);
+        for section in parts.sdp.iter().flat_map(|sdp| &sdp.sections) {
+            for end in section.endpoints(Some(envelope.source.ip())) {
+                (self.learn)(Learnt::Endpoint(end, section.control()));
+            }
+        }
+        if let Some(limit) = parts.limit {
+            self.unread(Unread::Limit(limit));
+        }
+        if table::matters(&message) {
+            let learn = &mut *self.learn;
+            self.table.follow(envelope, &message, &parts, &mut |said| learn(Learnt::Signal(said)));
+        }
+        for key in parts.keys.drain(..) {
+            (self.learn)(Learnt::Key(key));
+        }
+        true
+    }
+}
+
+impl<L: FnMut(Learnt)> Reading for Reader<'_, L> {
+    fn message(&mut self, envelope: &Envelope, frames: &[u32], octets: &[u8]) {
+        let Some(hep::Mirrored { source, destination, payload }) = hep::read(octets) else {
+            self.read(envelope, frames, octets);
+            return;
+        };
+        match payload {
+            Some(payload) => {
+                let inner = Envelope::new(envelope.frame, envelope.time, source, destination);
+                self.read(&inner, frames, payload);
+            }
+            None => self.unread(Unread::Compressed(envelope.frame)),
         }
     }
-    if let Some(limit) = parts.limit {
-        learn(Learnt::Signal(Signal::Limit(limit)));
+
+    fn unread(&mut self, why: Unread) {
+        (self.learn)(Learnt::Signal(Signal::Unread(why)));
     }
-    dialogs.follow(envelope, &message, &parts, &mut |signal| learn(Learnt::Signal(signal)));
-    for key in parts.keys.drain(..) {
-        learn(Learnt::Key(key));
-    }
-    true
 }

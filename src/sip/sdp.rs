@@ -3,7 +3,7 @@
 use std::net::{IpAddr, SocketAddr};
 
 use super::mikey::{self, KeyOffer};
-use crate::analysis::End;
+use crate::analysis::{End, PayloadTypes};
 
 /// No offer has more; the rest are not read.
 const MAX_SECTIONS: usize = 64;
@@ -31,6 +31,13 @@ pub(super) struct Parameters {
     floor_ssrc: Option<u32>,
 }
 
+/// An offer or an answer that has floor control.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Description {
+    pub(super) end: End,
+    pub(super) parameters: Parameters,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Section {
     media: Media,
@@ -38,6 +45,7 @@ pub(crate) struct Section {
     /// `None` for a host name.
     address: Option<IpAddr>,
     parameters: Parameters,
+    payload_types: PayloadTypes,
 }
 
 #[derive(Default)]
@@ -63,12 +71,33 @@ impl Section {
             Some("application") if has("MCVideo") => Media::VideoControl,
             _ => Media::Other,
         };
-        Self { media, port, address, parameters: Parameters::default() }
+        Self {
+            media,
+            port,
+            address,
+            parameters: Parameters::default(),
+            payload_types: PayloadTypes::default(),
+        }
+    }
+
+    fn take_attribute(&mut self, name: &str, value: &str) {
+        match (self.media, name) {
+            (Media::Floor, "fmtp") => self.take_parameters(value),
+            (Media::Audio, "rtpmap") => {
+                let mut words = value.split_ascii_whitespace();
+                if let Some(number) = words.next().and_then(before_slash)
+                    && let Some(encoding) = words.next().and_then(|word| word.split('/').next())
+                {
+                    self.payload_types.map(number, encoding);
+                }
+            }
+            _ => {}
+        }
     }
 
     /// Implementations part the parameters with semicolons, colons or spaces.
     fn take_parameters(&mut self, list: &str) {
-        for parameter in list.split([';', ':', ' ', ',']) {
+        for parameter in list.split([';', ':', ' ', '\t', ',']) {
             let (name, value) = parameter.split_once('=').unwrap_or((parameter, ""));
             match name {
                 "mc_granted" => self.parameters.granted = true,
@@ -114,7 +143,10 @@ impl Sdp {
             let is_full = sdp.sections.len() == MAX_SECTIONS;
             let section = sdp.sections.last_mut().filter(|_| in_section);
             match (line.split_at_checked(2), section) {
-                (Some(("v=", _)), _) => (session, in_section) = (None, false),
+                (Some(("v=", _)), _) => {
+                    session = None;
+                    in_section = false;
+                }
                 (Some(("m=", _)), _) if is_full => break,
                 (Some(("m=", rest)), _) => {
                     sdp.sections.push(Section::read(rest, session));
@@ -126,12 +158,12 @@ impl Sdp {
                         address.filter(|address: &IpAddr| !address.is_unspecified());
                 }
                 (Some(("a=", rest)), section) => match (rest.split_once(':'), section) {
-                    (Some(("fmtp", list)), Some(section)) if section.media == Media::Floor => {
-                        section.take_parameters(list)
+                    (Some(("key-mgmt", value)), _) => {
+                        // The protocol's name may have a space before it (RFC 4567 3.1).
+                        let data = value.trim_start().split_once([' ', '\t']).map(|(_, data)| data);
+                        sdp.keys.extend(data.and_then(|data| mikey::read(data.as_bytes())));
                     }
-                    (Some(("key-mgmt", value)), _) => sdp.keys.extend(
-                        value.split_once(' ').and_then(|(_, data)| mikey::read(data.as_bytes())),
-                    ),
+                    (Some((name, value)), Some(section)) => section.take_attribute(name, value),
                     _ => {}
                 },
                 _ => {}
@@ -141,7 +173,7 @@ impl Sdp {
     }
 
     /// `None` if there is no floor control.
-    pub(super) fn end(&self, host: IpAddr) -> Option<(End, Parameters)> {
+    pub(super) fn description(&self, host: IpAddr) -> Option<Description> {
         let first =
             |media| self.sections.iter().find(|section| section.media == media && section.port > 0);
         let floor = first(Media::Floor)?;
@@ -151,7 +183,8 @@ impl Sdp {
             audio: first(Media::Audio).and_then(place),
             host,
             floor_ssrc: floor.parameters.floor_ssrc,
+            payload_types: first(Media::Audio).map(|audio| audio.payload_types).unwrap_or_default(),
         };
-        Some((end, floor.parameters))
+        Some(Description { end, parameters: floor.parameters })
     }
 }

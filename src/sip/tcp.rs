@@ -1,85 +1,42 @@
-//! Cuts SIP over TCP into messages. A stream has state only while a message is unfinished.
+//! Puts the segments of TCP connections together, in whatever order they come.
+//!
+//! A message is read as soon as it is whole, even if one before it is not: a gap may never be filled.
 
+use std::collections::VecDeque;
 use std::fmt;
 use std::net::SocketAddr;
+use std::time::Duration;
 
+use super::Unread;
 use super::body::SIZE;
-use super::message::{Message, starts_message};
+use super::framing;
+use super::stream::{Reading, Stream};
 use crate::analysis::{Envelope, Limit};
 use crate::maps::Map;
 
 const BUFFERED: Limit = Limit { what: "octets of unfinished SIP over TCP", most: 8 << 20 };
-/// What a stream takes beside its octets.
-const OVERHEAD: usize = 256;
-const SEGMENTS_AHEAD: usize = 8;
+/// Segments of text on connections that are not known to carry SIP, which may have overtaken its start.
+const STRANGERS_KEPT: usize = 32;
+/// A connection with nothing unfinished is forgotten after this silence.
+const IDLE_AFTER: Duration = Duration::from_secs(60);
 const SIP_PORT: u16 = 5060;
+const SIP_TLS_PORT: u16 = 5061;
 
-#[derive(Default)]
-struct Stream {
-    /// The start of a message, and the sequence number that continues it.
-    buffer: Vec<u8>,
-    next: u32,
-    /// No message can be whole before the buffer has this size.
-    needed: usize,
-    /// Segments that came before their turn.
-    ahead: Vec<(u32, Vec<u8>)>,
-}
+type Direction = (SocketAddr, SocketAddr);
 
-impl Stream {
-    fn size(&self) -> usize {
-        OVERHEAD
-            + self.buffer.len()
-            + self.ahead.iter().map(|(_, octets)| octets.len()).sum::<usize>()
-    }
-
-    /// Returns false if the segment lies ahead.
-    fn append(&mut self, sequence: u32, payload: &[u8]) -> bool {
-        let Ok(known) = usize::try_from(self.next.wrapping_sub(sequence).cast_signed()) else {
-            return false;
-        };
-        let new = payload.get(known..).unwrap_or_default();
-        // The end of the headers may straddle two segments.
-        let seam = self.buffer.len().saturating_sub(2);
-        self.buffer.extend_from_slice(new);
-        self.next = self.next.wrapping_add(new.len() as u32);
-        let is_blank =
-            |at: usize| matches!(self.buffer[seam + at + 1..], [b'\n', ..] | [b'\r', b'\n', ..]);
-        if self.needed == usize::MAX
-            && memchr::memchr_iter(b'\n', &self.buffer[seam..]).any(is_blank)
-        {
-            self.needed = 0;
-        }
-        true
-    }
-
-    fn deliver(&mut self, visit: &mut impl FnMut(&[u8])) {
-        let mut rest = &self.buffer[..];
-        while rest.len() >= self.needed {
-            rest = rest.trim_ascii_start();
-            self.needed = match Message::read(rest)
-                .and_then(|message| Some((message.entity.rest?, message.entity.length())))
-            {
-                Some((body, length)) => {
-                    (rest.len() - body.len()).saturating_add(length.unwrap_or(0)).min(SIZE.most + 1)
-                }
-                None => usize::MAX,
-            };
-            if let Some(message) = rest.split_off(..self.needed) {
-                visit(message);
-                self.needed = 0;
-            }
-        }
-        let kept = if starts_message(rest) { rest.len() } else { 0 };
-        self.buffer.drain(..self.buffer.len() - kept);
-    }
+struct Stranger {
+    envelope: Envelope,
+    sequence: u32,
+    octets: Vec<u8>,
 }
 
 #[derive(Default)]
 pub(super) struct Streams {
-    unfinished: Map<(SocketAddr, SocketAddr), Stream>,
+    known: Map<Direction, Stream>,
+    strangers: VecDeque<Stranger>,
+    /// What `known` takes in memory.
     size: usize,
-    /// Set when one is reached.
-    pub(super) limit: Option<Limit>,
+    sweep_at: usize,
 }
 
 /// The buffers may hold credentials.
@@ -89,59 +46,131 @@ impl fmt::Debug for Streams {
     }
 }
 
+fn direction(envelope: &Envelope) -> Direction {
+    (envelope.source, envelope.destination)
+}
+
+fn has_port(envelope: &Envelope, port: u16) -> bool {
+    envelope.source.port() == port || envelope.destination.port() == port
+}
+
+fn starts_as_text(payload: &[u8]) -> bool {
+    payload.iter().take(16).all(|octet| octet.is_ascii_graphic() || octet.is_ascii_whitespace())
+}
+
 impl Streams {
-    /// Returns whether the segment seems to be SIP.
+    /// Returns whether the connection is known to carry SIP.
     pub(super) fn add(
         &mut self,
         envelope: &Envelope,
         sequence: u32,
         payload: &[u8],
-        mut visit: impl FnMut(&[u8]),
+        reading: &mut impl Reading,
     ) -> bool {
-        let key = (envelope.source, envelope.destination);
-        let starts = starts_message(payload);
-        let known =
-            (self.size > 0 && !payload.is_empty()).then(|| self.unfinished.remove(&key)).flatten();
-        let on_sip_port =
-            [key.0.port(), key.1.port()].contains(&SIP_PORT) && !payload.trim_ascii().is_empty();
-        if known.is_none() && !starts && !on_sip_port {
+        if payload.is_empty() {
             return false;
         }
-        self.size -= known.as_ref().map_or(0, Stream::size);
-        let mut stream = known.unwrap_or_default();
-        let continues =
-            !stream.buffer.is_empty() && stream.next.wrapping_sub(sequence) as usize <= SIZE.most;
-        if starts && !continues {
-            // What came of a message whose end was lost is still worth reading.
-            visit(&stream.buffer);
-            stream = Stream { next: sequence, ahead: stream.ahead, ..Stream::default() };
+        let key = direction(envelope);
+        let is_handshake = framing::is_handshake(payload);
+        let known = self.take(&key);
+        let is_sip = known.is_some() || is_handshake || framing::starts_stream(payload);
+        if !is_sip && !self.may_start_amid_message(envelope, payload) {
+            self.pass_over(envelope, sequence, payload, reading);
+            return false;
         }
-        let is_sip = starts || !stream.buffer.is_empty();
-        if !(is_sip && stream.append(sequence, payload)) {
-            stream.ahead.truncate(SEGMENTS_AHEAD - 1);
-            stream.ahead.insert(0, (sequence, payload.to_vec()));
+        self.read_up_to_gap((key.1, key.0), reading);
+        let is_new = known.is_none();
+        let mut stream = known.unwrap_or_else(|| Stream::new(envelope, sequence));
+        if is_handshake {
+            stream.is_websocket = true;
+        } else {
+            stream.add(envelope, sequence, payload, reading);
         }
-        let mut ahead = std::mem::take(&mut stream.ahead);
-        while let Some(at) =
-            ahead.iter().position(|(sequence, octets)| is_sip && stream.append(*sequence, octets))
-        {
-            ahead.remove(at);
+        if is_new {
+            self.add_strangers(&mut stream, envelope, reading);
         }
-        stream.ahead = ahead;
-        stream.deliver(&mut visit);
-        if stream.needed == SIZE.most + 1 || stream.buffer.len() > SIZE.most {
-            visit(&stream.buffer);
-            self.limit = Some(SIZE);
-        } else if stream.size() > OVERHEAD {
-            if self.size > BUFFERED.most {
-                let lost_some =
-                    self.unfinished.drain().any(|(_, stream)| !stream.buffer.is_empty());
-                self.size = 0;
-                self.limit = lost_some.then_some(BUFFERED);
-            }
-            self.size += stream.size();
-            self.unfinished.insert(key, stream);
-        }
+        let is_sip = stream.carries_sip();
+        self.make_room(envelope.time, reading);
+        self.keep(key, stream);
         is_sip
+    }
+
+    fn may_start_amid_message(&self, envelope: &Envelope, payload: &[u8]) -> bool {
+        has_port(envelope, SIP_PORT)
+            || self
+                .known
+                .get(&(envelope.destination, envelope.source))
+                .is_some_and(Stream::carries_sip)
+            || starts_as_text(payload) && framing::find_start(payload, false).is_some()
+    }
+
+    fn pass_over(
+        &mut self,
+        envelope: &Envelope,
+        sequence: u32,
+        payload: &[u8],
+        reading: &mut impl Reading,
+    ) {
+        // Application data of TLS 1.0 to 1.3.
+        if has_port(envelope, SIP_TLS_PORT) && matches!(payload, [23, 3, 1..=3, ..]) {
+            reading.unread(Unread::Tls(envelope.frame));
+        }
+        if starts_as_text(payload) && payload.len() <= SIZE.most {
+            self.strangers.truncate(STRANGERS_KEPT - 1);
+            let octets = payload.to_vec();
+            self.strangers.push_front(Stranger { envelope: *envelope, sequence, octets });
+        }
+    }
+
+    fn add_strangers(&mut self, stream: &mut Stream, first: &Envelope, reading: &mut impl Reading) {
+        let is_own = |stranger: &Stranger| direction(&stranger.envelope) == direction(first);
+        while let Some(at) = self.strangers.iter().rposition(is_own)
+            && let Some(Stranger { envelope, sequence, octets }) = self.strangers.remove(at)
+        {
+            stream.add_overtaking(first, envelope.frame, sequence, &octets, reading);
+        }
+    }
+
+    /// The other end may be answering a message whose end the capture lost.
+    fn read_up_to_gap(&mut self, key: Direction, reading: &mut impl Reading) {
+        if let Some(stream) = self.known.get_mut(&key) {
+            stream.read_up_to_gap(reading);
+        }
+    }
+
+    fn take(&mut self, key: &Direction) -> Option<Stream> {
+        let stream = (self.size > 0).then(|| self.known.remove(key)).flatten()?;
+        self.size -= stream.size();
+        Some(stream)
+    }
+
+    fn keep(&mut self, key: Direction, stream: Stream) {
+        self.size += stream.size();
+        self.known.insert(key, stream);
+    }
+
+    fn make_room(&mut self, now: Duration, reading: &mut impl Reading) {
+        if self.known.len() < self.sweep_at && self.size <= BUFFERED.most {
+            return;
+        }
+        let is_full = self.size > BUFFERED.most;
+        let is_over = |stream: &Stream| {
+            now.abs_diff(stream.latest.time) > IDLE_AFTER || is_full && stream.is_between_messages()
+        };
+        for (_, stream) in self.known.extract_if(|_, stream| is_over(stream)) {
+            self.size -= stream.size();
+            stream.report_rest(reading);
+        }
+        if self.size > BUFFERED.most / 2 && is_full {
+            self.known.clear();
+            self.size = 0;
+            reading.unread(Unread::Limit(BUFFERED));
+        }
+        self.sweep_at = 64 + 2 * self.known.len();
+    }
+
+    /// The first frame with a part of a message that a gap has kept from being read.
+    pub(super) fn first_unread(&self) -> Option<u32> {
+        self.known.values().filter_map(Stream::first_unread).min()
     }
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::frame::Frame;
 use super::options::Options;
 use super::window::Window;
-use crate::analysis::{Analysis, Correction};
+use crate::analysis::{Analysis, Call, Correction};
 use crate::capture::{CaptureFile, Error, Layers};
 use crate::wire::{self, Text};
 
@@ -16,8 +16,9 @@ use crate::wire::{self, Text};
 /// If the file cannot be read to its end, every frame before that point comes first, then the error.
 pub struct Reader<'r> {
     file: CaptureFile<'r>,
-    /// Of a joined capture: the file being read, last, and before it those that follow.
-    paths: Vec<PathBuf>,
+    /// Of a joined capture: the file being read, and those that follow, the next one last.
+    path: Option<PathBuf>,
+    following: Vec<Part>,
     layers: Layers,
     window: Window,
     /// How many frames had been read at each of the latest pauses, the oldest first.
@@ -26,6 +27,30 @@ pub struct Reader<'r> {
     has_ended: bool,
     error: Option<Error>,
     file_notices: Vec<String>,
+}
+
+/// One file of a joined capture.
+struct Part {
+    path: PathBuf,
+    start: Option<Duration>,
+    /// A pipe cannot be opened twice, and a ring buffer may have more files than can be open at once.
+    pipe: Option<CaptureFile<'static>>,
+}
+
+impl Part {
+    fn look_into(path: &Path) -> Result<Self, Error> {
+        let mut file = open(path)?;
+        let start = file.peek_time();
+        Ok(Self { path: path.to_owned(), start, pipe: (!path.is_file()).then_some(file) })
+    }
+
+    fn open(self) -> Result<(PathBuf, CaptureFile<'static>), Error> {
+        let file = match self.pipe {
+            Some(pipe) => pipe,
+            None => open(&self.path)?,
+        };
+        Ok((self.path, file))
+    }
 }
 
 /// Whether a message starts anywhere in these octets.
@@ -56,7 +81,7 @@ impl<'r> Reader<'r> {
     ///
     /// If the stream is no capture.
     pub fn new(source: impl Read + Send + 'r, options: Options) -> Result<Self, Error> {
-        Ok(Self::of(CaptureFile::new(source, options.live)?, Vec::new(), options))
+        Ok(Self::of(CaptureFile::new(source, options.live)?, options))
     }
 
     /// Reads several files, such as a ring buffer's, as one capture. They are taken in the order of
@@ -69,22 +94,20 @@ impl<'r> Reader<'r> {
         paths: impl IntoIterator<Item = impl AsRef<Path>>,
         options: Options,
     ) -> Result<Self, Error> {
-        let mut starts = Vec::new();
-        for path in paths {
-            let mut file = open(path.as_ref())?;
-            while file.first_time.is_none() && file.next(|_| {}).unwrap_or(false) {}
-            starts.push((file.first_time, path.as_ref().to_owned()));
-        }
-        starts.sort_by_key(|(start, _)| *start);
-        let paths: Vec<_> = starts.into_iter().rev().map(|(_, path)| path).collect();
-        let first = paths.last().ok_or_else(|| io::Error::other("there is no file to read"))?;
-        Ok(Self::of(open(first)?, paths, options))
+        let parts = paths.into_iter().map(|path| Part::look_into(path.as_ref()));
+        let mut following = parts.collect::<Result<Vec<_>, _>>()?;
+        following.sort_by_key(|part| part.start);
+        following.reverse();
+        let first = following.pop().ok_or_else(|| io::Error::other("there is no file to read"))?;
+        let (path, file) = first.open()?;
+        Ok(Self { path: Some(path), following, ..Self::of(file, options) })
     }
 
-    fn of(file: CaptureFile<'r>, paths: Vec<PathBuf>, options: Options) -> Self {
+    fn of(file: CaptureFile<'r>, options: Options) -> Self {
         Self {
             file,
-            paths,
+            path: None,
+            following: Vec::new(),
             layers: Layers::new(holds_floor_control),
             window: Window::new(options),
             pauses: [0; 3],
@@ -127,19 +150,29 @@ impl<'r> Reader<'r> {
             .map(Analysis::lost_links)
             .filter(|&lost| lost > 0);
         let links = lost.map(|lost| format!("{lost} forward links reach beyond the window and are missing; raise the window to get them"));
-        links.into_iter().chain(self.layers.notices()).chain(self.file_notices.clone()).collect()
+        let mut notices: Vec<String> = links.into_iter().collect();
+        notices.extend(self.window.monitor.notices());
+        notices.extend(self.layers.notices());
+        notices.extend(self.file_notices.iter().cloned());
+        notices
+    }
+
+    /// The calls that only SIP shows, each with its [`status`](Call::status). Ask at the end.
+    pub fn unserved_calls(&self) -> Vec<Call> {
+        self.window.monitor.analysis.as_ref().map(Analysis::unserved_calls).unwrap_or_default()
     }
 
     /// Goes on with the next file, if there is one.
     #[cold]
     fn end_file(&mut self, error: Option<Error>) {
-        if let Some((path, error)) = self.paths.pop().zip(error.as_ref()) {
+        if let Some((path, error)) = self.path.take().zip(error.as_ref()) {
             self.file_notices.push(format!("{}: {error}", shown(&path)));
         }
         self.error = self.error.take().or(error);
-        match self.paths.last().map(|path| open(path)) {
-            Some(Ok(mut next)) => {
-                next.frames = self.file.frames;
+        match self.following.pop().map(Part::open) {
+            Some(Ok((path, mut next))) => {
+                self.path = Some(path);
+                next.frames = next.frames.saturating_add(self.file.frames);
                 next.time = self.file.time;
                 next.first_time = self.file.first_time;
                 self.file = next;

@@ -9,6 +9,7 @@ use super::options::Options;
 use crate::analysis::{Analysis, Correction};
 use crate::capture::Segment;
 use crate::monitor::{Monitor, Seen};
+use crate::sip::Transport;
 use crate::wire::Datagram;
 
 /// Frames are also let go when their payloads average more than this, so memory stays bounded.
@@ -52,19 +53,19 @@ impl Window {
     /// Returns whether the payload is of a known kind.
     #[inline]
     pub(super) fn take(&mut self, segment: &Segment<'_>, blind: bool) -> bool {
-        let &Segment { ref envelope, payload, wire_len, sequence, quoted } = segment;
+        let &Segment { ref envelope, payload, wire_len, transport, quoted } = segment;
         let datagram = Datagram::truncated(payload, wire_len);
         let monitor = &mut self.monitor;
         if let Some(analysis) = &mut monitor.analysis {
             analysis.set_blind(blind);
         }
-        let seen = match (sequence, quoted) {
-            (None, false) => monitor.datagram(envelope, datagram, false),
-            (None, true) => {
+        let seen = match (transport, quoted) {
+            (Transport::Datagram, false) => monitor.datagram(envelope, datagram, false),
+            (Transport::Datagram, true) => {
                 monitor.inspect(envelope, datagram, false).map_or(Seen::Known, Seen::FloorControl)
             }
-            (Some(_), false) => monitor.signalling(envelope, sequence, payload),
-            (Some(_), true) => Seen::Known,
+            (_, false) => monitor.signalling(envelope, transport, payload),
+            (_, true) => Seen::Known,
         };
         let Seen::FloorControl(content) = seen else { return matches!(seen, Seen::Known) };
         if self.chunk.capacity() < payload.len() {

@@ -70,6 +70,10 @@ pub struct Datagram<'a> {
 }
 
 impl<'a> Datagram<'a> {
+    pub(crate) fn wire_len(self) -> usize {
+        self.wire_len
+    }
+
     /// A payload of `wire_len` octets of which a capture kept only the start.
     ///
     /// What is missing is not reported as malformed.

@@ -13,6 +13,7 @@ use crate::support::bytes::*;
 use crate::support::programs::{mcpt, stdout_of};
 use crate::support::scene::*;
 use crate::support::tshark::Tshark;
+use crate::support::{framings, pcap};
 
 const CSK: &str = "6d637074207465737420206373206b31";
 const OTHER: &str = "6d637074207465737420206373206b32";
@@ -119,7 +120,13 @@ fn sdp_says_that_closed_packets_are_video_and_the_csk_opens_them() {
 #[test]
 fn the_i_message_may_be_base64_and_stand_in_sdp_a_nested_message_or_connect() {
     let text = openssl(&["base64", "-A"], &i_message(ID));
-    let carriers: [&dyn Fn(&mut Scene); 4] = [
+    let carriers: [&dyn Fn(&mut Scene); 6] = [
+        &|s| sip(s, "application/sdp", format!("v=0\r\na=key-mgmt: mikey {text}\r\n").as_bytes()),
+        // The time has four octets.
+        &|s| {
+            let short = format!("011a0501 {ID} 0001  0b03 e0000000  1a10 {RAND}");
+            sip(s, "application/mikey", &hex(&short))
+        },
         &|s| {
             sip(
                 s,
@@ -150,6 +157,20 @@ fn the_i_message_may_be_base64_and_stand_in_sdp_a_nested_message_or_connect() {
             "{at}"
         );
     }
+}
+
+#[test]
+fn the_plugin_finds_srtcp_in_exported_pdus_by_their_sdp() {
+    let mut s = Scene::default();
+    crate::support::sip::Dialog::of_client(A, "group", "chat").set_up(&mut s);
+    s.talk(A, &[]);
+    protect(&mut s, 3, CSK, (TEK, 6), ID);
+    let mut file = pcap::header(252, u32::to_le_bytes);
+    for packet in &s.packets {
+        let (.., exported) = framings::all(&packet.ip()).pop().unwrap();
+        file.extend(pcap::record(packet.time, &exported, u32::to_le_bytes));
+    }
+    assert_eq!(Tshark::reading(&file).matching(&[], "mcpt.srtcp.encrypted"), [4, 5]);
 }
 
 #[test]

@@ -61,6 +61,14 @@ impl Ends {
         }
     }
 
+    /// Whether the flow has another port than the client's SDP, with no NAT to explain it. At a
+    /// server with one port for all, it is then that of another call of the same client.
+    pub(super) fn has_stray_port(&self, path: Path) -> bool {
+        self.hosts[0] == self.hosts[1]
+            && self.hosts[0] == path.client.host
+            && !self.client.contains(&path.client)
+    }
+
     /// How well a flow fits them; more is better.
     #[inline]
     pub(super) fn fit(&self, path: Path) -> Option<u8> {
@@ -84,15 +92,43 @@ impl Agreed {
         [self.client, self.server].into_iter().flat_map(addresses)
     }
 
+    fn floor(&self) -> Ends {
+        Ends::new(&self.client, &self.server, (self.client.floor, self.server.floor))
+    }
+
     fn fit_of(&self, roster: &Roster, leg: &Leg) -> Option<u8> {
         let own = roster.legs.get(self.leg).filter(|own| own.closed_at.is_none())?;
-        let fit = Ends::new(&self.client, &self.server, (self.client.floor, self.server.floor))
-            .fit(leg.path)?;
+        let fit = self.floor().fit(leg.path)?;
         let signed = [self.server.floor_ssrc, self.client.floor_ssrc]
             .iter()
             .zip(leg.ssrc)
             .any(|(due, seen)| due.is_some() && *due == seen);
         (!self.is_bound || fit > 2 && own.path != leg.path).then_some(2 * fit + u8::from(signed))
+    }
+
+    /// Whether `other` is the same user's dialog on the far side of a function that anchors media.
+    fn is_other_hop(&self, roster: &Roster, other: &Self) -> bool {
+        let Some((a, b)) = roster.legs.get(self.leg).zip(roster.legs.get(other.leg)) else {
+            return false;
+        };
+        let ours = roster.owner(self.leg);
+        let theirs = roster.owner(other.leg);
+        if ours.call != theirs.call || a.participant == b.participant || theirs.legs.len() > 1 {
+            return false;
+        }
+        let by_client = self.setup.value().by_client;
+        if by_client != other.setup.value().by_client {
+            return false;
+        }
+        let is_near = self.offered_at.abs_diff(other.offered_at) < NEAR;
+        if a.path.leads_to(&b.path) || b.path.leads_to(&a.path) {
+            let are_named = ours.name.is_some() && theirs.name.is_some();
+            return ours.is_namesake(theirs) || !are_named && by_client && is_near;
+        }
+        // An SBC may face each side with another address. Two devices of one user have one server.
+        let are_apart =
+            a.path.client.host != b.path.client.host && a.path.server.host != b.path.server.host;
+        are_apart && is_near && ours.is_namesake(theirs)
     }
 
     /// Whether both are meant to share a flow, told apart by SSRC (4.3.3.1).
@@ -272,8 +308,11 @@ impl Agreements {
             near.clone().filter_map(|(key, agreed)| Some((agreed.fit_of(roster, leg)?, key)));
         let (best, _) = fits.clone().max()?;
         // The server's end alone says nothing if it serves others too.
-        let is_vague = best < 4 && only(near.clone().map(|(key, _)| key)).is_none();
-        let key = only(fits.filter(|fit| fit.0 == best && !is_vague).map(|(_, key)| key))?;
+        let key = only(fits.filter(|fit| fit.0 == best).map(|(_, key)| key))?;
+        let is_vague = best < 4 || self.all[&key].floor().has_stray_port(leg.path);
+        if is_vague && only(near.clone().map(|(key, _)| key)).is_none() {
+            return None;
+        }
         let shares_flow = |(other, agreed): (u64, &Agreed)| {
             other != key
                 && agreed.multiplexes(&self.all[&key])
@@ -304,29 +343,9 @@ impl Agreements {
     /// A function in between has two dialogs for one user.
     fn join_hops(&mut self, roster: &mut Roster, timers: &Timers, id: u64) {
         let Some(own) = self.all.get(&id) else { return };
-        let is_other_hop = |other: &&Agreed| {
-            let Some((a, b)) = roster.legs.get(own.leg).zip(roster.legs.get(other.leg)) else {
-                return false;
-            };
-            let ours = roster.owner(own.leg);
-            let theirs = roster.owner(other.leg);
-            if ours.call != theirs.call
-                || a.participant == b.participant
-                || !(a.path.leads_to(&b.path) || b.path.leads_to(&a.path))
-            {
-                return false;
-            }
-            let by_client = own.setup.value().by_client;
-            let also = other.setup.value().by_client;
-            by_client == also
-                && theirs.legs.len() == 1
-                && match ours.name.as_ref().zip(theirs.name.as_ref()) {
-                    Some((ours, theirs)) => ours.0.is(theirs.0.text()),
-                    None => by_client && own.offered_at.abs_diff(other.offered_at) < NEAR,
-                }
-        };
         let newest = self.newest.iter().filter_map(|other| self.all.get(other));
-        if let Some(other) = only(newest.filter(is_other_hop).map(|other| other.leg)) {
+        let other_hops = newest.filter(|other| own.is_other_hop(roster, other));
+        if let Some(other) = only(other_hops.map(|other| other.leg)) {
             unite(roster, timers, other, own.leg);
         }
         keep_newest(&mut self.newest, id);
@@ -345,6 +364,7 @@ impl Agreements {
         for leg in roster.participants[who].legs.clone() {
             roster.legs[leg].closed_at.get_or_insert(roster.now);
         }
+        roster.note_bye(roster.participants[who].call);
         if roster.participants[who].reach == Reach::Silent {
             retire(roster, agreed.leg);
         }

@@ -9,6 +9,8 @@ use super::roster::Roster;
 use crate::analysis::model::durations::NEAR;
 use crate::analysis::model::{Facts, Host, Identity, Mention, Side};
 
+const MEMBERS_SEARCHED: usize = 64;
+
 /// Whether a Floor Taken's header SSRC is the server's own, and not the talker's.
 pub(super) fn signs_itself(
     roster: &Roster,
@@ -249,7 +251,16 @@ impl Joining<'_> {
         let call = self.call();
         let call = &mut self.roster.calls[call];
         for talker in call.talkers.extract_if(.., |talker| ends(talker)) {
-            if talker.grantee.is_none() {
+            // A slow server may still be announcing a burst that its talker has released.
+            let is_late_echo = |&who: &ParticipantId| {
+                let member = &self.roster.participants[who];
+                member.released_at.is_some_and(|at| talker.since.abs_diff(at) < NEAR)
+                    && member.audio.is_some()
+                    && member.audio == talker.audio
+            };
+            if talker.grantee.is_none()
+                && !call.members.iter().take(MEMBERS_SEARCHED).any(is_late_echo)
+            {
                 call.unseen_talker = Some((talker, self.roster.now));
             }
         }

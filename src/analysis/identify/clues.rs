@@ -3,7 +3,7 @@
 use super::parties::{CallId, LegId};
 use super::roster::Roster;
 use crate::analysis::model::durations::LONGEST_BURST;
-use crate::analysis::model::{Host, Map, Nanos, digest, remember};
+use crate::analysis::model::{Host, Map, Nanos, digest, remember, uri_key};
 
 const LEGS_PER_CLUE: usize = 8;
 const MAX_CLUES: usize = 100_000;
@@ -29,8 +29,8 @@ impl Clue<'_> {
     fn key(self) -> u64 {
         match self {
             Self::Ssrc(ssrc) => digest(0, &ssrc.to_be_bytes()),
-            Self::Talker(name) => digest(1, name),
-            Self::Requester(name) => digest(2, name),
+            Self::Talker(name) => uri_key(name) ^ 1,
+            Self::Requester(name) => uri_key(name) ^ 2,
             Self::Decision(host) => digest(3, &host.octets()),
             Self::Bearer(host) => digest(4, &host.octets()),
             Self::Releaser(host) => digest(5, &host.octets()),

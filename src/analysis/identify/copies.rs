@@ -228,7 +228,10 @@ fn is_far_relay(first: &Path, next: &Path, facts: &Facts<'_>) -> bool {
 fn is_translated(roster: &Roster, first: &Sighting, seen: &Sighting, facts: &Facts<'_>) -> bool {
     let (Some(a), b) = (roster.legs.get(first.leg), &roster.legs[seen.leg]) else { return false };
     let names = roster.owner(first.leg).name.as_ref().zip(roster.owner(seen.leg).name.as_ref());
-    if a.participant == b.participant || a.multicast || names.is_some_and(|(a, b)| a.0 != b.0) {
+    if a.participant == b.participant
+        || a.multicast
+        || names.is_some_and(|(a, b)| !a.0.is(b.0.text()))
+    {
         return false;
     }
     let (a, b, spoke) = (a.path, b.path, b.has_sent(Side::Client));

@@ -23,6 +23,10 @@ impl Directions {
         );
     }
 
+    pub(super) fn has_heard(&self, side: Side) -> bool {
+        self.seen[side as usize]
+    }
+
     /// The side that has evidently spoken, although none of its messages was captured.
     pub(super) fn missing(&self) -> Option<Side> {
         let is_missing = |&side: &Side| self.answered[side as usize] && !self.seen[side as usize];

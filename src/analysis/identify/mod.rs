@@ -18,14 +18,19 @@ mod streams;
 mod tag;
 mod trunk;
 mod unplaced;
+mod unserved;
 
 pub(crate) use copies::Seen;
 pub(crate) use parties::{Call, CallId, LegId, Participant, ParticipantId, Rank};
 pub(crate) use roster::Change;
 pub(crate) use session::session_key;
 pub(crate) use tag::{LegLabels, ParticipantLabel, Tag};
+pub(crate) use unserved::Unserved;
 
-use super::model::{Envelope, Facts, Identity, Limit, Mark, Nanos, Side, Signal, Timers};
+use super::model::{
+    Agreement, CallSign, CallStatus, Envelope, Facts, Identity, Limit, Mark, Nanos, Rtp, Side,
+    Signal, Timers,
+};
 use crate::analysis::model::durations::STRAGGLING;
 use crate::wire::{MessageType, Protocol};
 use addresses::Addresses;
@@ -40,6 +45,7 @@ use routing::{Route, Router};
 use session::Sessions;
 use streams::{STREAMS, Speaking, Streams};
 use trunk::Trunks;
+use unserved::{UNSERVED, UnservedCalls};
 
 /// What a message is to the procedures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,6 +89,7 @@ pub(crate) struct Directory {
     agreements: Agreements,
     streams: Streams,
     directions: Directions,
+    unserved: UnservedCalls,
     /// When a user last waited whose call was unknown.
     unplaced_waiter_at: Option<Nanos>,
     /// Messages of any leg may be going by unseen.
@@ -173,19 +180,55 @@ impl Directory {
             Signal::Offered(floor) => agreements.offered(roster, *floor),
             Signal::Agreed(agreement) => {
                 self.streams.news = self.streams.news.wrapping_add(1);
-                return agreements.agree(
+                let leg = agreements.agree(
                     (roster, &self.router, &mut self.sessions),
                     timers,
                     agreement,
                     offer.at,
-                );
+                )?;
+                self.await_first_message(leg, agreement, envelope);
+                return Some(leg);
             }
             Signal::Named(id, name, naming) => agreements.name(roster, *id, name, *naming),
             Signal::Left(id) => agreements.end(roster, *id, None),
             Signal::Ended(id) => agreements.end(roster, *id, Some((envelope.frame, envelope.time))),
-            Signal::Limit(limit) => roster.changes.push(Change::Limit(*limit)),
+            Signal::Call(sign) => {
+                if !self.unserved.add((**sign).clone(), None) {
+                    roster.changes.push(Change::Limit(UNSERVED));
+                }
+            }
+            Signal::Accepted(attempt, sent) => self.unserved.accept(*attempt, *sent),
+            Signal::Unread(_) => {}
         }
         None
+    }
+
+    /// Notes a call that SIP has set up, in case no floor control follows.
+    fn await_first_message(&mut self, leg: LegId, agreement: &Agreement, envelope: &Envelope) {
+        let labels = &self.roster.legs[leg].labels;
+        let (Some(call), Some((setup, _))) = (agreement.session, labels.setup.get()) else {
+            return;
+        };
+        let named = agreement.user.as_ref().map(|(name, _)| name);
+        let sign = CallSign {
+            call,
+            status: CallStatus::NoMessages,
+            first: agreement.setup.invite,
+            last: (envelope.frame, envelope.time),
+            group: agreement.group.clone(),
+            call_type: agreement.call_type,
+            user: named.or(agreement.sip_identity.as_ref()).cloned(),
+        };
+        if !self.unserved.add(sign, Some((labels.call.clone(), setup.clone()))) {
+            self.roster.changes.push(Change::Limit(UNSERVED));
+        }
+    }
+
+    /// The calls that only SIP shows, in their order, with numbers after those of all others.
+    pub(crate) fn unserved(&self) -> impl Iterator<Item = (u32, &Unserved)> {
+        let mut calls: Vec<_> = self.unserved.iter().collect();
+        calls.sort_by_key(|call| (call.sign.first, call.sign.call));
+        (self.roster.calls_numbered.saturating_add(1)..).zip(calls)
     }
 
     /// Places a request or grant that SIP stands in for.
@@ -220,11 +263,11 @@ impl Directory {
     pub(crate) fn place_media(
         &mut self,
         envelope: &Envelope,
-        ssrc: u32,
+        packet: Rtp,
         now: Nanos,
     ) -> Option<(ParticipantId, CallId, Speaking)> {
         self.roster.now = now;
-        let speaking = self.streams.place(&mut self.roster, &self.agreements, envelope, ssrc)?;
+        let speaking = self.streams.place(&mut self.roster, &self.agreements, envelope, packet)?;
         Some((
             self.roster.legs[speaking.leg].participant,
             self.roster.call_of(speaking.leg),

@@ -113,6 +113,10 @@ impl Directory {
         self.directions.missing()
     }
 
+    pub(crate) fn has_heard_any_server(&self) -> bool {
+        self.directions.has_heard(Side::Server)
+    }
+
     /// Whether SIP or an MCPC Connect has said which call the participant is in.
     pub(crate) fn is_in_session(&self, who: ParticipantId) -> bool {
         self.roster.participants.get(who).is_some_and(|found| found.session.is_some())

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::parties::{Call, CallId, Leg, LegId, Participant, ParticipantId, Path, Rank, Reach};
 use super::tag::{LegLabels, ParticipantLabel, Tag};
-use crate::analysis::model::durations::FORGET_LEG_AFTER;
+use crate::analysis::model::durations::{FORGET_CALL_AFTER, FORGET_LEG_AFTER};
 use crate::analysis::model::{CallType, Identity, Limit, Mark, Nanos, Slab};
 use crate::wire::Text;
 
@@ -60,7 +60,9 @@ pub(super) struct Roster {
     /// Every leg, with its `last_seen` of when it joined the line.
     line: VecDeque<(LegId, Nanos)>,
     legs_numbered: u32,
-    calls_numbered: u32,
+    pub(super) calls_numbered: u32,
+    /// Calls whose last dialog has ended, and when.
+    ended: VecDeque<(CallId, Nanos)>,
 }
 
 impl Roster {
@@ -346,8 +348,34 @@ impl Roster {
         }
     }
 
+    /// A BYE has ended a dialog of the call.
+    pub(super) fn note_bye(&mut self, call: CallId) {
+        if self.calls.get(call).is_some_and(|call| call.connected == 0) {
+            self.ended.push_back((call, self.now));
+        }
+    }
+
+    /// Forgets the calls in which every dialog has ended, once nothing more can come.
+    fn evict_ended_calls(&mut self) {
+        while let Some(&(call, at)) = self.ended.front()
+            && self.now.saturating_sub(at) > FORGET_CALL_AFTER
+        {
+            self.ended.pop_front();
+            let Some(call) = self.calls.get(call).filter(|call| call.connected == 0) else {
+                continue;
+            };
+            let legs = call.members.iter().flat_map(|&who| &self.participants[who].legs);
+            let is_over =
+                |&leg: &LegId| self.legs[leg].closed_at.is_some_and(|closed| closed <= at);
+            for leg in legs.copied().filter(is_over).collect::<Vec<_>>() {
+                self.remove_leg(leg);
+            }
+        }
+    }
+
     /// Forgets legs that have long been silent, and the least active if there are too many.
     pub(super) fn evict(&mut self) {
+        self.evict_ended_calls();
         while let Some(&(id, seen)) = self.line.front() {
             let crowded = self.legs.len() >= LEGS.most || self.line.len() >= 2 * LEGS.most;
             let last_seen = self.legs.get(id).map(|leg| leg.last_seen);

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use super::parties::{LegId, ParticipantId};
 use super::roster::Roster;
 use crate::analysis::model::durations::SAME_MOMENT;
-use crate::analysis::model::{CallType, Endpoint, Facts, Host, Identity, Map, digest};
+use crate::analysis::model::{CallType, Endpoint, Facts, Host, Identity, Map, digest, uri_key};
 use crate::wire::{MessageType, Text, Value};
 
 const MAX_SUBCHANNELS: usize = 1024;
@@ -106,7 +106,7 @@ impl Sessions {
 
     /// Map Group To Bearer, its opposite, and their like for MBS.
     pub(super) fn follow_mapping(&mut self, facts: &Facts<'_>) {
-        let Some(group) = facts.group.map(|group| digest(0, group.as_bytes())) else { return };
+        let Some(group) = facts.group.map(|group| uri_key(group.as_bytes())) else { return };
         match facts.message_type {
             MessageType::MAP_GROUP_TO_BEARER | MessageType::MAP_GROUP_TO_SESSION_STREAM => {
                 let Some(endpoint) = floor_endpoint(facts) else { return };

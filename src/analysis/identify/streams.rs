@@ -4,7 +4,7 @@ use super::agreements::Agreements;
 use super::parties::{LegId, Path};
 use super::roster::Roster;
 use crate::analysis::model::durations::{SAMPLE_MEDIA_EVERY, SPEECH_GAP};
-use crate::analysis::model::{Endpoint, Envelope, Nanos, only};
+use crate::analysis::model::{Endpoint, Envelope, Nanos, PayloadTypes, Rtp, only};
 use crate::maps::Recent;
 
 pub(super) const STREAMS: usize = 50_000;
@@ -24,6 +24,7 @@ struct Stream {
     sender: Option<(LegId, bool)>,
     looked_at: Option<Nanos>,
     news: u32,
+    payload_types: PayloadTypes,
 }
 
 #[derive(Debug, Default)]
@@ -45,6 +46,10 @@ fn by_sdp(roster: &Roster, agreements: &Agreements, path: Path) -> Option<LegId>
             let Some(fit @ 2..) = agreed.audio.as_ref().and_then(|audio| audio.fit(path)) else {
                 continue;
             };
+            let is_stray = agreed.audio.is_some_and(|audio| audio.has_stray_port(path));
+            if is_stray && only(agreements.at(end).map(|(id, _)| id)).is_none() {
+                continue;
+            }
             if roster.legs.get(agreed.leg).is_some_and(|leg| leg.closed_at.is_none()) {
                 best = match best {
                     Some((most, _)) if most > fit => best,
@@ -78,14 +83,18 @@ impl Streams {
         roster: &mut Roster,
         agreements: &Agreements,
         envelope: &Envelope,
-        ssrc: u32,
+        packet: Rtp,
     ) -> Option<Speaking> {
         // Without a grant or an agreement there is nobody to give it to.
         (self.news > 0).then_some(())?;
         let source = Endpoint::from(envelope.source);
         let destination = Endpoint::from(envelope.destination);
+        let ssrc = packet.ssrc;
         let key = (source, destination, ssrc);
         let stream = self.all.get(&key).copied().unwrap_or_default();
+        if !stream.payload_types.is_speech(packet) {
+            return None;
+        }
         let is_sample = stream.looked_at.is_none_or(|at| roster.age(at) >= SAMPLE_MEDIA_EVERY)
             || stream
                 .sender
@@ -93,8 +102,15 @@ impl Streams {
         let mut sender = stream.sender;
         if is_sample {
             sender = self.tie(roster, agreements, source, destination, ssrc);
+            let agreed = sender.and_then(|(leg, _)| agreements.get(roster.legs[leg].agreement?));
+            let payload_types = agreed
+                .map(|agreed| agreed.server.payload_types.or(agreed.client.payload_types))
+                .unwrap_or_default();
             *self.all.or_insert_with(key, Stream::default) =
-                Stream { sender, looked_at: Some(roster.now), news: self.news };
+                Stream { sender, looked_at: Some(roster.now), news: self.news, payload_types };
+            if !payload_types.is_speech(packet) {
+                return None;
+            }
         }
         sender.filter(|&(_, relayed)| is_sample || !relayed).map(|(leg, relayed)| Speaking {
             leg,

@@ -3,7 +3,7 @@
 use super::parties::{Branch, LegId, Rank, Reach};
 use super::roster::{Change, Roster};
 use super::routing::{Route, awaits};
-use crate::analysis::model::{Facts, Limit, Map, Mark, Side, digest, only, remember};
+use crate::analysis::model::{Facts, Limit, Map, Mark, Side, digest, only, remember, uri_key};
 use crate::wire::{MessageType, Protocol};
 
 const BRANCHES: Limit = Limit { what: "users awaiting an answer on a shared flow", most: 16 };
@@ -60,7 +60,7 @@ impl Trunks {
     fn named_peer(&mut self, roster: &mut Roster, all: LegId, facts: &Facts<'_>) -> Option<LegId> {
         let queued = facts.queued_user.filter(|_| facts.is(MessageType::QUEUE_POSITION_INFO));
         let user = queued.or(facts.user)?;
-        let id = self.branch(roster, all, digest(0, user.as_bytes()), &[]);
+        let id = self.branch(roster, all, uri_key(user.as_bytes()), &[]);
         roster.legs[id].off_network = true;
         roster.name(roster.legs[id].participant, user, Rank::Stated);
         Some(id)

@@ -55,6 +55,8 @@ pub(crate) const LONGEST_BURST: Nanos = 60 * SECOND;
 pub(crate) const INACTIVE_AFTER: Nanos = 30 * SECOND;
 /// A leg without a dialog is forgotten after a silence that no call outlasts.
 pub(crate) const FORGET_LEG_AFTER: Nanos = 30 * 60 * SECOND;
+/// A call whose last dialog has ended is forgotten once every timer of its legs has run out.
+pub(crate) const FORGET_CALL_AFTER: Nanos = 10 * SECOND;
 /// For so long after a BYE, a message on its leg is a straggler and not the next call.
 pub(crate) const STRAGGLING: Nanos = 2 * SECOND;
 /// A BYE this soon after a request may be why it got no answer.

@@ -2,6 +2,7 @@ use std::fmt;
 use std::ops::Deref;
 use std::sync::Arc;
 
+use super::uri;
 use crate::wire::Text;
 
 /// A user's or group's URI, made safe to print as [`Text`] is. Cloning it is cheap.
@@ -18,24 +19,18 @@ impl Identity {
 
     /// Whether `text` is this URI, however it is spelt.
     pub(crate) fn is(&self, text: Text<'_>) -> bool {
-        let ours = self.0.as_bytes();
         let theirs = text.as_bytes();
-        ours == theirs
-            || bare(ours).eq_ignore_ascii_case(bare(theirs))
-            || theirs.iter().any(|octet| !octet.is_ascii_graphic()) && *self == Self::new(text)
+        // Ours has stand-ins for what cannot be printed.
+        uri::are_same(self.0.as_bytes(), theirs) || !self.0.is_ascii() && *self == Self::new(text)
+    }
+
+    /// Stands for this URI in tables, however it is spelt.
+    pub(crate) fn key(&self) -> u64 {
+        uri::uri_key(self.0.as_bytes())
     }
 
     pub(crate) fn text(&self) -> Text<'_> {
         (*self.0).into()
-    }
-}
-
-/// A URI without its brackets and `sip:`.
-fn bare(uri: &[u8]) -> &[u8] {
-    let uri = uri.strip_prefix(b"<").and_then(|inner| inner.strip_suffix(b">")).unwrap_or(uri);
-    match uri.split_at_checked(4) {
-        Some((scheme, rest)) if scheme.eq_ignore_ascii_case(b"sip:") => rest,
-        _ => uri,
     }
 }
 

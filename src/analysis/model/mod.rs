@@ -5,21 +5,25 @@ mod clock;
 pub(crate) mod durations;
 mod facts;
 mod identity;
+mod media;
 mod signal;
 mod slab;
 mod small;
 mod timers;
+mod uri;
 
 pub use address::Envelope;
 pub use identity::Identity;
-pub use signal::{CallType, Setup, Urgency};
+pub use signal::{CallStatus, CallType, Setup, Urgency};
 pub use timers::{Timer, Timers};
 
 pub(crate) use address::{Endpoint, Host};
 pub(crate) use clock::{Clock, Mark, Nanos, millis};
 pub(crate) use facts::{Facts, Mention, Side};
-pub(crate) use signal::{Agreement, End, Naming, Signal};
+pub(crate) use media::{PayloadTypes, Rtp};
+pub(crate) use signal::{Agreement, CallSign, End, Naming, Signal, Unread};
 pub(crate) use slab::{Key, Sidecar, Slab};
 pub(crate) use small::{Limit, only, remember};
+pub(crate) use uri::uri_key;
 
 pub(crate) use crate::maps::{Map, digest};

@@ -5,6 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use super::identity::Identity;
+use super::media::PayloadTypes;
 use super::small::Limit;
 use crate::wire::{Names, SessionType};
 
@@ -112,6 +113,14 @@ pub(crate) struct End {
     pub(crate) host: IpAddr,
     /// The header SSRC that it expects to receive.
     pub(crate) floor_ssrc: Option<u32>,
+    pub(crate) payload_types: PayloadTypes,
+}
+
+impl End {
+    /// Whether the two differ at most in the host that their SIP came from.
+    pub(crate) fn has_media_of(&self, other: &Self) -> bool {
+        *self == Self { host: self.host, ..*other }
+    }
 }
 
 /// How SIP came by a user's MCPTT ID.
@@ -143,6 +152,80 @@ pub(crate) struct Agreement {
     pub(crate) audio_ssrc: Option<u32>,
 }
 
+/// Why a call has no message of floor control.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum CallStatus {
+    /// Its INVITE failed with this SIP status.
+    Refused(u16),
+    /// It was set up without floor control in its SDP.
+    NoFloorControl,
+    /// Its SDP has floor control, and no message of it could be read.
+    NoMessages,
+}
+
+impl fmt::Display for CallStatus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Refused(status) => write!(f, "refused ({status})"),
+            Self::NoFloorControl => f.write_str("no floor control"),
+            Self::NoMessages => f.write_str("no floor messages"),
+        }
+    }
+}
+
+/// What one dialog shows of a call that may have no floor control.
+#[derive(Clone, Debug)]
+pub(crate) struct CallSign {
+    /// Stands for the call.
+    pub(crate) call: u64,
+    pub(crate) status: CallStatus,
+    /// Each a frame and its time.
+    pub(crate) first: (u32, Duration),
+    pub(crate) last: (u32, Duration),
+    pub(crate) group: Option<Identity>,
+    pub(crate) call_type: Option<CallType>,
+    pub(crate) user: Option<Identity>,
+}
+
+/// Why something was not followed. The numbers are frames.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Unread {
+    Limit(Limit),
+    Tls(u32),
+    Gap(u32),
+    Compressed(u32),
+}
+
+impl Unread {
+    pub(crate) fn has_cause_of(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Limit(one), Self::Limit(other)) => one == other,
+            _ => std::mem::discriminant(self) == std::mem::discriminant(other),
+        }
+    }
+}
+
+impl fmt::Display for Unread {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (frame, why) = match self {
+            Self::Limit(Limit { what, most }) => {
+                return write!(
+                    f,
+                    "More than {most} {what}: not all are followed, so links or names may be missing"
+                );
+            }
+            Self::Tls(frame) => (frame, "it is under TLS"),
+            Self::Gap(frame) => (frame, "the capture lacks a part of it"),
+            Self::Compressed(frame) => (frame, "its copy in HEP is compressed"),
+        };
+        write!(
+            f,
+            "SIP could not be read, first in frame {frame}: {why}. Calls may lack their names"
+        )
+    }
+}
+
 #[derive(Debug)]
 pub(crate) enum Signal {
     /// A new dialog offers this floor control endpoint.
@@ -152,5 +235,8 @@ pub(crate) enum Signal {
     /// The call on a pre-established session is over.
     Left(u64),
     Ended(u64),
-    Limit(Limit),
+    Call(Box<CallSign>),
+    /// A client's attempt at a call, sent at this time, has succeeded.
+    Accepted(u64, Duration),
+    Unread(Unread),
 }

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use super::annotations::{Annotations, Correction};
-use crate::analysis::model::{CallType, Envelope, Identity};
+use crate::analysis::identify::Unserved;
+use crate::analysis::model::{CallStatus, CallType, Envelope, Identity};
 use crate::analysis::rules::{Finding, FindingKind};
 use crate::analysis::state::{Floor, Talker};
 use crate::wire::{Message, MessageType, Protocol};
@@ -44,17 +45,49 @@ pub struct Call {
     pub problems: u64,
     /// Those of the problems that are about how a message is written.
     pub encoding_problems: u64,
+    /// Set if only SIP shows the call. Its number then follows those that messages have.
+    pub status: Option<CallStatus>,
+}
+
+impl Call {
+    /// The group as a table shows it: its URI, "none (private)" and the like, or "unknown".
+    pub fn group_label(&self) -> String {
+        match (&self.group, self.call_type) {
+            (Some(group), _) => group.to_string(),
+            (None, Some(kind)) if !kind.has_group() => format!("none ({kind})"),
+            (None, _) => "unknown".to_owned(),
+        }
+    }
+    pub(crate) fn of_unserved(number: u32, unserved: &Unserved) -> Self {
+        let (first_frame, start) = unserved.sign.first;
+        let (last_frame, end) = unserved.last();
+        Self {
+            number,
+            first_frame,
+            last_frame,
+            start,
+            length: end.saturating_sub(start),
+            group: unserved.sign.group.clone(),
+            call_type: unserved.sign.call_type,
+            participants: unserved.users.clone(),
+            status: Some(unserved.sign.status),
+            ..Self::default()
+        }
+    }
 }
 
 #[derive(Debug, Default)]
 struct Row {
     call: Call,
-    named: BTreeSet<Identity>,
+    /// The keys of the participants' names.
+    named: BTreeSet<u64>,
     /// Whether each participant number has a name.
     numbers: BTreeMap<u32, bool>,
     floor: Floor,
     /// A server that ignores a Floor Release announces the same burst again.
     before_release: Option<Floor>,
+    /// The frame of the latest message that showed a new talker, or of a later grant in SDP.
+    latest_burst: u32,
     /// Such a dialog outlasts its calls.
     is_pre_established: bool,
 }
@@ -62,7 +95,7 @@ struct Row {
 /// A talker of whom nothing is known may be anybody.
 fn may_be_same(one: &Talker, other: &Talker) -> bool {
     let numbers = one.participant_number.zip(other.participant_number).map(|(a, b)| a == b);
-    let names = one.identity.as_ref().zip(other.identity.as_ref()).map(|(a, b)| a == b);
+    let names = one.identity.as_ref().zip(other.identity.as_ref()).map(|(a, b)| a.is(b.text()));
     numbers == Some(true) || names.or(numbers).unwrap_or(true)
 }
 
@@ -91,12 +124,23 @@ impl Row {
             self.call.unnamed_participants += u32::from(name.is_none());
             self.call.unnamed_participants -= u32::from(before.is_some());
         }
-        if let Some(name) = name.filter(|&name| self.named.insert(name.clone())) {
+        if let Some(name) = name.filter(|&name| self.named.insert(name.key())) {
             self.call.participants.push(name.clone());
         }
     }
 
-    fn follow(&mut self, floor: &Floor, message_type: MessageType, is_upstream: bool) {
+    /// At the talker's own client, no message shows the floor that SDP has granted.
+    fn count_grant_in_sdp(&mut self, known: &Annotations) {
+        let Some((frame, _)) = known.setup.and_then(|setup| setup.grant) else { return };
+        let mut talkers = known.floor.iter().flat_map(Floor::talkers);
+        let is_shown = talkers.any(|talker| talker.participant_number == known.participant_number);
+        if frame > self.latest_burst && !is_shown {
+            self.latest_burst = frame;
+            self.call.talk_bursts += 1;
+        }
+    }
+
+    fn follow(&mut self, frame: u32, floor: &Floor, message_type: MessageType, is_upstream: bool) {
         let before_release = match message_type {
             MessageType::FLOOR_RELEASE => {
                 self.before_release.get_or_insert_with(|| self.floor.clone());
@@ -112,7 +156,10 @@ impl Row {
             let had =
                 |floor: &Floor| floor.talkers().iter().any(|earlier| may_be_same(earlier, talker));
             let is_new = !had(&self.floor) && !before_release.as_ref().is_some_and(had);
-            self.call.talk_bursts += u64::from(is_new);
+            if is_new {
+                self.call.talk_bursts += 1;
+                self.latest_burst = frame;
+            }
             // One whose leg is in the capture is met there.
             self.meet(
                 None,
@@ -168,6 +215,13 @@ impl Calls {
         *count = count.saturating_sub(finding.is_problem().into());
     }
 
+    /// Adds the calls that only SIP shows, which a reader gives at the end of its capture.
+    pub fn add_unserved(&mut self, calls: impl IntoIterator<Item = Call>) {
+        for call in calls {
+            self.rows.insert(call.number, Row { call, ..Row::default() });
+        }
+    }
+
     /// Counts a finding, for its call if that is known.
     pub(crate) fn add_finding(&mut self, finding: &Finding, call: Option<u32>) {
         if !finding.is_problem() {
@@ -220,8 +274,9 @@ impl Calls {
         }
         row.call.cancellations +=
             u64::from(known.cancellation.is_some() && !known.is_notification_copy);
+        row.count_grant_in_sdp(known);
         if let Some(floor) = &known.floor {
-            row.follow(floor, message.message_type(), known.is_upstream);
+            row.follow(envelope.frame, floor, message.message_type(), known.is_upstream);
         }
     }
 }

@@ -91,7 +91,9 @@ pub(super) const NO_RESULT: Rule = Rule {
 
 fn is_discarded(scene: &Scene<'_>, request: &Exchange) -> bool {
     let was_taken = scene.call.cancel(request.first).is_some_and(CancelRequest::was_acted_on);
-    request.is(RequestKind::Cancel) && !request.is_bound() && !was_taken
+    // A server that sends nothing to anybody is more likely dead than idle.
+    let is_alive = scene.directory.has_heard_any_server();
+    request.is(RequestKind::Cancel) && !request.is_bound() && !was_taken && is_alive
 }
 
 pub(super) const DISCARDED: Rule = Rule {
@@ -351,7 +353,7 @@ pub(super) const RESULT_LIST: Rule = Rule {
     summary: "A cancel result lists a user whom its request did not name",
     demands: "The list of a result is part of the request's. The result for a whole queue has none.",
     evidence: "Request and result, with no other request of that user open.",
-    exceptions: "URIs that differ only in case, brackets or `sip:`.",
+    exceptions: "Other spellings of the same URI.",
     on: ON_CANCEL,
     message: Some(result_list),
     ..WARNING

@@ -71,6 +71,14 @@ pub(super) const LIMIT: Rule = Rule {
     ..NOTE
 };
 
+pub(super) const SIP_UNREAD: Rule = Rule {
+    name: "mcpt.sip.unread",
+    summary: "The capture holds SIP that could not be read",
+    demands: "Nothing; it says, once for each cause, that calls may lack their names. It stands on the next message of floor control.",
+    evidence: "TLS on port 5061, a part of a message that TCP or SCTP never completed, or a compressed copy in HEP.",
+    ..NOTE
+};
+
 pub(super) const CLOCK_STEP: Rule = Rule {
     name: "mcpt.clock_step",
     summary: "The capture's clock stepped while timers ran",

@@ -2,6 +2,7 @@ use std::fmt;
 
 use super::list::FindingKind;
 use super::rule::{Party, Verdict};
+use crate::analysis::model::Mark;
 use crate::wire::{Diagnostic, Severity};
 
 /// Something wrong or notable in a frame.
@@ -25,6 +26,20 @@ pub struct Finding {
     pub contradicts: Option<u32>,
     /// Whether it stands even if any one packet is missing from the capture.
     pub certain: bool,
+    /// The RTP packets that the text cites.
+    pub media: Vec<CitedMedia>,
+}
+
+/// An RTP packet that a finding cites.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CitedMedia {
+    /// Its frame.
+    pub frame: u32,
+    /// Nanoseconds from the finding's own frame; negative if it came before.
+    pub offset: i64,
+    /// Whose speech it is, as in [`Annotations::participant_number`](crate::analysis::Annotations).
+    pub participant_number: Option<u32>,
 }
 
 impl Finding {
@@ -40,6 +55,7 @@ impl Finding {
             party: None,
             contradicts: None,
             certain: true,
+            media: Vec::new(),
         }
     }
 
@@ -52,7 +68,13 @@ impl Finding {
         Self { clause, party, ..Self::plain(diagnostic.kind.into(), frame, diagnostic.to_string()) }
     }
 
-    pub(super) fn of_verdict(rule: FindingKind, verdict: Verdict) -> Self {
+    pub(super) fn of_verdict(rule: FindingKind, verdict: Verdict, speaker: Option<u32>) -> Self {
+        let cited = |packet: &Mark| CitedMedia {
+            frame: packet.frame,
+            offset: packet.at.wrapping_sub(verdict.on.at).cast_signed(),
+            participant_number: speaker,
+        };
+        let media = verdict.media.iter().map(cited).collect();
         Self {
             kind: if verdict.is_unexpected { FindingKind::Unexpected } else { rule },
             rule,
@@ -62,6 +84,7 @@ impl Finding {
             party: verdict.party,
             contradicts: verdict.contradicts,
             certain: verdict.certain,
+            media,
         }
     }
 

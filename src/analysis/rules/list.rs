@@ -91,6 +91,7 @@ finding_kinds! {
     PositionZero = floor::POSITION_ZERO;
     MediaTalksOn = media::TALKS_ON;
     SilentEnd = floor::SILENT_END;
+    SipUnread = encoding::SIP_UNREAD;
 }
 
 impl FindingKind {

@@ -47,7 +47,7 @@ pub(super) const WITHOUT_FLOOR: Rule = Rule {
             first.frame,
             packet.mark.frame
         );
-        Some(Verdict::server(after, text))
+        Some(Verdict::server(after, text).citing(first))
     }),
     ..WARNING
 };
@@ -67,7 +67,7 @@ pub(super) const NOT_REVOKED: Rule = Rule {
             scene.name(scene.who),
             first.frame
         );
-        Some(Verdict::server(after, text))
+        Some(Verdict::server(after, text).citing(first))
     }),
     ..NOTE
 };
@@ -102,7 +102,7 @@ pub(super) const TALKS_ON: Rule = Rule {
             first.frame,
             packet.mark.frame
         );
-        Some(Verdict::server(after, text).against(next))
+        Some(Verdict::server(after, text).citing(first).against(next))
     }),
     ..WARNING
 };

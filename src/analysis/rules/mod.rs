@@ -16,7 +16,7 @@ mod revoking;
 mod rule;
 mod transport;
 
-pub use finding::Finding;
+pub use finding::{CitedMedia, Finding};
 pub use list::FindingKind;
 pub use rule::Party;
 
@@ -69,7 +69,9 @@ fn found(
         .filter(|_| verdict.text.contains(UNKNOWN_USER))
         .and_then(|scene| scene.directory.tag(about.unwrap_or(scene.who)))
         .cloned();
-    let finding = Finding::of_verdict(rule, verdict);
+    let speaker =
+        scene.and_then(|scene| scene.directory.tag(scene.who)).map(|tag| tag.value().number);
+    let finding = Finding::of_verdict(rule, verdict, speaker);
     Ruling::Found(
         Found { on, finding, fault, unless, compared_in, unnamed, assumes_delivery }.into(),
     )
@@ -151,8 +153,12 @@ pub(crate) fn on_media(scene: &Scene<'_>, packet: Packet, say: &mut impl FnMut(R
     for (kind, rule) in rules_in(RULES_ON_MEDIA) {
         if let Some(verdict) = rule.media.and_then(|check| check(scene, packet))
             && let Some(on) = Some(verdict.on).filter(|on| on.is_message).or(scene.member.latest)
-            && let Some(ruling) =
-                weighed(scene, Order::At(packet.mark), kind, Verdict { on, ..verdict })
+            && let Some(ruling) = weighed(
+                scene,
+                Order::At(packet.mark),
+                kind,
+                Verdict { on, ..verdict }.citing(packet.mark),
+            )
         {
             say(ruling);
         }

@@ -27,7 +27,7 @@ pub(super) const OVERRUN: Rule = Rule {
             )
         };
         last.is_later(first, allowed + DURATION_ROUNDING)
-            .then(|| Verdict::server(grant.mark, text()))
+            .then(|| Verdict::server(grant.mark, text()).citing(first))
     }),
     ..WARNING
 };
@@ -201,6 +201,7 @@ fn repeats(view: &View<'_>) -> Option<Verdict> {
             Verdict::server(view.mark, text())
                 .against(grant)
                 .clause("6.3.4.4.5")
+                .citing(first)
                 .assuming_delivery()
                 .once_for(grant.record)
         });

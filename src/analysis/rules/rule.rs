@@ -208,6 +208,8 @@ pub(crate) struct Verdict {
     pub(super) about: Option<ParticipantId>,
     /// A packet lost between the server and this client would explain it.
     pub(super) assumes_delivery: bool,
+    /// The user's RTP packets that it rests on.
+    pub(super) media: Vec<Mark>,
 }
 
 impl Verdict {
@@ -224,6 +226,7 @@ impl Verdict {
             is_unexpected: false,
             about: None,
             assumes_delivery: false,
+            media: Vec::new(),
         }
     }
 
@@ -254,6 +257,11 @@ impl Verdict {
 
     pub(super) fn about(self, user: ParticipantId) -> Self {
         Self { about: Some(user), ..self }
+    }
+
+    pub(super) fn citing(mut self, packet: Mark) -> Self {
+        self.media.push(packet);
+        self
     }
 
     pub(super) fn assuming_delivery(self) -> Self {

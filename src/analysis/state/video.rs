@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::exchange::RequestKind;
 use super::store::Link;
-use crate::analysis::model::{Endpoint, Envelope, Limit, Mark, Timer, Timers};
+use crate::analysis::model::{Endpoint, Envelope, Limit, Mark, Timer, Timers, uri_key};
 use crate::maps::{Recent, digest};
 use crate::wire::{Message, MessageType as Type, QueuePosition, Value};
 
@@ -74,7 +74,7 @@ impl Subject {
         let mut parts = [None; 4];
         for value in message.values() {
             match value {
-                Value::TransmittingUser(user) => parts[0] = Some(digest(0, user.as_bytes())),
+                Value::TransmittingUser(user) => parts[0] = Some(uri_key(user.as_bytes())),
                 Value::AudioSsrc(ssrc @ 1..) => parts[1] = Some(ssrc.into()),
                 Value::VideoSsrc(ssrc @ 1..) => parts[2] = Some(ssrc.into()),
                 Value::TrackInfo(track) => {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use mcpt::analysis::{Call, CallType, Calls};
+use mcpt::analysis::{Call, Calls};
 use mcpt::wire::Severity;
 use serde_json::json;
 
@@ -46,23 +46,16 @@ pub(crate) fn broken_procedures(call: &Call) -> u64 {
 
 /// One text for each of the [`HEADINGS`].
 pub(crate) fn cells(call: &Call, capture_start: Duration) -> [String; 8] {
-    let group = match (&call.group, call.call_type) {
-        (Some(group), _) => group.to_string(),
-        (
-            None,
-            Some(kind @ (CallType::Private | CallType::FirstToAnswer | CallType::AmbientListening)),
-        ) => format!("none ({kind})"),
-        (None, _) => "unknown".to_owned(),
-    };
-    let problems = match call.encoding_problems {
-        0 => call.problems.to_string(),
-        habits => format!("{} ({habits} in encoding)", call.problems),
+    let problems = match (call.status, call.encoding_problems) {
+        (Some(status), _) => status.to_string(),
+        (None, 0) => call.problems.to_string(),
+        (None, habits) => format!("{} ({habits} in encoding)", call.problems),
     };
     [
         call.number.to_string(),
         format!("{:.3}", seconds_since(capture_start, call.start)),
         format!("{:.3}", call.length.as_secs_f64()),
-        group,
+        call.group_label(),
         participants(call).to_string(),
         call.talk_bursts.to_string(),
         call.cancellations.to_string(),
@@ -83,7 +76,8 @@ pub(crate) fn remainder(calls: &Calls) -> Option<String> {
 
 /// Why there is no call to show, if no message could be read.
 pub(crate) fn why_none(calls: &Calls, ending: &Ending, frames: u64) -> Option<String> {
-    ending.why_nothing(frames, calls.iter().count() as u64 + calls.messages_elsewhere())
+    let messages: u64 = calls.iter().map(|call| call.messages).sum();
+    ending.why_nothing(frames, messages + calls.messages_elsewhere())
 }
 
 fn print_table(calls: &Calls, start: Duration, out: &mut Stdout) -> io::Result<()> {
@@ -124,6 +118,7 @@ fn print_json(call: &Call, file: &str, start: Duration, out: &mut Stdout) -> io:
         "cancellations": call.cancellations,
         "problems": call.problems,
         "encoding_problems": call.encoding_problems,
+        "status": call.status.map(|status| status.to_string()),
     });
     writeln!(out, "{object}")
 }
@@ -145,6 +140,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         for correction in &corrections {
             calls.correct(correction);
         }
+        calls.add_unserved(capture.unserved_calls());
         let start = capture.start_time();
         let ending = inputs.finish(capture);
         if arguments.json {
@@ -156,7 +152,9 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
             print_table(&calls, start, out)?;
         }
         out.flush()?;
-        for what in why_none(&calls, &ending, frames).into_iter().chain(remainder(&calls)) {
+        let rows_say_why = frames == 0 && calls.iter().next().is_some();
+        let why_none = why_none(&calls, &ending, frames).filter(|_| !rows_say_why);
+        for what in why_none.into_iter().chain(remainder(&calls)) {
             output::tell(&ending.name, what);
         }
         status = status.max(ending.tell());

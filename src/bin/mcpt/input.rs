@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use mcpt::analysis::Correction;
+use mcpt::analysis::{Call, CallStatus, Correction};
 use mcpt::trace::{Error, Frame, Options, Reader};
 
 use crate::output::{self, Status};
@@ -66,7 +66,7 @@ impl<'a> Inputs<'a> {
             self.open(first, &mut capture)
         } else {
             capture.name += &format!(" and {} more", others.len());
-            Reader::join(files, self.options.clone())
+            Reader::join(files.iter().map(|path| as_file(path)), self.options.clone())
         };
         match opened {
             Ok(reader) => capture.reader = Some(reader),
@@ -132,6 +132,10 @@ fn is_stdin(path: &Path) -> bool {
     path == Path::new("-")
 }
 
+fn as_file(path: &Path) -> &Path {
+    if is_stdin(path) { Path::new("/dev/stdin") } else { path }
+}
+
 pub(crate) struct Capture {
     /// What messages call it.
     pub(crate) name: String,
@@ -147,6 +151,8 @@ pub(crate) struct Ending {
     pub(crate) frames: u32,
     pub(crate) notices: Vec<String>,
     pub(crate) error: Option<Error>,
+    /// That of the first call which only SIP shows.
+    first_unserved: Option<CallStatus>,
 }
 
 impl Capture {
@@ -177,6 +183,11 @@ impl Capture {
         self.reader.as_mut().map(Reader::corrections).unwrap_or_default()
     }
 
+    /// The calls that only SIP shows.
+    pub(crate) fn unserved_calls(&self) -> Vec<Call> {
+        self.reader.as_ref().map(Reader::unserved_calls).unwrap_or_default()
+    }
+
     pub(crate) fn start_time(&self) -> Duration {
         self.reader.as_ref().and_then(Reader::start_time).unwrap_or_default()
     }
@@ -193,9 +204,14 @@ impl Capture {
         self.bar.suspend(|| print(out).and_then(|()| io::Write::flush(out)))
     }
 
-    pub(crate) fn finish(self) -> Ending {
+    pub(crate) fn finish(mut self) -> Ending {
         self.bar.finish_and_clear();
+        if self.is_pipe && pipe::was_terminated() {
+            let why = "reading was stopped by SIGTERM; the result covers only what had come";
+            self.error = Some(io::Error::other(why).into());
+        }
         Ending {
+            first_unserved: self.unserved_calls().first().and_then(|call| call.status),
             name: self.name,
             frames: self.reader.as_ref().map_or(0, Reader::frames_read),
             notices: self.reader.as_ref().map(Reader::notices).unwrap_or_default(),
@@ -222,9 +238,14 @@ impl Ending {
     }
 
     pub(crate) fn no_floor_control(&self) -> String {
-        format!(
-            "no floor control in {}; if it is encrypted and the SDP was not captured, name its port with --port",
-            output::counted(self.frames.into(), "frame")
-        )
+        let frames = output::counted(self.frames.into(), "frame");
+        match self.first_unserved {
+            Some(status) => format!(
+                "no floor control in {frames}; SIP shows a call with the status \"{status}\""
+            ),
+            None => format!(
+                "no floor control in {frames}; if it is encrypted and the SDP was not captured, name its port with --port"
+            ),
+        }
     }
 }

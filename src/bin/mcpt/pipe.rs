@@ -15,19 +15,26 @@ const POLL: Duration = Duration::from_millis(100);
 /// The program that captures gets Ctrl-C too, and may take this long to write its last packets.
 const LAST_PACKETS: Duration = Duration::from_secs(1);
 
-/// A second signal ends the program as usual.
-static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
-    let interrupted = Arc::new(AtomicBool::new(false));
-    for signal in [SIGINT, SIGTERM] {
-        // Where a handler cannot be set, the signal keeps its usual effect.
-        let _ = flag::register_conditional_default(signal, interrupted.clone())
-            .and_then(|_| flag::register(signal, interrupted.clone()));
-    }
-    interrupted
-});
+/// Notes a signal. The same signal again ends the program as usual.
+fn catch(signal: i32) -> Arc<AtomicBool> {
+    let has_come = Arc::new(AtomicBool::new(false));
+    // Where a handler cannot be set, the signal keeps its usual effect.
+    let _ = flag::register_conditional_default(signal, has_come.clone())
+        .and_then(|_| flag::register(signal, has_come.clone()));
+    has_come
+}
 
+static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| catch(SIGINT));
+static TERMINATED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| catch(SIGTERM));
+
+/// Ctrl-C is how a live capture ends.
 pub(crate) fn was_interrupted() -> bool {
     INTERRUPTED.load(Relaxed)
+}
+
+/// SIGTERM, as from a timeout, cuts a capture off.
+pub(crate) fn was_terminated() -> bool {
+    TERMINATED.load(Relaxed)
 }
 
 pub(crate) struct Pipe {
@@ -42,6 +49,7 @@ pub(crate) struct Pipe {
 impl Pipe {
     pub(crate) fn new(mut source: impl Read + Send + 'static, pauses: bool) -> Self {
         LazyLock::force(&INTERRUPTED);
+        LazyLock::force(&TERMINATED);
         let (sender, chunks) = sync_channel(8);
         std::thread::spawn(move || {
             let mut buffer = vec![0; 1 << 16];
@@ -70,7 +78,9 @@ impl Read for Pipe {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while self.chunk.position() == self.chunk.get_ref().len() as u64 {
             let now = Instant::now();
-            self.interrupted_at = self.interrupted_at.or(was_interrupted().then_some(now));
+            if was_interrupted() || was_terminated() {
+                self.interrupted_at.get_or_insert(now);
+            }
             if self.interrupted_at.is_some_and(|at| now - at > LAST_PACKETS) {
                 return Ok(0);
             }

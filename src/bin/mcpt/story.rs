@@ -1,6 +1,6 @@
 //! One call as a list of steps, which `flow` and `report` draw as ladders.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use mcpt::analysis::{Annotations, Correction, Finding, FindingKind, Floor, Identity, Setup};
@@ -13,6 +13,10 @@ use crate::output::seconds_since;
 /// The copies of one announcement lie within so many steps and seconds.
 const FOLD_STEPS: usize = 6;
 const FOLD_SECONDS: f64 = 0.5;
+/// A folded frame lies no further from its step, once SIP and RTP stand between the steps too.
+const SEARCHED_STEPS: usize = 64;
+/// A finding comes at most so many messages after its own.
+const PLACES_KEPT: usize = 1_000_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Way {
@@ -22,13 +26,22 @@ pub(crate) enum Way {
     Neither,
 }
 
+/// A participant's part in a step.
+#[derive(Clone, Copy)]
+pub(crate) struct Party {
+    pub(crate) number: u32,
+    pub(crate) frame: u32,
+    seconds: f64,
+}
+
+#[derive(Clone)]
 pub(crate) struct Step {
     pub(crate) frame: u32,
     /// Since the start of the capture.
     pub(crate) seconds: f64,
     pub(crate) way: Way,
-    /// Participant numbers. An announcement has all who were sent it, with the frame of each.
-    pub(crate) parties: Vec<(u32, u32)>,
+    /// An announcement has all who were sent it.
+    pub(crate) parties: Vec<Party>,
     pub(crate) text: String,
     pub(crate) findings: Vec<Finding>,
     /// How the call stands afterwards, where that is known.
@@ -45,7 +58,7 @@ impl Step {
             frame,
             seconds,
             way,
-            parties: vec![(party, frame)],
+            parties: vec![Party { number: party, frame, seconds }],
             text,
             findings: Vec::new(),
             floor: None,
@@ -57,7 +70,34 @@ impl Step {
     }
 
     pub(crate) fn has_frame(&self, frame: u32) -> bool {
-        self.parties.iter().any(|&(_, own)| own == frame)
+        self.parties.iter().any(|party| party.frame == frame)
+    }
+
+    /// Takes out those of its folded frames that a finding cites, each as a step of its own.
+    fn unfold(&mut self, cited: &BTreeSet<u32>) -> Vec<Self> {
+        let taken: Vec<_> =
+            self.parties.extract_if(1.., |party| cited.contains(&party.frame)).collect();
+        let mut steps = Vec::new();
+        for party in taken {
+            let findings =
+                self.findings.extract_if(.., |found| found.frame == party.frame).collect();
+            let Party { frame, seconds, .. } = party;
+            steps.push(Self { frame, seconds, parties: vec![party], findings, ..self.clone() });
+        }
+        steps
+    }
+
+    /// The RTP packets that its findings cite.
+    fn cited_media(&self) -> impl Iterator<Item = Self> {
+        self.findings.iter().flat_map(move |finding| {
+            let own = self.parties.iter().find(|party| party.frame == finding.frame);
+            let own = own.unwrap_or(&self.parties[0]);
+            finding.media.iter().map(move |packet| {
+                let seconds = own.seconds + packet.offset as f64 / 1e9;
+                let speaker = packet.participant_number.unwrap_or(own.number);
+                Self::new((packet.frame, seconds), Way::Neither, speaker, "RTP".to_owned())
+            })
+        })
     }
 
     /// The text, and for a folded announcement how many it went to.
@@ -68,6 +108,16 @@ impl Step {
             count => format!("{} (to {count})", self.text),
         }
     }
+}
+
+/// The frames that a finding stands on or names.
+fn cited_frames(finding: &Finding) -> impl Iterator<Item = u32> {
+    let named = finding
+        .text
+        .split("rame ")
+        .skip(1)
+        .filter_map(|rest| rest.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok());
+    named.chain(finding.contradicts).chain([finding.frame])
 }
 
 /// Whether the participant is in the queue after this message, if it says so.
@@ -136,7 +186,8 @@ impl Story {
         });
         self.habits_left_out += (count - findings.len()) as u64;
         if known.is_copy() && findings.is_empty() {
-            return self.copies_left_out += 1;
+            self.copies_left_out += 1;
+            return;
         }
         let frame = envelope.frame;
         let seconds = seconds_since(start, envelope.time);
@@ -153,16 +204,18 @@ impl Story {
                     | MessageType::FLOOR_IDLE
                     | MessageType::RELEASE_MULTI_TALKER
             );
-        let is_same = |step: &&mut Step| {
+        let is_same = |step: &Step| {
             step.text == text
                 && seconds - step.seconds < FOLD_SECONDS
-                && step.parties.iter().all(|&(other, _)| other != party)
+                && step.parties.iter().all(|other| other.number != party)
         };
         // Only the latest announcement is still going out.
-        let latest = self.steps.iter_mut().rev().take(FOLD_STEPS).find(|step| step.is_announcement);
-        if let Some(step) = latest.filter(|step| is_announcement && is_same(step)) {
-            step.parties.push((party, frame));
-            return step.findings.append(&mut findings);
+        let latest =
+            (0..self.steps.len()).rev().take(FOLD_STEPS).find(|&at| self.steps[at].is_announcement);
+        if let Some(at) = latest.filter(|&at| is_announcement && is_same(&self.steps[at])) {
+            self.steps[at].parties.push(Party { number: party, frame, seconds });
+            self.steps[at].findings.append(&mut findings);
+            return;
         }
         // Off the network, an answer stands on the leg of the user whom it is for.
         let is_answer = matches!(
@@ -225,22 +278,44 @@ impl Story {
         }
     }
 
-    /// Puts the steps of SIP and RTP in their places. INVITEs or BYEs of one moment are folded.
+    /// Puts the steps of SIP and RTP in their places, and gives each frame that a finding cites a step.
     pub(crate) fn settle(&mut self) {
         self.steps.append(&mut self.asides);
         self.steps.sort_by_key(|step| step.frame);
-        self.steps.dedup_by(|next, step| {
-            let folds = step.is_signalling
-                && step.way != Way::Up
-                && (step.way, &step.text) == (next.way, &next.text)
-                && next.seconds - step.seconds < FOLD_SECONDS;
-            step.parties.extend(next.parties.iter().filter(|_| folds));
-            folds
-        });
+        self.fold_signalling();
+        let findings = self.steps.iter().flat_map(|step| &step.findings);
+        let cited: BTreeSet<u32> = findings
+            .filter(|found| !found.rule.is_about_encoding())
+            .flat_map(cited_frames)
+            .collect();
+        let mut drawn: BTreeSet<u32> = self.steps.iter().map(|step| step.frame).collect();
+        let mut added = Vec::new();
+        for step in &mut self.steps {
+            added.extend(step.cited_media().filter(|packet| drawn.insert(packet.frame)));
+            added.append(&mut step.unfold(&cited));
+        }
+        self.steps.append(&mut added);
+        self.steps.sort_by_key(|step| step.frame);
     }
 
     fn step_of(&mut self, frame: u32) -> Option<&mut Step> {
-        self.steps.iter_mut().rfind(|step| step.has_frame(frame))
+        let after = self.steps.partition_point(|step| step.frame <= frame);
+        self.steps[..after].iter_mut().rev().take(SEARCHED_STEPS).find(|step| step.has_frame(frame))
+    }
+
+    /// INVITEs or BYEs of one moment are one step.
+    fn fold_signalling(&mut self) {
+        self.steps.dedup_by(|next, step| {
+            let folds = step.is_signalling
+                && step.way != Way::Up
+                && step.way == next.way
+                && step.text == next.text
+                && next.seconds - step.seconds < FOLD_SECONDS;
+            if folds {
+                step.parties.append(&mut next.parties);
+            }
+            folds
+        });
     }
 }
 
@@ -248,11 +323,17 @@ impl Story {
 pub(crate) struct Stories {
     pub(crate) by_call: BTreeMap<u32, Story>,
     tree: Tree,
+    /// The call of each of the latest frames, in their order.
+    places: VecDeque<(u32, u32)>,
 }
 
 impl Default for Stories {
     fn default() -> Self {
-        Self { by_call: BTreeMap::new(), tree: Tree::of_fields([]).with_summary() }
+        Self {
+            by_call: BTreeMap::new(),
+            tree: Tree::of_fields([]).with_summary(),
+            places: VecDeque::new(),
+        }
     }
 }
 
@@ -277,12 +358,12 @@ impl Stories {
             if let Some(call) = call_of(&entry) {
                 let name = entry.message.message_type().to_string();
                 let text = self.tree.summaries().nth(at).unwrap_or(&name);
-                self.by_call.entry(call).or_default().take(
-                    &entry,
-                    text,
-                    std::mem::take(&mut findings),
-                    start,
-                );
+                let story = self.by_call.entry(call).or_default();
+                story.take(&entry, text, std::mem::take(&mut findings), start);
+                if self.places.len() == PLACES_KEPT {
+                    self.places.pop_front();
+                }
+                self.places.push_back((entry.envelope.frame, call));
             }
         }
     }
@@ -291,7 +372,9 @@ impl Stories {
         let (Correction::Found(finding) | Correction::Withdrawn(finding)) = correction else {
             return;
         };
-        if let Some(step) = self.by_call.values_mut().find_map(|story| story.step_of(finding.frame))
+        if let Ok(at) = self.places.binary_search_by_key(&finding.frame, |&(frame, _)| frame)
+            && let Some(story) = self.by_call.get_mut(&self.places[at].1)
+            && let Some(step) = story.step_of(finding.frame)
         {
             step.findings.retain(|listed| listed != finding);
             step.findings

@@ -66,7 +66,7 @@ fn a_name_and_a_call_that_rest_on_timing_say_so() {
         let mut s = Scene::default();
         let audio = if has_ssrc { ssrc_field(7) } else { Vec::new() };
         s.request(A);
-        let granted = s.down(A, GRANTED, &[number(1, 30), audio.clone()]);
+        let granted = s.down(A, GRANTED, &[number(1, 30), field(0, [5, 0]), audio.clone()]);
         s.down(B, TAKEN, &[field(4, uri(A)), number(8, 1), audio]);
         let trace = if has_ssrc { s.trace() } else { s.store("by-timing") };
         let shown = at(&trace, granted);

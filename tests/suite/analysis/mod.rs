@@ -1,6 +1,7 @@
 mod calls;
 mod cancel;
 mod crossing;
+pub(crate) mod dialogs;
 mod disorder;
 mod ends;
 mod floor;
@@ -11,7 +12,7 @@ mod rules;
 mod server;
 mod session;
 mod simulation;
-mod sip;
+pub(crate) mod sip;
 mod unscripted;
 
 use mcpt::Trace;

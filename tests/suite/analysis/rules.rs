@@ -552,8 +552,8 @@ fn every_rule_about_a_procedure_has_a_script() {
     let rest = FindingKind::ALL
         .iter()
         .filter(|rule| !rule.is_about_encoding() && !scripted.contains(rule));
-    // It has a file of its own.
-    assert_eq!(rest.collect::<Vec<_>>(), [&Limit]);
+    // They have tests of their own.
+    assert_eq!(rest.collect::<Vec<_>>(), [&Limit, &SipUnread]);
 }
 
 #[test]

@@ -9,6 +9,7 @@ use mcpt::trace::Options;
 
 use super::{at, problems, talkers};
 use crate::support::bytes::*;
+use crate::support::ims::edit;
 use crate::support::pcap::{self, Packet};
 use crate::support::scene::*;
 use crate::support::sip::{Dialog, ims, wrapped};
@@ -26,7 +27,7 @@ fn who(trace: &Trace, frame: u32) -> Option<String> {
 }
 
 /// The demo. If `faulty`, the server says that it has cancelled B's request, and then grants it.
-fn whole_call(faulty: bool) -> (Scene, [u32; 3]) {
+pub(crate) fn whole_call(faulty: bool) -> (Scene, [u32; 3]) {
     let mut s = Scene::default();
     let dialogs = s.call(Dialog { parameters: [ASKS; 2], ..caller() }, GROUP, &[B, C, D]);
     s.taken(A, &[B, C, D], NORMAL);
@@ -279,18 +280,6 @@ fn two_dialogs_on_one_flow_are_told_apart_by_floor_ssrc() {
         frames.map(|frame| at(&trace, frame).group.as_deref().map(str::to_owned)),
         ["two", "one"].map(|group| Some(uri(group)))
     );
-}
-
-fn edit(packet: &mut Packet, change: impl Fn(&str) -> String) {
-    if let Some(text) =
-        str::from_utf8(&packet.payload).ok().filter(|_| packet.source.port() == 5060)
-    {
-        let changed = change(text);
-        let length = |text: &str| text.split_once("\r\n\r\n").map_or(0, |(_, body)| body.len());
-        packet.payload = changed
-            .replace(&format!("Length: {}", length(text)), &format!("Length: {}", length(&changed)))
-            .into();
-    }
 }
 
 /// A call in which only SIP can name B and tie it to A.

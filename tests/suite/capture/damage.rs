@@ -75,3 +75,34 @@ fn an_absurd_length_is_refused_at_once() {
         "the block after frame 12 is corrupt: its length is impossible"
     );
 }
+
+/// Some 400 KB of calls, as the real program packs them.
+fn packed(program: &str) -> Bytes {
+    let mut s = crate::support::scene::Scene::default();
+    for round in 0..200 {
+        crate::support::load::calls(10)(&mut s, round);
+    }
+    let tools = Tshark::without_plugin();
+    tools.write("in", &s.pcap());
+    tools.tool("sh", &["-c", &format!("{program} -c in >out")]);
+    fs::read(tools.path("out")).unwrap()
+}
+
+#[test]
+fn a_cut_zstd_file_gives_its_whole_blocks_and_a_wrong_checksum_is_an_error() {
+    let mut file = packed("zstd");
+    let whole = read(&file).frames().len();
+    let cut = read(&file[..file.len() - 100]);
+    assert!(cut.cut_short().is_some() && (whole / 2..whole).contains(&cut.frames().len()));
+    *file.last_mut().unwrap() ^= 1;
+    assert!(refusal(&file).contains("checksum does not match"));
+}
+
+#[test]
+fn skippable_frames_are_skipped() {
+    for program in ["zstd", "lz4"] {
+        let (file, skippable) = (packed(program), hex("5e2a4d18 03000000 616263"));
+        let padded = [&skippable[..], &skippable, &file, &skippable].concat();
+        assert_eq!(read(&padded).frames().len(), read(&file).frames().len(), "{program}");
+    }
+}

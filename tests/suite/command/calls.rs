@@ -91,3 +91,17 @@ fn a_burst_goes_on_if_the_server_ignores_its_release() {
     s.wait(500).talk(A, &[B]);
     assert_eq!(s.trace().calls()[0].talk_bursts, 2);
 }
+
+#[test]
+fn a_refused_call_is_a_row_and_no_hint_at_encryption() {
+    let mut s = Scene::default();
+    let dialog = crate::support::sip::Dialog::of_client(A, "closed", "prearranged");
+    crate::analysis::dialogs::refuse(&mut s, &dialog, "403 Forbidden");
+    let calls = run("calls -", &s.pcap());
+    assert!(
+        calls.out.contains("sip:closed@fire.example") && calls.out.ends_with("refused (403)\n")
+    );
+    assert_eq!((calls.status, &*calls.err), (0, ""));
+    let complaint = run("check -", &s.pcap()).err;
+    assert!(complaint.contains("refused (403)") && !complaint.contains("encrypted"));
+}

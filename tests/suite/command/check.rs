@@ -123,3 +123,14 @@ fn rules_are_listed_and_explained() {
         ["Checks", "Evidence", "Exceptions", "6.3.4.4.13"].iter().all(|part| out.contains(part))
     );
 }
+
+#[test]
+fn junit_lists_the_first_findings_of_a_rule_and_counts_the_rest() {
+    let mut s = crate::support::scene::Scene::default();
+    for round in 0..130 {
+        s.up(&format!("unit-{round}"), 13, &[]);
+    }
+    let xml = run("check --junit -", &s.pcap()).out;
+    assert_eq!(xml.matches("warning mcpt.unknown_type").count(), 100);
+    assert!(xml.contains("(130)") && xml.contains("and 30 more"));
+}

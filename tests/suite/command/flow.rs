@@ -60,3 +60,26 @@ fn off_the_network_an_answer_points_at_its_user() {
         "{out}"
     );
 }
+
+#[test]
+fn every_frame_that_a_finding_cites_is_drawn() {
+    let mut s = Scene::busy();
+    s.speak(A, &[], 500, 100);
+    s.wait(100).release(A);
+    let idle = s.idle(&[A, D, B, C], NORMAL);
+    s.speak(A, &[B], 2500, 100);
+    let file = s.pcap();
+    let drawn = run("flow -", &file).out;
+    let problems = s.trace().problems();
+    assert!(
+        problems.iter().any(|found| found.frame > idle)
+            && problems.iter().any(|found| found.media.len() == 2)
+    );
+    for found in problems {
+        let media = found.media.iter().map(|packet| packet.frame);
+        for frame in media.chain(found.contradicts).chain([found.frame]) {
+            let starts_line = |line: &str| line.trim_start().starts_with(&format!("{frame} "));
+            assert!(drawn.lines().any(starts_line), "{frame} in\n{drawn}");
+        }
+    }
+}

@@ -37,3 +37,36 @@ fn output_comes_while_it_is_open_and_ctrl_c_gives_the_verdict() {
         assert_eq!(child.wait().unwrap().code(), Some(status));
     }
 }
+
+#[test]
+fn sigterm_gives_the_result_so_far_and_fails() {
+    let (mut child, lines) = started("check");
+    assert!(lines.recv_timeout(Duration::from_secs(120)).unwrap().contains("no_result"));
+    stdout_of(Command::new("sh").args(["-c", &format!("kill -TERM {}", child.id())]));
+    assert!(lines.into_iter().any(|line| line.contains("10 messages")));
+    assert_eq!(child.wait().unwrap().code(), Some(2));
+}
+
+fn in_bash(script: &str) -> String {
+    stdout_of(Command::new("bash").args(["-ec", script, env!("CARGO_BIN_EXE_mcpt")]))
+}
+
+#[test]
+fn pipes_can_be_joined() {
+    let joined =
+        in_bash("$0 check --join <(cat testdata/two-calls.pcap) - <testdata/by-timing.pcap");
+    let as_files = in_bash("$0 check --join testdata/two-calls.pcap testdata/by-timing.pcap");
+    assert_eq!(joined.rsplit(':').next(), as_files.rsplit(':').next());
+}
+
+#[test]
+fn a_report_on_standard_output_is_appended_to_a_log() {
+    let log = tempfile::NamedTempFile::new().unwrap();
+    let script = format!(
+        "echo kept >{log}; $0 report testdata/cancel-one.pcap -o /dev/stdout >>{log}; \
+         $0 report testdata/cancel-one.pcap -o /dev/fd/3 3>>{log}; cat {log}",
+        log = log.path().display()
+    );
+    let text = in_bash(&script);
+    assert!(text.starts_with("kept\n") && text.matches("</html>").count() == 2);
+}

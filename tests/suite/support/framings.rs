@@ -70,6 +70,11 @@ pub(crate) fn all(ip: &[u8]) -> Vec<(&'static str, u32, Bytes)> {
             1,
             outer(47, &[&[0x10, 0, 0x22, 0xeb, 0, 0, 0, 1, 0x20], &[0; 10], &[1], &[0; 8], &frame]),
         ),
+        ("erspan", 1, outer(47, &[&[0x10, 0, 0x22, 0xeb, 0, 0, 0, 1, 0x20], &[0; 9], &[8, 0], ip])),
+        ("chdlc", 50, [&[0x0f, 0, 8, 0], ip].concat()),
+        // Wireshark takes this address for the start of IP.
+        ("mpls", 1, ethernet(0x8847, &[&labels[..], &[0x44], &frame[1..]].concat())),
+        ("esp", 1, outer(50, &[&esp(4, &[ip, &[0; 40]].concat(), 12)])),
         ("vxlan", 1, vxlan(&frame)),
         ("geneve", 1, in_udp(6081, &[&[1, 0, 0x65, 0x58, 0, 0, 7, 0, 1, 2, 3, 0], &frame])),
         ("tzsp", 1, in_udp(37_008, &[&[1, 0, 0, 1, 0, 10, 1, 9, 1], &frame])),

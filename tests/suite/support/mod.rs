@@ -2,10 +2,12 @@
 
 pub(crate) mod bytes;
 pub(crate) mod framings;
+pub(crate) mod ims;
 pub(crate) mod load;
 pub(crate) mod pcap;
 pub(crate) mod programs;
 pub(crate) mod scene;
 pub(crate) mod sip;
+pub(crate) mod transports;
 pub(crate) mod tshark;
 pub(crate) mod vantage;

@@ -17,6 +17,8 @@ fn one_pass_two_passes_and_a_filter_agree() {
         "cancel.outcome",
         "call",
         "participant",
+        "participant.by_timing",
+        "call.by_timing",
         "talker",
         "analysis",
         "sip.bye_in",
@@ -170,4 +172,17 @@ fn the_command_prints_addresses_and_times_as_tshark_does() {
         crate::support::programs::stdout_of(&mut command).lines().collect::<Vec<_>>(),
         expected
     );
+}
+
+#[test]
+fn two_tables_of_calls_count_apart() {
+    let tshark = Tshark::reading(&std::fs::read("testdata/two-calls.pcap").unwrap());
+    let tables = |wanted: &[&str]| {
+        let options: Vec<_> = wanted.iter().flat_map(|table| ["-z", table]).collect();
+        tshark.run(&[&["-2", "-qr", "in.pcap"][..], &options].concat())
+    };
+    let [all, second] = ["mcpt,calls", "mcpt,calls,mcpt.call==2"];
+    let [alone, filtered] = [all, second].map(|table| tables(&[table]));
+    let both = tables(&[all, second]);
+    assert!(alone != filtered && both.contains(&alone) && both.contains(&filtered), "{both}");
 }

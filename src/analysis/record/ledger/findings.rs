@@ -154,7 +154,9 @@ impl Ledger {
         }
         let rule = entered.finding.rule;
         let same = |at: usize| matches!(&self.entries[at].note, Note::Finding(old) if old.finding.rule == rule);
-        if rule == FindingKind::Limit || !self.notes_of(self.record(on.record)).any(same) {
+        if matches!(rule, FindingKind::Limit | FindingKind::SipUnread)
+            || !self.notes_of(self.record(on.record)).any(same)
+        {
             self.note(on.record, Note::Finding(entered.into()));
         }
     }

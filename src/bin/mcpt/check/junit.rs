@@ -9,6 +9,9 @@ use mcpt::analysis::FindingKind;
 use super::verdict::{Format, Listed, Verdict};
 use crate::output::{Markup, Stdout, citation};
 
+/// XML parsers refuse a text of many megabytes, and nobody reads one.
+const LISTED_FOR_RULE: u64 = 100;
+
 #[derive(Default)]
 struct Case {
     count: u64,
@@ -34,7 +37,10 @@ impl Format for Junit {
             let case = self.cases.entry(kind).or_default();
             case.count += 1;
             case.fails = case.fails || fails;
-            writeln!(case.lines, "{finding}{}", citation(&finding)).map_err(io::Error::other)?;
+            if case.count <= LISTED_FOR_RULE {
+                writeln!(case.lines, "{finding}{}", citation(&finding))
+                    .map_err(io::Error::other)?;
+            }
         }
         Ok(())
     }
@@ -60,7 +66,10 @@ impl Format for Junit {
             verdict.empty.as_ref().map(|why| format!(r#"<failure message="{}"/>"#, Markup(why)));
         print("has readable floor control", &error.or(empty).unwrap_or_default())?;
         for kind in kinds {
-            let Case { count, fails, lines } = self.cases.remove(kind).unwrap_or_default();
+            let Case { count, fails, mut lines } = self.cases.remove(kind).unwrap_or_default();
+            if count > LISTED_FOR_RULE {
+                lines += &format!("and {} more", count - LISTED_FOR_RULE);
+            }
             let lines = Markup(lines.trim_end());
             let summary = Markup(kind.summary());
             let content = match (count, fails, kind.severity()) {

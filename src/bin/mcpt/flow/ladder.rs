@@ -11,7 +11,7 @@ use mcpt::analysis::{Finding, Floor};
 
 use super::names::Names;
 use crate::output::{Stdout, certainty, citation, wrapped};
-use crate::story::{Step, Story, Way};
+use crate::story::{Party, Step, Story, Way};
 
 const LANE: usize = 4;
 /// What the words beside the lanes need at least.
@@ -71,7 +71,7 @@ impl<'a> Ladder<'a> {
         let talkers = self.floor.talkers().iter().filter_map(|talker| talker.participant_number);
         let mut lanes: Vec<_> =
             talkers.filter(|talker| self.lanes.contains(talker)).take(most / 2).collect();
-        let mut admit = |&(party, _): &(u32, u32)| {
+        let mut admit = |&Party { number: party, .. }: &Party| {
             let is_new = !lanes.contains(&party);
             let fits = !is_new || lanes.len() < most;
             lanes.extend((is_new && fits).then_some(party));
@@ -127,9 +127,9 @@ impl<'a> Ladder<'a> {
     }
 
     fn arrow(&self, step: &Step) -> String {
-        let takes_part = |party: &u32| step.parties.iter().any(|(own, _)| own == party);
+        let takes_part = |party: &u32| step.parties.iter().any(|own| own.number == *party);
         // One that also goes to listeners without a lane runs on to the edge.
-        let is_all_here = step.parties.iter().all(|(party, _)| self.lanes.contains(party));
+        let is_all_here = step.parties.iter().all(|party| self.lanes.contains(&party.number));
         let reach = match (step.way, is_all_here) {
             (Way::Neither, _) => 0,
             (_, true) => self.lanes.iter().rposition(takes_part).map_or(0, |last| last + 1),
@@ -156,10 +156,14 @@ impl<'a> Ladder<'a> {
         if let Some(floor) = &step.floor {
             self.floor = floor.clone();
         }
-        match (step.waits, step.parties[0].0) {
-            (Some(true), party) => _ = self.waiting.insert(party),
+        match (step.waits, step.parties[0].number) {
+            (Some(true), party) => {
+                self.waiting.insert(party);
+            }
             _ if step.queue_length == Some(0) => self.waiting.clear(),
-            (Some(false), party) => _ = self.waiting.remove(&party),
+            (Some(false), party) => {
+                self.waiting.remove(&party);
+            }
             (None, _) => {}
         }
         let [frame, time] = self.digits;

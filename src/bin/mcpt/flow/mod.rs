@@ -97,6 +97,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         stories.correct(correction);
     }
     stories.finish();
+    let unserved = capture.unserved_calls();
     let ending = capture.finish();
     let width = width();
     out.outlives_pipe = true;
@@ -115,12 +116,19 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     for what in nothing.into_iter().chain(remainder) {
         output::tell(&ending.name, what);
     }
-    let missing = arguments.calls.iter().filter(|&&number| calls.get(number).is_none());
-    let statuses = missing.map(|number| {
-        output::complain(
-            &ending.name,
-            format_args!("there is no call {number}; `mcpt calls` lists them"),
-        )
-    });
-    Ok(statuses.fold(ending.tell(), Status::max))
+    let mut status = ending.tell();
+    for &number in arguments.calls.iter().filter(|&&number| calls.get(number).is_none()) {
+        match unserved.iter().find(|call| call.number == number).and_then(|call| call.status) {
+            Some(why) => {
+                output::tell(&ending.name, format_args!("call {number} has nothing to draw: {why}"))
+            }
+            None => {
+                status = output::complain(
+                    &ending.name,
+                    format_args!("there is no call {number}; `mcpt calls` lists them"),
+                )
+            }
+        }
+    }
+    Ok(status)
 }

@@ -55,9 +55,9 @@ impl<'a> Digest<'a> {
             self.take_message(&entry, start);
         }
         self.stories.take(frame, findings, start, |call| self.calls.contains_key(&call));
-        call.and_then(|call| self.stories.by_call.get_mut(&call))
-            .into_iter()
-            .for_each(excerpt::thin_out);
+        if let Some(story) = call.and_then(|call| self.stories.by_call.get_mut(&call)) {
+            excerpt::thin_out(story);
+        }
     }
 
     fn add_finding(&mut self, finding: &Finding, call: Option<u32>) {

@@ -3,7 +3,7 @@
 use mcpt::analysis::Finding;
 
 use super::ladder::{Arrow, Ladder};
-use crate::story::{Step, Story};
+use crate::story::{Party, Step, Story};
 
 const BEFORE: usize = 6;
 const AFTER: usize = 2;
@@ -49,15 +49,17 @@ pub(super) fn ladder(story: &Story, at: usize, finding: &Finding) -> Ladder {
     let steps: Vec<_> =
         context(&story.steps, at, finding).into_iter().map(|at| &story.steps[at]).collect();
     let mut parties = Vec::new();
-    let all = || {
-        steps.iter().flat_map(|step| step.parties.iter().map(|party| (step.parties.len(), party)))
-    };
-    let acting = all()
-        .filter(|&(count, &(_, frame))| count == 1 || frame == finding.frame)
-        .map(|(_, party)| (true, party));
-    for (acts, &(party, _)) in acting.chain(all().map(|(_, party)| (false, party))) {
-        if !parties.contains(&party) && (acts || parties.len() < LIFELINES) {
-            parties.push(party);
+    for step in &steps {
+        let acts = |party: &&Party| step.parties.len() == 1 || party.frame == finding.frame;
+        for party in step.parties.iter().filter(acts) {
+            if !parties.contains(&party.number) {
+                parties.push(party.number);
+            }
+        }
+    }
+    for listener in steps.iter().flat_map(|step| &step.parties) {
+        if parties.len() < LIFELINES && !parties.contains(&listener.number) {
+            parties.push(listener.number);
         }
     }
     let arrows = steps.iter().map(|step| {
@@ -67,7 +69,7 @@ pub(super) fn ladder(story: &Story, at: usize, finding: &Finding) -> Ladder {
             peers: step
                 .parties
                 .iter()
-                .filter_map(|(party, _)| Some(1 + parties.iter().position(|own| own == party)?))
+                .filter_map(|party| Some(1 + parties.iter().position(|&own| own == party.number)?))
                 .collect(),
             way: step.way,
             text: step.label(),

@@ -59,6 +59,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         digest.correct(correction);
     }
     digest.stories.finish();
+    digest.summaries.add_unserved(capture.unserved_calls());
     let ending = capture.finish();
     let status = ending.tell();
     if digest.frames == 0 {
@@ -76,7 +77,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         );
     }
     let page = page::Page { digest: &digest, ending: &ending }.to_string();
-    if target == Path::new("-") {
+    if target == Path::new("-") || target == Path::new("/dev/stdout") {
         out.write_all(page.as_bytes())?;
     } else if let Err(error) = save::write(target, &page) {
         return Ok(output::complain(output::shown(target), error));

@@ -74,7 +74,8 @@ impl Page<'_> {
         let ending = self.ending;
         let problems = digest.findings.iter().filter(|(kind, _)| kind.severity() > Severity::Note);
         let calls = digest.summaries.iter().count() as u64;
-        let left_out = calls - digest.calls.len() as u64;
+        let drawable = digest.summaries.iter().filter(|call| call.status.is_none()).count() as u64;
+        let left_out = drawable - digest.calls.len() as u64;
         let totals = [
             counted(ending.frames.into(), "frame"),
             counted(digest.messages, "message"),

@@ -1,0 +1,54 @@
+//! Tells speech from the other RTP that a client sends.
+
+/// RFC 3389.
+const COMFORT_NOISE: u8 = 13;
+const FIRST_DYNAMIC: u8 = 96;
+/// The RTP header, and a silence descriptor of AMR or EVS with its table of contents.
+const LARGEST_SILENCE: usize = 12 + 7;
+
+/// What is read of an RTP packet.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Rtp {
+    pub(crate) ssrc: u32,
+    pub(crate) payload_type: u8,
+    /// As sent, with its header.
+    pub(crate) size: usize,
+}
+
+/// What SDP says of the dynamic payload types, a bit for each.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct PayloadTypes {
+    never_speech: u32,
+    /// Codecs that have their own comfort noise, in packets smaller than any of speech.
+    with_silence: u32,
+}
+
+#[inline]
+fn bit(payload_type: u8) -> u32 {
+    payload_type.checked_sub(FIRST_DYNAMIC).and_then(|at| 1u32.checked_shl(at.into())).unwrap_or(0)
+}
+
+impl PayloadTypes {
+    /// Takes in an `a=rtpmap` line.
+    pub(crate) fn map(&mut self, payload_type: u8, encoding: &str) {
+        let is_one_of =
+            |names: &[&str]| names.iter().any(|name| name.eq_ignore_ascii_case(encoding));
+        if is_one_of(&["CN", "telephone-event"]) {
+            self.never_speech |= bit(payload_type);
+        } else if is_one_of(&["AMR", "AMR-WB", "EVS"]) {
+            self.with_silence |= bit(payload_type);
+        }
+    }
+
+    /// These, or `other` if SDP has said nothing here.
+    pub(crate) fn or(self, other: Self) -> Self {
+        if self == Self::default() { other } else { self }
+    }
+
+    #[inline]
+    pub(crate) fn is_speech(self, packet: Rtp) -> bool {
+        let bit = bit(packet.payload_type);
+        let is_silence = self.with_silence & bit != 0 && packet.size <= LARGEST_SILENCE;
+        packet.payload_type != COMFORT_NOISE && self.never_speech & bit == 0 && !is_silence
+    }
+}

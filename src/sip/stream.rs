@@ -1,0 +1,355 @@
+//! One direction of a TCP connection: what has come, and the pieces of messages that are not whole.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use super::Unread;
+use super::body::SIZE;
+use super::framing::{self, Framed};
+use crate::analysis::Envelope;
+use crate::hep;
+
+/// A retransmission fills a gap sooner.
+const GAP_STAYS_AFTER: Duration = Duration::from_secs(5);
+const PIECES_KEPT: usize = 16;
+const RANGES_KEPT: usize = 16;
+/// What a stream takes beside its octets.
+const OVERHEAD: usize = 256;
+/// No window is this large, so a segment further away begins a new connection on the same ports.
+const FURTHEST: i64 = 1 << 24;
+/// Keep-alives and the header of a WebSocket frame are no longer, and their loss is none.
+const TRIFLE: usize = 14;
+
+/// Who reads what a transport yields.
+pub(super) trait Reading {
+    /// `frames` are those that the message's octets came in.
+    fn message(&mut self, envelope: &Envelope, frames: &[u32], octets: &[u8]);
+    fn unread(&mut self, why: Unread);
+}
+
+/// Consecutive octets that belong to no whole message yet.
+struct Piece {
+    start: i64,
+    octets: Vec<u8>,
+    /// Each frame, with where its octets end in the stream.
+    frames: Vec<(u32, i64)>,
+    arrived: Duration,
+    /// No message can be whole before it has this size. `None` waits for the end of headers.
+    needed: Option<usize>,
+    has_start: bool,
+    /// What there is of its message has been read.
+    was_read: bool,
+}
+
+impl Piece {
+    fn end(&self) -> i64 {
+        self.start + self.octets.len() as i64
+    }
+
+    fn append(&mut self, mut next: Self) {
+        // The end of the headers may straddle the two.
+        let seam = self.octets.len().saturating_sub(2);
+        self.octets.append(&mut next.octets);
+        self.frames.append(&mut next.frames);
+        self.arrived = self.arrived.max(next.arrived);
+        let new = &self.octets[seam..];
+        let is_blank = |at: usize| matches!(new[at + 1..], [b'\n', ..] | [b'\r', b'\n', ..]);
+        if self.needed.is_none() && memchr::memchr_iter(b'\n', new).any(is_blank) {
+            self.needed = Some(0);
+        }
+    }
+
+    /// The frames that the octets in `range` came in.
+    fn frames_of(&self, range: Range<usize>) -> Vec<u32> {
+        let first = self.frames.partition_point(|&(_, end)| end <= self.start + range.start as i64);
+        let last = self.frames.partition_point(|&(_, end)| end < self.start + range.end as i64);
+        self.frames.iter().take(last + 1).skip(first).map(|&(frame, _)| frame).collect()
+    }
+
+    /// Drops the first `size` octets.
+    fn consume(&mut self, size: usize) {
+        self.octets.drain(..size);
+        self.start += size as i64;
+        self.frames.retain(|&(_, end)| end > self.start);
+        self.was_read &= size == 0;
+    }
+
+    /// Splits off the first `size` octets, which are the end of a message.
+    fn split_head(&mut self, size: usize) -> Self {
+        let end = self.start + size as i64;
+        let count = self.frames.partition_point(|&(_, own_end)| own_end < end) + 1;
+        let head = Self {
+            start: self.start,
+            octets: self.octets[..size].to_vec(),
+            frames: self
+                .frames
+                .iter()
+                .take(count)
+                .map(|&(frame, own)| (frame, own.min(end)))
+                .collect(),
+            arrived: self.arrived,
+            needed: Some(0),
+            has_start: false,
+            was_read: false,
+        };
+        self.consume(size);
+        head
+    }
+
+    fn loss(&self) -> Option<u32> {
+        let frame = self.frames.iter().map(|&(frame, _)| frame).min()?;
+        (self.octets.trim_ascii().len() > TRIFLE).then_some(frame)
+    }
+}
+
+pub(super) struct Stream {
+    /// A recent sequence number, and its place in the stream, which does not wrap.
+    anchor: (u32, i64),
+    /// What has come, in order.
+    seen: Vec<Range<i64>>,
+    pieces: Vec<Piece>,
+    pub(super) latest: Envelope,
+    pub(super) is_websocket: bool,
+    is_hep: bool,
+    has_had_message: bool,
+}
+
+impl Stream {
+    pub(super) fn new(envelope: &Envelope, sequence: u32) -> Self {
+        Self {
+            anchor: (sequence, 0),
+            seen: Vec::new(),
+            pieces: Vec::new(),
+            latest: *envelope,
+            is_websocket: false,
+            is_hep: false,
+            has_had_message: false,
+        }
+    }
+
+    pub(super) fn size(&self) -> usize {
+        let size = |piece: &Piece| piece.octets.len() + size_of_val(&*piece.frames);
+        OVERHEAD + self.pieces.iter().map(size).sum::<usize>()
+    }
+
+    fn carries_messages(&self) -> bool {
+        self.has_had_message || self.is_websocket
+    }
+
+    /// HEP may hold other things too.
+    pub(super) fn carries_sip(&self) -> bool {
+        self.carries_messages() && !self.is_hep
+    }
+
+    pub(super) fn is_between_messages(&self) -> bool {
+        self.pieces.is_empty()
+    }
+
+    fn place_of(&self, sequence: u32) -> i64 {
+        self.anchor.1 + i64::from(sequence.wrapping_sub(self.anchor.0).cast_signed())
+    }
+
+    /// Takes in a segment from before the stream was known, if it lies after its start.
+    pub(super) fn add_overtaking(
+        &mut self,
+        now: &Envelope,
+        frame: u32,
+        sequence: u32,
+        payload: &[u8],
+        reading: &mut impl Reading,
+    ) {
+        if (0..FURTHEST).contains(&self.place_of(sequence)) {
+            self.insert(now, frame, self.place_of(sequence), payload, reading);
+        }
+    }
+
+    pub(super) fn add(
+        &mut self,
+        envelope: &Envelope,
+        sequence: u32,
+        payload: &[u8],
+        reading: &mut impl Reading,
+    ) {
+        if (self.place_of(sequence) - self.anchor.1).abs() > FURTHEST {
+            self.report_rest(reading);
+            *self = Self { is_websocket: self.is_websocket, ..Self::new(envelope, sequence) };
+        }
+        let start = self.place_of(sequence);
+        self.anchor = (sequence, start);
+        self.latest = *envelope;
+        if self.has_seen(start, payload.len()) && framing::starts_stream(payload) {
+            // A retransmission, or a tool that gives every segment one number. Reading twice is safe.
+            read_whole_messages(payload, envelope, reading);
+        }
+        self.insert(envelope, envelope.frame, start, payload, reading);
+        self.give_up_old_pieces(envelope.time, reading);
+    }
+
+    fn has_seen(&self, start: i64, length: usize) -> bool {
+        self.seen.iter().any(|range| range.start < start + length as i64 && start < range.end)
+    }
+
+    /// Takes in those parts of a segment that are new.
+    fn insert(
+        &mut self,
+        now: &Envelope,
+        frame: u32,
+        start: i64,
+        payload: &[u8],
+        reading: &mut impl Reading,
+    ) {
+        for new in self.mark_as_seen(start..start + payload.len() as i64) {
+            let octets = payload[(new.start - start) as usize..(new.end - start) as usize].to_vec();
+            let piece = self.join(Piece {
+                start: new.start,
+                octets,
+                frames: vec![(frame, new.end)],
+                arrived: now.time,
+                needed: Some(0),
+                has_start: false,
+                was_read: false,
+            });
+            self.read(piece, now, reading);
+        }
+    }
+
+    /// Returns the parts of `range` that had not been seen.
+    fn mark_as_seen(&mut self, range: Range<i64>) -> Vec<Range<i64>> {
+        let mut new = Vec::new();
+        let mut from = range.start;
+        let mut whole = range.clone();
+        for old in self.seen.extract_if(.., |old| old.start <= range.end && range.start <= old.end)
+        {
+            if from < old.start {
+                new.push(from..old.start);
+            }
+            from = from.max(old.end);
+            whole = whole.start.min(old.start)..whole.end.max(old.end);
+        }
+        if from < range.end {
+            new.push(from..range.end);
+        }
+        let at = self.seen.partition_point(|old| old.start < whole.start);
+        self.seen.insert(at, whole);
+        if self.seen.len() > RANGES_KEPT {
+            self.seen.remove(0);
+        }
+        new
+    }
+
+    fn join(&mut self, mut piece: Piece) -> Piece {
+        if let Some(at) = self.pieces.iter().position(|after| after.start == piece.end()) {
+            piece.append(self.pieces.remove(at));
+        }
+        let Some(at) = self.pieces.iter().position(|before| before.end() == piece.start) else {
+            return piece;
+        };
+        let mut before = self.pieces.remove(at);
+        before.append(piece);
+        before
+    }
+
+    /// Reads the whole messages in a piece, and keeps the rest.
+    fn read(&mut self, mut piece: Piece, now: &Envelope, reading: &mut impl Reading) {
+        let mut at = 0;
+        while at < piece.octets.len()
+            && piece.needed.is_some_and(|size| size <= piece.octets.len() - at)
+        {
+            piece.needed = Some(0);
+            piece.has_start = false;
+            let follows_gap = at == 0 && self.follows_gap(&piece);
+            match framing::read(&piece.octets[at..], &mut self.is_websocket, follows_gap) {
+                Framed::Whole(message, size) => {
+                    self.is_hep |= message.starts_with(hep::MAGIC);
+                    self.has_had_message = true;
+                    reading.message(now, &piece.frames_of(at..at + size), &message);
+                    at += size;
+                }
+
+                Framed::Filler(size) => at += size,
+                Framed::Unfinished(needed) => {
+                    piece.needed = needed;
+                    piece.has_start = true;
+                }
+                Framed::Unknown => {
+                    piece.consume(std::mem::take(&mut at));
+                    let Some(start) = framing::find_start(&piece.octets, self.is_websocket) else {
+                        break;
+                    };
+                    self.pieces.push(piece.split_head(start));
+                }
+            }
+        }
+        piece.consume(at);
+        if piece.octets.len().max(piece.needed.unwrap_or(0)) > SIZE.most {
+            if piece.has_start {
+                reading.message(now, &piece.frames_of(0..piece.octets.len()), &piece.octets);
+                reading.unread(Unread::Limit(SIZE));
+            }
+        } else if !piece.octets.is_empty() {
+            self.pieces.push(piece);
+        }
+    }
+
+    fn follows_gap(&self, piece: &Piece) -> bool {
+        self.seen.iter().any(|range| range.start == piece.start)
+    }
+
+    /// What came of a message whose end was lost is still worth reading.
+    pub(super) fn read_up_to_gap(&mut self, reading: &mut impl Reading) {
+        let Some(end) = self.seen.last().map(|range| range.end) else { return };
+        for piece in &mut self.pieces {
+            if piece.has_start && !piece.was_read && piece.end() < end {
+                piece.was_read = true;
+                reading.message(
+                    &self.latest,
+                    &piece.frames_of(0..piece.octets.len()),
+                    &piece.octets,
+                );
+            }
+        }
+    }
+
+    fn give_up_old_pieces(&mut self, now: Duration, reading: &mut impl Reading) {
+        let end = self.seen.last().map_or(0, |range| range.end);
+        let mut surplus = self.pieces.len().saturating_sub(PIECES_KEPT);
+        let is_given_up = |piece: &mut Piece| {
+            let is_stale = piece.end() < end && now.abs_diff(piece.arrived) > GAP_STAYS_AFTER;
+            let is_surplus = surplus > 0;
+            surplus = surplus.saturating_sub(1);
+            is_stale || is_surplus
+        };
+        let carries_messages = self.carries_messages();
+        for piece in self.pieces.extract_if(.., is_given_up) {
+            if let Some(frame) = piece.loss().filter(|_| carries_messages) {
+                reading.unread(Unread::Gap(frame));
+            }
+        }
+    }
+
+    /// A message that was only cut by the end of the capture is no loss.
+    pub(super) fn first_unread(&self) -> Option<u32> {
+        let end = self.seen.last()?.end;
+        let lost = self.pieces.iter().filter(|piece| piece.end() < end || !piece.has_start);
+        lost.filter_map(Piece::loss).min().filter(|_| self.carries_messages())
+    }
+
+    pub(super) fn report_rest(&self, reading: &mut impl Reading) {
+        if let Some(frame) = self.first_unread() {
+            reading.unread(Unread::Gap(frame));
+        }
+    }
+}
+
+fn read_whole_messages(mut octets: &[u8], envelope: &Envelope, reading: &mut impl Reading) {
+    while !octets.is_empty() {
+        octets = match framing::read(octets, &mut false, false) {
+            Framed::Whole(message, size) => {
+                reading.message(envelope, &[envelope.frame], &message);
+                &octets[size..]
+            }
+            Framed::Filler(size) => &octets[size..],
+            Framed::Unfinished(_) | Framed::Unknown => return,
+        };
+    }
+}

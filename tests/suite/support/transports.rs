@@ -91,7 +91,7 @@ impl Sender<'_> {
         let mut frames: Vec<_> = octets.chunks(size).map(segment).collect();
         // Before a connection's first message, only text shows that a segment may be SIP.
         let keeps_first =
-            is_first && !octets[0].is_ascii_uppercase() || octets.starts_with(b"HEP") && is_first;
+            is_first && (!octets[0].is_ascii_uppercase() || octets.starts_with(b"HEP"));
         self.random.shuffle(&mut frames[usize::from(keeps_first)..]);
         frames.push(frames[0].clone());
         frames

@@ -22,7 +22,7 @@ pub(crate) enum Seen {
 pub(crate) struct Monitor {
     pub(crate) detector: Detector,
     pub(crate) analysis: Option<Analysis>,
-    sip: Follower,
+    pub(crate) sip: Follower,
 }
 
 impl Monitor {
@@ -115,6 +115,7 @@ impl Monitor {
         let Self { detector, analysis, sip } = self;
         let learn = &mut |learnt| match learnt {
             Learnt::Endpoint(endpoint, control) => detector.announce(endpoint, control),
+            Learnt::Message(_) => {}
             Learnt::Key(offer) => detector.take_offer(offer),
             Learnt::Signal(signal) => {
                 if let Some(analysis) = analysis {

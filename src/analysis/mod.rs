@@ -187,6 +187,16 @@ impl Analysis {
         self.follow_effects(mark);
     }
 
+    /// Names the user of a flow that is still to come.
+    pub(crate) fn foretell(
+        &mut self,
+        ends: [std::net::SocketAddr; 2],
+        name: Identity,
+        by_timing: bool,
+    ) {
+        self.known.directory.foretell(ends, name, by_timing);
+    }
+
     /// Takes in an RTP packet.
     #[inline]
     pub(crate) fn observe_media(&mut self, envelope: &Envelope, packet: Rtp) {

@@ -22,6 +22,21 @@ pub(crate) struct Record<'a> {
     pub(crate) lost: usize,
 }
 
+pub(crate) enum Item<'a> {
+    Packet(Record<'a>),
+    /// What `mcpt extract` has noted for this time.
+    Note(Duration, &'a str),
+}
+
+impl Item<'_> {
+    pub(crate) fn time(&self) -> Duration {
+        match self {
+            Self::Packet(record) => record.time,
+            Self::Note(time, _) => *time,
+        }
+    }
+}
+
 enum Format {
     Pcap { link_type: u16, nanos_per_tick: u64, head: usize },
     Pcapng(Section),
@@ -119,6 +134,7 @@ impl<'r> CaptureFile<'r> {
             let block = &self.input.held()[..size];
             match self.format.read(block, self.big_endian).ok()? {
                 Content::Packet { time, .. } => return Some(time.unwrap_or_default()),
+                Content::Note(time, _) => return Some(time),
                 Content::Numbered => self.frames += 1,
                 Content::Other => {}
             }
@@ -162,23 +178,33 @@ impl<'r> CaptureFile<'r> {
         Ok(Some(size))
     }
 
-    /// Hands the next record, if it is a packet, to `visit`. Returns false at the end of the file.
+    /// Hands the next record, if it is a packet or a note, to `visit`. Returns false at the end of the file.
     #[inline]
-    pub(crate) fn next(&mut self, visit: impl FnOnce(&Record<'_>)) -> Result<bool, Error> {
+    pub(crate) fn next(&mut self, visit: impl FnOnce(Item<'_>)) -> Result<bool, Error> {
         let Some(size) = self.fill_block()? else { return Ok(false) };
         let frames = self.frames;
         let corrupt = |reason| Error::Corrupt { frames, reason };
         let block = &self.input.held()[..size];
         let content = self.format.read(block, self.big_endian).map_err(corrupt)?;
-        if !matches!(content, Content::Other) {
+        if matches!(content, Content::Packet { .. } | Content::Numbered) {
             self.frames =
                 frames.checked_add(1).ok_or_else(|| corrupt("frame numbers have run out"))?;
         }
-        if let Content::Packet { link_type, time, data, wire_len } = content {
-            self.time = time.unwrap_or(self.time);
-            self.first_time.get_or_insert(self.time);
-            let lost = (wire_len as usize).saturating_sub(data.len());
-            visit(&Record { number: self.frames, time: self.time, link_type, data, lost });
+        match content {
+            Content::Packet { link_type, time, data, wire_len } => {
+                self.time = time.unwrap_or(self.time);
+                self.first_time.get_or_insert(self.time);
+                let lost = (wire_len as usize).saturating_sub(data.len());
+                visit(Item::Packet(Record {
+                    number: self.frames,
+                    time: self.time,
+                    link_type,
+                    data,
+                    lost,
+                }));
+            }
+            Content::Note(time, text) => visit(Item::Note(time, text)),
+            Content::Numbered | Content::Other => {}
         }
         self.input.consume(size);
         Ok(true)

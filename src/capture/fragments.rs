@@ -14,6 +14,8 @@ use super::losses::Losses;
 const MAX_UNFINISHED: usize = 256;
 /// After this an ID may be in use again.
 const LIFETIME: Duration = Duration::from_secs(30);
+/// Of 8 octets each, in a packet of 64 KiB.
+const MOST_FRAGMENTS: usize = 8192;
 const COMPLETED_KEPT: usize = 16;
 
 /// The ID comes first because it is what differs.
@@ -34,6 +36,16 @@ struct Unfinished {
     wanted: Option<u32>,
     /// The packet has been completed before, so this is a second copy.
     is_copy: bool,
+    frames: Vec<u32>,
+}
+
+/// The frame that a fragment came in.
+#[derive(Clone, Copy)]
+pub(super) struct Arrival {
+    pub(super) frame: u32,
+    pub(super) time: Duration,
+    /// The fragment holds something wanted.
+    pub(super) is_wanted: bool,
 }
 
 #[derive(Default)]
@@ -42,15 +54,16 @@ pub(super) struct Fragments {
     completed: VecDeque<Key>,
     /// How many of the unfinished hold something wanted.
     pub(super) wanted: usize,
+    /// The frames of the packets that the latest frame with fragments has completed.
+    pub(super) joined: Vec<u32>,
 }
 
 impl Fragments {
-    /// The whole IP payload, if this fragment completes it. `wanted` is the number of its frame, if
-    /// it holds something wanted.
+    /// The whole IP payload, if this fragment completes it.
     pub(super) fn add(
         &mut self,
         fragment: Fragment,
-        (time, wanted): (Duration, Option<u32>),
+        Arrival { frame, time, is_wanted }: Arrival,
         data: &[u8],
         losses: &mut Losses,
     ) -> Option<Vec<u8>> {
@@ -69,12 +82,16 @@ impl Fragments {
                 buffer: IpDefragBuf::new(fragment.of.1, Vec::new(), Vec::new()),
                 wanted: None,
                 is_copy: self.completed.contains(&fragment.of),
+                frames: Vec::new(),
             });
             self.unfinished.len() - 1
         });
         let packet = &mut self.unfinished[at];
-        if packet.wanted.is_none() && wanted.is_some() && !packet.is_copy {
-            packet.wanted = wanted;
+        if packet.frames.len() < MOST_FRAGMENTS {
+            packet.frames.push(frame);
+        }
+        if packet.wanted.is_none() && is_wanted && !packet.is_copy {
+            packet.wanted = Some(frame);
             self.wanted += 1;
         }
         if packet.buffer.add(fragment.offset, fragment.more, data).is_err() {
@@ -84,7 +101,12 @@ impl Fragments {
         packet.buffer.is_complete().then_some(())?;
         self.completed.truncate(COMPLETED_KEPT - 1);
         self.completed.push_front(fragment.of);
-        Some(self.remove(at)?.buffer.take_bufs().0)
+        let mut packet = self.remove(at)?;
+        if self.joined.last() != Some(&frame) {
+            self.joined.clear();
+        }
+        self.joined.append(&mut packet.frames);
+        Some(packet.buffer.take_bufs().0)
     }
 
     fn remove(&mut self, at: usize) -> Option<Unfinished> {

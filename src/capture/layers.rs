@@ -8,7 +8,7 @@ use etherparse::{Ipv6ExtensionSlice, LaxIpSlice, TcpSlice, UdpHeaderSlice};
 use super::error::Error;
 use super::exported::{self, Exported};
 use super::file::Record;
-use super::fragments::{Fragment, Fragments};
+use super::fragments::{Arrival, Fragment, Fragments};
 use super::headers::{self, EXPORTED_PDU, Layer};
 use super::losses::Losses;
 use crate::analysis::Envelope;
@@ -75,6 +75,11 @@ impl Layers {
 
     pub(crate) fn notices(&self) -> impl Iterator<Item = String> {
         self.losses.notices()
+    }
+
+    /// The frames whose fragments have been joined since this was last asked.
+    pub(crate) fn take_joined_frames(&mut self) -> Option<Vec<u32>> {
+        (!self.fragments.joined.is_empty()).then(|| std::mem::take(&mut self.fragments.joined))
     }
 
     /// The capture has ended. Returns why it was not read whole.
@@ -186,10 +191,10 @@ impl Layers {
         match payload.fragmented.then(|| fragment(&ip)).flatten() {
             None => {}
             Some(fragment) if !payload.incomplete && !context.quoted => {
-                let wanted = (self.is_wanted)(payload.payload).then_some(context.frame);
+                let is_wanted = (self.is_wanted)(payload.payload);
                 let whole = self.fragments.add(
                     fragment,
-                    (context.time, wanted),
+                    Arrival { frame: context.frame, time: context.time, is_wanted },
                     payload.payload,
                     &mut self.losses,
                 );

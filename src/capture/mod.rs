@@ -10,7 +10,9 @@ mod layers;
 mod losses;
 mod pcapng;
 mod unpack;
+mod writer;
 
 pub use error::Error;
-pub(crate) use file::{CaptureFile, Record};
+pub(crate) use file::{CaptureFile, Item, Record};
 pub(crate) use layers::{Layers, Segment};
+pub(crate) use writer::Writer;

@@ -6,18 +6,23 @@ use pcap_parser::Block;
 use pcap_parser::pcapng::{InterfaceDescriptionBlock, parse_block_be, parse_block_le};
 
 pub(super) const SECTION_HEADER: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
+/// Begins the comment of a statistics block that `mcpt extract` wrote.
+pub(super) const NOTE_PREFIX: &str = "mcpt: ";
+const COMMENT_OPTION: u16 = 1;
 const MAX_INTERFACES: usize = 65_536;
 const TIME_OFFSET_OPTION: u16 = 14;
 
 const INTERFACE: u32 = 1;
 const OBSOLETE_PACKET: u32 = 2;
 const SIMPLE_PACKET: u32 = 3;
+const STATISTICS: u32 = 5;
 const ENHANCED_PACKET: u32 = 6;
 /// Journal entries, Sysdig events and custom blocks, which Wireshark counts as frames.
 const NUMBERED: [u32; 6] = [9, 0x204, 0x216, 0x221, 0xbad, 0x4000_0bad];
 
 pub(super) enum Content<'a> {
     Packet { link_type: u16, time: Option<Duration>, data: &'a [u8], wire_len: u32 },
+    Note(Duration, &'a str),
     Numbered,
     Other,
 }
@@ -114,6 +119,16 @@ impl Section {
                         _ => None,
                     };
                 self.0.push((first_half(8), clock));
+            }
+            STATISTICS if first_half(20) == COMMENT_OPTION => {
+                let length = if big_endian { word(20) as u16 } else { (word(20) >> 16) as u16 };
+                let comment = body.get(24..).and_then(|rest| rest.get(..length.into()));
+                let text =
+                    comment.and_then(|text| str::from_utf8(text).ok()?.strip_prefix(NOTE_PREFIX));
+                let clock = self.0.get(word(8) as usize).and_then(|&(_, clock)| clock);
+                if let Some((clock, text)) = clock.zip(text) {
+                    return Ok(Content::Note(clock.time(word(12), word(16)), text));
+                }
             }
             other if NUMBERED.contains(&other) => return Ok(Content::Numbered),
             _ if block.starts_with(&SECTION_HEADER) => self.0.clear(),

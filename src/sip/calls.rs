@@ -90,7 +90,9 @@ impl Calls {
     }
 
     pub(super) fn learn(&mut self, sip_identity: &Identity, user: &Identity, naming: Naming) {
-        self.are_same = Some(self.are_same != Some(false) && sip_identity.is(user.text()));
+        if naming != Naming::Assumed {
+            self.are_same = Some(self.are_same != Some(false) && sip_identity.is(user.text()));
+        }
         self.users.insert(sip_identity.key(), (user.clone(), naming));
     }
 

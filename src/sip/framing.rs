@@ -70,7 +70,7 @@ pub(super) fn starts_stream(octets: &[u8]) -> bool {
 }
 
 /// Whether this is the request or response that switches a connection to SIP over WebSocket.
-pub(super) fn is_handshake(octets: &[u8]) -> bool {
+pub(crate) fn is_handshake(octets: &[u8]) -> bool {
     let names_sip = |line: &[u8]| {
         let line = line.to_ascii_lowercase();
         line.starts_with(b"sec-websocket-protocol") && memmem::find(&line, b"sip").is_some()

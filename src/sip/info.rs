@@ -20,6 +20,7 @@ pub(super) struct Info {
     pub(super) imminent_peril: Option<bool>,
     pub(super) has_list: bool,
     pub(super) is_encrypted: bool,
+    pub(super) has_access_token: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -74,6 +75,7 @@ impl Info {
                         self.is_encrypted |=
                             is_encrypted && (open.is_some() || element(name).is_some());
                         self.has_list |= name == "list";
+                        self.has_access_token |= name == "mcptt-access-token";
                         open = element(name).filter(|_| !is_encrypted);
                         text.clear();
                     }

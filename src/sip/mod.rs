@@ -22,14 +22,16 @@ mod tcp;
 
 use std::net::SocketAddr;
 
-use crate::analysis::{Envelope, Signal, Unread};
+use crate::analysis::{Envelope, Identity, Naming, Signal, Unread};
 use crate::hep;
+use crate::maps::digest;
 use body::Parts;
-use message::Message;
+use message::{Header, Message};
 use mikey::KeyOffer;
 use stream::Reading;
 use table::Table;
 
+pub(crate) use framing::is_handshake;
 pub(crate) use message::starts_message;
 
 /// What carries some octets.
@@ -49,6 +51,16 @@ pub(crate) enum Learnt {
     Endpoint(SocketAddr, Option<sdp::Control>),
     Key(KeyOffer),
     Signal(Signal),
+    /// After all else that a message gave away, if the follower keeps a log.
+    Message(Logged),
+}
+
+pub(crate) struct Logged {
+    /// A digest.
+    pub(crate) call_id: u64,
+    /// Those that its octets came in.
+    pub(crate) frames: Vec<u32>,
+    pub(crate) has_access_token: bool,
 }
 
 #[derive(Debug, Default)]
@@ -56,9 +68,18 @@ pub(crate) struct Follower {
     streams: tcp::Streams,
     fragments: sctp::Fragments,
     table: Table,
+    logs: bool,
 }
 
 impl Follower {
+    pub(crate) fn with_log() -> Self {
+        Self { logs: true, ..Self::default() }
+    }
+
+    /// Takes in the MCPTT ID of a SIP identity from outside the capture.
+    pub(crate) fn learn_user(&mut self, sip_identity: &Identity, name: &Identity, naming: Naming) {
+        self.table.legs.calls.learn(sip_identity, name, naming);
+    }
     /// Returns whether the payload is SIP, or a part of it.
     pub(crate) fn take(
         &mut self,
@@ -67,7 +88,7 @@ impl Follower {
         payload: &[u8],
         learn: &mut impl FnMut(Learnt),
     ) -> bool {
-        let mut reader = Reader { table: &mut self.table, learn };
+        let mut reader = Reader { table: &mut self.table, logs: self.logs, learn };
         match transport {
             Transport::Datagram if payload.starts_with(hep::MAGIC) => {
                 reader.message(envelope, &[envelope.frame], payload);
@@ -88,12 +109,13 @@ impl Follower {
 
 struct Reader<'a, L> {
     table: &'a mut Table,
+    logs: bool,
     learn: &'a mut L,
 }
 
 impl<L: FnMut(Learnt)> Reader<'_, L> {
     /// Returns whether it is SIP.
-    fn read(&mut self, envelope: &Envelope, _frames: &[u32], octets: &[u8]) -> bool {
+    fn read(&mut self, envelope: &Envelope, frames: &[u32], octets: &[u8]) -> bool {
         let Some(message) = Message::read(octets) else { return false };
         let mut parts = Parts::of(&message.entity);
         for section in parts.sdp.iter().flat_map(|sdp| &sdp.sections) {
@@ -110,6 +132,13 @@ impl<L: FnMut(Learnt)> Reader<'_, L> {
         }
         for key in parts.keys.drain(..) {
             (self.learn)(Learnt::Key(key));
+        }
+        if self.logs {
+            (self.learn)(Learnt::Message(Logged {
+                call_id: digest(0, message.entity.get(Header::CallId)),
+                frames: frames.to_vec(),
+                has_access_token: parts.info.has_access_token || message::has_bearer_token(octets),
+            }));
         }
         true
     }

@@ -27,7 +27,7 @@ struct Entry {
 pub(super) struct Table {
     /// By Call-ID and the initiator's tag.
     open: Map<u64, Entry>,
-    legs: Legs,
+    pub(super) legs: Legs,
     messages: u64,
     sweep_at: usize,
 }

@@ -12,14 +12,17 @@
 //! # Ok::<(), mcpt::trace::Error>(())
 //! ```
 
+mod extract;
 mod frame;
 mod options;
 mod reader;
+mod source;
 mod window;
 
 use std::path::Path;
 
 pub use crate::capture::Error;
+pub use extract::{Extract, Saved};
 pub use frame::{Entry, Frame};
 pub use options::Options;
 pub use reader::Reader;

@@ -1,77 +1,34 @@
 use std::fmt;
-use std::fs::File;
-use std::io::{self, Read};
-use std::path::{Path, PathBuf};
+use std::io::Read;
+use std::path::Path;
 use std::time::Duration;
 
+use super::extract::Note;
 use super::frame::Frame;
 use super::options::Options;
+use super::source::Source;
 use super::window::Window;
 use crate::analysis::{Analysis, Call, Correction};
-use crate::capture::{CaptureFile, Error, Layers};
-use crate::wire::{self, Text};
+use crate::capture::{CaptureFile, Error, Item, Layers};
+use crate::wire;
 
 /// Streams the floor control of a capture, in memory that does not grow with the file.
 ///
 /// If the file cannot be read to its end, every frame before that point comes first, then the error.
 pub struct Reader<'r> {
-    file: CaptureFile<'r>,
-    /// Of a joined capture: the file being read, and those that follow, the next one last.
-    path: Option<PathBuf>,
-    following: Vec<Part>,
+    source: Source<'r>,
     layers: Layers,
     window: Window,
     /// How many frames had been read at each of the latest pauses, the oldest first.
     pauses: [u32; 3],
     has_paused: bool,
     has_ended: bool,
-    error: Option<Error>,
-    file_notices: Vec<String>,
-}
-
-/// One file of a joined capture.
-struct Part {
-    path: PathBuf,
-    start: Option<Duration>,
-    /// A pipe cannot be opened twice, and a ring buffer may have more files than can be open at once.
-    pipe: Option<CaptureFile<'static>>,
-}
-
-impl Part {
-    fn look_into(path: &Path) -> Result<Self, Error> {
-        let mut file = open(path)?;
-        let start = file.peek_time();
-        Ok(Self { path: path.to_owned(), start, pipe: (!path.is_file()).then_some(file) })
-    }
-
-    fn open(self) -> Result<(PathBuf, CaptureFile<'static>), Error> {
-        let file = match self.pipe {
-            Some(pipe) => pipe,
-            None => open(&self.path)?,
-        };
-        Ok((self.path, file))
-    }
 }
 
 /// Whether a message starts anywhere in these octets.
 fn holds_floor_control(bytes: &[u8]) -> bool {
     let mut packet_types = memchr::memchr_iter(204, bytes).filter(|&at| at > 0);
     packet_types.any(|at| wire::starts_with_message(&bytes[at - 1..]))
-}
-
-fn shown(path: &Path) -> String {
-    Text::from(path.as_os_str().as_encoded_bytes()).to_string()
-}
-
-/// Any error names the file.
-fn open(path: &Path) -> Result<CaptureFile<'static>, Error> {
-    let opened =
-        File::open(path).map_err(Error::from).and_then(|file| CaptureFile::new(file, false));
-    opened.map_err(|error| {
-        let kind =
-            if let Error::Io(cause) = &error { cause.kind() } else { io::ErrorKind::InvalidData };
-        io::Error::new(kind, format!("{}: {error}", shown(path))).into()
-    })
 }
 
 impl<'r> Reader<'r> {
@@ -81,7 +38,7 @@ impl<'r> Reader<'r> {
     ///
     /// If the stream is no capture.
     pub fn new(source: impl Read + Send + 'r, options: Options) -> Result<Self, Error> {
-        Ok(Self::of(CaptureFile::new(source, options.live)?, options))
+        Ok(Self::of(Source::of(CaptureFile::new(source, options.live)?), options))
     }
 
     /// Reads several files, such as a ring buffer's, as one capture. They are taken in the order of
@@ -94,43 +51,33 @@ impl<'r> Reader<'r> {
         paths: impl IntoIterator<Item = impl AsRef<Path>>,
         options: Options,
     ) -> Result<Self, Error> {
-        let parts = paths.into_iter().map(|path| Part::look_into(path.as_ref()));
-        let mut following = parts.collect::<Result<Vec<_>, _>>()?;
-        following.sort_by_key(|part| part.start);
-        following.reverse();
-        let first = following.pop().ok_or_else(|| io::Error::other("there is no file to read"))?;
-        let (path, file) = first.open()?;
-        Ok(Self { path: Some(path), following, ..Self::of(file, options) })
+        Ok(Self::of(Source::join(paths)?, options))
     }
 
-    fn of(file: CaptureFile<'r>, options: Options) -> Self {
+    fn of(source: Source<'r>, options: Options) -> Self {
         Self {
-            file,
-            path: None,
-            following: Vec::new(),
+            source,
             layers: Layers::new(holds_floor_control),
             window: Window::new(options),
             pauses: [0; 3],
             has_paused: false,
             has_ended: false,
-            error: None,
-            file_notices: Vec::new(),
         }
     }
 
     /// How many frames of any protocol have been read.
     pub fn frames_read(&self) -> u32 {
-        self.file.frames
+        self.source.file.frames
     }
 
     /// The time of the first frame of any protocol, once it has been read.
     pub fn start_time(&self) -> Option<Duration> {
-        self.file.first_time
+        self.source.file.first_time
     }
 
     /// The time of the latest frame of any protocol that has been read.
     pub fn latest_time(&self) -> Option<Duration> {
-        self.file.first_time.and(Some(self.file.time))
+        self.source.file.first_time.and(Some(self.source.file.time))
     }
 
     /// What later frames have changed about frames that had left the [window](Options::window), and
@@ -153,7 +100,7 @@ impl<'r> Reader<'r> {
         let mut notices: Vec<String> = links.into_iter().collect();
         notices.extend(self.window.monitor.notices());
         notices.extend(self.layers.notices());
-        notices.extend(self.file_notices.iter().cloned());
+        notices.extend(self.source.notices.iter().cloned());
         notices
     }
 
@@ -162,30 +109,12 @@ impl<'r> Reader<'r> {
         self.window.monitor.analysis.as_ref().map(Analysis::unserved_calls).unwrap_or_default()
     }
 
-    /// Goes on with the next file, if there is one.
     #[cold]
-    fn end_file(&mut self, error: Option<Error>) {
-        if let Some((path, error)) = self.path.take().zip(error.as_ref()) {
-            self.file_notices.push(format!("{}: {error}", shown(&path)));
+    fn end(&mut self) {
+        if let Some(hidden) = self.layers.finish() {
+            self.source.fail(hidden);
         }
-        self.error = self.error.take().or(error);
-        match self.following.pop().map(Part::open) {
-            Some(Ok((path, mut next))) => {
-                self.path = Some(path);
-                next.frames = next.frames.saturating_add(self.file.frames);
-                next.time = self.file.time;
-                next.first_time = self.file.first_time;
-                self.file = next;
-            }
-            failed => {
-                let hidden = self.layers.finish();
-                if let Some(cause) = failed.and_then(Result::err).or(hidden) {
-                    self.file_notices
-                        .extend(self.error.replace(cause).as_ref().map(Error::to_string));
-                }
-                self.has_ended = true;
-            }
-        }
+        self.has_ended = true;
     }
 }
 
@@ -197,23 +126,20 @@ impl Iterator for Reader<'_> {
             if std::mem::take(&mut self.has_paused) {
                 return Some(Err(Error::Paused));
             }
-            let more = self.file.next(|record| {
-                self.window.monitor.advance(record.time);
-                self.layers.unwrap(record, &mut |segment, blind| self.window.take(segment, blind));
-                if let Some(analysis) = &mut self.window.monitor.analysis {
-                    analysis.set_blind(self.layers.hides_something());
-                }
+            let more = self.source.next(|item| match item {
+                Item::Packet(record) => self.window.take_record(&mut self.layers, &record),
+                Item::Note(time, text) => self.window.take_note(time, &Note::read(text)),
             });
             match more {
                 Ok(true) => {}
-                Err(Error::Paused) => {
-                    self.pauses = [self.pauses[1], self.pauses[2], self.file.frames];
+                Ok(false) => self.end(),
+                Err(_) => {
+                    self.pauses = [self.pauses[1], self.pauses[2], self.frames_read()];
                     self.has_paused = true;
                 }
-                ended => self.end_file(ended.err()),
             }
         }
-        self.window.release().map(Ok).or_else(|| self.error.take().map(Err))
+        self.window.release().map(Ok).or_else(|| self.source.error.take().map(Err))
     }
 }
 

@@ -1,13 +1,15 @@
 //! The frames that later ones may still add to.
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
 use bytes::BytesMut;
 
+use super::extract::Note;
 use super::frame::{Captured, Frame};
 use super::options::Options;
 use crate::analysis::{Analysis, Correction};
-use crate::capture::Segment;
+use crate::capture::{Layers, Record, Segment};
 use crate::monitor::{Monitor, Seen};
 use crate::sip::Transport;
 use crate::wire::Datagram;
@@ -50,9 +52,33 @@ impl Window {
                 && self.frames.front().is_some_and(|(oldest, _)| oldest.envelope.frame <= ripe)
     }
 
+    #[inline]
+    pub(super) fn take_record(&mut self, layers: &mut Layers, record: &Record<'_>) {
+        self.monitor.advance(record.time);
+        layers.unwrap(record, &mut |segment, blind| self.take(segment, blind));
+        if let Some(analysis) = &mut self.monitor.analysis {
+            analysis.set_blind(layers.hides_something());
+        }
+    }
+
+    pub(super) fn take_note(&mut self, time: Duration, note: &Note) {
+        self.monitor.advance(time);
+        match note {
+            Note::Running => {}
+            Note::User { sip_identity, name, naming } => {
+                self.monitor.sip.learn_user(sip_identity, name, *naming);
+            }
+            Note::Flow { ends, name, by_timing } => {
+                if let Some(analysis) = &mut self.monitor.analysis {
+                    analysis.foretell(*ends, name.clone(), *by_timing);
+                }
+            }
+        }
+    }
+
     /// Returns whether the payload is of a known kind.
     #[inline]
-    pub(super) fn take(&mut self, segment: &Segment<'_>, blind: bool) -> bool {
+    fn take(&mut self, segment: &Segment<'_>, blind: bool) -> bool {
         let &Segment { ref envelope, payload, wire_len, transport, quoted } = segment;
         let datagram = Datagram::truncated(payload, wire_len);
         let monitor = &mut self.monitor;

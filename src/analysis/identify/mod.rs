@@ -27,6 +27,8 @@ pub(crate) use session::session_key;
 pub(crate) use tag::{LegLabels, ParticipantLabel, Tag};
 pub(crate) use unserved::Unserved;
 
+use std::net::SocketAddr;
+
 use super::model::{
     Agreement, CallSign, CallStatus, Envelope, Facts, Identity, Limit, Mark, Nanos, Rtp, Side,
     Signal, Timers,
@@ -79,6 +81,8 @@ pub(crate) struct Event<'a> {
 /// Flows, legs, participants and calls, and the evidence that joins them.
 #[derive(Debug, Default)]
 pub(crate) struct Directory {
+    /// Names that a larger capture has shown, by the two ends of the user's flow.
+    foretold: Vec<([SocketAddr; 2], Identity, Rank)>,
     roster: Roster,
     router: Router,
     trunks: Trunks,
@@ -122,6 +126,7 @@ impl Directory {
             && self.roster.legs[route.leg].branches.is_empty()
         {
             self.agreements.welcome(&mut self.roster, route.leg);
+            self.name_as_foretold(envelope, route.leg);
         }
         let leg = self.trunks.user_leg(&mut self.roster, route, facts, mark);
         let mut seen = Sighting::new(mark, leg, route.side, facts);
@@ -273,6 +278,18 @@ impl Directory {
             self.roster.call_of(speaking.leg),
             speaking,
         ))
+    }
+
+    pub(crate) fn foretell(&mut self, ends: [SocketAddr; 2], name: Identity, by_timing: bool) {
+        self.foretold.push((ends, name, if by_timing { Rank::Moment } else { Rank::Sip }));
+    }
+
+    fn name_as_foretold(&mut self, envelope: &Envelope, leg: LegId) {
+        if let Some((_, name, rank)) =
+            self.foretold.iter().find(|(ends, ..)| *ends == envelope.ends())
+        {
+            self.roster.name(self.roster.legs[leg].participant, name.text(), *rank);
+        }
     }
 
     fn set_time(&mut self, now: Nanos) {

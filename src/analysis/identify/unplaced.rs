@@ -43,7 +43,9 @@ impl Roster {
         let was_told_the_same = match (user.heard, self.calls[call].announced) {
             (Some(own), Some(theirs)) => {
                 let follows_release = user.released_at <= Some(theirs.at);
-                own.content_digest == theirs.content_digest && self.age(own.at) < NEAR && follows_release
+                own.content_digest == theirs.content_digest
+                    && self.age(own.at) < NEAR
+                    && follows_release
             }
             _ => false,
         };

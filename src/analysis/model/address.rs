@@ -16,6 +16,11 @@ pub struct Envelope {
 }
 
 impl Envelope {
+    /// The same for both directions of a flow.
+    pub(crate) fn ends(&self) -> [SocketAddr; 2] {
+        [self.source.min(self.destination), self.source.max(self.destination)]
+    }
+
     /// An envelope with these values.
     pub fn new(frame: u32, time: Duration, source: SocketAddr, destination: SocketAddr) -> Self {
         Self { frame, time, source, destination }

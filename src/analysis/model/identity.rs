@@ -24,6 +24,11 @@ impl Identity {
         uri::are_same(self.0.as_bytes(), theirs) || !self.0.is_ascii() && *self == Self::new(text)
     }
 
+    /// Whether a person who types `given` means this: the URI in any spelling, or its user part.
+    pub fn is_named(&self, given: &str) -> bool {
+        self.is(given.into()) || uri::has_user_part(self.0.as_bytes(), given.as_bytes())
+    }
+
     /// Stands for this URI in tables, however it is spelt.
     pub(crate) fn key(&self) -> u64 {
         uri::uri_key(self.0.as_bytes())
@@ -31,6 +36,12 @@ impl Identity {
 
     pub(crate) fn text(&self) -> Text<'_> {
         (*self.0).into()
+    }
+}
+
+impl From<Text<'_>> for Identity {
+    fn from(text: Text<'_>) -> Self {
+        Self::new(text)
     }
 }
 

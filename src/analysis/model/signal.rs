@@ -102,6 +102,9 @@ pub struct Setup {
     pub has_encrypted_names: bool,
     /// As it stood at this message.
     pub urgency: Urgency,
+    /// Those of its [`Agreement`].
+    pub(crate) leg: u64,
+    pub(crate) session: Option<u64>,
 }
 
 /// One party's part of offer and answer.
@@ -147,6 +150,8 @@ pub(crate) struct Agreement {
     pub(crate) group: Option<Identity>,
     pub(crate) call_type: Option<CallType>,
     pub(crate) user: Option<(Identity, Naming)>,
+    /// The name comes from another dialog.
+    pub(crate) is_named_elsewhere: bool,
     pub(crate) sip_identity: Option<Identity>,
     pub(crate) requests_floor: bool,
     pub(crate) audio_ssrc: Option<u32>,

@@ -128,6 +128,12 @@ pub(crate) fn are_same(one: &[u8], other: &[u8]) -> bool {
     same_host && one.user(as_number).eq(other.user(as_number)) && !one.contradicts(&other)
 }
 
+pub(super) fn has_user_part(uri: &[u8], user: &[u8]) -> bool {
+    let uri = Uri::read(uri);
+    let given = Uri { user, host: None, parameters: [b""; 2], is_number: uri.is_number };
+    uri.user(uri.is_number).eq(given.user(uri.is_number))
+}
+
 /// Stands for a URI in tables: spellings of one URI have one key.
 pub(crate) fn uri_key(text: &[u8]) -> u64 {
     let uri = Uri::read(text);

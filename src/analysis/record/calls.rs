@@ -47,6 +47,8 @@ pub struct Call {
     pub encoding_problems: u64,
     /// Set if only SIP shows the call. Its number then follows those that messages have.
     pub status: Option<CallStatus>,
+    /// What stands for such a call in SIP's signals.
+    pub(crate) key: Option<u64>,
 }
 
 impl Call {
@@ -71,6 +73,7 @@ impl Call {
             call_type: unserved.sign.call_type,
             participants: unserved.users.clone(),
             status: Some(unserved.sign.status),
+            key: Some(unserved.sign.call),
             ..Self::default()
         }
     }

@@ -1,0 +1,265 @@
+//! The second reading: which frames hold the calls' SIP and media, or a part that a message needs.
+
+use std::collections::BTreeSet;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use super::notes::Note;
+use super::survey::{Survey, Wanted};
+use crate::analysis::{Agreement, End, Envelope, Signal};
+use crate::capture::Segment;
+use crate::maps::{Map, Recent};
+use crate::sip::{self, Follower, Learnt, Transport};
+
+/// What comes before a dialog is known to be wanted is remembered for so many dialogs, keys,
+/// connections and fragmented packets.
+const REMEMBERED: usize = 10_000;
+/// The messages of one dialog that are remembered.
+const MESSAGES_REMEMBERED: usize = 256;
+/// A transaction of SIP is over by then (RFC 3261 17).
+pub(super) const LONGEST_TRANSACTION: Duration = Duration::from_secs(32);
+
+/// The ports that a wanted dialog has agreed on.
+struct Leg {
+    id: u64,
+    call: u32,
+    client: End,
+    server: End,
+}
+
+impl Leg {
+    /// Whether a packet goes between these ports, or those of their RTCP. A NAT may change the client's.
+    fn carries(
+        &self,
+        envelope: &Envelope,
+        client: Option<SocketAddr>,
+        server: Option<SocketAddr>,
+    ) -> bool {
+        let Some((client, server)) = client.zip(server) else { return false };
+        let is_at = |end: &End, agreed: SocketAddr, seen: SocketAddr| {
+            [agreed.ip(), end.host].contains(&seen.ip())
+                && seen.port().wrapping_sub(agreed.port()) <= 1
+        };
+        let is_behind_nat = self.client.host != client.ip();
+        let fits = |at_client: SocketAddr, at_server| {
+            let is_translated = is_behind_nat && at_client.ip() == self.client.host;
+            is_at(&self.server, server, at_server)
+                && (is_translated || is_at(&self.client, client, at_client))
+        };
+        fits(envelope.source, envelope.destination) || fits(envelope.destination, envelope.source)
+    }
+}
+
+/// One message of SIP, and what it gave away.
+#[derive(Default)]
+struct Said {
+    signals: Vec<Signal>,
+    key_ids: Vec<u32>,
+}
+
+pub(super) struct Selection<'a> {
+    survey: &'a Survey,
+    with_media: bool,
+    pub(super) frames: BTreeSet<u32>,
+    pub(super) notes: Vec<Note>,
+    sip: Follower,
+    legs: Vec<Leg>,
+    /// The Call-IDs that are wanted, each until some time.
+    dialogs: Map<u64, Duration>,
+    /// By Call-ID, the messages so far, each with its time and frames.
+    undecided: Recent<u64, Vec<(Duration, Vec<u32>)>, REMEMBERED>,
+    /// By key ID, the frames of the latest message that brought it.
+    keys: Recent<u32, Vec<u32>, REMEMBERED>,
+    /// By frame, the others without which it cannot be read.
+    needs: Recent<u32, Vec<u32>, REMEMBERED>,
+    /// The frames that switched a connection to WebSocket.
+    handshakes: Recent<[SocketAddr; 2], Vec<u32>, REMEMBERED>,
+}
+
+impl<'a> Selection<'a> {
+    pub(super) fn new(survey: &'a Survey, with_media: bool) -> Self {
+        Self {
+            survey,
+            with_media,
+            frames: BTreeSet::new(),
+            notes: Vec::new(),
+            sip: Follower::with_log(),
+            legs: Vec::new(),
+            dialogs: Map::default(),
+            undecided: Recent::default(),
+            keys: Recent::default(),
+            needs: Recent::default(),
+            handshakes: Recent::default(),
+        }
+    }
+
+    /// The packet in `frame` was completed with fragments in these.
+    pub(super) fn note_fragments(&mut self, frame: u32, fragments: Vec<u32>) {
+        if self.frames.contains(&frame) {
+            self.choose(fragments.clone());
+        }
+        self.needs.insert(frame, fragments);
+    }
+
+    pub(super) fn take_note(&mut self, note: &Note) {
+        if let Note::User { sip_identity, name, naming } = note {
+            self.sip.learn_user(sip_identity, name, *naming);
+        }
+    }
+
+    fn choose(&mut self, mut frames: Vec<u32>) {
+        while let Some(frame) = frames.pop() {
+            if self.frames.insert(frame) {
+                frames.extend(self.needs.get(&frame).into_iter().flatten());
+            }
+        }
+    }
+
+    pub(super) fn take(&mut self, segment: &Segment<'_>) {
+        let Segment { envelope, payload, transport, .. } = segment;
+        let is_rtp_or_rtcp =
+            *transport == Transport::Datagram && matches!(payload, [0x80..=0xbf, ..]);
+        if is_rtp_or_rtcp {
+            self.take_datagram(envelope, payload);
+        } else if !segment.quoted {
+            self.take_signalling(segment);
+        }
+    }
+
+    fn take_datagram(&mut self, envelope: &Envelope, payload: &[u8]) {
+        let datagram = crate::decode(payload);
+        let is_readable = datagram.messages().next().is_some();
+        let is_known = datagram.starts_as_rtcp() && self.survey.frames.contains(&envelope.frame);
+        let is_shut = !is_readable
+            && datagram.starts_as_rtcp()
+            && self.is_on_leg(envelope, |end| Some(end.floor));
+        if is_known || is_shut {
+            self.choose(vec![envelope.frame]);
+            // An MKI ends the packet. That of a group key has the sender's ID last, after the key's.
+            for id in payload.rchunks_exact(4).take(2).filter(|_| datagram.protected().is_some()) {
+                let id = u32::from_be_bytes([id[0], id[1], id[2], id[3]]);
+                self.choose(self.keys.get(&id).cloned().unwrap_or_default());
+            }
+        } else if self.with_media && !is_readable && self.is_media(envelope, payload) {
+            self.choose(vec![envelope.frame]);
+        }
+    }
+
+    fn is_on_leg(&self, envelope: &Envelope, port: fn(&End) -> Option<SocketAddr>) -> bool {
+        self.legs.iter().any(|leg| {
+            self.survey.calls[&leg.call].has_media_at(envelope.frame, envelope.time)
+                && leg.carries(envelope, port(&leg.client), port(&leg.server))
+        })
+    }
+
+    /// By SDP, or where there is none by the audio SSRC of a grant.
+    fn is_media(&self, envelope: &Envelope, packet: &[u8]) -> bool {
+        let ssrc = packet.get(8..).and_then(<[u8]>::first_chunk).copied().map(u32::from_be_bytes);
+        let is_talkers = |call: &Wanted| {
+            call.has_media_at(envelope.frame, envelope.time)
+                && ssrc.is_some_and(|ssrc| call.audio_ssrcs.contains(&ssrc))
+                && [envelope.source, envelope.destination]
+                    .iter()
+                    .any(|end| call.bare_clients.contains(&end.ip()))
+        };
+        self.is_on_leg(envelope, |end| end.audio) || self.survey.calls.values().any(is_talkers)
+    }
+
+    fn take_signalling(&mut self, segment: &Segment<'_>) {
+        let Segment { envelope, payload, transport, .. } = segment;
+        if sip::is_handshake(payload) {
+            let frames = self.handshakes.or_insert_with(envelope.ends(), Vec::new);
+            frames.drain(..frames.len().saturating_sub(1));
+            frames.push(envelope.frame);
+        }
+        let mut learnt = Vec::new();
+        self.sip.take(envelope, *transport, payload, &mut |each| learnt.push(each));
+        let mut said = Said::default();
+        for each in learnt {
+            match each {
+                Learnt::Signal(signal) => said.signals.push(signal),
+                Learnt::Key(offer) => said.key_ids.extend(offer.key_ids()),
+                Learnt::Message(mut message) => {
+                    message
+                        .frames
+                        .extend(self.handshakes.get(&envelope.ends()).into_iter().flatten());
+                    self.take_message(envelope, message, std::mem::take(&mut said));
+                }
+                Learnt::Endpoint(..) => {}
+            }
+        }
+    }
+
+    fn take_message(&mut self, envelope: &Envelope, message: sip::Logged, said: Said) {
+        for id in said.key_ids {
+            self.keys.insert(id, message.frames.clone());
+        }
+        for signal in &said.signals {
+            let Some((call, began)) = self.follow(signal) else { continue };
+            self.dialogs
+                .insert(message.call_id, self.survey.calls[&call].end + LONGEST_TRANSACTION);
+            for (time, frames) in self.undecided.remove(&message.call_id).unwrap_or_default() {
+                if time + LONGEST_TRANSACTION >= began {
+                    self.choose(frames);
+                }
+            }
+        }
+        if self.dialogs.get(&message.call_id).is_some_and(|&until| envelope.time <= until) {
+            self.choose(message.frames);
+            return;
+        }
+        let earlier = self.undecided.or_insert_with(message.call_id, Vec::new);
+        earlier.drain(..earlier.len().saturating_sub(MESSAGES_REMEMBERED - 1));
+        earlier.push((envelope.time, message.frames));
+    }
+
+    /// If the signal is about a wanted call, returns that, and when its dialog began.
+    fn follow(&mut self, signal: &Signal) -> Option<(u32, Duration)> {
+        match signal {
+            Signal::Agreed(agreement) => Some((self.agree(agreement)?, agreement.setup.invite.1)),
+            Signal::Call(sign) => {
+                let is_own =
+                    |call: &Wanted| call.sessions.contains(&sign.call) && call.covers(sign.first.0);
+                Some((self.call_that(is_own)?, sign.first.1))
+            }
+            Signal::Left(id) => {
+                Some((self.legs.iter().find(|leg| leg.id == *id)?.call, Duration::MAX))
+            }
+            Signal::Ended(id) => {
+                self.legs.retain(|leg| leg.id != *id);
+                None
+            }
+            _ => None,
+        }
+    }
+
+    fn call_that(&self, fits: impl Fn(&Wanted) -> bool) -> Option<u32> {
+        self.survey.calls.iter().find(|(_, call)| fits(call)).map(|(&number, _)| number)
+    }
+
+    fn agree(&mut self, agreement: &Agreement) -> Option<u32> {
+        let &Agreement { id, client, server, setup, .. } = agreement;
+        let has_same_ports =
+            |leg: &Leg| leg.client.audio == client.audio && leg.server.audio == server.audio;
+        self.legs.retain(|leg| leg.id != id && !has_same_ports(leg));
+        let is_own = |call: &Wanted| {
+            let in_session = agreement.session.is_some_and(|key| call.sessions.contains(&key));
+            call.legs.contains(&id) || in_session && call.covers(setup.invite.0)
+        };
+        // One pre-established session may serve several of the calls.
+        for (&call, _) in self.survey.calls.iter().filter(|(_, call)| is_own(call)) {
+            self.legs.push(Leg { id, call, client, server });
+        }
+        let call = self.legs.last().filter(|leg| leg.id == id)?.call;
+        if agreement.is_named_elsewhere
+            && let Some((sip_identity, (name, naming))) =
+                agreement.sip_identity.clone().zip(agreement.user.clone())
+        {
+            let note = Note::User { sip_identity, name, naming };
+            if !self.notes.contains(&note) {
+                self.notes.push(note);
+            }
+        }
+        Some(call)
+    }
+}

@@ -6,8 +6,9 @@ use std::process::Command;
 use mcpt::Trace;
 use mcpt::analysis::FindingKind;
 use mcpt::srtcp::{KeyError, Secret};
-use mcpt::trace::Options;
+use mcpt::trace::{Extract, Options};
 
+use crate::command::extract::saved;
 use crate::srtcp::{protect_with, read};
 use crate::support::bytes::*;
 use crate::support::programs::{mcpt, stdout_of};
@@ -262,4 +263,21 @@ fn one_line_or_one_row_is_enough_for_the_command_and_tshark() {
         );
         assert!(out.ends_with("2 messages, 0 errors, 0 warnings, 0 notes\n"), "{line}");
     }
+}
+
+#[test]
+fn a_saved_call_has_the_registration_that_it_needs_and_nothing_decrypted() {
+    let mut s = Scene::default();
+    sip(&mut s, "application/mikey", &i_message("2000ffff"));
+    sip(&mut s, "application/mikey", &i_message(ID));
+    s.wait(60_000).talk(A, &[B]);
+    protect(&mut s, 2, CSK, (TEK, 6), ID);
+    let save = |extract: Extract| saved(&s.pcap(), &extract, with("csk", CSK, ""));
+    let holds = |file: &[u8], part: &[u8]| file.windows(part.len()).any(|window| window == part);
+    let closed = save(Extract::calls([1]));
+    assert_eq!(said(&Trace::read(&closed[..], with("csk", CSK, "")).unwrap()), (3, vec![]));
+    for unwanted in [i_message("2000ffff"), hex(CSK), CSK.into(), A.into(), "Floor Taken".into()] {
+        assert!(!holds(&closed, &unwanted));
+    }
+    assert!(holds(&save(Extract::calls([1]).with_decrypted_text()), b"Floor Taken"));
 }

@@ -59,13 +59,12 @@ impl<'a> Inputs<'a> {
     pub(crate) fn next(&mut self) -> Option<Capture> {
         let files = self.rest.split_off(..if self.join { self.rest.len() } else { 1 })?;
         let (first, others) = files.split_first()?;
-        let name = if is_stdin(first) { "standard input".into() } else { output::shown(first) };
+        let name = name_of(files);
         let mut capture =
             Capture { name, reader: None, bar: ProgressBar::hidden(), is_pipe: false, error: None };
         let opened = if others.is_empty() {
             self.open(first, &mut capture)
         } else {
-            capture.name += &format!(" and {} more", others.len());
             Reader::join(files.iter().map(|path| as_file(path)), self.options.clone())
         };
         match opened {
@@ -132,7 +131,23 @@ fn is_stdin(path: &Path) -> bool {
     path == Path::new("-")
 }
 
-fn as_file(path: &Path) -> &Path {
+fn called(files: &[PathBuf], show: fn(&Path) -> String) -> String {
+    let first = files.first().map_or(Path::new("-"), PathBuf::as_path);
+    let name = if is_stdin(first) { "standard input".into() } else { show(first) };
+    if files.len() > 1 { format!("{name} and {} more", files.len() - 1) } else { name }
+}
+
+/// What messages call the files of one capture.
+pub(crate) fn name_of(files: &[PathBuf]) -> String {
+    called(files, output::shown)
+}
+
+/// The same without folders, for somebody else's eyes.
+pub(crate) fn title_of(files: &[PathBuf]) -> String {
+    called(files, |path| output::shown(path.file_name().map_or(path, Path::new)))
+}
+
+pub(crate) fn as_file(path: &Path) -> &Path {
     if is_stdin(path) { Path::new("/dev/stdin") } else { path }
 }
 
@@ -181,6 +196,10 @@ impl Capture {
     #[inline]
     pub(crate) fn corrections(&mut self) -> Vec<Correction> {
         self.reader.as_mut().map(Reader::corrections).unwrap_or_default()
+    }
+
+    pub(crate) fn latest_time(&self) -> Duration {
+        self.reader.as_ref().and_then(Reader::latest_time).unwrap_or_default()
     }
 
     /// The calls that only SIP shows.

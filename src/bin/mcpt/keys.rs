@@ -29,6 +29,10 @@ pub(crate) fn read(path: &Path, mut options: Options) -> Result<Options, Box<dyn
             (Some(kind), [key, rand, id]) => {
                 secret(options, kind, [key, rand, id].map(|cell| *cell))
             }
+            (None, [_]) => {
+                let hint = "a key by itself needs its kind before it, as in \"csk KEY\"; a master key needs its salt after it";
+                return Err(format!("line {number}: {hint}").into());
+            }
             (_, other) => {
                 let expected = match kind {
                     None => "master key, master salt and an optional MKI",

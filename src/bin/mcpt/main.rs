@@ -3,6 +3,7 @@
 mod calls;
 mod check;
 mod decode;
+mod extract;
 mod flow;
 mod input;
 mod keys;
@@ -10,8 +11,11 @@ mod output;
 mod pipe;
 mod report;
 mod rules;
+mod save;
 mod settings;
 mod story;
+mod terminal;
+mod time;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -34,7 +38,8 @@ Examples:
   mcpt flow day.pcap --call 3
   mcpt decode call.pcap
   mcpt check call.pcap
-  mcpt report call.pcap -o call.html"
+  mcpt report call.pcap -o call.html
+  mcpt extract day.pcap --call 3 -o call.pcapng"
 )]
 enum Command {
     Calls(calls::Arguments),
@@ -42,6 +47,7 @@ enum Command {
     Decode(decode::Arguments),
     Check(check::Arguments),
     Report(report::Arguments),
+    Extract(extract::Arguments),
     Rules(rules::Arguments),
     /// Lists the names that `decode -e` takes
     Fields,
@@ -65,6 +71,7 @@ fn run(command: Command, out: &mut output::Stdout) -> io::Result<Status> {
         Command::Decode(arguments) => return decode::run(&arguments, out),
         Command::Check(arguments) => return check::run(&arguments, out),
         Command::Report(arguments) => return report::run(&arguments, out),
+        Command::Extract(arguments) => return extract::run(&arguments, out),
         Command::Rules(arguments) => rules::run(&arguments, out)?,
         Command::Fields => {
             for field in FieldInfo::all().iter().filter(|field| !field.is_built_in()) {

@@ -11,6 +11,8 @@ use mcpt::analysis::Finding;
 use mcpt::wire::{Severity, Text};
 use serde_json::{Value, json};
 
+use crate::terminal;
+
 /// The exit status. With several files, the worst counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Status {
@@ -25,13 +27,15 @@ pub(crate) struct Stdout {
     coloured: bool,
     /// Lets a command whose exit status matters run to its end after the reader has gone.
     pub(crate) outlives_pipe: bool,
+    /// What is written is text that the locale must be able to show, and no data for a program.
+    pub(crate) is_for_people: bool,
 }
 
 impl Stdout {
     pub(crate) fn new() -> Self {
         let coloured = AutoStream::auto(io::stdout()).current_choice() == ColorChoice::AlwaysAnsi;
         let writer = BufWriter::with_capacity(1 << 16, io::stdout().lock());
-        Self { writer, coloured, outlives_pipe: false }
+        Self { writer, coloured, outlives_pipe: false, is_for_people: false }
     }
 
     pub(crate) fn is_coloured(&self) -> bool {
@@ -48,6 +52,17 @@ impl Stdout {
         }
     }
 
+    fn write_as_ascii(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        for c in String::from_utf8_lossy(bytes).chars() {
+            if c.is_ascii() {
+                self.writer.write_all(&[c as u8])?;
+            } else {
+                self.writer.write_all(terminal::in_ascii(c).as_bytes())?;
+            }
+        }
+        Ok(bytes.len())
+    }
+
     fn forgive<T>(&self, written: io::Result<T>, instead: T) -> io::Result<T> {
         match written {
             Err(error) if self.outlives_pipe && error.kind() == io::ErrorKind::BrokenPipe => {
@@ -61,7 +76,9 @@ impl Stdout {
 impl Write for Stdout {
     #[inline]
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let written = self.writer.write(bytes);
+        let needs_ascii = self.is_for_people && *terminal::IS_ASCII && !bytes.is_ascii();
+        let written =
+            if needs_ascii { self.write_as_ascii(bytes) } else { self.writer.write(bytes) };
         self.forgive(written, bytes.len())
     }
 
@@ -112,25 +129,6 @@ pub(crate) fn citation(finding: &Finding) -> String {
 pub(crate) fn certainty(finding: &Finding) -> Option<&'static str> {
     let words = if finding.certain { "certain" } else { "unless a packet was lost" };
     finding.breaks_procedure().then_some(words)
-}
-
-/// Lines of at most `width` characters, broken between words where that can be done.
-pub(crate) fn wrapped(text: &str, width: usize) -> Vec<String> {
-    let mut lines: Vec<String> = Vec::new();
-    for word in text.split(' ') {
-        // A URI that is too long is broken before its domain.
-        let at = word.find('@').filter(|_| word.chars().count() > width).unwrap_or(0);
-        let halves = [&word[..at], &word[at..]].map(|half| half.chars().collect::<Vec<_>>());
-        for part in halves.iter().flat_map(|half| half.chunks(width)) {
-            match lines.last_mut().filter(|line| {
-                line.chars().count() + part.len() < width && !(at > 0 && part[0] == '@')
-            }) {
-                Some(line) => line.extend([' '].iter().chain(part)),
-                None => lines.push(part.iter().collect()),
-            }
-        }
-    }
-    lines
 }
 
 /// Seconds since `start`; negative after a clock has stepped back.

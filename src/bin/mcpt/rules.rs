@@ -6,7 +6,8 @@ use clap::Args;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use mcpt::analysis::FindingKind;
 
-use crate::output::{Stdout, wrapped};
+use crate::output::Stdout;
+use crate::terminal::wrapped;
 
 /// Lists the rules that `check` applies, or explains one
 #[derive(Args)]

@@ -36,7 +36,7 @@ pub(crate) fn account(file: &[u8]) -> String {
     format!("{text}{rules:?} {:?}", trace.notices())
 }
 
-fn middles() -> impl Iterator<Item = Middle> {
+pub(crate) fn middles() -> impl Iterator<Item = Middle> {
     (0..8).map(|bits| Middle {
         changes_call_id: bits & 1 != 0,
         anchors_media: bits & 2 != 0,

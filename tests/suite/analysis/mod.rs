@@ -13,7 +13,7 @@ mod server;
 mod session;
 mod simulation;
 pub(crate) mod sip;
-mod unscripted;
+pub(crate) mod unscripted;
 
 use mcpt::Trace;
 use mcpt::analysis::Annotations;

@@ -2,7 +2,9 @@ use mcpt::Trace;
 use serde_json::{Value, json};
 
 use super::run;
+use crate::support::ims::edit;
 use crate::support::scene::*;
+use crate::support::sip::Dialog;
 
 #[test]
 fn a_line_for_each_call() {
@@ -104,4 +106,59 @@ fn a_refused_call_is_a_row_and_no_hint_at_encryption() {
     assert_eq!((calls.status, &*calls.err), (0, ""));
     let complaint = run("check -", &s.pcap()).err;
     assert!(complaint.contains("refused (403)") && !complaint.contains("encrypted"));
+}
+
+fn numbers(flags: &str) -> Vec<u64> {
+    let outcome = run(&format!("calls --json {flags} -"), &calls_at_0_and_60_seconds());
+    let rows = outcome.out.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+    rows.map(|row| row["call"].as_u64().unwrap()).collect()
+}
+
+/// The second has a problem, and a group whose name is wide and looks like a formula.
+fn calls_at_0_and_60_seconds() -> Vec<u8> {
+    let mut s = Scene::default();
+    s.call(Dialog::of_client(A, "fireground", "chat"), "fireground", &[B]);
+    s.talk(A, &[B]);
+    s.wait(60_000).call(Dialog::of_client(C, "other", "chat"), "other", &[D]);
+    s.request(C);
+    s.run_on(9000);
+    for packet in &mut s.packets {
+        edit(packet, |text| text.replace("sip:other@", "=消防@"));
+    }
+    s.pcap()
+}
+
+#[test]
+fn calls_are_found_by_user_group_time_and_problems() {
+    for (flags, expected) in [
+        ("--user engine-2", &[1][..]),
+        ("--user SIP:engine-2@FIRE.example", &[1]),
+        ("--user engine", &[]),
+        ("--group fireground", &[1]),
+        ("--problems", &[2]),
+        ("--since 30", &[2]),
+        ("--until 30", &[1]),
+        ("-t u --since 00:00:30", &[2]),
+        ("--until 2026-01-01T01:00:30+01:00", &[1]),
+        ("--since 1767225630", &[2]),
+        ("--since 30 --user engine-2", &[]),
+    ] {
+        assert_eq!(numbers(flags), expected, "{flags}");
+    }
+    assert!(run("calls --since noon -", b"").err.contains("expected seconds, 14:05"));
+}
+
+#[test]
+fn csv_keeps_a_formula_as_text() {
+    let out = run("calls --csv -", &calls_at_0_and_60_seconds()).out;
+    assert!(out.starts_with("\u{feff}File,Call,Start,"), "{out}");
+    assert_eq!(out.split("\r\n").nth(2).unwrap().split(',').nth(4), Some("'=消防@fire.example"));
+}
+
+#[test]
+fn columns_line_up_with_wide_characters() {
+    let out = run("calls -", &calls_at_0_and_60_seconds()).out;
+    // Each of the two wide characters takes two columns.
+    let widths: Vec<_> = out.lines().map(|line| line.replace("消防", "wide").len()).collect();
+    assert_eq!(widths[1], widths[2], "{out}");
 }

@@ -52,6 +52,7 @@ fn json() {
             "certain": false,
             "text": "No Cancel Result was captured within T134 (2000 ms)",
             "clause": "6.3.4.4.13",
+            "time": 1_767_225_614.014,
         })
     );
     assert_eq!(
@@ -106,10 +107,13 @@ fn no_window_changes_the_findings() {
     for capture in stored_captures() {
         let findings = |window: usize| {
             let out = run(&format!("check --json --window {window} {}", capture.display()), b"");
-            (
-                out.status,
-                serde_json::from_str::<Value>(&out.out).unwrap()["files"][0]["findings"].take(),
-            )
+            let mut all =
+                serde_json::from_str::<Value>(&out.out).unwrap()["files"][0]["findings"].take();
+            // The time of a frame leaves with it.
+            for finding in all.as_array_mut().unwrap() {
+                finding["time"].take();
+            }
+            (out.status, all)
         };
         assert_eq!([findings(0), findings(3)], [findings(1000), findings(1000)], "{capture:?}");
     }

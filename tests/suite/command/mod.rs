@@ -3,6 +3,7 @@
 mod calls;
 mod check;
 mod decode;
+pub(crate) mod extract;
 mod flow;
 mod live;
 mod paste;
@@ -41,9 +42,15 @@ fn run(arguments: &str, input: &[u8]) -> Outcome {
 
 #[test]
 fn help_has_examples_and_shells_have_completions() {
-    for command in
-        ["--help", "decode --help", "check --help", "report --help", "calls --help", "flow --help"]
-    {
+    for command in [
+        "--help",
+        "decode --help",
+        "check --help",
+        "report --help",
+        "calls --help",
+        "flow --help",
+        "extract --help",
+    ] {
         assert!(run(command, b"").out.contains("Examples:\n  mcpt "), "{command}");
     }
     for shell in ["bash", "zsh", "fish"] {
@@ -95,4 +102,46 @@ fn ring_files_draw_a_hint_and_join_in_every_command() {
         let joined = run(&format!("{command} --join {paths}"), b"");
         assert_eq!((joined.status, &*joined.err), (0, ""), "{command}");
     }
+}
+
+#[test]
+fn every_view_shows_the_time_of_day_with_tsharks_letters() {
+    for command in ["calls", "flow", "decode", "check"] {
+        for (letters, expected) in [
+            ("a", " 09:00:0"),
+            ("ad", "2026-01-01 09:00:0"),
+            ("u", " 00:00:0"),
+            ("ud", "2026-01-01 00:00:0"),
+            ("e", "176722560"),
+        ] {
+            let mut in_japan = mcpt([command, "-t", letters, "testdata/server-fault.pcap"]);
+            let out = String::from_utf8(in_japan.env("TZ", "JST-9").output().unwrap().stdout);
+            assert!(out.unwrap().contains(expected), "{command} -t {letters}");
+        }
+    }
+}
+
+#[test]
+fn a_locale_that_is_not_utf8_gets_ascii() {
+    for command in ["flow", "decode"] {
+        let mut plain = mcpt([command, "testdata/server-fault.pcap"]);
+        let out = plain.env("LC_ALL", "C").output().unwrap().stdout;
+        assert!(out.is_ascii() && out.len() > 1000, "{command}");
+    }
+}
+
+#[test]
+fn a_list_has_no_frame_twice() {
+    let mut s = crate::support::scene::Scene::default();
+    let lacks_fields = crate::support::bytes::message(3, &[]);
+    s.send_down("a", [lacks_fields.clone(), lacks_fields.clone()].concat());
+    s.wait(1000).send_down("a", lacks_fields);
+    let out = run("check -", &s.pcap()).out;
+    assert!(out.contains("frames 1, 2") && !out.contains("1, 1"), "{out}");
+}
+
+#[test]
+fn a_bare_key_draws_a_hint_at_csk() {
+    let outcome = run("check --keys /dev/stdin testdata/srtcp.pcap", "ab".repeat(16).as_bytes());
+    assert!(outcome.err.contains("line 1: a key by itself needs its kind before it, as in \"csk"));
 }

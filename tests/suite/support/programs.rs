@@ -22,7 +22,7 @@ pub(crate) fn stdout_of(command: &mut Command) -> String {
 
 pub(crate) fn mcpt(arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_mcpt"));
-    command.args(arguments);
+    command.args(arguments).env("LC_ALL", "C.UTF-8");
     command
 }
 

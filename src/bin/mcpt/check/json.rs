@@ -29,7 +29,9 @@ impl Format for Json {
     }
 
     fn finding(&mut self, listed: Listed, out: &mut Stdout) -> io::Result<()> {
-        write!(out, "{}{}", separator(&mut self.has_finding), finding_json(&listed.finding))
+        let mut object = finding_json(&listed.finding);
+        object["time"] = json!(listed.time.map(|time| time.as_secs_f64()));
+        write!(out, "{}{object}", separator(&mut self.has_finding))
     }
 
     fn end_file(&mut self, verdict: &Verdict, out: &mut Stdout) -> io::Result<()> {

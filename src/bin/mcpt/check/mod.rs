@@ -16,6 +16,7 @@ use crate::input::{Capture, Inputs};
 use crate::output::{self, Status, Stdout};
 use crate::rules::rule_names;
 use crate::settings::Settings;
+use crate::time::TimeFlag;
 use tally::Tally;
 use verdict::{Format, Verdict};
 
@@ -65,6 +66,9 @@ pub(crate) struct Arguments {
     junit: bool,
 
     #[command(flatten)]
+    time: TimeFlag,
+
+    #[command(flatten)]
     settings: Settings,
 }
 
@@ -80,6 +84,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         _ => &mut text::Text::new(arguments.all),
     };
     out.outlives_pipe = true;
+    out.is_for_people = !arguments.json && !arguments.junit;
     format.start(out)?;
     let mut status = Status::Clean;
     while let Some(capture) = inputs.next() {
@@ -131,7 +136,10 @@ fn check(
         }
         let live =
             (matches!(next, Some(None)) || arguments.settings.is_live()) && format.is_read_live();
-        while let Some(listed) = tally.release(live || !goes_on) {
+        while let Some(mut listed) = tally.release(live || !goes_on) {
+            if let Some((_, time)) = arguments.time.format.zip(listed.time) {
+                listed.shown_time = Some(arguments.time.clock(capture.start_time()).show(time, 6));
+            }
             capture.print(out, |out| format.finding(listed, out))?;
         }
         if live {

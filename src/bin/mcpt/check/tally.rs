@@ -21,7 +21,7 @@ pub(super) struct Tally<'a> {
 }
 
 fn host_at_fault(frame: &Frame, finding: &Finding) -> Option<IpAddr> {
-    let envelope = Some(frame.envelope()).filter(|envelope| envelope.frame == finding.frame)?;
+    let envelope = frame.envelope();
     let sent_it = frame.messages().next()?.annotations.sender? == finding.party?;
     Some(if sent_it { envelope.source.ip() } else { envelope.destination.ip() })
 }
@@ -45,7 +45,11 @@ impl Tally<'_> {
         finding.is_problem() || self.lists_notes
     }
 
-    fn add(&mut self, finding: Finding, host: Option<IpAddr>) {
+    /// `frame` is the one that brought it.
+    fn add(&mut self, finding: Finding, frame: Option<&Frame>) {
+        let frame = frame.filter(|frame| frame.envelope().frame == finding.frame);
+        let host = frame.and_then(|frame| host_at_fault(frame, &finding));
+        let time = frame.map(|frame| frame.envelope().time);
         if self.count(&finding, 1) {
             let at = match self.held.back() {
                 Some(last) if last.finding.frame > finding.frame => {
@@ -53,14 +57,16 @@ impl Tally<'_> {
                 }
                 _ => self.held.len(),
             };
-            self.held.insert(at, Listed { fails: self.fails(&finding), finding, host });
+            self.held.insert(
+                at,
+                Listed { fails: self.fails(&finding), finding, host, time, shown_time: None },
+            );
         }
     }
 
     pub(super) fn take(&mut self, frame: &Frame) {
         for finding in frame.findings() {
-            let host = host_at_fault(frame, &finding);
-            self.add(finding, host);
+            self.add(finding, Some(frame));
         }
     }
 

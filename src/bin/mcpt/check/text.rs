@@ -31,7 +31,10 @@ struct Cause {
 
 struct Group {
     first: Finding,
-    frames: Vec<u32>,
+    /// The first few, each with its time if that was asked for.
+    frames: Vec<String>,
+    frame_count: u64,
+    latest_frame: u32,
     count: u64,
     hosts: BTreeSet<IpAddr>,
 }
@@ -68,10 +71,10 @@ impl Text {
     }
 
     fn print(&self, group: &Group, out: &mut Stdout) -> io::Result<()> {
-        let Group { first, frames, count, hosts } = group;
-        let list = frames.iter().map(u32::to_string).collect::<Vec<_>>().join(", ");
-        match count - frames.len() as u64 {
-            _ if *count == 1 => write!(out, "{}: frame {list}", self.file)?,
+        let Group { first, frames, frame_count, count, hosts, .. } = group;
+        let list = frames.join(", ");
+        match frame_count - frames.len() as u64 {
+            _ if *frame_count == 1 => write!(out, "{}: frame {list}", self.file)?,
             0 => write!(out, "{}: frames {list}", self.file)?,
             more => write!(out, "{}: frames {list} and {more} more", self.file)?,
         }
@@ -100,7 +103,7 @@ impl Format for Text {
 
     fn finding(
         &mut self,
-        Listed { finding, host, .. }: Listed,
+        Listed { finding, host, shown_time, .. }: Listed,
         out: &mut Stdout,
     ) -> io::Result<()> {
         let Finding { rule, party, certain, frame, .. } = finding;
@@ -114,10 +117,23 @@ impl Format for Text {
             certain,
             pattern: self.pattern_of(&finding.text),
         };
-        let new = || Group { first: finding, frames: Vec::new(), count: 0, hosts: BTreeSet::new() };
+        let new = || Group {
+            first: finding,
+            frames: Vec::new(),
+            frame_count: 0,
+            latest_frame: 0,
+            count: 0,
+            hosts: BTreeSet::new(),
+        };
         let group = self.groups.entry(cause).or_insert_with(new);
         group.count += 1;
-        group.frames.extend((group.frames.len() < FRAMES_SHOWN).then_some(frame));
+        if std::mem::replace(&mut group.latest_frame, frame) != frame {
+            group.frame_count += 1;
+            if group.frames.len() < FRAMES_SHOWN {
+                let when = shown_time.map(|time| format!(" at {time}")).unwrap_or_default();
+                group.frames.push(format!("{frame}{when}"));
+            }
+        }
         group.hosts.extend(host.filter(|_| group.hosts.len() < MAX_HOSTS));
         if self.all || self.groups.len() == MAX_GROUPS { self.catch_up(out) } else { Ok(()) }
     }

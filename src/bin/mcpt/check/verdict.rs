@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::io;
 use std::net::IpAddr;
+use std::time::Duration;
 
 use mcpt::analysis::{Finding, FindingKind};
 use mcpt::wire::Severity;
@@ -47,6 +48,9 @@ pub(super) struct Listed {
     /// The address of the party at fault.
     pub(super) host: Option<IpAddr>,
     pub(super) fails: bool,
+    /// That of its frame, unless that had left the window; and the same as `-t` asks for it.
+    pub(super) time: Option<Duration>,
+    pub(super) shown_time: Option<String>,
 }
 
 /// Findings go out as they come, since a capture may have millions.

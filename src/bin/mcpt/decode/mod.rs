@@ -16,6 +16,7 @@ use mcpt::tree::{FieldType, Tree};
 use crate::input::{Capture, Inputs};
 use crate::output::{self, Status, Stdout};
 use crate::settings::Settings;
+use crate::time::{Clock, TimeFlag};
 use columns::{Column, Columns};
 use json::Json;
 use selection::Selection;
@@ -55,6 +56,9 @@ pub(crate) struct Arguments {
     hex: Option<Vec<String>>,
 
     #[command(flatten)]
+    time: TimeFlag,
+
+    #[command(flatten)]
     selection: Selection,
 
     #[command(flatten)]
@@ -65,6 +69,7 @@ pub(crate) struct Arguments {
 struct Origin<'a> {
     file: &'a str,
     start: Duration,
+    clock: Clock,
 }
 
 struct Printer<'a> {
@@ -99,7 +104,9 @@ impl<'a> Printer<'a> {
         while let Some(next) = capture.next() {
             found |= next.is_some();
             if let Some(frame) = next.as_ref().filter(|frame| self.arguments.selection.has(frame)) {
-                let origin = Origin { file: &capture.name, start: capture.start_time() };
+                let start = capture.start_time();
+                let origin =
+                    Origin { file: &capture.name, start, clock: self.arguments.time.clock(start) };
                 self.print(frame, Some(&origin), out)?;
                 chosen = true;
             }
@@ -138,11 +145,11 @@ impl<'a> Printer<'a> {
             if self.arguments.files.len() > 1 && !self.arguments.settings.join {
                 write!(out, "{}: ", origin.file)?;
             }
-            let time = output::seconds_since(origin.start, envelope.time);
+            let time = origin.clock.show(envelope.time, 6);
             let frame = envelope.frame;
             let source = envelope.source;
             let destination = envelope.destination;
-            write!(out, "{frame:5} {time:10.6} {source} → {destination} ")?;
+            write!(out, "{frame:5} {time:>10} {source} → {destination} ")?;
         }
         writeln!(out, "{} {style}{}{style:#}", self.tree.protocol(), self.tree.summary())?;
         match origin {
@@ -154,6 +161,7 @@ impl<'a> Printer<'a> {
 }
 
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
+    out.is_for_people = !arguments.json && arguments.fields.is_empty();
     let mut printer = Printer::new(arguments, out);
     if let Some(words) = &arguments.hex {
         return match arguments.settings.options().map(|options| paste::frame(words, &options)) {

@@ -1,6 +1,7 @@
 //! `--call` and `--user`.
 
 use clap::Args;
+use mcpt::analysis::Identity;
 use mcpt::trace::{Entry, Frame};
 
 #[derive(Args)]
@@ -13,12 +14,6 @@ pub(super) struct Selection {
     /// or its user part; may be repeated
     #[arg(long = "user", value_name = "USER", conflicts_with = "hex")]
     users: Vec<String>,
-}
-
-fn is_user(given: &str, uri: &str) -> bool {
-    let without_scheme = uri.split_once(':').map_or(uri, |(_, rest)| rest);
-    let user_part = without_scheme.split_once('@').map_or(without_scheme, |(user, _)| user);
-    [uri, without_scheme, user_part].iter().any(|form| form.eq_ignore_ascii_case(given))
 }
 
 impl Selection {
@@ -37,11 +32,12 @@ impl Selection {
     }
 
     fn has_user(&self, entry: &Entry<'_>) -> bool {
-        let is_chosen = |uri: &str| self.users.iter().any(|given| is_user(given, uri));
+        let is_chosen = |name: &Identity| self.users.iter().any(|given| name.is_named(given));
         self.users.is_empty()
-            || entry.annotations.participant.as_deref().is_some_and(is_chosen)
-            || entry.message.cancel().is_some_and(|cancel| {
-                cancel.users().any(|user| user.as_str().is_some_and(is_chosen))
-            })
+            || entry.annotations.participant.as_ref().is_some_and(is_chosen)
+            || entry
+                .message
+                .cancel()
+                .is_some_and(|cancel| cancel.users().any(|user| is_chosen(&user.into())))
     }
 }

@@ -10,8 +10,10 @@ use anstyle::Style;
 use mcpt::analysis::{Finding, Floor};
 
 use super::names::Names;
-use crate::output::{Stdout, certainty, citation, wrapped};
+use crate::output::{Stdout, certainty, citation};
 use crate::story::{Party, Step, Story, Way};
+use crate::terminal::wrapped;
+use crate::time::Clock;
 
 const LANE: usize = 4;
 /// What the words beside the lanes need at least.
@@ -20,6 +22,7 @@ const WORDS: usize = 36;
 pub(super) struct Ladder<'a> {
     story: &'a Story,
     names: &'a Names,
+    clock: &'a Clock,
     width: usize,
     /// The digits of the frame and of the time.
     digits: [usize; 2],
@@ -29,15 +32,14 @@ pub(super) struct Ladder<'a> {
 }
 
 impl<'a> Ladder<'a> {
-    pub(super) fn new(story: &'a Story, names: &'a Names, width: usize) -> Self {
-        let widest = |text: fn(&Step) -> String| {
-            story.steps.iter().map(|step| text(step).len()).fold(5, usize::max)
-        };
-        let digits =
-            [widest(|step| step.frame.to_string()), widest(|step| format!("{:.3}", step.seconds))];
+    pub(super) fn new(story: &'a Story, names: &'a Names, clock: &'a Clock, width: usize) -> Self {
+        let frames = story.steps.iter().map(|step| step.frame.to_string().len());
+        let times = story.steps.iter().map(|step| clock.show_after_start(step.seconds, 3).len());
+        let digits = [frames.fold(5, usize::max), times.fold(5, usize::max)];
         Self {
             story,
             names,
+            clock,
             width,
             digits,
             lanes: Vec::new(),
@@ -167,8 +169,8 @@ impl<'a> Ladder<'a> {
             (None, _) => {}
         }
         let [frame, time] = self.digits;
-        let start =
-            format!("{:>frame$} {:>time$.3} {}", step.frame, step.seconds, self.arrow(step));
+        let when = self.clock.show_after_start(step.seconds, 3);
+        let start = format!("{:>frame$} {when:>time$} {}", step.frame, self.arrow(step));
         self.beside(Some(start), &step.label(), Style::new(), out)?;
         for finding in &step.findings {
             let style = out.style(Some(finding.rule.severity()));

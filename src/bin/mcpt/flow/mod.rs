@@ -11,9 +11,11 @@ use mcpt::analysis::{Call, Calls};
 
 use crate::calls::{participants, remainder, why_none};
 use crate::input::Inputs;
-use crate::output::{self, Status, Stdout, counted, wrapped};
+use crate::output::{self, Status, Stdout, counted};
 use crate::settings::Settings;
 use crate::story::{Stories, Story};
+use crate::terminal::wrapped;
+use crate::time::{Clock, TimeFlag};
 use ladder::Ladder;
 use names::Names;
 
@@ -38,6 +40,9 @@ pub(crate) struct Arguments {
     calls: Vec<u32>,
 
     #[command(flatten)]
+    time: TimeFlag,
+
+    #[command(flatten)]
     settings: Settings,
 }
 
@@ -50,7 +55,13 @@ fn width() -> usize {
         .clamp(*WIDTHS.start(), *WIDTHS.end())
 }
 
-fn draw(call: &Call, story: &Story, width: usize, out: &mut Stdout) -> io::Result<()> {
+fn draw(
+    call: &Call,
+    story: &Story,
+    clock: &Clock,
+    width: usize,
+    out: &mut Stdout,
+) -> io::Result<()> {
     let names = Names::of(story);
     let kind = call.call_type.map(|kind| format!(", {kind}")).unwrap_or_default();
     let group = call.group.as_ref().map(|group| format!(" on {group}")).unwrap_or_default();
@@ -66,7 +77,7 @@ fn draw(call: &Call, story: &Story, width: usize, out: &mut Stdout) -> io::Resul
         wrapped(text, width).iter().try_for_each(|line| writeln!(out, "{line}"))
     };
     say(&format!("Call {}{group}{kind}: {}.{domain}", call.number, totals.join(", ")), out)?;
-    Ladder::new(story, &names, width).draw(out)?;
+    Ladder::new(story, &names, clock, width).draw(out)?;
     let left_out = [
         (story.copies_left_out, "Messages seen again on another hop or interface"),
         (story.habits_left_out, "Further findings about encoding"),
@@ -98,6 +109,8 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     }
     stories.finish();
     let unserved = capture.unserved_calls();
+    let clock = arguments.time.clock(capture.start_time());
+    out.is_for_people = true;
     let ending = capture.finish();
     let width = width();
     out.outlives_pipe = true;
@@ -108,7 +121,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         .enumerate()
     {
         out.write_all(if at > 0 { b"\n" } else { b"" })?;
-        draw(call, story, width, out)?;
+        draw(call, story, &clock, width, out)?;
     }
     out.flush()?;
     let nothing = why_none(&calls, &ending, frames);

@@ -17,8 +17,15 @@ pub(super) const FINDINGS_PER_KIND: usize = 25;
 #[derive(Default)]
 pub(super) struct Findings {
     pub(super) count: u64,
-    /// The first few, each with its call.
-    pub(super) first: Vec<(Finding, Option<u32>)>,
+    /// The first few.
+    pub(super) first: Vec<Placed>,
+}
+
+/// Call and time are unknown if its frame had left the window.
+pub(super) struct Placed {
+    pub(super) finding: Finding,
+    pub(super) call: Option<u32>,
+    pub(super) time: Option<Duration>,
 }
 
 #[derive(Default)]
@@ -28,6 +35,7 @@ pub(super) struct Digest<'a> {
     pub(super) frames: u64,
     pub(super) messages: u64,
     pub(super) start: Duration,
+    pub(super) end: Duration,
     pub(super) summaries: Calls,
     /// These two have the calls that are drawn.
     pub(super) calls: BTreeMap<u32, Call>,
@@ -48,8 +56,12 @@ impl<'a> Digest<'a> {
         let call = frame.messages().find_map(|entry| entry.annotations.call);
         let findings = frame.findings();
         for finding in &findings {
-            let call = call.filter(|_| finding.frame == frame.envelope().frame);
-            self.add_finding(finding, call);
+            let is_own = finding.frame == frame.envelope().frame;
+            self.add_finding(
+                finding,
+                call.filter(|_| is_own),
+                is_own.then_some(frame.envelope().time),
+            );
         }
         for entry in frame.messages() {
             self.take_message(&entry, start);
@@ -60,11 +72,11 @@ impl<'a> Digest<'a> {
         }
     }
 
-    fn add_finding(&mut self, finding: &Finding, call: Option<u32>) {
+    fn add_finding(&mut self, finding: &Finding, call: Option<u32>, time: Option<Duration>) {
         let of_kind = self.findings.entry(finding.rule).or_default();
         of_kind.count += 1;
         if of_kind.first.len() < FINDINGS_PER_KIND {
-            of_kind.first.push((finding.clone(), call));
+            of_kind.first.push(Placed { finding: finding.clone(), call, time });
         }
     }
 
@@ -72,11 +84,11 @@ impl<'a> Digest<'a> {
         self.summaries.correct(&correction);
         self.stories.correct(&correction);
         match correction {
-            Correction::Found(finding) => self.add_finding(&finding, None),
+            Correction::Found(finding) => self.add_finding(&finding, None, None),
             Correction::Withdrawn(finding) => {
                 let of_kind = self.findings.entry(finding.rule).or_default();
                 of_kind.count = of_kind.count.saturating_sub(1);
-                of_kind.first.retain(|(listed, _)| *listed != finding);
+                of_kind.first.retain(|listed| listed.finding != finding);
                 self.findings.retain(|_, of_kind| of_kind.count > 0);
             }
             _ => {}

@@ -94,7 +94,7 @@ impl fmt::Display for Ladder {
         let width = LEFT + self.column() * names.len();
         writeln!(
             f,
-            r#"<div class="wide"><svg width="{width}" height="{height}" role="img" aria-label="Ladder diagram">"#
+            r#"<div class="wide"><svg width="{width}" height="{height}" viewBox="0 0 {width} {height}" role="img" aria-label="Ladder diagram">"#
         )?;
         for (lifeline, name) in names.iter().enumerate() {
             let x = self.x(lifeline);

@@ -6,18 +6,20 @@ mod digest;
 mod excerpt;
 mod ladder;
 mod page;
-mod save;
+
 mod text;
 mod timeline;
 mod times;
+mod verdict;
 
-use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::io;
+use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::input::Inputs;
+use crate::input::{Inputs, title_of};
 use crate::output::{self, Status, Stdout};
+use crate::save;
 use crate::settings::Settings;
 use digest::Digest;
 
@@ -60,6 +62,8 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     }
     digest.stories.finish();
     digest.summaries.add_unserved(capture.unserved_calls());
+    digest.start = capture.start_time();
+    digest.end = capture.latest_time();
     let ending = capture.finish();
     let status = ending.tell();
     if digest.frames == 0 {
@@ -76,10 +80,8 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
             ),
         );
     }
-    let page = page::Page { digest: &digest, ending: &ending }.to_string();
-    if target == Path::new("-") || target == Path::new("/dev/stdout") {
-        out.write_all(page.as_bytes())?;
-    } else if let Err(error) = save::write(target, &page) {
+    let page = page::Page { title: &title_of(&arguments.files), digest: &digest, ending: &ending };
+    if let Err(error) = save::write(target, out, |file| write!(file, "{page}")) {
         return Ok(output::complain(output::shown(target), error));
     }
     Ok(status)

@@ -1,19 +1,22 @@
 //! The page around the drawings. It has no script and loads nothing.
 
 use std::fmt;
+use std::time::Duration;
 
 use mcpt::analysis::Finding;
 use mcpt::wire::Severity;
 
 use super::call::Call;
 use super::cancellation::Account;
-use super::digest::{Digest, FINDINGS_PER_KIND};
+use super::digest::{Digest, FINDINGS_PER_KIND, Placed};
 use super::excerpt;
 use super::timeline::Timeline;
+use super::verdict;
 use crate::calls;
 use crate::input::Ending;
 use crate::output::{Markup, certainty, counted};
 use crate::story::Story;
+use crate::time::{Clock, TimeFormat};
 
 const MAX_ROWS: usize = 500;
 
@@ -31,44 +34,59 @@ const LEGEND: &str = r#"<p class="legend">
 <svg width="16" height="16"><path class="cancelled" d="M2 2l12 12m0 -12l-12 12"/></svg> is cancelled</p>"#;
 
 pub(super) struct Page<'a> {
+    pub(super) title: &'a str,
     pub(super) digest: &'a Digest<'a>,
     pub(super) ending: &'a Ending,
 }
 
 impl fmt::Display for Page<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let file = Markup(&self.ending.name);
+        let file = Markup(self.title);
         writeln!(
             f,
             "{HEAD}\n<title>Floor control in {file}</title>\n<style>\n{}</style>",
             include_str!("style.css")
         )?;
         writeln!(f, "<h1>Floor control in {file}</h1>")?;
+        writeln!(
+            f,
+            r#"<p class="verdict">{}</p>"#,
+            Markup(verdict::sentence(self.digest, self.ending))
+        )?;
         self.overview(f)?;
+        self.findings(f)?;
         self.table_of_calls(f)?;
         write!(f, "{}", self.digest.timing)?;
-        self.findings(f)?;
         if !self.digest.calls.is_empty() {
             writeln!(f, "<h2>Call by call</h2>\n{LEGEND}")?;
         }
         for (&number, call) in &self.digest.calls {
-            draw_call(number, call, f)?;
+            let start = self.digest.summaries.get(number).map(|summary| self.in_utc(summary.start));
+            draw_call(number, call, &start.unwrap_or_default(), f)?;
             if let Some((story, summary)) =
                 self.digest.stories.by_call.get(&number).zip(self.digest.summaries.get(number))
             {
-                draw_findings(story, calls::broken_procedures(summary), f)?;
+                draw_findings(story, calls::broken_procedures(summary), &self.clock(), f)?;
             }
             writeln!(f, "</section>")?;
         }
         writeln!(
             f,
-            "<footer>Made by mcpt {}. Times count from the first frame.</footer>\n</html>",
+            "<footer>Made by mcpt {}. Seconds in the drawings count from the first frame.</footer>\n</html>",
             env!("CARGO_PKG_VERSION")
         )
     }
 }
 
 impl Page<'_> {
+    fn clock(&self) -> Clock {
+        Clock::new(TimeFormat::UtcWithDate, self.digest.start)
+    }
+
+    fn in_utc(&self, time: Duration) -> String {
+        self.clock().show(time, 3)
+    }
+
     fn overview(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let digest = self.digest;
         let ending = self.ending;
@@ -83,6 +101,10 @@ impl Page<'_> {
             counted(digest.summaries.iter().map(|call| call.cancellations).sum(), "cancellation"),
             counted(problems.map(|(_, findings)| findings.count).sum(), "problem"),
         ];
+        if ending.frames > 0 {
+            let [start, end] = [digest.start, digest.end].map(|time| self.in_utc(time));
+            writeln!(f, "<p>Captured from {start} to {end} UTC.</p>")?;
+        }
         writeln!(f, r#"<p class="totals"><span>{}</span></p>"#, totals.join("</span> <span>"))?;
         let mut caveats = ending.notices.clone();
         caveats.extend(ending.error.as_ref().map(|error| format!("Not all was read: {error}")));
@@ -115,10 +137,10 @@ impl Page<'_> {
         writeln!(
             f,
             r#"<h2>Calls</h2><table class="calls"><tr><th>{}"#,
-            calls::HEADINGS.join("<th>")
+            calls::HEADINGS.join("<th>").replace("Start", "Start (UTC)")
         )?;
         for call in rows {
-            let [_, cells @ .., problems] = calls::cells(call, digest.start).map(Markup);
+            let [_, cells @ .., problems] = calls::cells(call, &self.clock()).map(Markup);
             write!(f, "<tr><td>{}", self.link_to(call.number))?;
             cells.iter().try_for_each(|cell| write!(f, "<td>{cell}"))?;
             let class = if calls::broken_procedures(call) > 0 { "warning" } else { "" };
@@ -164,9 +186,10 @@ impl Page<'_> {
             )?;
             writeln!(
                 f,
-                " ({count}) <code>{name}</code></summary><table><tr><th>Frame<th>Call<th>What happened<th>At&nbsp;fault<th>TS&nbsp;24.380"
+                " ({count}) <code>{name}</code></summary><table><tr><th>Frame<th>Time (UTC)<th>Call<th>What happened<th>At&nbsp;fault<th>TS&nbsp;24.380"
             )?;
-            for (finding, call) in &findings.first {
+            for Placed { finding, call, time } in &findings.first {
+                let time = time.map_or("unknown".to_owned(), |time| self.in_utc(time));
                 let story = call.and_then(|call| self.digest.stories.by_call.get(&call));
                 let frame = if story
                     .is_some_and(|story| excerpt::drawn(story).any(|(_, drawn)| drawn == finding))
@@ -179,7 +202,7 @@ impl Page<'_> {
                 let party = finding.party.map(|party| party.to_string()).unwrap_or_default();
                 writeln!(
                     f,
-                    "<tr><td>{frame}<td>{call}<td>{}<td>{party} <small>{}</small><td>{}",
+                    r#"<tr><td>{frame}<td class="time">{time}<td>{call}<td>{}<td>{party} <small>{}</small><td>{}"#,
                     Markup(&finding.text),
                     certainty(finding).unwrap_or_default(),
                     finding.clause
@@ -198,13 +221,13 @@ impl Page<'_> {
     }
 }
 
-fn draw_call(number: u32, call: &Call, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+fn draw_call(number: u32, call: &Call, start: &str, f: &mut fmt::Formatter<'_>) -> fmt::Result {
     let messages = counted(call.messages, "message");
     let first = call.first.frame;
     let last = call.last.frame;
     writeln!(
         f,
-        r#"<section id="call-{number}"><h3>Call {number} <small>{messages}, frames {first} to {last}</small></h3>"#
+        r#"<section id="call-{number}"><h3>Call {number} <small>{start} UTC, {messages}, frames {first} to {last}</small></h3>"#
     )?;
     if call.marks.is_empty() {
         writeln!(f, "<p>Who talked or waited is unknown.</p>")?;
@@ -240,7 +263,12 @@ fn anchor(finding: &Finding) -> String {
     format!("frame-{}-{}", finding.frame, finding.rule.name())
 }
 
-fn draw_findings(story: &Story, count: u64, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+fn draw_findings(
+    story: &Story,
+    count: u64,
+    clock: &Clock,
+    f: &mut fmt::Formatter<'_>,
+) -> fmt::Result {
     if count == 0 {
         return Ok(());
     }
@@ -250,9 +278,10 @@ fn draw_findings(story: &Story, count: u64, f: &mut fmt::Formatter<'_>) -> fmt::
         let Finding { frame, rule, text, .. } = finding;
         let name = rule.name();
         let text = Markup(text);
+        let time = clock.show_after_start(story.steps[at].seconds, 3);
         writeln!(
             f,
-            r#"<h4 id="{}">Frame {frame}: {text} <code>{name}</code></h4>"#,
+            r#"<h4 id="{}">Frame {frame}, {time} UTC: {text} <code>{name}</code></h4>"#,
             anchor(finding)
         )?;
         write!(f, "{}", excerpt::ladder(story, at, finding))?;

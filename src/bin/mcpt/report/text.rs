@@ -1,6 +1,7 @@
 use std::fmt;
 
-use crate::output::{Markup, wrapped};
+use crate::output::Markup;
+use crate::terminal::wrapped;
 
 pub(super) const LINE: usize = 15;
 /// The width of a character, with some to spare.

@@ -13,8 +13,8 @@ use crate::support::scene::Scene;
 use crate::support::sip::Dialog;
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Setting {
-    pub(super) seed: u64,
+pub(crate) struct Setting {
+    pub(crate) seed: u64,
     pub(super) minutes: u64,
     pub(super) loss_percent: u8,
     pub(super) has_sip_and_rtp: bool,
@@ -22,8 +22,8 @@ pub(super) struct Setting {
 }
 
 #[derive(Default)]
-pub(super) struct Captures {
-    pub(super) at_server: Scene,
+pub(crate) struct Captures {
+    pub(crate) at_server: Scene,
     pub(super) at_clients: [Scene; USERS],
     /// For each of the server's decisions, by its last frame: the talker, and how many wait.
     pub(super) truths: HashMap<u32, (Option<User>, usize)>,

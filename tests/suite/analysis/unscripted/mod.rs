@@ -16,7 +16,7 @@ const USERS: usize = 5;
 const TICK: Millis = 10;
 
 /// Half an hour for each seed, with SIP and RTP in every other. `MCPT_SEEDS` asks for more.
-fn runs(loss_percent: u8) -> impl Iterator<Item = (Setting, Captures)> {
+pub(crate) fn runs(loss_percent: u8) -> impl Iterator<Item = (Setting, Captures)> {
     let seeds = std::env::var("MCPT_SEEDS").map_or(8, |count| count.parse().unwrap());
     (0..seeds).map(move |seed| {
         let has_sip_and_rtp = seed % 2 == 0;

@@ -1,5 +1,8 @@
 //! `mcpt calls`.
 
+mod csv;
+mod filter;
+
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::Duration;
@@ -12,12 +15,18 @@ use serde_json::json;
 use crate::input::{Ending, Inputs};
 use crate::output::{self, Status, Stdout, counted, seconds_since};
 use crate::settings::Settings;
+use crate::terminal::width;
+use crate::time::{Clock, TimeFlag};
+use csv::Sheet;
+use filter::Filter;
 
 /// Lists the calls of captures, one line for each
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
   mcpt calls day.pcap
+  mcpt calls -t ad --user engine-1 --since 14:05 --until 14:20 day.pcap
+  mcpt calls --problems --csv day.pcap > calls.csv
   mcpt calls --json --join ring-*.pcap")]
 pub(crate) struct Arguments {
     /// pcap or pcapng files, compressed or not; - is standard input
@@ -27,6 +36,16 @@ pub(crate) struct Arguments {
     /// Print one JSON object on a line for each call
     #[arg(long)]
     json: bool,
+
+    /// Print a table for a spreadsheet
+    #[arg(long, conflicts_with = "json")]
+    csv: bool,
+
+    #[command(flatten)]
+    time: TimeFlag,
+
+    #[command(flatten)]
+    filter: Filter,
 
     #[command(flatten)]
     settings: Settings,
@@ -45,7 +64,7 @@ pub(crate) fn broken_procedures(call: &Call) -> u64 {
 }
 
 /// One text for each of the [`HEADINGS`].
-pub(crate) fn cells(call: &Call, capture_start: Duration) -> [String; 8] {
+pub(crate) fn cells(call: &Call, clock: &Clock) -> [String; 8] {
     let problems = match (call.status, call.encoding_problems) {
         (Some(status), _) => status.to_string(),
         (None, 0) => call.problems.to_string(),
@@ -53,7 +72,7 @@ pub(crate) fn cells(call: &Call, capture_start: Duration) -> [String; 8] {
     };
     [
         call.number.to_string(),
-        format!("{:.3}", seconds_since(capture_start, call.start)),
+        clock.show(call.start, 3),
         format!("{:.3}", call.length.as_secs_f64()),
         call.group_label(),
         participants(call).to_string(),
@@ -80,18 +99,19 @@ pub(crate) fn why_none(calls: &Calls, ending: &Ending, frames: u64) -> Option<St
     ending.why_nothing(frames, messages + calls.messages_elsewhere())
 }
 
-fn print_table(calls: &Calls, start: Duration, out: &mut Stdout) -> io::Result<()> {
+fn print_table(calls: &[&Call], clock: &Clock, out: &mut Stdout) -> io::Result<()> {
     let headings = (HEADINGS.map(str::to_owned), false);
-    let rows = calls.iter().map(|call| (cells(call, start), broken_procedures(call) > 0));
+    let rows = calls.iter().map(|call| (cells(call, clock), broken_procedures(call) > 0));
     let rows: Vec<_> = [headings].into_iter().chain(rows).collect();
     let widths: [usize; 8] = std::array::from_fn(|column| {
-        rows.iter().map(|(cells, _)| cells[column].chars().count()).max().unwrap_or(0)
+        rows.iter().map(|(cells, _)| width(&cells[column])).max().unwrap_or(0)
     });
     for ([before @ .., problems], is_broken) in &rows {
-        for (column, (cell, &width)) in before.iter().zip(&widths).enumerate() {
+        for (column, cell) in before.iter().enumerate() {
+            let padding = " ".repeat(widths[column] - width(cell));
             match column {
-                GROUP => write!(out, "{cell:<width$}  ")?,
-                _ => write!(out, "{cell:>width$}  ")?,
+                GROUP => write!(out, "{cell}{padding}  ")?,
+                _ => write!(out, "{padding}{cell}  ")?,
             }
         }
         let style = out.style(is_broken.then_some(Severity::Warning));
@@ -129,6 +149,8 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         Err(status) => return Ok(status),
     };
     out.outlives_pipe = true;
+    out.is_for_people = !arguments.json && !arguments.csv;
+    let mut sheet = Sheet::new()?;
     let mut status = Status::Clean;
     while let Some(mut capture) = inputs.next() {
         let mut calls = Calls::default();
@@ -142,14 +164,28 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         }
         calls.add_unserved(capture.unserved_calls());
         let start = capture.start_time();
+        let times = arguments.filter.times(start, capture.latest_time(), &arguments.time.zone());
+        let chosen: Vec<_> =
+            calls.iter().filter(|call| arguments.filter.has(call, &times)).collect();
+        let clock = arguments.time.clock(start);
         let ending = inputs.finish(capture);
         if arguments.json {
-            calls.iter().try_for_each(|call| print_json(call, &ending.name, start, out))?;
-        } else if calls.iter().next().is_some() {
+            chosen.iter().try_for_each(|call| print_json(call, &ending.name, start, out))?;
+        } else if arguments.csv {
+            chosen.iter().try_for_each(|call| sheet.add(&ending.name, call, &clock))?;
+        } else if !chosen.is_empty() {
             if arguments.files.len() > 1 && !arguments.settings.join {
                 writeln!(out, "{}:", ending.name)?;
             }
-            print_table(&calls, start, out)?;
+            print_table(&chosen, &clock, out)?;
+        }
+        if chosen.is_empty()
+            && let count @ 1.. = calls.iter().count()
+        {
+            output::tell(
+                &ending.name,
+                format_args!("none of its {} fits", counted(count as u64, "call")),
+            );
         }
         out.flush()?;
         let rows_say_why = frames == 0 && calls.iter().next().is_some();
@@ -158,6 +194,9 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
             output::tell(&ending.name, what);
         }
         status = status.max(ending.tell());
+    }
+    if arguments.csv {
+        sheet.print(out)?;
     }
     Ok(status)
 }

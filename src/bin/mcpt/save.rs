@@ -1,0 +1,70 @@
+//! Writes a file without harming what is there.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Read, Write};
+use std::path::Path;
+
+use crate::output::Stdout;
+
+/// Captures have many formats and any name, but none is text from its start.
+pub(crate) fn check_target(target: &Path) -> io::Result<()> {
+    let mut start = Vec::new();
+    if target.is_file() && !is_open_stream(target) && target != Path::new("-") {
+        File::open(target)?.take(512).read_to_end(&mut start)?;
+    }
+    let is_utf8 = str::from_utf8(&start).err().is_none_or(|error| error.error_len().is_none());
+    // PowerShell writes text so.
+    let is_utf16 = start.starts_with(&[0xff, 0xfe]);
+    if is_utf8 && !start.contains(&0) || is_utf16 {
+        return Ok(());
+    }
+    Err(io::Error::other("that would overwrite a capture, or another file that is not text"))
+}
+
+/// Such a name may lead to a file that the shell has opened, perhaps to append to it.
+fn is_open_stream(target: &Path) -> bool {
+    ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"].iter().any(|start| target.starts_with(start))
+}
+
+fn is_device(target: &Path) -> bool {
+    let is_on_windows = cfg!(windows)
+        && (target.as_os_str().eq_ignore_ascii_case("NUL")
+            || target.to_string_lossy().starts_with(r"\\.\"));
+    is_on_windows || is_open_stream(target) || target.exists() && !target.is_file()
+}
+
+fn write_to<T>(file: File, content: impl FnOnce(&mut dyn Write) -> io::Result<T>) -> io::Result<T> {
+    let mut buffered = BufWriter::new(file);
+    let result = content(&mut buffered)?;
+    buffered.flush()?;
+    Ok(result)
+}
+
+/// `-` is standard output. A write that fails leaves the old file whole.
+pub(crate) fn write<T>(
+    target: &Path,
+    out: &mut Stdout,
+    content: impl FnOnce(&mut dyn Write) -> io::Result<T>,
+) -> io::Result<T> {
+    if target == Path::new("-") || target == Path::new("/dev/stdout") {
+        out.outlives_pipe = true;
+        return content(out);
+    }
+    if is_device(target) {
+        return write_to(File::options().append(true).open(target)?, content);
+    }
+    let target = target.canonicalize().unwrap_or_else(|_| target.to_owned());
+    let draft = target.with_extension(format!("{}.tmp", std::process::id()));
+    let written = write_to(File::create(&draft)?, content).and_then(|result| {
+        if let Ok(old) = target.metadata() {
+            fs::set_permissions(&draft, old.permissions())?;
+        }
+        fs::rename(&draft, &target)?;
+        Ok(result)
+    });
+    if written.is_err() {
+        // The first error is the one to tell.
+        let _ = fs::remove_file(&draft);
+    }
+    written
+}

@@ -121,5 +121,5 @@ fuzz: ## run each fuzz target for FUZZ_SECONDS; needs cargo-fuzz
 ON_ONE_CORE := $(if $(shell command -v taskset),taskset -c 0)
 bench: ## measure the library, the plugin and the command
 	@scripts/install-packages build
-	$(CARGO) bench --locked --bench parse
+	$(CARGO) bench --locked --bench parse --bench sakke
 	$(ON_ONE_CORE) $(CARGO) bench --locked --bench ratios

@@ -43,8 +43,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         store("capture", &format!("framing-{at}"), &file.concat())?;
     }
     // A call with a tenth of its RTP, by UDP and with its SIP by TCP; and each carrier of MIKEY.
-    let call = fs::read("testdata/whole-call.pcap")?;
-    for tcp in [0, 0x80] {
+    for (name, tcp) in [("whole-call", 0), ("whole-call", 0x80), ("sakke", 0)] {
+        let call = fs::read(format!("testdata/{name}.pcap"))?;
         let (mut rest, mut records) = (&call[24..], Vec::new());
         while let Some(size) =
             rest.get(8..10).map(|size| usize::from(u16::from_le_bytes([size[0], size[1]])))
@@ -60,7 +60,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             }
             rest = &rest[16 + size..];
         }
-        store("signalling", &format!("call-{tcp}"), &records)?;
+        store("signalling", &format!("{name}-{tcp}"), &records)?;
     }
     let mikey = mcpt::from_hex(
         "011a0501 2000abcd 0102 06000100000000 0e00 e000000000000000 0b0101000161 1a02abcd",

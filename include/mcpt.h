@@ -52,7 +52,9 @@ typedef enum mcpt_result {
     MCPT_BAD_SECRET_KIND = 8,
     MCPT_BAD_SECRET = 9,
     MCPT_BAD_RAND = 10,
-    MCPT_BAD_KEY_ID = 11
+    MCPT_BAD_KEY_ID = 11,
+    MCPT_BAD_RSK = 12,
+    MCPT_BAD_UID = 13
 } mcpt_result;
 
 /* What a result means, in words. Never NULL. */
@@ -190,7 +192,8 @@ mcpt_result mcpt_decoder_add_key(mcpt_decoder *decoder, const char *master_key,
                                  const char *master_salt, const char *mki);
 
 /* Adds a key of TS 33.180, in hex. `kind` is "csk", "spk", "musik", "mscck", "gmk" or "pck". `rand`
- * and `key_id` may be NULL or empty: they then come from the capture. Since version 2. */
+ * and `key_id` may be NULL or empty: they then come from the capture. Since version 2.
+ * Since version 3, `kind` may be "rsk": `key` is then a point, and `key_id` the receiver's UID. */
 mcpt_result mcpt_decoder_add_secret(mcpt_decoder *decoder, const char *kind, const char *key,
                                     const char *rand, const char *key_id);
 

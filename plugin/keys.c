@@ -84,10 +84,10 @@ void mcpt_register_keys(module_t *preferences)
         UAT_END_FIELDS
     };
     static uat_field_t secret_columns[] = {
-        UAT_FLD_CSTRING(keys, first, "Kind", "csk, spk, musik, mscck, gmk or pck"),
-        UAT_FLD_CSTRING(keys, second, "Key", "16 octets in hex"),
+        UAT_FLD_CSTRING(keys, first, "Kind", "csk, spk, musik, mscck, gmk, pck or rsk"),
+        UAT_FLD_CSTRING(keys, second, "Key", "16 octets in hex; for an RSK, 257"),
         UAT_FLD_CSTRING(keys, third, "RAND", "In hex; if empty, it comes from the key's I_MESSAGE in the capture"),
-        UAT_FLD_CSTRING(keys, key_id, "Key ID", "4 octets in hex; if empty, the key is tried for every MKI"),
+        UAT_FLD_CSTRING(keys, key_id, "Key ID", "4 octets in hex; if empty, the key is tried for every MKI. For an RSK, the receiver's UID"),
         UAT_END_FIELDS
     };
 

@@ -5,7 +5,7 @@ use mcpt::trace::{Options, Reader};
 use mcpt::tree::Tree;
 
 /// Each record is: host, direction and transport; two ports; a step in time and in TCP's sequence;
-/// a length; a payload. So most mutations reach SIP, SDP, MIKEY and RTP.
+/// a length; a payload. So most mutations reach SIP, SDP, MIKEY, SAKKE and RTP.
 fn capture(mut data: &[u8]) -> Vec<u8> {
     let mut file = [0xa1b2_c3d4u32, 0x0004_0002, 0, 0, 1 << 18, 101].map(u32::to_le_bytes).concat();
     let (mut millis, mut sequence) = (0u32, 0u32);
@@ -45,10 +45,12 @@ fn capture(mut data: &[u8]) -> Vec<u8> {
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let secret = Secret::from_hex("csk", &"00".repeat(16), "", "").expect("it is well formed");
+    let point = include_str!("../../testdata/sakke.keys").split_whitespace().last();
+    let rsk =
+        Secret::from_hex("rsk", point.unwrap_or_default(), "", "").expect("it is on the curve");
+    let options = Options::new().secret(secret).secret(rsk);
     let (file, mut tree) = (capture(data), Tree::new());
-    for frame in
-        Reader::new(&file[..], Options::new().secret(secret)).expect("it is pcap").flatten()
-    {
+    for frame in Reader::new(&file[..], options).expect("it is pcap").flatten() {
         tree.fill(&frame);
         assert!(!tree.items().any(|item| item.to_string().contains(char::is_control)));
     }

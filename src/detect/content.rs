@@ -83,6 +83,9 @@ impl Content {
                 let why = match missing {
                     Missing::Key(None) => "there is no key for it".to_owned(),
                     Missing::Key(Some(id)) => format!("there is no key for the key ID {id:08x}"),
+                    Missing::Sakke(id, why) => {
+                        format!("there is no key for the key ID {id:08x}: {}", why.text())
+                    }
                     Missing::Rand(id) => format!(
                         "there is no RAND for the key ID {id:08x}: the registration with its I_MESSAGE was not captured, so give RAND with the key"
                     ),

@@ -128,6 +128,8 @@ fn refusal(error: KeyError) -> mcpt_result {
         KeyError::Secret => sys::MCPT_BAD_SECRET,
         KeyError::Rand => sys::MCPT_BAD_RAND,
         KeyError::KeyId => sys::MCPT_BAD_KEY_ID,
+        KeyError::Rsk => sys::MCPT_BAD_RSK,
+        KeyError::Uid => sys::MCPT_BAD_UID,
     }
 }
 

@@ -110,6 +110,8 @@ extern "C" fn mcpt_result_text(result: mcpt_result) -> *const c_char {
         sys::MCPT_BAD_SECRET => KeyError::Secret.text(),
         sys::MCPT_BAD_RAND => KeyError::Rand.text(),
         sys::MCPT_BAD_KEY_ID => KeyError::KeyId.text(),
+        sys::MCPT_BAD_RSK => KeyError::Rsk.text(),
+        sys::MCPT_BAD_UID => KeyError::Uid.text(),
         sys::MCPT_INTERNAL_ERROR => c"internal error in the mcpt library",
         _ => c"unknown result",
     };

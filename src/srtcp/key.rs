@@ -33,6 +33,10 @@ pub enum KeyError {
     Rand,
     /// Its key ID is not 4 octets.
     KeyId,
+    /// An RSK is not a point of 257 octets on the curve.
+    Rsk,
+    /// Its UID is not 32 octets.
+    Uid,
 }
 
 impl KeyError {
@@ -41,10 +45,12 @@ impl KeyError {
             Self::MasterKey => c"the master key must be 16 octets (32 hex digits)",
             Self::MasterSalt => c"the master salt must be 12 octets (24 hex digits)",
             Self::Mki => c"the MKI must be empty, or 4 or 8 octets (8 or 16 hex digits)",
-            Self::SecretKind => c"the kind of key must be csk, spk, musik, mscck, gmk or pck",
+            Self::SecretKind => c"the kind of key must be csk, spk, musik, mscck, gmk, pck or rsk",
             Self::Secret => c"the key must be 16 to 32 octets (32 to 64 hex digits)",
             Self::Rand => c"RAND must be empty, 16 or more octets in hex, or 16 characters of text",
             Self::KeyId => c"the key ID must be empty, or 4 octets (8 hex digits)",
+            Self::Rsk => c"an RSK must be a point on the curve of RFC 6509: 257 octets (514 hex digits), beginning with 04",
+            Self::Uid => c"an RSK may be followed only by its UID, which is 32 octets (64 hex digits)",
         }
     }
 }

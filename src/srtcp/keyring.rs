@@ -3,14 +3,19 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::key::Key;
-use super::secret::{Secret, Variant};
+use super::sakke::Rsk;
+use super::sakke::attempts::Attempts;
+use super::secret::{Kind, Secret};
+use super::tgk::{Tgk, Variant, key_type};
 use crate::maps::{Map, Recent};
 use crate::sip::mikey::KeyOffer;
-use crate::wire::srtcp::{Attempt, Missing, Opened};
+use crate::wire::srtcp::{Attempt, Missing, Opened, Unopened};
 use crate::wire::{Datagram, KeyType};
 
 const KEPT: usize = 50_000;
 const GROUP_RANDS: usize = 16;
+/// Clients may choose the same key ID, and each member of a group gets the GMK in an offer of their own.
+const OFFERS_OF_ONE_ID: usize = 64;
 /// After so many MKIs that no variant opened, only those that have worked are tried beside the standard.
 const FRUITLESS_SWEEPS: u32 = 64;
 
@@ -23,6 +28,8 @@ struct Memo {
     keys: Vec<Found>,
     /// Packets in a row that stayed shut, since this many offers were known.
     failures: (u32, u32),
+    /// Why the RSKs did not help in the latest search.
+    unopened: Unopened,
 }
 
 #[derive(Debug, Default)]
@@ -31,6 +38,15 @@ struct Memory {
     memos: Recent<(u8, u64), Memo, KEPT>,
     odd_variants: Vec<Variant>,
     fruitless_sweeps: u32,
+    attempts: Attempts,
+}
+
+/// The I_MESSAGEs that name one key ID.
+#[derive(Clone, Debug, Default)]
+struct Offers {
+    latest_first: Vec<Arc<KeyOffer>>,
+    /// Also counts those that are forgotten.
+    count: u32,
 }
 
 #[derive(Debug, Default)]
@@ -47,11 +63,12 @@ impl Clone for Shared {
 pub(crate) struct Keyring {
     by_mki: Map<Vec<u8>, Vec<Key>>,
     for_any_mki: Vec<Key>,
-    secrets: Vec<Secret>,
+    secrets: Vec<Tgk>,
+    rsks: Vec<Rsk>,
     has_own_rand: bool,
-    offers: Recent<u32, KeyOffer, KEPT>,
+    offers: Recent<u32, Offers, KEPT>,
     /// Each member gets a GMK under an ID of their own, so its RAND cannot be looked up.
-    group_offers: Vec<KeyOffer>,
+    group_offers: Vec<Arc<KeyOffer>>,
     /// Counts the keys and offers, each of which is a reason to search again.
     news: u32,
     memory: Shared,
@@ -65,13 +82,13 @@ fn key_id(mki: &[u8]) -> Option<u32> {
     mki.first_chunk().copied().map(u32::from_be_bytes)
 }
 
-fn key_type(key_id: u32) -> KeyType {
-    KeyType((key_id >> 28) as u8)
-}
-
 impl Keyring {
     pub(crate) fn is_empty(&self) -> bool {
-        self.by_mki.is_empty() && self.for_any_mki.is_empty() && self.secrets.is_empty()
+        self.by_mki.is_empty() && !self.can_search()
+    }
+
+    fn can_search(&self) -> bool {
+        !(self.for_any_mki.is_empty() && self.secrets.is_empty() && self.rsks.is_empty())
     }
 
     pub(crate) fn add_key(&mut self, key: Key) {
@@ -84,11 +101,17 @@ impl Keyring {
 
     pub(crate) fn add_secret(&mut self, secret: Secret) {
         self.news += 1;
-        self.has_own_rand = self.has_own_rand || secret.rand.is_some();
-        self.secrets.push(secret);
+        match secret.0 {
+            Kind::Tgk(tgk) => {
+                self.has_own_rand = self.has_own_rand || tgk.rand.is_some();
+                self.secrets.push(tgk);
+            }
+            Kind::Rsk(rsk) => self.rsks.push(rsk),
+        }
     }
 
     pub(crate) fn add_offer(&mut self, offer: KeyOffer) {
+        let offer = Arc::new(offer);
         if key_type(offer.key_id) == KeyType::GMK
             && self.group_offers.iter().all(|old| old.rand != offer.rand)
         {
@@ -96,7 +119,17 @@ impl Keyring {
             self.group_offers.insert(0, offer.clone());
             self.news = self.news.wrapping_add(1);
         }
-        self.offers.insert(offer.key_id, offer);
+        for id in offer.key_ids() {
+            let offers = self.offers.or_insert_with(id, Offers::default);
+            match offers.latest_first.iter().position(|known| *known == offer) {
+                Some(at) => offers.latest_first[..=at].rotate_right(1),
+                None => {
+                    offers.latest_first.truncate(OFFERS_OF_ONE_ID - 1);
+                    offers.latest_first.insert(0, offer.clone());
+                    offers.count = offers.count.wrapping_add(1);
+                }
+            }
+        }
     }
 
     /// Whether an I_MESSAGE shows that the packet's key is a CSK, which protects no media.
@@ -109,8 +142,17 @@ impl Keyring {
         &'a self,
         mki: &[u8],
     ) -> impl Iterator<Item = &'a KeyOffer> + Clone + use<'a> {
-        let own = key_id(tail(mki, 4)).and_then(|id| self.offers.get(&id));
-        own.into_iter().chain(if mki.len() == 8 { &self.group_offers[..] } else { &[] })
+        let own = key_id(tail(mki, 4)).and_then(|id| self.offers.get(&id)?.latest_first.first());
+        own.into_iter().chain(self.group_offers_for(mki)).map(Arc::as_ref)
+    }
+
+    fn group_offers_for(&self, mki: &[u8]) -> &[Arc<KeyOffer>] {
+        if mki.len() == 8 { &self.group_offers } else { &[] }
+    }
+
+    /// Those under each ID in the MKI: one, or a GMK's and its sender's.
+    fn offers_named_by(&self, mki: &[u8]) -> impl Iterator<Item = &Offers> {
+        mki.chunks(4).filter_map(|id| self.offers.get(&key_id(id)?))
     }
 
     /// The packet's MKI; empty if it has none, or if that cannot be told.
@@ -139,15 +181,17 @@ impl Keyring {
         }
         let mut by_mki = named.clone().next().is_some();
         let offers = self.offers_for(mki).count() as u32;
-        if !(self.for_any_mki.is_empty() && self.secrets.is_empty()) && bytes.len() >= 8 {
-            let Memory { memos, odd_variants, fruitless_sweeps } =
+        let mut unopened = Unopened::NotCaptured;
+        if self.can_search() && bytes.len() >= 8 {
+            let Memory { memos, odd_variants, fruitless_sweeps, attempts } =
                 &mut *self.memory.0.lock().unwrap_or_else(PoisonError::into_inner);
             let (kind, mark) = if mki.is_empty() { (bytes[1], &bytes[4..8]) } else { (0, mki) };
             let memo = memos.or_insert_with(
                 (kind, mark.iter().fold(0, |sum, &octet| sum << 8 | u64::from(octet))),
                 Memo::default,
             );
-            let news = self.news.wrapping_add(offers);
+            let counts = self.offers_named_by(mki).map(|offers| offers.count);
+            let news = counts.fold(self.news, u32::wrapping_add);
             let failures =
                 if memo.failures.1 == news { memo.failures.0.saturating_add(1) } else { 1 };
             let mut known = memo
@@ -158,7 +202,13 @@ impl Keyring {
             // A damaged packet must not shut out the rest, and searching ever more rarely stays cheap.
             if known.is_none() && failures.is_power_of_two() {
                 let sweeps = failures <= 2 && *fruitless_sweeps < FRUITLESS_SWEEPS;
-                let found = self.search(bytes, mki, odd_variants, sweeps);
+                let mut found = self.search(bytes, mki, odd_variants, sweeps);
+                if found.is_none() && !self.rsks.is_empty() {
+                    match self.search_with_rsks(bytes, mki, attempts) {
+                        Ok(key) => found = Some(key),
+                        Err(why) => memo.unopened = why,
+                    }
+                }
                 *fruitless_sweeps += u32::from(
                     found.is_none()
                         && failures == 2
@@ -175,14 +225,41 @@ impl Keyring {
                 return opened;
             }
             by_mki |= !mki.is_empty() && !memo.keys.is_empty();
+            unopened = memo.unopened;
         }
         match key_id(mki) {
             _ if by_mki || !self.for_any_mki.is_empty() => Attempt::Failed { by_mki },
+            Some(id) if !self.rsks.is_empty() => Attempt::Shut(Missing::Sakke(id, unopened)),
             Some(id) if offers == 0 && !self.has_own_rand && !self.secrets.is_empty() => {
                 Attempt::Shut(Missing::Rand(id))
             }
             id => Attempt::Shut(Missing::Key(id)),
         }
+    }
+
+    fn search_with_rsks(
+        &self,
+        bytes: &[u8],
+        mki: &[u8],
+        attempts: &mut Attempts,
+    ) -> Result<Found, Unopened> {
+        let named = self.offers_named_by(mki).flat_map(|offers| &offers.latest_first);
+        let of_any_group =
+            self.group_offers_for(mki).iter().filter(|offer| offer.group_key_id.is_none());
+        let mut why = Unopened::NotCaptured;
+        for offer in named.chain(of_any_group) {
+            let confirm = |tgk: &Tgk| {
+                tgk.standard_variants().chain(Variant::all()).find_map(|variant| {
+                    let key = tgk.derive(variant, mki, &offer.rand)?;
+                    key.open(bytes).map(|_| Arc::new((key, tgk.oddity(variant))))
+                })
+            };
+            match attempts.open(&self.rsks, offer, confirm) {
+                Ok(found) => return Ok(found),
+                Err(reason) => why = why.max(reason),
+            }
+        }
+        Err(why)
     }
 
     fn search(
@@ -199,7 +276,7 @@ impl Keyring {
         let offers = self.offers_for(mki);
         let secrets =
             self.secrets.iter().filter(|secret| secret.key_id.is_none_or(|own| own == id));
-        let attempt = |secret: &Secret, variant: Variant| {
+        let attempt = |secret: &Tgk, variant: Variant| {
             let mut rands =
                 secret.rand.as_deref().into_iter().chain(offers.clone().map(|offer| &*offer.rand));
             let key = rands.find_map(|rand| {
@@ -209,7 +286,7 @@ impl Keyring {
         };
         let mapped =
             offers.clone().filter_map(|offer| offer.session).map(Variant::of_session).take(1);
-        let likely = |secret: &Secret| {
+        let likely = |secret: &Tgk| {
             let others = mapped.clone().chain(odd_variants.iter().copied());
             secret.standard_variants().chain(others).find_map(|variant| attempt(secret, variant))
         };

@@ -3,7 +3,9 @@
 mod key;
 #[cfg(any(feature = "capture", feature = "capi"))]
 pub(crate) mod keyring;
+mod sakke;
 mod secret;
+mod tgk;
 
 pub use key::{AuthenticationFailed, Key, KeyError};
 pub use secret::Secret;

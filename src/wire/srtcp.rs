@@ -136,6 +136,35 @@ pub(crate) struct Opened {
 pub(crate) enum Missing {
     Key(Option<u32>),
     Rand(u32),
+    /// The key with this ID could not be taken out of an I_MESSAGE.
+    Sakke(u32, Unopened),
+}
+
+/// Why no RSK gave a key. Of several reasons, the last is told.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Unopened {
+    #[default]
+    NotCaptured,
+    NoData,
+    BadData,
+    NoRskFits,
+    Limit,
+}
+
+impl Unopened {
+    pub(crate) fn text(self) -> &'static str {
+        match self {
+            Self::NotCaptured => "its I_MESSAGE was not captured, so no RSK can help",
+            Self::NoData => "its I_MESSAGE has no SAKKE data that can be read",
+            Self::BadData => {
+                "the SAKKE data of its I_MESSAGE has the wrong size, or a point that is off the curve or leads to a zero divisor"
+            }
+            Self::NoRskFits => "no RSK fits its I_MESSAGE",
+            Self::Limit => {
+                "its I_MESSAGE was not tried, since the limit on SAKKE attempts is reached"
+            }
+        }
+    }
 }
 
 pub(crate) enum Attempt {

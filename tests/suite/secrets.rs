@@ -18,9 +18,9 @@ use crate::support::{framings, pcap};
 
 const CSK: &str = "6d637074207465737420206373206b31";
 const OTHER: &str = "6d637074207465737420206373206b32";
-const RAND: &str = "6e6f7420736f2072616e646f6d2e2e2e";
+pub(crate) const RAND: &str = "6e6f7420736f2072616e646f6d2e2e2e";
 const ID: &str = "2000abcd";
-const TEK: &str = "2ad01c64";
+pub(crate) const TEK: &str = "2ad01c64";
 
 fn openssl(arguments: &[&str], input: &[u8]) -> String {
     let file = tempfile::NamedTempFile::new().unwrap();
@@ -28,7 +28,13 @@ fn openssl(arguments: &[&str], input: &[u8]) -> String {
     stdout_of(Command::new("openssl").args(arguments).stdin(fs::File::open(&file).unwrap()))
 }
 
-fn protect(scene: &mut Scene, from: usize, key: &str, (constant, cs_id): (&str, u8), mki: &str) {
+pub(crate) fn protect(
+    scene: &mut Scene,
+    from: usize,
+    key: &str,
+    (constant, cs_id): (&str, u8),
+    mki: &str,
+) {
     let mac = |data: &str| {
         openssl(
             &["dgst", "-sha256", "-r", "-mac", "HMAC", "-macopt", &format!("hexkey:{key}")],
@@ -55,7 +61,7 @@ fn i_message(key_id: &str) -> Bytes {
     ))
 }
 
-fn sip(s: &mut Scene, content_type: &str, body: &[u8]) {
+pub(crate) fn sip(s: &mut Scene, content_type: &str, body: &[u8]) {
     let head = format!("REGISTER sip:fire.example SIP/2.0\r\nContent-Type: {content_type}\r\n\r\n");
     s.send(
         (([10, 0, 0, 1], 5060).into(), ([192, 0, 2, 9], 5060).into()),

@@ -15,7 +15,8 @@ use crate::output::{self, Status};
 #[command(next_help_heading = "Reading")]
 pub(crate) struct Settings {
     /// Decrypt SRTCP with the keys in this file. A line is "csk KEY [RAND]", likewise spk, musik,
-    /// mscck, gmk or pck; or master key, master salt and optional MKI. All are hex
+    /// mscck, gmk or pck; "rsk POINT [UID]"; or master key, master salt and optional MKI. All are
+    /// hex. The file may also be a KMS response in XML
     #[arg(long, value_name = "FILE")]
     keys: Option<PathBuf>,
 

@@ -1,5 +1,7 @@
 //! The key file. It also reads the tables that Wireshark saves. No message repeats its content.
 
+mod kms;
+
 use std::error::Error;
 use std::path::Path;
 
@@ -10,6 +12,9 @@ use zeroize::Zeroizing;
 /// Adds the keys of a file to `options`.
 pub(crate) fn read(path: &Path, mut options: Options) -> Result<Options, Box<dyn Error>> {
     let text = Zeroizing::new(decode(&Zeroizing::new(std::fs::read(path)?)));
+    if text.trim_start().starts_with('<') {
+        return Ok(kms::read(&text)?.into_iter().fold(options, Options::secret));
+    }
     let mut has_key = false;
     for (number, line) in (1..).zip(text.split(if text.contains('\n') { '\n' } else { '\r' })) {
         let line = line.split('#').next().unwrap_or_default();

@@ -1,0 +1,95 @@
+//! Which RSK to try on which I_MESSAGE. A pairing is slow, so none is done twice, and there is a limit.
+
+use sha2::{Digest, Sha256};
+
+use super::{Rsk, Sealed, Uid};
+use crate::maps::Map;
+use crate::sip::mikey::KeyOffer;
+use crate::srtcp::tgk::Tgk;
+use crate::wire::srtcp::Unopened;
+
+/// The pairings that a capture may cause, and how many of them may open no packet.
+const PAIRINGS: usize = 20_000;
+const FRUITLESS_PAIRINGS: usize = 500;
+
+#[derive(Debug)]
+struct Outcome {
+    /// `None` after a zero divisor.
+    key: Option<Tgk>,
+    is_confirmed: bool,
+}
+
+#[derive(Debug, Default)]
+pub(in crate::srtcp) struct Attempts {
+    /// By the digest of the SAKKE data, and the RSK's place in its list.
+    outcomes: Map<([u8; 32], usize), Outcome>,
+    confirmed: usize,
+    /// By RSK, the receiver of the latest I_MESSAGE that it has opened.
+    receivers: Map<usize, Option<Box<[u8]>>>,
+}
+
+/// How likely an RSK is to fit, the likeliest first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Prospect {
+    SameReceiver,
+    Unknown,
+    /// An RSK is good for one UID alone.
+    OtherUid,
+}
+
+/// Some senders put a UID where the URI belongs, so the content decides.
+fn as_uid(receiver: Option<&[u8]>) -> Option<Uid> {
+    receiver.filter(|octets| !octets.is_ascii())?.try_into().ok()
+}
+
+impl Attempts {
+    fn prospect(&self, at: usize, rsk: &Rsk, offer: &KeyOffer) -> Prospect {
+        let learnt = self.receivers.get(&at);
+        let own_uid = rsk.uid.or_else(|| as_uid(learnt?.as_deref()));
+        match own_uid.zip(as_uid(offer.receiver.as_deref())) {
+            Some((own, theirs)) if own == theirs => Prospect::SameReceiver,
+            Some(_) => Prospect::OtherUid,
+            None if learnt == Some(&offer.receiver) => Prospect::SameReceiver,
+            None => Prospect::Unknown,
+        }
+    }
+
+    fn is_exhausted(&self) -> bool {
+        let pairings = self.outcomes.len();
+        pairings >= PAIRINGS || pairings - self.confirmed >= FRUITLESS_PAIRINGS
+    }
+
+    /// Gives `confirm` the key that each RSK takes out of the offer, until it accepts one.
+    pub(in crate::srtcp) fn open<T>(
+        &mut self,
+        rsks: &[Rsk],
+        offer: &KeyOffer,
+        mut confirm: impl FnMut(&Tgk) -> Option<T>,
+    ) -> Result<T, Unopened> {
+        let data = offer.sakke.as_deref().ok_or(Unopened::NoData)?;
+        let sealed = Sealed::read(data).ok_or(Unopened::BadData)?;
+        let digest = Sha256::digest(data).into();
+        let mut order: Vec<_> =
+            rsks.iter().enumerate().map(|(at, rsk)| (self.prospect(at, rsk, offer), at)).collect();
+        order.retain(|&(prospect, _)| prospect != Prospect::OtherUid);
+        order.sort();
+        let mut why = Unopened::NoRskFits;
+        for (_, at) in order {
+            if self.is_exhausted() && !self.outcomes.contains_key(&(digest, at)) {
+                why = Unopened::Limit;
+                continue;
+            }
+            let outcome = self.outcomes.entry((digest, at)).or_insert_with(|| Outcome {
+                key: rsks[at].open(&sealed).map(|key| Tgk::offered(key, offer.key_id)),
+                is_confirmed: false,
+            });
+            if let Some(accepted) = confirm(outcome.key.as_ref().ok_or(Unopened::BadData)?) {
+                self.confirmed += usize::from(!outcome.is_confirmed);
+                outcome.is_confirmed = true;
+                self.receivers.insert(at, offer.receiver.clone());
+                return Ok(accepted);
+            }
+        }
+        Err(why)
+    }
+}

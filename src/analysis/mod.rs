@@ -261,6 +261,9 @@ impl Analysis {
         if event.standing == Standing::New && known.state.call(event.call).is_late(mark) {
             self.ledger.reconsider(event.call, mark);
         }
+        if event.side == Side::Server {
+            self.ledger.allow_for_idle_server();
+        }
         let reading = known.state.read(&known.directory, &known.timers, event);
         let view = View {
             scene: known.scene(event.who, event.call),

@@ -1,5 +1,6 @@
 //! Cancel requests, results and notifications.
 
+use super::Assumption;
 use super::rule::{NOTE, On, Rule, Scene, Verdict, View, WARNING};
 use crate::analysis::model::{Mark, Timer, millis};
 use crate::analysis::state::{
@@ -80,20 +81,33 @@ pub(super) const NO_RESULT: Rule = Rule {
         let dropped = scene.was_not_passed_on(request);
         (request.is(RequestKind::Cancel) && !is_discarded(scene, request) && !dropped).then(|| {
             let t134 = millis(request.deadline(scene.timers) - request.first.at);
-            Verdict::server(
-                request.first,
-                format!("No Cancel Result was captured within T134 ({t134})"),
-            )
+            let text = format!("No Cancel Result was captured within T134 ({t134})");
+            let verdict = Verdict::server(request.first, text);
+            if may_be_discarded(scene, request) {
+                verdict.assuming(Assumption::DeadServer)
+            } else {
+                verdict
+            }
         })
     }),
     ..WARNING
 };
 
-fn is_discarded(scene: &Scene<'_>, request: &Exchange) -> bool {
+fn may_be_discarded(scene: &Scene<'_>, request: &Exchange) -> bool {
     let was_taken = scene.call.cancel(request.first).is_some_and(CancelRequest::was_acted_on);
-    // A server that sends nothing to anybody is more likely dead than idle.
-    let is_alive = scene.directory.has_heard_any_server();
-    request.is(RequestKind::Cancel) && !request.is_bound() && !was_taken && is_alive
+    request.is(RequestKind::Cancel) && !request.is_bound() && !was_taken
+}
+
+fn is_discarded(scene: &Scene<'_>, request: &Exchange) -> bool {
+    may_be_discarded(scene, request) && scene.directory.has_heard_any_server()
+}
+
+pub(crate) const MAY_HAVE_BEEN_IDLE: &str = "may have been idle or being revoked";
+
+pub(crate) fn discarded_text(state: &str) -> String {
+    format!(
+        "No Cancel Result was captured; the floor {state}, where the server discards the request"
+    )
 }
 
 pub(super) const DISCARDED: Rule = Rule {
@@ -106,14 +120,10 @@ pub(super) const DISCARDED: Rule = Rule {
         let state = match request.situation {
             Situation::Free => "was idle",
             Situation::Revoking => "was being revoked",
-            _ => "may have been idle or being revoked",
+            _ => MAY_HAVE_BEEN_IDLE,
         };
-        let text = || {
-            format!(
-                "No Cancel Result was captured; the floor {state}, where the server discards the request"
-            )
-        };
-        is_discarded(scene, request).then(|| Verdict::new(request.first, None, text()))
+        is_discarded(scene, request)
+            .then(|| Verdict::new(request.first, None, discarded_text(state)))
     }),
     ..NOTE
 };
@@ -419,7 +429,7 @@ fn result_code(view: &View<'_>) -> Option<Verdict> {
     let first = !cancel.concerned.iter().any(|user| {
         matches!(user.fate, Fate::Survived(_)) && cancel.result() == Some(CancelResult::QUEUE_EMPTY)
     });
-    first.then(|| Verdict::server(result, text).against(since).assuming_delivery())
+    first.then(|| Verdict::server(result, text).against(since).assuming(Assumption::Delivery))
 }
 
 pub(super) const REFUSED_BUT_DONE: Rule = Rule {

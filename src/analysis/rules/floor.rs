@@ -1,5 +1,6 @@
 //! Who gets the floor.
 
+use super::Assumption;
 use super::media::ousted_while_speaking;
 use super::rule::{NOTE, On, Packet, Party, Rule, Scene, Verdict, View, WARNING};
 use crate::analysis::model::durations::SAME_MOMENT;
@@ -127,7 +128,7 @@ fn idle_with_queue(view: &View<'_>) -> Option<Verdict> {
         Verdict::server(view.mark, text)
             .against(waiter.since)
             .once_for(decision.record)
-            .assuming_delivery()
+            .assuming(Assumption::Delivery)
     })
 }
 
@@ -235,7 +236,7 @@ fn answer_for_state(view: &View<'_>) -> Option<Verdict> {
                 facts.name(),
                 idle.frame
             );
-            Some(Verdict::server(view.mark, text).against(idle).assuming_delivery())
+            Some(Verdict::server(view.mark, text).against(idle).assuming(Assumption::Delivery))
         }
         (Situation::Own, Situation::Own) => {
             let grant = view.member.grant?.mark;

@@ -20,8 +20,10 @@ pub use finding::{CitedMedia, Finding};
 pub use list::FindingKind;
 pub use rule::Party;
 
+pub(crate) use cancelling::{MAY_HAVE_BEEN_IDLE, discarded_text};
 pub(crate) use obstacle::Obstacle;
 pub(crate) use quota::Quota;
+pub(crate) use rule::Assumption;
 pub(crate) use rule::{Packet, Scene, UNKNOWN_USER, View};
 
 use std::sync::Arc;
@@ -52,8 +54,7 @@ pub(crate) struct Found {
     pub(crate) unless: Option<Awaited>,
     /// The call on whose order of messages it rests.
     pub(crate) compared_in: Option<CallId>,
-    /// It is withdrawn if the link turns out to lose packets.
-    pub(crate) assumes_delivery: bool,
+    pub(crate) assumes: Option<Assumption>,
     /// The user whom the text cannot name yet.
     pub(crate) unnamed: Option<Arc<Tag<ParticipantLabel>>>,
 }
@@ -64,7 +65,7 @@ fn found(
     verdict: Verdict,
     compared_in: Option<CallId>,
 ) -> Ruling {
-    let Verdict { on, fault, unless, about, assumes_delivery, .. } = verdict;
+    let Verdict { on, fault, unless, about, assumes, .. } = verdict;
     let unnamed = scene
         .filter(|_| verdict.text.contains(UNKNOWN_USER))
         .and_then(|scene| scene.directory.tag(about.unwrap_or(scene.who)))
@@ -72,9 +73,7 @@ fn found(
     let speaker =
         scene.and_then(|scene| scene.directory.tag(scene.who)).map(|tag| tag.value().number);
     let finding = Finding::of_verdict(rule, verdict, speaker);
-    Ruling::Found(
-        Found { on, finding, fault, unless, compared_in, unnamed, assumes_delivery }.into(),
-    )
+    Ruling::Found(Found { on, finding, fault, unless, compared_in, unnamed, assumes }.into())
 }
 
 /// A verdict that rests on other messages holds only if the capture shows them well.
@@ -84,11 +83,12 @@ fn weighed(scene: &Scene<'_>, order: Order, rule: FindingKind, verdict: Verdict)
     if scene.may_miss_messages() || mark.is_some_and(|mark| scene.call.has_lost_track(mark)) {
         return None;
     }
-    let verdict = Verdict {
-        assumes_delivery: verdict.assumes_delivery && !scene.directory.sees_several(scene.call_id),
-        ..verdict
-    };
-    let loss = (verdict.assumes_delivery && scene.state.has_shown_loss()).then_some(Obstacle::Loss);
+    let mut verdict = verdict;
+    verdict.assumes.take_if(|assumed| {
+        *assumed == Assumption::Delivery && scene.directory.sees_several(scene.call_id)
+    });
+    let loss = (verdict.assumes == Some(Assumption::Delivery) && scene.state.has_shown_loss())
+        .then_some(Obstacle::Loss);
     Some(match Obstacle::at(scene, order).or(loss) {
         Some(obstacle) => Ruling::Withheld(verdict.on, obstacle),
         None => found(Some(scene), rule, verdict, mark.and(Some(scene.call_id))),

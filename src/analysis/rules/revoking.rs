@@ -1,5 +1,6 @@
 //! Revoking, and the timers that a capture can check.
 
+use super::Assumption;
 use super::rule::{NOTE, On, Party, Rule, Verdict, View, WARNING};
 use crate::analysis::model::durations::{DURATION_ROUNDING, LONGEST_REPEATS, SECOND};
 use crate::analysis::model::{Nanos, Timer, millis};
@@ -202,7 +203,7 @@ fn repeats(view: &View<'_>) -> Option<Verdict> {
                 .against(grant)
                 .clause("6.3.4.4.5")
                 .citing(first)
-                .assuming_delivery()
+                .assuming(Assumption::Delivery)
                 .once_for(grant.record)
         });
     }

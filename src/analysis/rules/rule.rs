@@ -206,8 +206,7 @@ pub(crate) struct Verdict {
     pub(crate) is_unexpected: bool,
     /// The user whom the text names, if that is not the message's own.
     pub(super) about: Option<ParticipantId>,
-    /// A packet lost between the server and this client would explain it.
-    pub(super) assumes_delivery: bool,
+    pub(super) assumes: Option<Assumption>,
     /// The user's RTP packets that it rests on.
     pub(super) media: Vec<Mark>,
 }
@@ -225,7 +224,7 @@ impl Verdict {
             unless: None,
             is_unexpected: false,
             about: None,
-            assumes_delivery: false,
+            assumes: None,
             media: Vec::new(),
         }
     }
@@ -264,8 +263,8 @@ impl Verdict {
         self
     }
 
-    pub(super) fn assuming_delivery(self) -> Self {
-        Self { assumes_delivery: true, ..self }
+    pub(super) fn assuming(self, assumption: Assumption) -> Self {
+        Self { assumes: Some(assumption), ..self }
     }
 
     pub(super) fn unexpected(self) -> Self {
@@ -321,3 +320,12 @@ pub(super) const WARNING: Rule = Rule {
 };
 
 pub(super) const NOTE: Rule = Rule { severity: Severity::Note, ..WARNING };
+
+/// What a verdict takes for granted. It is withdrawn if the capture goes on to disprove that.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Assumption {
+    /// No packet is lost between the server and this client.
+    Delivery,
+    /// A server that has sent nothing to anybody is dead rather than idle.
+    DeadServer,
+}

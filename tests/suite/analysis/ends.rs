@@ -327,3 +327,14 @@ fn a_server_that_revokes_the_user_answers_only_a_release() {
         ],
     );
 }
+
+#[test]
+fn a_server_that_speaks_only_later_was_idle_and_not_dead() {
+    let mut s = Scene::default();
+    let request = s.cancel(D, &[B]);
+    s.run_on(5000);
+    assert_eq!(super::problems(&s.trace()), [(request, "cancel.no_result")]);
+    s.talk(A, &[D]);
+    let rules: Vec<_> = s.trace().findings().map(|found| found.rule.name()).collect();
+    assert_eq!(rules, ["mcpt.cancel.discarded"]);
+}

@@ -28,7 +28,12 @@ fn install_use_the_profile_and_uninstall() {
         .unwrap();
     assert_eq!(String::from_utf8_lossy(&output.stderr), "");
     let lines = String::from_utf8(output.stdout).unwrap();
-    assert!(lines.contains("MCPT 1 sip:engine-1@fire.example 2 Cancel Request"), "{lines}");
+    assert!(
+        lines.contains(
+            "MCPT 1 sip:dispatch@fire.example sip:engine-1@fire.example 2 Cancel Request"
+        ),
+        "{lines}"
+    );
     let rules = tshark.fields(&["-C", "MCPTT", "--color"], &["frame.coloring_rule.name"]).concat();
     assert_eq!([&rules[9], &rules[10]], ["MCPTT broken procedure", "MCPTT cancellation"]);
     for button in include_str!("../../../plugin/profile/dfilter_buttons").lines().skip(1) {

@@ -8,7 +8,10 @@ use crate::analysis::identify::{CallId, ParticipantLabel, Tag};
 use crate::analysis::model::durations::SAME_FAULT;
 use crate::analysis::model::{Mark, Nanos, remember};
 use crate::analysis::record::Correction;
-use crate::analysis::rules::{Finding, FindingKind, Found, Obstacle, Ruling, UNKNOWN_USER};
+use crate::analysis::rules::{
+    Assumption, Finding, FindingKind, Found, MAY_HAVE_BEEN_IDLE, Obstacle, Ruling, UNKNOWN_USER,
+    discarded_text,
+};
 use crate::analysis::state::Awaited;
 
 const FAULTS_KEPT: usize = 64;
@@ -58,6 +61,7 @@ pub(super) struct Findings {
     faults: VecDeque<Fault>,
     comparisons: VecDeque<Comparison>,
     assuming_delivery: Vec<(Mark, FindingKind)>,
+    assuming_dead_server: Vec<(Mark, FindingKind)>,
     obstacles_noted: Vec<Obstacle>,
     /// The latest findings on records that were released, by record.
     given: BTreeMap<(u32, FindingKind), (Finding, Option<Awaited>)>,
@@ -66,17 +70,20 @@ pub(super) struct Findings {
 
 impl Ledger {
     pub(crate) fn rule(&mut self, ruling: Ruling, now: Nanos) {
-        let Found { on, finding, fault, unless, compared_in, unnamed, assumes_delivery } =
-            match ruling {
-                Ruling::Found(found) => *found,
-                Ruling::Retracted(on, rule) => {
-                    return self.withdraw(on, |finding, _| finding.rule == rule);
-                }
-                Ruling::Withheld(on, obstacle) => return self.note_obstacle(on, obstacle),
-            };
+        let Found { on, finding, fault, unless, compared_in, unnamed, assumes } = match ruling {
+            Ruling::Found(found) => *found,
+            Ruling::Retracted(on, rule) => {
+                return self.withdraw(on, |finding, _| finding.rule == rule);
+            }
+            Ruling::Withheld(on, obstacle) => return self.note_obstacle(on, obstacle),
+        };
         let rule = finding.rule;
-        if assumes_delivery {
-            remember(&mut self.findings.assuming_delivery, (on, rule), FAULTS_KEPT);
+        if let Some(assumption) = assumes {
+            let resting_on_it = match assumption {
+                Assumption::Delivery => &mut self.findings.assuming_delivery,
+                Assumption::DeadServer => &mut self.findings.assuming_dead_server,
+            };
+            remember(resting_on_it, (on, rule), FAULTS_KEPT);
         }
         self.findings.comparisons.extend(compared_in.map(|call| Comparison {
             call,
@@ -128,6 +135,18 @@ impl Ledger {
         for (on, rule) in std::mem::take(&mut self.findings.assuming_delivery) {
             self.withdraw(on, |finding, _| finding.rule == rule);
             self.note_obstacle(on, Obstacle::Loss);
+        }
+    }
+
+    /// The server has spoken, so it had discarded the cancel requests that it left unanswered.
+    pub(crate) fn allow_for_idle_server(&mut self) {
+        while let Some((on, rule)) = self.findings.assuming_dead_server.pop() {
+            self.withdraw(on, |finding, _| finding.rule == rule);
+            let note = FindingKind::CancelDiscarded;
+            self.add_finding(
+                on,
+                Finding::plain(note, on.frame, discarded_text(MAY_HAVE_BEEN_IDLE)),
+            );
         }
     }
 

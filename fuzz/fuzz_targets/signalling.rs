@@ -17,9 +17,10 @@ fn capture(mut data: &[u8]) -> Vec<u8> {
         hosts.rotate_left(usize::from(path >> 6 & 1));
         let start = sequence.wrapping_add_signed((step as i8 / 32).into());
         let size = |header: usize| ((header + payload.len()) as u16).to_be_bytes();
-        let transport = match is_tcp {
-            true => [&start.to_be_bytes()[..], &[0, 0, 0, 0, 0x50, 0, 0, 0, 0, 0, 0, 0]].concat(),
-            false => [size(8), [0, 0]].concat(),
+        let transport = if is_tcp {
+            [&start.to_be_bytes()[..], &[0, 0, 0, 0, 0x50, 0, 0, 0, 0, 0, 0, 0]].concat()
+        } else {
+            [size(8), [0, 0]].concat()
         };
         let ip = [
             [0x45, 0],

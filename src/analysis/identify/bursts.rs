@@ -9,7 +9,7 @@ use super::roster::Roster;
 use crate::analysis::model::durations::NEAR;
 use crate::analysis::model::{Facts, Host, Identity, Mention, Side};
 
-const MEMBERS_SEARCHED: usize = 64;
+pub(super) const MEMBERS_SEARCHED: usize = 64;
 
 /// Whether a Floor Taken's header SSRC is the server's own, and not the talker's.
 pub(super) fn signs_itself(

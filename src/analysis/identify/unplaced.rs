@@ -1,5 +1,6 @@
 //! Finds the call of a user to whom no Floor Taken has shown it.
 
+use super::bursts::MEMBERS_SEARCHED;
 use super::clues::Clue;
 use super::evidence::Evidence;
 use super::join::Joining;
@@ -38,6 +39,13 @@ impl Roster {
             return false;
         }
         if user.call != call && self.calls[user.call].is_established() {
+            return false;
+        }
+        // A member's later Floor Release explains the end of the burst better.
+        let mut members = self.calls[call].members.iter().take(MEMBERS_SEARCHED);
+        if user.call != call
+            && members.any(|&member| self.participants[member].released_at > user.released_at)
+        {
             return false;
         }
         let was_told_the_same = match (user.heard, self.calls[call].announced) {

@@ -439,3 +439,14 @@ fn a_result_may_cross_the_users_bye() {
     s.wait(100).result(D, 1, &[]);
     assert_eq!(rules(&mut s), [""; 0]);
 }
+
+#[test]
+fn a_release_in_another_call_does_not_end_a_burst_that_a_member_has_released() {
+    let mut s = Scene::default();
+    s.taken(A, &[B, C], NORMAL);
+    s.wait(2000).release(D);
+    let elsewhere = s.down(D, IDLE, &[number(8, 700), number(13, NORMAL)]);
+    s.wait(150).release(B);
+    s.idle(&[B, C], NORMAL);
+    assert_eq!(at(&s.trace(), elsewhere).participant, None);
+}

@@ -131,10 +131,15 @@ pub(super) fn pairing(public: &Point, secret: &Point) -> Option<Zeroizing<[u8; E
     let steps = prime().shr_vartime(2);
     let mut value = Complex { real: Element::ONE, imaginary: Element::ZERO };
     let mut multiple = Multiple { x: public.x, y: public.y, z: Element::ONE };
-    for bit in (0..steps.bit_width() - 1).rev() {
+    // The bits of 3n less those of n spell 2n with digits −1, 0 and 1, of which two thirds are 0.
+    let thrice = steps.shl_vartime(1).wrapping_add(&steps);
+    let negated = Point { x: public.x, y: -public.y };
+    for bit in (1..thrice.bit_width() - 1).rev() {
         value = value.squared().times(&multiple.double(secret));
-        if steps.bit_vartime(bit) {
-            value = value.times(&multiple.add(public, secret));
+        match (thrice.bit_vartime(bit), steps.bit_vartime(bit)) {
+            (true, false) => value = value.times(&multiple.add(public, secret)),
+            (false, true) => value = value.times(&multiple.add(&negated, secret)),
+            _ => {}
         }
     }
     if multiple.z == Element::ZERO {

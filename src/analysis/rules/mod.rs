@@ -77,13 +77,17 @@ fn found(
 }
 
 /// A verdict that rests on other messages holds only if the capture shows them well.
-fn weighed(scene: &Scene<'_>, order: Order, rule: FindingKind, verdict: Verdict) -> Option<Ruling> {
+fn weighed(
+    scene: &Scene<'_>,
+    order: Order,
+    rule: FindingKind,
+    mut verdict: Verdict,
+) -> Option<Ruling> {
     let mark = order.mark();
     // The message that could not be followed has a finding of its own.
     if scene.may_miss_messages() || mark.is_some_and(|mark| scene.call.has_lost_track(mark)) {
         return None;
     }
-    let mut verdict = verdict;
     verdict.assumes.take_if(|assumed| {
         *assumed == Assumption::Delivery && scene.directory.sees_several(scene.call_id)
     });

@@ -1,6 +1,6 @@
 //! Saves calls as a pcapng file of their own.
 //!
-//! A frame's call may show only much later, so the capture is read four times: for the calls'
+//! A frame's call may show only much later, so the capture is read in turn for the calls'
 //! floor control, for their other frames, for the comments, and to copy. Memory follows what is saved.
 
 mod comments;

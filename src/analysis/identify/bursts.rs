@@ -189,6 +189,8 @@ impl Joining<'_> {
     }
 
     pub(super) fn idle(&mut self) {
+        self.leave_outlived_call();
+        self.place_by_greeting();
         if !self.roster.has_just_heard(self.call(), self.facts) {
             // In dual floor an Idle need not end any talker, least of all one granted just now.
             if !self.facts.is_dual() {
@@ -275,7 +277,12 @@ impl Joining<'_> {
         let call = self.call();
         let call = &mut self.roster.calls[call];
         call.counts_by_one |= step == Some(1);
-        call.announced = Some(heard);
+        let latest = call.announced.replace(heard).and_then(|heard| heard.sequence);
+        if let Some(number) = sequence
+            && sequence != latest
+        {
+            self.note_number(number);
+        }
         self.place_unseen_talker();
     }
 }

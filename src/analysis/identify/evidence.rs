@@ -5,14 +5,12 @@
 use std::cmp::Reverse;
 
 use super::clues::{Clue, Clues};
+use super::counter::continues_sequence;
 use super::parties::{CallId, LegId, TalkerClue};
 use super::roster::Roster;
 use crate::analysis::model::durations::{LONGEST_BURST, NEAR, SAME_MOMENT, is_much_nearer};
 use crate::analysis::model::{Facts, Host, Mention, Side};
 use crate::wire::MessageType;
-
-/// A call's counter moves on by no more between two announcements to one user.
-const SEQUENCE_GAP: u16 = 32;
 
 /// So many members of a call show how the server treats its legs.
 const LEGS_COMPARED: usize = 4;
@@ -56,14 +54,6 @@ impl Candidate {
     fn client_host(self, roster: &Roster) -> Option<Host> {
         let grantee = roster.participants.get(self.talker(roster).grantee?)?;
         Some(roster.legs[*grantee.legs.first()?].path.client.host)
-    }
-}
-
-/// Whether one counter can have given both numbers. Without numbers, nothing speaks against it.
-pub(super) fn continues_sequence(before: Option<u16>, now: Option<u16>) -> bool {
-    match (before, now) {
-        (Some(before), Some(now)) => now.wrapping_sub(before) <= SEQUENCE_GAP,
-        _ => true,
     }
 }
 
@@ -213,7 +203,7 @@ impl TalkerMessage<'_> {
         if !(same_server || in_own_call) || self.goes_to_talker(roster, talker) {
             return None;
         }
-        if !in_own_call && self.has_other_server_end(roster, call) {
+        if !in_own_call && has_other_server_end(roster, self.leg, call) {
             return None;
         }
         let is_near = roster.age(talker.since) < NEAR;
@@ -244,28 +234,28 @@ impl TalkerMessage<'_> {
         }
     }
 
-    /// The server keeps one SSRC or one port for the legs of `call`, and this leg has another.
-    fn has_other_server_end(&self, roster: &Roster, call: CallId) -> bool {
-        let own = &roster.legs[self.leg];
-        let members = roster.calls[call].members.iter().take(LEGS_COMPARED);
-        let mut legs = members
-            .flat_map(|&who| &roster.participants[who].legs)
-            .map(|&leg| &roster.legs[leg])
-            .filter(|leg| leg.path.server.host == own.path.server.host && !leg.multicast);
-        let (Some(first), Some(second)) = (legs.next(), legs.next()) else { return false };
-        let [own_ssrc, first_ssrc, second_ssrc] =
-            [own, first, second].map(|leg| leg.ssrc[Side::Server as usize]);
-        let shares_ssrc = first_ssrc.is_some() && first_ssrc == second_ssrc;
-        let has_other_ssrc = shares_ssrc && own_ssrc.is_some() && own_ssrc != first_ssrc;
-        let shares_port = first.path.server == second.path.server;
-        let has_other_port = shares_port && own.path.server != first.path.server;
-        !own.multicast && (has_other_ssrc || has_other_port)
-    }
-
     /// No talker is sent the Floor Taken of their own burst.
     fn goes_to_talker(&self, roster: &Roster, talker: &TalkerClue) -> bool {
         !self.is_grant() && talker.grantee == Some(roster.legs[self.leg].participant)
     }
+}
+
+/// The server keeps one SSRC or one port for the legs of `call`, and this leg has another.
+pub(super) fn has_other_server_end(roster: &Roster, leg: LegId, call: CallId) -> bool {
+    let own = &roster.legs[leg];
+    let members = roster.calls[call].members.iter().take(LEGS_COMPARED);
+    let mut legs = members
+        .flat_map(|&who| &roster.participants[who].legs)
+        .map(|&leg| &roster.legs[leg])
+        .filter(|leg| leg.path.server.host == own.path.server.host && !leg.multicast);
+    let (Some(first), Some(second)) = (legs.next(), legs.next()) else { return false };
+    let [own_ssrc, first_ssrc, second_ssrc] =
+        [own, first, second].map(|leg| leg.ssrc[Side::Server as usize]);
+    let shares_ssrc = first_ssrc.is_some() && first_ssrc == second_ssrc;
+    let has_other_ssrc = shares_ssrc && own_ssrc.is_some() && own_ssrc != first_ssrc;
+    let shares_port = first.path.server == second.path.server;
+    let has_other_port = shares_port && own.path.server != first.path.server;
+    !own.multicast && (has_other_ssrc || has_other_port)
 }
 
 /// Chooses between the two best candidates, unless they are too close.

@@ -2,10 +2,11 @@
 //!
 //! Two calls wrongly joined are worse than one call shown as two.
 
-use super::evidence::{Candidate, Evidence, TalkerMessage, continues_sequence};
+use super::counter::has_outlived_call;
+use super::evidence::{Candidate, Evidence, TalkerMessage};
 use super::parties::CallId;
 use super::roster::Roster;
-use crate::analysis::model::durations::{INACTIVE_AFTER, LONGEST_BURST, NEAR};
+use crate::analysis::model::durations::{LONGEST_BURST, NEAR};
 
 /// Puts the leg in the call of `found`, if the evidence is good enough. Returns whether it did.
 pub(super) fn join_call(
@@ -29,7 +30,7 @@ pub(super) fn join_call(
     }
     let in_session = roster.calls[own].connected > 0 && roster.owner(message.leg).session.is_some();
     let leaves_others_behind = both_established && !in_session;
-    if leaves_others_behind || has_outlived_call(roster, message) {
+    if leaves_others_behind || has_outlived_call(roster, message.leg, message.facts.sequence) {
         move_leg(roster, message, found.call);
     } else {
         roster.merge_calls(found.call, own);
@@ -48,19 +49,6 @@ fn is_too_weak(roster: &Roster, message: &TalkerMessage<'_>, found: Candidate) -
         Evidence::Ssrc => has_own_call && other_is_call,
         Evidence::NameAndMoment | Evidence::SsrcAndMoment => false,
     }
-}
-
-/// The leg's call is over, by a restarted counter or a long silence. Without SIP or MCPC, nothing
-/// else shows that ports or an MBMS subchannel serve a later call.
-fn has_outlived_call(roster: &Roster, message: &TalkerMessage<'_>) -> bool {
-    let owner = roster.owner(message.leg);
-    let call = &roster.calls[owner.call];
-    if !call.had_talker || call.connected > 0 {
-        return false;
-    }
-    let before = owner.heard.and_then(|heard| heard.sequence);
-    let restarted = call.counts_by_one && !continues_sequence(before, message.facts.sequence);
-    restarted || roster.age(call.last_seen) > INACTIVE_AFTER
 }
 
 fn move_leg(roster: &mut Roster, message: &TalkerMessage<'_>, call: CallId) {

@@ -5,6 +5,7 @@ mod agreements;
 mod bursts;
 mod clues;
 mod copies;
+mod counter;
 mod directions;
 mod evidence;
 mod join;

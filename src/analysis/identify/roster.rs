@@ -57,6 +57,8 @@ pub(super) struct Roster {
     pub(super) removed: Vec<(LegId, Leg)>,
     /// The time of the current message.
     pub(super) now: Nanos,
+    /// When the first leg appeared.
+    pub(super) began: Option<Nanos>,
     /// Every leg, with its `last_seen` of when it joined the line.
     line: VecDeque<(LegId, Nanos)>,
     legs_numbered: u32,
@@ -85,6 +87,7 @@ impl Roster {
     /// A leg with a participant of its own, in `call` or else in a call of its own.
     pub(super) fn add_leg(&mut self, path: Path, reach: Reach, call: Option<CallId>) -> LegId {
         let call = call.unwrap_or_else(|| self.calls.insert(Call::default()));
+        self.began.get_or_insert(self.now);
         self.legs_numbered = self.legs_numbered.wrapping_add(1);
         let tag = Tag::new(ParticipantLabel { number: self.legs_numbered, ..Default::default() });
         let labels = LegLabels {
@@ -266,6 +269,7 @@ impl Roster {
         kept.has_media |= gone.has_media;
         kept.numbered |= gone.numbered;
         kept.counts_by_one |= gone.counts_by_one;
+        kept.has_own_counter |= gone.has_own_counter;
         let label = kept.tag.value().clone();
         let label = label.or(&gone.tag.value());
         Tag::unite(&mut kept.tag, gone.tag, label);

@@ -112,6 +112,12 @@ impl Scene {
         self.wait(millis).send_up("other", receiver_report());
     }
 
+    /// The next announcement has the number after this.
+    pub(crate) fn set_sequence(&mut self, latest: u16) -> &mut Self {
+        self.sequence = latest;
+        self
+    }
+
     pub(crate) fn next_sequence(&mut self) -> Bytes {
         self.sequence = self.sequence.wrapping_add(1);
         number(8, self.sequence)

@@ -31,6 +31,7 @@ pub(super) fn apply(step: &mut Step<'_>) {
                 who,
                 position,
                 priority: 0,
+                may_outrank: false,
                 pre_empts: false,
                 request,
                 mark,

@@ -67,6 +67,8 @@ pub(super) struct Placing {
     pub(super) who: ParticipantId,
     pub(super) position: QueuePosition,
     pub(super) priority: u8,
+    /// A lower priority is in use, so the user may have gone before somebody who waits unseen.
+    pub(super) may_outrank: bool,
     /// The request may go before others, whatever its priority says.
     pub(super) pre_empts: bool,
     /// The Floor Request that it answers.
@@ -319,7 +321,8 @@ impl Queue {
 
     /// The server tells the user a position. Returns false if the queue is too long to follow.
     pub(super) fn place(&mut self, placing: Placing) -> bool {
-        let Placing { who, position, priority, pre_empts, request, mark } = placing;
+        let Placing { who, position, priority, may_outrank, pre_empts, request, mark } = placing;
+        let was_complete = self.complete;
         let told = (position != QueuePosition::WITHHELD).then_some(position.0);
         self.zero_based |= told == Some(0);
         let ahead = told.map(|told| usize::from(told) - usize::from(!self.zero_based));
@@ -338,6 +341,9 @@ impl Queue {
                 self.complete = false;
                 return false;
             }
+        }
+        if may_outrank && !was_complete {
+            self.complete = false;
         }
         true
     }

@@ -78,6 +78,7 @@ pub(super) fn granted(step: &mut Step<'_>) {
     step.close(&[RequestKind::QueuePosition]);
     step.survive_cancels();
     step.leave_cancels();
+    step.store.note_priority(facts.priority);
     let sees_several = step.directory.sees_several(step.event.call);
     let call = step.call();
     let pre_empts = call.revoked.is_some_and(|(revoke, _)| match call.queue.get(who) {
@@ -296,7 +297,11 @@ pub(super) fn revoke(step: &mut Step<'_>) {
         }
     }
     if facts.cause == Some(RevokeCause::NO_PERMISSION.0) && step.call().talkers.get(who).is_none() {
-        // It stops media, and leaves the floor as it is.
+        // It stops media, and leaves the floor as it is. But the server announces no change of
+        // talker on this leg until the user releases (6.3.5.7).
+        if !step.directory.sees_several(step.event.call) {
+            step.call().talkers.forget();
+        }
         return;
     }
     let call = step.call();
@@ -363,7 +368,10 @@ pub(super) fn position_info(step: &mut Step<'_>) {
     let priority = facts.priority.unwrap_or(0);
     let pre_empts =
         facts.is_urgent() || reading.request().is_some_and(|request| request.pre_emptive);
-    if !step.call().queue.place(Placing { who, position, priority, pre_empts, request, mark }) {
+    step.store.note_priority(Some(priority));
+    let may_outrank = step.store.lowest_priority < Some(priority);
+    let placing = Placing { who, position, priority, may_outrank, pre_empts, request, mark };
+    if !step.call().queue.place(placing) {
         step.store.effects.push_back(Effect::Limit(WAITERS));
     }
     if reading.request().is_some_and(|request| request.pre_emptive) {

@@ -58,6 +58,8 @@ pub(super) struct Store {
     sweep_at: usize,
     /// A client has had to repeat a message before it got the answer.
     pub(super) has_shown_loss: bool,
+    /// The lowest priority that a server has granted or queued.
+    pub(super) lowest_priority: Option<u8>,
 }
 
 fn is_waiting(exchange: &Exchange, record: u32) -> bool {
@@ -65,6 +67,9 @@ fn is_waiting(exchange: &Exchange, record: u32) -> bool {
 }
 
 impl Store {
+    pub(super) fn note_priority(&mut self, priority: Option<u8>) {
+        self.lowest_priority = self.lowest_priority.into_iter().chain(priority).min();
+    }
     pub(super) fn link(&mut self, on: Mark, link: Link) {
         self.effects.extend(on.is_message.then_some(Effect::Link(on, link)));
     }

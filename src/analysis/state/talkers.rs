@@ -145,6 +145,11 @@ impl Talkers {
         holders
     }
 
+    /// They are unknown until a message shows them again.
+    pub(super) fn forget(&mut self) {
+        self.holders = None;
+    }
+
     pub(super) fn snapshot(&mut self, directory: &Directory) -> Option<Arc<Snapshot>> {
         let holders = self.holders.as_ref()?;
         if !std::mem::take(&mut self.stale) {

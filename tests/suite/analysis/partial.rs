@@ -277,3 +277,26 @@ fn at_a_client_a_pre_emptor_may_wait_for_a_revoke_that_is_not_captured() {
     s.wait(100).granted(B, NORMAL);
     assert_eq!(problems(&s.trace()), []);
 }
+
+#[test]
+fn a_newcomer_who_may_outrank_unseen_waiters_does_not_show_the_length() {
+    for (talker_priority, length) in [(5, Some(1)), (0, None)] {
+        let mut s = Scene::default();
+        s.down(A, GRANTED, &[number(1, 30), field(0, [talker_priority, 0])]);
+        s.taken(A, &[B, C], NORMAL);
+        let position = s.wait(2000).queue(B, 1) + 1;
+        assert_eq!(at(&s.trace(), position).queue_length, length);
+    }
+}
+
+#[test]
+fn a_client_that_is_told_to_stop_its_media_no_longer_knows_the_talker() {
+    let mut s = Scene::default();
+    s.taken(A, &[B], NORMAL);
+    s.wait(100).down(B, REVOKE, &[number(2, 3)]);
+    let release = s.release(B);
+    s.wait(300).taken(C, &[B], NORMAL);
+    let trace = s.trace();
+    assert_eq!(at(&trace, release).floor, None);
+    assert_eq!(talkers(&trace, release + 1), [C]);
+}

@@ -128,7 +128,7 @@ mod plugin {
         for folder in libraries {
             println!("cargo::rustc-link-search=native={}", folder.display());
         }
-        for library in ["wireshark", "wsutil", "glib-2.0"] {
+        for library in ["wireshark", "wsutil"] {
             println!("cargo::rustc-link-lib=dylib={library}");
         }
         Ok(())

@@ -1,4 +1,4 @@
-/* The differences between Wireshark 4.0, 4.4 and 4.6.
+/* The differences between Wireshark 4.0, 4.4 and 4.6, and between systems. It is included first.
  *
  * SPDX-License-Identifier: MIT OR Apache-2.0
  */
@@ -6,7 +6,14 @@
 #ifndef MCPT_COMPAT_H
 #define MCPT_COMPAT_H
 
+/* MinGW's usual setjmp makes longjmp unwind the stack, which crashes on Windows. */
+#ifdef __MINGW32__
+#define __USE_MINGW_SETJMP_NON_SEH
+#endif
+
 #include <stdbool.h>
+
+#include <epan/packet.h>
 
 #include <epan/conversation.h>
 #include <epan/conversation_filter.h>

@@ -16,15 +16,16 @@ typedef struct {
 static key_row *masters, *secrets;
 static unsigned master_count, secret_count;
 
-UAT_CSTRING_CB_DEF(keys, first, key_row)
-UAT_CSTRING_CB_DEF(keys, second, key_row)
-UAT_CSTRING_CB_DEF(keys, third, key_row)
-UAT_CSTRING_CB_DEF(keys, key_id, key_row)
-
 /* A cell that the user has not touched is NULL. */
 static const char *text(const char *cell)
 {
     return cell ? cell : "";
+}
+
+/* Without a scope, wmem uses the allocator with which Wireshark frees it. */
+static char *copy(const char *cell)
+{
+    return cell ? wmem_strdup(NULL, cell) : NULL;
 }
 
 static mcpt_result add_master(mcpt_decoder *decoder, const key_row *row)
@@ -37,13 +38,43 @@ static mcpt_result add_secret(mcpt_decoder *decoder, const key_row *row)
     return mcpt_decoder_add_secret(decoder, text(row->first), text(row->second), row->third, row->key_id);
 }
 
+static void set_cell(char **cell, const char *typed, unsigned length)
+{
+    char *before = *cell;
+
+    *cell = wmem_strndup(NULL, typed, length);
+    wmem_free(NULL, before);
+}
+
+static void get_cell(const char *cell, char **shown, unsigned *length)
+{
+    *shown = copy(text(cell));
+    *length = (unsigned)strlen(*shown);
+}
+
+/* What UAT_FLD_CSTRING refers to. Wireshark's own UAT_CSTRING_CB_DEF would call GLib. */
+#define COLUMN(name) \
+    static void keys_##name##_set_cb(void *row, const char *typed, unsigned length, const void *u1 _U_, const void *u2 _U_) \
+    { \
+        set_cell(&((key_row *)row)->name, typed, length); \
+    } \
+    static void keys_##name##_tostr_cb(void *row, char **shown, unsigned *length, const void *u1 _U_, const void *u2 _U_) \
+    { \
+        get_cell(((key_row *)row)->name, shown, length); \
+    }
+
+COLUMN(first)
+COLUMN(second)
+COLUMN(third)
+COLUMN(key_id)
+
 static bool check(mcpt_result (*add)(mcpt_decoder *, const key_row *), const key_row *row, char **error)
 {
     mcpt_decoder *trial = mcpt_decoder_new();
     mcpt_result result = add(trial, row);
 
     mcpt_decoder_free(trial);
-    *error = result == MCPT_OK ? NULL : g_strdup(mcpt_result_text(result));
+    *error = result == MCPT_OK ? NULL : copy(mcpt_result_text(result));
     return result == MCPT_OK;
 }
 
@@ -61,7 +92,7 @@ static void *copy_row(void *to, const void *from, size_t size _U_)
 {
     const key_row *row = from;
 
-    *(key_row *)to = (key_row){ g_strdup(row->first), g_strdup(row->second), g_strdup(row->third), g_strdup(row->key_id) };
+    *(key_row *)to = (key_row){ copy(row->first), copy(row->second), copy(row->third), copy(row->key_id) };
     return to;
 }
 
@@ -69,10 +100,10 @@ static void free_row(void *freed)
 {
     key_row *row = freed;
 
-    g_free(row->first);
-    g_free(row->second);
-    g_free(row->third);
-    g_free(row->key_id);
+    wmem_free(NULL, row->first);
+    wmem_free(NULL, row->second);
+    wmem_free(NULL, row->third);
+    wmem_free(NULL, row->key_id);
 }
 
 void mcpt_register_keys(module_t *preferences)

@@ -3,18 +3,21 @@
  * epan throws by longjmp, which must never cross a Rust frame: C calls the library, the library
  * returns, and only then does C touch the tree. The glue knows no field of the protocol.
  *
+ * It calls no function of GLib, whose DLL has another name in each kind of Windows build.
+ *
  * SPDX-License-Identifier: MIT OR Apache-2.0
  */
 
 #ifndef PACKET_MCPT_H
 #define PACKET_MCPT_H
 
-#include <epan/packet.h>
+#include "compat.h"
+
+#include <string.h>
 
 #include <epan/expert.h>
 #include <epan/prefs.h>
 
-#include "compat.h"
 #include "mcpt.h"
 
 #define NS_PER_SECOND 1000000000

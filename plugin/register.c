@@ -39,7 +39,7 @@ static filter_bool_t has_call(FILTER_PARAMETERS)
 
 static char *call_filter(FILTER_PARAMETERS)
 {
-    return g_strdup_printf("mcpt.call == %u", mcpt_decoder_call(mcpt_capture, pinfo->num));
+    return wmem_strdup_printf(NULL, "mcpt.call == %u", mcpt_decoder_call(mcpt_capture, pinfo->num));
 }
 
 static void register_preferences(void)

@@ -67,7 +67,7 @@ static int row_of(srt_stat_table *table, const char *name)
 {
     int row = 0;
 
-    while (row < table->num_procs && g_strcmp0(table->procedures[row].procedure, name) != 0)
+    while (row < table->num_procs && strcmp(table->procedures[row].procedure, name) != 0)
         row++;
     if (row == table->num_procs)
         init_srt_table_row(table, row, name);

@@ -1,6 +1,7 @@
 //! The installer and the profile, for an ordinary user.
 
 use std::fs;
+use std::process::Command;
 
 use crate::support::programs::stdout_of;
 use crate::support::tshark::{NO_FRAMES, PLUGIN, Tshark};
@@ -43,4 +44,13 @@ fn install_use_the_profile_and_uninstall() {
 
     assert_eq!(script("uninstall").matches("Removed").count(), 2);
     assert_eq!(tshark.fields(&["-c", "1"], &["_ws.col.Protocol"]), [["RTCP"]]);
+}
+
+/// Here the linker would not notice; the build for Windows would fail.
+#[test]
+fn the_plugin_calls_no_function_of_glib() {
+    let imports =
+        stdout_of(Command::new("nm").args(["-D", "--undefined-only", "-j"]).arg(&*PLUGIN));
+    assert!(imports.lines().any(|name| name.starts_with("wmem_")));
+    assert_eq!(imports.lines().find(|name| name.starts_with("g_")), None);
 }

@@ -20,7 +20,7 @@ impl Part {
     fn look_into(path: &Path) -> Result<Self, Error> {
         let mut file = open(path)?;
         let start = file.peek_time();
-        Ok(Self { path: path.to_owned(), start, pipe: (!path.is_file()).then_some(file) })
+        Ok(Self { path: path.to_owned(), start, pipe: is_stream(path).then_some(file) })
     }
 
     fn open(self) -> Result<(PathBuf, CaptureFile<'static>), Error> {
@@ -30,6 +30,13 @@ impl Part {
         };
         Ok((self.path, file))
     }
+}
+
+/// Whether the path leads to something that can be read only once.
+pub(super) fn is_stream(path: &Path) -> bool {
+    // To ask Windows about a named pipe is to connect to it.
+    let is_device = cfg!(windows) && path.to_string_lossy().starts_with(r"\\.\");
+    is_device || path.exists() && !path.is_file()
 }
 
 pub(super) fn shown(path: &Path) -> String {

@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use mcpt::trace::{Extract, Saved};
 
-use crate::input::{as_file, name_of};
+use crate::input::name_of;
 use crate::output::{self, Status, Stdout, counted};
+use crate::paths;
 use crate::save;
 use crate::settings::Settings;
 
@@ -77,9 +78,10 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     if arguments.decrypted_comments {
         extract = extract.with_decrypted_text();
     }
-    let files = arguments.files.iter().map(|path| as_file(path));
+
     let source = name_of(&arguments.files);
     let written = save::write(target, out, |file: &mut dyn Write| {
+        let files = paths::without_dash(&arguments.files)?;
         extract.save(files, options, file).map_err(io::Error::other)
     });
     match written {

@@ -9,8 +9,10 @@ use indicatif::{ProgressBar, ProgressStyle};
 use mcpt::analysis::{Call, CallStatus, Correction};
 use mcpt::trace::{Error, Frame, Options, Reader};
 
+use crate::interrupt;
 use crate::output::{self, Status};
-use crate::pipe::{self, Pipe};
+use crate::paths::{self, is_dash};
+use crate::pipe::Pipe;
 use crate::settings::Settings;
 
 /// Smaller files take less time than a bar needs to be seen.
@@ -65,7 +67,8 @@ impl<'a> Inputs<'a> {
         let opened = if others.is_empty() {
             self.open(first, &mut capture)
         } else {
-            Reader::join(files.iter().map(|path| as_file(path)), self.options.clone())
+            let named = paths::without_dash(files).map_err(Error::from);
+            named.and_then(|files| Reader::join(files, self.options.clone()))
         };
         match opened {
             Ok(reader) => capture.reader = Some(reader),
@@ -75,8 +78,10 @@ impl<'a> Inputs<'a> {
     }
 
     fn open(&self, path: &Path, capture: &mut Capture) -> Result<Reader<'static>, Error> {
-        let source: Box<dyn Read + Send> = if is_stdin(path) {
+        let source: Box<dyn Read + Send> = if is_dash(path) {
             Box::new(io::stdin())
+        } else if paths::is_windows_device(path) {
+            Box::new(File::open(path)?)
         } else {
             let file = File::open(path)?;
             let about = file.metadata()?;
@@ -120,20 +125,16 @@ impl<'a> Inputs<'a> {
     /// The output has been closed. A file that is not there is still an error.
     pub(crate) fn abandon(self) -> Status {
         let failures =
-            self.rest.iter().filter(|path| !is_stdin(path)).filter_map(|path| {
+            self.rest.iter().filter(|path| !is_dash(path)).filter_map(|path| {
                 Some(output::complain(output::shown(path), path.metadata().err()?))
             });
         failures.max().unwrap_or(Status::Clean)
     }
 }
 
-fn is_stdin(path: &Path) -> bool {
-    path == Path::new("-")
-}
-
 fn called(files: &[PathBuf], show: fn(&Path) -> String) -> String {
     let first = files.first().map_or(Path::new("-"), PathBuf::as_path);
-    let name = if is_stdin(first) { "standard input".into() } else { show(first) };
+    let name = if is_dash(first) { "standard input".into() } else { show(first) };
     if files.len() > 1 { format!("{name} and {} more", files.len() - 1) } else { name }
 }
 
@@ -145,10 +146,6 @@ pub(crate) fn name_of(files: &[PathBuf]) -> String {
 /// The same without folders, for somebody else's eyes.
 pub(crate) fn title_of(files: &[PathBuf]) -> String {
     called(files, |path| output::shown(path.file_name().map_or(path, Path::new)))
-}
-
-pub(crate) fn as_file(path: &Path) -> &Path {
-    if is_stdin(path) { Path::new("/dev/stdin") } else { path }
 }
 
 pub(crate) struct Capture {
@@ -177,7 +174,7 @@ impl Capture {
         match self.reader.as_mut()?.next()? {
             Ok(frame) => return Some(Some(frame)),
             Err(Error::Paused) => return Some(None),
-            Err(Error::CutShort { .. }) if self.is_pipe && pipe::was_interrupted() => {}
+            Err(Error::CutShort { .. }) if self.is_pipe && interrupt::was_interrupted() => {}
             Err(error) => self.error = Some(error),
         }
         None
@@ -225,7 +222,7 @@ impl Capture {
 
     pub(crate) fn finish(mut self) -> Ending {
         self.bar.finish_and_clear();
-        if self.is_pipe && pipe::was_terminated() {
+        if self.is_pipe && interrupt::was_terminated() {
             let why = "reading was stopped by SIGTERM; the result covers only what had come";
             self.error = Some(io::Error::other(why).into());
         }

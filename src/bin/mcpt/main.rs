@@ -6,8 +6,10 @@ mod decode;
 mod extract;
 mod flow;
 mod input;
+mod interrupt;
 mod keys;
 mod output;
+mod paths;
 mod pipe;
 mod report;
 mod rules;
@@ -95,7 +97,9 @@ fn run(command: Command, out: &mut output::Stdout) -> io::Result<Status> {
 
 fn main() -> ExitCode {
     let mut out = output::Stdout::new();
-    let outcome = run(Command::parse(), &mut out).and_then(|status| out.flush().map(|()| status));
+    // The shells of Windows leave it to the program to expand `*.pcap`.
+    let command = Command::parse_from(wild::args_os());
+    let outcome = run(command, &mut out).and_then(|status| out.flush().map(|()| status));
     let status = outcome.unwrap_or_else(|error| match error.kind() {
         io::ErrorKind::BrokenPipe => Status::Clean,
         _ => output::complain("standard output", error),

@@ -1,41 +1,16 @@
 //! Reads a pipe that may be a live capture: it pauses, and Ctrl-C ends it.
 
 use std::io::{self, Cursor, ErrorKind, Read};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
-use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
-use signal_hook::consts::{SIGINT, SIGTERM};
-use signal_hook::flag;
+use crate::interrupt::{self, was_interrupted, was_terminated};
 
 /// So much waiting, in one piece or many, makes a pause.
 const PAUSE: Duration = Duration::from_millis(800);
 const POLL: Duration = Duration::from_millis(100);
 /// The program that captures gets Ctrl-C too, and may take this long to write its last packets.
 const LAST_PACKETS: Duration = Duration::from_secs(1);
-
-/// Notes a signal. The same signal again ends the program as usual.
-fn catch(signal: i32) -> Arc<AtomicBool> {
-    let has_come = Arc::new(AtomicBool::new(false));
-    // Where a handler cannot be set, the signal keeps its usual effect.
-    let _ = flag::register_conditional_default(signal, has_come.clone())
-        .and_then(|_| flag::register(signal, has_come.clone()));
-    has_come
-}
-
-static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| catch(SIGINT));
-static TERMINATED: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| catch(SIGTERM));
-
-/// Ctrl-C is how a live capture ends.
-pub(crate) fn was_interrupted() -> bool {
-    INTERRUPTED.load(Relaxed)
-}
-
-/// SIGTERM, as from a timeout, cuts a capture off.
-pub(crate) fn was_terminated() -> bool {
-    TERMINATED.load(Relaxed)
-}
 
 pub(crate) struct Pipe {
     chunks: Receiver<io::Result<Vec<u8>>>,
@@ -48,8 +23,7 @@ pub(crate) struct Pipe {
 
 impl Pipe {
     pub(crate) fn new(mut source: impl Read + Send + 'static, pauses: bool) -> Self {
-        LazyLock::force(&INTERRUPTED);
-        LazyLock::force(&TERMINATED);
+        interrupt::watch();
         let (sender, chunks) = sync_channel(8);
         std::thread::spawn(move || {
             let mut buffer = vec![0; 1 << 16];

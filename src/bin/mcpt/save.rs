@@ -5,11 +5,12 @@ use std::io::{self, BufWriter, Read, Write};
 use std::path::Path;
 
 use crate::output::Stdout;
+use crate::paths::{is_dash, is_windows_device};
 
 /// Captures have many formats and any name, but none is text from its start.
 pub(crate) fn check_target(target: &Path) -> io::Result<()> {
     let mut start = Vec::new();
-    if target.is_file() && !is_open_stream(target) && target != Path::new("-") {
+    if !is_dash(target) && !is_device(target) && target.is_file() {
         File::open(target)?.take(512).read_to_end(&mut start)?;
     }
     let is_utf8 = str::from_utf8(&start).err().is_none_or(|error| error.error_len().is_none());
@@ -27,10 +28,7 @@ fn is_open_stream(target: &Path) -> bool {
 }
 
 fn is_device(target: &Path) -> bool {
-    let is_on_windows = cfg!(windows)
-        && (target.as_os_str().eq_ignore_ascii_case("NUL")
-            || target.to_string_lossy().starts_with(r"\\.\"));
-    is_on_windows || is_open_stream(target) || target.exists() && !target.is_file()
+    is_windows_device(target) || is_open_stream(target) || target.exists() && !target.is_file()
 }
 
 fn write_to<T>(file: File, content: impl FnOnce(&mut dyn Write) -> io::Result<T>) -> io::Result<T> {
@@ -46,12 +44,13 @@ pub(crate) fn write<T>(
     out: &mut Stdout,
     content: impl FnOnce(&mut dyn Write) -> io::Result<T>,
 ) -> io::Result<T> {
-    if target == Path::new("-") || target == Path::new("/dev/stdout") {
+    if is_dash(target) || target == Path::new("/dev/stdout") {
         out.outlives_pipe = true;
         return content(out);
     }
     if is_device(target) {
-        return write_to(File::options().append(true).open(target)?, content);
+        // On Windows, the right to append is not the right to write to a pipe.
+        return write_to(File::options().write(true).append(cfg!(unix)).open(target)?, content);
     }
     let target = target.canonicalize().unwrap_or_else(|_| target.to_owned());
     let draft = target.with_extension(format!("{}.tmp", std::process::id()));

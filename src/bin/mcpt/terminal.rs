@@ -1,14 +1,21 @@
 //! Text for a terminal: how wide it is, and its ASCII form where the locale is not UTF-8.
 
+use std::io::{self, IsTerminal};
 use std::sync::LazyLock;
 
 use unicode_width::UnicodeWidthChar;
 
-/// Containers and CI often name no locale at all, and show UTF-8 well.
+/// Whether text for people keeps to ASCII.
 pub(crate) static IS_ASCII: LazyLock<bool> = LazyLock::new(|| {
     let names = ["LC_ALL", "LC_CTYPE", "LANG"].map(std::env::var);
     let locale = names.into_iter().flatten().find(|name| !name.is_empty());
-    locale.is_some_and(|name| !name.to_ascii_lowercase().replace('-', "").contains("utf8"))
+    match locale {
+        Some(name) => !name.to_ascii_lowercase().replace('-', "").contains("utf8"),
+        // A console takes Unicode, but `more` and PowerShell read a pipe in an old code page.
+        None if cfg!(windows) => !io::stdout().is_terminal(),
+        // Containers and CI often name no locale at all, and show UTF-8 well.
+        None => false,
+    }
 });
 
 /// What stands for a character that is not ASCII.

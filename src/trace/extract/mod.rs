@@ -15,7 +15,7 @@ use std::time::Duration;
 
 pub(super) use notes::Note;
 
-use super::source::{Source, shown};
+use super::source::{Source, is_stream, shown};
 use super::window::Window;
 use super::{Error, Options, Reader};
 use crate::capture::{Item, Layers, Record, Writer};
@@ -92,7 +92,7 @@ impl Extract {
         out: impl Write,
     ) -> Result<Saved, Error> {
         let paths: Vec<PathBuf> = paths.into_iter().map(|path| path.as_ref().to_owned()).collect();
-        if let Some(pipe) = paths.iter().find(|path| path.exists() && !path.is_file()) {
+        if let Some(pipe) = paths.iter().find(|path| is_stream(path)) {
             let why = "is no regular file, and a capture is read several times to save a call; store it first";
             return Err(io::Error::other(format!("{} {why}", shown(pipe))).into());
         }

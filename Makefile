@@ -6,6 +6,9 @@ LIBDIR ?= $(PREFIX)/lib
 # Where `make test-versions` keeps the other Wiresharks.
 ROOTS ?= /var/cache/mcpt
 PLUGIN_DIR ?= target/plugin
+# What `make windows` builds for, and where it keeps its tools and what they have built.
+WIRESHARK ?= 4.6
+WINDOWS_CACHE ?= $(HOME)/.cache/mcpt/windows
 
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 LIBRARY := $(CARGO) rustc --locked --release --lib --no-default-features
@@ -29,7 +32,7 @@ SYSTEM_LIBS := -lpthread -ldl -lm
 endif
 
 .PHONY: help demo plugin install uninstall command capi install-tools uninstall-tools deb \
-	test lint test-versions soak fuzz bench
+	windows test lint test-versions test-windows soak fuzz bench
 
 help: ## this list
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 18
@@ -89,6 +92,11 @@ deb: ## build a Debian package in target/deb
 	@$(MAKE) --no-print-directory plugin
 	scripts/build-deb $(VERSION)
 
+FOR_WINDOWS := scripts/windows/enter $(WINDOWS_CACHE)
+windows: ## build a zip for Windows in target/windows; WIRESHARK is 4.6, 4.4 or 4.0
+	@scripts/install-packages windows
+	$(FOR_WINDOWS) scripts/windows/build $(VERSION) $(WIRESHARK)
+
 test: ## set up, lint, and run every test
 	@scripts/install-packages build test deb
 	@$(MAKE) --no-print-directory lint deb
@@ -104,11 +112,21 @@ lint: ## rustfmt, clippy, rustdoc, the C compiler's warnings and shellcheck
 	RUSTDOCFLAGS='-D warnings' $(CARGO) doc --locked --no-deps --all-features
 	for file in plugin/*.c examples/*.c tests/c/*.c; do \
 	    $(CC) $(C_STRICT) $$(pkg-config --cflags wireshark | sed 's/-I/-isystem /g') -S $$file -o /dev/null || exit; done
-	shellcheck .ci/run scripts/*
+	if rustup target list --installed 2>/dev/null | grep -q x86_64-pc-windows-gnu; then \
+	    $(CARGO) clippy --locked --target x86_64-pc-windows-gnu -- -D warnings; \
+	else echo "The code for Windows is not linted without: rustup target add x86_64-pc-windows-gnu"; fi
+	shellcheck .ci/run $$(find scripts -type f)
 
 test-versions: ## run the tshark tests on Wireshark 4.0, 4.4 and 4.6
 	@scripts/install-packages build test versions
 	scripts/test-versions $(ROOTS)
+
+test-windows: ## run the Windows build under wine, in a tshark that is built for it
+	@$(MAKE) --no-print-directory windows WIRESHARK=4.0
+	$(FOR_WINDOWS) scripts/windows/tshark
+	$(CARGO) test --locked --target-dir target --test suite --config \
+	    'target."cfg(unix)".runner="$(FOR_WINDOWS) scripts/windows/test target/windows/mcpt-$(VERSION)-wireshark-4.0-x64.zip"' \
+	    -- --ignored windows::
 
 soak: plugin ## the long mutation run through tshark, and a shorter one under valgrind
 	@scripts/install-packages build test

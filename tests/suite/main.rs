@@ -13,6 +13,7 @@ mod srtcp;
 mod support;
 mod tshark;
 mod video;
+mod windows;
 mod wire;
 
 use proptest::test_runner::{Config, RngSeed};

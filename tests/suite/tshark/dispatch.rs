@@ -200,3 +200,13 @@ fn exported_pdus_and_turn_channel_data_are_taken() {
         (vec![1], 1)
     );
 }
+
+#[test]
+fn dissection_goes_on_after_an_exception_in_another_dissector() {
+    for case in crate::support::throwing::all() {
+        let tshark = Tshark::reading(&case.capture);
+        for (filter, frames) in case.matches {
+            assert_eq!(tshark.matching(&[], filter), frames, "{filter}");
+        }
+    }
+}

@@ -1,27 +1,16 @@
 //! Every field of every stored capture: the command, the expected output and tshark agree.
 
 use std::collections::BTreeSet;
-use std::fmt::Write;
 use std::path::Path;
 
 use mcpt::tree::{FieldInfo, FieldType};
 
+use crate::support::expected::{self, field_type, names};
 use crate::support::programs::{assert_stored, mcpt, stdout_of, stored_captures};
 use crate::support::tshark::{NO_FRAMES, Tshark};
 
-fn names() -> Vec<&'static str> {
-    let ours = FieldInfo::all().iter().filter(|field| !field.is_built_in());
-    ["frame.number", "_ws.col.Info"].into_iter().chain(ours.map(FieldInfo::name)).collect()
-}
-
 fn by_the_command(capture: &Path) -> Vec<Vec<String>> {
-    let flags = names().into_iter().flat_map(|name| ["-e", name]);
-    let table = stdout_of(mcpt(["decode"]).args(flags).arg(capture));
-    table.lines().map(|line| line.split('\t').map(str::to_owned).collect()).collect()
-}
-
-fn field_type(name: &str) -> Option<FieldType> {
-    FieldInfo::named(name).map(FieldInfo::field_type)
+    expected::rows(&stdout_of(mcpt(["decode"]).args(expected::flags()).arg(capture)))
 }
 
 /// Wireshark 4.6 prints every digit that a number has.
@@ -35,22 +24,13 @@ fn with_15_digits(cell: &str) -> String {
 fn the_command_prints_the_expected_output() {
     let mut unseen: BTreeSet<_> = names().into_iter().collect();
     for capture in stored_captures() {
-        let mut text = String::new();
-        for row in by_the_command(&capture) {
-            write!(text, "{} {}\n   ", row[0], row[1]).unwrap();
-            for (name, cell) in names().into_iter().zip(&row).filter(|(_, cell)| !cell.is_empty()) {
+        let rows = by_the_command(&capture);
+        for row in &rows {
+            for (name, _) in names().into_iter().zip(row).filter(|(_, cell)| !cell.is_empty()) {
                 unseen.remove(name);
-                let clear_bit = name.starts_with("mcpt.indicator.") && cell == "0";
-                let has_value = !matches!(
-                    field_type(name),
-                    None | Some(FieldType::Protocol | FieldType::Group)
-                );
-                if has_value && !clear_bit {
-                    write!(text, " {}={cell}", &name["mcpt.".len()..]).unwrap();
-                }
             }
-            text.push('\n');
         }
+        let text = expected::text(&rows);
         assert_stored(capture.with_extension("expected").to_str().unwrap(), text.as_bytes());
     }
     // The rules have tests of their own, and so do two marks that only odd SIP brings.

@@ -35,11 +35,13 @@ impl Parts {
     fn take(&mut self, entity: &Entity<'_>, depth: usize) {
         let Some(body) = entity.rest.filter(|body| !body.is_empty()) else { return };
         self.count += 1;
-        if let Some(limit) = [(depth, NESTING), (self.count, PARTS)]
-            .into_iter()
-            .find(|(now, limit)| *now > limit.most)
-        {
-            return self.limit = Some(limit.1);
+        if depth > NESTING.most {
+            self.limit = Some(NESTING);
+            return;
+        }
+        if self.count > PARTS.most {
+            self.limit = Some(PARTS);
+            return;
         }
         let unpacked = self.unpack(entity.get(Header::ContentEncoding), body);
         let body = unpacked.as_deref().unwrap_or(body);
@@ -49,7 +51,7 @@ impl Parts {
             b"message/sip" => {
                 // A registration that the core passes on. Its SDP, if any, is another dialog's.
                 let own = self.sdp.take();
-                for inner in Message::read(body).iter() {
+                if let Some(inner) = Message::read(body) {
                     self.take(&inner.entity, depth + 1);
                 }
                 self.sdp = own;
@@ -69,6 +71,9 @@ impl Parts {
 
     /// What came out before any error.
     fn unpack(&mut self, encoding: &[u8], body: &[u8]) -> Option<Vec<u8>> {
+        if encoding.is_empty() {
+            return None;
+        }
         let decoder: Box<dyn Read> = match &encoding.to_ascii_lowercase()[..] {
             b"gzip" | b"x-gzip" => Box::new(MultiGzDecoder::new(body)),
             b"deflate" => Box::new(ZlibDecoder::new(body)),

@@ -61,40 +61,50 @@ pub(super) enum Header {
     Via,
 }
 
-/// In the order of [`Header`], each with its compact form.
-const NAMES: [[&str; 2]; 11] = [
-    ["call-id", "i"],
-    ["from", "f"],
-    ["to", "t"],
-    ["contact", "m"],
-    ["cseq"; 2],
-    ["content-type", "c"],
-    ["content-length", "l"],
-    ["content-encoding", "e"],
-    ["refer-to", "r"],
-    ["target-dialog"; 2],
-    ["via", "v"],
-];
+impl Header {
+    const COUNT: usize = Self::Via as usize + 1;
 
-const fn initial(word: &[u8]) -> u32 {
-    1 << (word[0] & 31)
-}
-
-/// One bit for each letter that one of the [`NAMES`] starts with. Most headers start with another.
-const INITIALS: u32 = {
-    let mut bits = 0;
-    let mut at = 0;
-    while at < NAMES.len() {
-        bits |= initial(NAMES[at][0].as_bytes()) | initial(NAMES[at][1].as_bytes());
-        at += 1;
+    /// The header that a line holds, with its value.
+    #[inline]
+    fn of_line(line: &[u8]) -> Option<(Self, &[u8])> {
+        let line = line.trim_ascii_start();
+        // Each name, and each compact form, under its first letter.
+        let candidates: &[(&str, Self)] = match line.first()?.to_ascii_lowercase() {
+            b'c' => &[
+                ("call-id", Self::CallId),
+                ("cseq", Self::Sequence),
+                ("contact", Self::Contact),
+                ("content-length", Self::ContentLength),
+                ("content-type", Self::ContentType),
+                ("content-encoding", Self::ContentEncoding),
+                ("c", Self::ContentType),
+            ],
+            b'e' => &[("e", Self::ContentEncoding)],
+            b'f' => &[("from", Self::From), ("f", Self::From)],
+            b'i' => &[("i", Self::CallId)],
+            b'l' => &[("l", Self::ContentLength)],
+            b'm' => &[("m", Self::Contact)],
+            b'r' => &[("refer-to", Self::ReferTo), ("r", Self::ReferTo)],
+            b't' => &[("to", Self::To), ("t", Self::To), ("target-dialog", Self::TargetDialog)],
+            b'v' => &[("via", Self::Via), ("v", Self::Via)],
+            _ => return None,
+        };
+        for &(name, header) in candidates {
+            if let Some((start, rest)) = line.split_at_checked(name.len())
+                && let [b':', value @ ..] = rest.trim_ascii_start()
+                && start.eq_ignore_ascii_case(name.as_bytes())
+            {
+                return Some((header, value));
+            }
+        }
+        None
     }
-    bits
-};
+}
 
 /// Headers and a body: of a message, or of a part of one. A folded value keeps its line breaks.
 #[derive(Default)]
 pub(super) struct Entity<'a> {
-    values: [&'a [u8]; NAMES.len()],
+    values: [&'a [u8]; Header::COUNT],
     /// All that follows the headers; `None` if they do not end.
     pub(super) rest: Option<&'a [u8]>,
 }
@@ -113,21 +123,10 @@ impl<'a> Entity<'a> {
                 continue;
             }
             start = end;
-            if line[0].is_ascii_alphabetic() && INITIALS & initial(line) == 0 {
-                continue;
-            }
-            let Some((name, value)) = line
-                .iter()
-                .position(|&octet| octet == b':')
-                .map(|at| (line[..at].trim_ascii(), &line[at + 1..]))
-            else {
-                continue;
-            };
-            let known = NAMES.iter().position(|forms| {
-                forms.iter().any(|form| name.eq_ignore_ascii_case(form.as_bytes()))
-            });
-            if let Some(at) = known.filter(|&at| entity.values[at].is_empty()) {
-                entity.values[at] = value.trim_ascii();
+            if let Some((header, value)) = Header::of_line(line)
+                && entity.get(header).is_empty()
+            {
+                entity.values[header as usize] = value.trim_ascii();
             }
         }
         entity
@@ -155,7 +154,7 @@ impl<'a> Entity<'a> {
             value = &name[end.map_or(0, |end| end + 1)..];
         }
         match memchr(b'<', value).filter(|&open| !value[..open].contains(&b';')) {
-            Some(open) => split(&value[open + 1..], b'>'),
+            Some(open) => split_far(&value[open + 1..], b'>'),
             None => split(value, b';'),
         }
     }
@@ -169,14 +168,33 @@ pub(super) fn split(text: &[u8], separator: u8) -> (&[u8], &[u8]) {
         .map_or((text.trim_ascii(), &[]), |at| (text[..at].trim_ascii(), &text[at + 1..]))
 }
 
+/// As [`split`], for a separator that is likely to be far.
+fn split_far(text: &[u8], separator: u8) -> (&[u8], &[u8]) {
+    match memchr(separator, text) {
+        Some(at) => (text[..at].trim_ascii(), &text[at + 1..]),
+        None => (text.trim_ascii(), &[]),
+    }
+}
+
 pub(super) fn number<T: std::str::FromStr>(text: &[u8]) -> Option<T> {
     str::from_utf8(text).ok()?.trim().parse().ok()
 }
 
 /// The value of a parameter, without its quotes; empty if it has none.
 pub(super) fn parameter<'a>(parameters: &'a [u8], name: &str) -> Option<&'a [u8]> {
-    let mut all = parameters.split(|&octet| octet == b';').map(|parameter| split(parameter, b'='));
-    let value = all.find(|(found, _)| found.eq_ignore_ascii_case(name.as_bytes()))?.1.trim_ascii();
+    let mut rest = parameters;
+    let value = loop {
+        if let Some((start, after)) = rest.trim_ascii_start().split_at_checked(name.len())
+            && start.eq_ignore_ascii_case(name.as_bytes())
+        {
+            match after.trim_ascii_start() {
+                [] | [b';', ..] => return Some(b""),
+                [b'=', value @ ..] => break split_far(value, b';').0,
+                _ => {}
+            }
+        }
+        rest = &rest[memchr(b';', rest)? + 1..];
+    };
     Some(value.strip_prefix(b"\"").and_then(|inner| inner.strip_suffix(b"\"")).unwrap_or(value))
 }
 
@@ -236,14 +254,16 @@ pub(super) struct Message<'a> {
 
 impl<'a> Message<'a> {
     pub(super) fn read(bytes: &'a [u8]) -> Option<Self> {
-        let (line, headers) =
-            starts_message(bytes).then(|| split(bytes.trim_ascii_start(), b'\n'))?;
+        if !starts_message(bytes) {
+            return None;
+        }
+        let (line, headers) = split_far(bytes.trim_ascii_start(), b'\n');
         let (first, rest) = first_word(line);
         let (second, third) = first_word(rest);
-        let status = if first == b"SIP/2.0" {
-            Some(number(second)?)
-        } else {
-            third.ends_with(b"SIP/2.0").then_some(None)?
+        let status = match first {
+            b"SIP/2.0" => Some(number(second)?),
+            _ if third.ends_with(b"SIP/2.0") => None,
+            _ => return None,
         };
         let entity = Entity::read(headers);
         let (sequence, method) = first_word(entity.get(Header::Sequence));
@@ -263,7 +283,7 @@ impl<'a> Message<'a> {
 
     /// Stands for the transaction on this hop: the branch of the topmost Via.
     pub(super) fn branch(&self) -> u64 {
-        let topmost = split(self.entity.get(Header::Via), b',').0;
+        let topmost = split_far(self.entity.get(Header::Via), b',').0;
         digest(0, parameter(topmost, "branch").unwrap_or_default())
     }
 

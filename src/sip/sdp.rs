@@ -8,6 +8,8 @@ use crate::analysis::{End, PayloadTypes};
 /// No offer has more; the rest are not read.
 const MAX_SECTIONS: usize = 64;
 
+const ATTRIBUTES: [&[u8]; 3] = [b"fmtp", b"rtpmap", b"key-mgmt"];
+
 /// Which control protocol an endpoint speaks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Control {
@@ -131,15 +133,29 @@ impl Section {
     }
 }
 
+/// The lines that are text, of the types that matter.
+fn lines(text: &[u8]) -> impl Iterator<Item = &str> {
+    let mut start = 0;
+    let ends = memchr::memchr_iter(b'\n', text).chain([text.len()]);
+    ends.filter_map(move |end| {
+        let line = text[start..end].trim_ascii();
+        start = end + 1;
+        match line {
+            [b'v' | b'm' | b'c', b'=', ..] => str::from_utf8(line).ok(),
+            [b'a', b'=', name @ ..] if ATTRIBUTES.iter().any(|known| name.starts_with(known)) => {
+                str::from_utf8(line).ok()
+            }
+            _ => None,
+        }
+    })
+}
+
 impl Sdp {
     pub(crate) fn read(text: &[u8]) -> Self {
         let mut sdp = Self::default();
         let mut session = None;
         let mut in_section = false;
-        for line in text
-            .split(|&octet| octet == b'\n')
-            .filter_map(|line| str::from_utf8(line.trim_ascii()).ok())
-        {
+        for line in lines(text) {
             let is_full = sdp.sections.len() == MAX_SECTIONS;
             let section = sdp.sections.last_mut().filter(|_| in_section);
             match (line.split_at_checked(2), section) {

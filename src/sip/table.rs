@@ -55,6 +55,10 @@ impl Table {
         parts: &Parts,
         say: &mut impl FnMut(Signal),
     ) {
+        if message.method == Method::Publish {
+            self.learn_user(message, parts);
+            return;
+        }
         let call_id = message.entity.get(Header::CallId);
         let from_tag = message.tag(Header::From);
         let to_tag = message.tag(Header::To);
@@ -71,7 +75,7 @@ impl Table {
         match message.method {
             Method::Bye => self.hang_up(key, &sent, say),
             Method::Refer => self.leave_call(key, message, say),
-            Method::Publish => self.learn_user(message, parts),
+
             _ if self.begins_dialogs(key, &sent) => self.invite(key, &sent, say),
             _ => self.advance(key, &sent, say),
         }

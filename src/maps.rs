@@ -16,8 +16,7 @@ fn mix(sum: u64, word: u64) -> u64 {
 pub(crate) fn digest(seed: u64, octets: &[u8]) -> u64 {
     let mix = |sum, word| mix(sum, u64::from_le_bytes(word));
     let (words, rest) = octets.as_chunks();
-    let mut last = [0; 8];
-    last[..rest.len()].copy_from_slice(rest);
+    let last = rest.iter().rev().fold(0, |word, &octet| word << 8 | u64::from(octet)).to_le_bytes();
     let start = mix(seed ^ 0x243f_6a88_85a3_08d3, (octets.len() as u64).to_be_bytes());
     mix(words.iter().copied().fold(start, mix), last)
 }
@@ -88,6 +87,12 @@ impl<K: Hash + Eq + Clone, V, const KEPT: usize> Recent<K, V, KEPT> {
     #[inline]
     pub(crate) fn get(&self, key: &K) -> Option<&V> {
         self.current.get(key).or_else(|| self.previous.get(key))
+    }
+
+    /// The entry, unless it is among the next to be forgotten.
+    #[inline]
+    pub(crate) fn get_if_fresh(&mut self, key: &K) -> Option<&mut V> {
+        self.current.get_mut(key)
     }
 
     pub(crate) fn remove(&mut self, key: &K) -> Option<V> {

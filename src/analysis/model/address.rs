@@ -1,3 +1,4 @@
+use std::hash::{Hash, Hasher};
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 use std::time::Duration;
 
@@ -73,10 +74,23 @@ impl From<IpAddr> for Host {
 }
 
 /// An address and port, half the size of a `SocketAddr`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Endpoint {
     pub(crate) host: Host,
     pub(crate) port: u16,
+}
+
+impl Hash for Endpoint {
+    /// Every packet is looked up by its endpoints, and one of IPv4 fits in a single word.
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let Host { high, low } = self.host;
+        state.write_u64(low << 16 | u64::from(self.port));
+        if high != 0 || low >> 48 != 0 {
+            state.write_u64(high);
+            state.write_u64(low);
+        }
+    }
 }
 
 impl From<SocketAddr> for Endpoint {

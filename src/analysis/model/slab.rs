@@ -152,8 +152,20 @@ impl<T, V> Index<Key<T>> for Sidecar<T, V> {
 }
 
 impl<T, V: Default> IndexMut<Key<T>> for Sidecar<T, V> {
-    /// A stale key must not wipe what its successor has, so writes through it go nowhere.
+    #[inline]
     fn index_mut(&mut self, key: Key<T>) -> &mut V {
+        let index = key.index as usize;
+        if self.slots.get(index).is_some_and(|slot| slot.0 == key.generation) {
+            return &mut self.slots[index].1;
+        }
+        self.make_slot(key)
+    }
+}
+
+impl<T, V: Default> Sidecar<T, V> {
+    /// A stale key must not wipe what its successor has, so writes through it go nowhere.
+    #[cold]
+    fn make_slot(&mut self, key: Key<T>) -> &mut V {
         let index = key.index as usize + 1;
         if self.slots.len() < index {
             self.slots.resize_with(index, Default::default);

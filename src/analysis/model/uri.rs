@@ -45,6 +45,9 @@ fn is_visual_separator(octet: u8) -> bool {
 }
 
 fn is_global_number(user: &[u8]) -> bool {
+    if !matches!(user, [b'+' | b'%', ..]) {
+        return false;
+    }
     let mut octets = unescaped(split(user, b';').0);
     octets.next() == Some(b'+')
         && octets.all(|octet| octet.is_ascii_digit() || is_visual_separator(octet))
@@ -66,7 +69,9 @@ impl<'a> Uri<'a> {
                 is_number: true,
             };
         }
-        let text = without_prefix(text, b"sip:").or(without_prefix(text, b"sips:")).unwrap_or(text);
+        let text = without_prefix(text, b"sip:")
+            .or_else(|| without_prefix(text, b"sips:"))
+            .unwrap_or(text);
         let (user, Some(rest)) = split(text, b'@') else {
             return Self {
                 user: text,
@@ -75,8 +80,9 @@ impl<'a> Uri<'a> {
                 is_number: is_global_number(text),
             };
         };
-        let (host, parameters) = split(split(rest, b'?').0, b';');
-        let parameters = parameters.unwrap_or_default();
+        let host_end = rest.iter().position(|octet| matches!(octet, b';' | b'?'));
+        let (host, after_host) = rest.split_at(host_end.unwrap_or(rest.len()));
+        let parameters = split(after_host.strip_prefix(b";").unwrap_or_default(), b'?').0;
         let says_phone = |(name, value): (&[u8], Option<&[u8]>)| {
             name.eq_ignore_ascii_case(b"user")
                 && value.is_some_and(|kind| kind.eq_ignore_ascii_case(b"phone"))
@@ -113,9 +119,31 @@ impl<'a> Uri<'a> {
     }
 }
 
+/// Whether two `sip:` URIs part at a letter or digit of the user, before anything that needs reading.
+/// That is how nearly all different URIs differ.
+fn differ_plainly(one: &[u8], other: &[u8]) -> bool {
+    let (Some(one), Some(other)) = (one.strip_prefix(b"sip:"), other.strip_prefix(b"sip:")) else {
+        return false;
+    };
+    for (&ours, &theirs) in one.iter().zip(other) {
+        if ours != theirs {
+            return ours.is_ascii_alphanumeric()
+                && theirs.is_ascii_alphanumeric()
+                && !ours.eq_ignore_ascii_case(&theirs);
+        }
+        if matches!(ours, b'@' | b'%' | b';') {
+            return false;
+        }
+    }
+    false
+}
+
 pub(crate) fn are_same(one: &[u8], other: &[u8]) -> bool {
     if one == other {
         return true;
+    }
+    if differ_plainly(one, other) {
+        return false;
     }
     let one = Uri::read(one);
     let other = Uri::read(other);

@@ -11,6 +11,7 @@ use super::file::Record;
 use super::fragments::{Arrival, Fragment, Fragments};
 use super::headers::{self, EXPORTED_PDU, Layer};
 use super::losses::Losses;
+use super::usual;
 use crate::analysis::Envelope;
 use crate::hep;
 use crate::sip::Transport;
@@ -98,17 +99,29 @@ impl Layers {
         let &Record { number: frame, time, link_type, data, lost } = record;
         self.losses.note_link(link_type);
         self.losses.cut += u64::from(lost > 0);
-        // The usual start is taken in one step.
-        let (layer, bytes, depth) = match (link_type, data.split_first_chunk::<14>()) {
-            (1, Some(([.., 0x08, 0] | [.., 0x86, 0xdd], rest))) => (Layer::Ip, rest, 2),
-            _ => (Layer::Link(link_type), data, 0),
-        };
+        if let Some(segment) = usual::datagram(record) {
+            if !visit(&segment, self.hides_something()) {
+                self.note_unknown(&segment);
+            }
+            return;
+        }
+
         self.walk(
-            layer,
-            bytes,
-            Context { frame, time, hosts: [&[]; 2], lost, quoted: false, depth },
+            Layer::Link(link_type),
+            data,
+            Context { frame, time, hosts: [&[]; 2], lost, quoted: false, depth: 0 },
             visit,
         );
+    }
+
+    /// An unknown tunnel may hold what is wanted.
+    #[cold]
+    fn note_unknown(&mut self, segment: &Segment<'_>) {
+        let Envelope { frame, source, destination, .. } = segment.envelope;
+        if (self.is_wanted)(segment.payload) {
+            let port = source.port().min(destination.port());
+            self.losses.hide(frame, Layer::Port { is_tcp: false, port });
+        }
     }
 
     fn walk<'a>(

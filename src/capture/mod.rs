@@ -10,6 +10,7 @@ mod layers;
 mod losses;
 mod pcapng;
 mod unpack;
+mod usual;
 mod writer;
 
 pub use error::Error;

@@ -326,6 +326,7 @@ impl Agreements {
         let Some(agreed) = self.all.get_mut(&key) else { return };
         let before = std::mem::replace(&mut agreed.leg, id);
         agreed.is_bound = true;
+        roster.note_dialog_change();
         roster.merge_owners(before, id);
         if roster.legs[before].sent == [0; 2] {
             roster.remove_leg(before);

@@ -139,6 +139,25 @@ impl Copies {
         recent.push(seen);
     }
 
+    /// Where the latest messages with the content of `seen` stand, the newest first.
+    fn with_same_content(&self, seen: &Sighting, window: Nanos) -> Vec<usize> {
+        let mut found = Vec::new();
+        let mut at = self.latest.len();
+        let (older, newer) = self.latest.as_slices();
+        for part in [newer, older] {
+            for (first, ..) in part.iter().rev() {
+                at -= 1;
+                if !first.mark.is_within(seen.mark, window) {
+                    return found;
+                }
+                if first.content_digest == seen.content_digest {
+                    found.push(at);
+                }
+            }
+        }
+        found
+    }
+
     /// Looks for the message on a leg that is not yet known to be the same participant's, and makes
     /// it so. An announcement proves less; its sighting on the hop before is returned.
     pub(super) fn pair_legs(
@@ -156,14 +175,11 @@ impl Copies {
         }
         let path = leg.path;
         let window = timers.nanos(Timer::CopyWindow);
-        let recent = self.latest.iter().enumerate().rev();
-        let recent = recent.take_while(|(_, (first, ..))| first.mark.is_within(seen.mark, window));
         let mut translated = Vec::new();
         let mut passed = Vec::new();
-        for (at, (first, first_path, relayed)) in recent {
-            if (first.content_digest, first.side) != (seen.content_digest, seen.side)
-                || first.leg == seen.leg
-            {
+        for at in self.with_same_content(seen, window) {
+            let (first, first_path, relayed) = &self.latest[at];
+            if first.side != seen.side || first.leg == seen.leg {
                 continue;
             }
             if continues(first_path, &path, seen.side) || is_far_relay(first_path, &path, facts) {

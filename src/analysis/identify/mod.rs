@@ -73,6 +73,8 @@ pub(crate) struct Event<'a> {
     pub(crate) call: CallId,
     pub(crate) side: Side,
     pub(crate) standing: Standing,
+    /// What [`Directory::sees_several`] says of the call.
+    pub(crate) sees_several: bool,
     /// On a Floor Taken: the participant whose grant it announces.
     pub(crate) grantee: Option<ParticipantId>,
     /// On an announcement: its frame on the hop before, which is not this participant's alone.
@@ -159,7 +161,20 @@ impl Directory {
         self.roster.trim_legs(who, leg);
         let side = route.side;
         let passed_on = passed_on.map(|first| first.mark);
-        Some(Event { facts, mark, envelope, leg, who, call, side, standing, grantee, passed_on })
+        let sees_several = self.sees_several(call);
+        Some(Event {
+            facts,
+            mark,
+            envelope,
+            leg,
+            who,
+            call,
+            side,
+            standing,
+            sees_several,
+            grantee,
+            passed_on,
+        })
     }
 
     fn route(&mut self, envelope: &Envelope, facts: &Facts<'_>) -> Route {
@@ -181,6 +196,7 @@ impl Directory {
     ) -> Option<LegId> {
         self.set_time(mark.at);
         let roster = &mut self.roster;
+        roster.note_dialog_change();
         let agreements = &mut self.agreements;
         match signal {
             Signal::Offered(floor) => agreements.offered(roster, *floor),
@@ -259,6 +275,7 @@ impl Directory {
             call,
             side,
             standing: Standing::New,
+            sees_several: self.sees_several(call),
             grantee: None,
             passed_on: None,
         }
@@ -300,6 +317,10 @@ impl Directory {
     }
 
     fn drop_removed(&mut self) {
+        if self.roster.removed.is_empty() {
+            return;
+        }
+        self.roster.note_dialog_change();
         for (id, leg) in self.roster.removed.drain(..) {
             match &leg.branch {
                 Some(branch) => self.trunks.forget(branch),
@@ -402,6 +423,11 @@ impl Directory {
         if self.roster.participants.get(who).is_some() {
             self.roster.name(who, name.text(), Rank::Elimination);
         }
+    }
+
+    #[inline]
+    pub(crate) fn has_changes(&self) -> bool {
+        !self.roster.changes.is_empty() || self.streams.has_overflowed()
     }
 
     pub(crate) fn take_changes(&mut self) -> Vec<Change> {

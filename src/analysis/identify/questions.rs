@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::clues::Clue;
 use super::parties::{self, Branch, Call, CallId, LegId, Participant, ParticipantId, Rank, Reach};
 use super::tag::{LegLabels, ParticipantLabel, Tag};
-use super::{Directory, copies};
+use super::{Directory, Event, copies};
 use crate::analysis::model::durations::{LONGEST_BURST, SAME_MOMENT, UNREADABLE_EXCUSES_FOR};
 use crate::analysis::model::{Identity, Mention, Nanos, Side};
 
@@ -168,7 +168,8 @@ impl Directory {
     }
 
     /// Whether nothing suggests that a user waits in the call's queue unseen.
-    pub(crate) fn sees_all_waiters(&self, call: CallId, leg: LegId) -> bool {
+    pub(crate) fn sees_all_waiters(&self, event: &Event<'_>) -> bool {
+        let &Event { call, leg, sees_several, .. } = event;
         let roster = &self.roster;
         let server = self.roster.legs[leg].path.server.host;
         // A talker whose own leg never showed: the capture has only a part of the call.
@@ -184,7 +185,7 @@ impl Directory {
         };
         let may_be_unplaced =
             self.unplaced_waiter_at.is_some_and(|at| roster.age(at) < LONGEST_BURST);
-        self.sees_several(call)
+        sees_several
             && !(partial || self.blind || self.missing_side().is_some())
             && !(may_be_unplaced && self.clues.legs(roster, Clue::Waiter(server)).any(unplaced))
     }

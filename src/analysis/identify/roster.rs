@@ -57,6 +57,8 @@ pub(super) struct Roster {
     pub(super) removed: Vec<(LegId, Leg)>,
     /// The time of the current message.
     pub(super) now: Nanos,
+    /// Counts the changes to legs and their dialogs that may give an RTP stream another sender.
+    pub(super) dialog_changes: u32,
     /// When the first leg appeared.
     pub(super) began: Option<Nanos>,
     /// Every leg, with its `last_seen` of when it joined the line.
@@ -72,6 +74,11 @@ impl Roster {
         self.now.abs_diff(at)
     }
 
+    pub(super) fn note_dialog_change(&mut self) {
+        self.dialog_changes = self.dialog_changes.wrapping_add(1);
+    }
+
+    #[inline]
     pub(super) fn owner(&self, leg: LegId) -> &Participant {
         &self.participants[self.legs[leg].participant]
     }
@@ -334,6 +341,7 @@ impl Roster {
 
     pub(super) fn remove_leg(&mut self, id: LegId) {
         let Some(leg) = self.legs.remove(id) else { return };
+        self.note_dialog_change();
         let who = leg.participant;
         self.participants[who].legs.retain(|&other| other != id);
         if self.participants[who].legs.is_empty() {

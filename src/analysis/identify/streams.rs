@@ -19,20 +19,46 @@ pub(crate) struct Speaking {
     pub(crate) is_sample: bool,
 }
 
+/// What SDP says of a stream's path.
+#[derive(Clone, Copy, Debug)]
+struct Described {
+    /// The leg whose client sends on it.
+    sender: Option<LegId>,
+    /// The leg whose client receives on it.
+    listener: Option<LegId>,
+    /// It holds while the roster's `dialog_changes` is this.
+    as_of: u32,
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 struct Stream {
-    sender: Option<(LegId, bool)>,
+    /// The speaker's leg, and whether the stream is the server's relay of it.
+    speaker: Option<(LegId, bool)>,
     looked_at: Option<Nanos>,
     news: u32,
     payload_types: PayloadTypes,
+    described: Option<Described>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct StreamId {
+    source: Endpoint,
+    destination: Endpoint,
+    ssrc: u32,
+}
+
+/// Who sends with which SSRC.
+#[derive(Debug, Default)]
+struct Speakers {
+    granted: Recent<u32, LegId, STREAMS>,
+    /// The latest two legs that sent with each SSRC, and when.
+    latest: Recent<u32, [Option<(LegId, Nanos)>; 2], STREAMS>,
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Streams {
-    all: Recent<(Endpoint, Endpoint, u32), Stream, STREAMS>,
-    granted: Recent<u32, LegId, STREAMS>,
-    /// The latest two legs that sent with each SSRC, and when.
-    speakers: Recent<u32, [Option<(LegId, Nanos)>; 2], STREAMS>,
+    all: Recent<StreamId, Stream, STREAMS>,
+    speakers: Speakers,
     /// Counts the grants and agreements, any of which may explain a stream.
     pub(super) news: u32,
     pub(super) has_tied_any: bool,
@@ -67,10 +93,42 @@ fn by_sdp(roster: &Roster, agreements: &Agreements, path: Path) -> Option<LegId>
     best?.1
 }
 
+impl Stream {
+    /// Whether it is time to ask again whose it is, and to show the rules a packet.
+    #[inline]
+    fn is_due(&self, roster: &Roster, news: u32) -> bool {
+        if self.looked_at.is_none_or(|at| roster.age(at) >= SAMPLE_MEDIA_EVERY) {
+            return true;
+        }
+        match self.speaker {
+            Some((leg, _)) => roster.legs.get(leg).is_none(),
+            None => self.news != news,
+        }
+    }
+
+    fn describe(&mut self, roster: &Roster, agreements: &Agreements, id: StreamId) -> Described {
+        if let Some(described) = self.described
+            && described.as_of == roster.dialog_changes
+        {
+            return described;
+        }
+        let upstream = Path { client: id.source, server: id.destination };
+        let downstream = Path { client: id.destination, server: id.source };
+        let sender = by_sdp(roster, agreements, upstream);
+        let listener = if sender.is_none() { by_sdp(roster, agreements, downstream) } else { None };
+        *self.described.insert(Described { sender, listener, as_of: roster.dialog_changes })
+    }
+}
+
 impl Streams {
     pub(super) fn grant(&mut self, ssrc: u32, leg: LegId) {
-        self.granted.insert(ssrc, leg);
+        self.speakers.granted.insert(ssrc, leg);
         self.news = self.news.wrapping_add(1);
+    }
+
+    #[inline]
+    pub(super) fn has_overflowed(&self) -> bool {
+        self.all.overflowed
     }
 
     pub(super) fn take_overflow(&mut self) -> bool {
@@ -86,92 +144,111 @@ impl Streams {
         packet: Rtp,
     ) -> Option<Speaking> {
         // Without a grant or an agreement there is nobody to give it to.
-        (self.news > 0).then_some(())?;
-        let source = Endpoint::from(envelope.source);
-        let destination = Endpoint::from(envelope.destination);
-        let ssrc = packet.ssrc;
-        let key = (source, destination, ssrc);
-        let stream = self.all.get(&key).copied().unwrap_or_default();
+        if self.news == 0 {
+            return None;
+        }
+        let id = StreamId {
+            source: envelope.source.into(),
+            destination: envelope.destination.into(),
+            ssrc: packet.ssrc,
+        };
+        let stream = match self.all.get_if_fresh(&id) {
+            Some(stream) => stream,
+            None => self.all.or_insert_with(id, Stream::default),
+        };
         if !stream.payload_types.is_speech(packet) {
             return None;
         }
-        let is_sample = stream.looked_at.is_none_or(|at| roster.age(at) >= SAMPLE_MEDIA_EVERY)
-            || stream
-                .sender
-                .map_or(stream.news != self.news, |(leg, _)| roster.legs.get(leg).is_none());
-        let mut sender = stream.sender;
-        if is_sample {
-            sender = self.tie(roster, agreements, source, destination, ssrc);
-            let agreed = sender.and_then(|(leg, _)| agreements.get(roster.legs[leg].agreement?));
-            let payload_types = agreed
-                .map(|agreed| agreed.server.payload_types.or(agreed.client.payload_types))
-                .unwrap_or_default();
-            *self.all.or_insert_with(key, Stream::default) =
-                Stream { sender, looked_at: Some(roster.now), news: self.news, payload_types };
-            if !payload_types.is_speech(packet) {
-                return None;
-            }
+        if !stream.is_due(roster, self.news) {
+            let (leg, relayed) = stream.speaker?;
+            return (!relayed).then_some(Speaking { leg, relayed, is_sample: false });
         }
-        sender.filter(|&(_, relayed)| is_sample || !relayed).map(|(leg, relayed)| Speaking {
-            leg,
-            relayed,
-            is_sample,
-        })
+        let before = (stream.speaker, stream.described.map(|described| described.as_of));
+        let described = stream.describe(roster, agreements, id);
+        stream.speaker = self.speakers.find(roster, id, described);
+        stream.looked_at = Some(roster.now);
+        stream.news = self.news;
+        if before != (stream.speaker, Some(described.as_of)) {
+            let speaker = stream.speaker.map(|(leg, _)| leg);
+            stream.payload_types =
+                agreed_payload_types(roster, agreements, speaker).unwrap_or_default();
+        }
+        let (leg, relayed) = stream.speaker?;
+        self.has_tied_any |= !relayed;
+        stream.payload_types.is_speech(packet).then_some(Speaking { leg, relayed, is_sample: true })
     }
+}
 
-    fn tie(
+fn agreed_payload_types(
+    roster: &Roster,
+    agreements: &Agreements,
+    leg: Option<LegId>,
+) -> Option<PayloadTypes> {
+    let agreed = agreements.get(roster.legs[leg?].agreement?)?;
+    Some(agreed.server.payload_types.or(agreed.client.payload_types))
+}
+
+fn paths_of(roster: &Roster, leg: LegId) -> impl Iterator<Item = Path> {
+    roster.owner(leg).legs.iter().map(|&leg| roster.legs[leg].path)
+}
+
+/// Whether the stream comes from the client of `leg`, going by its floor control.
+fn is_from_client(roster: &Roster, leg: LegId, id: StreamId) -> bool {
+    let from = id.source.host;
+    let to = id.destination.host;
+    let has_same_hosts =
+        |path: Path| path.client.host == from && path.server.host == to && from != to;
+    paths_of(roster, leg).any(has_same_hosts)
+        || paths_of(roster, leg).any(|path| path.client.host == from)
+            && paths_of(roster, leg).all(|path| path.server.host != from)
+}
+
+fn is_from_server(roster: &Roster, leg: LegId, id: StreamId) -> bool {
+    let from = id.source.host;
+    paths_of(roster, leg).any(|path| path.server.host == from)
+        && paths_of(roster, leg).all(|path| path.client.host != from)
+}
+
+impl Speakers {
+    /// The leg of the stream's speaker, and whether the stream is the server's relay.
+    fn find(
         &mut self,
         roster: &mut Roster,
-        agreements: &Agreements,
-        source: Endpoint,
-        destination: Endpoint,
-        ssrc: u32,
+        id: StreamId,
+        described: Described,
     ) -> Option<(LegId, bool)> {
-        let now = roster.now;
-        let granted =
-            self.granted.get(&ssrc).copied().filter(|&leg| roster.legs.get(leg).is_some());
-        let paths = |leg: LegId| roster.owner(leg).legs.iter().map(|&leg| roster.legs[leg].path);
-        let sent = |path: Path| {
-            (path.client.host, path.server.host) == (source.host, destination.host)
-                && source.host != destination.host
-        };
-        let from_client = |&leg: &LegId| {
-            paths(leg).any(sent)
-                || paths(leg).any(|path| path.client.host == source.host)
-                    && paths(leg).all(|path| path.server.host != source.host)
-        };
-        if let Some(leg) = granted
-            .filter(from_client)
-            .or_else(|| by_sdp(roster, agreements, Path { client: source, server: destination }))
-        {
-            let latest = self.speakers.or_insert_with(ssrc, Default::default);
-            let is_other = |&(other, _): &(LegId, Nanos)| {
-                roster
-                    .legs
-                    .get(other)
-                    .is_some_and(|other| other.participant != roster.legs[leg].participant)
-            };
-            *latest = [Some((leg, now)), latest[0].filter(is_other).or(latest[1].filter(is_other))];
-            let call = roster.call_of(leg);
-            roster.calls[call].has_media = true;
-            self.has_tied_any = true;
+        let granted = self.granted.get(&id.ssrc).copied();
+        let granted = granted.filter(|&leg| roster.legs.get(leg).is_some());
+        let sender = granted.filter(|&leg| is_from_client(roster, leg, id)).or(described.sender);
+        if let Some(leg) = sender {
+            self.note_sender(roster, id.ssrc, leg);
             return Some((leg, false));
         }
-        // Two clients may have one SSRC, so it must be that of just one who is sending now.
-        let sending =
-            self.speakers.get(&ssrc)?.iter().flatten().filter(|(leg, at)| {
-                roster.age(*at) < SPEECH_GAP && roster.legs.get(*leg).is_some()
-            });
-        let leg = only(sending.map(|&(leg, _)| leg))?;
-        let from_server =
-            match by_sdp(roster, agreements, Path { client: destination, server: source }) {
-                Some(listener) => roster.call_of(listener) == roster.call_of(leg),
-                None => {
-                    granted.is_some()
-                        && paths(leg).any(|path| path.server.host == source.host)
-                        && paths(leg).all(|path| path.client.host != source.host)
-                }
-            };
-        from_server.then_some((leg, true))
+        let leg = self.only_sender(roster, id.ssrc)?;
+        let is_relay = match described.listener {
+            Some(listener) => roster.call_of(listener) == roster.call_of(leg),
+            None => granted.is_some() && is_from_server(roster, leg, id),
+        };
+        is_relay.then_some((leg, true))
+    }
+
+    fn note_sender(&mut self, roster: &mut Roster, ssrc: u32, leg: LegId) {
+        let who = roster.legs[leg].participant;
+        let is_another_user = |&(other, _): &(LegId, Nanos)| {
+            roster.legs.get(other).is_some_and(|other| other.participant != who)
+        };
+        let latest = self.latest.or_insert_with(ssrc, Default::default);
+        let other = latest.iter().flatten().copied().find(is_another_user);
+        *latest = [Some((leg, roster.now)), other];
+        let call = roster.participants[who].call;
+        roster.calls[call].has_media = true;
+    }
+
+    /// Two clients may have one SSRC, so it must be that of just one who is sending now.
+    fn only_sender(&self, roster: &Roster, ssrc: u32) -> Option<LegId> {
+        let is_sending = |&&(leg, at): &&(LegId, Nanos)| {
+            roster.age(at) < SPEECH_GAP && roster.legs.get(leg).is_some()
+        };
+        only(self.latest.get(&ssrc)?.iter().flatten().filter(is_sending).map(|&(leg, _)| leg))
     }
 }

@@ -252,7 +252,7 @@ pub(super) const IDLE_WITH_TALKER: Rule = Rule {
     exceptions: "Dual floor. A talker who was revoked, or fell silent.",
     on: On::types(&[Type::FLOOR_IDLE, Type::FLOOR_RELEASE]),
     message: Some(idle_with_talker),
-    media: Some(|scene, packet| {
+    stray_media: Some(|scene, packet| {
         idle_with_remaining(
             scene,
             ousted_while_speaking(scene, packet, OustedBy::Idle)?,
@@ -304,7 +304,7 @@ pub(super) const TALKER_LIST: Rule = Rule {
     exceptions: "A talker who was revoked, or who may have begun before the capture.",
     on: On::types(&[Type::FLOOR_RELEASE, Type::RELEASE_MULTI_TALKER]),
     message: Some(talker_list),
-    media: Some(|scene, packet| {
+    stray_media: Some(|scene, packet| {
         left_out_of_list(
             scene,
             ousted_while_speaking(scene, packet, OustedBy::List)?,
@@ -333,7 +333,7 @@ fn talker_list(view: &View<'_>) -> Option<Verdict> {
         .iter()
         .all(|holder| holder.name(view.directory).is_some_and(|name| !name.is(user)))
         && !call.former_talkers.iter().any(|former| former.is(user));
-    let follows_call = view.directory.sees_several(view.event.call)
+    let follows_call = view.event.sees_several
         && call.knows_all_talkers
         && view.unbroken > SAME_MOMENT
         && talker.announced;

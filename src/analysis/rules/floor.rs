@@ -27,7 +27,7 @@ pub(super) const SECOND_GRANT: Rule = Rule {
         }
         second_grant(view, grant, "is told to stop sending media", view.mark)
     }),
-    media: Some(|scene, packet| {
+    stray_media: Some(|scene, packet| {
         second_grant(
             scene,
             ousted_while_speaking(scene, packet, OustedBy::Grant)?,
@@ -154,7 +154,7 @@ fn grant_withdrawn(view: &View<'_>) -> Option<Verdict> {
     let release = view.member.history().withdrawn_in.filter(|_| !view.facts.is_urgent())?;
     let is_open = view.member.asks(RequestKind::Release).is_some();
     let answer = view.member.told.filter(|told| release.precedes(told.mark) && told.one_off);
-    let is_at_server = view.directory.sees_several(view.call_id);
+    let is_at_server = view.event.sees_several;
     let how = match answer {
         Some(answer) if !is_open => format!("which frame {} answered", answer.mark.frame),
         _ if is_at_server && view.mark.is_later(release, view.server_flight()) => {

@@ -39,7 +39,7 @@ pub(super) const WITHOUT_FLOOR: Rule = Rule {
     demands: "Only a talker's media is passed on.",
     evidence: "The user has sent RTP for over a second without the floor, and the server sends RTP with that SSRC. The finding stands on the floor message before.",
     exceptions: "Packets in flight at a hand-over. A server that rewrites the SSRC is not checked.",
-    media: Some(|scene, packet| {
+    stray_media: Some(|scene, packet| {
         let (after, first) = stray_for(scene, RELAYED_WITHOUT_FLOOR).filter(|_| packet.relayed)?;
         let text = format!(
             "{} has sent media without the floor since frame {}, and the server relays it in frame {}",
@@ -59,7 +59,7 @@ pub(super) const NOT_REVOKED: Rule = Rule {
     demands: "A user who sends media without permission gets Floor Revoke with cause 3.",
     evidence: "Three seconds of RTP with no gap of a second, and no Floor Revoke.",
     exceptions: "Clients also send RTP to keep a NAT open, so this is a note.",
-    media: Some(|scene, _| {
+    stray_media: Some(|scene, _| {
         let (after, first) = stray_for(scene, SENT_WITHOUT_FLOOR)
             .filter(|_| scene.member.history().revoke.is_none() && !talks_on(scene))?;
         let text = format!(
@@ -88,7 +88,7 @@ pub(super) const TALKS_ON: Rule = Rule {
     demands: "While another user has the floor, media from one who has lost it draws Floor Revoke with cause 3.",
     evidence: "At the server, the user's RTP goes on without a break for over a second into the next talk burst, and no Floor Revoke follows.",
     exceptions: "An idle floor, where the procedure has no revoke for a user who never released.",
-    media: Some(|scene, packet| {
+    stray_media: Some(|scene, packet| {
         let (after, first) = stray_for(scene, SPEECH_GAP).filter(|_| talks_on(scene))?;
         let next = scene.call.talkers.all().first()?.since;
         let was_revoked = scene.member.history().revoked_at >= Some(first.at.min(next.at));

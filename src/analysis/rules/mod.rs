@@ -116,15 +116,17 @@ static RULES_ON: [u128; On::COUNT] = {
     all
 };
 
-/// One bit for each rule that looks at RTP.
-const RULES_ON_MEDIA: u128 = {
-    let mut all = 0;
-    let mut rule = 0;
-    while rule < FindingKind::ALL.len() {
-        all |= (FindingKind::RULES[rule].media.is_some() as u128) << rule;
-        rule += 1;
+/// One bit for each rule that looks at any RTP, and for each that looks at RTP without the floor.
+const RULES_ON_MEDIA: (u128, u128) = {
+    let mut any = 0;
+    let mut stray = 0;
+    let mut at = 0;
+    while at < FindingKind::ALL.len() {
+        any |= (FindingKind::RULES[at].media.is_some() as u128) << at;
+        stray |= (FindingKind::RULES[at].stray_media.is_some() as u128) << at;
+        at += 1;
     }
-    all
+    (any, stray)
 };
 
 fn rules_in(mut set: u128) -> impl Iterator<Item = (FindingKind, &'static Rule)> {
@@ -154,8 +156,11 @@ pub(crate) fn on_message(view: &View<'_>, say: &mut impl FnMut(Ruling)) {
 }
 
 pub(crate) fn on_media(scene: &Scene<'_>, packet: Packet, say: &mut impl FnMut(Ruling)) {
-    for (kind, rule) in rules_in(RULES_ON_MEDIA) {
-        if let Some(verdict) = rule.media.and_then(|check| check(scene, packet))
+    let (on_any, on_stray) = RULES_ON_MEDIA;
+    let due = if scene.member.speech().stray.is_some() { on_any | on_stray } else { on_any };
+    for (kind, rule) in rules_in(due) {
+        if let Some(verdict) =
+            rule.media.or(rule.stray_media).and_then(|check| check(scene, packet))
             && let Some(on) = Some(verdict.on).filter(|on| on.is_message).or(scene.member.latest)
             && let Some(ruling) = weighed(
                 scene,

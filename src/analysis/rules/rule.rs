@@ -296,6 +296,8 @@ pub(crate) struct Rule {
     pub(super) deadline: Option<OnDeadline>,
     /// Checked a few times a second while a participant speaks.
     pub(super) media: Option<fn(&Scene<'_>, Packet) -> Option<Verdict>>,
+    /// The same, but only once the participant has spoken without the floor.
+    pub(super) stray_media: Option<fn(&Scene<'_>, Packet) -> Option<Verdict>>,
     /// Checked when a participant's name becomes known.
     pub(super) named: Option<fn(&Scene<'_>) -> Option<Verdict>>,
 }
@@ -316,6 +318,7 @@ pub(super) const WARNING: Rule = Rule {
     retracts: None,
     deadline: None,
     media: None,
+    stray_media: None,
     named: None,
 };
 

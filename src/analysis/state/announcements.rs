@@ -187,7 +187,7 @@ fn idle(step: &mut Step<'_>) -> bool {
             decision.message_type == MessageType::RELEASE_MULTI_TALKER
                 && mark.is_within(decision.mark, SAME_MOMENT)
         });
-    let sees_several = step.directory.sees_several(step.event.call);
+    let sees_several = step.event.sees_several;
     for talker in holders.iter().filter_map(|holder| holder.who) {
         let member = &mut step.store.members[talker];
         if member.history().revoke.is_some() {

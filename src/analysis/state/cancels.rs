@@ -75,7 +75,7 @@ pub(super) fn request(step: &mut Step<'_>) {
     cancel.saw_queue = call.queue.length().is_some()
         && !asking
         && in_order
-        && step.directory.sees_all_waiters(event.call, event.leg);
+        && step.directory.sees_all_waiters(event);
     step.call().add_cancel(cancel);
     publish(step.store, step.directory, event.call, event.mark);
 }
@@ -129,7 +129,7 @@ pub(super) fn notification(step: &mut Step<'_>) {
     }
     step.answer();
     step.close(&[RequestKind::QueuePosition]);
-    let sees_queue = step.directory.sees_all_waiters(event.call, event.leg);
+    let sees_queue = step.directory.sees_all_waiters(event);
     let call = step.call();
     let to_requester = reading
         .cancel

@@ -153,7 +153,7 @@ impl State {
         self.store
             .effects
             .extend(corrections.map(|(mark, length)| Effect::QueueLength(mark, length)));
-        let counted = (directory.sees_all_waiters(event.call, event.leg)
+        let counted = (directory.sees_all_waiters(event)
             && !is_changing
             && !call.may_have_served_waiter(directory))
         .then(|| call.queue.length_on(event.mark));
@@ -303,7 +303,7 @@ fn on_network(step: &mut Step<'_>) {
     if event.side == Side::Client {
         step.member().heard_at = Some(event.mark.at);
     }
-    let sees_several = step.directory.sees_several(event.call);
+    let sees_several = event.sees_several;
     let call = step.call();
     call.latest_message = Some(event.mark);
     if event.side == Side::Server {

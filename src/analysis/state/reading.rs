@@ -377,7 +377,7 @@ impl Reader<'_> {
             (false, _) => {
                 let is_misnamed = own_name || sender.is_none();
                 // At a client, another user's request would not be in the capture.
-                let is_only_request = open && self.directory.sees_several(self.event.call);
+                let is_only_request = open && self.event.sees_several;
                 awaited && waited && (is_only_request || is_misnamed && (open || just_answered))
             }
         };

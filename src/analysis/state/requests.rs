@@ -79,7 +79,7 @@ pub(super) fn granted(step: &mut Step<'_>) {
     step.survive_cancels();
     step.leave_cancels();
     step.store.note_priority(facts.priority);
-    let sees_several = step.directory.sees_several(step.event.call);
+    let sees_several = step.event.sees_several;
     let call = step.call();
     let pre_empts = call.revoked.is_some_and(|(revoke, _)| match call.queue.get(who) {
         Some(waiter) => {
@@ -126,7 +126,7 @@ pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
     let directory = step.directory;
     let mention = Mention { user: directory.name(who).map(Identity::text), audio: facts.audio };
     let leg = directory.labels(step.event.leg).leg;
-    let sees_several = directory.sees_several(step.event.call);
+    let sees_several = step.event.sees_several;
     let call = &mut step.store.calls[step.event.call];
     // The Floor Taken messages may have gone out before the grant.
     let same = |holder: &Holder| match holder.who {
@@ -299,7 +299,7 @@ pub(super) fn revoke(step: &mut Step<'_>) {
     if facts.cause == Some(RevokeCause::NO_PERMISSION.0) && step.call().talkers.get(who).is_none() {
         // It stops media, and leaves the floor as it is. But the server announces no change of
         // talker on this leg until the user releases (6.3.5.7).
-        if !step.directory.sees_several(step.event.call) {
+        if !step.event.sees_several {
             step.call().talkers.forget();
         }
         return;

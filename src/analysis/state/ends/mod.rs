@@ -229,7 +229,7 @@ fn server_sends(step: &mut Step<'_>) {
         crossed_from.saturating_sub(repeat_gap),
         States::of(&[state]),
     );
-    if !step.directory.sees_several(event.call) {
+    if !event.sees_several {
         allow_for_unseen_legs(step, crossed_from);
     }
 }

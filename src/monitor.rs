@@ -50,6 +50,7 @@ impl Monitor {
         })
     }
 
+    /// The caller has [advanced](Self::advance) to its time.
     #[inline]
     pub(crate) fn datagram(
         &mut self,
@@ -57,36 +58,10 @@ impl Monitor {
         datagram: Datagram<'_>,
         declared: bool,
     ) -> Seen {
-        self.advance(envelope.time);
-        let content = datagram.starts_as_rtcp().then(|| self.inspect(envelope, datagram, declared));
-        let Some(Some(content)) = content else {
-            return self.other_datagram(envelope, datagram);
-        };
-        if let Some(analysis) = &mut self.analysis {
-            content.observe(analysis, envelope, datagram);
-        }
-        // A Connect may bring the I_MESSAGE of a private call's key.
-        let first = content.readable(datagram).and_then(|readable| readable.messages().next());
-        for value in first
-            .iter()
-            .filter(|message| message.message_type() == MessageType::CONNECT)
-            .flat_map(Message::values)
-        {
-            if let Value::IMessage(octets) = value
-                && let Some(offer) = mikey::read(octets)
-            {
-                self.detector.take_offer(offer);
-            }
-        }
-        Seen::FloorControl(content)
-    }
-
-    #[inline]
-    fn other_datagram(&mut self, envelope: &Envelope, datagram: Datagram<'_>) -> Seen {
         let payload = datagram.as_bytes();
         match *payload {
             // RTCP, by its packet type (RFC 5761).
-            [0x80..=0xbf, 192..=223, ..] => {}
+            [0x80..=0xbf, 192..=223, ..] => return self.rtcp(envelope, datagram, declared),
             // A packet without payload only keeps a NAT open.
             [0x80..=0xbf, kind, _, _, _, _, _, _, a, b, c, d, _, ..] => {
                 if let Some(analysis) = &mut self.analysis {
@@ -102,6 +77,30 @@ impl Monitor {
             _ => return Seen::Unknown,
         }
         Seen::Known
+    }
+
+    fn rtcp(&mut self, envelope: &Envelope, datagram: Datagram<'_>, declared: bool) -> Seen {
+        let Some(content) = self.inspect(envelope, datagram, declared) else { return Seen::Known };
+        if let Some(analysis) = &mut self.analysis {
+            content.observe(analysis, envelope, datagram);
+        }
+        if let Some(first) = content.readable(datagram).and_then(|plain| plain.messages().next())
+            && first.message_type() == MessageType::CONNECT
+        {
+            self.take_call_key(&first);
+        }
+        Seen::FloorControl(content)
+    }
+
+    /// A Connect may bring the I_MESSAGE of a private call's key.
+    fn take_call_key(&mut self, connect: &Message<'_>) {
+        for value in connect.values() {
+            if let Value::IMessage(octets) = value
+                && let Some(offer) = mikey::read(octets)
+            {
+                self.detector.take_offer(offer);
+            }
+        }
     }
 
     /// Takes what may be SIP, or a part of it.

@@ -40,6 +40,7 @@ pub(crate) use model::{
 };
 pub(crate) use rules::Quota;
 
+use crate::maps::digest;
 use crate::wire::{Datagram, Message};
 use identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
 use model::{Clock, Facts, Mark, Side};
@@ -234,6 +235,17 @@ impl Analysis {
         annotations
     }
 
+    /// Forgets the oldest messages, unless one has a finding or a correction waits to go with them.
+    pub(crate) fn skip_if_clean(&mut self, messages: usize) -> bool {
+        let is_clean = self.ledger.corrections().is_empty() && !self.ledger.has_findings(messages);
+        if is_clean {
+            for _ in 0..messages {
+                self.ledger.forget_oldest();
+            }
+        }
+        is_clean
+    }
+
     /// What has changed about the messages that were given up.
     pub(crate) fn corrections(&mut self) -> &mut Vec<Correction> {
         self.ledger.corrections()
@@ -308,7 +320,14 @@ impl Analysis {
     }
 
     /// Passes on what the first stage has found out.
+    #[inline]
     fn follow_changes(&mut self, mark: Mark) {
+        if self.known.directory.has_changes() {
+            self.follow_each_change(mark);
+        }
+    }
+
+    fn follow_each_change(&mut self, mark: Mark) {
         for change in self.known.directory.take_changes() {
             let known = &mut self.known;
             known.state.follow(&known.directory, &known.timers, change, mark);
@@ -402,6 +421,6 @@ impl Analysis {
 /// Tells apart the datagrams of one frame.
 fn fingerprint(envelope: &Envelope, datagram: Datagram<'_>) -> u16 {
     let ports = envelope.source.port().rotate_left(7) ^ envelope.destination.port();
-    let header = datagram.as_bytes().iter().take(8);
-    header.fold(ports, |sum, &octet| sum.wrapping_mul(31).wrapping_add(octet.into()))
+    let header = datagram.as_bytes().first_chunk::<8>().copied().unwrap_or_default();
+    digest(ports.into(), &header) as u16
 }

@@ -253,11 +253,9 @@ pub(super) unsafe extern "C" fn mcpt_decoder_observe(
     guard(|| {
         let (decoder, input) = required(arguments)?;
         decoder.numbering.enter(input.given.frame);
-        match decoder.monitor.datagram(
-            &input.envelope(decoder),
-            input.datagram,
-            input.is_declared(),
-        ) {
+        let envelope = input.envelope(decoder);
+        decoder.monitor.advance(envelope.time);
+        match decoder.monitor.datagram(&envelope, input.datagram, input.is_declared()) {
             Seen::FloorControl(_) => Ok(()),
             Seen::Known | Seen::Unknown => Err(sys::MCPT_NOT_FLOOR_CONTROL),
         }

@@ -27,6 +27,13 @@ impl Captured {
         Datagram::truncated(&self.payload, self.wire_len as usize)
     }
 
+    /// Whether there is something to say of it without the analysis.
+    pub(super) fn has_own_findings(&self) -> bool {
+        let mut findings = Vec::new();
+        self.content.add_findings(self.envelope.frame, self.sent(), &[], &mut findings);
+        !findings.is_empty()
+    }
+
     pub(super) fn messages(&self) -> impl Iterator<Item = Message<'_>> {
         self.content.readable(self.sent()).into_iter().flat_map(|datagram| datagram.messages())
     }

@@ -10,6 +10,7 @@ pub struct Options {
     pub(super) timers: Timers,
     pub(super) detector: Detector,
     pub(super) analyse: bool,
+    pub(super) only_findings: bool,
     pub(super) window: usize,
     pub(super) live: bool,
 }
@@ -20,6 +21,7 @@ impl Default for Options {
             timers: Timers::default(),
             detector: Detector::default(),
             analyse: true,
+            only_findings: false,
             window: 100_000,
             live: false,
         }
@@ -60,6 +62,12 @@ impl Options {
     /// Only decodes, which is faster and yields each frame at once. Annotations are empty.
     pub fn without_analysis(self) -> Self {
         Self { analyse: false, ..self }
+    }
+
+    /// Leaves out the frames that have no [findings](super::Frame::findings), which is faster.
+    /// [`Reader::messages_read`](super::Reader::messages_read) still counts their messages.
+    pub fn only_findings(self) -> Self {
+        Self { only_findings: true, ..self }
     }
 
     /// Takes a read that fails with [`TimedOut`](std::io::ErrorKind::TimedOut) for a pause of a live

@@ -70,6 +70,16 @@ impl<'r> Reader<'r> {
         self.source.file.frames
     }
 
+    /// How many of those frames hold floor control, readable or not.
+    pub fn floor_frames_read(&self) -> u64 {
+        self.window.frames_taken
+    }
+
+    /// How many messages of floor control have been read.
+    pub fn messages_read(&self) -> u64 {
+        self.window.messages_taken
+    }
+
     /// The time of the first frame of any protocol, once it has been read.
     pub fn start_time(&self) -> Option<Duration> {
         self.source.file.first_time
@@ -109,6 +119,28 @@ impl<'r> Reader<'r> {
         self.window.monitor.analysis.as_ref().map(Analysis::unserved_calls).unwrap_or_default()
     }
 
+    /// Reads until the oldest frame must leave the window. Returns false at a pause.
+    fn fill_window(&mut self) -> bool {
+        while !self.has_ended && !self.window.is_full(self.pauses[0]) {
+            if std::mem::take(&mut self.has_paused) {
+                return false;
+            }
+            let more = self.source.next(|item| match item {
+                Item::Packet(record) => self.window.take_record(&mut self.layers, &record),
+                Item::Note(time, text) => self.window.take_note(time, &Note::read(text)),
+            });
+            match more {
+                Ok(true) => {}
+                Ok(false) => self.end(),
+                Err(_) => {
+                    self.pauses = [self.pauses[1], self.pauses[2], self.frames_read()];
+                    self.has_paused = true;
+                }
+            }
+        }
+        true
+    }
+
     #[cold]
     fn end(&mut self) {
         if let Some(hidden) = self.layers.finish() {
@@ -122,21 +154,12 @@ impl Iterator for Reader<'_> {
     type Item = Result<Frame, Error>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        while !self.has_ended && !self.window.is_full(self.pauses[0]) {
-            if std::mem::take(&mut self.has_paused) {
+        loop {
+            if !self.fill_window() {
                 return Some(Err(Error::Paused));
             }
-            let more = self.source.next(|item| match item {
-                Item::Packet(record) => self.window.take_record(&mut self.layers, &record),
-                Item::Note(time, text) => self.window.take_note(time, &Note::read(text)),
-            });
-            match more {
-                Ok(true) => {}
-                Ok(false) => self.end(),
-                Err(_) => {
-                    self.pauses = [self.pauses[1], self.pauses[2], self.frames_read()];
-                    self.has_paused = true;
-                }
+            if !self.window.skip_oldest() {
+                break;
             }
         }
         self.window.release().map(Ok).or_else(|| self.source.error.take().map(Err))

@@ -10,6 +10,7 @@ use super::frame::{Captured, Frame};
 use super::options::Options;
 use crate::analysis::{Analysis, Correction};
 use crate::capture::{Layers, Record, Segment};
+use crate::detect::Content;
 use crate::monitor::{Monitor, Seen};
 use crate::sip::Transport;
 use crate::wire::Datagram;
@@ -20,10 +21,25 @@ const OCTETS_PER_FRAME: usize = 160;
 const OCTETS_PER_MESSAGE: usize = 64;
 const CHUNK: usize = 1 << 16;
 
+struct Held {
+    captured: Captured,
+    /// How many of its messages the analysis has.
+    analysed: usize,
+}
+
+impl Held {
+    fn octets(&self) -> usize {
+        self.captured.payload.len() + OCTETS_PER_MESSAGE * self.analysed
+    }
+}
+
 pub(super) struct Window {
     pub(super) monitor: Monitor,
-    /// Each with the number of its messages that the analysis has.
-    frames: VecDeque<(Captured, usize)>,
+    frames: VecDeque<Held>,
+    only_findings: bool,
+    /// The frames of floor control so far, and the messages in them that could be read.
+    pub(super) frames_taken: u64,
+    pub(super) messages_taken: u64,
     size: usize,
     octets: usize,
     chunk: BytesMut,
@@ -37,6 +53,9 @@ impl Window {
                 options.analyse.then(|| Analysis::new(options.timers)),
             ),
             frames: VecDeque::new(),
+            only_findings: options.only_findings,
+            frames_taken: 0,
+            messages_taken: 0,
             size: if options.analyse { options.window } else { 0 },
             octets: 0,
             chunk: BytesMut::new(),
@@ -49,7 +68,7 @@ impl Window {
         self.frames.len() > self.size
             || self.octets > self.size.saturating_mul(OCTETS_PER_FRAME).max(CHUNK)
             || ripe > 0
-                && self.frames.front().is_some_and(|(oldest, _)| oldest.envelope.frame <= ripe)
+                && self.frames.front().is_some_and(|oldest| oldest.captured.envelope.frame <= ripe)
     }
 
     #[inline]
@@ -93,7 +112,16 @@ impl Window {
             (_, false) => monitor.signalling(envelope, transport, payload),
             (_, true) => Seen::Known,
         };
-        let Seen::FloorControl(content) = seen else { return matches!(seen, Seen::Known) };
+        match seen {
+            Seen::FloorControl(content) => self.hold(segment, content),
+            Seen::Known => {}
+            Seen::Unknown => return false,
+        }
+        true
+    }
+
+    fn hold(&mut self, segment: &Segment<'_>, content: Content) {
+        let &Segment { ref envelope, payload, wire_len, quoted, .. } = segment;
         if self.chunk.capacity() < payload.len() {
             self.chunk.reserve(CHUNK);
         }
@@ -101,17 +129,37 @@ impl Window {
         let payload = self.chunk.split().freeze();
         let captured =
             Captured { envelope: *envelope, payload, wire_len: wire_len as u32, quoted, content };
-        let analysed =
-            if monitor.analysis.is_none() || quoted { 0 } else { captured.messages().count() };
-        self.octets += captured.payload.len() + OCTETS_PER_MESSAGE * analysed;
-        self.frames.push_back((captured, analysed));
+        let messages = if quoted { 0 } else { captured.messages().count() };
+        self.frames_taken += 1;
+        self.messages_taken += messages as u64;
+        let analysed = if self.monitor.analysis.is_some() { messages } else { 0 };
+        let held = Held { captured, analysed };
+        self.octets += held.octets();
+        self.frames.push_back(held);
+    }
+
+    /// Forgets the oldest frame, if it has nothing that the caller wants.
+    #[inline]
+    pub(super) fn skip_oldest(&mut self) -> bool {
+        let Some(oldest) = self.frames.front().filter(|_| self.only_findings) else { return false };
+        if oldest.captured.has_own_findings() {
+            return false;
+        }
+        if let Some(analysis) = &mut self.monitor.analysis
+            && !analysis.skip_if_clean(oldest.analysed)
+        {
+            return false;
+        }
+        self.octets -= oldest.octets();
+        self.frames.pop_front();
         true
     }
 
     #[inline]
     pub(super) fn release(&mut self) -> Option<Frame> {
-        let (captured, analysed) = self.frames.pop_front()?;
-        self.octets -= captured.payload.len() + OCTETS_PER_MESSAGE * analysed;
+        let held = self.frames.pop_front()?;
+        self.octets -= held.octets();
+        let Held { captured, analysed } = held;
         let mut annotations = Vec::new();
         let mut late_findings = Vec::new();
         if let Some(analysis) = &mut self.monitor.analysis {

@@ -53,6 +53,10 @@ impl<'a> Inputs<'a> {
         Self { pauses: false, ..self }
     }
 
+    pub(crate) fn only_findings(self) -> Self {
+        Self { options: self.options.only_findings(), ..self }
+    }
+
     pub(crate) fn without_analysis(self) -> Self {
         Self { options: self.options.without_analysis(), ..self }
     }
@@ -161,6 +165,8 @@ pub(crate) struct Capture {
 pub(crate) struct Ending {
     pub(crate) name: String,
     pub(crate) frames: u32,
+    pub(crate) floor_frames: u64,
+    pub(crate) messages: u64,
     pub(crate) notices: Vec<String>,
     pub(crate) error: Option<Error>,
     /// That of the first call which only SIP shows.
@@ -230,6 +236,8 @@ impl Capture {
             first_unserved: self.unserved_calls().first().and_then(|call| call.status),
             name: self.name,
             frames: self.reader.as_ref().map_or(0, Reader::frames_read),
+            floor_frames: self.reader.as_ref().map_or(0, Reader::floor_frames_read),
+            messages: self.reader.as_ref().map_or(0, Reader::messages_read),
             notices: self.reader.as_ref().map(Reader::notices).unwrap_or_default(),
             error: self.error,
         }
@@ -246,8 +254,8 @@ impl Ending {
     }
 
     /// Why there is no message to show, unless an error says it.
-    pub(crate) fn why_nothing(&self, frames: u64, messages: u64) -> Option<String> {
-        (messages == 0 && self.error.is_none()).then(|| match frames {
+    pub(crate) fn why_nothing(&self) -> Option<String> {
+        (self.messages == 0 && self.error.is_none()).then(|| match self.floor_frames {
             0 => self.no_floor_control(),
             _ => "none of its floor control could be read; if it is encrypted, give the keys with --keys".to_owned(),
         })

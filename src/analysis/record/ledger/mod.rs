@@ -208,13 +208,18 @@ impl Ledger {
             .map(|record| self.annotations(record))
     }
 
+    /// Whether any of so many of the oldest messages has a finding.
+    pub(crate) fn has_findings(&self, messages: usize) -> bool {
+        let is_finding = |at: usize| matches!(self.entries[at].note, Note::Finding(_));
+        self.records.iter().take(messages).any(|record| self.notes_of(Some(record)).any(is_finding))
+    }
+
     /// The annotations of the oldest message, which is then forgotten.
     pub(crate) fn release_oldest(&mut self) -> Option<Annotations> {
-        let record = self.records.pop_front()?;
-        let annotations = self.annotations(&record);
+        let annotations = self.annotations(self.records.front()?);
         // What is said of an encoding is never taken back.
         if annotations.findings.iter().any(|finding| !finding.rule.is_about_encoding()) {
-            for at in self.notes_of(Some(&record)).collect::<Vec<_>>() {
+            for at in self.notes_of(self.records.front()).collect::<Vec<_>>() {
                 if let Note::Finding(finding) =
                     std::mem::replace(&mut self.entries[at].note, Note::Withdrawn)
                 {
@@ -222,12 +227,19 @@ impl Ledger {
                 }
             }
         }
+        self.forget_oldest();
+        Some(annotations)
+    }
+
+    pub(crate) fn forget_oldest(&mut self) {
+        if self.records.pop_front().is_none() {
+            return;
+        }
         self.first_record = self.first_record.wrapping_add(1);
         while self.entries.front().is_some_and(|entry| self.record(entry.record).is_none()) {
             self.entries.pop_front();
             self.first_entry = self.first_entry.wrapping_add(1);
         }
-        Some(annotations)
     }
 
     fn annotations(&self, record: &Record) -> Annotations {

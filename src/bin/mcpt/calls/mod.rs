@@ -12,7 +12,7 @@ use mcpt::analysis::{Call, Calls};
 use mcpt::wire::Severity;
 use serde_json::json;
 
-use crate::input::{Ending, Inputs};
+use crate::input::Inputs;
 use crate::output::{self, Status, Stdout, counted, seconds_since};
 use crate::settings::Settings;
 use crate::terminal::width;
@@ -93,12 +93,6 @@ pub(crate) fn remainder(calls: &Calls) -> Option<String> {
     (!parts.is_empty()).then(|| format!("in no known call: {}", parts.join(", ")))
 }
 
-/// Why there is no call to show, if no message could be read.
-pub(crate) fn why_none(calls: &Calls, ending: &Ending, frames: u64) -> Option<String> {
-    let messages: u64 = calls.iter().map(|call| call.messages).sum();
-    ending.why_nothing(frames, messages + calls.messages_elsewhere())
-}
-
 fn print_table(calls: &[&Call], clock: &Clock, out: &mut Stdout) -> io::Result<()> {
     let headings = (HEADINGS.map(str::to_owned), false);
     let rows = calls.iter().map(|call| (cells(call, clock), broken_procedures(call) > 0));
@@ -154,11 +148,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     let mut status = Status::Clean;
     while let Some(mut capture) = inputs.next() {
         let mut calls = Calls::default();
-        let mut frames = 0;
-        let corrections = capture.read_all(|frame, _| {
-            frames += 1;
-            calls.add_frame(frame);
-        });
+        let corrections = capture.read_all(|frame, _| calls.add_frame(frame));
         for correction in &corrections {
             calls.correct(correction);
         }
@@ -188,8 +178,8 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
             );
         }
         out.flush()?;
-        let rows_say_why = frames == 0 && calls.iter().next().is_some();
-        let why_none = why_none(&calls, &ending, frames).filter(|_| !rows_say_why);
+        let rows_say_why = ending.floor_frames == 0 && calls.iter().next().is_some();
+        let why_none = ending.why_nothing().filter(|_| !rows_say_why);
         for what in why_none.into_iter().chain(remainder(&calls)) {
             output::tell(&ending.name, what);
         }

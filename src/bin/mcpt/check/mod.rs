@@ -74,8 +74,8 @@ pub(crate) struct Arguments {
 
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
     let mut inputs = match Inputs::new(&arguments.files, &arguments.settings) {
-        Ok(inputs) if arguments.json || arguments.junit => inputs.without_pauses(),
-        Ok(inputs) => inputs,
+        Ok(inputs) if arguments.json || arguments.junit => inputs.only_findings().without_pauses(),
+        Ok(inputs) => inputs.only_findings(),
         Err(status) => return Ok(status),
     };
     let format: &mut dyn Format = match (arguments.json, arguments.junit) {
@@ -115,14 +115,11 @@ fn check(
         lists_notes: !arguments.quiet,
         ..Tally::default()
     };
-    let mut frames = 0;
-    let mut messages = 0;
+
     let mut goes_on = true;
     while goes_on {
         let next = capture.next();
         if let Some(Some(frame)) = &next {
-            frames += 1;
-            messages += frame.messages().count() as u64;
             tally.take(frame);
         }
         goes_on = next.is_some();
@@ -148,6 +145,6 @@ fn check(
         }
     }
     let ending = inputs.finish(capture);
-    let empty = ending.why_nothing(frames, messages).filter(|_| !arguments.allow_empty);
-    Ok(Verdict { ending, messages, counts: tally.counts, empty })
+    let empty = ending.why_nothing().filter(|_| !arguments.allow_empty);
+    Ok(Verdict { messages: ending.messages, ending, counts: tally.counts, empty })
 }

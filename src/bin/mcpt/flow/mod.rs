@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use clap::Args;
 use mcpt::analysis::{Call, Calls};
 
-use crate::calls::{participants, remainder, why_none};
+use crate::calls::{participants, remainder};
 use crate::input::Inputs;
 use crate::output::{self, Status, Stdout, counted};
 use crate::settings::Settings;
@@ -95,9 +95,8 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     };
     let mut calls = Calls::default();
     let mut stories = Stories::default();
-    let mut frames = 0;
+
     let corrections = capture.read_all(|frame, start| {
-        frames += 1;
         calls.add_frame(frame);
         stories.take(frame, frame.findings(), start, |call| {
             arguments.calls.is_empty() || arguments.calls.contains(&call)
@@ -124,7 +123,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         draw(call, story, &clock, width, out)?;
     }
     out.flush()?;
-    let nothing = why_none(&calls, &ending, frames);
+    let nothing = ending.why_nothing();
     let remainder = remainder(&calls).filter(|_| arguments.calls.is_empty());
     for what in nothing.into_iter().chain(remainder) {
         output::tell(&ending.name, what);

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use mcpt::analysis::{Call, CallStatus, Correction};
 use mcpt::trace::{Error, Frame, Options, Reader};
 
@@ -28,8 +28,9 @@ pub(crate) struct Inputs<'a> {
     /// Whether the frames of a pipe are let go after a few seconds.
     pauses: bool,
     pub(crate) with_bar: bool,
-    /// Until the hint at `--join` has been given: the name and end of the capture before.
-    previous: Option<Option<(String, Duration)>>,
+    /// The name and end of the capture before.
+    previous: Option<(String, Duration)>,
+    has_hinted_at_join: bool,
 }
 
 impl<'a> Inputs<'a> {
@@ -37,7 +38,15 @@ impl<'a> Inputs<'a> {
         let options = settings.options()?;
         let join = settings.join;
         let pauses = settings.window.is_none();
-        Ok(Self { rest: files, options, join, pauses, with_bar: true, previous: Some(None) })
+        Ok(Self {
+            rest: files,
+            options,
+            join,
+            pauses,
+            with_bar: true,
+            previous: None,
+            has_hinted_at_join: false,
+        })
     }
 
     /// For a command that prints nothing before the end, and takes one capture.
@@ -63,6 +72,16 @@ impl<'a> Inputs<'a> {
 
     /// A file that cannot be opened has no frames, and an error at its end.
     pub(crate) fn next(&mut self) -> Option<Capture> {
+        self.next_without_showing_bar().inspect(|capture| show(&capture.bar))
+    }
+
+    pub(crate) fn next_is_file(&self) -> bool {
+        let is_file =
+            |path: &PathBuf| !is_dash(path) && !paths::is_windows_device(path) && path.is_file();
+        self.rest.first().is_some_and(is_file)
+    }
+
+    pub(crate) fn next_without_showing_bar(&mut self) -> Option<Capture> {
         let files = self.rest.split_off(..if self.join { self.rest.len() } else { 1 })?;
         let (first, others) = files.split_first()?;
         let name = name_of(files);
@@ -90,11 +109,10 @@ impl<'a> Inputs<'a> {
             let file = File::open(path)?;
             let about = file.metadata()?;
             if self.with_bar && about.len() >= LONG_FILE {
-                // It draws on standard error, and only if that is a terminal.
                 let style =
                     ProgressStyle::with_template("{wide_bar} {bytes}/{total_bytes}, {eta} left");
-                capture.bar =
-                    ProgressBar::new(about.len()).with_style(style.map_err(io::Error::other)?);
+                capture.bar.set_style(style.map_err(io::Error::other)?);
+                capture.bar.set_length(about.len());
             }
             if about.is_file() {
                 return Reader::new(capture.bar.wrap_read(file), self.options.clone());
@@ -106,24 +124,24 @@ impl<'a> Inputs<'a> {
     }
 
     pub(crate) fn finish(&mut self, capture: Capture) -> Ending {
-        let times = capture
-            .reader
-            .as_ref()
-            .and_then(|reader| reader.start_time().zip(reader.latest_time()));
         let mut ending = capture.finish();
-        if let Some(previous) = &mut self.previous {
-            let before =
-                std::mem::replace(previous, times.map(|(_, end)| (ending.name.clone(), end)));
-            if let Some(((name, end), (start, _))) = before.zip(times)
-                && start.checked_sub(end).is_some_and(|gap| gap <= RING_GAP)
-            {
-                ending
-                    .notices
-                    .push(format!("it starts where {name} ends; --join reads them as one capture"));
-                self.previous = None;
-            }
-        }
+        self.hint_at_join(&mut ending);
         ending
+    }
+
+    /// Notes, once, that a capture seems to continue the one before.
+    pub(crate) fn hint_at_join(&mut self, ending: &mut Ending) {
+        let before = self.previous.take();
+        let Some((start, end)) = ending.times else { return };
+        self.previous = Some((ending.name.clone(), end));
+        if let Some((name, end_before)) = before
+            && start.checked_sub(end_before).is_some_and(|gap| gap <= RING_GAP)
+            && !self.has_hinted_at_join
+        {
+            let hint = format!("it starts where {name} ends; --join reads them as one capture");
+            ending.notices.push(hint);
+            self.has_hinted_at_join = true;
+        }
     }
 
     /// The output has been closed. A file that is not there is still an error.
@@ -133,6 +151,13 @@ impl<'a> Inputs<'a> {
                 Some(output::complain(output::shown(path), path.metadata().err()?))
             });
         failures.max().unwrap_or(Status::Clean)
+    }
+}
+
+/// The bar of a long file draws on standard error, and only if that is a terminal.
+pub(crate) fn show(bar: &ProgressBar) {
+    if bar.length().is_some() {
+        bar.set_draw_target(ProgressDrawTarget::stderr());
     }
 }
 
@@ -156,7 +181,7 @@ pub(crate) struct Capture {
     /// What messages call it.
     pub(crate) name: String,
     reader: Option<Reader<'static>>,
-    bar: ProgressBar,
+    pub(crate) bar: ProgressBar,
     is_pipe: bool,
     error: Option<Error>,
 }
@@ -169,6 +194,8 @@ pub(crate) struct Ending {
     pub(crate) messages: u64,
     pub(crate) notices: Vec<String>,
     pub(crate) error: Option<Error>,
+    /// Of the first frame and the last.
+    times: Option<(Duration, Duration)>,
     /// That of the first call which only SIP shows.
     first_unserved: Option<CallStatus>,
 }
@@ -214,18 +241,6 @@ impl Capture {
         self.reader.as_ref().and_then(Reader::start_time).unwrap_or_default()
     }
 
-    /// Takes the bar off the screen while `print` writes to it.
-    pub(crate) fn print(
-        &self,
-        out: &mut output::Stdout,
-        print: impl FnOnce(&mut output::Stdout) -> io::Result<()>,
-    ) -> io::Result<()> {
-        if self.bar.is_hidden() {
-            return print(out);
-        }
-        self.bar.suspend(|| print(out).and_then(|()| io::Write::flush(out)))
-    }
-
     pub(crate) fn finish(mut self) -> Ending {
         self.bar.finish_and_clear();
         if self.is_pipe && interrupt::was_terminated() {
@@ -234,6 +249,10 @@ impl Capture {
         }
         Ending {
             first_unserved: self.unserved_calls().first().and_then(|call| call.status),
+            times: self
+                .reader
+                .as_ref()
+                .and_then(|reader| reader.start_time().zip(reader.latest_time())),
             name: self.name,
             frames: self.reader.as_ref().map_or(0, Reader::frames_read),
             floor_frames: self.reader.as_ref().map_or(0, Reader::floor_frames_read),

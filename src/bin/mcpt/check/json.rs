@@ -40,7 +40,7 @@ impl Format for Json {
         let members = [
             ("passed", json!(verdict.status() == Status::Clean)),
             ("frames", json!(verdict.ending.frames)),
-            ("messages", json!(verdict.messages)),
+            ("messages", json!(verdict.ending.messages)),
             ("errors", json!(verdict.count(Severity::Error))),
             ("warnings", json!(verdict.count(Severity::Warning))),
             ("notes", json!(verdict.count(Severity::Note))),

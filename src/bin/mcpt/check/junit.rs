@@ -53,7 +53,7 @@ impl Format for Junit {
     fn end_file(&mut self, verdict: &Verdict, out: &mut Stdout) -> io::Result<()> {
         let file = Markup(&verdict.ending.name);
         let error = verdict.ending.error.as_ref();
-        let unread = verdict.messages == 0 && verdict.counts.by_rule.is_empty();
+        let unread = verdict.ending.messages == 0 && verdict.counts.by_rule.is_empty();
         let kinds = if unread { &[] } else { FindingKind::ALL };
         let failed = self.cases.values().filter(|case| case.fails).count();
         let tests = kinds.len() + 1;

@@ -1,23 +1,27 @@
 //! `mcpt check`.
 
+mod examination;
 mod json;
 mod junit;
 mod tally;
 mod text;
 mod verdict;
 
+use std::collections::VecDeque;
 use std::io::{self, Write};
+use std::num::NonZero;
 use std::path::PathBuf;
+use std::thread;
 
 use clap::Args;
-use mcpt::analysis::FindingKind;
+use mcpt::analysis::{Finding, FindingKind};
 
-use crate::input::{Capture, Inputs};
+use crate::input::{self, Inputs};
 use crate::output::{self, Status, Stdout};
 use crate::rules::rule_names;
 use crate::settings::Settings;
 use crate::time::TimeFlag;
-use tally::Tally;
+use examination::{Examination, Report};
 use verdict::{Format, Verdict};
 
 /// Reports what clients and servers did wrong
@@ -86,65 +90,73 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     out.outlives_pipe = true;
     out.is_for_people = !arguments.json && !arguments.junit;
     format.start(out)?;
-    let mut status = Status::Clean;
-    while let Some(capture) = inputs.next() {
-        let verdict = check(capture, &mut inputs, arguments, format, out)?;
-        format.end_file(&verdict, out)?;
-        out.flush()?;
-        verdict.ending.tell();
-        if let Some(why) = &verdict.empty {
-            output::tell(&verdict.ending.name, why);
+    let cores = thread::available_parallelism().map_or(1, NonZero::get);
+    let status = thread::scope(|scope| {
+        let mut status = Status::Clean;
+        let mut running = VecDeque::new();
+        loop {
+            // A pipe is not opened before its turn.
+            while (running.is_empty() || running.len() < cores && inputs.next_is_file())
+                && let Some(capture) = inputs.next_without_showing_bar()
+            {
+                running.push_back(Examination::start(
+                    scope,
+                    capture,
+                    arguments,
+                    format.is_read_live(),
+                ));
+            }
+            let Some(first) = running.pop_front() else { return io::Result::Ok(status) };
+            status = status.max(print(first, &mut inputs, arguments, format, out)?);
         }
-        status = status.max(verdict.status());
-    }
+    })?;
     format.end(out)?;
     Ok(status)
 }
 
-fn check(
-    mut capture: Capture,
+/// Prints the reports on one capture as they come.
+fn print(
+    examination: Examination,
     inputs: &mut Inputs<'_>,
     arguments: &Arguments,
     format: &mut dyn Format,
     out: &mut Stdout,
-) -> io::Result<Verdict> {
-    format.start_file(&capture.name, out)?;
-    let mut tally = Tally {
-        allow: &arguments.allow,
-        only_certain_fail: arguments.certain,
-        lists_notes: !arguments.quiet,
-        ..Tally::default()
-    };
-
-    let mut goes_on = true;
-    while goes_on {
-        let next = capture.next();
-        if let Some(Some(frame)) = &next {
-            tally.take(frame);
-        }
-        goes_on = next.is_some();
-        for late in capture.corrections().into_iter().filter_map(|change| tally.correct(change)) {
-            let frame = late.frame;
-            let name = late.rule.name();
-            output::tell(
-                &capture.name,
-                format_args!("frame {frame}: {name} is withdrawn; later frames explain it"),
-            );
-        }
-        let live =
-            (matches!(next, Some(None)) || arguments.settings.is_live()) && format.is_read_live();
-        while let Some(mut listed) = tally.release(live || !goes_on) {
-            if let Some((_, time)) = arguments.time.format.zip(listed.time) {
-                listed.shown_time = Some(arguments.time.clock(capture.start_time()).show(time, 6));
+) -> io::Result<Status> {
+    let Examination { name, bar, reports } = examination;
+    input::show(&bar);
+    format.start_file(&name, out)?;
+    for report in reports {
+        match report {
+            Report::Findings(batch) => bar.suspend(|| {
+                batch.into_iter().try_for_each(|listed| format.finding(listed, out))?;
+                out.flush()
+            })?,
+            Report::Withdrawn(Finding { frame, rule, .. }) => {
+                let rule = rule.name();
+                let what =
+                    format_args!("frame {frame}: {rule} is withdrawn; later frames explain it");
+                output::tell(&name, what);
             }
-            capture.print(out, |out| format.finding(listed, out))?;
-        }
-        if live {
-            format.catch_up(out)?;
-            out.flush()?;
+            Report::CaughtUp => {
+                format.catch_up(out)?;
+                out.flush()?;
+            }
+            Report::End(mut ending, counts) => {
+                inputs.hint_at_join(&mut ending);
+                let empty = ending.why_nothing().filter(|_| !arguments.allow_empty);
+                return conclude(&Verdict { ending, counts, empty }, format, out);
+            }
         }
     }
-    let ending = inputs.finish(capture);
-    let empty = ending.why_nothing().filter(|_| !arguments.allow_empty);
-    Ok(Verdict { messages: ending.messages, ending, counts: tally.counts, empty })
+    Ok(output::complain(name, "the check broke off"))
+}
+
+fn conclude(verdict: &Verdict, format: &mut dyn Format, out: &mut Stdout) -> io::Result<Status> {
+    format.end_file(verdict, out)?;
+    out.flush()?;
+    verdict.ending.tell();
+    if let Some(why) = &verdict.empty {
+        output::tell(&verdict.ending.name, why);
+    }
+    Ok(verdict.status())
 }

@@ -155,7 +155,7 @@ impl Format for Text {
         if verdict.ending.frames == 0 && verdict.ending.error.is_some() {
             return Ok(());
         }
-        write!(out, "{}: {}", self.file, counted(verdict.messages, "message"))?;
+        write!(out, "{}: {}", self.file, counted(verdict.ending.messages, "message"))?;
         for severity in [Severity::Error, Severity::Warning, Severity::Note] {
             write!(out, ", {}", counted(verdict.count(severity), &severity.to_string()))?;
         }

@@ -22,7 +22,7 @@ pub(super) struct Counts {
 
 pub(super) struct Verdict {
     pub(super) ending: Ending,
-    pub(super) messages: u64,
+
     pub(super) counts: Counts,
     /// Why there was nothing to check, if that fails the file.
     pub(super) empty: Option<String>,

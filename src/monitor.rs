@@ -12,7 +12,8 @@ use crate::sip::{self, Follower, Learnt, Transport, mikey};
 use crate::wire::{Datagram, Message, MessageType, Value};
 
 pub(crate) enum Seen {
-    FloorControl(Content),
+    /// With the number of messages that can be read.
+    FloorControl(Content, usize),
     /// Signalling or media.
     Known,
     Unknown,
@@ -84,12 +85,16 @@ impl Monitor {
         if let Some(analysis) = &mut self.analysis {
             content.observe(analysis, envelope, datagram);
         }
-        if let Some(first) = content.readable(datagram).and_then(|plain| plain.messages().next())
-            && first.message_type() == MessageType::CONNECT
-        {
-            self.take_call_key(&first);
+        let mut count = 0;
+        if let Some(readable) = content.readable(datagram) {
+            for message in readable.messages() {
+                if count == 0 && message.message_type() == MessageType::CONNECT {
+                    self.take_call_key(&message);
+                }
+                count += 1;
+            }
         }
-        Seen::FloorControl(content)
+        Seen::FloorControl(content, count)
     }
 
     /// A Connect may bring the I_MESSAGE of a private call's key.

@@ -29,7 +29,8 @@ pub(super) enum Content<'a> {
 
 #[inline]
 pub(super) fn word(bytes: &[u8], at: usize, big_endian: bool) -> u32 {
-    let octets = bytes.get(at..).and_then(|rest| rest.first_chunk().copied()).unwrap_or_default();
+    let Some(&[a, b, c, d]) = bytes.get(at..at + 4) else { return 0 };
+    let octets = [a, b, c, d];
     if big_endian { u32::from_be_bytes(octets) } else { u32::from_le_bytes(octets) }
 }
 

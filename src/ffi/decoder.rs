@@ -256,7 +256,7 @@ pub(super) unsafe extern "C" fn mcpt_decoder_observe(
         let envelope = input.envelope(decoder);
         decoder.monitor.advance(envelope.time);
         match decoder.monitor.datagram(&envelope, input.datagram, input.is_declared()) {
-            Seen::FloorControl(_) => Ok(()),
+            Seen::FloorControl(..) => Ok(()),
             Seen::Known | Seen::Unknown => Err(sys::MCPT_NOT_FLOOR_CONTROL),
         }
     })

@@ -22,6 +22,12 @@ const STARTS: [&str; 15] = [
     "OPTIONS",
 ];
 
+/// Names have no case, but nearly always come as the RFCs spell them, which is quicker to see.
+#[inline]
+fn is_name(text: &[u8], name: &str) -> bool {
+    text == name.as_bytes() || text.eq_ignore_ascii_case(name.as_bytes())
+}
+
 fn is_space(octet: &u8) -> bool {
     matches!(octet, b' ' | b'\t')
 }
@@ -71,28 +77,28 @@ impl Header {
         // Each name, and each compact form, under its first letter.
         let candidates: &[(&str, Self)] = match line.first()?.to_ascii_lowercase() {
             b'c' => &[
-                ("call-id", Self::CallId),
-                ("cseq", Self::Sequence),
-                ("contact", Self::Contact),
-                ("content-length", Self::ContentLength),
-                ("content-type", Self::ContentType),
-                ("content-encoding", Self::ContentEncoding),
+                ("Call-ID", Self::CallId),
+                ("CSeq", Self::Sequence),
+                ("Contact", Self::Contact),
+                ("Content-Length", Self::ContentLength),
+                ("Content-Type", Self::ContentType),
+                ("Content-Encoding", Self::ContentEncoding),
                 ("c", Self::ContentType),
             ],
             b'e' => &[("e", Self::ContentEncoding)],
-            b'f' => &[("from", Self::From), ("f", Self::From)],
+            b'f' => &[("From", Self::From), ("f", Self::From)],
             b'i' => &[("i", Self::CallId)],
             b'l' => &[("l", Self::ContentLength)],
             b'm' => &[("m", Self::Contact)],
-            b'r' => &[("refer-to", Self::ReferTo), ("r", Self::ReferTo)],
-            b't' => &[("to", Self::To), ("t", Self::To), ("target-dialog", Self::TargetDialog)],
-            b'v' => &[("via", Self::Via), ("v", Self::Via)],
+            b'r' => &[("Refer-To", Self::ReferTo), ("r", Self::ReferTo)],
+            b't' => &[("To", Self::To), ("t", Self::To), ("Target-Dialog", Self::TargetDialog)],
+            b'v' => &[("Via", Self::Via), ("v", Self::Via)],
             _ => return None,
         };
         for &(name, header) in candidates {
             if let Some((start, rest)) = line.split_at_checked(name.len())
                 && let [b':', value @ ..] = rest.trim_ascii_start()
-                && start.eq_ignore_ascii_case(name.as_bytes())
+                && is_name(start, name)
             {
                 return Some((header, value));
             }
@@ -185,7 +191,7 @@ pub(super) fn parameter<'a>(parameters: &'a [u8], name: &str) -> Option<&'a [u8]
     let mut rest = parameters;
     let value = loop {
         if let Some((start, after)) = rest.trim_ascii_start().split_at_checked(name.len())
-            && start.eq_ignore_ascii_case(name.as_bytes())
+            && is_name(start, name)
         {
             match after.trim_ascii_start() {
                 [] | [b';', ..] => return Some(b""),

@@ -106,21 +106,23 @@ impl Window {
         }
         let seen = match (transport, quoted) {
             (Transport::Datagram, false) => monitor.datagram(envelope, datagram, false),
-            (Transport::Datagram, true) => {
-                monitor.inspect(envelope, datagram, false).map_or(Seen::Known, Seen::FloorControl)
-            }
+            (Transport::Datagram, true) => match monitor.inspect(envelope, datagram, false) {
+                // The copy in an ICMP error is no new message.
+                Some(content) => Seen::FloorControl(content, 0),
+                None => Seen::Known,
+            },
             (_, false) => monitor.signalling(envelope, transport, payload),
             (_, true) => Seen::Known,
         };
         match seen {
-            Seen::FloorControl(content) => self.hold(segment, content),
+            Seen::FloorControl(content, messages) => self.hold(segment, content, messages),
             Seen::Known => {}
             Seen::Unknown => return false,
         }
         true
     }
 
-    fn hold(&mut self, segment: &Segment<'_>, content: Content) {
+    fn hold(&mut self, segment: &Segment<'_>, content: Content, messages: usize) {
         let &Segment { ref envelope, payload, wire_len, quoted, .. } = segment;
         if self.chunk.capacity() < payload.len() {
             self.chunk.reserve(CHUNK);
@@ -129,7 +131,7 @@ impl Window {
         let payload = self.chunk.split().freeze();
         let captured =
             Captured { envelope: *envelope, payload, wire_len: wire_len as u32, quoted, content };
-        let messages = if quoted { 0 } else { captured.messages().count() };
+
         self.frames_taken += 1;
         self.messages_taken += messages as u64;
         let analysed = if self.monitor.analysis.is_some() { messages } else { 0 };

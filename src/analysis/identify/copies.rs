@@ -1,15 +1,12 @@
 //! One message seen more than once: captured twice, translated by a NAT, or passed on.
 
-use std::collections::VecDeque;
-
+use super::latest::{Entry, Latest};
 use super::parties::{LegId, Path, Reach, Sighting};
 use super::roster::{Change, Roster};
 use crate::analysis::model::durations::{DOUBLING_LASTS, SAME_MOMENT};
 use crate::analysis::model::{Facts, Mark, Nanos, Side, Timer, Timers, only};
 use crate::wire::MessageType;
 
-/// How many of the latest messages are searched for the other half of a leg.
-const LATEST: usize = 256;
 /// A leg that has carried this many messages each way without a twin has none.
 const SETTLED: u8 = 4;
 /// A capture that doubles packets does so throughout. After so many in a row that came once, on one
@@ -28,8 +25,7 @@ pub(crate) enum Seen {
 
 #[derive(Debug, Default)]
 pub(super) struct Copies {
-    /// Each with its path, and with how often it was passed on.
-    latest: VecDeque<(Sighting, Path, u8)>,
+    latest: Latest,
     /// The latest two times that a packet was seen twice on one leg, the latest first.
     doubled_at: [Option<Nanos>; 2],
     /// How many messages have come since then, up to 255.
@@ -125,10 +121,7 @@ impl Copies {
             leg.copies = 0;
         }
         if seen.of.is_none() {
-            if self.latest.len() == LATEST {
-                self.latest.pop_front();
-            }
-            self.latest.push_back((seen, roster.legs[seen.leg].path, 0));
+            self.latest.push(seen, roster.legs[seen.leg].path);
         }
         let recent = &mut roster.owner_mut(seen.leg).recent;
         let old = recent.iter().take_while(|old| !old.mark.is_within(seen.mark, SAME_MOMENT));
@@ -137,25 +130,6 @@ impl Copies {
         recent.drain(..dropped.max(surplus(KEPT_PER_PARTICIPANT.end)));
         recent.reserve_exact(1);
         recent.push(seen);
-    }
-
-    /// Where the latest messages with the content of `seen` stand, the newest first.
-    fn with_same_content(&self, seen: &Sighting, window: Nanos) -> Vec<usize> {
-        let mut found = Vec::new();
-        let mut at = self.latest.len();
-        let (older, newer) = self.latest.as_slices();
-        for part in [newer, older] {
-            for (first, ..) in part.iter().rev() {
-                at -= 1;
-                if !first.mark.is_within(seen.mark, window) {
-                    return found;
-                }
-                if first.content_digest == seen.content_digest {
-                    found.push(at);
-                }
-            }
-        }
-        found
     }
 
     /// Looks for the message on a leg that is not yet known to be the same participant's, and makes
@@ -177,8 +151,8 @@ impl Copies {
         let window = timers.nanos(Timer::CopyWindow);
         let mut translated = Vec::new();
         let mut passed = Vec::new();
-        for at in self.with_same_content(seen, window) {
-            let (first, first_path, relayed) = &self.latest[at];
+        for at in self.latest.like(seen, window) {
+            let Entry { sighting: first, path: first_path, relayed, .. } = &self.latest[at];
             if first.side != seen.side || first.leg == seen.leg {
                 continue;
             }
@@ -187,6 +161,9 @@ impl Copies {
             } else if first.digest == seen.digest && is_translated(roster, first, seen, facts) {
                 translated.push(first.leg);
             }
+        }
+        if translated.is_empty() && passed.is_empty() {
+            return None;
         }
         if let Some(twin) = only(translated) {
             unite(roster, timers, twin, seen.leg);
@@ -200,7 +177,7 @@ impl Copies {
         let free = |first: &Sighting| roster.owner(first.leg).legs.len() == 1;
         let fresh = passed.iter().filter(|(_, first, relayed)| *relayed == 0 && free(first));
         let again = || only(passed.iter().map(|&(at, ..)| at)).filter(|_| facts.is_announcement());
-        let (first, _, relayed) =
+        let Entry { sighting: first, relayed, .. } =
             &mut self.latest[only(fresh.map(|&(at, ..)| at)).or_else(again)?];
         *relayed = relayed.saturating_add(1);
         let upper = &mut roster.legs[first.leg];

@@ -9,6 +9,7 @@ mod counter;
 mod directions;
 mod evidence;
 mod join;
+mod latest;
 mod merging;
 mod parties;
 mod questions;

@@ -118,7 +118,7 @@ impl Calls {
 
     /// A client's INVITE, which does not name its user, has been answered.
     pub(super) fn originated(&mut self, call: u64, leg: u64, invite: &Invite) -> Option<Signal> {
-        let sent = invite.sent.1;
+        let sent = invite.time();
         let start = self.starts.or_insert_with(call, Start::default);
         if start.origin.as_ref().is_none_or(|first| sent.abs_diff(first.sent) > CALL_START) {
             start.origin = Some(Origin { sent, leg, sip_identity: invite.from.clone() });

@@ -76,7 +76,7 @@ impl Info {
                             is_encrypted && (open.is_some() || element(name).is_some());
                         self.has_list |= name == "list";
                         self.has_access_token |= name == "mcptt-access-token";
-                        open = element(name).filter(|_| !is_encrypted);
+                        open = if is_encrypted { None } else { element(name) };
                         text.clear();
                     }
                 },

@@ -62,6 +62,11 @@ impl Invite {
         })
     }
 
+    pub(super) fn time(&self) -> Duration {
+        let (_, time) = self.sent;
+        time
+    }
+
     /// On one host, a proxy that anchors media shows only by its offer.
     pub(super) fn is_same_transaction(&self, other: &Self) -> bool {
         let floors = self.offer.zip(other.offer).map(|(a, b)| a.end.floor == b.end.floor);

@@ -8,11 +8,10 @@ use std::time::Duration;
 use super::calls::Calls;
 use super::dialogs::Dialog;
 use super::invite::Invite;
-use super::negotiation::Party;
+use super::roles::Roles;
 use super::sdp::Description;
 use crate::analysis::{
-    Agreement, CallSign, CallStatus, CallType, End, Envelope, Identity, Naming, Setup, Signal,
-    Urgency,
+    Agreement, CallSign, CallStatus, End, Envelope, Identity, Naming, Setup, Signal, Urgency,
 };
 use crate::maps::{Map, Recent, digest};
 
@@ -47,84 +46,6 @@ pub(super) struct Legs {
     numbered: u64,
 }
 
-/// A confirmed dialog, by its roles in MCPTT.
-struct Roles<'a> {
-    dialog: &'a Dialog,
-    invite: &'a Invite,
-    client: Party,
-    by_client: bool,
-    /// The session identity.
-    focus: Option<&'a [u8]>,
-}
-
-impl<'a> Roles<'a> {
-    fn of(dialog: &'a Dialog) -> Self {
-        let invite = &*dialog.invite;
-        let by_client = invite.is_from_client(dialog.focus.as_deref());
-        let (client, focus) = if by_client {
-            (Party::Initiator, &dialog.focus)
-        } else {
-            (Party::Responder, &invite.focus)
-        };
-        Self { dialog, invite, client, by_client, focus: focus.as_deref() }
-    }
-
-    /// Of the client and of the server.
-    fn ends(&self) -> Option<(End, End)> {
-        let negotiation = &self.dialog.negotiation;
-        let mut client = negotiation.current(self.client)?.end;
-        let mut server = negotiation.current(self.client.other())?.end;
-        if self.dialog.is_second_fork {
-            // It comes by the same proxy as the first, whose host says nothing of where it is.
-            let responder = if self.by_client { &mut server } else { &mut client };
-            responder.host = responder.floor.ip();
-        }
-        Some((client, server))
-    }
-
-    /// Nothing in a refresh tells a call from a pre-established session.
-    fn is_call(&self) -> bool {
-        let is_to_or_from_session = self.invite.rejoins(self.focus) || !self.by_client;
-        self.invite.info.names_a_call() || is_to_or_from_session && !self.invite.in_call
-    }
-
-    fn user(&self) -> Option<&'a Identity> {
-        let answered_as = self.dialog.called_party.as_ref().filter(|_| !self.by_client);
-        self.invite.user(self.by_client).or(answered_as)
-    }
-
-    /// Whether the first exchange asks for the floor, and whether it grants it (TS 24.380 14.3).
-    fn asks_and_grants(&self) -> (bool, bool) {
-        let first = |party| self.dialog.negotiation.first(party).map(|sent| sent.parameters);
-        let (Some(client), Some(server)) = (first(self.client), first(self.client.other())) else {
-            return (false, false);
-        };
-        if !self.by_client || self.invite.in_call || self.dialog.is_second_fork {
-            return (false, false);
-        }
-        // In an offer, `mc_granted` only says that a grant would be understood.
-        let is_grant_meant = client.implicit_request || server.implicit_request || !client.granted;
-        (server.implicit_request, server.granted && is_grant_meant && self.invite.has_sdp)
-    }
-
-    /// Whether the client's latest request may ask for the floor, as an upgrade may (14.5).
-    fn asks_again(&self) -> bool {
-        let negotiation = &self.dialog.negotiation;
-        let answer = negotiation.current(self.client.other());
-        negotiation.latest.is_some_and(|(requester, _)| requester == self.client)
-            && answer.is_some_and(|answer| answer.parameters.implicit_request)
-    }
-
-    /// Whether the INVITE starts a call, and leaves it to other legs to name the caller.
-    fn has_unnamed_caller(&self) -> bool {
-        self.by_client
-            && self.user().is_none()
-            && !self.invite.rejoins(self.focus)
-            && !self.invite.in_call
-            && self.invite.info.call_type != Some(CallType::Chat)
-    }
-}
-
 fn sign(invite: &Invite, by_client: bool, status: CallStatus, envelope: &Envelope) -> CallSign {
     CallSign {
         call: 0,
@@ -146,13 +67,14 @@ fn attempt_key(invite: &Invite) -> u64 {
 impl Legs {
     /// A new INVITE has been sent. If it passes another on, it takes that one's origin.
     pub(super) fn offer(&mut self, invite: &mut Invite, say: &mut impl FnMut(Signal)) {
-        let now = invite.sent.1;
+        let now = invite.time();
         if let Some(Description { end, .. }) = &mut invite.offer {
             say(Signal::Offered(end.floor));
             let target = invite.info.request_uri.as_ref().map_or(0, Identity::key);
             let own = Origin { host: end.host, sent: invite.sent };
             let origin = self.origins.or_insert_with((end.floor, target), || own);
-            if origin.host == own.host || now.abs_diff(origin.sent.1) > PASSED_ON_WITHIN {
+            let (_, first_sent) = origin.sent;
+            if origin.host == own.host || now.abs_diff(first_sent) > PASSED_ON_WITHIN {
                 *origin = own;
             }
             end.host = origin.host;
@@ -181,7 +103,7 @@ impl Legs {
         let call = if by_client {
             Some(attempt_key(invite))
         } else {
-            self.calls.key(invite.focus.as_deref(), invite.group(false), invite.sent.1)
+            self.calls.key(invite.focus.as_deref(), invite.group(false), invite.time())
         };
         let call = call.unwrap_or_else(|| attempt_key(invite));
         let sign =
@@ -219,7 +141,10 @@ impl Legs {
 
     fn session(&mut self, roles: &Roles<'_>) -> Option<u64> {
         let group = roles.invite.group(roles.by_client);
-        roles.is_call().then(|| self.calls.key(roles.focus, group, roles.invite.sent.1)).flatten()
+        if !roles.is_call() {
+            return None;
+        }
+        self.calls.key(roles.focus, group, roles.invite.time())
     }
 
     fn tell_without_floor(
@@ -232,7 +157,7 @@ impl Legs {
         let call = self.session(roles).unwrap_or_else(|| attempt_key(invite));
         let sign =
             CallSign { call, ..sign(invite, by_client, CallStatus::NoFloorControl, envelope) };
-        say(Signal::Accepted(attempt_key(invite), invite.sent.1));
+        say(Signal::Accepted(attempt_key(invite), invite.time()));
         say(Signal::Call(Box::new(sign)));
     }
 
@@ -241,7 +166,7 @@ impl Legs {
         let id = *self.by_floor.get(&[client.floor, server.floor])?;
         let leg = self.open.get(&id)?;
         let groups = leg.group.as_ref().zip(roles.invite.group(roles.by_client));
-        let is_same = leg.confirmed_at >= roles.invite.sent.1
+        let is_same = leg.confirmed_at >= roles.invite.time()
             && leg.client.floor_ssrc == client.floor_ssrc
             && leg.server.floor_ssrc == server.floor_ssrc
             && groups.is_none_or(|(ours, theirs)| ours.is(theirs.text()));
@@ -304,19 +229,21 @@ impl Legs {
             urgency: dialog.negotiation.urgency(),
             session,
             group: invite.group(by_client).cloned(),
-            confirmed_at: dialog.confirmed.unwrap_or(invite.sent).1,
+            confirmed_at: dialog.confirmed.map_or(invite.time(), |(_, time)| time),
         };
         self.open.insert(id, leg);
         self.by_floor.insert([client.floor, server.floor], id);
         if by_client {
-            say(Signal::Accepted(attempt_key(invite), invite.sent.1));
+            say(Signal::Accepted(attempt_key(invite), invite.time()));
         }
         if let Some(mut agreement) = self.agreement(id, roles) {
             let (asks, grants) = roles.asks_and_grants();
             let answer = dialog.negotiation.first(roles.client.other());
             agreement.in_call = invite.in_call;
             agreement.requests_floor = asks;
-            agreement.setup.grant = dialog.confirmed.filter(|_| grants);
+            if grants {
+                agreement.setup.grant = dialog.confirmed;
+            }
             agreement.audio_ssrc = answer.and_then(|answer| answer.parameters.audio_ssrc);
             say(Signal::Agreed(Box::new(agreement)));
         }

@@ -14,11 +14,14 @@ mod legs;
 mod message;
 pub(crate) mod mikey;
 mod negotiation;
+mod piece;
+mod roles;
 mod sctp;
 pub(crate) mod sdp;
 mod stream;
 mod table;
 mod tcp;
+mod websocket;
 
 use std::net::SocketAddr;
 
@@ -31,8 +34,8 @@ use mikey::KeyOffer;
 use stream::Reading;
 use table::Table;
 
-pub(crate) use framing::is_handshake;
 pub(crate) use message::starts_message;
+pub(crate) use websocket::is_handshake;
 
 /// What carries some octets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,6 +83,7 @@ impl Follower {
     pub(crate) fn learn_user(&mut self, sip_identity: &Identity, name: &Identity, naming: Naming) {
         self.table.legs.calls.learn(sip_identity, name, naming);
     }
+
     /// Returns whether the payload is SIP, or a part of it.
     pub(crate) fn take(
         &mut self,

@@ -161,10 +161,12 @@ impl Negotiation {
                 false
             }
             Some(..200) => false,
-            Some(status) => {
-                let Some(request) = side.pending.take().filter(|_| status < 300) else {
-                    return false;
-                };
+            Some(300..) => {
+                side.pending = None;
+                false
+            }
+            Some(_) => {
+                let Some(request) = side.pending.take() else { return false };
                 self.accept(sent.requester, &request, description);
                 true
             }

@@ -157,7 +157,7 @@ impl Sdp {
         let mut in_section = false;
         for line in lines(text) {
             let is_full = sdp.sections.len() == MAX_SECTIONS;
-            let section = sdp.sections.last_mut().filter(|_| in_section);
+            let section = if in_section { sdp.sections.last_mut() } else { None };
             match (line.split_at_checked(2), section) {
                 (Some(("v=", _)), _) => {
                     session = None;
@@ -170,8 +170,11 @@ impl Sdp {
                 }
                 (Some(("c=", rest)), section) => {
                     let address = rest.split_ascii_whitespace().nth(2).and_then(before_slash);
-                    *section.map_or(&mut session, |section| &mut section.address) =
-                        address.filter(|address: &IpAddr| !address.is_unspecified());
+                    let address = address.filter(|address: &IpAddr| !address.is_unspecified());
+                    match section {
+                        Some(section) => section.address = address,
+                        None => session = address,
+                    }
                 }
                 (Some(("a=", rest)), section) => match (rest.split_once(':'), section) {
                     (Some(("key-mgmt", value)), _) => {

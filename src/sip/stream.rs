@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::Unread;
 use super::body::SIZE;
 use super::framing::{self, Framed};
+use super::piece::Piece;
 use crate::analysis::Envelope;
 use crate::hep;
 
@@ -17,8 +18,6 @@ const RANGES_KEPT: usize = 16;
 const OVERHEAD: usize = 256;
 /// No window is this large, so a segment further away begins a new connection on the same ports.
 const FURTHEST: i64 = 1 << 24;
-/// Keep-alives and the header of a WebSocket frame are no longer, and their loss is none.
-const TRIFLE: usize = 14;
 
 /// Who reads what a transport yields.
 pub(super) trait Reading {
@@ -27,84 +26,10 @@ pub(super) trait Reading {
     fn unread(&mut self, why: Unread);
 }
 
-/// Consecutive octets that belong to no whole message yet.
-struct Piece {
-    start: i64,
-    octets: Vec<u8>,
-    /// Each frame, with where its octets end in the stream.
-    frames: Vec<(u32, i64)>,
-    arrived: Duration,
-    /// No message can be whole before it has this size. `None` waits for the end of headers.
-    needed: Option<usize>,
-    has_start: bool,
-    /// What there is of its message has been read.
-    was_read: bool,
-}
-
-impl Piece {
-    fn end(&self) -> i64 {
-        self.start + self.octets.len() as i64
-    }
-
-    fn append(&mut self, mut next: Self) {
-        // The end of the headers may straddle the two.
-        let seam = self.octets.len().saturating_sub(2);
-        self.octets.append(&mut next.octets);
-        self.frames.append(&mut next.frames);
-        self.arrived = self.arrived.max(next.arrived);
-        let new = &self.octets[seam..];
-        let is_blank = |at: usize| matches!(new[at + 1..], [b'\n', ..] | [b'\r', b'\n', ..]);
-        if self.needed.is_none() && memchr::memchr_iter(b'\n', new).any(is_blank) {
-            self.needed = Some(0);
-        }
-    }
-
-    /// The frames that the octets in `range` came in.
-    fn frames_of(&self, range: Range<usize>) -> Vec<u32> {
-        let first = self.frames.partition_point(|&(_, end)| end <= self.start + range.start as i64);
-        let last = self.frames.partition_point(|&(_, end)| end < self.start + range.end as i64);
-        self.frames.iter().take(last + 1).skip(first).map(|&(frame, _)| frame).collect()
-    }
-
-    /// Drops the first `size` octets.
-    fn consume(&mut self, size: usize) {
-        self.octets.drain(..size);
-        self.start += size as i64;
-        self.frames.retain(|&(_, end)| end > self.start);
-        self.was_read &= size == 0;
-    }
-
-    /// Splits off the first `size` octets, which are the end of a message.
-    fn split_head(&mut self, size: usize) -> Self {
-        let end = self.start + size as i64;
-        let count = self.frames.partition_point(|&(_, own_end)| own_end < end) + 1;
-        let head = Self {
-            start: self.start,
-            octets: self.octets[..size].to_vec(),
-            frames: self
-                .frames
-                .iter()
-                .take(count)
-                .map(|&(frame, own)| (frame, own.min(end)))
-                .collect(),
-            arrived: self.arrived,
-            needed: Some(0),
-            has_start: false,
-            was_read: false,
-        };
-        self.consume(size);
-        head
-    }
-
-    fn loss(&self) -> Option<u32> {
-        let frame = self.frames.iter().map(|&(frame, _)| frame).min()?;
-        (self.octets.trim_ascii().len() > TRIFLE).then_some(frame)
-    }
-}
-
 pub(super) struct Stream {
     /// A recent sequence number, and its place in the stream, which does not wrap.
-    anchor: (u32, i64),
+    latest_sequence: u32,
+    latest_place: i64,
     /// What has come, in order.
     seen: Vec<Range<i64>>,
     pieces: Vec<Piece>,
@@ -117,7 +42,8 @@ pub(super) struct Stream {
 impl Stream {
     pub(super) fn new(envelope: &Envelope, sequence: u32) -> Self {
         Self {
-            anchor: (sequence, 0),
+            latest_sequence: sequence,
+            latest_place: 0,
             seen: Vec::new(),
             pieces: Vec::new(),
             latest: *envelope,
@@ -146,7 +72,7 @@ impl Stream {
     }
 
     fn place_of(&self, sequence: u32) -> i64 {
-        self.anchor.1 + i64::from(sequence.wrapping_sub(self.anchor.0).cast_signed())
+        self.latest_place + i64::from(sequence.wrapping_sub(self.latest_sequence).cast_signed())
     }
 
     /// Takes in a segment from before the stream was known, if it lies after its start.
@@ -170,12 +96,13 @@ impl Stream {
         payload: &[u8],
         reading: &mut impl Reading,
     ) {
-        if (self.place_of(sequence) - self.anchor.1).abs() > FURTHEST {
+        if (self.place_of(sequence) - self.latest_place).abs() > FURTHEST {
             self.report_rest(reading);
             *self = Self { is_websocket: self.is_websocket, ..Self::new(envelope, sequence) };
         }
         let start = self.place_of(sequence);
-        self.anchor = (sequence, start);
+        self.latest_sequence = sequence;
+        self.latest_place = start;
         self.latest = *envelope;
         if self.has_seen(start, payload.len()) && framing::starts_stream(payload) {
             // A retransmission, or a tool that gives every segment one number. Reading twice is safe.
@@ -265,7 +192,6 @@ impl Stream {
                     reading.message(now, &piece.frames_of(at..at + size), &message);
                     at += size;
                 }
-
                 Framed::Filler(size) => at += size,
                 Framed::Unfinished(needed) => {
                     piece.needed = needed;
@@ -321,7 +247,7 @@ impl Stream {
         };
         let carries_messages = self.carries_messages();
         for piece in self.pieces.extract_if(.., is_given_up) {
-            if let Some(frame) = piece.loss().filter(|_| carries_messages) {
+            if carries_messages && let Some(frame) = piece.loss() {
                 reading.unread(Unread::Gap(frame));
             }
         }
@@ -329,9 +255,12 @@ impl Stream {
 
     /// A message that was only cut by the end of the capture is no loss.
     pub(super) fn first_unread(&self) -> Option<u32> {
+        if !self.carries_messages() {
+            return None;
+        }
         let end = self.seen.last()?.end;
         let lost = self.pieces.iter().filter(|piece| piece.end() < end || !piece.has_start);
-        lost.filter_map(Piece::loss).min().filter(|_| self.carries_messages())
+        lost.filter_map(Piece::loss).min()
     }
 
     pub(super) fn report_rest(&self, reading: &mut impl Reading) {

@@ -9,8 +9,8 @@ use std::time::Duration;
 
 use super::Unread;
 use super::body::SIZE;
-use super::framing;
 use super::stream::{Reading, Stream};
+use super::{framing, websocket};
 use crate::analysis::{Envelope, Limit};
 use crate::maps::Map;
 
@@ -50,6 +50,10 @@ fn direction(envelope: &Envelope) -> Direction {
     (envelope.source, envelope.destination)
 }
 
+fn opposite_direction(envelope: &Envelope) -> Direction {
+    (envelope.destination, envelope.source)
+}
+
 fn has_port(envelope: &Envelope, port: u16) -> bool {
     envelope.source.port() == port || envelope.destination.port() == port
 }
@@ -71,14 +75,14 @@ impl Streams {
             return false;
         }
         let key = direction(envelope);
-        let is_handshake = framing::is_handshake(payload);
+        let is_handshake = websocket::is_handshake(payload);
         let known = self.take(&key);
         let is_sip = known.is_some() || is_handshake || framing::starts_stream(payload);
         if !is_sip && !self.may_start_amid_message(envelope, payload) {
             self.pass_over(envelope, sequence, payload, reading);
             return false;
         }
-        self.read_up_to_gap((key.1, key.0), reading);
+        self.read_up_to_gap(opposite_direction(envelope), reading);
         let is_new = known.is_none();
         let mut stream = known.unwrap_or_else(|| Stream::new(envelope, sequence));
         if is_handshake {
@@ -97,10 +101,7 @@ impl Streams {
 
     fn may_start_amid_message(&self, envelope: &Envelope, payload: &[u8]) -> bool {
         has_port(envelope, SIP_PORT)
-            || self
-                .known
-                .get(&(envelope.destination, envelope.source))
-                .is_some_and(Stream::carries_sip)
+            || self.known.get(&opposite_direction(envelope)).is_some_and(Stream::carries_sip)
             || starts_as_text(payload) && framing::find_start(payload, false).is_some()
     }
 
@@ -139,7 +140,10 @@ impl Streams {
     }
 
     fn take(&mut self, key: &Direction) -> Option<Stream> {
-        let stream = (self.size > 0).then(|| self.known.remove(key)).flatten()?;
+        if self.known.is_empty() {
+            return None;
+        }
+        let stream = self.known.remove(key)?;
         self.size -= stream.size();
         Some(stream)
     }

@@ -1,0 +1,84 @@
+//! Which party of a dialog is the MCPTT client, and what the dialog means for it.
+
+use super::dialogs::Dialog;
+use super::invite::Invite;
+use super::negotiation::Party;
+use crate::analysis::{CallType, End, Identity};
+
+/// A confirmed dialog, by its roles in MCPTT.
+pub(super) struct Roles<'a> {
+    pub(super) dialog: &'a Dialog,
+    pub(super) invite: &'a Invite,
+    pub(super) client: Party,
+    pub(super) by_client: bool,
+    /// The session identity.
+    pub(super) focus: Option<&'a [u8]>,
+}
+
+impl<'a> Roles<'a> {
+    pub(super) fn of(dialog: &'a Dialog) -> Self {
+        let invite = &*dialog.invite;
+        let by_client = invite.is_from_client(dialog.focus.as_deref());
+        let (client, focus) = if by_client {
+            (Party::Initiator, &dialog.focus)
+        } else {
+            (Party::Responder, &invite.focus)
+        };
+        Self { dialog, invite, client, by_client, focus: focus.as_deref() }
+    }
+
+    /// Of the client and of the server.
+    pub(super) fn ends(&self) -> Option<(End, End)> {
+        let negotiation = &self.dialog.negotiation;
+        let mut client = negotiation.current(self.client)?.end;
+        let mut server = negotiation.current(self.client.other())?.end;
+        if self.dialog.is_second_fork {
+            // It comes by the same proxy as the first, whose host says nothing of where it is.
+            let responder = if self.by_client { &mut server } else { &mut client };
+            responder.host = responder.floor.ip();
+        }
+        Some((client, server))
+    }
+
+    /// Nothing in a refresh tells a call from a pre-established session.
+    pub(super) fn is_call(&self) -> bool {
+        let is_to_or_from_session = self.invite.rejoins(self.focus) || !self.by_client;
+        self.invite.info.names_a_call() || is_to_or_from_session && !self.invite.in_call
+    }
+
+    pub(super) fn user(&self) -> Option<&'a Identity> {
+        let answered_as = self.dialog.called_party.as_ref().filter(|_| !self.by_client);
+        self.invite.user(self.by_client).or(answered_as)
+    }
+
+    /// Whether the first exchange asks for the floor, and whether it grants it (TS 24.380 14.3).
+    pub(super) fn asks_and_grants(&self) -> (bool, bool) {
+        let first = |party| self.dialog.negotiation.first(party).map(|sent| sent.parameters);
+        let (Some(client), Some(server)) = (first(self.client), first(self.client.other())) else {
+            return (false, false);
+        };
+        if !self.by_client || self.invite.in_call || self.dialog.is_second_fork {
+            return (false, false);
+        }
+        // In an offer, `mc_granted` only says that a grant would be understood.
+        let is_grant_meant = client.implicit_request || server.implicit_request || !client.granted;
+        (server.implicit_request, server.granted && is_grant_meant && self.invite.has_sdp)
+    }
+
+    /// Whether the client's latest request may ask for the floor, as an upgrade may (14.5).
+    pub(super) fn asks_again(&self) -> bool {
+        let negotiation = &self.dialog.negotiation;
+        let answer = negotiation.current(self.client.other());
+        negotiation.latest.is_some_and(|(requester, _)| requester == self.client)
+            && answer.is_some_and(|answer| answer.parameters.implicit_request)
+    }
+
+    /// Whether the INVITE starts a call, and leaves it to other legs to name the caller.
+    pub(super) fn has_unnamed_caller(&self) -> bool {
+        self.by_client
+            && self.user().is_none()
+            && !self.invite.rejoins(self.focus)
+            && !self.invite.in_call
+            && self.invite.info.call_type != Some(CallType::Chat)
+    }
+}

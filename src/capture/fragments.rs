@@ -72,20 +72,7 @@ impl Fragments {
             self.give_up(0, losses);
         }
         let known = self.unfinished.iter().rposition(|packet| packet.of == fragment.of);
-        let at = known.unwrap_or_else(|| {
-            if self.unfinished.len() == MAX_UNFINISHED {
-                self.give_up(0, losses);
-            }
-            self.unfinished.push_back(Unfinished {
-                of: fragment.of,
-                started: time,
-                buffer: IpDefragBuf::new(fragment.of.1, Vec::new(), Vec::new()),
-                wanted: None,
-                is_copy: self.completed.contains(&fragment.of),
-                frames: Vec::new(),
-            });
-            self.unfinished.len() - 1
-        });
+        let at = known.unwrap_or_else(|| self.begin(fragment.of, time, losses));
         let packet = &mut self.unfinished[at];
         if packet.frames.len() < MOST_FRAGMENTS {
             packet.frames.push(frame);
@@ -98,7 +85,9 @@ impl Fragments {
             self.give_up(at, losses);
             return None;
         }
-        packet.buffer.is_complete().then_some(())?;
+        if !packet.buffer.is_complete() {
+            return None;
+        }
         self.completed.truncate(COMPLETED_KEPT - 1);
         self.completed.push_front(fragment.of);
         let mut packet = self.remove(at)?;
@@ -107,6 +96,23 @@ impl Fragments {
         }
         self.joined.append(&mut packet.frames);
         Some(packet.buffer.take_bufs().0)
+    }
+
+    /// Returns the new packet's place among the unfinished.
+    fn begin(&mut self, of: Key, time: Duration, losses: &mut Losses) -> usize {
+        if self.unfinished.len() == MAX_UNFINISHED {
+            self.give_up(0, losses);
+        }
+        let (_, protocol, ..) = of;
+        self.unfinished.push_back(Unfinished {
+            of,
+            started: time,
+            buffer: IpDefragBuf::new(protocol, Vec::new(), Vec::new()),
+            wanted: None,
+            is_copy: self.completed.contains(&of),
+            frames: Vec::new(),
+        });
+        self.unfinished.len() - 1
     }
 
     fn remove(&mut self, at: usize) -> Option<Unfinished> {

@@ -21,11 +21,16 @@ pub(super) enum Layer {
     TooDeep,
 }
 
-const ETHERNET: Layer = Layer::Link(1);
+pub(super) const ETHERNET: Layer = Layer::Link(1);
 const PPP: Layer = Layer::Link(9);
 const WIFI: Layer = Layer::Link(105);
 const MPLS: Layer = Layer::EtherType(0x8847);
 const GRE: Layer = Layer::Protocol(47);
+pub(super) const TCP: Layer = Layer::Protocol(6);
+pub(super) const UDP: Layer = Layer::Protocol(17);
+pub(super) const SCTP: Layer = Layer::Protocol(132);
+pub(super) const ICMP: Layer = Layer::Protocol(1);
+pub(super) const ICMP_V6: Layer = Layer::Protocol(58);
 pub(super) const EXPORTED_PDU: Layer = Layer::Link(252);
 
 impl fmt::Display for Layer {
@@ -148,7 +153,10 @@ pub(super) fn tunnel(source: u16, destination: u16, bytes: &[u8]) -> Peeled<'_> 
 #[inline]
 pub(super) fn channel_data(source: u16, destination: u16, bytes: &[u8]) -> Option<&[u8]> {
     let is_turn = [source, destination].contains(&3478) && matches!(bytes, [0x40..0x80, ..]);
-    bytes.get(4..).filter(|_| is_turn)?.get(..be16(bytes, 2)?.into())
+    if !is_turn {
+        return None;
+    }
+    bytes.get(4..)?.get(..be16(bytes, 2)?.into())
 }
 
 fn ppp(bytes: &[u8]) -> Peeled<'_> {

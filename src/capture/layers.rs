@@ -9,7 +9,7 @@ use super::error::Error;
 use super::exported::{self, Exported};
 use super::file::Record;
 use super::fragments::{Arrival, Fragment, Fragments};
-use super::headers::{self, EXPORTED_PDU, Layer};
+use super::headers::{self, EXPORTED_PDU, ICMP, ICMP_V6, Layer, SCTP, TCP, UDP};
 use super::losses::Losses;
 use super::usual;
 use crate::analysis::Envelope;
@@ -136,10 +136,10 @@ impl Layers {
             let step = match layer {
                 _ if context.depth > MAX_LAYERS => Step::Stuck(Layer::TooDeep),
                 Layer::Ip => self.ip(bytes, &mut context, visit),
-                Layer::Protocol(17) => udp(bytes, &context),
-                Layer::Protocol(6) => tcp(bytes, &context),
-                Layer::Protocol(132) => sctp(bytes),
-                Layer::Protocol(1 | 58) => icmp(layer, bytes, &mut context),
+                UDP => udp(bytes, &context),
+                TCP => tcp(bytes, &context),
+                SCTP => sctp(bytes),
+                ICMP | ICMP_V6 => icmp(layer, bytes, &mut context),
                 EXPORTED_PDU => exported(bytes, &mut context),
                 Layer::Aggregate => {
                     for part in headers::subframes(bytes) {
@@ -201,7 +201,8 @@ impl Layers {
         if !payload.incomplete {
             context.lost = 0;
         }
-        match payload.fragmented.then(|| fragment(&ip)).flatten() {
+        let fragment = if payload.fragmented { fragment(&ip) } else { None };
+        match fragment {
             None => {}
             Some(fragment) if !payload.incomplete && !context.quoted => {
                 let is_wanted = (self.is_wanted)(payload.payload);
@@ -246,14 +247,15 @@ fn udp<'a>(bytes: &'a [u8], context: &Context<'_>) -> Step<'a> {
     let length = if udp.length() < 8 { usize::MAX } else { udp.length().into() };
     let wire_len = length.min(bytes.len() + context.lost) - 8;
     let payload = &bytes[8..bytes.len().min(8 + wire_len)];
-    let ports = (udp.source_port(), udp.destination_port());
-    if let Some((next, rest)) = headers::tunnel(ports.0, ports.1, payload) {
+    let source = udp.source_port();
+    let destination = udp.destination_port();
+    if let Some((next, rest)) = headers::tunnel(source, destination, payload) {
         return Step::Into(next, rest);
     }
-    let relayed = headers::channel_data(ports.0, ports.1, payload);
+    let relayed = headers::channel_data(source, destination, payload);
     let wire_len = relayed.map_or(wire_len, <[u8]>::len);
     Step::Reached {
-        ports: ports.into(),
+        ports: [source, destination],
         payload: relayed.unwrap_or(payload),
         wire_len,
         transport: Transport::Datagram,
@@ -261,7 +263,7 @@ fn udp<'a>(bytes: &'a [u8], context: &Context<'_>) -> Step<'a> {
 }
 
 fn tcp<'a>(bytes: &'a [u8], context: &Context<'_>) -> Step<'a> {
-    let Ok(tcp) = TcpSlice::from_slice(bytes) else { return Step::Stuck(Layer::Protocol(6)) };
+    let Ok(tcp) = TcpSlice::from_slice(bytes) else { return Step::Stuck(TCP) };
     let transport = Transport::Tcp(tcp.sequence_number().wrapping_add(tcp.syn().into()));
     let ports = [tcp.source_port(), tcp.destination_port()];
     let payload = tcp.payload();
@@ -278,8 +280,8 @@ fn sctp(packet: &[u8]) -> Step<'_> {
 
 fn icmp<'a>(layer: Layer, bytes: &'a [u8], context: &mut Context<'_>) -> Step<'a> {
     match (layer, bytes.split_first_chunk::<8>()) {
-        (Layer::Protocol(1), Some(([3..=5 | 11 | 12, ..], quote)))
-        | (Layer::Protocol(58), Some(([1..=4, ..], quote))) => {
+        // The types of error, which quote the packet.
+        (ICMP, Some(([3..=5 | 11 | 12, ..], quote))) | (ICMP_V6, Some(([1..=4, ..], quote))) => {
             context.quoted = true;
             context.lost = u16::MAX.into();
             Step::Into(Layer::Ip, quote)

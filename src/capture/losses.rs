@@ -20,14 +20,19 @@ impl Losses {
     pub(super) fn note_link(&mut self, link_type: u16) {
         if !self.has_known_link {
             self.has_known_link = is_known_link(link_type);
-            self.unknown_link = Some(link_type).filter(|_| !self.has_known_link);
+            self.unknown_link = if self.has_known_link { None } else { Some(link_type) };
         }
     }
 
     pub(super) fn hide(&mut self, frame: u32, layer: Layer) {
-        self.hidden += u64::from(std::mem::replace(&mut self.latest_hidden, frame) != frame);
-        self.first_hidden =
-            self.first_hidden.filter(|first| first.0 <= frame).or(Some((frame, layer)));
+        if frame != self.latest_hidden {
+            self.latest_hidden = frame;
+            self.hidden += 1;
+        }
+        // A fragment is given up long after its frame.
+        if self.first_hidden.is_none_or(|(first, _)| frame < first) {
+            self.first_hidden = Some((frame, layer));
+        }
     }
 
     #[inline]

@@ -68,73 +68,126 @@ impl Clock {
     }
 }
 
-/// The interfaces of the current section. Damage to one matters only if it has packets.
+/// One whole block, in the byte order of its section.
+#[derive(Clone, Copy)]
+struct RawBlock<'a> {
+    octets: &'a [u8],
+    big_endian: bool,
+}
+
+impl<'a> RawBlock<'a> {
+    fn word(self, at: usize) -> u32 {
+        word(self.octets, at, self.big_endian)
+    }
+
+    /// The two 16-bit numbers of a word, in the order in which they stand.
+    fn halves(self, at: usize) -> [u16; 2] {
+        let word = self.word(at);
+        let high = (word >> 16) as u16;
+        let low = word as u16;
+        if self.big_endian { [high, low] } else { [low, high] }
+    }
+
+    /// From `at` to the closing length.
+    fn rest(self, at: usize) -> Option<&'a [u8]> {
+        self.octets.get(at..self.octets.len() - 4)
+    }
+
+    fn time(self, clock: Clock) -> Duration {
+        clock.time(self.word(12), self.word(16))
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Interface {
+    link_type: u16,
+    /// `None` if its description is damaged, which matters only if it has packets.
+    clock: Option<Clock>,
+}
+
+const LONGER_THAN_BLOCK: &str = "its packet is longer than itself";
+
 #[derive(Default)]
-pub(super) struct Section(Vec<(u16, Option<Clock>)>);
+pub(super) struct Section {
+    interfaces: Vec<Interface>,
+}
 
 impl Section {
     pub(super) fn read<'a>(
         &mut self,
-        block: &'a [u8],
+        octets: &'a [u8],
         big_endian: bool,
     ) -> Result<Content<'a>, &'static str> {
-        let word = |at| word(block, at, big_endian);
-        let first_half = |at| (if big_endian { word(at) >> 16 } else { word(at) }) as u16;
-        if block.len() < 12 || !block.len().is_multiple_of(4) {
+        let block = RawBlock { octets, big_endian };
+        if octets.len() < 12 || !octets.len().is_multiple_of(4) {
             return Err("its length is impossible");
         }
-        if word(block.len() - 4) != word(4) {
+        if block.word(octets.len() - 4) != block.word(4) {
             return Err("its two lengths differ");
         }
-        let body = &block[..block.len() - 4];
-        let packet = |interface: u32, stamped: bool, data: Option<&'a [u8]>, wire_len| {
-            let described = self
-                .0
-                .get(interface as usize)
-                .ok_or("it names an interface that was not described");
-            let &(link_type, clock) = described?;
-            let time = match clock {
-                None if stamped => return Err("the description of its interface cannot be read"),
-                _ => clock.filter(|_| stamped).map(|clock| clock.time(word(12), word(16))),
-            };
-            let data = data.ok_or("its packet is longer than itself")?;
-            Ok(Content::Packet { link_type, time, data, wire_len })
-        };
-        let data = || body.get(28..)?.get(..word(20) as usize);
-        match word(0) {
-            ENHANCED_PACKET => return packet(word(8), true, data(), word(24)),
-            OBSOLETE_PACKET => return packet(first_half(8).into(), true, data(), word(24)),
-            SIMPLE_PACKET => {
-                let data = body.get(12..).map(|data| data.get(..word(8) as usize).unwrap_or(data));
-                return packet(0, false, data, word(8));
-            }
-            INTERFACE if self.0.len() == MAX_INTERFACES => {
-                return Err("it describes interface 65537");
-            }
-            INTERFACE => {
-                let clock =
-                    match if big_endian { parse_block_be(block) } else { parse_block_le(block) } {
-                        Ok((_, Block::InterfaceDescription(found))) => {
-                            Clock::described(&found, big_endian)
-                        }
-                        _ => None,
-                    };
-                self.0.push((first_half(8), clock));
-            }
-            STATISTICS if first_half(20) == COMMENT_OPTION => {
-                let length = if big_endian { word(20) as u16 } else { (word(20) >> 16) as u16 };
-                let comment = body.get(24..).and_then(|rest| rest.get(..length.into()));
-                let text =
-                    comment.and_then(|text| str::from_utf8(text).ok()?.strip_prefix(NOTE_PREFIX));
-                let clock = self.0.get(word(8) as usize).and_then(|&(_, clock)| clock);
-                if let Some((clock, text)) = clock.zip(text) {
-                    return Ok(Content::Note(clock.time(word(12), word(16)), text));
+        match block.word(0) {
+            ENHANCED_PACKET => self.packet(block, block.word(8)),
+            OBSOLETE_PACKET => self.packet(block, block.halves(8)[0].into()),
+            SIMPLE_PACKET => self.simple_packet(block),
+            INTERFACE => self.describe_interface(block).map(|()| Content::Other),
+            STATISTICS => Ok(self.note(block).unwrap_or(Content::Other)),
+            other if NUMBERED.contains(&other) => Ok(Content::Numbered),
+            _ => {
+                if octets.starts_with(&SECTION_HEADER) {
+                    self.interfaces.clear();
                 }
+                Ok(Content::Other)
             }
-            other if NUMBERED.contains(&other) => return Ok(Content::Numbered),
-            _ if block.starts_with(&SECTION_HEADER) => self.0.clear(),
-            _ => {}
         }
-        Ok(Content::Other)
+    }
+
+    fn interface(&self, number: u32) -> Result<Interface, &'static str> {
+        let described = self.interfaces.get(number as usize);
+        described.copied().ok_or("it names an interface that was not described")
+    }
+
+    fn packet<'a>(&self, block: RawBlock<'a>, interface: u32) -> Result<Content<'a>, &'static str> {
+        let Interface { link_type, clock } = self.interface(interface)?;
+        let clock = clock.ok_or("the description of its interface cannot be read")?;
+        let data = block.rest(28).and_then(|rest| rest.get(..block.word(20) as usize));
+        let data = data.ok_or(LONGER_THAN_BLOCK)?;
+        Ok(Content::Packet {
+            link_type,
+            time: Some(block.time(clock)),
+            data,
+            wire_len: block.word(24),
+        })
+    }
+
+    /// It has no time, and no length but that on the wire.
+    fn simple_packet<'a>(&self, block: RawBlock<'a>) -> Result<Content<'a>, &'static str> {
+        let link_type = self.interface(0)?.link_type;
+        let wire_len = block.word(8);
+        let padded = block.rest(12).ok_or(LONGER_THAN_BLOCK)?;
+        let data = padded.get(..wire_len as usize).unwrap_or(padded);
+        Ok(Content::Packet { link_type, time: None, data, wire_len })
+    }
+
+    fn describe_interface(&mut self, block: RawBlock<'_>) -> Result<(), &'static str> {
+        if self.interfaces.len() == MAX_INTERFACES {
+            return Err("it describes interface 65537");
+        }
+        let RawBlock { octets, big_endian } = block;
+        let parsed = if big_endian { parse_block_be(octets) } else { parse_block_le(octets) };
+        let clock = match parsed {
+            Ok((_, Block::InterfaceDescription(found))) => Clock::described(&found, big_endian),
+            _ => None,
+        };
+        self.interfaces.push(Interface { link_type: block.halves(8)[0], clock });
+        Ok(())
+    }
+
+    /// The comment of a statistics block, if `mcpt extract` wrote it.
+    fn note<'a>(&self, block: RawBlock<'a>) -> Option<Content<'a>> {
+        let [COMMENT_OPTION, length] = block.halves(20) else { return None };
+        let comment = block.rest(24)?.get(..length.into())?;
+        let text = str::from_utf8(comment).ok()?.strip_prefix(NOTE_PREFIX)?;
+        let clock = self.interface(block.word(8)).ok()?.clock?;
+        Some(Content::Note(block.time(clock), text))
     }
 }

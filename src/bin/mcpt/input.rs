@@ -52,10 +52,13 @@ impl<'a> Inputs<'a> {
     /// For a command that prints nothing before the end, and takes one capture.
     pub(crate) fn only(files: &'a [PathBuf], settings: &Settings) -> Result<Capture, Status> {
         let mut inputs = Self::new(files, settings)?.without_pauses();
-        let capture = inputs.next().filter(|_| inputs.rest.is_empty());
-        capture.ok_or_else(|| {
-            output::complain("FILE", "name one capture, or read several as one with --join")
-        })
+        match inputs.next() {
+            Some(capture) if inputs.rest.is_empty() => Ok(capture),
+            _ => Err(output::complain(
+                "FILE",
+                "name one capture, or read several as one with --join",
+            )),
+        }
     }
 
     pub(crate) fn without_pauses(self) -> Self {
@@ -146,11 +149,13 @@ impl<'a> Inputs<'a> {
 
     /// The output has been closed. A file that is not there is still an error.
     pub(crate) fn abandon(self) -> Status {
-        let failures =
-            self.rest.iter().filter(|path| !is_dash(path)).filter_map(|path| {
-                Some(output::complain(output::shown(path), path.metadata().err()?))
-            });
-        failures.max().unwrap_or(Status::Clean)
+        let mut status = Status::Clean;
+        for path in self.rest.iter().filter(|path| !is_dash(path)) {
+            if let Err(error) = path.metadata() {
+                status = output::complain(output::shown(path), error);
+            }
+        }
+        status
     }
 }
 

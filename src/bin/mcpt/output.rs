@@ -44,7 +44,8 @@ impl Stdout {
 
     /// Writes nothing unless the output is a terminal.
     pub(crate) fn style(&self, severity: Option<Severity>) -> Style {
-        match severity.filter(|_| self.coloured) {
+        match severity {
+            _ if !self.coloured => Style::new(),
             None => Style::new(),
             Some(Severity::Note) => AnsiColor::Cyan.on_default(),
             Some(Severity::Warning) => AnsiColor::Yellow.on_default(),
@@ -147,11 +148,14 @@ pub(crate) struct Markup<T>(pub(crate) T);
 
 impl<T: Display> Display for Markup<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.to_string().chars().try_for_each(|c| match c {
-            '&' | '<' | '>' | '"' | '\'' => write!(f, "&#{};", u32::from(c)),
-            // XML has no way to hold these.
-            '\0'..='\x1f' if c != '\n' => f.write_char(char::REPLACEMENT_CHARACTER),
-            _ => f.write_char(c),
-        })
+        for c in self.0.to_string().chars() {
+            match c {
+                '&' | '<' | '>' | '"' | '\'' => write!(f, "&#{};", u32::from(c))?,
+                // XML has no way to hold these.
+                '\0'..='\x1f' if c != '\n' => f.write_char(char::REPLACEMENT_CHARACTER)?,
+                _ => f.write_char(c)?,
+            }
+        }
+        Ok(())
     }
 }

@@ -37,14 +37,23 @@ pub(crate) fn rule_names() -> impl TypedValueParser<Value = FindingKind> {
 }
 
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<()> {
-    let Some(rule) = arguments.name else {
-        let mut rules = FindingKind::ALL.to_vec();
-        rules.sort_by_key(|rule| rule.name());
-        let width = rules.iter().map(|rule| rule.name().len()).max().unwrap_or(0);
-        return rules.iter().try_for_each(|rule| {
-            writeln!(out, "{:width$}  {:7}  {}", rule.name(), rule.severity(), rule.summary())
-        });
-    };
+    match arguments.name {
+        Some(rule) => explain(rule, out),
+        None => list(out),
+    }
+}
+
+fn list(out: &mut Stdout) -> io::Result<()> {
+    let mut rules = FindingKind::ALL.to_vec();
+    rules.sort_by_key(|rule| rule.name());
+    let width = rules.iter().map(|rule| rule.name().len()).max().unwrap_or(0);
+    for rule in rules {
+        writeln!(out, "{:width$}  {:7}  {}", rule.name(), rule.severity(), rule.summary())?;
+    }
+    Ok(())
+}
+
+fn explain(rule: FindingKind, out: &mut Stdout) -> io::Result<()> {
     writeln!(out, "{} ({}): {}", rule.name(), rule.severity(), rule.summary())?;
     let clause = if rule.clause().is_empty() {
         "None.".into()

@@ -41,8 +41,12 @@ pub(crate) struct Settings {
 impl Settings {
     pub(crate) fn options(&self) -> Result<Options, Status> {
         let mut options = Options::new().timers(self.timers.0.clone());
-        options = self.ports.iter().cloned().fold(options, Options::floor_ports);
-        options = self.window.into_iter().fold(options, Options::window);
+        for ports in &self.ports {
+            options = options.floor_ports(ports.clone());
+        }
+        if let Some(frames) = self.window {
+            options = options.window(frames);
+        }
         let Some(path) = &self.keys else { return Ok(options) };
         keys::read(path, options).map_err(|error| output::complain(output::shown(path), error))
     }

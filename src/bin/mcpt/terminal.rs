@@ -59,7 +59,7 @@ pub(crate) fn wrapped(text: &str, columns: usize) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     for word in text.split(' ') {
         // A URI that is too long is broken before its domain.
-        let at = word.find('@').filter(|_| width(word) > columns).unwrap_or(0);
+        let at = if width(word) > columns { word.find('@').unwrap_or(0) } else { 0 };
         let mut may_follow = true;
         for mut rest in [&word[..at], &word[at..]] {
             while !rest.is_empty() {

@@ -160,9 +160,13 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         let clock = arguments.time.clock(start);
         let ending = inputs.finish(capture);
         if arguments.json {
-            chosen.iter().try_for_each(|call| print_json(call, &ending.name, start, out))?;
+            for call in &chosen {
+                print_json(call, &ending.name, start, out)?;
+            }
         } else if arguments.csv {
-            chosen.iter().try_for_each(|call| sheet.add(&ending.name, call, &clock))?;
+            for call in &chosen {
+                sheet.add(&ending.name, call, &clock)?;
+            }
         } else if !chosen.is_empty() {
             if arguments.files.len() > 1 && !arguments.settings.join {
                 writeln!(out, "{}:", ending.name)?;
@@ -179,9 +183,11 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         }
         out.flush()?;
         let rows_say_why = ending.floor_frames == 0 && calls.iter().next().is_some();
-        let why_none = ending.why_nothing().filter(|_| !rows_say_why);
-        for what in why_none.into_iter().chain(remainder(&calls)) {
-            output::tell(&ending.name, what);
+        if !rows_say_why && let Some(why) = ending.why_nothing() {
+            output::tell(&ending.name, why);
+        }
+        if let Some(rest) = remainder(&calls) {
+            output::tell(&ending.name, rest);
         }
         status = status.max(ending.tell());
     }

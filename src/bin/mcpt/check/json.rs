@@ -49,7 +49,9 @@ impl Format for Json {
             ("failure", json!(failure)),
         ];
         write!(out, "]")?;
-        members.iter().try_for_each(|(key, value)| write!(out, r#","{key}":{value}"#))?;
+        for (key, value) in &members {
+            write!(out, r#","{key}":{value}"#)?;
+        }
         write!(out, "}}")
     }
 

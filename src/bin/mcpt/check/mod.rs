@@ -128,7 +128,9 @@ fn print(
     for report in reports {
         match report {
             Report::Findings(batch) => bar.suspend(|| {
-                batch.into_iter().try_for_each(|listed| format.finding(listed, out))?;
+                for listed in batch {
+                    format.finding(listed, out)?;
+                }
                 out.flush()
             })?,
             Report::Withdrawn(Finding { frame, rule, .. }) => {
@@ -143,7 +145,7 @@ fn print(
             }
             Report::End(mut ending, counts) => {
                 inputs.hint_at_join(&mut ending);
-                let empty = ending.why_nothing().filter(|_| !arguments.allow_empty);
+                let empty = if arguments.allow_empty { None } else { ending.why_nothing() };
                 return conclude(&Verdict { ending, counts, empty }, format, out);
             }
         }

@@ -90,6 +90,6 @@ impl Tally<'_> {
 
     /// The oldest finding, if `all` are wanted or there are too many.
     pub(super) fn release(&mut self, all: bool) -> Option<Listed> {
-        (all || self.held.len() > HELD).then(|| self.held.pop_front())?
+        if all || self.held.len() > HELD { self.held.pop_front() } else { None }
     }
 }

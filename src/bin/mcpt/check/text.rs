@@ -134,7 +134,11 @@ impl Format for Text {
                 group.frames.push(format!("{frame}{when}"));
             }
         }
-        group.hosts.extend(host.filter(|_| group.hosts.len() < MAX_HOSTS));
+        if group.hosts.len() < MAX_HOSTS
+            && let Some(host) = host
+        {
+            group.hosts.insert(host);
+        }
         if self.all || self.groups.len() == MAX_GROUPS { self.catch_up(out) } else { Ok(()) }
     }
 
@@ -147,7 +151,10 @@ impl Format for Text {
         groups.sort_by_key(|(cause, group)| {
             (cause.about_encoding, cause.severity, group.first.frame)
         });
-        groups.iter().try_for_each(|(_, group)| self.print(group, out))
+        for (_, group) in &groups {
+            self.print(group, out)?;
+        }
+        Ok(())
     }
 
     fn end_file(&mut self, verdict: &Verdict, out: &mut Stdout) -> io::Result<()> {

@@ -37,8 +37,8 @@ pub(super) enum Column {
     FrameNumber,
     Time,
     RelativeTime,
-    /// Of IPv6 or else of IPv4.
-    Address(bool, Ends),
+    Ipv4Address(Ends),
+    Ipv6Address(Ends),
     Port(Ends),
     Info,
     Field(&'static FieldInfo),
@@ -46,31 +46,36 @@ pub(super) enum Column {
 
 impl Column {
     pub(super) fn named(name: &str) -> Result<Self, String> {
-        let ours = |field: &&FieldInfo| !field.is_built_in();
         Ok(match name {
             "frame.number" => Self::FrameNumber,
             "frame.time_epoch" => Self::Time,
             "frame.time_relative" => Self::RelativeTime,
-            "ip.src" | "ipv6.src" => Self::Address(name == "ipv6.src", Ends::Source),
-            "ip.dst" | "ipv6.dst" => Self::Address(name == "ipv6.dst", Ends::Destination),
-            "ip.addr" | "ipv6.addr" => Self::Address(name == "ipv6.addr", Ends::Both),
+            "ip.src" => Self::Ipv4Address(Ends::Source),
+            "ip.dst" => Self::Ipv4Address(Ends::Destination),
+            "ip.addr" => Self::Ipv4Address(Ends::Both),
+            "ipv6.src" => Self::Ipv6Address(Ends::Source),
+            "ipv6.dst" => Self::Ipv6Address(Ends::Destination),
+            "ipv6.addr" => Self::Ipv6Address(Ends::Both),
             "udp.srcport" => Self::Port(Ends::Source),
             "udp.dstport" => Self::Port(Ends::Destination),
             "udp.port" => Self::Port(Ends::Both),
             "_ws.col.Info" | "_ws.col.info" => Self::Info,
-            _ => Self::Field(FieldInfo::named(name).filter(ours).ok_or_else(|| {
-                let last_part = name.rsplit('.').next().unwrap_or(name);
-                let mut names = FieldInfo::all().iter().filter(ours).map(FieldInfo::name);
-                let same_part =
-                    names.clone().find(|known| known.rsplit('.').next() == Some(last_part));
-                match same_part.or_else(|| names.find(|known| known.contains(last_part))) {
-                    Some(known) => {
-                        format!("no such field; did you mean {known}? `mcpt fields` lists all")
-                    }
-                    None => "no such field; `mcpt fields` lists all".to_owned(),
-                }
-            })?),
+            _ => match FieldInfo::named(name) {
+                Some(field) if !field.is_built_in() => Self::Field(field),
+                _ => return Err(no_such_field(name)),
+            },
         })
+    }
+}
+
+fn no_such_field(name: &str) -> String {
+    let last_part = name.rsplit('.').next().unwrap_or(name);
+    let ours = FieldInfo::all().iter().filter(|field| !field.is_built_in());
+    let mut names = ours.map(FieldInfo::name);
+    let same_part = names.clone().find(|known| known.rsplit('.').next() == Some(last_part));
+    match same_part.or_else(|| names.find(|known| known.contains(last_part))) {
+        Some(known) => format!("no such field; did you mean {known}? `mcpt fields` lists all"),
+        None => "no such field; `mcpt fields` lists all".to_owned(),
     }
 }
 
@@ -132,8 +137,11 @@ impl<'a> Columns<'a> {
                     let sign = if envelope.time < start { "-" } else { "" };
                     write!(self.line, "{sign}{}", ItemValue::Time(envelope.time.abs_diff(start)))?;
                 }
-                Column::Address(is_v6, _) if *is_v6 != envelope.source.is_ipv6() => {}
-                Column::Address(_, ends) => ends.print(envelope, &mut self.line, SocketAddr::ip)?,
+                Column::Ipv4Address(_) if envelope.source.is_ipv6() => {}
+                Column::Ipv6Address(_) if envelope.source.is_ipv4() => {}
+                Column::Ipv4Address(ends) | Column::Ipv6Address(ends) => {
+                    ends.print(envelope, &mut self.line, SocketAddr::ip)?
+                }
                 Column::Port(ends) => ends.print(envelope, &mut self.line, SocketAddr::port)?,
                 Column::Info => self.line.extend(tree.summary().as_bytes()),
                 Column::Field(field) => {

@@ -97,12 +97,10 @@ impl<'a> Printer<'a> {
         Self { arguments, columns, json: Json::new(), tree }
     }
 
-    /// Returns whether the capture has floor control, and whether any was chosen.
-    fn print_all(&mut self, capture: &mut Capture, out: &mut Stdout) -> io::Result<(bool, bool)> {
-        let mut found = false;
+    /// Returns whether any frame was chosen.
+    fn print_all(&mut self, capture: &mut Capture, out: &mut Stdout) -> io::Result<bool> {
         let mut chosen = false;
         while let Some(next) = capture.next() {
-            found |= next.is_some();
             if let Some(frame) = next.as_ref().filter(|frame| self.arguments.selection.has(frame)) {
                 let start = capture.start_time();
                 let origin =
@@ -114,7 +112,8 @@ impl<'a> Printer<'a> {
                 out.flush()?;
             }
         }
-        out.flush().map(|()| (found, chosen))
+        out.flush()?;
+        Ok(chosen)
     }
 
     fn print(
@@ -183,7 +182,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     inputs.with_bar = !io::stdout().is_terminal();
     let mut status = Status::Clean;
     while let Some(mut capture) = inputs.next() {
-        let (found, chosen) = match printer.print_all(&mut capture, out) {
+        let chosen = match printer.print_all(&mut capture, out) {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
                 out.outlives_pipe = true;
                 return Ok(status.max(capture.finish().tell()).max(inputs.abandon()));
@@ -191,6 +190,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
             printed => printed?,
         };
         let ending = inputs.finish(capture);
+        let found = ending.floor_frames > 0;
         if !found && ending.error.is_none() {
             output::tell(&ending.name, ending.no_floor_control());
         } else if found && !chosen {

@@ -24,8 +24,8 @@ pub(super) struct Ladder<'a> {
     names: &'a Names,
     clock: &'a Clock,
     width: usize,
-    /// The digits of the frame and of the time.
-    digits: [usize; 2],
+    frame_digits: usize,
+    time_digits: usize,
     lanes: Vec<u32>,
     floor: Floor,
     waiting: BTreeSet<u32>,
@@ -35,13 +35,14 @@ impl<'a> Ladder<'a> {
     pub(super) fn new(story: &'a Story, names: &'a Names, clock: &'a Clock, width: usize) -> Self {
         let frames = story.steps.iter().map(|step| step.frame.to_string().len());
         let times = story.steps.iter().map(|step| clock.show_after_start(step.seconds, 3).len());
-        let digits = [frames.fold(5, usize::max), times.fold(5, usize::max)];
+
         Self {
             story,
             names,
             clock,
             width,
-            digits,
+            frame_digits: frames.fold("Frame".len(), usize::max),
+            time_digits: times.fold("0.000".len(), usize::max),
             lanes: Vec::new(),
             floor: Floor::default(),
             waiting: BTreeSet::new(),
@@ -49,7 +50,7 @@ impl<'a> Ladder<'a> {
     }
 
     fn margin(&self) -> usize {
-        self.digits[0] + self.digits[1] + 2
+        self.frame_digits + self.time_digits + 2
     }
 
     fn room_for_words(&self) -> usize {
@@ -60,10 +61,12 @@ impl<'a> Ladder<'a> {
         let most = (self.width.saturating_sub(self.margin() + 3 + WORDS) / LANE).max(2);
         let mut rest = &self.story.steps[..];
         while !rest.is_empty() {
-            let section;
-            (section, rest) = rest.split_at(self.choose_lanes(rest, most));
+            let (section, later) = rest.split_at(self.choose_lanes(rest, most));
             self.heading(out)?;
-            section.iter().try_for_each(|step| self.step(step, out))?;
+            for step in section {
+                self.step(step, out)?;
+            }
+            rest = later;
         }
         Ok(())
     }
@@ -76,7 +79,9 @@ impl<'a> Ladder<'a> {
         let mut admit = |&Party { number: party, .. }: &Party| {
             let is_new = !lanes.contains(&party);
             let fits = !is_new || lanes.len() < most;
-            lanes.extend((is_new && fits).then_some(party));
+            if is_new && fits {
+                lanes.push(party);
+            }
             fits
         };
         let count = steps
@@ -108,7 +113,8 @@ impl<'a> Ladder<'a> {
     }
 
     fn heading(&self, out: &mut Stdout) -> io::Result<()> {
-        let [frame, time] = self.digits;
+        let frame = self.frame_digits;
+        let time = self.time_digits;
         let margin = self.margin();
         let bold = if out.is_coloured() { Style::new().bold() } else { Style::new() };
         writeln!(
@@ -168,7 +174,8 @@ impl<'a> Ladder<'a> {
             }
             (None, _) => {}
         }
-        let [frame, time] = self.digits;
+        let frame = self.frame_digits;
+        let time = self.time_digits;
         let when = self.clock.show_after_start(step.seconds, 3);
         let start = format!("{:>frame$} {when:>time$} {}", step.frame, self.arrow(step));
         self.beside(Some(start), &step.label(), Style::new(), out)?;
@@ -188,11 +195,8 @@ impl<'a> Ladder<'a> {
         out: &mut Stdout,
     ) -> io::Result<()> {
         let margin = self.margin();
-        for (at, line) in
-            wrapped(&self.names.shorten(text), self.room_for_words().saturating_sub(2).max(1))
-                .iter()
-                .enumerate()
-        {
+        let columns = self.room_for_words().saturating_sub(2).max(1);
+        for (at, line) in wrapped(&self.names.shorten(text), columns).iter().enumerate() {
             let start = start
                 .take()
                 .unwrap_or_else(|| format!("{:margin$}{}  ", "", self.lifelines(self.lanes.len())));

@@ -47,7 +47,7 @@ pub(crate) struct Arguments {
 }
 
 fn width() -> usize {
-    let terminal = terminal_size::terminal_size().filter(|_| io::stdout().is_terminal());
+    let terminal = if io::stdout().is_terminal() { terminal_size::terminal_size() } else { None };
     let given = std::env::var("COLUMNS").ok().and_then(|columns| columns.parse().ok());
     given
         .or(terminal.map(|(width, _)| width.0.into()))
@@ -73,19 +73,19 @@ fn draw(
     ];
     let domain =
         names.domain().map(|domain| format!(" Short names end in {domain}.")).unwrap_or_default();
-    let say = |text: &str, out: &mut Stdout| {
-        wrapped(text, width).iter().try_for_each(|line| writeln!(out, "{line}"))
-    };
+    let say = |text: &str, out: &mut Stdout| writeln!(out, "{}", wrapped(text, width).join("\n"));
     say(&format!("Call {}{group}{kind}: {}.{domain}", call.number, totals.join(", ")), out)?;
     Ladder::new(story, &names, clock, width).draw(out)?;
     let left_out = [
         (story.copies_left_out, "Messages seen again on another hop or interface"),
         (story.habits_left_out, "Further findings about encoding"),
     ];
-    left_out
-        .iter()
-        .filter(|(count, _)| *count > 0)
-        .try_for_each(|(count, what)| say(&format!("{what}, not drawn: {count}."), out))
+    for (count, what) in left_out {
+        if count > 0 {
+            say(&format!("{what}, not drawn: {count}."), out)?;
+        }
+    }
+    Ok(())
 }
 
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
@@ -113,20 +113,22 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     let ending = capture.finish();
     let width = width();
     out.outlives_pipe = true;
-    for (at, (call, story)) in stories
-        .by_call
-        .iter()
-        .filter_map(|(&number, story)| Some((calls.get(number)?, story)))
-        .enumerate()
-    {
-        out.write_all(if at > 0 { b"\n" } else { b"" })?;
+    let drawn =
+        stories.by_call.iter().filter_map(|(&number, story)| Some((calls.get(number)?, story)));
+    for (at, (call, story)) in drawn.enumerate() {
+        if at > 0 {
+            writeln!(out)?;
+        }
         draw(call, story, &clock, width, out)?;
     }
     out.flush()?;
-    let nothing = ending.why_nothing();
-    let remainder = remainder(&calls).filter(|_| arguments.calls.is_empty());
-    for what in nothing.into_iter().chain(remainder) {
-        output::tell(&ending.name, what);
+    if let Some(why) = ending.why_nothing() {
+        output::tell(&ending.name, why);
+    }
+    if arguments.calls.is_empty()
+        && let Some(rest) = remainder(&calls)
+    {
+        output::tell(&ending.name, rest);
     }
     let mut status = ending.tell();
     for &number in arguments.calls.iter().filter(|&&number| calls.get(number).is_none()) {

@@ -116,8 +116,8 @@ impl Call {
         self.last = now;
         let Some((leg, number)) = known.leg.zip(known.participant_number) else { return };
         self.legs.insert(leg, number);
-        if let Some(cancellation) =
-            known.cancellation.as_ref().filter(|_| !known.is_notification_copy)
+        if !known.is_notification_copy
+            && let Some(cancellation) = &known.cancellation
         {
             self.cancellations += 1;
             if self.ladders.len() < MAX_LADDERS {
@@ -178,13 +178,13 @@ impl Call {
         }
         let waits = waits_after(message, known);
         if waits == Some(true) {
-            let request = known
-                .response_to
-                .zip(known.response_time)
-                .filter(|_| known.request_kind == Some(RequestKind::Floor));
-            let asked = request
-                .map(|(frame, time)| Moment { frame, seconds: now.seconds - time.as_secs_f64() });
-            self.begin(who, Activity::Waits, asked.unwrap_or(now));
+            let asked = match (known.request_kind, known.response_to, known.response_time) {
+                (Some(RequestKind::Floor), Some(frame), Some(time)) => {
+                    Moment { frame, seconds: now.seconds - time.as_secs_f64() }
+                }
+                _ => now,
+            };
+            self.begin(who, Activity::Waits, asked);
         } else {
             self.end(Activity::Waits, now, |waiter| {
                 known.queue_length == Some(0) || waits.is_some() && *waiter == who

@@ -56,12 +56,11 @@ impl<'a> Digest<'a> {
         let call = frame.messages().find_map(|entry| entry.annotations.call);
         let findings = frame.findings();
         for finding in &findings {
-            let is_own = finding.frame == frame.envelope().frame;
-            self.add_finding(
-                finding,
-                call.filter(|_| is_own),
-                is_own.then_some(frame.envelope().time),
-            );
+            if finding.frame == frame.envelope().frame {
+                self.add_finding(finding, call, Some(frame.envelope().time));
+            } else {
+                self.add_finding(finding, None, None);
+            }
         }
         for entry in frame.messages() {
             self.take_message(&entry, start);

@@ -62,10 +62,12 @@ impl Ladder {
         )?;
         let dashes = if arrow.way == Way::Neither { r#" stroke-dasharray="3""# } else { "" };
         write!(f, r#"<path class="arrow"{dashes} d="M{left} {y}H{right}"#)?;
-        for peer in
-            arrow.peers.iter().map(|&peer| self.x(peer)).filter(|_| arrow.way != Way::Neither)
-        {
-            let (from, to) = if arrow.way == Way::Up { (peer, server) } else { (server, peer) };
+        for &peer in &arrow.peers {
+            let (from, to) = match arrow.way {
+                Way::Up => (self.x(peer), server),
+                Way::Down => (server, self.x(peer)),
+                Way::Neither => break,
+            };
             let barb = if to < from { 8 } else { -8 };
             write!(f, "M{to} {y}m{barb} -4L{to} {y}l{barb} 4")?;
         }

@@ -6,7 +6,6 @@ mod digest;
 mod excerpt;
 mod ladder;
 mod page;
-
 mod text;
 mod timeline;
 mod times;

@@ -19,6 +19,8 @@ use crate::story::Story;
 use crate::time::{Clock, TimeFormat};
 
 const MAX_ROWS: usize = 500;
+/// More cancellations or findings of a call are folded away at first.
+const MOST_SHOWN_OPEN: u64 = 3;
 
 const HEAD: &str = r#"<!DOCTYPE html>
 <html lang="en">
@@ -107,19 +109,22 @@ impl Page<'_> {
         }
         writeln!(f, r#"<p class="totals"><span>{}</span></p>"#, totals.join("</span> <span>"))?;
         let mut caveats = ending.notices.clone();
-        caveats.extend(ending.error.as_ref().map(|error| format!("Not all was read: {error}")));
-        caveats.extend(
-            (digest.frames == 0).then(|| format!("There is {}", ending.no_floor_control())),
-        );
-        caveats.extend((left_out > 0).then(|| {
-            format!("Left out: the drawings of {left_out} of {calls} calls; name those you want with --call. Times and findings cover all")
-        }));
-        caveats.extend(
-            calls::remainder(&digest.summaries).map(|rest| format!("Not drawn, since {rest}")),
-        );
-        caveats
-            .iter()
-            .try_for_each(|caveat| writeln!(f, r#"<p class="caveat">{}.</p>"#, Markup(caveat)))
+        if let Some(error) = &ending.error {
+            caveats.push(format!("Not all was read: {error}"));
+        }
+        if digest.frames == 0 {
+            caveats.push(format!("There is {}", ending.no_floor_control()));
+        }
+        if left_out > 0 {
+            caveats.push(format!("Left out: the drawings of {left_out} of {calls} calls; name those you want with --call. Times and findings cover all"));
+        }
+        if let Some(rest) = calls::remainder(&digest.summaries) {
+            caveats.push(format!("Not drawn, since {rest}"));
+        }
+        for caveat in caveats {
+            writeln!(f, r#"<p class="caveat">{}.</p>"#, Markup(caveat))?;
+        }
+        Ok(())
     }
 
     fn table_of_calls(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -142,7 +147,9 @@ impl Page<'_> {
         for call in rows {
             let [_, cells @ .., problems] = calls::cells(call, &self.clock()).map(Markup);
             write!(f, "<tr><td>{}", self.link_to(call.number))?;
-            cells.iter().try_for_each(|cell| write!(f, "<td>{cell}"))?;
+            for cell in cells {
+                write!(f, "<td>{cell}")?;
+            }
             let class = if calls::broken_procedures(call) > 0 { "warning" } else { "" };
             writeln!(f, r#"<td class="{class}">{problems}"#)?;
         }
@@ -162,6 +169,28 @@ impl Page<'_> {
         } else {
             call.to_string()
         }
+    }
+
+    fn row_of_finding(&self, placed: &Placed, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Placed { finding, call, time } = placed;
+        let time = time.map_or("unknown".to_owned(), |time| self.in_utc(time));
+        let story = call.and_then(|call| self.digest.stories.by_call.get(&call));
+        let is_drawn =
+            story.is_some_and(|story| excerpt::drawn(story).any(|(_, drawn)| drawn == finding));
+        let frame = if is_drawn {
+            format!(r##"<a href="#{}">{}</a>"##, anchor(finding), finding.frame)
+        } else {
+            finding.frame.to_string()
+        };
+        let call = call.map_or("unknown".to_owned(), |call| self.link_to(call));
+        let party = finding.party.map(|party| party.to_string()).unwrap_or_default();
+        writeln!(
+            f,
+            r#"<tr><td>{frame}<td class="time">{time}<td>{call}<td>{}<td>{party} <small>{}</small><td>{}"#,
+            Markup(&finding.text),
+            certainty(finding).unwrap_or_default(),
+            finding.clause
+        )
     }
 
     fn findings(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -188,25 +217,8 @@ impl Page<'_> {
                 f,
                 " ({count}) <code>{name}</code></summary><table><tr><th>Frame<th>Time (UTC)<th>Call<th>What happened<th>At&nbsp;fault<th>TS&nbsp;24.380"
             )?;
-            for Placed { finding, call, time } in &findings.first {
-                let time = time.map_or("unknown".to_owned(), |time| self.in_utc(time));
-                let story = call.and_then(|call| self.digest.stories.by_call.get(&call));
-                let frame = if story
-                    .is_some_and(|story| excerpt::drawn(story).any(|(_, drawn)| drawn == finding))
-                {
-                    format!(r##"<a href="#{}">{}</a>"##, anchor(finding), finding.frame)
-                } else {
-                    finding.frame.to_string()
-                };
-                let call = call.map_or("unknown".to_owned(), |call| self.link_to(call));
-                let party = finding.party.map(|party| party.to_string()).unwrap_or_default();
-                writeln!(
-                    f,
-                    r#"<tr><td>{frame}<td class="time">{time}<td>{call}<td>{}<td>{party} <small>{}</small><td>{}"#,
-                    Markup(&finding.text),
-                    certainty(finding).unwrap_or_default(),
-                    finding.clause
-                )?;
+            for placed in &findings.first {
+                self.row_of_finding(placed, f)?;
             }
             writeln!(f, "</table>")?;
             if let Some(more @ 1..) = count.checked_sub(FINDINGS_PER_KIND as u64) {
@@ -242,7 +254,7 @@ fn draw_call(number: u32, call: &Call, start: &str, f: &mut fmt::Formatter<'_>) 
         )?;
     }
     if call.cancellations > 0 {
-        let open = if call.cancellations <= 3 { " open" } else { "" };
+        let open = if call.cancellations <= MOST_SHOWN_OPEN { " open" } else { "" };
         writeln!(
             f,
             "<details{open}><summary>{}</summary>",
@@ -272,7 +284,7 @@ fn draw_findings(
     if count == 0 {
         return Ok(());
     }
-    let open = if count <= 3 { " open" } else { "" };
+    let open = if count <= MOST_SHOWN_OPEN { " open" } else { "" };
     writeln!(f, "<details{open}><summary>{}</summary>", counted(count, "broken procedure"))?;
     for (at, finding) in excerpt::drawn(story) {
         let Finding { frame, rule, text, .. } = finding;

@@ -26,13 +26,10 @@ impl Lines {
         attributes: &str,
         f: &mut fmt::Formatter<'_>,
     ) -> fmt::Result {
-        (1..).zip(&self.0).try_for_each(|(row, line)| {
-            writeln!(
-                f,
-                r#"<text x="{x}" y="{}" {attributes}>{}</text>"#,
-                top + LINE * row - 3,
-                Markup(line)
-            )
-        })
+        for (row, line) in (1..).zip(&self.0) {
+            let y = top + LINE * row - 3;
+            writeln!(f, r#"<text x="{x}" y="{y}" {attributes}>{}</text>"#, Markup(line))?;
+        }
+        Ok(())
     }
 }

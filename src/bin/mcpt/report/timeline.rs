@@ -119,7 +119,9 @@ impl fmt::Display for Timeline<'_> {
         for (name, (_, marks)) in names.iter().zip(&lanes) {
             name.draw((LEFT as usize - 14, top), r#"text-anchor="end""#, f)?;
             let y = top as f64 + name.height() as f64 / 2.0;
-            marks.iter().try_for_each(|mark| self.draw(mark, &axis, y, f))?;
+            for mark in marks {
+                self.draw(mark, &axis, y, f)?;
+            }
             top += name.height() + GAP;
         }
         writeln!(f, "</svg>")

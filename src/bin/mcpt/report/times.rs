@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::time::Duration;
 
-use mcpt::analysis::{RequestKind, Urgency};
+use mcpt::analysis::{RequestKind, Setup, Urgency};
 use mcpt::trace::Entry;
 use mcpt::wire::{Indicator, MessageType};
 
@@ -46,18 +46,30 @@ struct Access {
     in_time: u64,
 }
 
-/// The kinds of access, each with the percentage that must be within the limit.
-const KINDS: [(&str, Option<u64>); 3] = [
-    ("Normal calls", Some(95)),
-    ("Emergency and imminent peril calls", Some(99)),
-    ("At call set-up, from the INVITE", None),
-];
+impl Access {
+    fn add(&mut self, time: Duration) {
+        self.times.add(time);
+        if time < ACCESS_LIMIT {
+            self.in_time += 1;
+        }
+    }
+}
+
+/// The Floor Requests that were not granted at once.
+#[derive(Default)]
+struct NotGranted {
+    queued: u64,
+    denied: u64,
+    answered_otherwise: u64,
+    unanswered: u64,
+}
 
 #[derive(Default)]
 pub(super) struct Timing {
-    access: [Access; KINDS.len()],
-    /// The Floor Requests that were queued, denied, answered otherwise, or not at all.
-    not_granted: [u64; 4],
+    normal_access: Access,
+    urgent_access: Access,
+    access_at_setup: Access,
+    not_granted: NotGranted,
     responses: BTreeMap<RequestKind, Times>,
     waits: Times,
     /// Urgent requests whose answer is still to come, and the frames of SIP that granted the floor.
@@ -65,71 +77,73 @@ pub(super) struct Timing {
     granted_in_sip: BTreeSet<u32>,
 }
 
-impl Timing {
-    fn add_access(&mut self, kind: usize, time: Duration) {
-        self.access[kind].times.add(time);
-        self.access[kind].in_time += u64::from(time < ACCESS_LIMIT);
-    }
+fn is_urgent(entry: &Entry<'_>) -> bool {
+    let bits = entry.message.indicator().unwrap_or_default();
+    bits.intersects(Indicator::EMERGENCY | Indicator::IMMINENT_PERIL)
+        || entry.annotations.setup.is_some_and(|setup| setup.urgency != Urgency::Normal)
+}
 
+impl Timing {
     pub(super) fn take(&mut self, entry: &Entry<'_>) {
         let known = entry.annotations;
-        let message = &entry.message;
-        let is_urgent = || {
-            message.indicator().is_some_and(|bits| {
-                bits.intersects(Indicator::EMERGENCY | Indicator::IMMINENT_PERIL)
-            }) || known.setup.is_some_and(|setup| setup.urgency != Urgency::Normal)
-        };
-        if let Some(time) =
-            known.wait_time.filter(|_| message.message_type() == MessageType::FLOOR_GRANTED)
+        let message_type = entry.message.message_type();
+        if message_type == MessageType::FLOOR_GRANTED
+            && let Some(time) = known.wait_time
         {
             self.waits.add(time);
         }
-        if let Some((setup, (frame, time))) =
-            known.setup.and_then(|setup| Some((setup, setup.grant?)))
+        if let Some(Setup { invite: (_, invited), grant: Some((frame, granted)), .. }) = known.setup
             && self.granted_in_sip.insert(frame)
         {
-            self.add_access(2, time.saturating_sub(setup.invite.1));
+            self.access_at_setup.add(granted.saturating_sub(invited));
         }
-        if message.message_type() == MessageType::FLOOR_REQUEST
-            && known.retransmission_of.is_none()
-            && known.sender.is_some()
+        let is_first_on_network = known.retransmission_of.is_none() && known.sender.is_some();
+        if message_type == MessageType::FLOOR_REQUEST && is_first_on_network {
+            if known.response_in.is_none() {
+                self.not_granted.unanswered += 1;
+            } else if is_urgent(entry) {
+                self.urgent.insert(entry.envelope.frame);
+            }
+        }
+        if let Some(kind) = known.request_kind
+            && let Some(time) = known.response_time
+            && let Some(request) = known.response_to
         {
-            self.not_granted[3] += u64::from(known.response_in.is_none());
-            self.urgent.extend(
-                (known.response_in.is_some() && is_urgent()).then_some(entry.envelope.frame),
-            );
+            self.responses.entry(kind).or_default().add(time);
+            if kind == RequestKind::Floor {
+                self.take_answer(entry, request, time);
+            }
         }
-        let Some(((kind, time), request)) =
-            known.request_kind.zip(known.response_time).zip(known.response_to)
-        else {
-            return;
-        };
-        self.responses.entry(kind).or_default().add(time);
-        if kind != RequestKind::Floor {
-            return;
-        }
+    }
+
+    /// The first answer to the request for the floor in frame `request`.
+    fn take_answer(&mut self, answer: &Entry<'_>, request: u32, time: Duration) {
         let was_urgent = self.urgent.remove(&request);
-        match message.message_type() {
-            MessageType::FLOOR_GRANTED
-                if known.setup.is_some_and(|setup| setup.invite.0 == request) =>
-            {
-                // SIP may have granted it already.
-                if known.setup.is_some_and(|setup| setup.grant.is_none()) {
-                    self.add_access(2, time);
+        match answer.message.message_type() {
+            MessageType::FLOOR_GRANTED => match answer.annotations.setup {
+                Some(Setup { invite: (frame, _), grant, .. }) if frame == request => {
+                    // SIP may have granted it already.
+                    if grant.is_none() {
+                        self.access_at_setup.add(time);
+                    }
                 }
-            }
-            MessageType::FLOOR_GRANTED => {
-                self.add_access(usize::from(was_urgent || is_urgent()), time)
-            }
-            MessageType::QUEUE_POSITION_INFO => self.not_granted[0] += 1,
-            MessageType::FLOOR_DENY => self.not_granted[1] += 1,
-            _ => self.not_granted[2] += 1,
+                _ if was_urgent || is_urgent(answer) => self.urgent_access.add(time),
+                _ => self.normal_access.add(time),
+            },
+            MessageType::QUEUE_POSITION_INFO => self.not_granted.queued += 1,
+            MessageType::FLOOR_DENY => self.not_granted.denied += 1,
+            _ => self.not_granted.answered_otherwise += 1,
         }
     }
 
     fn access_table(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let rows: Vec<_> =
-            KINDS.iter().zip(&self.access).filter(|(_, access)| access.times.count() > 0).collect();
+        // Each with the percentage that must be within the limit.
+        let mut rows = vec![
+            ("Normal calls", Some(95), &self.normal_access),
+            ("Emergency and imminent peril calls", Some(99), &self.urgent_access),
+            ("At call set-up, from the INVITE", None, &self.access_at_setup),
+        ];
+        rows.retain(|(.., access)| access.times.count() > 0);
         if rows.is_empty() {
             return writeln!(
                 f,
@@ -140,7 +154,7 @@ impl Timing {
             f,
             r#"<table class="numbers"><tr><th>Request to grant, in ms{COLUMNS}<th>Under 300<th>TS&nbsp;22.179"#
         )?;
-        for (&(what, required), Access { times, in_time }) in rows {
+        for (what, required, Access { times, in_time }) in rows {
             write_row(what, times, f)?;
             // Rounded down, so that a share just short of the demand does not seem to meet it.
             write!(f, "<td>{:.1}%", (1000 * in_time / times.count()) as f64 / 10.0)?;
@@ -165,21 +179,27 @@ const COLUMNS: &str = "<th>Count<th>Median<th>95%<th>99%<th>Longest";
 
 fn write_row(what: impl fmt::Display, times: &Times, f: &mut fmt::Formatter<'_>) -> fmt::Result {
     write!(f, "<tr><td>{what}<td>{}", times.count())?;
-    [50, 95, 99, 100]
-        .into_iter()
-        .filter_map(|percent| times.percentile(percent))
-        .try_for_each(|millis| write!(f, "<td>{millis:.1}"))
+    for percent in [50, 95, 99, 100] {
+        if let Some(millis) = times.percentile(percent) {
+            write!(f, "<td>{millis:.1}")?;
+        }
+    }
+    Ok(())
 }
 
 impl fmt::Display for Timing {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "<h2>Access time</h2>")?;
         self.access_table(f)?;
-        let fates =
-            ["queued", "denied", "answered by an announcement", "with no answer in the capture"];
-        let apart = self.not_granted.iter().zip(fates).filter(|(count, _)| **count > 0);
+        let fates = [
+            (self.not_granted.queued, "queued"),
+            (self.not_granted.denied, "denied"),
+            (self.not_granted.answered_otherwise, "answered by an announcement"),
+            (self.not_granted.unanswered, "with no answer in the capture"),
+        ];
+        let apart = fates.into_iter().filter(|&(count, _)| count > 0);
         let apart: Vec<_> =
-            apart.map(|(&count, fate)| format!("{} {fate}", counted(count, "request"))).collect();
+            apart.map(|(count, fate)| format!("{} {fate}", counted(count, "request"))).collect();
         if !apart.is_empty() {
             writeln!(f, "<p>Counted apart: {}.</p>", apart.join(", "))?;
         }

@@ -1,0 +1,248 @@
+//! One call as a list of steps, which `flow` and `report` draw as ladders.
+//!
+//! A *habit* is a finding about encoding, which a sender repeats in every message. An *aside* is a
+//! step of SIP or RTP. To *fold* is to draw the copies of one announcement as one step.
+
+mod step;
+mod stories;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use mcpt::analysis::{Annotations, Finding, FindingKind, Identity, Setup};
+use mcpt::trace::Entry;
+use mcpt::wire::{Message, MessageType, Purpose, QueuePosition};
+
+pub(crate) use step::{Party, Step, Way};
+pub(crate) use stories::Stories;
+
+use crate::output::seconds_since;
+
+/// The copies of one announcement lie within so many steps and seconds.
+const FOLD_STEPS: usize = 6;
+const FOLD_SECONDS: f64 = 0.5;
+/// A folded frame lies no further from its step, once SIP and RTP stand between the steps too.
+const SEARCHED_STEPS: usize = 64;
+
+/// The frames that a finding stands on or names.
+fn cited_frames(finding: &Finding) -> impl Iterator<Item = u32> {
+    let named = finding
+        .text
+        .split("rame ")
+        .skip(1)
+        .filter_map(|rest| rest.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok());
+    named.chain(finding.contradicts).chain([finding.frame])
+}
+
+fn is_announcement(entry: &Entry<'_>) -> bool {
+    entry.annotations.sender.is_some()
+        && matches!(
+            entry.message.message_type(),
+            MessageType::FLOOR_TAKEN | MessageType::FLOOR_IDLE | MessageType::RELEASE_MULTI_TALKER
+        )
+}
+
+fn way_of(entry: &Entry<'_>) -> Way {
+    let is_up = match entry.annotations.sender {
+        Some(_) => entry.annotations.is_upstream,
+        // Off the network, an answer stands on the leg of the user whom it is for.
+        None => !matches!(
+            entry.message.message_type(),
+            MessageType::FLOOR_GRANTED | MessageType::FLOOR_DENY | MessageType::QUEUE_POSITION_INFO
+        ),
+    };
+    if is_up { Way::Up } else { Way::Down }
+}
+
+/// Whether the participant is in the queue after this message, if it says so.
+pub(crate) fn waits_after(message: &Message<'_>, known: &Annotations) -> Option<bool> {
+    match message.message_type() {
+        MessageType::QUEUE_POSITION_INFO if known.sender.is_some() => {
+            message.queue_position().map(|place| place != QueuePosition::NOT_QUEUED)
+        }
+        MessageType::FLOOR_GRANTED | MessageType::FLOOR_DENY | MessageType::FLOOR_RELEASE => {
+            Some(false)
+        }
+        _ => message
+            .cancel()
+            .filter(|cancel| cancel.purpose == Purpose::NOTIFICATION && !known.is_notification_copy)
+            .map(|_| false),
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Story {
+    /// In the order of the frames once [`settle`](Self::settle) has run.
+    pub(crate) steps: Vec<Step>,
+    pub(crate) is_off_network: bool,
+    /// Copies of a message, and findings about an encoding after the first of their rule.
+    pub(crate) copies_left_out: u64,
+    pub(crate) habits_left_out: u64,
+    /// The steps of SIP and RTP, which are learnt of late.
+    asides: Vec<Step>,
+    names: BTreeMap<u32, Identity>,
+    multicast: BTreeSet<u32>,
+    habits: BTreeSet<FindingKind>,
+    /// The frames of SIP and RTP that have a step, with the participant.
+    drawn_aside: BTreeSet<(u32, u32)>,
+}
+
+impl Story {
+    pub(crate) fn name(&self, party: u32) -> String {
+        match self.names.get(&party) {
+            Some(name) => name.to_string(),
+            None if self.multicast.contains(&party) => format!("multicast on leg {party}"),
+            None => format!("unknown user on leg {party}"),
+        }
+    }
+
+    pub(crate) fn names(&self) -> impl Iterator<Item = &Identity> {
+        self.names.values()
+    }
+
+    /// What stands at the other end of every arrow.
+    pub(crate) fn hub(&self) -> &'static str {
+        if self.is_off_network { "the group, off the network" } else { "server" }
+    }
+
+    fn take(&mut self, entry: &Entry<'_>, text: &str, mut findings: Vec<Finding>, start: Duration) {
+        let known = entry.annotations;
+        let envelope = entry.envelope;
+        let Some(party) = known.participant_number else { return };
+        self.note_participant(entry, party);
+        let count = findings.len();
+        findings.retain(|finding| {
+            !finding.rule.is_about_encoding() || self.habits.insert(finding.rule)
+        });
+        self.habits_left_out += (count - findings.len()) as u64;
+        if known.is_copy() && findings.is_empty() {
+            self.copies_left_out += 1;
+            return;
+        }
+        if let Some(setup) = &known.setup {
+            self.add_signalling(setup, party, start);
+        }
+        if !known.is_copy() {
+            self.add_speech(entry, party, start);
+        }
+        let seconds = seconds_since(start, envelope.time);
+        let party = Party { number: party, frame: envelope.frame, seconds };
+        let is_announcement = is_announcement(entry);
+        if is_announcement && let Some(step) = self.announcement_going_out(text, party) {
+            step.parties.push(party);
+            step.findings.append(&mut findings);
+            return;
+        }
+        self.steps.push(Step {
+            findings,
+            floor: known.floor.clone(),
+            waits: waits_after(&entry.message, known),
+            queue_length: known.queue_length,
+            is_announcement,
+            ..Step::new(party, way_of(entry), text.to_owned())
+        });
+    }
+
+    fn note_participant(&mut self, entry: &Entry<'_>, party: u32) {
+        if let Some(name) = &entry.annotations.participant {
+            self.names.insert(party, name.clone());
+        }
+        if entry.annotations.sender.is_none() {
+            self.is_off_network = true;
+        } else if entry.envelope.destination.ip().is_multicast() {
+            self.multicast.insert(party);
+        }
+    }
+
+    /// The latest announcement, if this is its copy to one more participant.
+    fn announcement_going_out(&mut self, text: &str, to: Party) -> Option<&mut Step> {
+        let latest =
+            self.steps.iter_mut().rev().take(FOLD_STEPS).find(|step| step.is_announcement)?;
+        let is_same = latest.text == text
+            && to.seconds - latest.seconds < FOLD_SECONDS
+            && latest.parties.iter().all(|other| other.number != to.number);
+        is_same.then_some(latest)
+    }
+
+    fn add_signalling(&mut self, setup: &Setup, party: u32, start: Duration) {
+        let offer = if setup.by_client { Way::Up } else { Way::Down };
+        for (moment, way, text) in [
+            (Some(setup.invite), offer, "SIP INVITE"),
+            (setup.grant, Way::Down, "SIP grants the floor"),
+            (setup.bye, Way::Neither, "SIP BYE"),
+        ] {
+            if let Some((frame, time)) = moment
+                && self.drawn_aside.insert((frame, party))
+            {
+                let party = Party { number: party, frame, seconds: seconds_since(start, time) };
+                let step = Step::new(party, way, text.to_owned());
+                self.asides.push(Step { is_signalling: true, ..step });
+            }
+        }
+    }
+
+    fn add_speech(&mut self, entry: &Entry<'_>, party: u32, start: Duration) {
+        let known = entry.annotations;
+        let now = entry.envelope.time;
+        let granted = match entry.message.message_type() {
+            MessageType::FLOOR_GRANTED => Some(now),
+            _ => known.setup.and_then(|setup| setup.grant).map(|(_, time)| time),
+        };
+        let mut add = |frame: u32, time: Duration, text: String| {
+            let party = Party { number: party, frame, seconds: seconds_since(start, time) };
+            self.asides.push(Step::new(party, Way::Neither, text));
+        };
+        // A burst's first packet is told on its grant and again on its release.
+        if let Some((frame, delay)) = known.first_media
+            && let Some(granted) = granted
+            && self.drawn_aside.insert((frame, party))
+        {
+            let text = format!("RTP starts, {} ms after the grant", delay.as_millis());
+            add(frame, granted + delay, text);
+        }
+        if let Some((frame, delay)) = known.last_media {
+            let text = format!("RTP ends, {} ms before the release", delay.as_millis());
+            add(frame, now.saturating_sub(delay), text);
+        }
+    }
+
+    /// Puts the steps of SIP and RTP in their places, and gives each frame that a finding cites a step.
+    pub(crate) fn settle(&mut self) {
+        self.steps.append(&mut self.asides);
+        self.steps.sort_by_key(|step| step.frame);
+        self.fold_signalling();
+        let findings = self.steps.iter().flat_map(|step| &step.findings);
+        let cited: BTreeSet<u32> = findings
+            .filter(|found| !found.rule.is_about_encoding())
+            .flat_map(cited_frames)
+            .collect();
+        let mut drawn: BTreeSet<u32> = self.steps.iter().map(|step| step.frame).collect();
+        let mut added = Vec::new();
+        for step in &mut self.steps {
+            added.extend(step.cited_media().filter(|packet| drawn.insert(packet.frame)));
+            added.append(&mut step.unfold(&cited));
+        }
+        self.steps.append(&mut added);
+        self.steps.sort_by_key(|step| step.frame);
+    }
+
+    fn step_of(&mut self, frame: u32) -> Option<&mut Step> {
+        let after = self.steps.partition_point(|step| step.frame <= frame);
+        self.steps[..after].iter_mut().rev().take(SEARCHED_STEPS).find(|step| step.has_frame(frame))
+    }
+
+    /// INVITEs or BYEs of one moment are one step.
+    fn fold_signalling(&mut self) {
+        self.steps.dedup_by(|next, step| {
+            let folds = step.is_signalling
+                && step.way != Way::Up
+                && step.way == next.way
+                && step.text == next.text
+                && next.seconds - step.seconds < FOLD_SECONDS;
+            if folds {
+                step.parties.append(&mut next.parties);
+            }
+            folds
+        });
+    }
+}

@@ -1,0 +1,99 @@
+//! One line of a ladder.
+
+use std::collections::BTreeSet;
+
+use mcpt::analysis::{Finding, Floor};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Way {
+    Up,
+    Down,
+    /// Something that happens at the participant, or whose direction is unknown.
+    Neither,
+}
+
+/// A participant's part in a step.
+#[derive(Clone, Copy)]
+pub(crate) struct Party {
+    pub(crate) number: u32,
+    pub(crate) frame: u32,
+    pub(super) seconds: f64,
+}
+
+#[derive(Clone)]
+pub(crate) struct Step {
+    pub(crate) frame: u32,
+    /// Since the start of the capture.
+    pub(crate) seconds: f64,
+    pub(crate) way: Way,
+    /// An announcement has all who were sent it.
+    pub(crate) parties: Vec<Party>,
+    pub(crate) text: String,
+    pub(crate) findings: Vec<Finding>,
+    /// How the call stands afterwards, where that is known.
+    pub(crate) floor: Option<Floor>,
+    pub(crate) waits: Option<bool>,
+    pub(crate) queue_length: Option<u32>,
+    pub(super) is_announcement: bool,
+    pub(super) is_signalling: bool,
+}
+
+impl Step {
+    pub(super) fn new(party: Party, way: Way, text: String) -> Self {
+        let Party { frame, seconds, .. } = party;
+        Self {
+            frame,
+            seconds,
+            way,
+            parties: vec![party],
+            text,
+            findings: Vec::new(),
+            floor: None,
+            waits: None,
+            queue_length: None,
+            is_announcement: false,
+            is_signalling: false,
+        }
+    }
+
+    pub(crate) fn has_frame(&self, frame: u32) -> bool {
+        self.parties.iter().any(|party| party.frame == frame)
+    }
+
+    /// Takes out those of its folded frames that a finding cites, each as a step of its own.
+    pub(super) fn unfold(&mut self, cited: &BTreeSet<u32>) -> Vec<Self> {
+        let taken: Vec<_> =
+            self.parties.extract_if(1.., |party| cited.contains(&party.frame)).collect();
+        let mut steps = Vec::new();
+        for party in taken {
+            let findings =
+                self.findings.extract_if(.., |found| found.frame == party.frame).collect();
+            let Party { frame, seconds, .. } = party;
+            steps.push(Self { frame, seconds, parties: vec![party], findings, ..self.clone() });
+        }
+        steps
+    }
+
+    /// The RTP packets that its findings cite.
+    pub(super) fn cited_media(&self) -> impl Iterator<Item = Self> {
+        self.findings.iter().flat_map(move |finding| {
+            let own = self.parties.iter().find(|party| party.frame == finding.frame);
+            let own = own.unwrap_or(&self.parties[0]);
+            finding.media.iter().map(move |packet| {
+                let seconds = own.seconds + packet.offset as f64 / 1e9;
+                let number = packet.participant_number.unwrap_or(own.number);
+                let speaker = Party { number, frame: packet.frame, seconds };
+                Self::new(speaker, Way::Neither, "RTP".to_owned())
+            })
+        })
+    }
+
+    /// The text, and for a folded announcement how many it went to.
+    pub(crate) fn label(&self) -> String {
+        match self.parties.len() {
+            1 => self.text.clone(),
+            count if self.way == Way::Neither => format!("{} ({count} times)", self.text),
+            count => format!("{} (to {count})", self.text),
+        }
+    }
+}

@@ -26,10 +26,39 @@ type Found = Arc<(Key, Option<String>)>;
 struct Memo {
     /// Speech and video have a key each. The latest to fit is first.
     keys: Vec<Found>,
-    /// Packets in a row that stayed shut, since this many offers were known.
-    failures: (u32, u32),
+    /// Packets in a row that stayed shut, since the count of keys and offers was `news`.
+    failures: u32,
+    news: u32,
     /// Why the RSKs did not help in the latest search.
     unopened: Unopened,
+}
+
+impl Memo {
+    fn open(&mut self, bytes: &[u8]) -> Option<Box<Opened>> {
+        let (at, opened) = self.keys.iter().enumerate().find_map(|(at, found)| {
+            let (key, oddity) = &**found;
+            Some((at, open_with(key, oddity.as_deref(), bytes)?))
+        })?;
+        self.keys[..=at].rotate_right(1);
+        self.failures = 0;
+        Some(opened)
+    }
+}
+
+struct StillShut {
+    /// A key has opened other packets with this MKI or SSRC.
+    has_opened_others: bool,
+    why: Unopened,
+}
+
+fn open_with(key: &Key, oddity: Option<&str>, bytes: &[u8]) -> Option<Box<Opened>> {
+    let (plain, trailer) = key.open(bytes)?;
+    Some(Box::new(Opened { plain, trailer, oddity: oddity.map(str::to_owned) }))
+}
+
+fn memo_key(bytes: &[u8], mki: &[u8]) -> (u8, u64) {
+    let (packet_type, mark) = if mki.is_empty() { (bytes[1], &bytes[4..8]) } else { (0, mki) };
+    (packet_type, mark.iter().fold(0, |sum, &octet| sum << 8 | u64::from(octet)))
 }
 
 #[derive(Debug, Default)]
@@ -169,63 +198,22 @@ impl Keyring {
     pub(crate) fn open(&self, datagram: Datagram<'_>) -> Attempt {
         let bytes = datagram.as_bytes();
         let mki = self.mki(datagram);
-        let opened = |key: &Key, oddity: &Option<String>| {
-            key.open(bytes).map(|(plain, trailer)| {
-                Attempt::Opened(Box::new(Opened { plain, trailer, oddity: oddity.clone() }))
-            })
-        };
-        let named =
+        let mut named =
             [4, 8].into_iter().filter_map(|size| self.by_mki.get(tail(bytes, size))).flatten();
-        if let Some(opened) = named.clone().find_map(|key| opened(key, &None)) {
-            return opened;
-        }
         let mut by_mki = named.clone().next().is_some();
-        let offers = self.offers_for(mki).count() as u32;
+        if let Some(opened) = named.find_map(|key| open_with(key, None, bytes)) {
+            return Attempt::Opened(opened);
+        }
+        let offers = self.offers_for(mki).count();
         let mut unopened = Unopened::NotCaptured;
         if self.can_search() && bytes.len() >= 8 {
-            let Memory { memos, odd_variants, fruitless_sweeps, attempts } =
-                &mut *self.memory.0.lock().unwrap_or_else(PoisonError::into_inner);
-            let (kind, mark) = if mki.is_empty() { (bytes[1], &bytes[4..8]) } else { (0, mki) };
-            let memo = memos.or_insert_with(
-                (kind, mark.iter().fold(0, |sum, &octet| sum << 8 | u64::from(octet))),
-                Memo::default,
-            );
-            let counts = self.offers_named_by(mki).map(|offers| offers.count);
-            let news = counts.fold(self.news, u32::wrapping_add);
-            let failures =
-                if memo.failures.1 == news { memo.failures.0.saturating_add(1) } else { 1 };
-            let mut known = memo
-                .keys
-                .iter()
-                .enumerate()
-                .find_map(|(at, found)| Some((at, opened(&found.0, &found.1)?)));
-            // A damaged packet must not shut out the rest, and searching ever more rarely stays cheap.
-            if known.is_none() && failures.is_power_of_two() {
-                let sweeps = failures <= 2 && *fruitless_sweeps < FRUITLESS_SWEEPS;
-                let mut found = self.search(bytes, mki, odd_variants, sweeps);
-                if found.is_none() && !self.rsks.is_empty() {
-                    match self.search_with_rsks(bytes, mki, attempts) {
-                        Ok(key) => found = Some(key),
-                        Err(why) => memo.unopened = why,
-                    }
+            match self.open_by_search(bytes, mki) {
+                Ok(opened) => return Attempt::Opened(opened),
+                Err(shut) => {
+                    by_mki |= !mki.is_empty() && shut.has_opened_others;
+                    unopened = shut.why;
                 }
-                *fruitless_sweeps += u32::from(
-                    found.is_none()
-                        && failures == 2
-                        && (offers > 0 || self.has_own_rand && !mki.is_empty()),
-                );
-                known = found
-                    .as_ref()
-                    .and_then(|found| Some((memo.keys.len(), opened(&found.0, &found.1)?)));
-                memo.keys.extend(found);
             }
-            memo.failures = (if known.is_some() { 0 } else { failures }, news);
-            if let Some((at, opened)) = known {
-                memo.keys[..=at].rotate_right(1);
-                return opened;
-            }
-            by_mki |= !mki.is_empty() && !memo.keys.is_empty();
-            unopened = memo.unopened;
         }
         match key_id(mki) {
             _ if by_mki || !self.for_any_mki.is_empty() => Attempt::Failed { by_mki },
@@ -235,6 +223,44 @@ impl Keyring {
             }
             id => Attempt::Shut(Missing::Key(id)),
         }
+    }
+
+    /// Tries the keys that have opened packets like this one, and then looks for another.
+    fn open_by_search(&self, bytes: &[u8], mki: &[u8]) -> Result<Box<Opened>, StillShut> {
+        let Memory { memos, odd_variants, fruitless_sweeps, attempts } =
+            &mut *self.memory.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let memo = memos.or_insert_with(memo_key(bytes, mki), Memo::default);
+        let counts = self.offers_named_by(mki).map(|offers| offers.count);
+        let news = counts.fold(self.news, u32::wrapping_add);
+        memo.failures = if memo.news == news { memo.failures.saturating_add(1) } else { 1 };
+        memo.news = news;
+        if let Some(opened) = memo.open(bytes) {
+            return Ok(opened);
+        }
+        // A damaged packet must not shut out the rest, and searching ever more rarely stays cheap.
+        if memo.failures.is_power_of_two() {
+            let sweeps = memo.failures <= 2 && *fruitless_sweeps < FRUITLESS_SWEEPS;
+            let mut found = self.search(bytes, mki, odd_variants, sweeps);
+            if found.is_none() && !self.rsks.is_empty() {
+                match self.search_with_rsks(bytes, mki, attempts) {
+                    Ok(key) => found = Some(key),
+                    Err(why) => memo.unopened = why,
+                }
+            }
+            let has_rand =
+                self.offers_for(mki).next().is_some() || self.has_own_rand && !mki.is_empty();
+            match found {
+                Some(found) => {
+                    memo.keys.insert(0, found);
+                    if let Some(opened) = memo.open(bytes) {
+                        return Ok(opened);
+                    }
+                }
+                None if memo.failures == 2 && has_rand => *fruitless_sweeps += 1,
+                None => {}
+            }
+        }
+        Err(StillShut { has_opened_others: !memo.keys.is_empty(), why: memo.unopened })
     }
 
     fn search_with_rsks(
@@ -293,14 +319,16 @@ impl Keyring {
         // The type in a key ID is only a hint.
         let same = secrets.clone().filter(|secret| secret.kind == key_type(id));
         let other = secrets.clone().filter(|secret| secret.kind != key_type(id));
-        let sweep = || {
-            secrets
-                .filter(|_| sweeps)
-                .find_map(|secret| Variant::all().find_map(|variant| attempt(secret, variant)))
-        };
-        let (variant, found) = same.chain(other).find_map(likely).or_else(sweep)?;
-        odd_variants
-            .extend((found.1.is_some() && !odd_variants.contains(&variant)).then_some(variant));
+        let mut known = same.chain(other).find_map(likely);
+        if known.is_none() && sweeps {
+            let any_variant = |secret| Variant::all().find_map(|variant| attempt(secret, variant));
+            known = secrets.clone().find_map(any_variant);
+        }
+        let (variant, found) = known?;
+        let (_, oddity) = &*found;
+        if oddity.is_some() && !odd_variants.contains(&variant) {
+            odd_variants.push(variant);
+        }
         Some(found)
     }
 }

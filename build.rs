@@ -53,8 +53,9 @@ mod plugin {
     use std::error::Error;
     use std::path::PathBuf;
 
-    const SOURCES: [&str; 9] = [
+    const SOURCES: [&str; 10] = [
         "calls",
+        "datagram",
         "dispatch",
         "dissect",
         "fields",

@@ -13,9 +13,6 @@
 
 #define UDP_HEADER 8
 
-/* What we keep with a frame. */
-enum { STEER_AGAIN, SENT_LENGTH };
-
 static int proto_before_udp = -1;
 static protocol_t *protocol;
 static dissector_handle_t udp_handle;
@@ -42,7 +39,7 @@ static void steer(packet_info *pinfo, unsigned source_port, unsigned destination
     /* A conversation has one dissector for each frame, so a frame with several datagrams of one
      * flow is steered on every pass. */
     if (pinfo->num == latest_frame && !PINFO_FD_VISITED(pinfo))
-        p_add_proto_data(wmem_file_scope(), pinfo, proto_mcpt, STEER_AGAIN, flow);
+        p_add_proto_data(wmem_file_scope(), pinfo, proto_mcpt, MCPT_STEER_AGAIN, flow);
 }
 
 /* Decode As and the port preference, which by themselves lose to a conversation that SDP made. */
@@ -80,20 +77,12 @@ static int before_udp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void 
 
         length = (is_part ? length : length < UDP_HEADER ? present : MIN(length, present)) - UDP_HEADER;
         if (is_part)
-            p_add_proto_data(pinfo->pool, pinfo, proto_mcpt, SENT_LENGTH, GUINT_TO_POINTER(length));
+            mcpt_note_sent_length(pinfo, length);
         if ((mcpt_pref_look_ahead || has_declared_ports) &&
-            (!PINFO_FD_VISITED(pinfo) || p_get_proto_data(wmem_file_scope(), pinfo, proto_mcpt, STEER_AGAIN)))
+            (!PINFO_FD_VISITED(pinfo) || p_get_proto_data(wmem_file_scope(), pinfo, proto_mcpt, MCPT_STEER_AGAIN)))
             look_at_udp(tvb, pinfo, length);
     }
     return call_dissector_only(udp_handle, tvb, pinfo, tree, data);
-}
-
-/* An ICMP error or a first fragment holds only the start of a datagram, and UDP does not say so. */
-unsigned mcpt_sent_length(tvbuff_t *tvb, packet_info *pinfo)
-{
-    unsigned sent = GPOINTER_TO_UINT(p_get_proto_data(pinfo->pool, pinfo, proto_mcpt, SENT_LENGTH));
-
-    return MAX(sent, tvb_reported_length(tvb));
 }
 
 /* Any packet shows that the capture ran on, and whether a read filter dropped the one before. */

@@ -37,6 +37,9 @@ static inline uint64_t mcpt_frame_time(const packet_info *pinfo)
     return mcpt_nanoseconds(&pinfo->abs_ts);
 }
 
+/* The keys of what is kept with a frame. */
+enum { MCPT_STEER_AGAIN, MCPT_SENT_LENGTH };
+
 /* register.c */
 extern int proto_mcpt;
 extern dissector_handle_t mcpt_handle;
@@ -66,10 +69,14 @@ static inline bool mcpt_is_finding(const mcpt_field *field)
            field->type == MCPT_TYPE_ERROR;
 }
 
-/* dissect.c */
-int dissect_mcpt(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data);
+/* datagram.c */
 void mcpt_describe(mcpt_datagram *datagram, packet_info *pinfo, tvbuff_t *tvb, int offset,
                    unsigned wire_length, unsigned source_port, unsigned destination_port);
+void mcpt_note_sent_length(packet_info *pinfo, unsigned length);
+unsigned mcpt_sent_length(tvbuff_t *tvb, packet_info *pinfo);
+
+/* dissect.c */
+int dissect_mcpt(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data);
 void mcpt_register_dissection(void);
 void mcpt_hand_off_dissection(void);
 
@@ -77,7 +84,6 @@ void mcpt_hand_off_dissection(void);
 void mcpt_register_dispatch(void);
 void mcpt_hand_off_dispatch(void);
 void mcpt_reset_dispatch(void);
-unsigned mcpt_sent_length(tvbuff_t *tvb, packet_info *pinfo);
 
 /* signalling.c */
 void mcpt_register_signalling(void);

@@ -1,5 +1,8 @@
 //! The start line and the few headers that matter (RFC 3261 7).
 
+use std::sync::LazyLock;
+
+use memchr::memmem::Finder;
 use memchr::{memchr, memchr_iter};
 
 use crate::maps::digest;
@@ -258,29 +261,70 @@ pub(super) struct Message<'a> {
     pub(super) entity: Entity<'a>,
 }
 
-impl<'a> Message<'a> {
+/// A message of which only the start line has been read.
+pub(super) struct Begun<'a> {
+    status: Option<u16>,
+    /// `None` in a response.
+    method: Option<Method>,
+    request_uri: &'a [u8],
+    has_crlf: bool,
+    rest: &'a [u8],
+}
+
+impl<'a> Begun<'a> {
     pub(super) fn read(bytes: &'a [u8]) -> Option<Self> {
         if !starts_message(bytes) {
             return None;
         }
-        let (line, headers) = split_far(bytes.trim_ascii_start(), b'\n');
-        let (first, rest) = first_word(line);
-        let (second, third) = first_word(rest);
-        let status = match first {
-            b"SIP/2.0" => Some(number(second)?),
-            _ if third.ends_with(b"SIP/2.0") => None,
+        let bytes = bytes.trim_ascii_start();
+        let (line, rest) = split_far(bytes, b'\n');
+        let (first, words) = first_word(line);
+        let (second, third) = first_word(words);
+        let (status, method) = match first {
+            b"SIP/2.0" => (Some(number(second)?), None),
+            _ if third.ends_with(b"SIP/2.0") => (None, Some(Method::named(first))),
             _ => return None,
         };
-        let entity = Entity::read(headers);
+        let has_crlf = bytes[line.len()..].starts_with(b"\r\n");
+        Some(Self { status, method, request_uri: second, has_crlf, rest })
+    }
+
+    /// Its method, if it plainly has no body. That is much quicker to see than its headers are to read.
+    pub(super) fn method_without_body(&self) -> Option<Method> {
+        static BLANK_LINE: LazyLock<Finder<'_>> = LazyLock::new(|| Finder::new("\r\n\r\n"));
+        static SEQUENCE: LazyLock<Finder<'_>> = LazyLock::new(|| Finder::new("\r\nCSeq: "));
+
+        let headers = self.rest.strip_suffix(b"\r\n")?;
+        if !self.has_crlf || !headers.ends_with(b"\r\n") || BLANK_LINE.find(headers).is_some() {
+            return None;
+        }
+        self.method.or_else(|| {
+            let value = &headers[SEQUENCE.find(headers)? + SEQUENCE.needle().len()..];
+            let (_, after_number) = first_word(value.trim_ascii_start());
+            Some(Method::named(first_word(after_number).0))
+        })
+    }
+
+    pub(super) fn status(&self) -> Option<u16> {
+        self.status
+    }
+
+    pub(super) fn read_rest(self) -> Message<'a> {
+        let entity = Entity::read(self.rest);
         let (sequence, method) = first_word(entity.get(Header::Sequence));
-        let method = Method::named(if status.is_some() { method } else { first });
-        Some(Self {
-            status,
-            method,
-            request_uri: second,
+        Message {
+            status: self.status,
+            method: self.method.unwrap_or_else(|| Method::named(method)),
+            request_uri: self.request_uri,
             sequence: number(sequence).unwrap_or(0),
             entity,
-        })
+        }
+    }
+}
+
+impl<'a> Message<'a> {
+    pub(super) fn read(bytes: &'a [u8]) -> Option<Self> {
+        Begun::read(bytes).map(Begun::read_rest)
     }
 
     pub(super) fn tag(&self, header: Header) -> Option<&'a [u8]> {

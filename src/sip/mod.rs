@@ -29,7 +29,7 @@ use crate::analysis::{Envelope, Identity, Naming, Signal, Unread};
 use crate::hep;
 use crate::maps::digest;
 use body::Parts;
-use message::{Header, Message};
+use message::{Begun, Header};
 use mikey::KeyOffer;
 use stream::Reading;
 use table::Table;
@@ -120,7 +120,12 @@ struct Reader<'a, L> {
 impl<L: FnMut(Learnt)> Reader<'_, L> {
     /// Returns whether it is SIP.
     fn read(&mut self, envelope: &Envelope, frames: &[u32], octets: &[u8]) -> bool {
-        let Some(message) = Message::read(octets) else { return false };
+        let Some(begun) = Begun::read(octets) else { return false };
+        let says_nothing = |method| !table::matters(method, begun.status());
+        if !self.logs && begun.method_without_body().is_some_and(says_nothing) {
+            return true;
+        }
+        let message = begun.read_rest();
         let mut parts = Parts::of(&message.entity);
         for section in parts.sdp.iter().flat_map(|sdp| &sdp.sections) {
             for end in section.endpoints(Some(envelope.source.ip())) {
@@ -130,7 +135,7 @@ impl<L: FnMut(Learnt)> Reader<'_, L> {
         if let Some(limit) = parts.limit {
             self.unread(Unread::Limit(limit));
         }
-        if table::matters(&message) {
+        if table::matters(message.method, message.status) {
             let learn = &mut *self.learn;
             self.table.follow(envelope, &message, &parts, &mut |said| learn(Learnt::Signal(said)));
         }

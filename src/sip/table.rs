@@ -37,12 +37,10 @@ fn key(call_id: &[u8], tag: Option<&[u8]>) -> u64 {
 }
 
 /// Whether a message can say anything of a call.
-pub(super) fn matters(message: &Message<'_>) -> bool {
-    match message.method {
-        Method::Invite | Method::Update | Method::Prack | Method::Bye => {
-            message.status != Some(100)
-        }
-        Method::Ack | Method::Refer | Method::Publish => message.status.is_none(),
+pub(super) fn matters(method: Method, status: Option<u16>) -> bool {
+    match method {
+        Method::Invite | Method::Update | Method::Prack | Method::Bye => status != Some(100),
+        Method::Ack | Method::Refer | Method::Publish => status.is_none(),
         Method::Other => false,
     }
 }

@@ -343,3 +343,14 @@ impl<'a> Message<'a> {
         parameter(parameters, "isfocus").or(parameter(uri, "isfocus")).map(|_| uri)
     }
 }
+
+#[test]
+fn the_method_shows_without_the_headers_only_where_there_is_no_body() {
+    let method = |text: &str| Begun::read(text.as_bytes()).unwrap().method_without_body();
+    let response = "SIP/2.0 200 OK\r\nVia: SIP/2.0/UDP a\r\nCSeq: 7 BYE\r\n\r\n";
+    assert_eq!(method(response), Some(Method::Bye));
+    assert_eq!(method("REGISTER sip:a SIP/2.0\r\nl: 0\r\n\r\n"), Some(Method::Other));
+    assert_eq!(method(&format!("{response}v=0\r\n\r\n")), None);
+    assert_eq!(method("REGISTER sip:a SIP/2.0\nc: application/mikey\n\nAQ\r\n\r\n"), None);
+    assert_eq!(method(&response.replace("CSeq", "cseq")), None);
+}

@@ -145,3 +145,19 @@ fn a_bare_key_draws_a_hint_at_csk() {
     let outcome = run("check --keys /dev/stdin testdata/srtcp.pcap", "ab".repeat(16).as_bytes());
     assert!(outcome.err.contains("line 1: a key by itself needs its kind before it, as in \"csk"));
 }
+
+#[test]
+fn several_files_are_reported_in_their_order_and_each_as_if_alone() {
+    let folder = tempfile::tempdir().unwrap();
+    // The first takes longest, and has more findings than are handed over at once.
+    let long = folder.path().join("long.pcap");
+    crate::support::load::write(&long, 30_000, &crate::support::load::unanswered);
+    let mut files = vec![long, folder.path().join("absent.pcap")];
+    files.extend(crate::support::programs::stored_captures());
+    let check =
+        |files: &[std::path::PathBuf]| mcpt(["check", "--all"]).args(files).output().unwrap();
+    let together = check(&files);
+    let alone: Vec<u8> = files.chunks(1).flat_map(|file| check(file).stdout).collect();
+    assert_eq!(together.status.code(), Some(2));
+    assert!(alone.len() > 1_000_000 && together.stdout == alone);
+}

@@ -32,7 +32,7 @@ SYSTEM_LIBS := -lpthread -ldl -lm
 endif
 
 .PHONY: help demo plugin install uninstall command capi install-tools uninstall-tools deb \
-	windows test lint test-versions test-windows soak fuzz bench
+	windows test lint test-versions test-windows soak fuzz bench cost
 
 help: ## this list
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 18
@@ -137,7 +137,10 @@ fuzz: ## run each fuzz target for FUZZ_SECONDS; needs cargo-fuzz
 	scripts/fuzz $(FUZZ_SECONDS)
 
 ON_ONE_CORE := $(if $(shell command -v taskset),taskset -c 0)
-bench: ## measure the library, the plugin and the command
-	@scripts/install-packages build
+cost: ## count the instructions that `mcpt check` spends on a packet; part of bench
+	@scripts/install-packages build test
+	$(CARGO) bench --locked --bench cost
+
+bench: cost ## measure the library, the plugin and the command
 	$(CARGO) bench --locked --bench parse --bench sakke
 	$(ON_ONE_CORE) $(CARGO) bench --locked --bench ratios

@@ -10,6 +10,7 @@
 mod support;
 
 use std::process::{Command, Stdio};
+use std::time::Instant;
 
 use support::load::{self, Round};
 use support::programs::mcpt;
@@ -53,9 +54,13 @@ fn side_by_side(measured: &mut Command, reference: &mut Command, runs: u32) -> (
     })
 }
 
+fn pairs() -> usize {
+    std::env::var("PAIRS").map_or(3, |count| count.parse().unwrap())
+}
+
 /// Prints the pair with the median ratio, and the range of the ratios.
 fn compare(what: &str, mut measured: Command, mut reference: Command, runs: u32) {
-    let count = std::env::var("PAIRS").map_or(3, |count| count.parse().unwrap());
+    let count = pairs();
     let ratio = |(ours, base): &(Cost, Cost)| ours.seconds / base.seconds;
     let mut pairs: Vec<_> =
         (0..count).map(|_| side_by_side(&mut measured, &mut reference, runs)).collect();
@@ -122,6 +127,23 @@ impl Bench {
         compare("mcpt check / capinfos -c, whole calls", mcpt(["check", &file]), capinfos, 1);
     }
 
+    /// The only figure in wall time: eight files on two cores, against the same on one.
+    fn several_files(&self) {
+        let file = self.capture("a", FRAMES / 2, &load::calls(CALLS));
+        let seconds_on = |cores: &str| {
+            let mut check = Command::new("taskset");
+            check.args(["-c", cores, env!("CARGO_BIN_EXE_mcpt"), "check"]).args([&file; 8]);
+            let start = Instant::now();
+            cost(&mut check);
+            start.elapsed().as_secs_f64()
+        };
+        let mut ratios: Vec<_> =
+            (0..pairs()).map(|_| seconds_on("0,1") / seconds_on("0")).collect();
+        ratios.sort_by(f64::total_cmp);
+        let [least, median, most] = [0, pairs() / 2, pairs() - 1].map(|at| ratios[at]);
+        println!("mcpt check, eight files, two cores / one: {median:.3} ({least:.3} to {most:.3})");
+    }
+
     fn other_traffic(&self) {
         let file = self.capture("a", FRAMES, &load::media);
         let [with, without] = [&self.with, &self.without].map(|home| Self::tshark(home, &file, ""));
@@ -177,6 +199,7 @@ fn main() {
     for (name, group) in [
         ("plugin", Bench::plugin as fn(&Bench)),
         ("whole", Bench::whole_calls),
+        ("files", Bench::several_files),
         ("other", Bench::other_traffic),
         ("command", Bench::command),
         ("scaling", Bench::scaling),

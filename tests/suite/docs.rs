@@ -51,22 +51,68 @@ fn the_field_reference_is_the_registry() {
     assert_stored("docs/fields.md", page.as_bytes());
 }
 
+/// The files of src/analysis/rules, each with its heading.
+const FAMILIES: [(&str, &str); 7] = [
+    ("cancelling", "Cancellation"),
+    ("floor", "Requests, grants and the queue"),
+    ("announcements", "Announcements"),
+    ("revoking", "Revoking"),
+    ("media", "Media"),
+    ("transport", "Delivery and sessions"),
+    ("encoding", "Encoding, and what was not read"),
+];
+
+fn rules_of(family: &str) -> Vec<FindingKind> {
+    let list = fs::read_to_string("src/analysis/rules/list.rs").unwrap();
+    let mut rules = FindingKind::ALL.to_vec();
+    rules.retain(|rule| list.contains(&format!(" {rule:?} = {family}::")));
+    rules.sort_by_key(|rule| rule.name());
+    rules
+}
+
 #[test]
 fn the_page_of_rules_has_the_texts_of_the_rules() {
-    let page = fs::read_to_string("docs/rules.md").unwrap();
-    let mut page = page[..page.find("\n## Procedures").unwrap()].to_owned();
-    let mut rules = FindingKind::ALL.to_vec();
-    rules.sort_by_key(|rule| rule.name());
-    for (heading, encoding) in [("Procedures", false), ("Encoding", true)] {
-        let head = "| Rule | Checks | Evidence | Exceptions | Clause |\n|---|---|---|---|---|";
-        writeln!(page, "\n## {heading}\n\n{head}").unwrap();
-        for rule in rules.iter().filter(|rule| rule.is_about_encoding() == encoding) {
-            let name = format!("`{}` ({}): {}", rule.name(), rule.severity(), rule.summary());
-            let cells = [&name, rule.demands(), rule.evidence(), rule.exceptions(), rule.clause()];
-            writeln!(page, "| {} |", cells.join(" | ")).unwrap();
+    let mut index = String::new();
+    let mut sections = String::new();
+    let mut count = 0;
+    for (family, heading) in FAMILIES {
+        writeln!(index, "\n| {heading} | |\n|---|---|").unwrap();
+        writeln!(sections, "\n## {heading}").unwrap();
+        for rule in rules_of(family) {
+            let name = rule.name();
+            let anchor = name.replace('.', "");
+            writeln!(index, "| [`{name}`](#{anchor}) | {} |", rule.summary()).unwrap();
+            let clause = if rule.clause().is_empty() {
+                String::new()
+            } else {
+                format!(", clause {}", rule.clause())
+            };
+            writeln!(
+                sections,
+                "\n### {name}\n\n{} ({}{clause}).\n",
+                rule.summary(),
+                rule.severity()
+            )
+            .unwrap();
+            for (label, text) in [
+                ("Checks", rule.demands()),
+                ("Evidence", rule.evidence()),
+                ("Exceptions", rule.exceptions()),
+            ] {
+                if text != "None." {
+                    writeln!(sections, "- **{label}:** {text}").unwrap();
+                }
+            }
+            count += 1;
         }
     }
-    assert_stored("docs/rules.md", page.as_bytes());
+    assert_eq!(count, FindingKind::ALL.len());
+    let page = fs::read_to_string("docs/rules.md").unwrap();
+    let introduction = &page[..page.find("\n## ").unwrap()];
+    assert_stored(
+        "docs/rules.md",
+        format!("{introduction}\n## Index\n{index}{sections}").as_bytes(),
+    );
 }
 
 /// In a `console` block, each line that starts with `$` is followed by its output.

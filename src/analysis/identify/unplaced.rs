@@ -7,7 +7,9 @@ use super::join::Joining;
 use super::merging::is_second_coincidence;
 use super::parties::{CallId, LegId};
 use super::roster::Roster;
-use crate::analysis::model::durations::{LONGEST_BURST, NEAR, NOTIFICATION_FINDS_CALL};
+use crate::analysis::model::durations::{
+    LONGEST_BURST, NEAR, NOTIFICATION_FINDS_CALL, is_much_nearer,
+};
 use crate::analysis::model::{Facts, Mention, only};
 use crate::wire::{DenyCause, MessageType, Text};
 
@@ -29,7 +31,7 @@ impl Roster {
     /// Whether the user of `leg` can be the unseen talker who has just stopped in `call`.
     fn may_be_unseen_talker(&self, leg: LegId, call: CallId) -> bool {
         let user = self.owner(leg);
-        let Some((talker, _)) = &self.calls[call].unseen_talker else { return false };
+        let Some((talker, ended_at)) = &self.calls[call].unseen_talker else { return false };
         let name = user.name.as_ref().map(|(name, _)| name.text());
         if talker.same_name(Mention { user: name, audio: None }) == Some(false) {
             return false;
@@ -51,7 +53,12 @@ impl Roster {
         let was_told_the_same = match (user.heard, self.calls[call].announced) {
             (Some(own), Some(theirs)) => {
                 let follows_release = user.released_at <= Some(theirs.at);
+                // Its own Floor Idle came at once, and that of the call much later.
+                let is_other_decision = user.released_at.is_some_and(|released| {
+                    is_much_nearer(own.at.abs_diff(released), ended_at.abs_diff(released))
+                });
                 own.content_digest == theirs.content_digest
+                    && !is_other_decision
                     && self.age(own.at) < NEAR
                     && follows_release
             }
@@ -127,15 +134,17 @@ impl Joining<'_> {
     pub(super) fn place_by_refusal(&mut self) {
         let own = self.call();
         let roster = &*self.roster;
-        let is_placed = roster.calls[own].had_talker || roster.calls[own].session.is_some();
-        if is_placed || !implies_talker(self.facts) {
+        if roster.calls[own].had_talker || !implies_talker(self.facts) {
             return;
         }
         let has_talker = |&call: &CallId| {
             roster.calls[call].talkers.iter().any(|talker| roster.age(talker.since) < LONGEST_BURST)
         };
         let with_bearer = self.clues.calls(roster, Clue::Bearer(self.server()));
-        if let Some(call) = only(with_bearer.filter(has_talker)) {
+        let bearer_call = only(with_bearer.filter(has_talker));
+        if roster.calls[own].session.is_none()
+            && let Some(call) = bearer_call
+        {
             self.roster.set_call_by_timing(self.who(), true);
             self.roster.merge_calls(call, own);
         } else if self.facts.gives_place() {

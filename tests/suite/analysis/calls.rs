@@ -118,3 +118,14 @@ fn a_floor_idle_with_another_count_on_old_ports_is_not_of_the_old_call() {
     let greeting = s.wait(200_000).down(B, IDLE, &[number(8, 30_000)]);
     assert_eq!(at(&s.trace(), greeting).call, None);
 }
+
+#[test]
+fn a_release_that_was_answered_at_once_does_not_end_a_later_burst_of_another_call() {
+    let mut s = Scene::default();
+    s.taken(A, &[B, C], NORMAL);
+    let stranger = s.wait(1000).release("medic-4");
+    s.set_sequence(20).idle(&["medic-4"], NORMAL);
+    let idle = s.wait(130).set_sequence(1).idle(&[B, C], NORMAL);
+    let trace = s.trace();
+    assert_ne!(at(&trace, stranger).call, at(&trace, idle).call);
+}

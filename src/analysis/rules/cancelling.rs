@@ -184,7 +184,7 @@ pub(super) const NOT_NOTIFIED: Rule = Rule {
     summary: "A user whose request was cancelled got no notification",
     demands: "After success, each waiting target has been notified; without a list, everyone who waited.",
     evidence: "The target was seen waiting, and T134 has passed since the result.",
-    exceptions: "The result lists the user. The user released before the result, hung up, or asked again. Another finding shows that the request was not removed at all.",
+    exceptions: "The result lists the user. The user released before the result, hung up, or asked again. Without SIP, \"some not queued\" if the user is not heard again. Another finding shows that the request was not removed at all.",
     deadline: Some(not_notified),
     on: ON_SURVIVAL,
     retracts: Some(|view| {
@@ -206,7 +206,9 @@ fn not_notified(scene: &Scene<'_>, result: &Exchange) -> Option<Verdict> {
                 && cancel.has_no_unnamed_but(scene.directory, who)
     };
     let user = cancel.concerned.iter().find(|user| {
+        let was_heard_since = scene.state.member(user.who).heard_at > Some(result.first.at);
         user.was_queued
+            && (was_heard_since || !cancel.may_mean_unseen_leaver(scene.directory, user))
             && matches!(user.fate, Fate::Open | Fate::Unaware | Fate::Skipped)
             && due(user.who)
             && !scene.directory.may_miss_messages(user.who, scene.now)

@@ -126,6 +126,14 @@ impl CancelRequest {
             && self.claims_all_unlisted()
     }
 
+    /// Whether "some not queued" may mean this user, who has hung up where no BYE would show it.
+    pub(crate) fn may_mean_unseen_leaver(&self, directory: &Directory, user: &Concerned) -> bool {
+        self.result() == Some(CancelResult::SOME_NOT_QUEUED)
+            && !self.has_list()
+            && user.fate != Fate::Unaware
+            && !directory.is_in_session(user.who)
+    }
+
     fn claims_all_unlisted(&self) -> bool {
         match self.result() {
             Some(CancelResult::SUCCESS | CancelResult::SOME_NOT_QUEUED) => true,
@@ -215,7 +223,10 @@ impl CancelRequest {
             Some(CancelResult::SUCCESS) if target.listed_in_result => Outcome::NotQueued,
             _ if refused || target.listed_in_result => Outcome::NotCancelled,
             _ if matches!(waited, Some(Fate::Dropped | Fate::Unaware | Fate::Skipped))
-                && self.claims_all_unlisted() =>
+                && self.claims_all_unlisted()
+                && !self
+                    .named(directory, target)
+                    .any(|user| self.may_mean_unseen_leaver(directory, user)) =>
             {
                 Outcome::Removed
             }

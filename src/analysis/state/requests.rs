@@ -79,6 +79,8 @@ pub(super) fn granted(step: &mut Step<'_>) {
     step.survive_cancels();
     step.leave_cancels();
     step.store.note_priority(facts.priority);
+    let lowest_priority = step.store.lowest_priority;
+    let has_released_since = step.member().releases.is_some();
     let sees_several = step.event.sees_several;
     let call = step.call();
     let pre_empts = call.revoked.is_some_and(|(revoke, _)| match call.queue.get(who) {
@@ -94,9 +96,12 @@ pub(super) fn granted(step: &mut Step<'_>) {
     let served = call.queue.serve(who, mark, in_turn);
     // The Floor Revoke may have gone to a leg that is not yet known to be in this call.
     call.queue.pre_empted(mark);
-    // Where the server's other messages are not seen, only a prompt grant shows a free floor.
+    // Where the server's other messages are not seen, only a prompt grant shows a free floor. Even
+    // that may follow a pre-emption, or repeat an earlier grant and cross the user's Floor Release.
     let is_direct = reading.request().is_some_and(|request| {
-        sees_several || mark.is_within(request.first, call.server_flight.time())
+        let is_prompt = mark.is_within(request.first, call.server_flight.time());
+        let may_pre_empt = !was_idle && (request.pre_emptive || facts.priority > lowest_priority);
+        sees_several || is_prompt && !may_pre_empt && !has_released_since
     });
     match served {
         // Had anyone waited, the floor would not have been free.

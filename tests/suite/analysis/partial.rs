@@ -300,3 +300,43 @@ fn a_client_that_is_told_to_stop_its_media_no_longer_knows_the_talker() {
     assert_eq!(at(&trace, release).floor, None);
     assert_eq!(talkers(&trace, release + 1), [C]);
 }
+
+#[test]
+fn a_prompt_grant_on_a_lone_leg_shows_an_empty_queue_only_if_nothing_else_explains_it() {
+    let length_after = |priority: u8, releases: bool| {
+        let mut s = Scene::default();
+        s.down("medic-4", POSITION_INFO, &[field(3, [1, 5])]);
+        s.wait(5000).up(A, REQUEST, &[field(0, [priority, 0])]);
+        if releases {
+            s.release(A);
+        }
+        let grant = s.wait(40).down(A, GRANTED, &[number(1, 30), field(0, [priority, 0])]);
+        at(&s.trace(), grant).queue_length
+    };
+    assert_eq!(length_after(5, false), Some(0));
+    assert_eq!(length_after(200, false), None);
+    assert_eq!(length_after(5, true), None);
+}
+
+#[test]
+fn without_sip_some_not_queued_may_mean_a_user_who_has_hung_up() {
+    for is_heard_again in [false, true] {
+        let mut s = Scene::default();
+        s.talk(A, &[B, C, D]);
+        for (user, position) in [(B, 1), (C, 2)] {
+            s.wait(500).up(user, REQUEST, &[field(6, uri(user))]);
+            s.position(user, position);
+        }
+        s.wait(1500).cancel(D, &[B, C, "medic-4"]);
+        s.notify(C, Some(D));
+        s.result(D, 5, &[]);
+        if is_heard_again {
+            s.wait(500).ack(B, TAKEN);
+        }
+        s.run_on(3000);
+        let findings = s.trace().problems();
+        let is_reported =
+            findings.iter().any(|found| found.rule.name() == "mcpt.cancel.not_notified");
+        assert_eq!(is_reported, is_heard_again);
+    }
+}

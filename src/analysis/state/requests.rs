@@ -358,7 +358,8 @@ pub(super) fn position_info(step: &mut Step<'_>) {
         step.call().queue.remove(who, mark);
         return;
     }
-    if is_overtaken_by_release(step) {
+    // The server may have sent it before it had the user's BYE.
+    if is_overtaken_by_release(step) || step.directory.has_hung_up(who) {
         return;
     }
     step.survive_cancels();

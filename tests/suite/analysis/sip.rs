@@ -263,6 +263,18 @@ fn a_bye_excuses_a_request_and_ends_a_wait() {
 }
 
 #[test]
+fn a_position_that_crosses_the_bye_queues_nobody() {
+    let mut s = Scene::default();
+    let dialogs = s.call(caller(), GROUP, &[B, C]);
+    s.talk(A, &[B, C]);
+    s.wait(1000).request(B);
+    dialogs[1].bye(&mut s);
+    s.position(B, 1);
+    let release = s.wait(1000).release(A);
+    assert_eq!(at(&s.trace(), release).queue_length, Some(0));
+}
+
+#[test]
 fn two_dialogs_on_one_flow_are_told_apart_by_floor_ssrc() {
     let mut s = Scene::default();
     for (group, parameters) in [

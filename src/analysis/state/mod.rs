@@ -41,7 +41,7 @@ pub(crate) use video::{Pairing, VideoFlows};
 
 use super::identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
 use super::model::{Mark, Nanos, Side, Timers, remember};
-use crate::analysis::model::durations::{NEAR, RELAYS_KEPT_FOR};
+use crate::analysis::model::durations::{LONGEST_BURST, NEAR, RELAYS_KEPT_FOR};
 use crate::wire::{MessageType, Protocol, Purpose};
 use step::Step;
 use store::Store;
@@ -305,12 +305,18 @@ fn on_network(step: &mut Step<'_>) {
     }
     let sees_several = event.sees_several;
     let call = step.call();
-    call.latest_message = Some(event.mark);
+    let before = call.latest_message.replace(event.mark);
     if event.side == Side::Server {
         call.server_spoke_at = call.server_spoke_at.max(Some(event.mark.at));
     }
     // While only one user is known to be in the call, others may join its queue unseen.
     call.queue.complete &= sees_several || event.mark.at.abs_diff(call.latest) < NEAR;
+    // A lone client that was sent nothing for so long may have been out of coverage.
+    let was_silent = before.is_some_and(|before| event.mark.is_later(before, LONGEST_BURST));
+    let was_listening = !call.talkers.is_free() && call.talkers.get(event.who).is_none();
+    if !sees_several && was_silent && was_listening {
+        call.talkers.forget();
+    }
     if call.is_late(event.mark) {
         call.disordered_at = Some(call.latest);
     }

@@ -340,3 +340,13 @@ fn without_sip_some_not_queued_may_mean_a_user_who_has_hung_up() {
         assert_eq!(is_reported, is_heard_again);
     }
 }
+
+#[test]
+fn a_lone_client_that_has_heard_nothing_for_minutes_no_longer_knows_the_talker() {
+    for (silence, is_known) in [(20_000, true), (130_000, false)] {
+        let mut s = Scene::default();
+        s.taken(A, &[B], NORMAL);
+        let request = s.wait(silence).request(B);
+        assert_eq!(at(&s.trace(), request).floor.is_some(), is_known);
+    }
+}

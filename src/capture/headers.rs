@@ -83,7 +83,7 @@ pub(super) fn is_known_link(link_type: u16) -> bool {
 
 /// The outer `None` is for an unknown link type.
 #[inline]
-fn link(link_type: u16, bytes: &[u8]) -> Option<Peeled<'_>> {
+pub(super) fn link(link_type: u16, bytes: &[u8]) -> Option<Peeled<'_>> {
     let skip = |size: Option<usize>, next: Layer| Some((next, bytes.get(size?..)?));
     let typed = |size, type_at| skip(Some(size), Layer::EtherType(be16(bytes, type_at)?));
     let named = |size, type_at| skip(size, Layer::Link(le16(bytes, type_at)? as u16));

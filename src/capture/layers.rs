@@ -96,22 +96,25 @@ impl Layers {
         record: &Record<'_>,
         visit: &mut impl FnMut(&Segment<'_>, bool) -> bool,
     ) {
-        let &Record { number: frame, time, link_type, data, lost } = record;
-        self.losses.note_link(link_type);
-        self.losses.cut += u64::from(lost > 0);
+        self.losses.note_link(record.link_type);
+        self.losses.cut += u64::from(record.lost > 0);
         if let Some(segment) = usual::datagram(record) {
             if !visit(&segment, self.hides_something()) {
                 self.note_unknown(&segment);
             }
             return;
         }
+        self.walk_record(record, visit);
+    }
 
-        self.walk(
-            Layer::Link(link_type),
-            data,
-            Context { frame, time, hosts: [&[]; 2], lost, quoted: false, depth: 0 },
-            visit,
-        );
+    fn walk_record(
+        &mut self,
+        record: &Record<'_>,
+        visit: &mut impl FnMut(&Segment<'_>, bool) -> bool,
+    ) {
+        let &Record { number: frame, time, link_type, data, lost } = record;
+        let context = Context { frame, time, hosts: [&[]; 2], lost, quoted: false, depth: 0 };
+        self.walk(Layer::Link(link_type), data, context, visit);
     }
 
     /// An unknown tunnel may hold what is wanted.
@@ -328,4 +331,37 @@ fn fragment(ip: &LaxIpSlice<'_>) -> Option<Fragment> {
         offset,
         more,
     })
+}
+
+#[test]
+fn the_short_cut_gives_what_the_walk_gives_whatever_an_octet_is() {
+    let ip = b"\x45\0\0\x28\0\0\0\0\x40\x11\0\0\x0a\0\0\x01\x0a\0\0\x02";
+    // One changed octet makes each port that of a tunnel: GTP-U, and VXLAN.
+    let udp = b"\x08\x00\x12\x00\0\x14\0\0\x88\x60\0\x01\0\0\0\x02\0\0\0\x03";
+    let ethernet = b"\0\0\0\0\0\x01\0\0\0\0\0\x02\x08\0";
+    let parts = |segment: &Segment<'_>| {
+        let &Segment { envelope, payload, wire_len, transport, quoted } = segment;
+        (envelope, payload.to_vec(), wire_len, transport, quoted)
+    };
+    for (link_type, head) in [(1, &ethernet[..]), (101, b""), (0, b"\x02\0\0\0")] {
+        let frame = [head, ip, udp].concat();
+        let mut short_cuts = 0;
+        for at in 0..frame.len() {
+            for octet in 0..=u8::MAX {
+                let mut data = frame.clone();
+                data[at] = octet;
+                let record =
+                    Record { number: 1, time: Duration::ZERO, link_type, data: &data, lost: 0 };
+                let Some(segment) = usual::datagram(&record) else { continue };
+                let mut walked = Vec::new();
+                Layers::new(|_| false).walk_record(&record, &mut |segment, _| {
+                    walked.push(parts(segment));
+                    true
+                });
+                assert_eq!(walked, [parts(&segment)], "octet {at} is {octet}");
+                short_cuts += 1;
+            }
+        }
+        assert!(short_cuts > frame.len(), "link type {link_type}");
+    }
 }

@@ -5,7 +5,7 @@
 use std::net::SocketAddr;
 
 use super::file::Record;
-use super::headers;
+use super::headers::{self, Layer};
 use super::layers::Segment;
 use crate::analysis::Envelope;
 use crate::sip::Transport;
@@ -15,18 +15,13 @@ const UDP: u8 = 17;
 /// The flag for more fragments, and the offset.
 const FRAGMENT_BITS: u16 = 0x3fff;
 
-/// What follows the header of Ethernet, of Linux cooked capture v1 or v2, or of raw IP.
+/// What follows the link's header, if that may be IPv4.
 #[inline]
 fn ipv4_packet<'a>(record: &Record<'a>) -> Option<&'a [u8]> {
-    let (size, ether_type_at) = match record.link_type {
-        1 => (14, 12),
-        113 => (16, 14),
-        276 => (20, 0),
-        101 => return Some(record.data),
-        _ => return None,
-    };
-    let (header, packet) = record.data.split_at_checked(size)?;
-    (headers::be16(header, ether_type_at)? == 0x0800).then_some(packet)
+    match headers::link(record.link_type, record.data)?? {
+        (Layer::EtherType(0x0800) | Layer::Ip, packet) => Some(packet),
+        _ => None,
+    }
 }
 
 #[inline]

@@ -5,7 +5,7 @@
 use super::clues::Clue;
 use super::evidence::has_other_server_end;
 use super::join::Joining;
-use super::parties::LegId;
+use super::parties::{CallId, LegId};
 use super::roster::Roster;
 use crate::analysis::model::durations::{INACTIVE_AFTER, LONGEST_BURST};
 use crate::analysis::model::only;
@@ -30,20 +30,31 @@ fn is_distinctive(number: u16) -> bool {
     number > SEQUENCE_GAP
 }
 
-/// Whether the leg's call is over, by a restarted counter or a long silence. Without SIP or MCPC,
-/// nothing else shows that ports or an MBMS subchannel serve a later call.
-pub(super) fn has_outlived_call(roster: &Roster, leg: LegId, number: Option<u16>) -> bool {
+/// What shows that a leg's ports, or an MBMS subchannel, serve a later call.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum CallEnd {
+    NewCount,
+    Silence,
+    NewCountAfterSilence,
+}
+
+/// Why the leg's call is over, if it is. Without SIP or MCPC, nothing else shows that.
+pub(super) fn call_end(roster: &Roster, leg: LegId, number: Option<u16>) -> Option<CallEnd> {
     let owner = roster.owner(leg);
     let call = &roster.calls[owner.call];
     if !call.had_talker || call.connected > 0 {
-        return false;
+        return None;
     }
     let before = owner.heard.and_then(|heard| heard.sequence);
-    if !continues_sequence(before, number) {
-        return call.counts_by_one || roster.age(call.last_seen) > INACTIVE_AFTER;
+    let is_new_count = !continues_sequence(before, number);
+    if roster.age(call.last_seen) <= INACTIVE_AFTER {
+        return (is_new_count && call.counts_by_one).then_some(CallEnd::NewCount);
+    }
+    if is_new_count {
+        return Some(CallEnd::NewCountAfterSilence);
     }
     let counts_on = call.has_own_counter && before.is_some_and(is_distinctive) && number.is_some();
-    !counts_on && roster.age(call.last_seen) > INACTIVE_AFTER
+    (!counts_on).then_some(CallEnd::Silence)
 }
 
 impl Joining<'_> {
@@ -59,13 +70,16 @@ impl Joining<'_> {
         }
         // One counter for all calls would not go back.
         let roster = &*self.roster;
-        let other = self.clues.calls(roster, Clue::Decision(self.server())).find(|&other| {
-            let latest = roster.calls[other].announced.filter(|_| other != own);
-            latest.is_some_and(|heard| {
+        let has_just_given_higher = |call: CallId| {
+            roster.calls[call].announced.is_some_and(|heard| {
                 let was_higher = heard.sequence.is_some_and(|theirs| goes_back(theirs, number));
                 was_higher && roster.age(heard.at) < INACTIVE_AFTER
             })
-        });
+        };
+        let other = self
+            .clues
+            .calls(roster, Clue::Decision(self.server()))
+            .find(|&call| call != own && has_just_given_higher(call));
         if let Some(other) = other {
             self.roster.calls[own].has_own_counter = true;
             self.roster.calls[other].has_own_counter = true;
@@ -74,14 +88,8 @@ impl Joining<'_> {
 
     /// A Floor Idle that starts another count after a long silence is of another call.
     pub(super) fn leave_outlived_call(&mut self) {
-        let roster = &*self.roster;
-        let before = roster.owner(self.leg).heard.and_then(|heard| heard.sequence);
-        let was_silent = roster.age(roster.calls[self.call()].last_seen) > INACTIVE_AFTER;
-        if was_silent
-            && !roster.legs[self.leg].is_shared()
-            && !continues_sequence(before, self.facts.sequence)
-            && has_outlived_call(roster, self.leg, self.facts.sequence)
-        {
+        let end = call_end(self.roster, self.leg, self.facts.sequence);
+        if end == Some(CallEnd::NewCountAfterSilence) && !self.roster.legs[self.leg].is_shared() {
             self.roster.move_to(self.who(), None);
         }
     }

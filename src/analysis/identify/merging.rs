@@ -2,7 +2,7 @@
 //!
 //! Two calls wrongly joined are worse than one call shown as two.
 
-use super::counter::has_outlived_call;
+use super::counter::call_end;
 use super::evidence::{Candidate, Evidence, TalkerMessage};
 use super::parties::CallId;
 use super::roster::Roster;
@@ -30,7 +30,7 @@ pub(super) fn join_call(
     }
     let in_session = roster.calls[own].connected > 0 && roster.owner(message.leg).session.is_some();
     let leaves_others_behind = both_established && !in_session;
-    if leaves_others_behind || has_outlived_call(roster, message.leg, message.facts.sequence) {
+    if leaves_others_behind || call_end(roster, message.leg, message.facts.sequence).is_some() {
         move_leg(roster, message, found.call);
     } else {
         roster.merge_calls(found.call, own);

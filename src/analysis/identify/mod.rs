@@ -157,13 +157,29 @@ impl Directory {
                 self.count(route, leg, facts);
             }
         }
-        let who = self.roster.legs[leg].participant;
-        let call = self.roster.call_of(leg);
-        self.roster.trim_legs(who, leg);
-        let side = route.side;
+        self.roster.trim_legs(self.roster.legs[leg].participant, leg);
         let passed_on = passed_on.map(|first| first.mark);
-        let sees_several = self.sees_several(call);
         Some(Event {
+            standing,
+            grantee,
+            passed_on,
+            ..self.event(envelope, facts, mark, leg, route.side)
+        })
+    }
+
+    /// The event of a new message on `leg`.
+    #[inline]
+    fn event<'a>(
+        &self,
+        envelope: &'a Envelope,
+        facts: &'a Facts<'a>,
+        mark: Mark,
+        leg: LegId,
+        side: Side,
+    ) -> Event<'a> {
+        let who = self.roster.legs[leg].participant;
+        let call = self.roster.participants[who].call;
+        Event {
             facts,
             mark,
             envelope,
@@ -171,11 +187,11 @@ impl Directory {
             who,
             call,
             side,
-            standing,
-            sees_several,
-            grantee,
-            passed_on,
-        })
+            standing: Standing::New,
+            sees_several: self.sees_several(call),
+            grantee: None,
+            passed_on: None,
+        }
     }
 
     fn route(&mut self, envelope: &Envelope, facts: &Facts<'_>) -> Route {
@@ -263,23 +279,9 @@ impl Directory {
         leg: LegId,
     ) -> Event<'a> {
         self.join(leg, facts, None);
-        let who = self.roster.legs[leg].participant;
-        let call = self.roster.call_of(leg);
         let side = facts.sender().unwrap_or(Side::Server);
         self.directions.note(side, facts);
-        Event {
-            facts,
-            mark,
-            envelope,
-            leg,
-            who,
-            call,
-            side,
-            standing: Standing::New,
-            sees_several: self.sees_several(call),
-            grantee: None,
-            passed_on: None,
-        }
+        self.event(envelope, facts, mark, leg, side)
     }
 
     /// Whose speech an RTP packet is, if that is known and the packet matters.

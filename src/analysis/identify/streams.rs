@@ -106,10 +106,13 @@ impl Stream {
         }
     }
 
+    /// What SDP said of it, unless a dialog has changed since.
+    fn described(&self, roster: &Roster) -> Option<Described> {
+        self.described.filter(|described| described.as_of == roster.dialog_changes)
+    }
+
     fn describe(&mut self, roster: &Roster, agreements: &Agreements, id: StreamId) -> Described {
-        if let Some(described) = self.described
-            && described.as_of == roster.dialog_changes
-        {
+        if let Some(described) = self.described(roster) {
             return described;
         }
         let upstream = Path { client: id.source, server: id.destination };
@@ -163,15 +166,17 @@ impl Streams {
             let (leg, relayed) = stream.speaker?;
             return (!relayed).then_some(Speaking { leg, relayed, is_sample: false });
         }
-        let before = (stream.speaker, stream.described.map(|described| described.as_of));
+        let has_new_sdp = stream.described(roster).is_none();
         let described = stream.describe(roster, agreements, id);
-        stream.speaker = self.speakers.find(roster, id, described);
+        let speaker = self.speakers.find(roster, id, described);
+        let has_new_speaker = speaker != stream.speaker;
+        stream.speaker = speaker;
         stream.looked_at = Some(roster.now);
         stream.news = self.news;
-        if before != (stream.speaker, Some(described.as_of)) {
-            let speaker = stream.speaker.map(|(leg, _)| leg);
+        if has_new_sdp || has_new_speaker {
+            let leg = speaker.map(|(leg, _)| leg);
             stream.payload_types =
-                agreed_payload_types(roster, agreements, speaker).unwrap_or_default();
+                agreed_payload_types(roster, agreements, leg).unwrap_or_default();
         }
         let (leg, relayed) = stream.speaker?;
         self.has_tied_any |= !relayed;

@@ -92,6 +92,11 @@ pub(crate) struct CallState {
 }
 
 impl CallState {
+    /// Whether nobody talks, and the server has said so.
+    pub(super) fn is_known_idle(&self) -> bool {
+        self.talkers.is_free() && self.pause.is_none_or(|pause| pause.announced)
+    }
+
     pub(crate) fn cancel(&self, mark: Mark) -> Option<&CancelRequest> {
         self.cancels.iter().rfind(|cancel| cancel.mark.record == mark.record)
     }

@@ -200,6 +200,15 @@ impl CancelRequest {
         Some((removed, only(self.unmatched(directory).map(|target| &target.user))?.clone()))
     }
 
+    /// Whether a waiter who got no notification has gone, and the result claims that as a removal.
+    fn has_removed_silently(&self, directory: &Directory, target: &Target) -> bool {
+        let users = || self.named(directory, target);
+        let fate = users().next().map(|user| user.fate);
+        matches!(fate, Some(Fate::Dropped | Fate::Unaware | Fate::Skipped))
+            && self.claims_all_unlisted()
+            && !users().any(|user| self.may_mean_unseen_leaver(directory, user))
+    }
+
     /// With success, a result's list names those who were not queued (Rel-17); otherwise those who
     /// were not cancelled.
     fn outcome(&self, directory: &Directory, target: &Target, open: usize) -> Outcome {
@@ -222,14 +231,7 @@ impl CancelRequest {
             _ if not_queued => Outcome::NotQueued,
             Some(CancelResult::SUCCESS) if target.listed_in_result => Outcome::NotQueued,
             _ if refused || target.listed_in_result => Outcome::NotCancelled,
-            _ if matches!(waited, Some(Fate::Dropped | Fate::Unaware | Fate::Skipped))
-                && self.claims_all_unlisted()
-                && !self
-                    .named(directory, target)
-                    .any(|user| self.may_mean_unseen_leaver(directory, user)) =>
-            {
-                Outcome::Removed
-            }
+            _ if self.has_removed_silently(directory, target) => Outcome::Removed,
             _ if waited.is_some() => Outcome::Unknown,
             _ if removals >= open => Outcome::Removed,
             Some(CancelResult::SOME_NOT_QUEUED)

@@ -3,7 +3,7 @@
 //! Silence is a normal answer there and radio loss is common, so nothing has a deadline.
 
 use super::exchange::RequestKind;
-use super::queue::Placing;
+use super::queue::{Placing, Precedence};
 use super::requests::{let_go, take_floor};
 use super::step::Step;
 use crate::wire::{MessageType, QueuePosition};
@@ -31,8 +31,7 @@ pub(super) fn apply(step: &mut Step<'_>) {
                 who,
                 position,
                 priority: 0,
-                may_outrank: false,
-                pre_empts: false,
+                precedence: Precedence { may_outrank: false, pre_empts: false },
                 request,
                 mark,
             });

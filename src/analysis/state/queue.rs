@@ -67,13 +67,19 @@ pub(super) struct Placing {
     pub(super) who: ParticipantId,
     pub(super) position: QueuePosition,
     pub(super) priority: u8,
+    pub(super) precedence: Precedence,
+    /// The Floor Request that it answers.
+    pub(super) request: Option<Mark>,
+    pub(super) mark: Mark,
+}
+
+/// Why a request may not have gone to the tail.
+#[derive(Clone, Copy)]
+pub(super) struct Precedence {
     /// A lower priority is in use, so the user may have gone before somebody who waits unseen.
     pub(super) may_outrank: bool,
     /// The request may go before others, whatever its priority says.
     pub(super) pre_empts: bool,
-    /// The Floor Request that it answers.
-    pub(super) request: Option<Mark>,
-    pub(super) mark: Mark,
 }
 
 /// The length on a frame while some waiters were in doubt.
@@ -321,8 +327,8 @@ impl Queue {
 
     /// The server tells the user a position. Returns false if the queue is too long to follow.
     pub(super) fn place(&mut self, placing: Placing) -> bool {
-        let Placing { who, position, priority, may_outrank, pre_empts, request, mark } = placing;
-        let was_complete = self.complete;
+        let Placing { who, position, priority, precedence, request, mark } = placing;
+
         let told = (position != QueuePosition::WITHHELD).then_some(position.0);
         self.zero_based |= told == Some(0);
         let ahead = told.map(|told| usize::from(told) - usize::from(!self.zero_based));
@@ -335,16 +341,14 @@ impl Queue {
             self.note_whether_pre_emptor_counts(who, ahead);
         }
         match self.index(who) {
-            Some(index) => self.update(index, entry, ahead),
-            None if self.waiters.len() < WAITERS.most => self.add(entry, ahead, pre_empts),
+            Some(index) => self.update(index, entry, ahead, precedence),
+            None if self.waiters.len() < WAITERS.most => self.add(entry, ahead, precedence),
             None => {
                 self.complete = false;
                 return false;
             }
         }
-        if may_outrank && !was_complete {
-            self.complete = false;
-        }
+
         true
     }
 
@@ -355,13 +359,13 @@ impl Queue {
     }
 
     /// A known waiter is told that `ahead` others stand before them.
-    fn update(&mut self, index: usize, told: Waiter, ahead: Option<usize>) {
+    fn update(&mut self, index: usize, told: Waiter, ahead: Option<usize>, precedence: Precedence) {
         self.confirm(index);
         let before = self.waiters.remove(index);
         let entry =
             Waiter { request: before.request.or(told.request), since: before.since, ..told };
         if told.priority != before.priority && told.request.is_some() {
-            self.add(entry, ahead, false);
+            self.add(entry, ahead, Precedence { pre_empts: false, ..precedence });
             return;
         }
         let has_moved_up =
@@ -397,7 +401,7 @@ impl Queue {
     }
 
     /// A newcomer is told that `ahead` others stand before them.
-    fn add(&mut self, mut newcomer: Waiter, ahead: Option<usize>, pre_empts: bool) {
+    fn add(&mut self, mut newcomer: Waiter, ahead: Option<usize>, precedence: Precedence) {
         self.changed = Some(newcomer.since);
         let tail = self.waiters.len();
         // Where the procedure puts it: behind all of at least its priority (6.3.5.4.4).
@@ -406,11 +410,11 @@ impl Queue {
         let index = match ahead {
             None => by_priority,
             Some(ahead) if ahead >= tail => {
-                self.count_by_tail(&newcomer, ahead);
+                self.count_by_tail(&newcomer, ahead, precedence);
                 tail
             }
             Some(_) if self.unreliable => by_priority,
-            Some(ahead) if ahead >= by_priority || pre_empts => ahead,
+            Some(ahead) if ahead >= by_priority || precedence.pre_empts => ahead,
             Some(ahead) if is_without_the_gone(&self.waiters[..by_priority], ahead) => {
                 self.close_up(by_priority, ahead)
             }
@@ -432,11 +436,12 @@ impl Queue {
     }
 
     /// A newcomer goes to the tail, so their position tells whether anyone waits unseen.
-    fn count_by_tail(&mut self, newcomer: &Waiter, ahead: usize) {
+    fn count_by_tail(&mut self, newcomer: &Waiter, ahead: usize, precedence: Precedence) {
         if !self.complete {
             self.inferred_from = Some(newcomer.since);
         }
-        let is_tail = self.complete || newcomer.request.is_some();
+        let is_behind_the_unseen = newcomer.request.is_some() && !precedence.may_outrank;
+        let is_tail = self.complete || is_behind_the_unseen;
         self.complete = is_tail && ahead == self.waiters.len();
         for waiter in &mut self.waiters {
             waiter.doubt = None;

@@ -2,7 +2,7 @@
 
 use super::exchange::{RequestKind, Situation};
 use super::member::{Grant, OustedBy, Revoke};
-use super::queue::{Placing, WAITERS};
+use super::queue::{Placing, Precedence, WAITERS};
 use super::speech;
 use super::step::Step;
 use super::store::Effect;
@@ -79,9 +79,7 @@ pub(super) fn granted(step: &mut Step<'_>) {
     step.survive_cancels();
     step.leave_cancels();
     step.store.note_priority(facts.priority);
-    let lowest_priority = step.store.lowest_priority;
-    let has_released_since = step.member().releases.is_some();
-    let sees_several = step.event.sees_several;
+    let is_direct = answers_at_once(step);
     let call = step.call();
     let pre_empts = call.revoked.is_some_and(|(revoke, _)| match call.queue.get(who) {
         Some(waiter) => {
@@ -91,18 +89,12 @@ pub(super) fn granted(step: &mut Step<'_>) {
     });
     let in_turn =
         reading.answers.is_none() && !facts.shares_floor() && !call.is_multi_talker && !pre_empts;
-    let was_idle = call.talkers.is_free() && call.pause.is_none_or(|pause| pause.announced);
+    let was_idle = call.is_known_idle();
     let others_talk = !call.talkers.all().is_empty();
     let served = call.queue.serve(who, mark, in_turn);
     // The Floor Revoke may have gone to a leg that is not yet known to be in this call.
     call.queue.pre_empted(mark);
-    // Where the server's other messages are not seen, only a prompt grant shows a free floor. Even
-    // that may follow a pre-emption, or repeat an earlier grant and cross the user's Floor Release.
-    let is_direct = reading.request().is_some_and(|request| {
-        let is_prompt = mark.is_within(request.first, call.server_flight.time());
-        let may_pre_empt = !was_idle && (request.pre_emptive || facts.priority > lowest_priority);
-        sees_several || is_prompt && !may_pre_empt && !has_released_since
-    });
+
     match served {
         // Had anyone waited, the floor would not have been free.
         None if is_direct
@@ -121,6 +113,23 @@ pub(super) fn granted(step: &mut Step<'_>) {
         step.link_wait(request);
     }
     take_floor(step, served.is_none() && reading.request().is_some());
+}
+
+/// Whether a grant shows that the request found the floor free.
+fn answers_at_once(step: &Step<'_>) -> bool {
+    let event = step.event;
+    let Some(request) = step.reading.request() else { return false };
+    if event.sees_several {
+        return true;
+    }
+    // Where the server's other messages are not seen, only a prompt grant does. Even that may follow
+    // a pre-emption, or repeat an earlier grant and cross the user's Floor Release.
+    let call = &step.store.calls[event.call];
+    let is_prompt = event.mark.is_within(request.first, call.server_flight.time());
+    let outranks = request.pre_emptive || event.facts.priority > step.store.lowest_priority;
+    let may_pre_empt = outranks && !call.is_known_idle();
+    let has_released_since = step.store.members[event.who].releases.is_some();
+    is_prompt && !may_pre_empt && !has_released_since
 }
 
 /// `at_once` says that the grant answers a request directly.
@@ -376,7 +385,8 @@ pub(super) fn position_info(step: &mut Step<'_>) {
         facts.is_urgent() || reading.request().is_some_and(|request| request.pre_emptive);
     step.store.note_priority(Some(priority));
     let may_outrank = step.store.lowest_priority < Some(priority);
-    let placing = Placing { who, position, priority, may_outrank, pre_empts, request, mark };
+    let precedence = Precedence { may_outrank, pre_empts };
+    let placing = Placing { who, position, priority, precedence, request, mark };
     if !step.call().queue.place(placing) {
         step.store.effects.push_back(Effect::Limit(WAITERS));
     }

@@ -70,6 +70,7 @@ impl Store {
     pub(super) fn note_priority(&mut self, priority: Option<u8>) {
         self.lowest_priority = self.lowest_priority.into_iter().chain(priority).min();
     }
+
     pub(super) fn link(&mut self, on: Mark, link: Link) {
         self.effects.extend(on.is_message.then_some(Effect::Link(on, link)));
     }

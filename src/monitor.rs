@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use crate::analysis::{Analysis, Envelope, Rtp};
 use crate::detect::{Content, Detector};
-use crate::hep;
+
 use crate::sip::sdp::{Control, Sdp};
-use crate::sip::{self, Follower, Learnt, Transport, mikey};
-use crate::wire::{Datagram, Message, MessageType, Value};
+use crate::sip::{Follower, Learnt, Transport, mikey};
+use crate::wire::{Datagram, Message, MessageType, Packet, Value};
 
 pub(crate) enum Seen {
     /// With the number of messages that can be read.
@@ -39,15 +39,16 @@ impl Monitor {
         }
     }
 
-    /// `declared` says that the user vouches for the flow.
+    /// `declared` says that the user vouches for the flow. Only SRTCP needs the `envelope`.
+    #[inline]
     pub(crate) fn inspect(
         &self,
-        envelope: &Envelope,
+        envelope: impl FnOnce() -> Envelope,
         datagram: Datagram<'_>,
         declared: bool,
     ) -> Option<Content> {
         self.detector.inspect(datagram, || {
-            self.detector.knows(envelope).or(declared.then_some(Control::Floor))
+            self.detector.knows(&envelope()).or(declared.then_some(Control::Floor))
         })
     }
 
@@ -71,8 +72,8 @@ impl Monitor {
                     analysis.observe_media(envelope, Rtp { ssrc, payload_type: kind & 0x7f, size });
                 }
             }
-            // Only a copy that is compressed is still in its HEP here.
-            _ if sip::starts_message(payload) || payload.starts_with(hep::MAGIC) => {
+            // SIP begins with a capital, and so does the HEP of a copy that is compressed.
+            _ if payload.trim_ascii_start().first().is_some_and(u8::is_ascii_uppercase) => {
                 return self.signalling(envelope, Transport::Datagram, payload);
             }
             _ => return Seen::Unknown,
@@ -81,20 +82,31 @@ impl Monitor {
     }
 
     fn rtcp(&mut self, envelope: &Envelope, datagram: Datagram<'_>, declared: bool) -> Seen {
-        let Some(content) = self.inspect(envelope, datagram, declared) else { return Seen::Known };
-        if let Some(analysis) = &mut self.analysis {
-            content.observe(analysis, envelope, datagram);
-        }
-        let mut count = 0;
-        if let Some(readable) = content.readable(datagram) {
-            for message in readable.messages() {
-                if count == 0 && message.message_type() == MessageType::CONNECT {
-                    self.take_call_key(&message);
-                }
-                count += 1;
+        let Some(content) = self.inspect(|| *envelope, datagram, declared) else {
+            return Seen::Known;
+        };
+        let Some(readable) = content.readable(datagram) else {
+            if let Some(analysis) = &mut self.analysis {
+                analysis.observe_unreadable(envelope);
             }
+            return Seen::FloorControl(content, 0);
+        };
+        let mut count = 0;
+        let mut is_faultless = matches!(content, Content::Clear);
+        for packet in readable.packets() {
+            let Packet::Message(message) = packet else {
+                is_faultless = false;
+                continue;
+            };
+            let analysis = self.analysis.as_mut();
+            is_faultless &= analysis
+                .is_some_and(|analysis| analysis.observe_message(envelope, readable, &message));
+            if count == 0 && message.message_type() == MessageType::CONNECT {
+                self.take_call_key(&message);
+            }
+            count += 1;
         }
-        Seen::FloorControl(content, count)
+        Seen::FloorControl(if is_faultless { Content::Faultless } else { content }, count)
     }
 
     /// A Connect may bring the I_MESSAGE of a private call's key.
@@ -108,14 +120,13 @@ impl Monitor {
         }
     }
 
-    /// Takes what may be SIP, or a part of it.
+    /// Takes what may be SIP, or a part of it. The caller has [advanced](Self::advance) to its time.
     pub(crate) fn signalling(
         &mut self,
         envelope: &Envelope,
         transport: Transport,
         payload: &[u8],
     ) -> Seen {
-        self.advance(envelope.time);
         let Self { detector, analysis, sip } = self;
         let learn = &mut |learnt| match learnt {
             Learnt::Endpoint(endpoint, control) => detector.announce(endpoint, control),

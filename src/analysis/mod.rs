@@ -38,6 +38,7 @@ pub(crate) use identify::session_key;
 pub(crate) use model::{
     Agreement, CallSign, End, Limit, Naming, PayloadTypes, Rtp, Signal, Unread,
 };
+pub(crate) use record::Detail;
 pub(crate) use rules::Quota;
 
 use crate::maps::digest;
@@ -54,6 +55,7 @@ pub struct Analysis {
     known: Known,
     video: VideoFlows,
     ledger: Ledger,
+    checks_encodings: bool,
     unread_reported: Vec<Unread>,
     /// What was not followed between messages, and waits for the next to be shown on.
     unread_due: Vec<Unread>,
@@ -97,32 +99,59 @@ impl Analysis {
         Self { known: Known { timers, ..Known::default() }, ..Self::default() }
     }
 
+    /// Makes it check each message's encoding while it reads the fields, which saves a second walk.
+    pub(crate) fn checking_encodings(self) -> Self {
+        Self { checks_encodings: true, ..self }
+    }
+
     /// Takes in the messages of the next datagram.
     pub fn observe(&mut self, envelope: &Envelope, datagram: Datagram<'_>) {
         self.advance(envelope.time);
-        let print = fingerprint(envelope, datagram);
         for message in datagram.messages() {
-            let mark =
-                self.known.clock.mark(self.ledger.open(envelope.frame, print), envelope.frame);
-            if message.message_type().protocol().is_video() {
-                self.pair_video(envelope, &message, mark);
-                continue;
+            self.observe_message(envelope, datagram, &message);
+        }
+    }
+
+    /// Takes in one message of `datagram`. Returns true if its encoding was checked, and has no fault.
+    pub(crate) fn observe_message(
+        &mut self,
+        envelope: &Envelope,
+        datagram: Datagram<'_>,
+        message: &Message<'_>,
+    ) -> bool {
+        let record = self.ledger.open(envelope.frame, fingerprint(envelope, datagram));
+        let mark = self.known.clock.mark(record, envelope.frame);
+        if message.message_type().protocol().is_video() {
+            self.pair_video(envelope, message, mark);
+            return false;
+        }
+        let mut is_faultless = self.checks_encodings;
+        if is_faultless {
+            message.diagnose_header(&mut |_| is_faultless = false);
+        }
+        let mut facts = Facts::of_header(message);
+        for field in message.fields() {
+            let value = field.value();
+            facts.take_field(&field, &value);
+            if is_faultless {
+                field.diagnose(&value, &mut |_| is_faultless = false);
             }
-            let facts = Facts::read(&message);
-            let known = &mut self.known;
-            let event = known.directory.place(&known.timers, envelope, &facts, mark);
-            self.follow_changes(mark);
-            while let Some(unread) = self.unread_due.pop() {
-                self.report_unread(mark, unread);
-            }
-            match event {
-                Some(event) => self.handle(&event),
-                None => {
-                    if let Some(found) = rules::on_unplaced(&facts, mark) {
-                        self.ledger.rule(found, mark.at);
-                    }
-                }
-            }
+        }
+        self.place_and_handle(envelope, &facts, mark);
+        is_faultless
+    }
+
+    fn place_and_handle(&mut self, envelope: &Envelope, facts: &Facts<'_>, mark: Mark) {
+        let known = &mut self.known;
+        let event = known.directory.place(&known.timers, envelope, facts, mark);
+        self.follow_changes(mark);
+        while let Some(unread) = self.unread_due.pop() {
+            self.report_unread(mark, unread);
+        }
+        if let Some(event) = &event {
+            self.handle(event);
+        } else if let Some(found) = rules::on_unplaced(facts, mark) {
+            self.ledger.rule(found, mark.at);
         }
     }
 
@@ -139,7 +168,7 @@ impl Analysis {
 
     /// What is known so far about each message of a frame. Later frames may add to it.
     pub fn annotations(&self, frame: u32) -> Vec<Annotations> {
-        self.ledger.of_frame(frame, None).collect()
+        self.ledger.of_frame(frame, None, Detail::Whole).collect()
     }
 
     /// As [`annotations`](Self::annotations), for one datagram of a frame that may hold several.
@@ -147,13 +176,13 @@ impl Analysis {
         &self,
         envelope: &Envelope,
         datagram: Datagram<'_>,
+        detail: Detail,
     ) -> impl Iterator<Item = Annotations> + use<'_> {
-        self.ledger.of_frame(envelope.frame, Some(fingerprint(envelope, datagram)))
+        self.ledger.of_frame(envelope.frame, Some(fingerprint(envelope, datagram)), detail)
     }
 
     /// Takes in a datagram of floor control that cannot be read, and so may be any answer.
     pub(crate) fn observe_unreadable(&mut self, envelope: &Envelope) {
-        self.advance(envelope.time);
         self.known.directory.note_unreadable(envelope, self.known.clock.now());
     }
 

@@ -1,4 +1,4 @@
-//! The frame that most captures consist of, read in one step: RTP or RTCP in UDP and IPv4.
+//! The frame that most captures consist of, read in one step: a whole UDP datagram in IPv4.
 //!
 //! It takes only frames for which the walk through the layers would give the same.
 
@@ -8,6 +8,7 @@ use super::file::Record;
 use super::headers::{self, Layer};
 use super::layers::Segment;
 use crate::analysis::Envelope;
+use crate::hep;
 use crate::sip::Transport;
 
 const IPV4_WITHOUT_OPTIONS: u8 = 0x45;
@@ -25,6 +26,13 @@ fn ipv4_packet<'a>(record: &Record<'a>) -> Option<&'a [u8]> {
 }
 
 #[inline]
+fn wraps_another(source_port: u16, destination_port: u16, payload: &[u8]) -> bool {
+    headers::tunnel(source_port, destination_port, payload).is_some()
+        || headers::channel_data(source_port, destination_port, payload).is_some()
+        || payload.starts_with(hep::MAGIC)
+}
+
+#[inline]
 pub(super) fn datagram<'a>(record: &Record<'a>) -> Option<Segment<'a>> {
     let (ip, rest) = ipv4_packet(record)?.split_first_chunk::<20>()?;
     let (udp, payload) = rest.split_first_chunk::<8>()?;
@@ -34,12 +42,10 @@ pub(super) fn datagram<'a>(record: &Record<'a>) -> Option<Segment<'a>> {
     let is_whole = word(ip, 6) & FRAGMENT_BITS == 0
         && usize::from(word(ip, 2)) == ip.len() + udp.len() + payload.len()
         && usize::from(word(udp, 4)) == udp.len() + payload.len();
-    let has_rtp_version = matches!(payload, [0x80..=0xbf, ..]);
+
     let source_port = word(udp, 0);
     let destination_port = word(udp, 2);
-    if !(is_udp && is_whole && has_rtp_version)
-        || headers::tunnel(source_port, destination_port, payload).is_some()
-    {
+    if !is_udp || !is_whole || wraps_another(source_port, destination_port, payload) {
         return None;
     }
     let source = SocketAddr::from(([ip[12], ip[13], ip[14], ip[15]], source_port));

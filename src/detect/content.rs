@@ -1,4 +1,4 @@
-use crate::analysis::{Analysis, Annotations, Envelope, Finding, FindingKind, Quota};
+use crate::analysis::{Annotations, Finding, FindingKind, Quota};
 use crate::wire::srtcp::{Missing, Opened};
 use crate::wire::{Datagram, Packet};
 
@@ -6,6 +6,8 @@ use crate::wire::{Datagram, Packet};
 #[derive(Clone, Debug)]
 pub(crate) enum Content {
     Clear,
+    /// In clear, and already known to have no fault of encoding.
+    Faultless,
     /// In clear, with an SRTCP tag that its key does not bear out.
     Unauthentic,
     Decrypted(Box<Opened>),
@@ -20,17 +22,14 @@ impl Content {
     /// The messages in clear, if they can be had.
     pub(crate) fn readable<'a>(&'a self, sent: Datagram<'a>) -> Option<Datagram<'a>> {
         match self {
-            Self::Clear | Self::Unauthentic => Some(sent),
+            Self::Clear | Self::Faultless | Self::Unauthentic => Some(sent),
             Self::Decrypted(opened) => Some(crate::decode(&opened.plain)),
             Self::Shut { .. } => None,
         }
     }
 
-    pub(crate) fn observe(&self, analysis: &mut Analysis, envelope: &Envelope, sent: Datagram<'_>) {
-        match self.readable(sent) {
-            Some(datagram) => analysis.observe(envelope, datagram),
-            None => analysis.observe_unreadable(envelope),
-        }
+    pub(crate) fn is_faultless(&self) -> bool {
+        matches!(self, Self::Faultless)
     }
 
     /// Adds all that the decoder and the analysis found in the datagram.
@@ -51,11 +50,13 @@ impl Content {
                     let clause = message.message_type().clause();
                     let known = each.next();
                     let sender = known.and_then(|known| known.sender);
-                    message.diagnose(&mut |found| {
-                        if quota.admits(found.kind.into()) {
-                            findings.push(Finding::of_diagnostic(frame, &found, clause, sender))
-                        }
-                    });
+                    if !self.is_faultless() {
+                        message.diagnose(&mut |found| {
+                            if quota.admits(found.kind.into()) {
+                                findings.push(Finding::of_diagnostic(frame, &found, clause, sender))
+                            }
+                        });
+                    }
                     let found = known.into_iter().flat_map(|known| &known.findings);
                     findings.extend(found.filter(|found| quota.admits(found.rule)).cloned());
                 }
@@ -77,7 +78,7 @@ impl Content {
     #[inline]
     pub(crate) fn finding(&self, frame: u32) -> Option<Finding> {
         let (kind, text) = match self {
-            Self::Clear => return None,
+            Self::Clear | Self::Faultless => return None,
             Self::Decrypted(opened) => (FindingKind::Nonstandard, opened.oddity.clone()?),
             Self::Shut { missing: Some(missing), .. } => {
                 let why = match missing {

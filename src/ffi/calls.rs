@@ -5,7 +5,7 @@ use std::ptr::null;
 
 use super::sys::{mcpt_call, mcpt_datagram};
 use super::{Decoder, Input, answer, free, pointer};
-use crate::analysis::Calls;
+use crate::analysis::{Calls, Detail};
 
 #[derive(Default)]
 pub(super) struct CallTable {
@@ -20,8 +20,12 @@ impl CallTable {
         let content = input.inspect(decoder)?;
         let envelope = input.envelope(decoder);
         let readable = content.readable(input.datagram)?;
-        let known: Vec<_> =
-            decoder.monitor.analysis.as_ref()?.annotations_of(&envelope, readable).collect();
+        let known: Vec<_> = decoder
+            .monitor
+            .analysis
+            .as_ref()?
+            .annotations_of(&envelope, readable, Detail::Whole)
+            .collect();
         for (message, known) in readable.messages().zip(&known) {
             self.calls.add_message(&envelope, &message, known);
         }

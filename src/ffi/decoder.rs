@@ -69,7 +69,7 @@ impl Input<'_> {
     }
 
     pub(super) fn inspect(&self, decoder: &Decoder) -> Option<Content> {
-        decoder.monitor.inspect(&self.envelope(decoder), self.datagram, self.is_declared())
+        decoder.monitor.inspect(|| self.envelope(decoder), self.datagram, self.is_declared())
     }
 }
 
@@ -158,7 +158,9 @@ pub(super) unsafe extern "C" fn mcpt_decoder_add_secret(
 
 fn observe_signalling(decoder: &mut Decoder, input: &Input<'_>, transport: Transport) {
     decoder.numbering.enter(input.given.frame);
-    decoder.monitor.signalling(&input.envelope(decoder), transport, input.datagram.as_bytes());
+    let envelope = input.envelope(decoder);
+    decoder.monitor.advance(envelope.time);
+    decoder.monitor.signalling(&envelope, transport, input.datagram.as_bytes());
 }
 
 #[unsafe(no_mangle)]

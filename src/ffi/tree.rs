@@ -8,7 +8,7 @@ use libc::{FILE, c_char, size_t};
 
 use super::sys::{self, mcpt_datagram, mcpt_field, mcpt_item, mcpt_result, mcpt_statistic};
 use super::{Decoder, Input, answer, c_fields, free, guard, pointer, required, slice, text};
-use crate::analysis::{Annotations, Finding};
+use crate::analysis::{Annotations, Detail, Finding};
 use crate::detect::Content;
 use crate::tree::{COUNT, FieldInfo, FieldType, Item, ItemValue, Tree, statistics};
 use crate::wire::Datagram;
@@ -72,10 +72,10 @@ impl ItemTree {
         let content = input.inspect(decoder).ok_or(sys::MCPT_NOT_FLOOR_CONTROL)?;
         let readable = content.readable(input.datagram);
         let numbering = &decoder.numbering;
-        let annotations = || {
+        let annotations = |detail| {
             let known =
                 decoder.monitor.analysis.as_ref().zip(readable).map(|(analysis, datagram)| {
-                    analysis.annotations_of(&input.envelope(decoder), datagram)
+                    analysis.annotations_of(&input.envelope(decoder), datagram, detail)
                 });
             known.into_iter().flatten().map(|mut known| {
                 let cites =
@@ -86,9 +86,9 @@ impl ItemTree {
                 known
             })
         };
-        self.tree.dissect(input.datagram, &content, annotations());
+        self.tree.dissect(input.datagram, &content, annotations(self.tree.detail()));
         if let Some(datagram) = readable.filter(|_| self.with_statistics) {
-            self.tally(datagram, annotations());
+            self.tally(datagram, annotations(Detail::Whole));
         }
         let fields = c_fields();
         self.items.extend(self.tree.items().filter_map(|item| {
@@ -101,7 +101,8 @@ impl ItemTree {
         for (column, text) in
             self.columns.iter_mut().zip([self.tree.summary(), self.tree.protocol()])
         {
-            column.extend([text, "\0"]);
+            column.push_str(text);
+            column.push('\0');
         }
         if let Content::Decrypted(opened) = content {
             self.plaintext = Some(opened.plain);

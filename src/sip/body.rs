@@ -6,7 +6,7 @@ use flate2::read::{MultiGzDecoder, ZlibDecoder};
 use memchr::memmem;
 
 use super::info::Info;
-use super::message::{Entity, Header, Message, parameter, split};
+use super::message::{Entity, Header, Message, is_name, parameter, split};
 use super::mikey::{self, KeyOffer};
 use super::sdp::Sdp;
 use crate::analysis::Limit;
@@ -14,6 +14,8 @@ use crate::analysis::Limit;
 pub(super) const SIZE: Limit = Limit { what: "octets in a SIP message", most: 128 << 10 };
 const NESTING: Limit = Limit { what: "levels of nesting in a SIP body", most: 8 };
 const PARTS: Limit = Limit { what: "parts in a SIP body", most: 64 };
+
+const MULTIPART: &str = "multipart/";
 
 #[derive(Default)]
 pub(super) struct Parts {
@@ -46,26 +48,25 @@ impl Parts {
         let unpacked = self.unpack(entity.get(Header::ContentEncoding), body);
         let body = unpacked.as_deref().unwrap_or(body);
         let (kind, parameters) = split(entity.get(Header::ContentType), b';');
-        match &kind.to_ascii_lowercase()[..] {
-            kind if kind.starts_with(b"multipart/") => self.take_multipart(parameters, body, depth),
-            b"message/sip" => {
-                // A registration that the core passes on. Its SDP, if any, is another dialog's.
-                let own = self.sdp.take();
-                if let Some(inner) = Message::read(body) {
-                    self.take(&inner.entity, depth + 1);
-                }
-                self.sdp = own;
+        let is = |name: &str| is_name(kind, name);
+        if is("application/sdp") || kind.is_empty() && body.starts_with(b"v=") {
+            let mut sdp = Sdp::read(body);
+            self.keys.append(&mut sdp.keys);
+            self.sdp.get_or_insert(sdp);
+        } else if is("application/vnd.3gpp.mcptt-info+xml") || is("application/resource-lists+xml")
+        {
+            self.info.read(body);
+        } else if is("application/mikey") {
+            self.keys.extend(mikey::read(body));
+        } else if is("message/sip") {
+            // A registration that the core passes on. Its SDP, if any, is another dialog's.
+            let own = self.sdp.take();
+            if let Some(inner) = Message::read(body) {
+                self.take(&inner.entity, depth + 1);
             }
-            b"application/mikey" => self.keys.extend(mikey::read(body)),
-            b"application/vnd.3gpp.mcptt-info+xml" | b"application/resource-lists+xml" => {
-                self.info.read(body)
-            }
-            kind if kind == b"application/sdp" || kind.is_empty() && body.starts_with(b"v=") => {
-                let mut sdp = Sdp::read(body);
-                self.keys.append(&mut sdp.keys);
-                self.sdp.get_or_insert(sdp);
-            }
-            _ => {}
+            self.sdp = own;
+        } else if kind.get(..MULTIPART.len()).is_some_and(|start| is_name(start, MULTIPART)) {
+            self.take_multipart(parameters, body, depth);
         }
     }
 

@@ -66,11 +66,11 @@ impl Info {
                 Ok(Event::Start(tag)) => match tag.local_name().as_ref() {
                     "mcpttURI" | "mcpttString" | "mcpttBoolean" => {}
                     name => {
-                        let marked = tag
-                            .try_get_attribute("type")
-                            .ok()
-                            .flatten()
-                            .is_some_and(|kind| kind.value.eq_ignore_ascii_case("Encrypted"));
+                        let marked =
+                            !tag.attributes_raw().is_empty()
+                                && tag.try_get_attribute("type").ok().flatten().is_some_and(
+                                    |kind| kind.value.eq_ignore_ascii_case("Encrypted"),
+                                );
                         let is_encrypted = marked || name == "EncryptedData";
                         self.is_encrypted |=
                             is_encrypted && (open.is_some() || element(name).is_some());

@@ -27,7 +27,7 @@ const STARTS: [&str; 15] = [
 
 /// Names have no case, but nearly always come as the RFCs spell them, which is quicker to see.
 #[inline]
-fn is_name(text: &[u8], name: &str) -> bool {
+pub(super) fn is_name(text: &[u8], name: &str) -> bool {
     text == name.as_bytes() || text.eq_ignore_ascii_case(name.as_bytes())
 }
 
@@ -77,37 +77,37 @@ impl Header {
     #[inline]
     fn of_line(line: &[u8]) -> Option<(Self, &[u8])> {
         let line = line.trim_ascii_start();
+        let named = |name: &str, header: Self| Some((header, value_if_named(line, name)?));
         // Each name, and each compact form, under its first letter.
-        let candidates: &[(&str, Self)] = match line.first()?.to_ascii_lowercase() {
-            b'c' => &[
-                ("Call-ID", Self::CallId),
-                ("CSeq", Self::Sequence),
-                ("Contact", Self::Contact),
-                ("Content-Length", Self::ContentLength),
-                ("Content-Type", Self::ContentType),
-                ("Content-Encoding", Self::ContentEncoding),
-                ("c", Self::ContentType),
-            ],
-            b'e' => &[("e", Self::ContentEncoding)],
-            b'f' => &[("From", Self::From), ("f", Self::From)],
-            b'i' => &[("i", Self::CallId)],
-            b'l' => &[("l", Self::ContentLength)],
-            b'm' => &[("m", Self::Contact)],
-            b'r' => &[("Refer-To", Self::ReferTo), ("r", Self::ReferTo)],
-            b't' => &[("To", Self::To), ("t", Self::To), ("Target-Dialog", Self::TargetDialog)],
-            b'v' => &[("Via", Self::Via), ("v", Self::Via)],
-            _ => return None,
-        };
-        for &(name, header) in candidates {
-            if let Some((start, rest)) = line.split_at_checked(name.len())
-                && let [b':', value @ ..] = rest.trim_ascii_start()
-                && is_name(start, name)
-            {
-                return Some((header, value));
-            }
+        match line.first()?.to_ascii_lowercase() {
+            b'c' => named("Call-ID", Self::CallId)
+                .or_else(|| named("CSeq", Self::Sequence))
+                .or_else(|| named("Contact", Self::Contact))
+                .or_else(|| named("Content-Length", Self::ContentLength))
+                .or_else(|| named("Content-Type", Self::ContentType))
+                .or_else(|| named("Content-Encoding", Self::ContentEncoding))
+                .or_else(|| named("c", Self::ContentType)),
+            b'e' => named("e", Self::ContentEncoding),
+            b'f' => named("From", Self::From).or_else(|| named("f", Self::From)),
+            b'i' => named("i", Self::CallId),
+            b'l' => named("l", Self::ContentLength),
+            b'm' => named("m", Self::Contact),
+            b'r' => named("Refer-To", Self::ReferTo).or_else(|| named("r", Self::ReferTo)),
+            b't' => named("To", Self::To)
+                .or_else(|| named("t", Self::To))
+                .or_else(|| named("Target-Dialog", Self::TargetDialog)),
+            b'v' => named("Via", Self::Via).or_else(|| named("v", Self::Via)),
+            _ => None,
         }
-        None
     }
+}
+
+/// Always inlined, so that the name is compared as a constant.
+#[inline(always)]
+fn value_if_named<'a>(line: &'a [u8], name: &str) -> Option<&'a [u8]> {
+    let (start, rest) = line.split_at_checked(name.len())?;
+    let value = rest.trim_ascii_start().strip_prefix(b":")?;
+    is_name(start, name).then_some(value)
 }
 
 /// Headers and a body: of a message, or of a part of one. A folded value keeps its line breaks.
@@ -190,6 +190,7 @@ pub(super) fn number<T: std::str::FromStr>(text: &[u8]) -> Option<T> {
 }
 
 /// The value of a parameter, without its quotes; empty if it has none.
+#[inline]
 pub(super) fn parameter<'a>(parameters: &'a [u8], name: &str) -> Option<&'a [u8]> {
     let mut rest = parameters;
     let value = loop {

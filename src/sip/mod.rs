@@ -34,7 +34,6 @@ use mikey::KeyOffer;
 use stream::Reading;
 use table::Table;
 
-pub(crate) use message::starts_message;
 pub(crate) use websocket::is_handshake;
 
 /// What carries some octets.

@@ -58,7 +58,8 @@ pub(crate) struct Sdp {
 
 /// Ports and multicast addresses may be followed by a slash and a count.
 fn before_slash<T: std::str::FromStr>(word: &str) -> Option<T> {
-    word.split('/').next()?.parse().ok()
+    let end = word.bytes().position(|octet| octet == b'/');
+    word[..end.unwrap_or(word.len())].parse().ok()
 }
 
 impl Section {

@@ -61,13 +61,14 @@ impl Table {
         let from_tag = message.tag(Header::From);
         let to_tag = message.tag(Header::To);
         let by_from = key(call_id, from_tag);
-        let by_to = key(call_id, to_tag);
-        let (key, requester, responder_tag) =
-            if !self.open.contains_key(&by_from) && self.open.contains_key(&by_to) {
-                (by_to, Party::Responder, from_tag)
-            } else {
-                (by_from, Party::Initiator, to_tag)
-            };
+        let (key, requester, responder_tag) = if !self.open.contains_key(&by_from)
+            && let by_to = key(call_id, to_tag)
+            && self.open.contains_key(&by_to)
+        {
+            (by_to, Party::Responder, from_tag)
+        } else {
+            (by_from, Party::Initiator, to_tag)
+        };
         let responder_tag = responder_tag.map(|tag| digest(0, tag));
         let sent = Sent { envelope, message, parts, requester, responder_tag };
         match message.method {

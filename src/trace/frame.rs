@@ -29,6 +29,9 @@ impl Captured {
 
     /// Whether there is something to say of it without the analysis.
     pub(super) fn has_own_findings(&self) -> bool {
+        if self.content.is_faultless() {
+            return false;
+        }
         let mut findings = Vec::new();
         self.content.add_findings(self.envelope.frame, self.sent(), &[], &mut findings);
         !findings.is_empty()
@@ -68,7 +71,9 @@ impl Frame {
         let content = options.detector.inspect(datagram, || Some(Control::Floor))?;
         let envelope = Envelope::new(1, Duration::ZERO, ([0; 4], 0).into(), ([0; 4], 1).into());
         let mut analysis = Analysis::new(options.timers.clone());
-        content.observe(&mut analysis, &envelope, datagram);
+        if let Some(readable) = content.readable(datagram) {
+            analysis.observe(&envelope, readable);
+        }
         let wire_len = payload.len().try_into().ok()?;
         let captured = Captured {
             envelope,

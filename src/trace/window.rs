@@ -50,7 +50,7 @@ impl Window {
         Self {
             monitor: Monitor::new(
                 options.detector,
-                options.analyse.then(|| Analysis::new(options.timers)),
+                options.analyse.then(|| Analysis::new(options.timers).checking_encodings()),
             ),
             frames: VecDeque::new(),
             only_findings: options.only_findings,
@@ -106,7 +106,7 @@ impl Window {
         }
         let seen = match (transport, quoted) {
             (Transport::Datagram, false) => monitor.datagram(envelope, datagram, false),
-            (Transport::Datagram, true) => match monitor.inspect(envelope, datagram, false) {
+            (Transport::Datagram, true) => match monitor.inspect(|| *envelope, datagram, false) {
                 // The copy in an ICMP error is no new message.
                 Some(content) => Seen::FloorControl(content, 0),
                 None => Seen::Known,

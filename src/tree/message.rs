@@ -19,7 +19,12 @@ pub(super) fn type_row(is_video: bool) -> F {
 }
 
 impl Tree {
-    pub(super) fn message(&mut self, message: &Message<'_>, annotations: Option<&Annotations>) {
+    pub(super) fn message(
+        &mut self,
+        message: &Message<'_>,
+        is_faultless: bool,
+        annotations: Option<&Annotations>,
+    ) {
         self.root(message.span());
         let root = self
             .slots
@@ -29,7 +34,7 @@ impl Tree {
         if self.wants.values {
             self.header(message);
         }
-        let diagnose = self.wants.diagnostics || self.summarised;
+        let diagnose = !is_faultless && (self.wants.diagnostics || self.summarised);
         if diagnose {
             message.diagnose_header(&mut |diagnostic| self.diagnostic(&diagnostic));
         }
@@ -41,7 +46,7 @@ impl Tree {
         for field in message.fields() {
             let value = field.value();
             if self.summarised || self.labelled {
-                summary.take(value);
+                summary.take(&value);
             }
             if self.wants.values {
                 self.field(message, purpose, &field, &value);

@@ -22,7 +22,7 @@ pub use item::{Item, ItemValue};
 pub(crate) use field::Link;
 pub(crate) use registry::{COUNT, REGISTRY};
 
-use crate::analysis::{Annotations, FindingKind, Quota};
+use crate::analysis::{Annotations, Detail, FindingKind, Quota};
 use crate::detect::Content;
 use crate::wire::{Datagram, Diagnostic, Octets, Packet, Span, Text};
 use item::{Slot, Stored};
@@ -40,6 +40,8 @@ pub struct Tree {
     stories: Vec<Range<usize>>,
     protocol: &'static str,
     selected: [bool; COUNT],
+    /// The fields that are selected, or whose built-in twin is.
+    wanted: [bool; COUNT],
     /// Whether the selection has anything from fields, from diagnostics, or from the analysis.
     wants: Wants,
     labelled: bool,
@@ -69,6 +71,7 @@ impl Default for Tree {
             stories: Vec::new(),
             protocol: "MCPT",
             selected: [true; COUNT],
+            wanted: [true; COUNT],
             wants: Wants { values: true, diagnostics: true, analysis: true },
             labelled: true,
             summarised: true,
@@ -136,6 +139,10 @@ impl Tree {
             return;
         }
         self.selected = *selected;
+        for field in REGISTRY.iter() {
+            let has_selected_twin = field.twin.is_some_and(|twin| selected[twin as usize]);
+            self.wanted[field.index()] = selected[field.index()] || has_selected_twin;
+        }
         let chosen = || REGISTRY.iter().filter(|field| selected[field.index()]);
         let is_finding = |field: &FieldInfo| matches!(field.field_type(), FieldType::Finding(_));
         self.wants = Wants {
@@ -144,6 +151,11 @@ impl Tree {
             diagnostics: chosen().any(|field| !field.generated && is_finding(field)),
             analysis: chosen().any(|field| field.generated && !is_finding(field)),
         };
+    }
+
+    /// How much of the annotations the selection needs.
+    pub(crate) fn detail(&self) -> Detail {
+        if self.wants.analysis { Detail::Whole } else { Detail::LinksAndFindings }
     }
 
     pub(crate) fn set_detail(&mut self, labelled: bool, summarised: bool) {
@@ -182,6 +194,7 @@ impl Tree {
                     }
                     self.message(
                         &message,
+                        content.is_faultless(),
                         annotations.next().as_ref().map(std::borrow::Borrow::borrow),
                     );
                 }
@@ -219,8 +232,7 @@ impl Tree {
 
     #[inline(always)]
     fn is_wanted(&self, field: F) -> bool {
-        let twin = REGISTRY[field as usize].twin.filter(|_| self.with_twins);
-        self.selected[field as usize] || twin.is_some_and(|twin| self.selected[twin as usize])
+        self.wanted[field as usize]
     }
 
     fn store(&mut self, field: usize, span: Span, value: Stored) {

@@ -30,9 +30,9 @@ impl<'a> Summary<'a> {
     }
 
     #[inline]
-    pub(super) fn take(&mut self, value: Value<'a>) {
+    pub(super) fn take(&mut self, value: &Value<'a>) {
         let message_type = self.message.message_type();
-        match value {
+        match *value {
             Value::Purpose(purpose) if message_type == MessageType::QUEUED_FLOOR_REQUESTS => {
                 self.purpose = self.purpose.or(Some(purpose));
             }
@@ -49,7 +49,7 @@ impl<'a> Summary<'a> {
                 self.user = self.user.or(Some(user))
             }
             Value::CancelResult(_) | Value::GroupId(_) | Value::ReasonCause(_) => {
-                self.point = Some(value)
+                self.point = Some(*value)
             }
             Value::QueueInfo { .. } if message_type != MessageType::QUEUE_POSITION_INFO => {}
             Value::Duration(_)
@@ -63,7 +63,7 @@ impl<'a> Summary<'a> {
             | Value::RevokeUserId(_)
             | Value::Session { .. }
             | Value::ReasonCode(_)
-            | Value::Tmgi(_) => self.point = self.point.or(Some(value)),
+            | Value::Tmgi(_) => self.point = self.point.or(Some(*value)),
             _ => {}
         }
     }

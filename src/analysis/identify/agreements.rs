@@ -87,7 +87,10 @@ impl Ends {
 impl Agreed {
     fn endpoints(&self) -> impl Iterator<Item = Endpoint> + use<> {
         let addresses = |end: End| {
-            end.audio.into_iter().chain([end.floor]).flat_map(move |address| end.both(address))
+            end.audio.into_iter().chain([end.floor]).flat_map(move |address| {
+                let [stated, translated] = end.both(address);
+                [Some(stated), (translated != stated).then_some(translated)].into_iter().flatten()
+            })
         };
         [self.client, self.server].into_iter().flat_map(addresses)
     }

@@ -75,7 +75,10 @@ impl Copies {
         seen: &Sighting,
     ) -> Option<Seen> {
         let leg = &roster.legs[seen.leg];
-        let recent = &roster.owner(seen.leg).recent;
+        let recent = &roster.participants[leg.participant].recent;
+        if recent.iter().all(|earlier| earlier.digest != seen.digest) {
+            return None;
+        }
         let near = timers.nanos(Timer::DuplicateWindow);
         // Multicast is repeated on purpose, and fast. So is anything whose timer is set that short.
         let repeats_fast = leg.multicast || leg.off_network || near == 0;

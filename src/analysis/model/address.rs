@@ -1,5 +1,5 @@
 use std::hash::{Hash, Hasher};
-use std::net::{IpAddr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::time::Duration;
 
 /// When and where a datagram was seen.
@@ -42,7 +42,11 @@ impl Host {
     }
 
     fn address(self) -> IpAddr {
-        Ipv6Addr::from(self.octets()).to_canonical()
+        if self.high == 0 && self.low >> 32 == 0xffff {
+            Ipv4Addr::from_bits(self.low as u32).into()
+        } else {
+            Ipv6Addr::from(self.octets()).into()
+        }
     }
 
     pub(crate) fn is_group(self) -> bool {

@@ -2,8 +2,8 @@
 
 use crate::maps::digest;
 use crate::wire::{
-    CancelResult, Indicator, Kind, List, Message, MessageType, Permission, Protocol, Purpose,
-    QueuePosition, Source, Text, TrackInfo, Value,
+    CancelResult, Field, Indicator, Kind, List, Message, MessageType, Permission, Protocol,
+    Purpose, QueuePosition, Source, Text, TrackInfo, Value,
 };
 
 /// The end of a leg that sent a message.
@@ -50,6 +50,7 @@ pub(crate) struct Facts<'a> {
     pub(crate) content_digest: u64,
     /// Whether an absent field was really left out by the sender.
     pub(crate) complete: bool,
+    /// A bit for each kind of field.
     present: u128,
     pub(crate) priority: Option<u8>,
     pub(crate) duration: Option<u16>,
@@ -87,9 +88,11 @@ fn identity(text: Text<'_>) -> Option<Text<'_>> {
 }
 
 impl<'a> Facts<'a> {
-    pub(crate) fn read(message: &Message<'a>) -> Self {
+    /// The caller then gives it each field.
+    #[inline]
+    pub(crate) fn of_header(message: &Message<'a>) -> Self {
         let message_type = message.message_type();
-        let mut facts = Self {
+        Self {
             message_type,
             ack_required: message.ack_required(),
             ssrc: message.ssrc().unwrap_or(0),
@@ -120,34 +123,35 @@ impl<'a> Facts<'a> {
             talkers: None,
             talker_ssrcs: None,
             message: *message,
-        };
-        for field in message.fields() {
-            let kind = field.kind();
-            facts.complete &= field.is_whole();
-            if !facts.has(kind) {
-                facts.take(field.value());
-            }
-            facts.present |= 1 << kind as u8;
-            // A non-controlling function adds the User ID to a request (6.5.4.2).
-            let per_hop = matches!(kind, Kind::TrackInfo | Kind::Sequence)
-                || kind == Kind::UserId && message_type == MessageType::FLOOR_REQUEST;
-            if !per_hop {
-                facts.content_digest =
-                    digest(facts.content_digest ^ kind as u64, field.raw_value());
-            }
         }
-        facts
+    }
+
+    #[inline]
+    pub(crate) fn take_field(&mut self, field: &Field<'a>, value: &Value<'a>) {
+        let kind = field.kind();
+        self.complete &= field.is_whole();
+        if !self.has(kind) {
+            self.take(value);
+        }
+        self.present |= 1 << kind as u8;
+        // A non-controlling function adds the User ID to a request (6.5.4.2).
+        let per_hop = matches!(kind, Kind::TrackInfo | Kind::Sequence)
+            || kind == Kind::UserId && self.is(MessageType::FLOOR_REQUEST);
+        if !per_hop {
+            self.content_digest = digest(self.content_digest ^ kind as u64, field.raw_value());
+        }
     }
 
     /// What a Floor Request or Floor Granted would say that SIP stands in for.
     pub(crate) fn implied(grants: bool, audio: Option<u32>) -> Option<Self> {
         let bytes =
             if grants { b"\x81\xcc\0\x02\0\0\0\0MCPT" } else { b"\x80\xcc\0\x02\0\0\0\0MCPT" };
-        Some(Self { audio, ..Self::read(&crate::decode(bytes).messages().next()?) })
+        Some(Self { audio, ..Self::of_header(&crate::decode(bytes).messages().next()?) })
     }
 
-    fn take(&mut self, value: Value<'a>) {
-        match value {
+    #[inline]
+    fn take(&mut self, value: &Value<'a>) {
+        match *value {
             Value::Priority(priority) => self.priority = Some(priority),
             Value::Duration(seconds) => self.duration = Some(seconds),
             Value::Deny { cause, .. } => self.cause = Some(cause.0),

@@ -108,7 +108,6 @@ impl Annotations {
     }
 
     pub(super) fn take_labels(&mut self, labels: &LegLabels) {
-        self.leg = Some(labels.leg);
         self.setup = labels
             .setup
             .get()
@@ -124,6 +123,14 @@ impl Annotations {
         self.is_call_by_timing = participant.call_by_timing && self.call.is_some();
         self.participant_number = Some(participant.number);
     }
+}
+
+/// How much of the [`Annotations`] is wanted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Detail {
+    Whole,
+    /// Enough for a summary line and the findings: no call, participant or floor.
+    LinksAndFindings,
 }
 
 /// A change to what was said about a frame that has been handed out.

@@ -6,5 +6,6 @@ mod ledger;
 
 pub use annotations::{Annotations, Correction};
 
+pub(crate) use annotations::Detail;
 pub use calls::{Call, Calls};
 pub(crate) use ledger::Ledger;

@@ -26,7 +26,7 @@ pub(crate) use quota::Quota;
 pub(crate) use rule::Assumption;
 pub(crate) use rule::{Packet, Scene, UNKNOWN_USER, View};
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use super::identify::{CallId, ParticipantLabel, Tag};
 use super::model::{Facts, Mark};
@@ -59,6 +59,7 @@ pub(crate) struct Found {
     pub(crate) unnamed: Option<Arc<Tag<ParticipantLabel>>>,
 }
 
+#[cold]
 fn found(
     scene: Option<&Scene<'_>>,
     rule: FindingKind,
@@ -77,6 +78,7 @@ fn found(
 }
 
 /// A verdict that rests on other messages holds only if the capture shows them well.
+#[cold]
 fn weighed(
     scene: &Scene<'_>,
     order: Order,
@@ -103,43 +105,24 @@ fn rules() -> impl Iterator<Item = (FindingKind, &'static Rule)> {
     FindingKind::ALL.iter().copied().zip(FindingKind::RULES)
 }
 
-/// For each occasion, one bit for each rule that it concerns.
-static RULES_ON: [u128; On::COUNT] = {
-    let mut all = [0; On::COUNT];
-    let mut at = 0;
-    while at < On::COUNT * FindingKind::ALL.len() {
-        let rule = at / On::COUNT;
-        let occasion = at % On::COUNT;
-        all[occasion] |= (FindingKind::RULES[rule].on.has(occasion) as u128) << rule;
-        at += 1;
-    }
-    all
-};
+type Rules = Vec<(FindingKind, &'static Rule)>;
 
-/// One bit for each rule that looks at any RTP, and for each that looks at RTP without the floor.
-const RULES_ON_MEDIA: (u128, u128) = {
-    let mut any = 0;
-    let mut stray = 0;
-    let mut at = 0;
-    while at < FindingKind::ALL.len() {
-        any |= (FindingKind::RULES[at].media.is_some() as u128) << at;
-        stray |= (FindingKind::RULES[at].stray_media.is_some() as u128) << at;
-        at += 1;
-    }
-    (any, stray)
-};
-
-fn rules_in(mut set: u128) -> impl Iterator<Item = (FindingKind, &'static Rule)> {
-    std::iter::from_fn(move || {
-        let kind = *FindingKind::ALL.get(set.trailing_zeros() as usize)?;
-        set &= set - 1;
-        Some((kind, kind.rule()))
-    })
+fn rules_where(concerns: impl Fn(&Rule) -> bool) -> Rules {
+    rules().filter(|(_, rule)| concerns(rule)).collect()
 }
 
+// Sorted out once, so that a packet meets only the rules that concern it.
+static BY_OCCASION: LazyLock<[Rules; On::COUNT]> =
+    LazyLock::new(|| std::array::from_fn(|occasion| rules_where(|rule| rule.on.has(occasion))));
+static ON_MEDIA: LazyLock<Rules> = LazyLock::new(|| rules_where(|rule| rule.media.is_some()));
+static ON_STRAY_MEDIA: LazyLock<Rules> =
+    LazyLock::new(|| rules_where(|rule| rule.media.is_some() || rule.stray_media.is_some()));
+static ON_DEADLINE: LazyLock<Rules> = LazyLock::new(|| rules_where(|rule| rule.deadline.is_some()));
+static ON_NAME: LazyLock<Rules> = LazyLock::new(|| rules_where(|rule| rule.named.is_some()));
+
 pub(crate) fn on_message(view: &View<'_>, say: &mut impl FnMut(Ruling)) {
-    let due = RULES_ON.get(On::of(view.event).first()).copied().unwrap_or(0);
-    for (kind, rule) in rules_in(due) {
+    let Some(due) = BY_OCCASION.get(On::of(view.event).first()) else { return };
+    for &(kind, rule) in due {
         if let Some(earlier) = rule.retracts.and_then(|retracts| retracts(view)) {
             say(Ruling::Retracted(earlier, kind));
         }
@@ -156,9 +139,8 @@ pub(crate) fn on_message(view: &View<'_>, say: &mut impl FnMut(Ruling)) {
 }
 
 pub(crate) fn on_media(scene: &Scene<'_>, packet: Packet, say: &mut impl FnMut(Ruling)) {
-    let (on_any, on_stray) = RULES_ON_MEDIA;
-    let due = if scene.member.speech().stray.is_some() { on_any | on_stray } else { on_any };
-    for (kind, rule) in rules_in(due) {
+    let due = if scene.member.speech().stray.is_some() { &*ON_STRAY_MEDIA } else { &*ON_MEDIA };
+    for &(kind, rule) in due {
         if let Some(verdict) =
             rule.media.or(rule.stray_media).and_then(|check| check(scene, packet))
             && let Some(on) = Some(verdict.on).filter(|on| on.is_message).or(scene.member.latest)
@@ -189,7 +171,7 @@ pub(crate) fn on_deadline(scene: &Scene<'_>, exchange: &Exchange, say: &mut impl
         Awaited::Notifications => Order::Since(exchange.first),
         _ => Order::Nowhere,
     };
-    for (kind, rule) in rules() {
+    for &(kind, rule) in ON_DEADLINE.iter() {
         if let Some(verdict) = rule.deadline.and_then(|check| check(scene, exchange))
             && let verdict = (Verdict { unless: Some(exchange.awaited), ..verdict })
             && let Some(ruling) = weighed(scene, order, kind, verdict)
@@ -200,7 +182,10 @@ pub(crate) fn on_deadline(scene: &Scene<'_>, exchange: &Exchange, say: &mut impl
 }
 
 pub(crate) fn on_name(scene: &Scene<'_>, say: &mut impl FnMut(Ruling)) {
-    for (kind, rule) in rules().filter(|_| !scene.call.cancels.is_empty()) {
+    if scene.call.cancels.is_empty() {
+        return;
+    }
+    for &(kind, rule) in ON_NAME.iter() {
         if let Some(verdict) = rule.named.and_then(|check| check(scene)) {
             say(found(Some(scene), kind, verdict, None));
         }

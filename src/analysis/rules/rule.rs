@@ -134,12 +134,12 @@ impl Scene<'_> {
 
     /// The grant of a talker whose time is limited and who has not been revoked, with that time.
     pub(super) fn unrevoked_grant(&self) -> Option<(Grant, Nanos)> {
-        let grant = self.call.talkers.get(self.who).and(self.member.grant)?;
+        let holder = self.call.talkers.get(self.who)?;
+        let grant = self.member.grant?;
         let ambient =
             self.call.forbids_requests && !grant.indicator.intersects(Indicator::BROADCAST);
-        let unheard = !self.call.talkers.get(self.who)?.announced;
         let exempt = ambient
-            || unheard
+            || !holder.announced
             || self.call.had_dual_floor
             || self.member.history().revoke.is_some();
         Some((
@@ -212,6 +212,7 @@ pub(crate) struct Verdict {
 }
 
 impl Verdict {
+    #[cold]
     pub(super) fn new(on: Mark, party: impl Into<Option<Party>>, text: String) -> Self {
         Self {
             on,

@@ -33,8 +33,8 @@ pub(super) fn settle_fates(
     call: CallId,
     fate: impl Fn(&CancelRequest, ParticipantId, Fate) -> Option<Fate>,
 ) {
-    for at in 0..store.calls[call].cancels.len() {
-        let cancel = &mut store.calls[call].cancels[at];
+    let mut requests = Vec::new();
+    for cancel in &mut store.calls[call].cancels {
         let mut changed = false;
         for index in 0..cancel.concerned.len() {
             let user = cancel.concerned[index];
@@ -43,10 +43,12 @@ pub(super) fn settle_fates(
                 changed = true;
             }
         }
-        let request = cancel.mark;
         if changed {
-            publish(store, directory, call, request);
+            requests.push(cancel.mark);
         }
+    }
+    for request in requests {
+        publish(store, directory, call, request);
     }
 }
 

@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::annotations::Annotations;
+use super::annotations::{Annotations, Detail};
 use crate::analysis::identify::LegLabels;
 use crate::analysis::model::Mark;
 use crate::analysis::rules::Party;
@@ -195,6 +195,7 @@ impl Ledger {
         &self,
         frame: u32,
         fingerprint: Option<u16>,
+        detail: Detail,
     ) -> impl Iterator<Item = Annotations> + use<'_> {
         // In a single pass it is always the newest frame that is asked for.
         let start = match self.records.len().checked_sub(2) {
@@ -205,7 +206,7 @@ impl Ledger {
             .range(start..)
             .take_while(move |record| record.frame == frame)
             .filter(move |record| fingerprint.is_none_or(|print| print == record.fingerprint))
-            .map(|record| self.annotations(record))
+            .map(move |record| self.annotations(record, detail))
     }
 
     /// Whether any of so many of the oldest messages has a finding.
@@ -216,7 +217,7 @@ impl Ledger {
 
     /// The annotations of the oldest message, which is then forgotten.
     pub(crate) fn release_oldest(&mut self) -> Option<Annotations> {
-        let annotations = self.annotations(self.records.front()?);
+        let annotations = self.annotations(self.records.front()?, Detail::Whole);
         // What is said of an encoding is never taken back.
         if annotations.findings.iter().any(|finding| !finding.rule.is_about_encoding()) {
             for at in self.notes_of(self.records.front()).collect::<Vec<_>>() {
@@ -242,17 +243,20 @@ impl Ledger {
         }
     }
 
-    fn annotations(&self, record: &Record) -> Annotations {
+    fn annotations(&self, record: &Record, detail: Detail) -> Annotations {
         let mut all = Annotations {
-            floor: record.floor.as_ref().map(|snapshot| snapshot.floor()),
+            leg: record.labels.as_ref().map(|labels| labels.leg),
             queue_length: (record.queue_length != UNKNOWN_LENGTH)
                 .then_some(record.queue_length.into()),
             sender: record.sender,
             is_upstream: record.is_upstream,
             ..Annotations::default()
         };
-        if let Some(labels) = &record.labels {
-            all.take_labels(labels);
+        if detail == Detail::Whole {
+            all.floor = record.floor.as_ref().map(|snapshot| snapshot.floor());
+            if let Some(labels) = &record.labels {
+                all.take_labels(labels);
+            }
         }
         for at in self.notes_of(Some(record)) {
             match &self.entries[at].note {

@@ -57,7 +57,7 @@ impl Invite {
             from: sip_identity(message, Header::From),
             to: sip_identity(message, Header::To),
             focus: message.focus().map(Box::from),
-            target: digest(0, message.request_uri),
+            target: digest(0, message.request_uri()),
             info: parts.info.clone(),
         })
     }

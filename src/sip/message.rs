@@ -4,6 +4,9 @@ use std::sync::LazyLock;
 
 use memchr::memmem::Finder;
 use memchr::{memchr, memchr_iter};
+use nom::Parser;
+use nom::character::complete as character;
+use nom::combinator::all_consuming;
 
 use crate::maps::digest;
 
@@ -185,8 +188,11 @@ fn split_far(text: &[u8], separator: u8) -> (&[u8], &[u8]) {
     }
 }
 
-pub(super) fn number<T: std::str::FromStr>(text: &[u8]) -> Option<T> {
-    str::from_utf8(text).ok()?.trim().parse().ok()
+pub(super) fn number<T: TryFrom<u64>>(text: &[u8]) -> Option<T> {
+    let text = text.trim_ascii();
+    let digits = text.strip_prefix(b"+").unwrap_or(text);
+    let (_, number) = all_consuming(character::u64::<_, ()>).parse(digits).ok()?;
+    number.try_into().ok()
 }
 
 /// The value of a parameter, without its quotes; empty if it has none.
@@ -257,7 +263,8 @@ pub(super) struct Message<'a> {
     pub(super) status: Option<u16>,
     /// In a response, that of its request.
     pub(super) method: Method,
-    pub(super) request_uri: &'a [u8],
+    /// The start line after its first word.
+    target: &'a [u8],
     pub(super) sequence: u32,
     pub(super) entity: Entity<'a>,
 }
@@ -267,7 +274,7 @@ pub(super) struct Begun<'a> {
     status: Option<u16>,
     /// `None` in a response.
     method: Option<Method>,
-    request_uri: &'a [u8],
+    target: &'a [u8],
     has_crlf: bool,
     rest: &'a [u8],
 }
@@ -279,30 +286,35 @@ impl<'a> Begun<'a> {
         }
         let bytes = bytes.trim_ascii_start();
         let (line, rest) = split_far(bytes, b'\n');
-        let (first, words) = first_word(line);
-        let (second, third) = first_word(words);
+        let (first, target) = first_word(line);
+        let has_uri = |before: &[u8]| before.iter().rev().any(u8::is_ascii_whitespace);
         let (status, method) = match first {
-            b"SIP/2.0" => (Some(number(second)?), None),
-            _ if third.ends_with(b"SIP/2.0") => (None, Some(Method::named(first))),
+            b"SIP/2.0" => (Some(number(first_word(target).0)?), None),
+            _ if target.strip_suffix(b"SIP/2.0").is_some_and(has_uri) => {
+                (None, Some(Method::named(first)))
+            }
             _ => return None,
         };
         let has_crlf = bytes[line.len()..].starts_with(b"\r\n");
-        Some(Self { status, method, request_uri: second, has_crlf, rest })
+        Some(Self { status, method, target, has_crlf, rest })
     }
 
-    /// Its method, if it plainly has no body. That is much quicker to see than its headers are to read.
-    pub(super) fn method_without_body(&self) -> Option<Method> {
-        static BLANK_LINE: LazyLock<Finder<'_>> = LazyLock::new(|| Finder::new("\r\n\r\n"));
+    /// Its method, if that shows at a glance, which is much quicker than to read the headers.
+    pub(super) fn plain_method(&self) -> Option<Method> {
         static SEQUENCE: LazyLock<Finder<'_>> = LazyLock::new(|| Finder::new("\r\nCSeq: "));
 
-        let headers = self.rest.strip_suffix(b"\r\n")?;
-        if !self.has_crlf || !headers.ends_with(b"\r\n") || BLANK_LINE.find(headers).is_some() {
-            return None;
-        }
         self.method.or_else(|| {
-            let value = &headers[SEQUENCE.find(headers)? + SEQUENCE.needle().len()..];
+            let value = &self.rest[SEQUENCE.find(self.rest)? + SEQUENCE.needle().len()..];
             let (_, after_number) = first_word(value.trim_ascii_start());
             Some(Method::named(first_word(after_number).0))
+        })
+    }
+
+    pub(super) fn plainly_has_no_body(&self) -> bool {
+        static BLANK_LINE: LazyLock<Finder<'_>> = LazyLock::new(|| Finder::new("\r\n\r\n"));
+
+        self.rest.strip_suffix(b"\r\n").is_some_and(|headers| {
+            self.has_crlf && headers.ends_with(b"\r\n") && BLANK_LINE.find(headers).is_none()
         })
     }
 
@@ -316,7 +328,7 @@ impl<'a> Begun<'a> {
         Message {
             status: self.status,
             method: self.method.unwrap_or_else(|| Method::named(method)),
-            request_uri: self.request_uri,
+            target: self.target,
             sequence: number(sequence).unwrap_or(0),
             entity,
         }
@@ -326,6 +338,10 @@ impl<'a> Begun<'a> {
 impl<'a> Message<'a> {
     pub(super) fn read(bytes: &'a [u8]) -> Option<Self> {
         Begun::read(bytes).map(Begun::read_rest)
+    }
+
+    pub(super) fn request_uri(&self) -> &'a [u8] {
+        first_word(self.target).0
     }
 
     pub(super) fn tag(&self, header: Header) -> Option<&'a [u8]> {
@@ -347,7 +363,10 @@ impl<'a> Message<'a> {
 
 #[test]
 fn the_method_shows_without_the_headers_only_where_there_is_no_body() {
-    let method = |text: &str| Begun::read(text.as_bytes()).unwrap().method_without_body();
+    let method = |text: &str| {
+        let begun = Begun::read(text.as_bytes()).unwrap();
+        begun.plain_method().filter(|_| begun.plainly_has_no_body())
+    };
     let response = "SIP/2.0 200 OK\r\nVia: SIP/2.0/UDP a\r\nCSeq: 7 BYE\r\n\r\n";
     assert_eq!(method(response), Some(Method::Bye));
     assert_eq!(method("REGISTER sip:a SIP/2.0\r\nl: 0\r\n\r\n"), Some(Method::Other));

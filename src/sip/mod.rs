@@ -121,7 +121,10 @@ impl<L: FnMut(Learnt)> Reader<'_, L> {
     fn read(&mut self, envelope: &Envelope, frames: &[u32], octets: &[u8]) -> bool {
         let Some(begun) = Begun::read(octets) else { return false };
         let says_nothing = |method| !table::matters(method, begun.status());
-        if !self.logs && begun.method_without_body().is_some_and(says_nothing) {
+        if !self.logs
+            && begun.plain_method().is_some_and(says_nothing)
+            && begun.plainly_has_no_body()
+        {
             return true;
         }
         let message = begun.read_rest();

@@ -58,8 +58,19 @@ pub(crate) struct Sdp {
 
 /// Ports and multicast addresses may be followed by a slash and a count.
 fn before_slash<T: std::str::FromStr>(word: &str) -> Option<T> {
-    let end = word.bytes().position(|octet| octet == b'/');
-    word[..end.unwrap_or(word.len())].parse().ok()
+    without_slash(word).parse().ok()
+}
+
+fn without_slash(word: &str) -> &str {
+    split(word, b'/').0
+}
+
+/// As `split_once`, which is slow to start on words this short. The separator is ASCII.
+fn split(text: &str, separator: u8) -> (&str, &str) {
+    match text.bytes().position(|octet| octet == separator) {
+        Some(at) => (&text[..at], &text[at + 1..]),
+        None => (text, ""),
+    }
 }
 
 impl Section {
@@ -89,7 +100,7 @@ impl Section {
             (Media::Audio, "rtpmap") => {
                 let mut words = value.split_ascii_whitespace();
                 if let Some(number) = words.next().and_then(before_slash)
-                    && let Some(encoding) = words.next().and_then(|word| word.split('/').next())
+                    && let Some(encoding) = words.next().map(without_slash)
                 {
                     self.payload_types.map(number, encoding);
                 }
@@ -101,7 +112,7 @@ impl Section {
     /// Implementations part the parameters with semicolons, colons or spaces.
     fn take_parameters(&mut self, list: &str) {
         for parameter in list.split([';', ':', ' ', '\t', ',']) {
-            let (name, value) = parameter.split_once('=').unwrap_or((parameter, ""));
+            let (name, value) = split(parameter, b'=');
             match name {
                 "mc_granted" => self.parameters.granted = true,
                 "mc_implicit_request" => self.parameters.implicit_request = true,
@@ -177,13 +188,13 @@ impl Sdp {
                         None => session = address,
                     }
                 }
-                (Some(("a=", rest)), section) => match (rest.split_once(':'), section) {
-                    (Some(("key-mgmt", value)), _) => {
+                (Some(("a=", rest)), section) => match (split(rest, b':'), section) {
+                    (("key-mgmt", value), _) => {
                         // The protocol's name may have a space before it (RFC 4567 3.1).
                         let data = value.trim_start().split_once([' ', '\t']).map(|(_, data)| data);
                         sdp.keys.extend(data.and_then(|data| mikey::read(data.as_bytes())));
                     }
-                    (Some((name, value)), Some(section)) => section.take_attribute(name, value),
+                    ((name, value), Some(section)) => section.take_attribute(name, value),
                     _ => {}
                 },
                 _ => {}

@@ -231,11 +231,11 @@ impl Analysis {
     #[inline]
     pub(crate) fn observe_media(&mut self, envelope: &Envelope, packet: Rtp) {
         let known = &mut self.known;
-        let mark = known.clock.aside(self.ledger.latest(), envelope.frame);
-        let Some((who, call, speaking)) = known.directory.place_media(envelope, packet, mark.at)
-        else {
+        let now = known.clock.packet_time();
+        let Some((who, call, speaking)) = known.directory.place_media(envelope, packet, now) else {
             return;
         };
+        let mark = known.clock.aside(self.ledger.latest(), envelope.frame);
         if !speaking.relayed {
             known.state.speak(who, call, mark);
             if speaking.is_sample {

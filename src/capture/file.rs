@@ -48,8 +48,12 @@ impl Format {
         match self {
             &mut Self::Pcap { link_type, nanos_per_tick, head } => {
                 let word = |at| word(block, at, big_endian);
-                let fraction = Duration::from_nanos(u64::from(word(4)) * nanos_per_tick);
-                let time = Some(Duration::from_secs(word(0).into()) + fraction);
+                let seconds = u64::from(word(0));
+                let nanos = u64::from(word(4)) * nanos_per_tick;
+                let time = Some(match u32::try_from(nanos) {
+                    Ok(nanos) => Duration::new(seconds, nanos),
+                    Err(_) => Duration::from_secs(seconds) + Duration::from_nanos(nanos),
+                });
                 Ok(Content::Packet { link_type, time, data: &block[head..], wire_len: word(12) })
             }
             Self::Pcapng(section) => section.read(block, big_endian),

@@ -81,18 +81,34 @@ pub(super) fn is_known_link(link_type: u16) -> bool {
     Layer::Link(link_type) == EXPORTED_PDU || link(link_type, &[]).is_some()
 }
 
+/// The size of a link's header, and the offset of the EtherType in it, if both are fixed.
+#[inline]
+pub(super) fn fixed_link(link_type: u16) -> Option<(usize, usize)> {
+    match link_type {
+        1 => Some((14, 12)),
+        113 => Some((16, 14)), // Linux cooked v1
+        276 => Some((20, 0)),  // Linux cooked v2
+        _ => None,
+    }
+}
+
+#[inline]
+pub(super) fn is_raw_ip(link_type: u16) -> bool {
+    matches!(link_type, 12 | 14 | 101 | 228 | 229)
+}
+
 /// The outer `None` is for an unknown link type.
 #[inline]
-pub(super) fn link(link_type: u16, bytes: &[u8]) -> Option<Peeled<'_>> {
+fn link(link_type: u16, bytes: &[u8]) -> Option<Peeled<'_>> {
     let skip = |size: Option<usize>, next: Layer| Some((next, bytes.get(size?..)?));
     let typed = |size, type_at| skip(Some(size), Layer::EtherType(be16(bytes, type_at)?));
     let named = |size, type_at| skip(size, Layer::Link(le16(bytes, type_at)? as u16));
+    if let Some((size, type_at)) = fixed_link(link_type) {
+        return Some(typed(size, type_at));
+    }
     Some(match link_type {
-        1 => typed(14, 12),
-        113 => typed(16, 14),                // Linux cooked v1
-        276 => typed(20, 0),                 // Linux cooked v2
+        _ if is_raw_ip(link_type) => Some((Layer::Ip, bytes)),
         0 | 108 => skip(Some(4), Layer::Ip), // BSD loopback
-        12 | 14 | 101 | 228 | 229 => Some((Layer::Ip, bytes)),
         50 | 104 if matches!(bytes, [0x0f | 0x8f, ..]) => typed(4, 2), // Cisco HDLC
         9 | 50 | 104 => ppp(bytes),
         51 => Some((Layer::EtherType(0x8864), bytes)),

@@ -98,9 +98,9 @@ impl Layers {
     ) {
         self.losses.note_link(record.link_type);
         self.losses.cut += u64::from(record.lost > 0);
-        if let Some(segment) = usual::datagram(record) {
-            if !visit(&segment, self.hides_something()) {
-                self.note_unknown(&segment);
+        if let Some(segment) = &usual::datagram(record) {
+            if !visit(segment, self.hides_something()) {
+                self.note_unknown(segment);
             }
             return;
         }
@@ -343,7 +343,7 @@ fn the_short_cut_gives_what_the_walk_gives_whatever_an_octet_is() {
         let &Segment { envelope, payload, wire_len, transport, quoted } = segment;
         (envelope, payload.to_vec(), wire_len, transport, quoted)
     };
-    for (link_type, head) in [(1, &ethernet[..]), (101, b""), (0, b"\x02\0\0\0")] {
+    for (link_type, head) in [(1, &ethernet[..]), (101, b"")] {
         let frame = [head, ip, udp].concat();
         let mut short_cuts = 0;
         for at in 0..frame.len() {

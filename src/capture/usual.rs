@@ -5,7 +5,7 @@
 use std::net::SocketAddr;
 
 use super::file::Record;
-use super::headers::{self, Layer};
+use super::headers;
 use super::layers::Segment;
 use crate::analysis::Envelope;
 use crate::hep;
@@ -19,10 +19,11 @@ const FRAGMENT_BITS: u16 = 0x3fff;
 /// What follows the link's header, if that may be IPv4.
 #[inline]
 fn ipv4_packet<'a>(record: &Record<'a>) -> Option<&'a [u8]> {
-    match headers::link(record.link_type, record.data)?? {
-        (Layer::EtherType(0x0800) | Layer::Ip, packet) => Some(packet),
-        _ => None,
-    }
+    let Some((size, type_at)) = headers::fixed_link(record.link_type) else {
+        return headers::is_raw_ip(record.link_type).then_some(record.data);
+    };
+    let (header, packet) = record.data.split_at_checked(size)?;
+    (headers::be16(header, type_at)? == 0x0800).then_some(packet)
 }
 
 #[inline]

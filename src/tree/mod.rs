@@ -235,6 +235,7 @@ impl Tree {
         self.wanted[field as usize]
     }
 
+    #[inline(always)]
     fn store(&mut self, field: usize, span: Span, value: Stored) {
         let depth = self.depth;
         let in_plaintext = self.in_plaintext;
@@ -249,34 +250,39 @@ impl Tree {
     }
 
     /// Adds an item, and before it the built-in field that has the same value.
-    fn add_wanted(&mut self, field: F, span: Span, value: Stored) {
+    fn add_wanted(&mut self, field: F, span: Span, value: impl Fn() -> Stored) {
         if let Some(twin) = REGISTRY[field as usize].twin
             && self.with_twins
             && self.selected[twin as usize]
         {
-            self.store(twin as usize, span, value.clone());
+            self.store(twin as usize, span, value());
         }
         if self.selected[field as usize] {
-            self.store(field as usize, span, value);
+            self.store(field as usize, span, value());
         }
+    }
+
+    fn add(&mut self, field: F, span: Span, value: Stored) {
+        self.add_wanted(field, span, || value.clone());
     }
 
     /// Always inlined, so that an item which nobody wants costs one test.
     #[inline(always)]
-    fn add(&mut self, field: F, span: Span, value: Stored) {
+    fn number(&mut self, field: F, span: Span, number: impl Into<i64>) {
         if self.is_wanted(field) {
-            self.add_wanted(field, span, value);
+            self.add_number(field, span, number.into());
         }
     }
 
-    #[inline(always)]
-    fn number(&mut self, field: F, span: Span, number: impl Into<i64>) {
-        self.add(field, span, Stored::Number(number.into()));
+    fn add_number(&mut self, field: F, span: Span, number: i64) {
+        self.add_wanted(field, span, || Stored::Number(number));
     }
 
     #[inline(always)]
     fn group(&mut self, field: F, span: Span) {
-        self.add(field, span, Stored::None);
+        if self.is_wanted(field) {
+            self.add(field, span, Stored::None);
+        }
     }
 
     fn write(&mut self, write: impl FnOnce(&mut String)) -> Range<usize> {

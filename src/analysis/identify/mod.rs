@@ -294,11 +294,8 @@ impl Directory {
     ) -> Option<(ParticipantId, CallId, Speaking)> {
         self.roster.now = now;
         let speaking = self.streams.place(&mut self.roster, &self.agreements, envelope, packet)?;
-        Some((
-            self.roster.legs[speaking.leg].participant,
-            self.roster.call_of(speaking.leg),
-            speaking,
-        ))
+        let who = self.roster.legs[speaking.leg].participant;
+        Some((who, self.roster.participants[who].call, speaking))
     }
 
     pub(crate) fn foretell(&mut self, ends: [SocketAddr; 2], name: Identity, by_timing: bool) {

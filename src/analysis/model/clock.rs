@@ -125,7 +125,7 @@ impl Clock {
         Mark {
             record,
             frame,
-            at: self.now.saturating_sub(self.lag),
+            at: self.packet_time(),
             epoch,
             is_message: true,
             amid_disorder: self.has_lagged,
@@ -134,6 +134,11 @@ impl Clock {
 
     pub(crate) fn aside(&self, latest_record: u32, frame: u32) -> Mark {
         Mark { is_message: false, ..self.mark(latest_record, frame) }
+    }
+
+    /// The time of the current packet, which lies before `now` if it is out of order.
+    pub(crate) fn packet_time(&self) -> Nanos {
+        self.now.saturating_sub(self.lag)
     }
 
     pub(crate) fn now(&self) -> Nanos {

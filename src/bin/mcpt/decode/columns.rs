@@ -81,14 +81,13 @@ fn no_such_field(name: &str) -> String {
 
 pub(super) struct Columns<'a> {
     columns: &'a [Column],
-    /// The text of each field in the current frame, by its index.
-    cells: Vec<Vec<u8>>,
+
     line: Vec<u8>,
 }
 
 impl<'a> Columns<'a> {
     pub(super) fn new(columns: &'a [Column]) -> Self {
-        Self { columns, cells: vec![Vec::new(); FieldInfo::all().len()], line: Vec::new() }
+        Self { columns, line: Vec::new() }
     }
 
     pub(super) fn fields(&self) -> impl Iterator<Item = &'static FieldInfo> + use<'a> {
@@ -122,11 +121,6 @@ impl<'a> Columns<'a> {
         tree: &Tree,
         out: &mut impl Write,
     ) -> io::Result<()> {
-        for item in tree.items() {
-            let cell = &mut self.cells[item.field().index()];
-            push_value(cell, &item)?;
-            cell.push(b',');
-        }
         self.line.clear();
         let envelope = frame.envelope();
         for column in self.columns {
@@ -144,16 +138,11 @@ impl<'a> Columns<'a> {
                 }
                 Column::Port(ends) => ends.print(envelope, &mut self.line, SocketAddr::port)?,
                 Column::Info => self.line.extend(tree.summary().as_bytes()),
-                Column::Field(field) => {
-                    let cell = &self.cells[field.index()];
-                    self.line.extend(&cell[..cell.len().saturating_sub(1)]);
-                }
+                Column::Field(field) => push_values(&mut self.line, tree, field)?,
             }
             self.line.push(b'\t');
         }
-        for item in tree.items() {
-            self.cells[item.field().index()].clear();
-        }
+
         self.line.pop();
         self.line.push(b'\n');
         out.write_all(&self.line)
@@ -161,7 +150,23 @@ impl<'a> Columns<'a> {
 }
 
 fn push_number(cell: &mut Vec<u8>, number: i64) {
-    cell.extend(itoa::Buffer::new().format(number).as_bytes());
+    match u8::try_from(number) {
+        Ok(digit @ 0..10) => cell.push(b'0' + digit),
+        _ => cell.extend(itoa::Buffer::new().format(number).as_bytes()),
+    }
+}
+
+/// Every occurrence of the field, with commas between.
+fn push_values(cell: &mut Vec<u8>, tree: &Tree, field: &FieldInfo) -> io::Result<()> {
+    let mut is_first = true;
+    for item in tree.items().filter(|item| item.field().index() == field.index()) {
+        if !is_first {
+            cell.push(b',');
+        }
+        is_first = false;
+        push_value(cell, &item)?;
+    }
+    Ok(())
 }
 
 fn push_value(cell: &mut Vec<u8>, item: &Item<'_>) -> io::Result<()> {

@@ -16,12 +16,23 @@
 static int proto_before_udp = -1;
 static protocol_t *protocol;
 static dissector_handle_t udp_handle;
-/* Until a flow has been taken, other traffic needs no conversation lookup. */
-static bool has_taken_a_flow;
+/* A bit for each port of a flow that has been taken. Even a conversation with wildcards has one
+ * fixed port, so traffic on other ports cannot reach us and needs no conversation lookup. */
+static uint8_t taken_ports[(UINT16_MAX + 1) / 8];
 static dissector_table_t udp_ports;
 static bool has_declared_ports;
 /* The frame being dissected, once one of its datagrams has been looked at. */
 static uint32_t latest_frame;
+
+static void note_taken(unsigned port)
+{
+    taken_ports[port / 8] |= (uint8_t)(1u << port % 8);
+}
+
+static bool was_taken(unsigned port)
+{
+    return taken_ports[port / 8] >> port % 8 & 1;
+}
 
 /* Changes the flow's dissector from this frame on, if it is not the right one already. */
 static void steer(packet_info *pinfo, unsigned source_port, unsigned destination_port, bool is_ours)
@@ -29,13 +40,16 @@ static void steer(packet_info *pinfo, unsigned source_port, unsigned destination
     conversation_t *flow = mcpt_udp_flow(pinfo, source_port, destination_port, is_ours);
     dissector_handle_t current = flow ? conversation_get_dissector(flow, pinfo->num) : NULL;
 
+    if (is_ours) {
+        note_taken(source_port);
+        note_taken(destination_port);
+    }
     if (is_ours == (current == mcpt_handle))
         return;
     if (is_ours && current != NULL)
         conversation_add_proto_data(flow, proto_mcpt, current);
     conversation_set_dissector_from_frame_number(flow, pinfo->num,
                                                  is_ours ? mcpt_handle : conversation_get_proto_data(flow, proto_mcpt));
-    has_taken_a_flow = true;
     /* A conversation has one dissector for each frame, so a frame with several datagrams of one
      * flow is steered on every pass. */
     if (pinfo->num == latest_frame && !PINFO_FD_VISITED(pinfo))
@@ -60,7 +74,7 @@ static void look_at_udp(tvbuff_t *tvb, packet_info *pinfo, unsigned length)
     datagram.flags = is_declared(&datagram) ? MCPT_DATAGRAM_KNOWN_FLOW : 0;
     is_ours = mcpt_decoder_claims(mcpt_capture, &datagram);
     if (mcpt_pref_look_ahead || datagram.flags) {
-        if (is_ours || has_taken_a_flow)
+        if (is_ours || was_taken(source_port) || was_taken(destination_port))
             steer(pinfo, source_port, destination_port, is_ours);
     }
     /* Signalling and media. */
@@ -119,6 +133,7 @@ static void note_port(const char *table _U_, ftenum_t type _U_, void *port _U_, 
 
 void mcpt_reset_dispatch(void)
 {
-    has_taken_a_flow = has_declared_ports = false;
+    memset(taken_ports, 0, sizeof taken_ports);
+    has_declared_ports = false;
     dissector_table_foreach("udp.port", note_port, NULL);
 }

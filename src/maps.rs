@@ -114,7 +114,11 @@ impl<K: Hash + Eq + Clone, V, const KEPT: usize> Recent<K, V, KEPT> {
     }
 
     pub(crate) fn insert(&mut self, key: K, value: V) {
-        self.remove(&key);
+        if let Some(fresh) = self.current.get_mut(&key) {
+            *fresh = value;
+            return;
+        }
+        self.previous.remove(&key);
         self.or_insert_with(key, || value);
     }
 }

@@ -6,7 +6,7 @@ use flate2::read::{MultiGzDecoder, ZlibDecoder};
 use memchr::memmem;
 
 use super::info::Info;
-use super::message::{Entity, Header, Message, is_name, parameter, split};
+use super::message::{Entity, Header, Message, is_name, parameter, split, split_far};
 use super::mikey::{self, KeyOffer};
 use super::sdp::Sdp;
 use crate::analysis::Limit;
@@ -47,7 +47,7 @@ impl Parts {
         }
         let unpacked = self.unpack(entity.get(Header::ContentEncoding), body);
         let body = unpacked.as_deref().unwrap_or(body);
-        let (kind, parameters) = split(entity.get(Header::ContentType), b';');
+        let (kind, parameters) = split_far(entity.get(Header::ContentType), b';');
         let is = |name: &str| is_name(kind, name);
         if is("application/sdp") || kind.is_empty() && body.starts_with(b"v=") {
             let mut sdp = Sdp::read(body);

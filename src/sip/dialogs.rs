@@ -215,6 +215,9 @@ impl Dialogs {
 
     /// Takes out the dialogs that a BYE ends, on every hop.
     pub(super) fn end(&mut self, bye: &Sent<'_>) -> Vec<Dialog> {
+        if self.all.iter().all(|dialog| dialog.has_tag_of(bye)) {
+            return std::mem::take(&mut self.all);
+        }
         self.all.extract_if(.., |dialog| dialog.has_tag_of(bye)).collect()
     }
 }

@@ -29,7 +29,7 @@ const STARTS: [&str; 15] = [
 ];
 
 /// Names have no case, but nearly always come as the RFCs spell them, which is quicker to see.
-#[inline]
+#[inline(always)]
 pub(super) fn is_name(text: &[u8], name: &str) -> bool {
     text == name.as_bytes() || text.eq_ignore_ascii_case(name.as_bytes())
 }
@@ -181,7 +181,7 @@ pub(super) fn split(text: &[u8], separator: u8) -> (&[u8], &[u8]) {
 }
 
 /// As [`split`], for a separator that is likely to be far.
-fn split_far(text: &[u8], separator: u8) -> (&[u8], &[u8]) {
+pub(super) fn split_far(text: &[u8], separator: u8) -> (&[u8], &[u8]) {
     match memchr(separator, text) {
         Some(at) => (text[..at].trim_ascii(), &text[at + 1..]),
         None => (text.trim_ascii(), &[]),
@@ -322,6 +322,7 @@ impl<'a> Begun<'a> {
         self.status
     }
 
+    #[inline]
     pub(super) fn read_rest(self) -> Message<'a> {
         let entity = Entity::read(self.rest);
         let (sequence, method) = first_word(entity.get(Header::Sequence));

@@ -139,7 +139,7 @@ impl Section {
         let port = self.port;
         self.address
             .into_iter()
-            .chain(sender)
+            .chain(sender.filter(|&sender| Some(sender) != self.address))
             .filter(move |_| port > 0)
             .map(move |host| (host, port).into())
     }

@@ -3,6 +3,7 @@
 //! Until one is found, a leg that no message is routed to holds the participant's place.
 
 use std::collections::VecDeque;
+use std::collections::hash_map::Entry;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
@@ -185,10 +186,10 @@ impl Agreements {
     fn remove(&mut self, id: u64) -> Option<Agreed> {
         let agreed = self.all.remove(&id)?;
         for endpoint in agreed.endpoints() {
-            let Some(ids) = self.by_endpoint.get_mut(&endpoint) else { continue };
-            ids.retain(|&other| other != id);
-            if ids.is_empty() {
-                self.by_endpoint.remove(&endpoint);
+            let Entry::Occupied(mut ids) = self.by_endpoint.entry(endpoint) else { continue };
+            ids.get_mut().retain(|&other| other != id);
+            if ids.get().is_empty() {
+                ids.remove();
             }
         }
         Some(agreed)

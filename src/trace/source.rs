@@ -34,8 +34,9 @@ impl Part {
 
 /// Whether the path leads to something that can be read only once.
 pub(super) fn is_stream(path: &Path) -> bool {
-    // To ask Windows about a named pipe is to connect to it.
-    let is_device = cfg!(windows) && path.to_string_lossy().starts_with(r"\\.\");
+    // A device of Windows goes by its full name: to ask about a named pipe is to connect to it.
+    let is_device = cfg!(windows)
+        && std::path::absolute(path).is_ok_and(|path| path.to_string_lossy().starts_with(r"\\.\"));
     is_device || path.exists() && !path.is_file()
 }
 

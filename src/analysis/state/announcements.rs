@@ -239,6 +239,7 @@ fn end_waits(step: &mut Step<'_>) {
     if let Some(request) = step.reading.answers {
         linked = true;
         if request.is(RequestKind::Floor) {
+            step.member().history_mut().overtaken_request = Some(request.first);
             overtake(step, event.who, request, RequestKind::Floor)
         } else {
             step.answer()

@@ -88,6 +88,8 @@ pub(crate) struct History {
     pub(crate) revoke: Option<Revoke>,
     /// When the latest Floor Revoke was sent.
     pub(crate) revoked_at: Option<Nanos>,
+    /// The latest Floor Request that a Floor Taken overtook, and that the server may yet have granted.
+    pub(super) overtaken_request: Option<Mark>,
     /// The latest answer that no captured request explains.
     pub(crate) unasked: Option<(Mark, MessageType)>,
     /// The latest Floor Ack that fits no message, and the type that it names.
@@ -108,6 +110,7 @@ static NO_HISTORY: History = History {
     ousted: None,
     revoke: None,
     revoked_at: None,
+    overtaken_request: None,
     unasked: None,
     stray_ack: None,
     stray_acknowledge: None,

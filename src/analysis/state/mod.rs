@@ -303,6 +303,9 @@ fn on_network(step: &mut Step<'_>) {
     if event.side == Side::Client {
         step.member().heard_at = Some(event.mark.at);
     }
+    if step.call().latest_message.is_none() && facts.presupposes_others() {
+        step.store.found_under_way_at = Some(event.mark.at);
+    }
     let sees_several = event.sees_several;
     let call = step.call();
     let before = call.latest_message.replace(event.mark);

@@ -371,7 +371,11 @@ impl Queue {
         let has_moved_up =
             told.position().zip(before.position()).is_some_and(|(now, before)| now < before);
         let has_new_rank = told.priority > before.priority;
-        if ahead.is_some_and(|ahead| ahead > self.waiters.len()) {
+        // Positions from before the queue was counted do not give its order, so a move shows no loss.
+        let is_order_unknown = self.was_told_before_count(&before)
+            && has_moved_up
+            && ahead.is_some_and(|ahead| ahead < index);
+        if is_order_unknown || ahead.is_some_and(|ahead| ahead > self.waiters.len()) {
             self.complete = false;
         }
         let new_index = match ahead {
@@ -381,6 +385,10 @@ impl Queue {
             _ => index,
         };
         self.waiters.insert(new_index, entry);
+    }
+
+    fn was_told_before_count(&self, waiter: &Waiter) -> bool {
+        waiter.place.zip(self.inferred_from).is_some_and(|((_, told), count)| told.precedes(count))
     }
 
     /// Only `left` of the first `known` waiters are still there. Returns how many entries remain of

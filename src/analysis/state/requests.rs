@@ -8,7 +8,9 @@ use super::step::Step;
 use super::store::Effect;
 use super::talkers::Holder;
 use crate::analysis::identify::ParticipantId;
-use crate::analysis::model::durations::{LONGEST_GRACE, NEAR, SAME_MOMENT};
+use crate::analysis::model::durations::{
+    LONGEST_BURST, LONGEST_GRACE, LONGEST_REPEATS, NEAR, SAME_MOMENT,
+};
 use crate::analysis::model::{Identity, Mention, Timer, remember};
 use crate::wire::{MessageType, QueuePosition, RevokeCause};
 
@@ -122,14 +124,26 @@ fn answers_at_once(step: &Step<'_>) -> bool {
     if event.sees_several {
         return true;
     }
-    // Where the server's other messages are not seen, only a prompt grant does. Even that may follow
-    // a pre-emption, or repeat an earlier grant and cross the user's Floor Release.
+    // Where the server's other messages are not seen, only a prompt grant does, and even that may
+    // follow a pre-emption.
     let call = &step.store.calls[event.call];
     let is_prompt = event.mark.is_within(request.first, call.server_flight.time());
     let outranks = request.pre_emptive || event.facts.priority > step.store.lowest_priority;
     let may_pre_empt = outranks && !call.is_known_idle();
-    let has_released_since = step.store.members[event.who].releases.is_some();
-    is_prompt && !may_pre_empt && !has_released_since
+    is_prompt && !may_pre_empt && !may_repeat_grant(step)
+}
+
+/// Whether the user may have had the floor already, by a grant that the capture lacks.
+fn may_repeat_grant(step: &Step<'_>) -> bool {
+    let event = step.event;
+    let member = &step.store.members[event.who];
+    let crosses_release = member.releases.is_some();
+    let overtaken = member.history().overtaken_request;
+    let asked_before = overtaken.is_some_and(|first| event.mark.is_within(first, LONGEST_REPEATS));
+    let is_new_leg = member.told.is_none() && !step.directory.is_in_session(event.who);
+    let under_way_at = step.store.found_under_way_at;
+    let began_mid_call = under_way_at.is_some_and(|at| event.mark.at.abs_diff(at) < LONGEST_BURST);
+    crosses_release || asked_before || is_new_leg && began_mid_call
 }
 
 /// `at_once` says that the grant answers a request directly.

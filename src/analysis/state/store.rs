@@ -60,6 +60,8 @@ pub(super) struct Store {
     pub(super) has_shown_loss: bool,
     /// The lowest priority that a server has granted or queued.
     pub(super) lowest_priority: Option<u8>,
+    /// When a call last showed that it was under way before the capture saw it.
+    pub(super) found_under_way_at: Option<Nanos>,
 }
 
 fn is_waiting(exchange: &Exchange, record: u32) -> bool {

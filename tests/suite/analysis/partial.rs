@@ -319,6 +319,46 @@ fn a_prompt_grant_on_a_lone_leg_shows_an_empty_queue_only_if_nothing_else_explai
 }
 
 #[test]
+fn a_first_grant_shows_no_empty_queue_in_a_capture_that_began_amid_calls() {
+    for (silence, length) in [(1000, None), (120_000, Some(0))] {
+        let mut s = Scene::default();
+        s.ack("medic-4", TAKEN);
+        s.wait(silence).up(A, REQUEST, &[]);
+        let grant = s.wait(2).down(A, GRANTED, &[number(1, 30)]);
+        assert_eq!(at(&s.trace(), grant).queue_length, length);
+    }
+}
+
+#[test]
+fn a_grant_may_be_a_repeat_when_the_request_before_drew_only_a_floor_taken() {
+    for (pause, length) in [(500, None), (10_000, Some(0))] {
+        let mut s = Scene::default();
+        s.idle(&[A], NORMAL);
+        s.wait(400).up(A, REQUEST, &[]);
+        s.wait(60).taken(B, &[A], NORMAL);
+        s.wait(80).idle(&[A], NORMAL);
+        s.wait(pause).up(A, REQUEST, &[]);
+        let grant = s.wait(40).down(A, GRANTED, &[number(1, 30)]);
+        assert_eq!(at(&s.trace(), grant).queue_length, length);
+    }
+}
+
+#[test]
+fn a_move_from_a_position_that_is_older_than_the_count_does_not_shorten_the_queue() {
+    let mut s = Scene::default();
+    s.taken(A, &[B, C, D], NORMAL);
+    // Unseen, C has gone before B, and whoever was first has been served.
+    s.wait(500).position(B, 2);
+    s.wait(500).position(C, 2);
+    s.wait(500).up(D, REQUEST, &[]);
+    let counted = s.position(D, 3);
+    let moved = s.wait(500).position(C, 1);
+    let trace = s.trace();
+    assert_eq!(at(&trace, counted).queue_length, Some(3));
+    assert_eq!(at(&trace, moved).queue_length, None);
+}
+
+#[test]
 fn without_sip_some_not_queued_may_mean_a_user_who_has_hung_up() {
     for is_heard_again in [false, true] {
         let mut s = Scene::default();

@@ -328,7 +328,6 @@ impl Queue {
     /// The server tells the user a position. Returns false if the queue is too long to follow.
     pub(super) fn place(&mut self, placing: Placing) -> bool {
         let Placing { who, position, priority, precedence, request, mark } = placing;
-
         let told = (position != QueuePosition::WITHHELD).then_some(position.0);
         self.zero_based |= told == Some(0);
         let ahead = told.map(|told| usize::from(told) - usize::from(!self.zero_based));
@@ -348,7 +347,6 @@ impl Queue {
                 return false;
             }
         }
-
         true
     }
 
@@ -371,7 +369,8 @@ impl Queue {
         let has_moved_up =
             told.position().zip(before.position()).is_some_and(|(now, before)| now < before);
         let has_new_rank = told.priority > before.priority;
-        // Positions from before the queue was counted do not give its order, so a move shows no loss.
+        // Positions from before the queue was counted do not give its order, so those who seem to
+        // stand ahead of the user need not have gone.
         let is_order_unknown = self.was_told_before_count(&before)
             && has_moved_up
             && ahead.is_some_and(|ahead| ahead < index);

@@ -82,6 +82,7 @@ pub(super) fn granted(step: &mut Step<'_>) {
     step.leave_cancels();
     step.store.note_priority(facts.priority);
     let is_direct = answers_at_once(step);
+    let may_be_repeat = may_repeat_grant(step);
     let call = step.call();
     let pre_empts = call.revoked.is_some_and(|(revoke, _)| match call.queue.get(who) {
         Some(waiter) => {
@@ -96,14 +97,17 @@ pub(super) fn granted(step: &mut Step<'_>) {
     let served = call.queue.serve(who, mark, in_turn);
     // The Floor Revoke may have gone to a leg that is not yet known to be in this call.
     call.queue.pre_empted(mark);
-
     match served {
         // Had anyone waited, the floor would not have been free.
         None if is_direct
             && !(others_talk || facts.shares_floor() || pre_empts)
             && (was_idle || call.queue.waiters().next().is_none()) =>
         {
-            call.queue.clear(mark)
+            call.queue.clear(mark);
+            if may_be_repeat {
+                // The length shows from the Floor Taken on, which only a new grant brings.
+                call.queue.proof = None;
+            }
         }
         // Somebody was served whose wait the capture does not show.
         None if in_turn && reading.follows.is_none() && call.talkers.get(who).is_none() => {
@@ -125,25 +129,25 @@ fn answers_at_once(step: &Step<'_>) -> bool {
         return true;
     }
     // Where the server's other messages are not seen, only a prompt grant does, and even that may
-    // follow a pre-emption.
+    // follow a pre-emption, or be a repeat that crosses the user's Floor Release.
     let call = &step.store.calls[event.call];
     let is_prompt = event.mark.is_within(request.first, call.server_flight.time());
     let outranks = request.pre_emptive || event.facts.priority > step.store.lowest_priority;
     let may_pre_empt = outranks && !call.is_known_idle();
-    is_prompt && !may_pre_empt && !may_repeat_grant(step)
+    let crosses_release = step.store.members[event.who].releases.is_some();
+    is_prompt && !may_pre_empt && !crosses_release
 }
 
 /// Whether the user may have had the floor already, by a grant that the capture lacks.
 fn may_repeat_grant(step: &Step<'_>) -> bool {
     let event = step.event;
     let member = &step.store.members[event.who];
-    let crosses_release = member.releases.is_some();
     let overtaken = member.history().overtaken_request;
     let asked_before = overtaken.is_some_and(|first| event.mark.is_within(first, LONGEST_REPEATS));
     let is_new_leg = member.told.is_none() && !step.directory.is_in_session(event.who);
     let under_way_at = step.store.found_under_way_at;
     let began_mid_call = under_way_at.is_some_and(|at| event.mark.at.abs_diff(at) < LONGEST_BURST);
-    crosses_release || asked_before || is_new_leg && began_mid_call
+    !event.sees_several && (asked_before || is_new_leg && began_mid_call)
 }
 
 /// `at_once` says that the grant answers a request directly.

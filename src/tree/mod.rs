@@ -249,7 +249,8 @@ impl Tree {
         });
     }
 
-    /// Adds an item, and before it the built-in field that has the same value.
+    /// Adds an item, and before it the built-in field that has the same value. The value is made
+    /// where it is stored, which is much faster than to pass it.
     fn add_wanted(&mut self, field: F, span: Span, value: impl Fn() -> Stored) {
         if let Some(twin) = REGISTRY[field as usize].twin
             && self.with_twins

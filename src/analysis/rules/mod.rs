@@ -101,28 +101,41 @@ fn weighed(
     })
 }
 
-fn rules() -> impl Iterator<Item = (FindingKind, &'static Rule)> {
-    FindingKind::ALL.iter().copied().zip(FindingKind::RULES)
+/// Some of the rules. It is not on the heap, where a static would leak when the plugin is unloaded.
+struct Rules {
+    kinds: [FindingKind; FindingKind::ALL.len()],
+    count: usize,
 }
 
-type Rules = Vec<(FindingKind, &'static Rule)>;
+impl Rules {
+    fn such_that(concerns: impl Fn(&Rule) -> bool) -> Self {
+        let mut rules = Self { kinds: [FindingKind::ALL[0]; FindingKind::ALL.len()], count: 0 };
+        for &kind in FindingKind::ALL.iter().filter(|kind| concerns(kind.rule())) {
+            rules.kinds[rules.count] = kind;
+            rules.count += 1;
+        }
+        rules
+    }
 
-fn rules_where(concerns: impl Fn(&Rule) -> bool) -> Rules {
-    rules().filter(|(_, rule)| concerns(rule)).collect()
+    fn iter(&self) -> impl Iterator<Item = (FindingKind, &'static Rule)> {
+        self.kinds[..self.count].iter().map(|&kind| (kind, kind.rule()))
+    }
 }
 
 // Sorted out once, so that a packet meets only the rules that concern it.
-static BY_OCCASION: LazyLock<[Rules; On::COUNT]> =
-    LazyLock::new(|| std::array::from_fn(|occasion| rules_where(|rule| rule.on.has(occasion))));
-static ON_MEDIA: LazyLock<Rules> = LazyLock::new(|| rules_where(|rule| rule.media.is_some()));
+static BY_OCCASION: LazyLock<[Rules; On::COUNT]> = LazyLock::new(|| {
+    std::array::from_fn(|occasion| Rules::such_that(|rule| rule.on.has(occasion)))
+});
+static ON_MEDIA: LazyLock<Rules> = LazyLock::new(|| Rules::such_that(|rule| rule.media.is_some()));
 static ON_STRAY_MEDIA: LazyLock<Rules> =
-    LazyLock::new(|| rules_where(|rule| rule.media.is_some() || rule.stray_media.is_some()));
-static ON_DEADLINE: LazyLock<Rules> = LazyLock::new(|| rules_where(|rule| rule.deadline.is_some()));
-static ON_NAME: LazyLock<Rules> = LazyLock::new(|| rules_where(|rule| rule.named.is_some()));
+    LazyLock::new(|| Rules::such_that(|rule| rule.media.is_some() || rule.stray_media.is_some()));
+static ON_DEADLINE: LazyLock<Rules> =
+    LazyLock::new(|| Rules::such_that(|rule| rule.deadline.is_some()));
+static ON_NAME: LazyLock<Rules> = LazyLock::new(|| Rules::such_that(|rule| rule.named.is_some()));
 
 pub(crate) fn on_message(view: &View<'_>, say: &mut impl FnMut(Ruling)) {
     let Some(due) = BY_OCCASION.get(On::of(view.event).first()) else { return };
-    for &(kind, rule) in due {
+    for (kind, rule) in due.iter() {
         if let Some(earlier) = rule.retracts.and_then(|retracts| retracts(view)) {
             say(Ruling::Retracted(earlier, kind));
         }
@@ -140,7 +153,7 @@ pub(crate) fn on_message(view: &View<'_>, say: &mut impl FnMut(Ruling)) {
 
 pub(crate) fn on_media(scene: &Scene<'_>, packet: Packet, say: &mut impl FnMut(Ruling)) {
     let due = if scene.member.speech().stray.is_some() { &*ON_STRAY_MEDIA } else { &*ON_MEDIA };
-    for &(kind, rule) in due {
+    for (kind, rule) in due.iter() {
         if let Some(verdict) =
             rule.media.or(rule.stray_media).and_then(|check| check(scene, packet))
             && let Some(on) = Some(verdict.on).filter(|on| on.is_message).or(scene.member.latest)
@@ -171,7 +184,7 @@ pub(crate) fn on_deadline(scene: &Scene<'_>, exchange: &Exchange, say: &mut impl
         Awaited::Notifications => Order::Since(exchange.first),
         _ => Order::Nowhere,
     };
-    for &(kind, rule) in ON_DEADLINE.iter() {
+    for (kind, rule) in ON_DEADLINE.iter() {
         if let Some(verdict) = rule.deadline.and_then(|check| check(scene, exchange))
             && let verdict = (Verdict { unless: Some(exchange.awaited), ..verdict })
             && let Some(ruling) = weighed(scene, order, kind, verdict)
@@ -185,7 +198,7 @@ pub(crate) fn on_name(scene: &Scene<'_>, say: &mut impl FnMut(Ruling)) {
     if scene.call.cancels.is_empty() {
         return;
     }
-    for &(kind, rule) in ON_NAME.iter() {
+    for (kind, rule) in ON_NAME.iter() {
         if let Some(verdict) = rule.named.and_then(|check| check(scene)) {
             say(found(Some(scene), kind, verdict, None));
         }

@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use crate::analysis::{Analysis, Envelope, Rtp};
 use crate::detect::{Content, Detector};
-
 use crate::sip::sdp::{Control, Sdp};
 use crate::sip::{Follower, Learnt, Transport, mikey};
 use crate::wire::{Datagram, Message, MessageType, Packet, Value};
@@ -98,9 +97,12 @@ impl Monitor {
                 is_faultless = false;
                 continue;
             };
-            let analysis = self.analysis.as_mut();
-            is_faultless &= analysis
-                .is_some_and(|analysis| analysis.observe_message(envelope, readable, &message));
+            match &mut self.analysis {
+                Some(analysis) => {
+                    is_faultless &= analysis.observe_message(envelope, readable, &message)
+                }
+                None => is_faultless = false,
+            }
             if count == 0 && message.message_type() == MessageType::CONNECT {
                 self.take_call_key(&message);
             }

@@ -52,6 +52,7 @@ impl Format {
                 let nanos = u64::from(word(4)) * nanos_per_tick;
                 let time = Some(match u32::try_from(nanos) {
                     Ok(nanos) => Duration::new(seconds, nanos),
+                    // Only a damaged record has such a fraction, and this way is slower.
                     Err(_) => Duration::from_secs(seconds) + Duration::from_nanos(nanos),
                 });
                 Ok(Content::Packet { link_type, time, data: &block[head..], wire_len: word(12) })

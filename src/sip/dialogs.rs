@@ -215,6 +215,7 @@ impl Dialogs {
 
     /// Takes out the dialogs that a BYE ends, on every hop.
     pub(super) fn end(&mut self, bye: &Sent<'_>) -> Vec<Dialog> {
+        // Nearly always it ends them all, and they need not be copied.
         if self.all.iter().all(|dialog| dialog.has_tag_of(bye)) {
             return std::mem::take(&mut self.all);
         }

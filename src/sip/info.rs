@@ -2,7 +2,7 @@
 
 use quick_xml::Reader;
 use quick_xml::escape::resolve_predefined_entity;
-use quick_xml::events::Event;
+use quick_xml::events::{BytesStart, Event};
 
 use crate::analysis::{CallType, Identity};
 
@@ -49,6 +49,15 @@ pub(super) fn identity(text: &[u8]) -> Option<Identity> {
     ((1..=LONGEST_NAME).contains(&text.len()) && !is_anonymous).then(|| Identity::new(text.into()))
 }
 
+fn is_marked_encrypted(tag: &BytesStart<'_>) -> bool {
+    // Most tags have no attribute, which is quicker to see than to search them.
+    if tag.attributes_raw().is_empty() {
+        return false;
+    }
+    let Ok(Some(kind)) = tag.try_get_attribute("type") else { return false };
+    kind.value.eq_ignore_ascii_case("Encrypted")
+}
+
 impl Info {
     /// A value may be wrapped in a child or bare, under any prefix and at any depth.
     pub(super) fn read(&mut self, xml: &[u8]) {
@@ -66,12 +75,7 @@ impl Info {
                 Ok(Event::Start(tag)) => match tag.local_name().as_ref() {
                     "mcpttURI" | "mcpttString" | "mcpttBoolean" => {}
                     name => {
-                        let marked =
-                            !tag.attributes_raw().is_empty()
-                                && tag.try_get_attribute("type").ok().flatten().is_some_and(
-                                    |kind| kind.value.eq_ignore_ascii_case("Encrypted"),
-                                );
-                        let is_encrypted = marked || name == "EncryptedData";
+                        let is_encrypted = is_marked_encrypted(&tag) || name == "EncryptedData";
                         self.is_encrypted |=
                             is_encrypted && (open.is_some() || element(name).is_some());
                         self.has_list |= name == "list";

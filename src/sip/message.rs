@@ -46,7 +46,7 @@ pub(super) fn method_ending(text: &[u8]) -> Option<&'static str> {
 
 /// Whether a message starts here, as far as the octets go.
 #[inline]
-pub(crate) fn starts_message(bytes: &[u8]) -> bool {
+pub(super) fn starts_message(bytes: &[u8]) -> bool {
     let bytes = bytes.trim_ascii_start();
     let Some(first) = bytes.first().filter(|first| first.is_ascii_uppercase()) else {
         return false;

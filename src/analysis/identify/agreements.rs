@@ -90,7 +90,8 @@ impl Agreed {
         let addresses = |end: End| {
             end.audio.into_iter().chain([end.floor]).flat_map(move |address| {
                 let [stated, translated] = end.both(address);
-                [Some(stated), (translated != stated).then_some(translated)].into_iter().flatten()
+                let distinct = if translated == stated { 1 } else { 2 };
+                [stated, translated].into_iter().take(distinct)
             })
         };
         [self.client, self.server].into_iter().flat_map(addresses)

@@ -81,7 +81,6 @@ fn no_such_field(name: &str) -> String {
 
 pub(super) struct Columns<'a> {
     columns: &'a [Column],
-
     line: Vec<u8>,
 }
 
@@ -142,7 +141,6 @@ impl<'a> Columns<'a> {
             }
             self.line.push(b'\t');
         }
-
         self.line.pop();
         self.line.push(b'\n');
         out.write_all(&self.line)
@@ -151,6 +149,7 @@ impl<'a> Columns<'a> {
 
 fn push_number(cell: &mut Vec<u8>, number: i64) {
     match u8::try_from(number) {
+        // Most values are one digit, which is much faster to push than to format and copy.
         Ok(digit @ 0..10) => cell.push(b'0' + digit),
         _ => cell.extend(itoa::Buffer::new().format(number).as_bytes()),
     }

@@ -1,6 +1,6 @@
 //! Runs the ends of one call against each other over a radio link, and captures at each of them.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -28,25 +28,53 @@ pub(crate) struct Captures {
     /// For each of the server's decisions, by its last frame: the talker, and how many wait.
     pub(super) truths: HashMap<u32, (Option<User>, usize)>,
     pub(super) unnotified: usize,
+    pub(super) losses: Losses,
+}
+
+/// Where a capture is taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Point {
+    Server,
+    Client(User),
+}
+
+/// One sending of a message, which is the same in every capture.
+type Transmission = u32;
+
+/// What the radio has dropped.
+#[derive(Default)]
+pub(super) struct Losses {
+    frames: HashMap<(Point, u32), Transmission>,
+    /// Those that were dropped, and those whose reply was.
+    broken: HashSet<Transmission>,
+    dropped_on_the_way_down: Vec<(User, Transmission)>,
+}
+
+impl Losses {
+    /// Whether the radio dropped this frame's message, or what its receiver sent in return.
+    pub(super) fn broke_exchange(&self, point: Point, frame: u32) -> bool {
+        self.broken.contains(&self.frames[&(point, frame)])
+    }
+
+    /// Whether a client missed a message that the server sent between two that it got.
+    pub(super) fn missed_between(&self, point: Point, earlier: u32, later: u32) -> bool {
+        let between = self.frames[&(point, earlier)]..self.frames[&(point, later)];
+        let mut dropped = self.dropped_on_the_way_down.iter();
+        dropped.any(|(user, sent)| point == Point::Client(*user) && between.contains(sent))
+    }
 }
 
 /// One direction of a user's radio link. It keeps the order of what it does not lose.
 #[derive(Default)]
 struct Link {
     delay: Millis,
-    on_their_way: VecDeque<(Millis, Message)>,
+    on_their_way: VecDeque<(Millis, Transmission, Message)>,
 }
 
 impl Link {
-    fn send(&mut self, message: Message, now: Millis, setting: Setting, random: &mut Rng) {
-        if random.u8(..100) >= setting.loss_percent {
-            self.on_their_way.push_back((now + self.delay + random.u64(..20), message));
-        }
-    }
-
-    fn arrival(&mut self, now: Millis) -> Option<Message> {
-        self.on_their_way.front().filter(|(at, _)| *at <= now)?;
-        self.on_their_way.pop_front().map(|(_, message)| message)
+    fn arrival(&mut self, now: Millis) -> Option<(Transmission, Message)> {
+        self.on_their_way.front().filter(|(at, ..)| *at <= now)?;
+        self.on_their_way.pop_front().map(|(_, sent, message)| (sent, message))
     }
 }
 
@@ -54,6 +82,7 @@ struct Air {
     setting: Setting,
     random: Rng,
     now: Millis,
+    transmissions: Transmission,
     server: Server,
     clients: [Client; USERS],
     up: [Link; USERS],
@@ -66,6 +95,7 @@ pub(super) fn simulate(setting: Setting) -> Captures {
         setting,
         random: Rng::with_seed(setting.seed),
         now: 0,
+        transmissions: 0,
         server: Server::default(),
         clients: Default::default(),
         up: Default::default(),
@@ -99,59 +129,86 @@ impl Air {
 
     fn tick(&mut self) {
         self.server.tick(self.now);
-        self.send_down();
+        self.send_down(None);
         for user in 0..USERS {
-            while let Some(message) = self.up[user].arrival(self.now) {
-                self.capture(None, user, &message, true);
+            while let Some((sent, message)) = self.up[user].arrival(self.now) {
+                self.capture(Point::Server, user, sent, &message);
                 self.server.receive(user, &message, self.now);
-                self.send_down();
+                self.send_down(Some((user, sent)));
             }
-            while let Some(message) = self.down[user].arrival(self.now) {
-                self.capture(Some(user), user, &message, false);
+            while let Some((sent, message)) = self.down[user].arrival(self.now) {
+                self.capture(Point::Client(user), user, sent, &message);
                 self.clients[user].receive(&message, self.now, &mut self.random);
-                self.send_up(user);
+                self.send_up(user, Some(sent));
             }
             self.clients[user].tick(self.now, &mut self.random);
-            self.send_up(user);
+            self.send_up(user, None);
         }
     }
 
-    fn send_up(&mut self, user: User) {
+    fn send_up(&mut self, user: User, replies_to: Option<Transmission>) {
         for message in std::mem::take(&mut self.clients[user].outbox) {
-            self.capture(Some(user), user, &message, true);
-            self.up[user].send(message, self.now, self.setting, &mut self.random);
+            self.transmit(Point::Client(user), user, message, replies_to);
         }
     }
 
-    fn send_down(&mut self) {
+    /// `received` is the message that the server has just had, and from whom.
+    fn send_down(&mut self, received: Option<(User, Transmission)>) {
         let mut last = None;
         for (user, kind) in std::mem::take(&mut self.server.outbox) {
             let may_want_ack = !matches!(kind, Kind::Ack { .. } | Kind::Revoke { .. });
             let message = Message { wants_ack: may_want_ack && self.random.u8(..3) == 0, kind };
-            last = self.capture(None, user, &message, false);
-            self.down[user].send(message, self.now, self.setting, &mut self.random);
+            let replies_to = received.filter(|(from, _)| *from == user).map(|(_, sent)| sent);
+            last = self.transmit(Point::Server, user, message, replies_to);
         }
         if let Some(frame) = last {
             self.captures.truths.insert(frame, (self.server.talker(), self.server.waiting()));
         }
     }
 
-    /// `at` is the client at which it is captured, or else the server.
+    /// Returns the frame in the sender's capture.
+    fn transmit(
+        &mut self,
+        from: Point,
+        user: User,
+        message: Message,
+        replies_to: Option<Transmission>,
+    ) -> Option<u32> {
+        self.transmissions += 1;
+        let sent = self.transmissions;
+        let frame = self.capture(from, user, sent, &message);
+        if self.random.u8(..100) < self.setting.loss_percent {
+            let losses = &mut self.captures.losses;
+            losses.broken.insert(sent);
+            losses.broken.extend(replies_to);
+            if from == Point::Server {
+                losses.dropped_on_the_way_down.push((user, sent));
+            }
+            return frame;
+        }
+        let link = if from == Point::Server { &mut self.down[user] } else { &mut self.up[user] };
+        let arrives_at = self.now + link.delay + self.random.u64(..20);
+        link.on_their_way.push_back((arrives_at, sent, message));
+        frame
+    }
+
     fn capture(
         &mut self,
-        at: Option<User>,
+        at: Point,
         user: User,
+        sent: Transmission,
         message: &Message,
-        is_from_client: bool,
     ) -> Option<u32> {
         if message.kind == Kind::Media && !self.setting.has_sip_and_rtp {
             return None;
         }
         let scene = match at {
-            Some(client) => &mut self.captures.at_clients[client],
-            None => &mut self.captures.at_server,
+            Point::Client(client) => &mut self.captures.at_clients[client],
+            Point::Server => &mut self.captures.at_server,
         };
         scene.now = Duration::from_millis(self.now);
-        Some(message.write(scene, user, is_from_client))
+        let frame = message.write(scene, user);
+        self.captures.losses.frames.insert((at, frame), sent);
+        Some(frame)
     }
 }

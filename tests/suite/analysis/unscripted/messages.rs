@@ -27,7 +27,7 @@ pub(super) enum Kind {
     Idle { sequence: u16 },
     Notification { by: User },
     Result { code: u16 },
-    Ack { subtype: u8 },
+    Ack { subtype: u8, is_from_client: bool },
 }
 
 #[derive(Clone, Debug)]
@@ -65,10 +65,23 @@ impl Message {
 
     /// The ack that it asks for.
     pub(super) fn ack(&self) -> Option<Self> {
-        self.wants_ack.then(|| Kind::Ack { subtype: self.subtype() }.into())
+        let ack = Kind::Ack { subtype: self.subtype(), is_from_client: !self.is_from_client() };
+        self.wants_ack.then(|| ack.into())
     }
 
-    fn fields(&self, scene: &mut Scene, user: User, is_from_client: bool) -> Vec<Bytes> {
+    fn is_from_client(&self) -> bool {
+        match self.kind {
+            Kind::Request { .. }
+            | Kind::Release
+            | Kind::PositionRequest
+            | Kind::Cancel { .. }
+            | Kind::Media => true,
+            Kind::Ack { is_from_client, .. } => is_from_client,
+            _ => false,
+        }
+    }
+
+    fn fields(&self, scene: &mut Scene, user: User) -> Vec<Bytes> {
         let identity = |id, user| field(id, uri(&name(user)));
         let indicator = number(13, NORMAL);
         match self.kind {
@@ -95,20 +108,20 @@ impl Message {
             Kind::Idle { sequence } => vec![number(8, sequence), indicator],
             Kind::Notification { by } => vec![number(21, 2), identity(6, by)],
             Kind::Result { code } => vec![number(21, 1), number(23, code), identity(6, user)],
-            Kind::Ack { subtype } => {
+            Kind::Ack { subtype, is_from_client } => {
                 vec![number(10, if is_from_client { 0 } else { 2 }), field(12, [subtype, 0])]
             }
         }
     }
 
     /// Adds it to a capture, and returns its frame.
-    pub(super) fn write(&self, scene: &mut Scene, user: User, is_from_client: bool) -> u32 {
+    pub(super) fn write(&self, scene: &mut Scene, user: User) -> u32 {
         if self.kind == Kind::Media {
             return scene.speak(&name(user), &[], 1, 1);
         }
-        let fields = self.fields(scene, user, is_from_client);
+        let fields = self.fields(scene, user);
         let subtype = self.subtype() | if self.wants_ack { WANTS_ACK } else { 0 };
-        if is_from_client {
+        if self.is_from_client() {
             scene.up(&name(user), subtype, &fields)
         } else {
             scene.down(&name(user), subtype, &fields)

@@ -9,7 +9,7 @@ use mcpt::Trace;
 use mcpt::analysis::{Finding, FindingKind, Party};
 
 use crate::support::scene::uri;
-use air::{Captures, Setting, simulate};
+use air::{Captures, Losses, Point, Setting, simulate};
 use messages::{Millis, name};
 
 const USERS: usize = 5;
@@ -26,46 +26,59 @@ pub(crate) fn runs(loss_percent: u8) -> impl Iterator<Item = (Setting, Captures)
     })
 }
 
-/// Whether it truly reports what a radio link does: that the `far` end's answer is absent or late.
-fn reports_loss(finding: &Finding, far: Party) -> bool {
+/// Whether it reports an answer that is absent, late or at odds, because the radio dropped a packet.
+fn reports_loss(finding: &Finding, point: Point, losses: &Losses) -> bool {
     use FindingKind::*;
-    let is_absence = matches!(finding.rule, NoResponse | NoAck | AnswerForState | CancelNoResult);
-    is_absence && finding.party == Some(far) && !finding.certain || finding.rule == SlowAccess
+    let far = if point == Point::Server { Party::Client } else { Party::Server };
+    let is_explained = match (finding.rule, finding.contradicts) {
+        (NoResponse | NoAck | CancelNoResult, _) => losses.broke_exchange(point, finding.frame),
+        (SlowAccess, Some(request)) => losses.broke_exchange(point, request),
+        (AnswerForState, Some(earlier)) => losses.missed_between(point, earlier, finding.frame),
+        _ => false,
+    };
+    is_explained && finding.party == Some(far)
 }
 
-/// Prints the number of messages, and returns the warnings that are false.
-fn false_warnings(loss_percent: u8) -> Vec<String> {
+/// Prints the figures. Returns the warnings that are false, and the number of messages.
+fn false_warnings(loss_percent: u8) -> (Vec<String>, usize) {
     let mut messages = 0;
+    let mut true_reports = 0;
     let mut all = Vec::new();
     for (setting, captures) in runs(loss_percent) {
-        let at_clients = captures.at_clients.iter().map(|scene| (scene, Party::Server));
-        for (at, (scene, far)) in
-            at_clients.chain([(&captures.at_server, Party::Client)]).enumerate()
-        {
+        let at_clients = (0..USERS).map(|user| (Point::Client(user), &captures.at_clients[user]));
+        for (point, scene) in at_clients.chain([(Point::Server, &captures.at_server)]) {
             let trace = scene.trace();
             messages += trace.messages().count();
             for finding in trace.problems() {
-                if loss_percent == 0 || !reports_loss(&finding, far) {
-                    all.push(format!("seed {}, capture {at}: {finding}", setting.seed));
+                assert!(!finding.certain, "seed {}, at {point:?}: {finding}", setting.seed);
+                if reports_loss(&finding, point, &captures.losses) {
+                    true_reports += 1;
+                } else {
+                    all.push(format!("seed {}, at {point:?}: {finding}", setting.seed));
                 }
             }
         }
     }
-    println!("{loss_percent}% loss: {} false warnings in {messages} messages", all.len());
+    println!(
+        "{loss_percent}% loss: {} false warnings and {true_reports} true ones in {messages} messages",
+        all.len()
+    );
     assert!(messages > 10_000);
-    all
+    (all, messages)
 }
 
 #[test]
 fn a_correct_system_draws_no_warning() {
-    let found = false_warnings(0);
+    let (found, _) = false_warnings(0);
     assert!(found.is_empty(), "{}", found.join("\n"));
 }
 
 #[test]
 fn a_lossy_radio_draws_only_uncertain_reports_of_what_it_lost() {
-    let found = false_warnings(3);
-    assert!(found.is_empty(), "{}", found.join("\n"));
+    // The analysis allows for one lost packet at a time. Two on one leg can mislead it.
+    const MESSAGES_PER_FALSE_WARNING: usize = 30_000;
+    let (found, messages) = false_warnings(3);
+    assert!(found.len() <= messages / MESSAGES_PER_FALSE_WARNING, "{}", found.join("\n"));
 }
 
 /// Returns on how many frames both are stated.

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use mcpt::analysis::FindingKind;
 use proptest::prelude::*;
 
 use crate::support::bytes::*;
@@ -18,6 +19,27 @@ pub(super) enum Fault {
     RevokedEarly,
     RefusedButCancelled,
     NoResult,
+}
+
+impl Fault {
+    pub(super) const ALL: [Self; 5] = [
+        Self::IdleDespiteQueue,
+        Self::DeniedWhileIdle,
+        Self::RevokedEarly,
+        Self::RefusedButCancelled,
+        Self::NoResult,
+    ];
+
+    /// The rule that it breaks.
+    pub(super) fn rule(self) -> FindingKind {
+        match self {
+            Self::IdleDespiteQueue => FindingKind::IdleWithQueue,
+            Self::DeniedWhileIdle => FindingKind::AnswerForState,
+            Self::RevokedEarly => FindingKind::RevokeEarly,
+            Self::RefusedButCancelled => FindingKind::CancelRefusedButDone,
+            Self::NoResult => FindingKind::CancelNoResult,
+        }
+    }
 }
 
 pub(super) const USERS: usize = 5;

@@ -143,16 +143,15 @@ proptest! {
     }
 
     #[test]
-    fn one_fault_is_caught(sent in select(&[
-        Fault::IdleDespiteQueue, Fault::DeniedWhileIdle, Fault::RevokedEarly, Fault::RefusedButCancelled, Fault::NoResult,
-    ]).prop_flat_map(|fault| traffic(Some(fault)))) {
+    fn one_fault_is_caught((fault, sent) in select(&Fault::ALL).prop_flat_map(|fault| (Just(fault), traffic(Some(fault))))) {
         let mut packets: Vec<_> = sent.iter().map(|sent| sent.packet.clone()).collect();
         let Some(last) = packets.last().cloned() else { return Ok(()) };
         packets.push(pcap::Packet { time: last.time + Duration::from_secs(9), payload: receiver_report(), ..last });
         let trace = Trace::read(&pcap::file(&packets)[..], Options::new()).unwrap();
         let problems = trace.problems();
-        let faults = usize::from(sent.iter().any(|sent| sent.after_fault));
-        assert_eq!(problems.len(), faults, "{problems:?}\n{}", listing(&trace));
+        let broken: Vec<_> = problems.iter().map(|found| found.rule).collect();
+        let due = sent.iter().any(|sent| sent.after_fault).then(|| fault.rule());
+        assert_eq!(broken, due.as_slice(), "{problems:?}\n{}", listing(&trace));
     }
 
     #[test]

@@ -28,19 +28,18 @@
 pub mod analysis;
 #[cfg(feature = "capture")]
 mod capture;
-#[cfg(any(feature = "capture", feature = "capi"))]
-mod detect;
+
 #[cfg(feature = "capi")]
 mod ffi;
-#[cfg(any(feature = "capture", feature = "capi"))]
-mod hep;
+
 mod hex;
 mod maps;
 #[cfg(any(feature = "capture", feature = "capi"))]
 mod monitor;
+mod net;
 #[cfg(any(feature = "capture", feature = "capi"))]
 mod sip;
-#[cfg(feature = "decrypt")]
+#[cfg(any(feature = "decrypt", feature = "sip"))]
 pub mod srtcp;
 #[cfg(feature = "capture")]
 pub mod trace;

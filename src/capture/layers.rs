@@ -12,38 +12,10 @@ use super::fragments::{Arrival, Fragment, Fragments};
 use super::headers::{self, EXPORTED_PDU, ICMP, ICMP_V6, Layer, SCTP, TCP, UDP};
 use super::losses::Losses;
 use super::usual;
-use crate::analysis::Envelope;
-use crate::hep;
-use crate::sip::Transport;
+use crate::net::{Envelope, Segment, Transport};
 
 /// Headers in one frame. Ethernet, IP and UDP take four.
 const MAX_LAYERS: u8 = 40;
-
-/// What a frame carries for the layer above.
-pub(crate) struct Segment<'a> {
-    pub(crate) envelope: Envelope,
-    pub(crate) payload: &'a [u8],
-    pub(crate) wire_len: usize,
-    pub(crate) transport: Transport,
-    /// It is a copy inside an ICMP error.
-    pub(crate) quoted: bool,
-}
-
-impl Segment<'_> {
-    /// The copy of a packet in HEP stands in for that packet, at the time of its own frame.
-    #[inline]
-    fn unwrap_hep(&mut self) {
-        if self.transport == Transport::Datagram
-            && let Some(hep::Mirrored { source, destination, payload: Some(payload) }) =
-                hep::read(self.payload)
-        {
-            self.envelope.source = source;
-            self.envelope.destination = destination;
-            self.payload = payload;
-            self.wire_len = payload.len();
-        }
-    }
-}
 
 #[derive(Clone, Copy)]
 struct Context<'a> {

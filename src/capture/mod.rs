@@ -15,5 +15,5 @@ mod writer;
 
 pub use error::Error;
 pub(crate) use file::{CaptureFile, Item, Record};
-pub(crate) use layers::{Layers, Segment};
+pub(crate) use layers::Layers;
 pub(crate) use writer::Writer;

@@ -6,10 +6,7 @@ use std::net::SocketAddr;
 
 use super::file::Record;
 use super::headers;
-use super::layers::Segment;
-use crate::analysis::Envelope;
-use crate::hep;
-use crate::sip::Transport;
+use crate::net::{Envelope, Segment, Transport, hep};
 
 const IPV4_WITHOUT_OPTIONS: u8 = 0x45;
 const UDP: u8 = 17;

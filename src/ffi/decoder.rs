@@ -9,10 +9,8 @@ use super::numbering::Numbering;
 use super::sys::{self, mcpt_datagram, mcpt_endpoint, mcpt_result};
 use super::{answer, free, guard, required, slice, text};
 use crate::analysis::{Analysis, Envelope, Timer, Timers};
-use crate::detect::{Content, Detector};
-use crate::hep;
-use crate::monitor::{Monitor, Seen};
-use crate::sip::Transport;
+use crate::monitor::{Content, Detector, Monitor, Seen};
+use crate::net::{Transport, hep};
 use crate::srtcp::{Key, KeyError, Secret};
 use crate::wire::Datagram;
 

@@ -9,7 +9,7 @@ use libc::{FILE, c_char, size_t};
 use super::sys::{self, mcpt_datagram, mcpt_field, mcpt_item, mcpt_result, mcpt_statistic};
 use super::{Decoder, Input, answer, c_fields, free, guard, pointer, required, slice, text};
 use crate::analysis::{Annotations, Detail, Finding};
-use crate::detect::Content;
+use crate::monitor::Content;
 use crate::tree::{COUNT, FieldInfo, FieldType, Item, ItemValue, Tree, statistics};
 use crate::wire::Datagram;
 

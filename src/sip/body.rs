@@ -7,9 +7,9 @@ use memchr::memmem;
 
 use super::info::Info;
 use super::message::{Entity, Header, Message, is_name, parameter, split, split_far};
-use super::mikey::{self, KeyOffer};
 use super::sdp::Sdp;
 use crate::analysis::Limit;
+use crate::srtcp::mikey::{self, KeyOffer};
 
 pub(super) const SIZE: Limit = Limit { what: "octets in a SIP message", most: 128 << 10 };
 const NESTING: Limit = Limit { what: "levels of nesting in a SIP body", most: 8 };

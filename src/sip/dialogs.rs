@@ -3,50 +3,17 @@
 //! A proxy shows each message on both its sides, and a fork answers one INVITE several times. So there
 //! is a [`Dialog`] for each *hop*, a pair of hosts, and for each tag that answers there.
 
-use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::body::Parts;
 use super::invite::Invite;
-use super::message::{Header, Message, Method};
-use super::negotiation::{Negotiation, Party};
-use super::sdp::Description;
-use crate::analysis::{Envelope, Identity};
+use super::message::{Header, Method};
+use super::negotiation::Negotiation;
+use super::sent::{Party, Sent};
+use crate::analysis::Identity;
 
 /// Hops times forks. Beyond this, the newest takes the place of the one before.
 const MOST_FOR_ONE_INVITE: usize = 16;
-
-/// From the sender of a request to its receiver.
-pub(super) type Hop = (IpAddr, IpAddr);
-
-/// A message of these dialogs.
-pub(super) struct Sent<'a> {
-    pub(super) envelope: &'a Envelope,
-    pub(super) message: &'a Message<'a>,
-    pub(super) parts: &'a Parts,
-    /// Who sent it, or the request that it answers.
-    pub(super) requester: Party,
-    /// A digest of the tag of the party that did not send the INVITE.
-    pub(super) responder_tag: Option<u64>,
-}
-
-impl Sent<'_> {
-    pub(super) fn sender(&self) -> Party {
-        if self.message.status.is_some() { self.requester.other() } else { self.requester }
-    }
-
-    /// From the initiator's side to the responder's.
-    pub(super) fn hop(&self) -> Hop {
-        let from = self.envelope.source.ip();
-        let to = self.envelope.destination.ip();
-        if self.sender() == Party::Initiator { (from, to) } else { (to, from) }
-    }
-
-    pub(super) fn description(&self) -> Option<Description> {
-        self.parts.sdp.as_ref()?.description(self.envelope.source.ip())
-    }
-}
 
 #[derive(Debug)]
 pub(super) struct Dialog {

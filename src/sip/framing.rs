@@ -1,23 +1,12 @@
 //! Finds the messages in a stretch of a TCP stream: plain (RFC 3261 18.3), in WebSocket frames
 //! (RFC 7118), or in HEP.
 
-use std::borrow::Cow;
-
 use memchr::memmem;
 
+use super::framed::Framed;
 use super::message::{Message, method_ending, starts_message};
 use super::websocket::{self, starts_websocket_message};
-use crate::hep;
-
-pub(super) enum Framed<'a> {
-    /// A message, and how many octets it takes with its framing.
-    Whole(Cow<'a, [u8]>, usize),
-    /// Octets between messages.
-    Filler(usize),
-    /// A message has begun. If its size is not known yet, its headers have not ended.
-    Unfinished(Option<usize>),
-    Unknown,
-}
+use crate::net::hep;
 
 /// What stands at the start of `octets`. `is_websocket` is set once that has shown. After a gap, the
 /// octets may come from amid a message, and look like anything.

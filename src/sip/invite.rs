@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use super::dialogs::{Hop, Sent};
 use super::info::{Info, identity};
 use super::message::{Header, Message, Method, split};
 use super::sdp::Description;
+use super::sent::{Hop, Sent};
 use crate::analysis::{CallType, Identity};
 use crate::maps::digest;
 

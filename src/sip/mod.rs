@@ -1,4 +1,4 @@
-//! SIP, SDP and MIKEY, as evidence about floor control. It keeps what it can of a bad message, and
+//! SIP and SDP, as evidence about floor control. It keeps what it can of a bad message, and
 //! judges none.
 //!
 //! Transports (`tcp`, `sctp`) yield messages; `table` finds their `dialogs`, each with its
@@ -7,17 +7,18 @@
 mod body;
 mod calls;
 mod dialogs;
+mod framed;
 mod framing;
 mod info;
 mod invite;
 mod legs;
 mod message;
-pub(crate) mod mikey;
 mod negotiation;
 mod piece;
 mod roles;
 mod sctp;
 pub(crate) mod sdp;
+mod sent;
 mod stream;
 mod table;
 mod tcp;
@@ -25,27 +26,16 @@ mod websocket;
 
 use std::net::SocketAddr;
 
-use crate::analysis::{Envelope, Identity, Naming, Signal, Unread};
-use crate::hep;
+use crate::analysis::{Identity, Naming, Signal, Unread};
 use crate::maps::digest;
+use crate::net::{Envelope, Transport, hep};
+use crate::srtcp::mikey::KeyOffer;
 use body::Parts;
 use message::{Begun, Header};
-use mikey::KeyOffer;
 use stream::Reading;
 use table::Table;
 
 pub(crate) use websocket::is_handshake;
-
-/// What carries some octets.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Transport {
-    /// UDP, or anything else that yields whole messages.
-    Datagram,
-    /// With the sequence number of the first octet.
-    Tcp(u32),
-    /// The octets are a whole packet, with its common header.
-    Sctp,
-}
 
 /// What a message gives away.
 pub(crate) enum Learnt {

@@ -4,25 +4,12 @@
 
 use std::time::Duration;
 
-use super::dialogs::Sent;
 use super::info::Info;
 use super::invite::Invite;
 use super::message::Method;
 use super::sdp::Description;
+use super::sent::{Party, Sent};
 use crate::analysis::Urgency;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Party {
-    /// The sender of the INVITE.
-    Initiator,
-    Responder,
-}
-
-impl Party {
-    pub(super) fn other(self) -> Self {
-        if self == Self::Initiator { Self::Responder } else { Self::Initiator }
-    }
-}
 
 /// What XML says of a call's urgency. An indication that is absent changes nothing.
 #[derive(Clone, Copy, Debug)]

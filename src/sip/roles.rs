@@ -2,7 +2,7 @@
 
 use super::dialogs::Dialog;
 use super::invite::Invite;
-use super::negotiation::Party;
+use super::sent::Party;
 use crate::analysis::{CallType, End, Identity};
 
 /// A confirmed dialog, by its roles in MCPTT.

@@ -7,7 +7,7 @@ use super::Unread;
 use super::body::SIZE;
 use super::message::starts_message;
 use super::stream::Reading;
-use crate::analysis::Envelope;
+use crate::net::Envelope;
 
 const COMMON_HEADER: usize = 12;
 const DATA: u8 = 0;

@@ -2,8 +2,8 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use super::mikey::{self, KeyOffer};
 use crate::analysis::{End, PayloadTypes};
+use crate::srtcp::mikey::{self, KeyOffer};
 
 /// No offer has more; the rest are not read.
 const MAX_SECTIONS: usize = 64;

@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use super::Unread;
 use super::body::SIZE;
-use super::framing::{self, Framed};
+use super::framed::Framed;
+use super::framing::{self};
 use super::piece::Piece;
-use crate::analysis::Envelope;
-use crate::hep;
+use crate::net::{Envelope, hep};
 
 /// A retransmission fills a gap sooner.
 const GAP_STAYS_AFTER: Duration = Duration::from_secs(5);

@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use super::body::Parts;
-use super::dialogs::{Dialogs, Outcome, Sent};
+use super::dialogs::{Dialogs, Outcome};
 use super::invite::{Invite, sip_identity};
 use super::legs::Legs;
 use super::message::{Header, Message, Method, parameter, split};
-use super::negotiation::Party;
-use crate::analysis::{Envelope, Limit, Naming, Signal, Unread};
+use super::sent::{Party, Sent};
+use crate::analysis::{Limit, Naming, Signal, Unread};
 use crate::maps::{Map, digest};
+use crate::net::Envelope;
 
 const DIALOGS: Limit = Limit { what: "open SIP dialogs", most: 10_000 };
 /// A proxy gives up on an INVITE by then (RFC 3261 16.6, Timer C).

@@ -7,12 +7,12 @@ use std::fmt;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use super::Unread;
 use super::body::SIZE;
 use super::stream::{Reading, Stream};
-use super::{framing, websocket};
-use crate::analysis::{Envelope, Limit};
+use super::{Unread, framing, websocket};
+use crate::analysis::Limit;
 use crate::maps::Map;
+use crate::net::Envelope;
 
 const BUFFERED: Limit = Limit { what: "octets of unfinished SIP over TCP", most: 8 << 20 };
 /// Segments of text on connections that are not known to carry SIP, which may have overtaken its start.

@@ -2,7 +2,7 @@
 
 use memchr::{memchr2_iter, memmem};
 
-use super::framing::Framed;
+use super::framed::Framed;
 use super::message::starts_message;
 
 /// So much of a start line tells SIP from chance.

@@ -8,7 +8,7 @@ use super::sakke::attempts::Attempts;
 use super::secret::{Kind, Secret};
 use super::tgk::{Tgk, Variant, key_type};
 use crate::maps::{Map, Recent};
-use crate::sip::mikey::KeyOffer;
+use crate::srtcp::mikey::KeyOffer;
 use crate::wire::srtcp::{Attempt, Missing, Opened, Unopened};
 use crate::wire::{Datagram, KeyType};
 

@@ -6,7 +6,7 @@ use bytes::Bytes;
 use super::Options;
 use crate::analysis::{Analysis, Annotations, Calls, Envelope, Finding};
 use crate::capture::{Layers, Record};
-use crate::detect::Content;
+use crate::monitor::Content;
 use crate::sip::sdp::Control;
 use crate::wire::{Datagram, Message};
 

@@ -1,7 +1,7 @@
 use std::ops::RangeInclusive;
 
 use crate::analysis::Timers;
-use crate::detect::Detector;
+use crate::monitor::Detector;
 
 /// How to read a capture.
 #[derive(Clone, Debug)]

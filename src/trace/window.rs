@@ -9,10 +9,9 @@ use super::extract::Note;
 use super::frame::{Captured, Frame};
 use super::options::Options;
 use crate::analysis::{Analysis, Correction};
-use crate::capture::{Layers, Record, Segment};
-use crate::detect::Content;
-use crate::monitor::{Monitor, Seen};
-use crate::sip::Transport;
+use crate::capture::{Layers, Record};
+use crate::monitor::{Content, Monitor, Seen};
+use crate::net::{Segment, Transport};
 use crate::wire::Datagram;
 
 /// Frames are also let go when their payloads average more than this, so memory stays bounded.

@@ -23,7 +23,7 @@ pub(crate) use field::Link;
 pub(crate) use registry::{COUNT, REGISTRY};
 
 use crate::analysis::{Annotations, Detail, FindingKind, Quota};
-use crate::detect::Content;
+use crate::monitor::Content;
 use crate::wire::{Datagram, Diagnostic, Octets, Packet, Span, Text};
 use item::{Slot, Stored};
 use registry::F;

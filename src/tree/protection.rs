@@ -3,7 +3,7 @@
 use super::message::{title, type_row};
 use super::registry::F;
 use super::{Tree, put};
-use crate::detect::Content;
+use crate::monitor::Content;
 use crate::wire::srtcp::{Protected, Trailer};
 use crate::wire::{Datagram, MessageType, Protocol, Span};
 

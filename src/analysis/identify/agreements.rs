@@ -9,15 +9,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::copies::unite;
-use super::parties::{Leg, LegId, Path, Rank, Reach};
+use super::parties::{Leg, LegId, Path, Reach};
 use super::roster::{Change, Roster};
 use super::routing::Router;
 use super::session::Sessions;
 use super::tag::{LegLabels, Tag};
 use crate::analysis::model::durations::NEAR;
 use crate::analysis::model::{
-    Agreement, End, Endpoint, Host, Identity, Map, Naming, Nanos, Setup, Side, Timers, Urgency,
-    only, remember,
+    Agreement, End, Endpoint, Host, Identity, Map, Naming, Nanos, Rank, Setup, Side, Timers,
+    Urgency, only, remember,
 };
 
 const AGREEMENTS_PER_ENDPOINT: usize = 16;

@@ -4,10 +4,10 @@ use super::clues::{Clue, Clues};
 use super::evidence::{Candidate, Evidence, TalkerMessage, may_repeat_unseen_grant};
 use super::join::Joining;
 use super::merging::join_call;
-use super::parties::{CallId, Heard, ParticipantId, Rank, TalkerClue};
+use super::parties::{CallId, Heard, ParticipantId, TalkerClue};
 use super::roster::Roster;
 use crate::analysis::model::durations::NEAR;
-use crate::analysis::model::{Facts, Host, Identity, Mention, Side};
+use crate::analysis::model::{Facts, Host, Identity, Mention, Rank, Side};
 
 pub(super) const MEMBERS_SEARCHED: usize = 64;
 

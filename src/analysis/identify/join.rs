@@ -4,10 +4,10 @@
 
 use super::clues::{Clue, Clues};
 use super::evidence::Evidence;
-use super::parties::{CallId, LegId, ParticipantId, Rank};
+use super::parties::{CallId, LegId, ParticipantId};
 use super::roster::Roster;
 use crate::analysis::model::durations::{INACTIVE_AFTER, SAME_PRESS};
-use crate::analysis::model::{Facts, Host, Side};
+use crate::analysis::model::{Facts, Host, Rank, Side};
 use crate::wire::{MessageType, Purpose, Text};
 
 /// One message on its leg.

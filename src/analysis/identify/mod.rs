@@ -23,7 +23,7 @@ mod unplaced;
 mod unserved;
 
 pub(crate) use copies::Seen;
-pub(crate) use parties::{Call, CallId, LegId, Participant, ParticipantId, Rank};
+pub(crate) use parties::{Call, CallId, LegId, Participant, ParticipantId};
 pub(crate) use roster::Change;
 pub(crate) use session::session_key;
 pub(crate) use tag::{LegLabels, ParticipantLabel, Tag};
@@ -32,8 +32,8 @@ pub(crate) use unserved::Unserved;
 use std::net::SocketAddr;
 
 use super::model::{
-    Agreement, CallSign, CallStatus, Envelope, Facts, Identity, Limit, Mark, Nanos, Rtp, Side,
-    Signal, Timers,
+    Agreement, CallSign, CallStatus, Envelope, Facts, Identity, Limit, Mark, Nanos, Rank, Rtp,
+    Side, Signal, Timers,
 };
 use crate::analysis::model::durations::STRAGGLING;
 use crate::wire::{MessageType, Protocol};

@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::tag::{CallLabel, LegLabels, ParticipantLabel, Tag};
-use crate::analysis::model::{Endpoint, Facts, Host, Identity, Key, Mark, Mention, Nanos, Side};
+use crate::analysis::model::{
+    Endpoint, Facts, Host, Identity, Key, Mark, Mention, Nanos, Rank, Side,
+};
 use crate::wire::MessageType;
 
 pub(crate) type LegId = Key<Leg>;
@@ -116,21 +118,6 @@ impl Leg {
     pub(super) fn is_shared(&self) -> bool {
         self.fans_out || !self.branches.is_empty()
     }
-}
-
-/// How good the evidence for a name is, the weakest first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Rank {
-    /// The one name that was left in a cancel request.
-    Elimination,
-    /// A Floor Taken at the moment of the user's grant.
-    Moment,
-    /// A part of a SIP message that usually holds the user's name.
-    Sip,
-    /// A Floor Taken with the SSRC of the user's grant, or SIP's own word.
-    Ssrc,
-    /// A message on the user's own leg.
-    Stated,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

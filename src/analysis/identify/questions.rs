@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::clues::Clue;
-use super::parties::{self, Branch, Call, CallId, LegId, Participant, ParticipantId, Rank, Reach};
+use super::parties::{self, Branch, Call, CallId, LegId, Participant, ParticipantId, Reach};
 use super::tag::{LegLabels, ParticipantLabel, Tag};
 use super::{Directory, Event, copies};
 use crate::analysis::model::durations::{LONGEST_BURST, SAME_MOMENT, UNREADABLE_EXCUSES_FOR};
-use crate::analysis::model::{Identity, Mention, Nanos, Side};
+use crate::analysis::model::{Identity, Mention, Nanos, Rank, Side};
 
 const REJOINS_COMPARED: usize = 64;
 

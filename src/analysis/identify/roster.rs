@@ -3,10 +3,10 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
-use super::parties::{Call, CallId, Leg, LegId, Participant, ParticipantId, Path, Rank, Reach};
+use super::parties::{Call, CallId, Leg, LegId, Participant, ParticipantId, Path, Reach};
 use super::tag::{LegLabels, ParticipantLabel, Tag};
 use crate::analysis::model::durations::{FORGET_CALL_AFTER, FORGET_LEG_AFTER};
-use crate::analysis::model::{CallType, Identity, Limit, Mark, Nanos, Slab};
+use crate::analysis::model::{CallType, Identity, Limit, Mark, Nanos, Rank, Slab};
 use crate::wire::Text;
 
 const LEGS: Limit = Limit { what: "legs at once", most: 50_000 };

@@ -3,8 +3,7 @@
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use super::parties::Rank;
-use crate::analysis::model::{CallType, Identity, Setup, Urgency};
+use crate::analysis::model::{CallType, Identity, Rank, Setup, Urgency};
 
 /// A value that is shared with every record that it describes, and outlives what it is about.
 #[derive(Debug, Default)]

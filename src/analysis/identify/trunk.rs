@@ -1,9 +1,11 @@
 //! Several users on one leg: behind a non-controlling function (6.5), or off-network.
 
-use super::parties::{Branch, LegId, Rank, Reach};
+use super::parties::{Branch, LegId, Reach};
 use super::roster::{Change, Roster};
 use super::routing::{Route, awaits};
-use crate::analysis::model::{Facts, Limit, Map, Mark, Side, digest, only, remember, uri_key};
+use crate::analysis::model::{
+    Facts, Limit, Map, Mark, Rank, Side, digest, only, remember, uri_key,
+};
 use crate::wire::{MessageType, Protocol};
 
 const BRANCHES: Limit = Limit { what: "users awaiting an answer on a shared flow", most: 16 };

@@ -2,11 +2,8 @@
 
 use std::num::NonZeroU32;
 
-use super::durations::{CAPTURE_JITTER, SECOND};
+use super::durations::{CAPTURE_JITTER, Nanos, SECOND};
 use std::time::Duration;
-
-/// Nanoseconds of capture time. Steps of the capture's clock take none.
-pub(crate) type Nanos = u64;
 
 /// Half the range, so that sums of times and timers cannot overflow.
 const LATEST: Nanos = Nanos::MAX / 2 - SECOND;

@@ -1,10 +1,10 @@
 //! Every duration that the analysis judges by, with its reason.
 //!
-//! The specification's timers, which a user can set, are in `timers.rs`. Spans that follow from
-//! them are the methods at the end of this file.
+//! The specification's timers, which a user can set, are in `timers.rs`, with the spans that follow
+//! from them.
 
-use super::clock::Nanos;
-use super::timers::{Timer, Timers};
+/// Nanoseconds of capture time. Steps of the capture's clock take none.
+pub(crate) type Nanos = u64;
 
 pub(crate) const SECOND: Nanos = 1_000_000_000;
 pub(crate) const MILLISECOND: Nanos = SECOND / 1000;
@@ -99,35 +99,3 @@ pub(crate) const RELAYED_WITHOUT_FLOOR: Nanos = SECOND;
 pub(crate) const SENT_WITHOUT_FLOOR: Nanos = 3 * SECOND;
 /// A shorter talk burst may be a tap of the button, with nothing said.
 pub(crate) const SHORTEST_SPEECH: Nanos = SECOND;
-
-impl Timers {
-    /// The longest gap at which the same message still counts as a repeat on `timer`.
-    pub(crate) fn repeat_gap(&self, timer: Timer) -> Nanos {
-        self.nanos(timer) * 3 / 2
-    }
-
-    /// The shortest gap at which a client repeats anything, with room for an early timer.
-    pub(crate) fn shortest_repeat(&self) -> Nanos {
-        self.nanos(Timer::T101).min(self.nanos(Timer::T100)) / 2
-    }
-
-    /// After this, a repeat on `timer` is overdue even if one was lost.
-    pub(crate) fn two_periods(&self, timer: Timer) -> Nanos {
-        2 * self.nanos(timer)
-    }
-
-    /// The time for the three transmissions that C100, C101, C104, C55 and C56 allow.
-    pub(crate) fn all_transmissions(&self, timer: Timer) -> Nanos {
-        3 * self.nanos(timer)
-    }
-
-    /// How late an answer is still linked to a request, which may have waited for a revoked talker.
-    pub(crate) fn latest_answer(&self) -> Nanos {
-        10 * self.nanos(Timer::T101)
-    }
-
-    /// How late something that is due within `timer` is still linked to what asked for it.
-    pub(crate) fn long_overdue(&self, timer: Timer) -> Nanos {
-        5 * self.nanos(timer)
-    }
-}

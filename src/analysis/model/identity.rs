@@ -58,3 +58,18 @@ impl fmt::Display for Identity {
         self.0.fmt(f)
     }
 }
+
+/// How good the evidence for a name is, the weakest first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Rank {
+    /// The one name that was left in a cancel request.
+    Elimination,
+    /// A Floor Taken at the moment of the user's grant.
+    Moment,
+    /// A part of a SIP message that usually holds the user's name.
+    Sip,
+    /// A Floor Taken with the SSRC of the user's grant, or SIP's own word.
+    Ssrc,
+    /// A message on the user's own leg.
+    Stated,
+}

@@ -12,14 +12,16 @@ mod small;
 mod timers;
 mod uri;
 
-pub use address::Envelope;
+pub use crate::net::Envelope;
 pub use identity::Identity;
 pub use signal::{CallStatus, CallType, Setup, Urgency};
 pub use timers::{Timer, Timers};
 
 pub(crate) use address::{Endpoint, Host};
-pub(crate) use clock::{Clock, Mark, Nanos, millis};
+pub(crate) use clock::{Clock, Mark, millis};
+pub(crate) use durations::Nanos;
 pub(crate) use facts::{Facts, Mention, Side};
+pub(crate) use identity::Rank;
 pub(crate) use media::{PayloadTypes, Rtp};
 pub(crate) use signal::{Agreement, CallSign, End, Naming, Signal, Unread};
 pub(crate) use slab::{Key, Sidecar, Slab};

@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use super::clock::Nanos;
+use super::durations::Nanos;
 
 macro_rules! timers {
     ($($timer:ident, $name:literal, $millis:literal, $title:literal, $meaning:literal;)*) => {
@@ -75,5 +75,37 @@ impl Timers {
 
     pub(crate) fn nanos(&self, timer: Timer) -> Nanos {
         self.0[timer as usize]
+    }
+}
+
+impl Timers {
+    /// The longest gap at which the same message still counts as a repeat on `timer`.
+    pub(crate) fn repeat_gap(&self, timer: Timer) -> Nanos {
+        self.nanos(timer) * 3 / 2
+    }
+
+    /// The shortest gap at which a client repeats anything, with room for an early timer.
+    pub(crate) fn shortest_repeat(&self) -> Nanos {
+        self.nanos(Timer::T101).min(self.nanos(Timer::T100)) / 2
+    }
+
+    /// After this, a repeat on `timer` is overdue even if one was lost.
+    pub(crate) fn two_periods(&self, timer: Timer) -> Nanos {
+        2 * self.nanos(timer)
+    }
+
+    /// The time for the three transmissions that C100, C101, C104, C55 and C56 allow.
+    pub(crate) fn all_transmissions(&self, timer: Timer) -> Nanos {
+        3 * self.nanos(timer)
+    }
+
+    /// How late an answer is still linked to a request, which may have waited for a revoked talker.
+    pub(crate) fn latest_answer(&self) -> Nanos {
+        10 * self.nanos(Timer::T101)
+    }
+
+    /// How late something that is due within `timer` is still linked to what asked for it.
+    pub(crate) fn long_overdue(&self, timer: Timer) -> Nanos {
+        5 * self.nanos(timer)
     }
 }

@@ -3,9 +3,8 @@
 use super::floor::ousted_before;
 use super::media::ousted_while_speaking;
 use super::rule::{NOTE, On, Party, Rule, Scene, Verdict, View, WARNING};
-use crate::analysis::identify::Rank;
-use crate::analysis::model::Mark;
 use crate::analysis::model::durations::{SAME_MOMENT, SEQUENCE_COMPARABLE, SHORTEST_PAUSE};
+use crate::analysis::model::{Mark, Rank};
 use crate::analysis::state::{News, OustedBy, RequestKind, Told, talker_digest};
 use crate::wire::{Indicator, Kind, MessageType as Type, Purpose, Value};
 

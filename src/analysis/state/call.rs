@@ -1,13 +1,13 @@
 //! What is true of one call.
 
 use super::cancel_request::CancelRequest;
-use super::ends::Flight;
 use super::exchange::{Exchange, Situation};
 use super::queue::Queue;
 use super::talkers::{Holder, Talkers};
 use crate::analysis::identify::{Directory, ParticipantId};
 use crate::analysis::model::durations::{CANCEL_KEPT_FOR, SAME_MOMENT, UNSURE_FOR};
 use crate::analysis::model::{Facts, Identity, Limit, Mark, Mention, Nanos};
+use crate::analysis::state::flight::Flight;
 use crate::wire::MessageType;
 
 pub(super) const CANCELS: Limit = Limit { what: "recent cancel requests in a call", most: 16 };

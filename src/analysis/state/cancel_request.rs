@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use super::cancellation::{Answer, Cancellation, Notification, Outcome, Scope};
 use super::exchange::Situation;
-use crate::analysis::identify::{Directory, ParticipantId, Rank};
-use crate::analysis::model::{Identity, Mark, only};
+use crate::analysis::identify::{Directory, ParticipantId};
+use crate::analysis::model::{Identity, Mark, Rank, only};
 use crate::wire::CancelResult;
 
 #[derive(Debug)]

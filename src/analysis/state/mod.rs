@@ -9,6 +9,7 @@ mod cancels;
 mod departures;
 mod ends;
 mod exchange;
+mod flight;
 mod member;
 mod off_network;
 mod queue;

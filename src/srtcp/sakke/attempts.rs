@@ -4,7 +4,7 @@ use sha2::{Digest, Sha256};
 
 use super::{Rsk, Sealed, Uid};
 use crate::maps::Map;
-use crate::sip::mikey::KeyOffer;
+use crate::srtcp::mikey::KeyOffer;
 use crate::srtcp::tgk::Tgk;
 use crate::wire::srtcp::Unopened;
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 
 use crate::analysis::Finding;
-use crate::detect::Content;
+use crate::monitor::Content;
 use crate::trace::Frame;
 use crate::tree::Tree;
 

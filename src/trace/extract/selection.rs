@@ -7,9 +7,9 @@ use std::time::Duration;
 use super::notes::Note;
 use super::survey::{Survey, Wanted};
 use crate::analysis::{Agreement, End, Envelope, Signal};
-use crate::capture::Segment;
 use crate::maps::{Map, Recent};
-use crate::sip::{self, Follower, Learnt, Transport};
+use crate::net::{Segment, Transport};
+use crate::sip::{self, Follower, Learnt};
 
 /// What comes before a dialog is known to be wanted is remembered for so many dialogs, keys,
 /// connections and fragmented packets.

@@ -1,9 +1,9 @@
 //! The states that one client may be in.
 
-use super::Flight;
 use super::machine::{Input, Machine, States};
 use super::tables::Client::{self, *};
 use crate::analysis::model::{Nanos, Timer, Timers};
+use crate::analysis::state::flight::Flight;
 
 /// More messages are seldom on their way to one user.
 const IN_FLIGHT: usize = 4;

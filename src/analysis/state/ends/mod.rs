@@ -19,34 +19,12 @@ use super::member::Member;
 use super::step::Step;
 use super::store::{Effect, Store};
 use crate::analysis::identify::{Directory, Event, ParticipantId};
-use crate::analysis::model::durations::{LONGEST_FLIGHT, NEAR, UNMEASURED_FLIGHT, USUAL_GRACE};
+use crate::analysis::model::durations::USUAL_GRACE;
 use crate::analysis::model::{Nanos, Side, Timer, Timers};
 use crate::wire::{MessageType, Purpose};
 use client::Output;
 use machine::{Machine, NOTHING, States};
 use tables::Server;
-
-/// How long it may take from a message at the capture point to the first that its receiver sent in
-/// knowledge of it. It is short for an end that is near the capture point.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Flight {
-    /// The slowest of the latest answers.
-    round_trip: Option<Nanos>,
-}
-
-impl Flight {
-    pub(crate) fn time(self) -> Nanos {
-        self.round_trip.map_or(UNMEASURED_FLIGHT, |round_trip| round_trip + NEAR)
-    }
-
-    /// Takes in the time of an answer. One slow answer fades by an eighth with each that follows.
-    pub(super) fn measure(&mut self, answered_after: Nanos) {
-        if answered_after <= LONGEST_FLIGHT {
-            let faded = self.round_trip.map_or(0, |slowest| slowest - slowest / 8);
-            self.round_trip = Some(faded.max(answered_after));
-        }
-    }
-}
 
 /// How long a message from `side` may be on its way, as the capture sees it.
 pub(crate) fn flight_from(side: Side, member: &Member, call: &CallState) -> Nanos {

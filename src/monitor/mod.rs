@@ -2,12 +2,19 @@
 //!
 //! The file reader and the C ABI both call it, so the command and the plugin cannot disagree.
 
+mod content;
+mod detector;
+
 use std::time::Duration;
 
-use crate::analysis::{Analysis, Envelope, Rtp};
-use crate::detect::{Content, Detector};
+pub(crate) use content::Content;
+pub(crate) use detector::Detector;
+
+use crate::analysis::{Analysis, Rtp};
+use crate::net::{Envelope, Transport};
 use crate::sip::sdp::{Control, Sdp};
-use crate::sip::{Follower, Learnt, Transport, mikey};
+use crate::sip::{Follower, Learnt};
+use crate::srtcp::mikey;
 use crate::wire::{Datagram, Message, MessageType, Packet, Value};
 
 pub(crate) enum Seen {

@@ -1,18 +1,16 @@
 //! Decides whether a UDP datagram is floor control, and opens it if it is protected.
 
-mod content;
-
 use std::net::SocketAddr;
 use std::ops::RangeInclusive;
 
-pub(crate) use content::Content;
+use super::content::Content;
 
-use crate::analysis::Envelope;
 use crate::maps::Recent;
-use crate::sip::mikey::KeyOffer;
+use crate::net::Envelope;
 use crate::sip::sdp::Control;
 #[cfg(feature = "decrypt")]
 use crate::srtcp::keyring::Keyring;
+use crate::srtcp::mikey::KeyOffer;
 use crate::wire::srtcp::{Attempt, Missing};
 use crate::wire::{Datagram, Packet};
 

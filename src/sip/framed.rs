@@ -1,0 +1,11 @@
+use std::borrow::Cow;
+
+pub(super) enum Framed<'a> {
+    /// A message, and how many octets it takes with its framing.
+    Whole(Cow<'a, [u8]>, usize),
+    /// Octets between messages.
+    Filler(usize),
+    /// A message has begun. If its size is not known yet, its headers have not ended.
+    Unfinished(Option<usize>),
+    Unknown,
+}

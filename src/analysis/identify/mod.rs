@@ -1,33 +1,20 @@
 //! Stage 1: whose message is this, in which call and direction, and is it a copy?
 
-mod addresses;
-mod agreements;
-mod bursts;
-mod clues;
-mod copies;
-mod counter;
+mod calls;
+mod dialogs;
 mod directions;
-mod evidence;
-mod join;
-mod latest;
-mod merging;
+mod legs;
 mod parties;
 mod questions;
 mod roster;
-mod routing;
-mod session;
-mod streams;
 mod tag;
-mod trunk;
-mod unplaced;
-mod unserved;
 
-pub(crate) use copies::Seen;
+pub(crate) use calls::session::session_key;
+pub(crate) use dialogs::unserved::Unserved;
+pub(crate) use legs::copies::Seen;
 pub(crate) use parties::{Call, CallId, LegId, Participant, ParticipantId};
 pub(crate) use roster::Change;
-pub(crate) use session::session_key;
 pub(crate) use tag::{LegLabels, ParticipantLabel, Tag};
-pub(crate) use unserved::Unserved;
 
 use std::net::SocketAddr;
 
@@ -37,19 +24,19 @@ use super::model::{
 };
 use crate::analysis::model::durations::STRAGGLING;
 use crate::wire::{MessageType, Protocol};
-use addresses::Addresses;
-use agreements::Agreements;
-use clues::Clues;
-use copies::Copies;
+use calls::clues::Clues;
+use calls::join::Joining;
+use calls::session::Sessions;
+use dialogs::agreements::Agreements;
+use dialogs::streams::{STREAMS, Speaking, Streams};
+use dialogs::unserved::{UNSERVED, UnservedCalls};
 use directions::Directions;
-use join::Joining;
+use legs::addresses::Addresses;
+use legs::copies::Copies;
+use legs::routing::{Route, Router};
+use legs::trunk::Trunks;
 use parties::Sighting;
 use roster::Roster;
-use routing::{Route, Router};
-use session::Sessions;
-use streams::{STREAMS, Speaking, Streams};
-use trunk::Trunks;
-use unserved::{UNSERVED, UnservedCalls};
 
 /// What a message is to the procedures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -122,7 +109,7 @@ impl Directory {
         let mut route = self.route(envelope, facts);
         if self.roster.legs[route.leg].closed_at.is_some_and(|at| self.roster.age(at) > STRAGGLING)
         {
-            agreements::retire(&mut self.roster, route.leg);
+            dialogs::agreements::retire(&mut self.roster, route.leg);
             self.drop_removed();
             route = self.route(envelope, facts);
         }
@@ -196,7 +183,7 @@ impl Directory {
 
     fn route(&mut self, envelope: &Envelope, facts: &Facts<'_>) -> Route {
         let route = self.router.route(&mut self.roster, envelope, facts, |roster| {
-            bursts::signs_itself(roster, &self.clues, envelope.source.ip().into(), facts)
+            calls::bursts::signs_itself(roster, &self.clues, envelope.source.ip().into(), facts)
         });
         self.drop_removed();
         route
@@ -353,7 +340,7 @@ impl Directory {
         if roster.owner(seen.leg).legs.len() == before
             && let Some(other) = self.addresses.other_half(roster, seen.leg, seen.side, facts)
         {
-            copies::unite(roster, timers, other, seen.leg);
+            legs::copies::unite(roster, timers, other, seen.leg);
         }
         let united = roster.owner(seen.leg).legs.len() > before;
         (united.then(|| self.copies.of_participant(roster, timers, seen)).flatten(), passed_on)

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::clues::Clue;
+use super::calls::clues::Clue;
+use super::legs::copies;
 use super::parties::{self, Branch, Call, CallId, LegId, Participant, ParticipantId, Reach};
 use super::tag::{LegLabels, ParticipantLabel, Tag};
-use super::{Directory, Event, copies};
+use super::{Directory, Event};
 use crate::analysis::model::durations::{LONGEST_BURST, SAME_MOMENT, UNREADABLE_EXCUSES_FOR};
 use crate::analysis::model::{Identity, Mention, Nanos, Rank, Side};
 

@@ -3,8 +3,8 @@
 //! A leg is a pair of endpoints with one header SSRC for each direction, since several calls may
 //! share the endpoints (4.3.3.1).
 
-use super::parties::{Leg, LegId, Path, Reach};
-use super::roster::Roster;
+use crate::analysis::identify::parties::{Leg, LegId, Path, Reach};
+use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::{ANSWER_FINDS_LEG, INACTIVE_AFTER};
 use crate::analysis::model::{Endpoint, Envelope, Facts, Map, Side, only, remember};
 use crate::wire::{MessageType, Protocol, Source};
@@ -22,15 +22,15 @@ impl Flow {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Route {
-    pub(super) leg: LegId,
-    pub(super) side: Side,
+pub(crate) struct Route {
+    pub(crate) leg: LegId,
+    pub(crate) side: Side,
     /// It comes from the end that does not send its kind.
-    pub(super) misdirected: bool,
+    pub(crate) misdirected: bool,
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Router {
+pub(crate) struct Router {
     /// The newest legs of each flow.
     by_flow: Map<Flow, Vec<LegId>>,
 }
@@ -53,11 +53,11 @@ pub(super) fn awaits(roster: &Roster, leg: LegId, side: Side, facts: &Facts<'_>)
 }
 
 impl Router {
-    pub(super) fn legs(&self, a: Endpoint, b: Endpoint) -> &[LegId] {
+    pub(crate) fn legs(&self, a: Endpoint, b: Endpoint) -> &[LegId] {
         self.by_flow.get(&Flow::new(a, b)).map_or(&[], Vec::as_slice)
     }
 
-    pub(super) fn forget(&mut self, id: LegId, path: Path) {
+    pub(crate) fn forget(&mut self, id: LegId, path: Path) {
         let flow = Flow::new(path.client, path.server);
         if let Some(legs) = self.by_flow.get_mut(&flow) {
             legs.retain(|&other| other != id);
@@ -78,7 +78,7 @@ impl Router {
     }
 
     /// `signs_itself` says of a Floor Taken whether its header SSRC is known to be the server's.
-    pub(super) fn route(
+    pub(crate) fn route(
         &mut self,
         roster: &mut Roster,
         envelope: &Envelope,

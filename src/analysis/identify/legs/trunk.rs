@@ -1,8 +1,8 @@
 //! Several users on one leg: behind a non-controlling function (6.5), or off-network.
 
-use super::parties::{Branch, LegId, Reach};
-use super::roster::{Change, Roster};
 use super::routing::{Route, awaits};
+use crate::analysis::identify::parties::{Branch, LegId, Reach};
+use crate::analysis::identify::roster::{Change, Roster};
 use crate::analysis::model::{
     Facts, Limit, Map, Mark, Rank, Side, digest, only, remember, uri_key,
 };
@@ -11,7 +11,7 @@ use crate::wire::{MessageType, Protocol};
 const BRANCHES: Limit = Limit { what: "users awaiting an answer on a shared flow", most: 16 };
 
 #[derive(Debug, Default)]
-pub(super) struct Trunks {
+pub(crate) struct Trunks {
     branches: Map<(LegId, u64), LegId>,
 }
 
@@ -25,12 +25,12 @@ fn resembles(sent: &[u32], found: &[u32]) -> bool {
 }
 
 impl Trunks {
-    pub(super) fn forget(&mut self, branch: &Branch) {
+    pub(crate) fn forget(&mut self, branch: &Branch) {
         self.branches.remove(&(branch.carrier, branch.key));
     }
 
     /// The leg of the one user whom a message concerns.
-    pub(super) fn user_leg(
+    pub(crate) fn user_leg(
         &mut self,
         roster: &mut Roster,
         route: Route,

@@ -2,8 +2,8 @@
 
 use std::net::SocketAddr;
 
-use super::parties::{LegId, ParticipantId};
-use super::roster::Roster;
+use crate::analysis::identify::parties::{LegId, ParticipantId};
+use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::SAME_MOMENT;
 use crate::analysis::model::{CallType, Endpoint, Facts, Host, Identity, Map, digest, uri_key};
 use crate::wire::{MessageType, Text, Value};
@@ -19,7 +19,7 @@ struct Subchannel {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Sessions {
+pub(crate) struct Sessions {
     /// A member of each session.
     members: Map<u64, ParticipantId>,
     sweep_at: usize,
@@ -36,7 +36,7 @@ pub(crate) fn session_key(uri: Text<'_>) -> u64 {
 
 impl Sessions {
     /// Puts a participant in the call that has this session identity.
-    pub(super) fn enter(&mut self, roster: &mut Roster, leg: LegId, session: u64, server: Host) {
+    pub(crate) fn enter(&mut self, roster: &mut Roster, leg: LegId, session: u64, server: Host) {
         let owner = roster.owner(leg);
         if owner.session == Some(session) {
             return;
@@ -76,7 +76,7 @@ impl Sessions {
     }
 
     /// The call is over for this participant.
-    pub(super) fn leave(roster: &mut Roster, who: ParticipantId) {
+    pub(crate) fn leave(roster: &mut Roster, who: ParticipantId) {
         roster.set_session(who, None);
         let participant = &mut roster.participants[who];
         participant.ended = true;
@@ -85,7 +85,7 @@ impl Sessions {
     }
 
     /// Connect and Disconnect.
-    pub(super) fn follow(&mut self, roster: &mut Roster, leg: LegId, facts: &Facts<'_>) {
+    pub(crate) fn follow(&mut self, roster: &mut Roster, leg: LegId, facts: &Facts<'_>) {
         let who = roster.legs[leg].participant;
         match (facts.message_type, facts.session) {
             (MessageType::CONNECT, Some(uri)) => {
@@ -105,7 +105,7 @@ impl Sessions {
     }
 
     /// Map Group To Bearer, its opposite, and their like for MBS.
-    pub(super) fn follow_mapping(&mut self, facts: &Facts<'_>) {
+    pub(crate) fn follow_mapping(&mut self, facts: &Facts<'_>) {
         let Some(group) = facts.group.map(|group| uri_key(group.as_bytes())) else { return };
         match facts.message_type {
             MessageType::MAP_GROUP_TO_BEARER | MessageType::MAP_GROUP_TO_SESSION_STREAM => {
@@ -129,7 +129,7 @@ impl Sessions {
     }
 
     /// Starts a bearer afresh if it has been given to another conversation.
-    pub(super) fn check_bearer(&mut self, roster: &mut Roster, leg: LegId) {
+    pub(crate) fn check_bearer(&mut self, roster: &mut Roster, leg: LegId) {
         let known = self.subchannels.get_mut(&roster.legs[leg].path.client);
         if known.is_some_and(|known| std::mem::take(&mut known.remapped)) {
             roster.move_to(roster.legs[leg].participant, None);

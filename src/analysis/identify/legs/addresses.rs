@@ -1,8 +1,8 @@
 //! One participant on several addresses: a new one in mid-call, or one for each direction.
 
-use super::parties::{Leg, LegId, Path};
-use super::roster::Roster;
 use super::routing::awaits;
+use crate::analysis::identify::parties::{Leg, LegId, Path};
+use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::INACTIVE_AFTER;
 use crate::analysis::model::{Endpoint, Facts, Map, Side, only, remember};
 use crate::wire::{MessageType, Protocol};
@@ -25,7 +25,7 @@ impl Common {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Addresses {
+pub(crate) struct Addresses {
     /// The newest legs for each. A hit is only a candidate.
     legs: Map<Common, Vec<LegId>>,
 }
@@ -36,7 +36,7 @@ impl Addresses {
         [Common::Server(leg.path.server), Common::hosts(leg.path)].into_iter().chain(ssrc)
     }
 
-    pub(super) fn forget(&mut self, id: LegId, leg: &Leg) {
+    pub(crate) fn forget(&mut self, id: LegId, leg: &Leg) {
         for key in Self::keys(leg) {
             let Some(legs) = self.legs.get_mut(&key) else { continue };
             legs.retain(|&other| other != id);
@@ -62,7 +62,7 @@ impl Addresses {
     }
 
     /// The leg of another address that the message shows to be the same participant's.
-    pub(super) fn other_half(
+    pub(crate) fn other_half(
         &mut self,
         roster: &mut Roster,
         id: LegId,

@@ -5,8 +5,8 @@
 use super::clues::Clue;
 use super::evidence::has_other_server_end;
 use super::join::Joining;
-use super::parties::{CallId, LegId};
-use super::roster::Roster;
+use crate::analysis::identify::parties::{CallId, LegId};
+use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::{INACTIVE_AFTER, LONGEST_BURST};
 use crate::analysis::model::only;
 

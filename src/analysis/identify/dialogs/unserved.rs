@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::tag::{CallLabel, Tag};
+use crate::analysis::identify::tag::{CallLabel, Tag};
 use crate::analysis::model::{CallSign, CallStatus, Identity, Limit, Map, Setup};
 
-pub(super) const UNSERVED: Limit = Limit { what: "calls without floor control", most: 10_000 };
+pub(crate) const UNSERVED: Limit = Limit { what: "calls without floor control", most: 10_000 };
 /// An INVITE this soon after a refusal is the same attempt: with credentials, or on another hop.
 const SAME_ATTEMPT: Duration = Duration::from_secs(2);
 const USERS_KEPT: usize = 64;
@@ -46,19 +46,19 @@ impl Unserved {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct UnservedCalls {
+pub(crate) struct UnservedCalls {
     latest: Map<u64, Unserved>,
     earlier: Vec<Unserved>,
     sweep_at: usize,
 }
 
 impl UnservedCalls {
-    pub(super) fn iter(&self) -> impl Iterator<Item = &Unserved> {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &Unserved> {
         self.earlier.iter().chain(self.latest.values()).filter(|call| !call.was_served())
     }
 
     /// Returns false if there is no room for it.
-    pub(super) fn add(&mut self, sign: CallSign, agreed: Option<Agreed>) -> bool {
+    pub(crate) fn add(&mut self, sign: CallSign, agreed: Option<Agreed>) -> bool {
         let new = Unserved { users: sign.user.iter().cloned().collect(), sign, agreed };
         if let Some(known) = self.latest.get_mut(&new.sign.call) {
             // A member who is busy does not make a call a refused one.
@@ -77,7 +77,7 @@ impl UnservedCalls {
     }
 
     /// An attempt that was sent at `sent` has succeeded, so a challenge or one fork's refusal was none.
-    pub(super) fn accept(&mut self, attempt: u64, sent: Duration) {
+    pub(crate) fn accept(&mut self, attempt: u64, sent: Duration) {
         let is_answered =
             |known: &Unserved| known.is_refused() && sent <= known.sign.last.1 + SAME_ATTEMPT;
         if self.latest.get(&attempt).is_some_and(is_answered) {

@@ -4,15 +4,15 @@ use super::clues::{Clue, Clues};
 use super::evidence::{Candidate, Evidence, TalkerMessage, may_repeat_unseen_grant};
 use super::join::Joining;
 use super::merging::join_call;
-use super::parties::{CallId, Heard, ParticipantId, TalkerClue};
-use super::roster::Roster;
+use crate::analysis::identify::parties::{CallId, Heard, ParticipantId, TalkerClue};
+use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::NEAR;
 use crate::analysis::model::{Facts, Host, Identity, Mention, Rank, Side};
 
 pub(super) const MEMBERS_SEARCHED: usize = 64;
 
 /// Whether a Floor Taken's header SSRC is the server's own, and not the talker's.
-pub(super) fn signs_itself(
+pub(crate) fn signs_itself(
     roster: &Roster,
     clues: &Clues,
     server: Host,

@@ -5,8 +5,8 @@ use super::clues::Clue;
 use super::evidence::Evidence;
 use super::join::Joining;
 use super::merging::is_second_coincidence;
-use super::parties::{CallId, LegId};
-use super::roster::Roster;
+use crate::analysis::identify::parties::{CallId, LegId};
+use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::{
     LONGEST_BURST, NEAR, NOTIFICATION_FINDS_CALL, is_much_nearer,
 };

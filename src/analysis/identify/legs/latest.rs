@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::{Index, IndexMut};
 
-use super::parties::{Path, Sighting};
+use crate::analysis::identify::parties::{Path, Sighting};
 use crate::analysis::model::Nanos;
 
 const KEPT: usize = 256;

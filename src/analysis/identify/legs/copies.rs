@@ -1,8 +1,8 @@
 //! One message seen more than once: captured twice, translated by a NAT, or passed on.
 
 use super::latest::{Entry, Latest};
-use super::parties::{LegId, Path, Reach, Sighting};
-use super::roster::{Change, Roster};
+use crate::analysis::identify::parties::{LegId, Path, Reach, Sighting};
+use crate::analysis::identify::roster::{Change, Roster};
 use crate::analysis::model::durations::{DOUBLING_LASTS, SAME_MOMENT};
 use crate::analysis::model::{Facts, Mark, Nanos, Side, Timer, Timers, only};
 use crate::wire::MessageType;
@@ -24,7 +24,7 @@ pub(crate) enum Seen {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Copies {
+pub(crate) struct Copies {
     latest: Latest,
     /// The latest two times that a packet was seen twice on one leg, the latest first.
     doubled_at: [Option<Nanos>; 2],
@@ -33,12 +33,12 @@ pub(super) struct Copies {
 }
 
 /// Whether a message that went in direction `side` on `first` would go on over `next`.
-pub(super) fn continues(first: &Path, next: &Path, side: Side) -> bool {
+pub(crate) fn continues(first: &Path, next: &Path, side: Side) -> bool {
     if side == Side::Client { first.leads_to(next) } else { next.leads_to(first) }
 }
 
 impl Sighting {
-    pub(super) fn new(mark: Mark, leg: LegId, side: Side, facts: &Facts<'_>) -> Self {
+    pub(crate) fn new(mark: Mark, leg: LegId, side: Side, facts: &Facts<'_>) -> Self {
         let Facts { digest, content_digest, sequence, .. } = *facts;
         let is_ack = facts.is(MessageType::FLOOR_ACK);
         let wants_ack = facts.ack_required;
@@ -59,7 +59,7 @@ impl Sighting {
 
 impl Copies {
     /// Whether the participant's legs have carried this message already.
-    pub(super) fn of_participant(
+    pub(crate) fn of_participant(
         &mut self,
         roster: &mut Roster,
         timers: &Timers,
@@ -116,7 +116,7 @@ impl Copies {
         Some(Seen::Duplicate(mark))
     }
 
-    pub(super) fn remember(&mut self, roster: &mut Roster, seen: Sighting) {
+    pub(crate) fn remember(&mut self, roster: &mut Roster, seen: Sighting) {
         self.singles = self.singles.saturating_add(1);
         let leg = &mut roster.legs[seen.leg];
         leg.singles = leg.singles.saturating_add(1);
@@ -137,7 +137,7 @@ impl Copies {
 
     /// Looks for the message on a leg that is not yet known to be the same participant's, and makes
     /// it so. An announcement proves less; its sighting on the hop before is returned.
-    pub(super) fn pair_legs(
+    pub(crate) fn pair_legs(
         &mut self,
         roster: &mut Roster,
         timers: &Timers,
@@ -297,7 +297,7 @@ fn on_other_leg(roster: &Roster, timers: &Timers, seen: &Sighting) -> Option<See
 }
 
 /// Makes two legs one participant's, and marks the copies among their latest messages.
-pub(super) fn unite(roster: &mut Roster, timers: &Timers, known: LegId, other: LegId) {
+pub(crate) fn unite(roster: &mut Roster, timers: &Timers, known: LegId, other: LegId) {
     roster.merge_owners(known, other);
     for at in 0..roster.owner(known).recent.len() {
         let recent = &roster.owner(known).recent;

@@ -1,7 +1,7 @@
 //! Where each clue to a call was seen lately. A hit is only a candidate, to be checked.
 
-use super::parties::{CallId, LegId};
-use super::roster::Roster;
+use crate::analysis::identify::parties::{CallId, LegId};
+use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::LONGEST_BURST;
 use crate::analysis::model::{Host, Map, Nanos, digest, remember, uri_key};
 
@@ -10,7 +10,7 @@ const MAX_CLUES: usize = 100_000;
 
 /// Something that the legs of one call have in common.
 #[derive(Clone, Copy)]
-pub(super) enum Clue<'a> {
+pub(crate) enum Clue<'a> {
     /// A talker's audio SSRC, or the SSRC that the talker signs with.
     Ssrc(u32),
     Talker(&'a [u8]),
@@ -43,7 +43,7 @@ impl Clue<'_> {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Clues {
+pub(crate) struct Clues {
     seen: Map<u64, (Nanos, Vec<LegId>)>,
     sweep_at: usize,
 }
@@ -64,7 +64,7 @@ impl Clues {
     }
 
     /// The legs on which a clue was seen, the latest first.
-    pub(super) fn legs<'a>(
+    pub(crate) fn legs<'a>(
         &'a self,
         roster: &'a Roster,
         clue: Clue<'_>,
@@ -73,7 +73,7 @@ impl Clues {
         legs.rev().copied().filter(|&leg| roster.legs.get(leg).is_some())
     }
 
-    pub(super) fn calls<'a>(
+    pub(crate) fn calls<'a>(
         &'a self,
         roster: &'a Roster,
         clue: Clue<'_>,

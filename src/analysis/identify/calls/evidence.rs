@@ -6,8 +6,8 @@ use std::cmp::Reverse;
 
 use super::clues::{Clue, Clues};
 use super::counter::continues_sequence;
-use super::parties::{CallId, LegId, TalkerClue};
-use super::roster::Roster;
+use crate::analysis::identify::parties::{CallId, LegId, TalkerClue};
+use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::{LONGEST_BURST, NEAR, SAME_MOMENT, is_much_nearer};
 use crate::analysis::model::{Facts, Host, Mention, Side};
 use crate::wire::MessageType;

@@ -8,12 +8,12 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::copies::unite;
-use super::parties::{Leg, LegId, Path, Reach};
-use super::roster::{Change, Roster};
-use super::routing::Router;
-use super::session::Sessions;
-use super::tag::{LegLabels, Tag};
+use crate::analysis::identify::calls::session::Sessions;
+use crate::analysis::identify::legs::copies::unite;
+use crate::analysis::identify::legs::routing::Router;
+use crate::analysis::identify::parties::{Leg, LegId, Path, Reach};
+use crate::analysis::identify::roster::{Change, Roster};
+use crate::analysis::identify::tag::{LegLabels, Tag};
 use crate::analysis::model::durations::NEAR;
 use crate::analysis::model::{
     Agreement, End, Endpoint, Host, Identity, Map, Naming, Nanos, Rank, Setup, Side, Timers,
@@ -25,8 +25,8 @@ const AGREEMENTS_PER_ENDPOINT: usize = 16;
 const NEWEST: usize = 64;
 
 #[derive(Debug)]
-pub(super) struct Agreed {
-    pub(super) client: End,
+pub(crate) struct Agreed {
+    pub(crate) client: End,
     pub(super) server: End,
     pub(super) audio: Option<Ends>,
     pub(super) leg: LegId,
@@ -144,7 +144,7 @@ impl Agreed {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Agreements {
+pub(crate) struct Agreements {
     all: Map<u64, Agreed>,
     by_endpoint: Map<Endpoint, Vec<u64>>,
     newest_legs: VecDeque<LegId>,
@@ -157,7 +157,7 @@ fn keep_newest<T>(newest: &mut VecDeque<T>, item: T) {
 }
 
 /// Forgets a leg whose ports serve another call now, with its twins that have no dialog of their own.
-pub(super) fn retire(roster: &mut Roster, id: LegId) {
+pub(crate) fn retire(roster: &mut Roster, id: LegId) {
     let Some(agreement) = roster.legs.get(id).map(|leg| leg.agreement) else { return };
     for leg in roster.owner(id).legs.clone() {
         if roster.legs[leg].agreement.is_none_or(|other| Some(other) == agreement) {
@@ -172,11 +172,11 @@ impl Agreements {
         ids.filter_map(|id| Some((*id, self.all.get(id)?)))
     }
 
-    pub(super) fn get(&self, id: u64) -> Option<&Agreed> {
+    pub(crate) fn get(&self, id: u64) -> Option<&Agreed> {
         self.all.get(&id)
     }
 
-    pub(super) fn forget(&mut self, id: LegId, leg: &Leg) {
+    pub(crate) fn forget(&mut self, id: LegId, leg: &Leg) {
         if let Some(agreement) =
             leg.agreement.filter(|key| self.all.get(key).is_some_and(|agreed| agreed.leg == id))
         {
@@ -197,7 +197,7 @@ impl Agreements {
     }
 
     /// The ports of a call that is over are offered again.
-    pub(super) fn offered(&self, roster: &mut Roster, floor: SocketAddr) {
+    pub(crate) fn offered(&self, roster: &mut Roster, floor: SocketAddr) {
         for (_, agreed) in self.at(floor.into()) {
             if roster.legs.get(agreed.leg).is_some_and(|leg| leg.closed_at.is_some()) {
                 retire(roster, agreed.leg);
@@ -206,7 +206,7 @@ impl Agreements {
     }
 
     /// Returns a leg of the dialog's participant.
-    pub(super) fn agree(
+    pub(crate) fn agree(
         &mut self,
         (roster, router, sessions): (&mut Roster, &Router, &mut Sessions),
         timers: &Timers,
@@ -288,7 +288,7 @@ impl Agreements {
         Some(self.all.get(&id)?.leg)
     }
 
-    pub(super) fn name(&self, roster: &mut Roster, id: u64, name: &Identity, naming: Naming) {
+    pub(crate) fn name(&self, roster: &mut Roster, id: u64, name: &Identity, naming: Naming) {
         let rank = match naming {
             Naming::Assumed => Rank::Elimination,
             Naming::Inferred => Rank::Sip,
@@ -300,7 +300,7 @@ impl Agreements {
     }
 
     /// A leg has carried its first message.
-    pub(super) fn welcome(&mut self, roster: &mut Roster, leg: LegId) {
+    pub(crate) fn welcome(&mut self, roster: &mut Roster, leg: LegId) {
         keep_newest(&mut self.newest_legs, leg);
         self.bind(roster, leg);
     }
@@ -358,7 +358,7 @@ impl Agreements {
     }
 
     /// The user leaves the call, and with a `bye` the dialog is over too.
-    pub(super) fn end(&self, roster: &mut Roster, id: u64, bye: Option<(u32, Duration)>) {
+    pub(crate) fn end(&self, roster: &mut Roster, id: u64, bye: Option<(u32, Duration)>) {
         let Some(agreed) = self.all.get(&id) else { return };
         let Some(who) = roster.legs.get(agreed.leg).map(|leg| leg.participant) else { return };
         Sessions::leave(roster, who);

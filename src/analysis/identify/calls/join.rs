@@ -4,23 +4,23 @@
 
 use super::clues::{Clue, Clues};
 use super::evidence::Evidence;
-use super::parties::{CallId, LegId, ParticipantId};
-use super::roster::Roster;
+use crate::analysis::identify::parties::{CallId, LegId, ParticipantId};
+use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::{INACTIVE_AFTER, SAME_PRESS};
 use crate::analysis::model::{Facts, Host, Rank, Side};
 use crate::wire::{MessageType, Purpose, Text};
 
 /// One message on its leg.
-pub(super) struct Joining<'a> {
-    pub(super) roster: &'a mut Roster,
-    pub(super) clues: &'a mut Clues,
-    pub(super) leg: LegId,
-    pub(super) facts: &'a Facts<'a>,
+pub(crate) struct Joining<'a> {
+    pub(crate) roster: &'a mut Roster,
+    pub(crate) clues: &'a mut Clues,
+    pub(crate) leg: LegId,
+    pub(crate) facts: &'a Facts<'a>,
 }
 
 impl Joining<'_> {
     /// Returns the participant whose grant a Floor Taken announces.
-    pub(super) fn run(&mut self) -> Option<ParticipantId> {
+    pub(crate) fn run(&mut self) -> Option<ParticipantId> {
         let facts = self.facts;
         self.take_sender_name();
         if facts.shares_floor() || facts.is(MessageType::RELEASE_MULTI_TALKER) {
@@ -96,7 +96,7 @@ impl Joining<'_> {
     }
 
     /// A client may name itself, and a function in between may add the name on the next hop.
-    pub(super) fn take_sender_name(&mut self) {
+    pub(crate) fn take_sender_name(&mut self) {
         if self.facts.sender() == Some(Side::Client) {
             self.take_stated_name(self.facts.user.or(self.facts.requester));
         }

@@ -1,18 +1,18 @@
 //! Whose RTP is this? By SDP, or by the audio SSRC of a grant. Only headers are read.
 
 use super::agreements::Agreements;
-use super::parties::{LegId, Path};
-use super::roster::Roster;
+use crate::analysis::identify::parties::{LegId, Path};
+use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::{SAMPLE_MEDIA_EVERY, SPEECH_GAP};
 use crate::analysis::model::{Endpoint, Envelope, Nanos, PayloadTypes, Rtp, only};
 use crate::maps::Recent;
 
-pub(super) const STREAMS: usize = 50_000;
+pub(crate) const STREAMS: usize = 50_000;
 
 /// One packet of a participant's speech.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Speaking {
-    pub(super) leg: LegId,
+    pub(crate) leg: LegId,
     /// It comes from the server, which passes it on to somebody.
     pub(crate) relayed: bool,
     /// It is one of the few that the rules see.
@@ -56,12 +56,12 @@ struct Speakers {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Streams {
+pub(crate) struct Streams {
     all: Recent<StreamId, Stream, STREAMS>,
     speakers: Speakers,
     /// Counts the grants and agreements, any of which may explain a stream.
-    pub(super) news: u32,
-    pub(super) has_tied_any: bool,
+    pub(crate) news: u32,
+    pub(crate) has_tied_any: bool,
 }
 
 /// The one open leg whose audio fits the path best.
@@ -124,22 +124,22 @@ impl Stream {
 }
 
 impl Streams {
-    pub(super) fn grant(&mut self, ssrc: u32, leg: LegId) {
+    pub(crate) fn grant(&mut self, ssrc: u32, leg: LegId) {
         self.speakers.granted.insert(ssrc, leg);
         self.news = self.news.wrapping_add(1);
     }
 
     #[inline]
-    pub(super) fn has_overflowed(&self) -> bool {
+    pub(crate) fn has_overflowed(&self) -> bool {
         self.all.overflowed
     }
 
-    pub(super) fn take_overflow(&mut self) -> bool {
+    pub(crate) fn take_overflow(&mut self) -> bool {
         std::mem::take(&mut self.all.overflowed) && self.has_tied_any
     }
 
     #[inline]
-    pub(super) fn place(
+    pub(crate) fn place(
         &mut self,
         roster: &mut Roster,
         agreements: &Agreements,

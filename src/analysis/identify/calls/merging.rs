@@ -4,8 +4,8 @@
 
 use super::counter::call_end;
 use super::evidence::{Candidate, Evidence, TalkerMessage};
-use super::parties::CallId;
-use super::roster::Roster;
+use crate::analysis::identify::parties::CallId;
+use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::{LONGEST_BURST, NEAR};
 
 /// Puts the leg in the call of `found`, if the evidence is good enough. Returns whether it did.

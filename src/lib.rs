@@ -20,7 +20,7 @@
 //! | `tree` | what Wireshark shows, under its filter names | `capture` |
 //! | `srtcp` | decryption | `decrypt` |
 //!
-//! With `default-features = false` the crate depends only on nom and bytes.
+//! With `default-features = false` the crate depends only on nom, bytes, slotmap and foldhash.
 
 // Some internals serve only one feature. A build with all of them checks for dead code.
 #![cfg_attr(not(all(feature = "capture", feature = "plugin")), allow(dead_code, unused_imports))]

@@ -1,72 +1,18 @@
 //! Hashing for the tables that every packet consults, and a table that forgets.
 //!
-//! The core depends on no crate for this, and the standard hasher would be most of a packet's cost.
+//! The standard hasher would be most of a packet's cost.
 
-use std::collections::HashMap;
-use std::hash::{BuildHasher, Hash, Hasher, RandomState};
-
-#[inline]
-fn mix(sum: u64, word: u64) -> u64 {
-    let product = u128::from(sum ^ word) * 0x9e37_79b9_7f4a_7c15;
-    (product >> 64) as u64 ^ product as u64
-}
+use std::hash::{BuildHasher, Hash, Hasher};
 
 /// Stands in for `octets` in comparisons. Equal digests of unequal octets cost a link at worst.
 #[inline]
 pub(crate) fn digest(seed: u64, octets: &[u8]) -> u64 {
-    let mix = |sum, word| mix(sum, u64::from_le_bytes(word));
-    let (words, rest) = octets.as_chunks();
-    let last = rest.iter().rev().fold(0, |word, &octet| word << 8 | u64::from(octet)).to_le_bytes();
-    let start = mix(seed ^ 0x243f_6a88_85a3_08d3, (octets.len() as u64).to_be_bytes());
-    mix(words.iter().copied().fold(start, mix), last)
+    let mut hasher = foldhash::quality::FixedState::with_seed(seed).build_hasher();
+    hasher.write(octets);
+    hasher.finish()
 }
 
-/// Its seed is random, so a capture cannot be made to collide.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Seeded(u64);
-
-impl Default for Seeded {
-    fn default() -> Self {
-        Self(RandomState::new().hash_one(0))
-    }
-}
-
-impl BuildHasher for Seeded {
-    type Hasher = Self;
-
-    fn build_hasher(&self) -> Self {
-        *self
-    }
-}
-
-impl Hasher for Seeded {
-    #[inline]
-    fn write(&mut self, octets: &[u8]) {
-        self.0 = digest(self.0, octets);
-    }
-
-    #[inline]
-    fn write_u64(&mut self, word: u64) {
-        self.0 = mix(self.0, word);
-    }
-
-    #[inline]
-    fn write_u32(&mut self, word: u32) {
-        self.write_u64(word.into());
-    }
-
-    #[inline]
-    fn write_u16(&mut self, word: u16) {
-        self.write_u64(word.into());
-    }
-
-    #[inline]
-    fn finish(&self) -> u64 {
-        self.0
-    }
-}
-
-pub(crate) type Map<K, V> = HashMap<K, V, Seeded>;
+pub(crate) type Map<K, V> = foldhash::HashMap<K, V>;
 
 /// Keeps at least the `KEPT` entries that were changed last, and at most twice as many.
 #[derive(Clone, Debug)]

@@ -12,7 +12,7 @@ mod tag;
 pub(crate) use calls::session::session_key;
 pub(crate) use dialogs::unserved::Unserved;
 pub(crate) use legs::copies::Seen;
-pub(crate) use parties::{Call, CallId, LegId, Participant, ParticipantId};
+pub(crate) use parties::{CallId, LegId, ParticipantId};
 pub(crate) use roster::Change;
 pub(crate) use tag::{LegLabels, ParticipantLabel, Tag};
 

@@ -4,14 +4,14 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::tag::{CallLabel, LegLabels, ParticipantLabel, Tag};
-use crate::analysis::model::{
-    Endpoint, Facts, Host, Identity, Key, Mark, Mention, Nanos, Rank, Side,
-};
+use crate::analysis::model::{Endpoint, Facts, Host, Identity, Mark, Mention, Nanos, Rank, Side};
 use crate::wire::MessageType;
 
-pub(crate) type LegId = Key<Leg>;
-pub(crate) type ParticipantId = Key<Participant>;
-pub(crate) type CallId = Key<Call>;
+slotmap::new_key_type! {
+    pub(crate) struct LegId;
+    pub(crate) struct ParticipantId;
+    pub(crate) struct CallId;
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Path {

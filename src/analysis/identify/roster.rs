@@ -3,10 +3,12 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
+use slotmap::SlotMap;
+
 use super::parties::{Call, CallId, Leg, LegId, Participant, ParticipantId, Path, Reach};
 use super::tag::{LegLabels, ParticipantLabel, Tag};
 use crate::analysis::model::durations::{FORGET_CALL_AFTER, FORGET_LEG_AFTER};
-use crate::analysis::model::{CallType, Identity, Limit, Mark, Nanos, Rank, Slab};
+use crate::analysis::model::{CallType, Identity, Limit, Mark, Nanos, Rank};
 use crate::wire::Text;
 
 const LEGS: Limit = Limit { what: "legs at once", most: 50_000 };
@@ -49,9 +51,9 @@ pub(crate) enum Change {
 
 #[derive(Debug, Default)]
 pub(super) struct Roster {
-    pub(super) legs: Slab<Leg>,
-    pub(super) participants: Slab<Participant>,
-    pub(super) calls: Slab<Call>,
+    pub(super) legs: SlotMap<LegId, Leg>,
+    pub(super) participants: SlotMap<ParticipantId, Participant>,
+    pub(super) calls: SlotMap<CallId, Call>,
     pub(super) changes: Vec<Change>,
     /// Legs that were removed, for the indexes to drop.
     pub(super) removed: Vec<(LegId, Leg)>,

@@ -7,7 +7,7 @@ mod facts;
 mod identity;
 mod media;
 mod signal;
-mod slab;
+
 mod small;
 mod timers;
 mod uri;
@@ -24,7 +24,7 @@ pub(crate) use facts::{Facts, Mention, Side};
 pub(crate) use identity::Rank;
 pub(crate) use media::{PayloadTypes, Rtp};
 pub(crate) use signal::{Agreement, CallSign, End, Naming, Signal, Unread};
-pub(crate) use slab::{Key, Sidecar, Slab};
+
 pub(crate) use small::{Limit, only, remember};
 pub(crate) use uri::uri_key;
 

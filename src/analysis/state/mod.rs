@@ -15,6 +15,7 @@ mod off_network;
 mod queue;
 mod reading;
 mod requests;
+mod sidecar;
 mod signalled;
 mod speech;
 mod step;

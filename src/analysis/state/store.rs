@@ -8,8 +8,9 @@ use super::call::CallState;
 use super::cancellation::Cancellation;
 use super::exchange::{Awaited, Exchange, RequestKind, Status};
 use super::member::Member;
-use crate::analysis::identify::{Call, CallId, Participant, ParticipantId};
-use crate::analysis::model::{Identity, Limit, Mark, Nanos, Sidecar, Timers};
+use super::sidecar::Sidecar;
+use crate::analysis::identify::{CallId, ParticipantId};
+use crate::analysis::model::{Identity, Limit, Mark, Nanos, Timers};
 
 const OPEN: Limit = Limit { what: "unanswered messages on one leg", most: 16 };
 const DEADLINES: Limit = Limit { what: "timers running at once", most: 200_000 };
@@ -50,8 +51,8 @@ pub(crate) enum Effect {
 
 #[derive(Debug, Default)]
 pub(super) struct Store {
-    pub(super) members: Sidecar<Participant, Member>,
-    pub(super) calls: Sidecar<Call, CallState>,
+    pub(super) members: Sidecar<ParticipantId, Member>,
+    pub(super) calls: Sidecar<CallId, CallState>,
     pub(super) effects: VecDeque<Effect>,
     /// When to look at which participant's exchange, named by its record.
     deadlines: BinaryHeap<Reverse<(Nanos, ParticipantId, u32)>>,

@@ -31,7 +31,7 @@ use std::time::Duration;
 
 pub use model::{CallStatus, CallType, Envelope, Identity, Setup, Timer, Timers, Urgency};
 pub use record::{Annotations, Call, Calls, Correction};
-pub use rules::{CitedMedia, Finding, FindingKind, Party};
+pub use rules::{Cause, CitedMedia, Finding, FindingKind, Party};
 pub use state::{Answer, Cancellation, Floor, Notification, Outcome, RequestKind, Scope, Talker};
 
 pub(crate) use identify::session_key;
@@ -39,21 +39,22 @@ pub(crate) use model::{
     Agreement, CallSign, End, Limit, Naming, PayloadTypes, Rtp, Signal, Unread,
 };
 pub(crate) use record::Detail;
-pub(crate) use rules::Quota;
+pub(crate) use rules::{Part, Quota, Sentence, sentence};
 
 use crate::maps::digest;
 use crate::wire::{Datagram, Message};
 use identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
 use model::{Clock, Facts, Mark, Side};
 use record::Ledger;
-use rules::{Packet, Scene, View};
-use state::{Effect, Pairing, State, VideoFlows};
+use rules::{Judge, Packet, Ruling, Scene, View};
+use state::{Effect, Pairing, Premise, State, VideoFlows};
 
 /// The state of one capture. Feed it datagrams in capture order, then ask about any frame.
 #[derive(Debug, Default)]
 pub struct Analysis {
     known: Known,
     video: VideoFlows,
+    judge: Judge,
     ledger: Ledger,
     checks_encodings: bool,
     unread_reported: Vec<Unread>,
@@ -150,8 +151,8 @@ impl Analysis {
         }
         if let Some(event) = &event {
             self.handle(event);
-        } else if let Some(found) = rules::on_unplaced(facts, mark) {
-            self.ledger.rule(found, mark.at);
+        } else if let Some(found) = rules::on_unplaced(envelope, facts, mark) {
+            self.ledger.enter(found, mark.at);
         }
     }
 
@@ -244,8 +245,8 @@ impl Analysis {
         }
         if speaking.is_sample {
             let packet = Packet { mark, relayed: speaking.relayed };
-            rules::on_media(&known.scene(who, call), packet, &mut |ruling| {
-                self.ledger.rule(ruling, mark.at)
+            self.judge.on_media(&known.scene(who, call), packet, &mut |ruling| {
+                self.ledger.enter(ruling, mark.at)
             });
         }
         self.follow_effects(mark);
@@ -261,6 +262,9 @@ impl Analysis {
     pub(crate) fn release(&mut self, messages: usize) -> Vec<Annotations> {
         let mut annotations = Vec::with_capacity(messages);
         annotations.extend((0..messages).map_while(|_| self.ledger.release_oldest()));
+        if let Some(limit) = self.ledger.take_overflow() {
+            self.report_limit(self.known.clock.aside(self.ledger.latest(), 0), limit);
+        }
         annotations
     }
 
@@ -297,14 +301,11 @@ impl Analysis {
     }
 
     fn handle(&mut self, event: &Event<'_>) {
-        let known = &mut self.known;
         let mark = event.mark;
-        if event.standing == Standing::New && known.state.call(event.call).is_late(mark) {
-            self.ledger.reconsider(event.call, mark);
+        if event.standing == Standing::New && self.known.state.call(event.call).is_late(mark) {
+            self.disprove(Premise::InOrder(event.call, mark.at), mark);
         }
-        if event.side == Side::Server {
-            self.ledger.allow_for_idle_server();
-        }
+        let known = &mut self.known;
         let reading = known.state.read(&known.directory, &known.timers, event);
         let view = View {
             scene: known.scene(event.who, event.call),
@@ -313,14 +314,14 @@ impl Analysis {
             mark,
             reading: &reading,
         };
-        rules::on_message(&view, &mut |ruling| self.ledger.rule(ruling, mark.at));
+        self.judge.on_message(&view, &mut |ruling| self.ledger.enter(ruling, mark.at));
         let sender = (event.standing != Standing::OffNetwork).then(|| view.sender());
         known.state.apply(&known.directory, &known.timers, event, &reading);
         let (floor, queue_length) = known.state.shown(&known.directory, event);
         let labels = known.directory.labels(event.leg).clone();
         self.ledger.set_state(mark, labels, sender, event.side == Side::Client, floor);
         self.follow_effects(mark);
-        self.ledger.set_queue_length(mark, queue_length);
+        self.ledger.set_queue_length(mark.record, queue_length);
         match (event.standing, event.passed_on) {
             (Standing::Again(Seen::Duplicate(first)), _) => self.ledger.duplicate(mark, first),
             (Standing::Again(Seen::Relay(first)), _) => self.ledger.relay(mark, first, true),
@@ -362,19 +363,21 @@ impl Analysis {
             known.state.follow(&known.directory, &known.timers, change, mark);
             match change {
                 Change::Named(who) => {
-                    let say = &mut |ruling| self.ledger.rule(ruling, mark.at);
+                    let say = &mut |ruling| self.ledger.enter(ruling, mark.at);
                     for scene in known.scene_of(who).iter() {
                         rules::on_name(scene, say);
                     }
                 }
                 Change::Copy { copy, of, relayed, .. } => {
-                    self.ledger.void(copy);
+                    self.disprove(Premise::NoCopy(copy.record), mark);
+                    self.ledger.unlink(copy);
                     if relayed {
                         self.ledger.relay(copy, of, true)
                     } else {
                         self.ledger.duplicate(copy, of)
                     }
                 }
+                Change::ServerSpoke(host) => self.disprove(Premise::DeadServer(host), mark),
                 Change::Limit(limit) => self.report_limit(mark, limit),
                 _ => {}
             }
@@ -387,15 +390,22 @@ impl Analysis {
             match effect {
                 Effect::Link(on, link) => self.ledger.link(on, link),
                 Effect::QueueLength(on, length) => self.ledger.set_queue_length(on, length),
-                Effect::Settled(on, awaited) => {
-                    self.ledger.withdraw(on, |_, unless| unless == Some(awaited))
-                }
+                Effect::Disproved(premise) => self.disprove(premise, mark),
                 Effect::Introduced(who, name) => {
                     self.known.directory.introduce(who, &name);
                     self.follow_changes(mark);
                 }
-                Effect::Loss => self.ledger.allow_for_loss(),
+
                 Effect::Limit(limit) => self.report_limit(mark, limit),
+            }
+        }
+    }
+
+    /// Withdraws what rests on a premise that the packet at `now` has shown to be false.
+    fn disprove(&mut self, premise: Premise, now: Mark) {
+        while let Some(withdrawn) = self.ledger.disprove(premise) {
+            if let Some(note) = self.judge.in_place_of(withdrawn, premise, now) {
+                self.ledger.enter(note, now.at);
             }
         }
     }
@@ -405,7 +415,8 @@ impl Analysis {
         let known = &mut self.known;
         while let Some((who, exchange)) = known.state.next_lapsed(&known.timers, now) {
             if let Some(scene) = known.scene_of(who) {
-                rules::on_deadline(&scene, &exchange, &mut |ruling| self.ledger.rule(ruling, now));
+                self.judge
+                    .on_deadline(&scene, &exchange, &mut |ruling| self.ledger.enter(ruling, now));
             }
             known.state.lapse(&known.directory, who, &exchange, now);
         }
@@ -415,10 +426,15 @@ impl Analysis {
         let voided = self.known.state.void_deadlines(&self.known.timers);
         let Some(&first) = voided.iter().min_by_key(|mark| mark.frame) else { return };
         let text = match voided.len() {
-            1 => "The capture's clock steps while this message waits; whether it is answered in time is unknown".to_owned(),
-            count => format!("The capture's clock steps while {count} messages wait, this one first; whether they are answered in time is unknown"),
+            1 => sentence!(
+                "The capture's clock steps while this message waits; whether it is answered in time is unknown"
+            ),
+            count => sentence!(
+                "The capture's clock steps while {} messages wait, this one first; whether they are answered in time is unknown",
+                count
+            ),
         };
-        self.ledger.add_finding(first, Finding::plain(FindingKind::ClockStep, first.frame, text));
+        self.ledger.enter(Ruling::note(FindingKind::ClockStep, first, text), first.at);
     }
 
     fn report_limit(&mut self, on: Mark, limit: Limit) {
@@ -443,7 +459,7 @@ impl Analysis {
             Unread::Limit(_) => FindingKind::Limit,
             _ => FindingKind::SipUnread,
         };
-        self.ledger.add_finding(on, Finding::plain(kind, on.frame, unread.to_string()));
+        self.ledger.enter(Ruling::note(kind, on, unread.sentence()), on.at);
     }
 }
 

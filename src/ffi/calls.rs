@@ -31,9 +31,9 @@ impl CallTable {
         }
         let placed = known.iter().find(|known| known.call.is_some())?;
         let mut findings = Vec::new();
-        content.add_findings(envelope.frame, input.datagram, &known, &mut findings);
+        content.add_findings(&envelope, input.datagram, &known, &mut findings);
         for finding in &findings {
-            self.calls.add_finding(finding, placed.call);
+            self.calls.count(finding, 1);
         }
 
         let call = self.calls.get(placed.call?)?;

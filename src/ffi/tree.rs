@@ -79,7 +79,7 @@ impl ItemTree {
                 });
             known.into_iter().flatten().map(|mut known| {
                 let cites =
-                    |found: &&mut Finding| numbering.has_dropped() && found.text.contains("frame");
+                    |found: &&mut Finding| numbering.has_dropped() && !found.cites.is_empty();
                 for finding in known.findings.iter_mut().filter(cites) {
                     finding.text.push_str(" (frames as numbered without the read filter)");
                 }

@@ -1,6 +1,7 @@
-use crate::analysis::{Annotations, Finding, FindingKind, Quota};
+use crate::analysis::{Annotations, Finding, FindingKind, Part, Quota, Sentence, sentence};
+use crate::net::Envelope;
 use crate::wire::srtcp::{Missing, Opened};
-use crate::wire::{Datagram, Packet};
+use crate::wire::{Datagram, Diagnostic, Packet};
 
 /// What a datagram of floor control holds.
 #[derive(Clone, Debug)]
@@ -35,12 +36,21 @@ impl Content {
     /// Adds all that the decoder and the analysis found in the datagram.
     pub(crate) fn add_findings(
         &self,
-        frame: u32,
+        envelope: &Envelope,
         sent: Datagram<'_>,
         annotations: &[Annotations],
         findings: &mut Vec<Finding>,
     ) {
-        findings.extend(self.finding(frame));
+        let frame = envelope.frame;
+        let of_sender = |diagnostic: &Diagnostic, clause, known: Option<&Annotations>| Finding {
+            party: known.and_then(|known| known.sender),
+            address: Some(envelope.source.ip()),
+            call: known.and_then(|known| known.call),
+            user: known.and_then(|known| known.participant.clone()),
+            ..Finding::of_diagnostic(frame, diagnostic, clause)
+        };
+        let call = annotations.iter().find_map(|known| known.call);
+        findings.extend(self.finding(frame).map(|finding| Finding { call, ..finding }));
         let Some(datagram) = self.readable(sent) else { return };
         let mut each = annotations.iter();
         let mut quota = Quota::default();
@@ -49,11 +59,11 @@ impl Content {
                 Packet::Message(message) => {
                     let clause = message.message_type().clause();
                     let known = each.next();
-                    let sender = known.and_then(|known| known.sender);
+
                     if !self.is_faultless() {
                         message.diagnose(&mut |found| {
                             if quota.admits(found.kind.into()) {
-                                findings.push(Finding::of_diagnostic(frame, &found, clause, sender))
+                                findings.push(of_sender(&found, clause, known))
                             }
                         });
                     }
@@ -61,11 +71,10 @@ impl Content {
                     findings.extend(found.filter(|found| quota.admits(found.rule)).cloned());
                 }
                 Packet::Surplus(span) => {
-                    findings.push(Finding::of_diagnostic(
-                        frame,
+                    findings.push(of_sender(
                         &datagram.diagnose_surplus(span),
                         "8.1.2",
-                        annotations.last().and_then(|known| known.sender),
+                        annotations.last(),
                     ));
                 }
                 _ => {}
@@ -79,26 +88,38 @@ impl Content {
     pub(crate) fn finding(&self, frame: u32) -> Option<Finding> {
         let (kind, text) = match self {
             Self::Clear | Self::Faultless => return None,
-            Self::Decrypted(opened) => (FindingKind::Nonstandard, opened.oddity.clone()?),
-            Self::Shut { missing: Some(missing), .. } => {
-                let why = match missing {
-                    Missing::Key(None) => "there is no key for it".to_owned(),
-                    Missing::Key(Some(id)) => format!("there is no key for the key ID {id:08x}"),
-                    Missing::Sakke(id, why) => {
-                        format!("there is no key for the key ID {id:08x}: {}", why.text())
-                    }
-                    Missing::Rand(id) => format!(
-                        "there is no RAND for the key ID {id:08x}: the registration with its I_MESSAGE was not captured, so give RAND with the key"
-                    ),
-                };
-                (FindingKind::Encrypted, format!("The rest is encrypted (SRTCP), and {why}"))
+            Self::Decrypted(opened) => {
+                (FindingKind::Nonstandard, sentence!("{}", Part::Term(opened.oddity.clone()?)))
             }
+            Self::Shut { missing: Some(missing), .. } => (FindingKind::Encrypted, lacks(missing)),
             Self::Unauthentic | Self::Shut { missing: None, .. } => (
                 FindingKind::AuthenticationFailed,
-                "SRTCP authentication failed: the key is wrong or the packet was changed"
-                    .to_owned(),
+                sentence!(
+                    "SRTCP authentication failed: the key is wrong or the packet was changed"
+                ),
             ),
         };
-        Some(Finding { clause: "13", ..Finding::plain(kind, frame, text) })
+        Some(Finding { clause: "13", ..Finding::plain(kind, frame, &text) })
+    }
+}
+
+fn lacks(missing: &Missing) -> Sentence {
+    match missing {
+        Missing::Key(None) => {
+            sentence!("The rest is encrypted (SRTCP), and there is no key for it")
+        }
+        Missing::Key(Some(id)) => sentence!(
+            "The rest is encrypted (SRTCP), and there is no key for the key ID {}",
+            format!("{id:08x}")
+        ),
+        Missing::Sakke(id, why) => sentence!(
+            "The rest is encrypted (SRTCP), and there is no key for the key ID {}: {}",
+            format!("{id:08x}"),
+            why.text()
+        ),
+        Missing::Rand(id) => sentence!(
+            "The rest is encrypted (SRTCP), and there is no RAND for the key ID {}: the registration with its I_MESSAGE was not captured, so give RAND with the key",
+            format!("{id:08x}")
+        ),
     }
 }

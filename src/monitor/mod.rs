@@ -153,7 +153,7 @@ impl Monitor {
     /// A sentence for each kind of thing that was not followed, and that no finding tells of.
     pub(crate) fn notices(&self) -> impl Iterator<Item = String> {
         let unsaid = self.analysis.iter().flat_map(|analysis| analysis.unsaid(self.sip.unread()));
-        unsaid.map(|unread| unread.to_string())
+        unsaid.map(|unread| unread.sentence().to_string())
     }
 
     /// Takes SDP that comes without its message and addresses.

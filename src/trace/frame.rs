@@ -33,7 +33,7 @@ impl Captured {
             return false;
         }
         let mut findings = Vec::new();
-        self.content.add_findings(self.envelope.frame, self.sent(), &[], &mut findings);
+        self.content.add_findings(&self.envelope, self.sent(), &[], &mut findings);
         !findings.is_empty()
     }
 
@@ -121,12 +121,7 @@ impl Frame {
     pub fn findings(&self) -> Vec<Finding> {
         let mut findings = self.late_findings.clone();
         let Captured { envelope, content, .. } = &self.captured;
-        content.add_findings(
-            envelope.frame,
-            self.captured.sent(),
-            &self.annotations,
-            &mut findings,
-        );
+        content.add_findings(envelope, self.captured.sent(), &self.annotations, &mut findings);
         findings
     }
 
@@ -141,9 +136,9 @@ impl Calls {
         for entry in frame.messages() {
             self.add_message(entry.envelope, &entry.message, entry.annotations);
         }
-        let call = frame.annotations.iter().find_map(|known| known.call);
+
         for finding in frame.findings() {
-            self.add_finding(&finding, call.filter(|_| finding.frame == frame.envelope().frame));
+            self.count(&finding, 1);
         }
     }
 }

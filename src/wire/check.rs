@@ -33,6 +33,7 @@ struct Check<'a, R> {
 }
 
 impl<R: FnMut(Diagnostic)> Check<'_, R> {
+    #[track_caller]
     fn at(
         &mut self,
         span: Span,
@@ -43,8 +44,17 @@ impl<R: FnMut(Diagnostic)> Check<'_, R> {
         (self.report)(Diagnostic::new(kind, span, self.field.name(), expected, found));
     }
 
+    #[track_caller]
     fn say(&mut self, kind: DiagnosticKind, expected: impl Display, found: impl Display) {
         self.at(self.field.span(), kind, expected, found);
+    }
+
+    /// Each form is a cause of its own.
+    fn other_form(&mut self, form: impl Display, number: u64) {
+        let field = self.field;
+        let mut found = Diagnostic::new(Nonstandard, field.span(), field.name(), "form a", form);
+        found.cause ^= number;
+        (self.report)(found);
     }
 
     fn overrun(&mut self) {
@@ -64,8 +74,8 @@ impl<R: FnMut(Diagnostic)> Check<'_, R> {
         let protocol = field.message_type.protocol();
         match field.form {
             Form::Usual | Form::Users(ListForm::A) | Form::Track(TrackForm::A) => {}
-            Form::Users(form) => self.say(Nonstandard, "form a", form),
-            Form::Track(form) => self.say(Nonstandard, "form a", form),
+            Form::Users(form) => self.other_form(form, form as u64),
+            Form::Track(form) => self.other_form(form, form as u64),
             Form::Ssrcs(SsrcForm::TwoSpare) => self.say(Nonstandard, "one spare octet", "two"),
             Form::Ssrcs(SsrcForm::NoLength) => {
                 self.say(Nonstandard, "a length", "the count in its place, and two spare octets");

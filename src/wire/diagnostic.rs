@@ -1,4 +1,8 @@
 use std::fmt;
+use std::hash::BuildHasher;
+use std::panic::Location;
+
+use foldhash::fast::FixedState;
 
 use super::Span;
 
@@ -56,10 +60,14 @@ pub struct Diagnostic {
     pub expected: String,
     /// What stands there.
     pub found: String,
+    /// Stands for the field, and for the check that it failed.
+    pub(crate) cause: u64,
 }
 
 impl Diagnostic {
+    /// Each place that calls this is one check.
     #[cold]
+    #[track_caller]
     pub(super) fn new(
         kind: DiagnosticKind,
         span: Span,
@@ -67,7 +75,8 @@ impl Diagnostic {
         expected: impl fmt::Display,
         found: impl fmt::Display,
     ) -> Self {
-        Self { kind, span, field, expected: expected.to_string(), found: found.to_string() }
+        let cause = FixedState::default().hash_one((Location::caller(), field));
+        Self { kind, span, field, expected: expected.to_string(), found: found.to_string(), cause }
     }
 }
 

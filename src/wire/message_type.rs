@@ -5,7 +5,7 @@ use super::Names;
 macro_rules! protocols {
     ($($(#[$doc:meta])* $protocol:ident, $name:literal, $ack_bit:literal;)*) => {
         /// The RTCP APP names of TS 24.380 and TS 24.581. Each has its own message types.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         #[non_exhaustive]
         pub enum Protocol {
             $($(#[$doc])* $protocol,)*
@@ -75,7 +75,7 @@ impl Protocol {
 }
 
 /// A protocol and a subtype without its ack bit.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct MessageType {
     protocol: Protocol,
     code: u8,

@@ -2,11 +2,11 @@
 
 mod calls;
 mod dialogs;
-mod directions;
 mod legs;
 mod parties;
 mod questions;
 mod roster;
+mod servers;
 mod tag;
 
 pub(crate) use calls::session::session_key;
@@ -14,7 +14,7 @@ pub(crate) use dialogs::unserved::Unserved;
 pub(crate) use legs::copies::Seen;
 pub(crate) use parties::{CallId, LegId, ParticipantId};
 pub(crate) use roster::Change;
-pub(crate) use tag::{LegLabels, ParticipantLabel, Tag};
+pub(crate) use tag::{CallLabel, LegLabels, ParticipantLabel, Tag};
 
 use std::net::SocketAddr;
 
@@ -30,7 +30,7 @@ use calls::session::Sessions;
 use dialogs::agreements::Agreements;
 use dialogs::streams::{STREAMS, Speaking, Streams};
 use dialogs::unserved::{UNSERVED, UnservedCalls};
-use directions::Directions;
+
 use legs::addresses::Addresses;
 use legs::copies::Copies;
 use legs::routing::{Route, Router};
@@ -83,7 +83,7 @@ pub(crate) struct Directory {
     sessions: Sessions,
     agreements: Agreements,
     streams: Streams,
-    directions: Directions,
+
     unserved: UnservedCalls,
     /// When a user last waited whose call was unknown.
     unplaced_waiter_at: Option<Nanos>,
@@ -267,7 +267,7 @@ impl Directory {
     ) -> Event<'a> {
         self.join(leg, facts, None);
         let side = facts.sender().unwrap_or(Side::Server);
-        self.directions.note(side, facts);
+        self.roster.note_direction(leg, side, facts);
         self.event(envelope, facts, mark, leg, side)
     }
 
@@ -379,7 +379,7 @@ impl Directory {
         let now = roster.now;
         let call = roster.call_of(id);
         roster.legs[route.leg].last_seen = now;
-        self.directions.note(route.side, facts);
+        roster.note_direction(id, route.side, facts);
         let leg = &mut roster.legs[id];
         leg.last_seen = now;
         leg.sent[side] = leg.sent[side].saturating_add(1);

@@ -4,16 +4,17 @@ use std::sync::Arc;
 
 use super::calls::clues::Clue;
 use super::legs::copies;
-use super::parties::{self, Branch, Call, CallId, LegId, Participant, ParticipantId, Reach};
-use super::tag::{LegLabels, ParticipantLabel, Tag};
+use super::parties::{Branch, Call, CallId, Leg, LegId, Participant, ParticipantId, Reach};
+use super::servers::Server;
+use super::tag::{CallLabel, LegLabels, ParticipantLabel, Tag};
 use super::{Directory, Event};
 use crate::analysis::model::durations::{LONGEST_BURST, SAME_MOMENT, UNREADABLE_EXCUSES_FOR};
-use crate::analysis::model::{Identity, Mention, Nanos, Rank, Side};
+use crate::analysis::model::{Host, Identity, Mention, Nanos, Rank, Side};
 
 const REJOINS_COMPARED: usize = 64;
 
 impl Directory {
-    fn legs_of(&self, who: ParticipantId) -> impl Iterator<Item = &parties::Leg> {
+    fn legs_of(&self, who: ParticipantId) -> impl Iterator<Item = &Leg> {
         let legs = self.roster.participants.get(who).into_iter().flat_map(|found| &found.legs);
         legs.map(|&leg| &self.roster.legs[leg])
     }
@@ -77,8 +78,7 @@ impl Directory {
     /// Whether the participant's own messages on this leg have no Track Info, and upstream they do.
     pub(crate) fn is_behind_trunk(&self, leg: LegId) -> bool {
         let leg = &self.roster.legs[leg];
-        let is_trunk =
-            |upper: &parties::Leg| upper.branch.is_some() && leg.path.leads_to(&upper.path);
+        let is_trunk = |upper: &Leg| upper.branch.is_some() && leg.path.leads_to(&upper.path);
         leg.branch.is_none()
             && leg.has_sent(Side::Client)
             && self.legs_of(leg.participant).any(is_trunk)
@@ -110,12 +110,39 @@ impl Directory {
     }
 
     /// The side whose messages the capture has evidently left out so far.
-    pub(crate) fn missing_side(&self) -> Option<Side> {
-        self.directions.missing()
+    pub(crate) fn missing_side(&self, who: ParticipantId) -> Option<Side> {
+        self.servers_of(who).find_map(Server::missing_side)
     }
 
-    pub(crate) fn has_heard_any_server(&self) -> bool {
-        self.directions.has_heard(Side::Server)
+    pub(crate) fn has_heard_server(&self, who: ParticipantId) -> bool {
+        self.servers_of(who).any(Server::has_spoken)
+    }
+
+    fn servers_of(&self, who: ParticipantId) -> impl Iterator<Item = &Server> {
+        self.legs_of(who).filter_map(|leg| self.roster.servers.get(&leg.path.server.host))
+    }
+
+    /// The host nearest to the user, of those in use.
+    pub(crate) fn client_of(&self, who: ParticipantId) -> Option<Host> {
+        let is_lowest = |leg: &&Leg| !self.legs_of(who).any(|lower| lower.path.leads_to(&leg.path));
+        Some(self.legs_of(who).filter(is_lowest).max_by_key(|leg| leg.last_seen)?.path.client.host)
+    }
+
+    /// The host nearest to the controlling server.
+    pub(crate) fn server_of(&self, who: ParticipantId) -> Option<Host> {
+        let is_highest =
+            |leg: &&Leg| !self.legs_of(who).any(|upper| leg.path.leads_to(&upper.path));
+        Some(self.legs_of(who).filter(is_highest).max_by_key(|leg| leg.last_seen)?.path.server.host)
+    }
+
+    /// The host of a function in between.
+    pub(crate) fn function_of(&self, who: ParticipantId) -> Option<Host> {
+        let top = self.server_of(who)?;
+        self.legs_of(who).map(|leg| leg.path.server.host).find(|&host| host != top).or(Some(top))
+    }
+
+    pub(crate) fn call_tag(&self, call: CallId) -> Option<&Arc<Tag<CallLabel>>> {
+        Some(&self.roster.calls.get(call)?.tag)
     }
 
     /// Whether SIP or an MCPC Connect has said which call the participant is in.
@@ -133,7 +160,8 @@ impl Directory {
         let Some(participant) = self.roster.participants.get(who) else { return false };
         let mut agreed = self.legs_of(who).filter_map(|leg| self.agreements.get(leg.agreement?));
         self.roster.calls[participant.call].has_media && participant.audio.is_some()
-            || self.streams.has_tied_any && agreed.any(|agreed| agreed.client.audio.is_some())
+            || self.servers_of(who).any(|server| server.has_media)
+                && agreed.any(|agreed| agreed.client.audio.is_some())
     }
 
     pub(crate) fn has_bearer(&self, call: CallId) -> bool {
@@ -187,7 +215,7 @@ impl Directory {
         let may_be_unplaced =
             self.unplaced_waiter_at.is_some_and(|at| roster.age(at) < LONGEST_BURST);
         sees_several
-            && !(partial || self.blind || self.missing_side().is_some())
+            && !(partial || self.blind || self.missing_side(event.who).is_some())
             && !(may_be_unplaced && self.clues.legs(roster, Clue::Waiter(server)).any(unplaced))
     }
 

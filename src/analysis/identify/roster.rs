@@ -6,9 +6,10 @@ use std::sync::Arc;
 use slotmap::SlotMap;
 
 use super::parties::{Call, CallId, Leg, LegId, Participant, ParticipantId, Path, Reach};
+use super::servers::{Server, Servers};
 use super::tag::{LegLabels, ParticipantLabel, Tag};
 use crate::analysis::model::durations::{FORGET_CALL_AFTER, FORGET_LEG_AFTER};
-use crate::analysis::model::{CallType, Identity, Limit, Mark, Nanos, Rank};
+use crate::analysis::model::{CallType, Facts, Host, Identity, Limit, Mark, Nanos, Rank, Side};
 use crate::wire::Text;
 
 const LEGS: Limit = Limit { what: "legs at once", most: 50_000 };
@@ -39,6 +40,8 @@ pub(crate) enum Change {
     HungUp(ParticipantId),
     CallForgotten(CallId),
     Named(ParticipantId),
+    /// A server has sent its first message.
+    ServerSpoke(Host),
     /// An earlier message turns out to have been a copy.
     Copy {
         who: ParticipantId,
@@ -61,8 +64,7 @@ pub(super) struct Roster {
     pub(super) now: Nanos,
     /// Counts the changes to legs and their dialogs that may give an RTP stream another sender.
     pub(super) dialog_changes: u32,
-    /// When the first leg appeared.
-    pub(super) began: Option<Nanos>,
+    pub(super) servers: Servers,
     /// Every leg, with its `last_seen` of when it joined the line.
     line: VecDeque<(LegId, Nanos)>,
     legs_numbered: u32,
@@ -89,6 +91,17 @@ impl Roster {
         &mut self.participants[self.legs[leg].participant]
     }
 
+    pub(super) fn server_mut(&mut self, host: Host) -> &mut Server {
+        self.servers.or_insert_with(host, || Server::new(self.now))
+    }
+
+    pub(super) fn note_direction(&mut self, leg: LegId, side: Side, facts: &Facts<'_>) {
+        let host = self.legs[leg].path.server.host;
+        if self.server_mut(host).note(side, facts) && side == Side::Server {
+            self.changes.push(Change::ServerSpoke(host));
+        }
+    }
+
     pub(super) fn call_of(&self, leg: LegId) -> CallId {
         self.owner(leg).call
     }
@@ -96,7 +109,7 @@ impl Roster {
     /// A leg with a participant of its own, in `call` or else in a call of its own.
     pub(super) fn add_leg(&mut self, path: Path, reach: Reach, call: Option<CallId>) -> LegId {
         let call = call.unwrap_or_else(|| self.calls.insert(Call::default()));
-        self.began.get_or_insert(self.now);
+        self.server_mut(path.server.host);
         self.legs_numbered = self.legs_numbered.wrapping_add(1);
         let tag = Tag::new(ParticipantLabel { number: self.legs_numbered, ..Default::default() });
         let labels = LegLabels {

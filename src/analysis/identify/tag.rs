@@ -69,6 +69,10 @@ pub(crate) struct ParticipantLabel {
 }
 
 impl ParticipantLabel {
+    pub(crate) fn best_name(&self) -> Option<Identity> {
+        self.name.as_ref().or(self.sip_identity.as_ref()).cloned()
+    }
+
     pub(super) fn set_name(&mut self, name: Option<&(Identity, Rank)>) {
         self.name = name.map(|(name, _)| name.clone());
         self.name_by_timing = matches!(name, Some((_, Rank::Moment)));

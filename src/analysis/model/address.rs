@@ -14,7 +14,7 @@ impl Host {
         (u128::from(self.high) << 64 | u128::from(self.low)).to_be_bytes()
     }
 
-    fn address(self) -> IpAddr {
+    pub(crate) fn address(self) -> IpAddr {
         if self.high == 0 && self.low >> 32 == 0xffff {
             Ipv4Addr::from_bits(self.low as u32).into()
         } else {

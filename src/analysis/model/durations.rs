@@ -18,6 +18,8 @@ pub(crate) const NEAR: Nanos = 250 * MILLISECOND;
 
 /// The frames of one fault lie this close: a decision, and what it answers.
 pub(crate) const SAME_FAULT: Nanos = 2 * SECOND;
+/// What disproves a finding nearly always comes within this time.
+pub(crate) const WITHDRAWN_WITHIN: Nanos = 60 * SECOND;
 
 /// Whether something that is `near` old is so much nearer than what is `far` old that a server's
 /// own jitter cannot have turned them round.

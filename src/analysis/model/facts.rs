@@ -7,7 +7,7 @@ use crate::wire::{
 };
 
 /// The end of a leg that sent a message.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Side {
     Client,
     Server,

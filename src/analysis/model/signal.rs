@@ -211,26 +211,6 @@ impl Unread {
     }
 }
 
-impl fmt::Display for Unread {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (frame, why) = match self {
-            Self::Limit(Limit { what, most }) => {
-                return write!(
-                    f,
-                    "More than {most} {what}: not all are followed, so links or names may be missing"
-                );
-            }
-            Self::Tls(frame) => (frame, "it is under TLS"),
-            Self::Gap(frame) => (frame, "the capture lacks a part of it"),
-            Self::Compressed(frame) => (frame, "its copy in HEP is compressed"),
-        };
-        write!(
-            f,
-            "SIP could not be read, first in frame {frame}: {why}. Calls may lack their names"
-        )
-    }
-}
-
 #[derive(Debug)]
 pub(crate) enum Signal {
     /// A new dialog offers this floor control endpoint.

@@ -117,7 +117,7 @@ impl Annotations {
         self.group = call.group;
         self.call_type = call.call_type;
         let participant = labels.participant.value();
-        self.participant = participant.name.clone().or_else(|| participant.sip_identity.clone());
+        self.participant = participant.best_name();
         self.is_sip_identity = participant.name.is_none() && self.participant.is_some();
         self.is_name_by_timing = participant.name_by_timing;
         self.is_call_by_timing = participant.call_by_timing && self.call.is_some();

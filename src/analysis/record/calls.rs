@@ -6,12 +6,9 @@ use std::time::Duration;
 use super::annotations::{Annotations, Correction};
 use crate::analysis::identify::Unserved;
 use crate::analysis::model::{CallStatus, CallType, Envelope, Identity};
-use crate::analysis::rules::{Finding, FindingKind};
+use crate::analysis::rules::Finding;
 use crate::analysis::state::{Floor, Talker};
 use crate::wire::{Message, MessageType, Protocol};
-
-/// How many problems can still be withdrawn from their call.
-const PROBLEMS_KEPT: usize = 10_000;
 
 /// A call at a glance.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -177,8 +174,7 @@ impl Row {
 #[derive(Debug, Default)]
 pub struct Calls {
     rows: BTreeMap<u32, Row>,
-    /// The call of each of the latest problems.
-    placed: BTreeMap<(u32, FindingKind), u32>,
+
     messages_elsewhere: u64,
     problems_elsewhere: u64,
 }
@@ -206,16 +202,10 @@ impl Calls {
 
     /// Takes in what has changed about a frame that was counted before.
     pub fn correct(&mut self, correction: &Correction) {
-        let finding = match correction {
-            Correction::Found(finding) => return self.add_finding(finding, None),
-            Correction::Withdrawn(finding) => finding,
-        };
-        let number = self.placed.remove(&(finding.frame, finding.rule));
-        let count = match number.and_then(|number| self.rows.get_mut(&number)) {
-            Some(row) => &mut row.call.problems,
-            None => &mut self.problems_elsewhere,
-        };
-        *count = count.saturating_sub(finding.is_problem().into());
+        match correction {
+            Correction::Found(finding) => self.count(finding, 1),
+            Correction::Withdrawn(finding) => self.count(finding, -1),
+        }
     }
 
     /// Adds the calls that only SIP shows, which a reader gives at the end of its capture.
@@ -225,21 +215,19 @@ impl Calls {
         }
     }
 
-    /// Counts a finding, for its call if that is known.
-    pub(crate) fn add_finding(&mut self, finding: &Finding, call: Option<u32>) {
+    /// Counts a finding in or out, for its call if that is known.
+    pub(crate) fn count(&mut self, finding: &Finding, step: i64) {
         if !finding.is_problem() {
             return;
         }
-        let Some(Row { call, .. }) = call.and_then(|number| self.rows.get_mut(&number)) else {
-            return self.problems_elsewhere += 1;
+        let add = |count: &mut u64| *count = count.saturating_add_signed(step);
+        let Some(row) = finding.call.and_then(|number| self.rows.get_mut(&number)) else {
+            add(&mut self.problems_elsewhere);
+            return;
         };
-        call.problems += 1;
+        add(&mut row.call.problems);
         if finding.rule.is_about_encoding() {
-            return call.encoding_problems += 1;
-        }
-        self.placed.insert((finding.frame, finding.rule), call.number);
-        if self.placed.len() > PROBLEMS_KEPT {
-            self.placed.pop_first();
+            add(&mut row.call.encoding_problems);
         }
     }
 

@@ -3,6 +3,7 @@
 use super::floor::ousted_before;
 use super::media::ousted_while_speaking;
 use super::rule::{NOTE, On, Party, Rule, Scene, Verdict, View, WARNING};
+use super::sentence::sentence;
 use crate::analysis::model::durations::{SAME_MOMENT, SEQUENCE_COMPARABLE, SHORTEST_PAUSE};
 use crate::analysis::model::{Mark, Rank};
 use crate::analysis::state::{News, OustedBy, RequestKind, Told, talker_digest};
@@ -37,12 +38,7 @@ fn no_taken(view: &View<'_>) -> Option<Verdict> {
         || view.member.releases.is_some_and(|(_, last)| last > before.mark.at);
     let missed = before.mark.precedes(burst) && view.mark.is_within(ended, SAME_MOMENT) && !talked;
     told_in_full(view).filter(|_| missed && view.call.talkers.get(view.who).is_none()).map(|_| {
-        let text = format!(
-            "No Floor Taken for this talk burst was captured for {}, who gets Floor Idle in frames {} and {}",
-            view.name(view.who),
-            before.mark.frame,
-            view.mark.frame
-        );
+        let text = sentence!("No Floor Taken for this talk burst was captured for {}, who gets Floor Idle in frames {} and {}", view.name(view.who), before.mark, view.mark);
         Verdict::server(burst, text).against(before.mark).once_for(burst.record)
     })
 }
@@ -75,10 +71,7 @@ fn no_idle(view: &View<'_>) -> Option<Verdict> {
         && pause.last_talker != Some(view.who)
         && (pause.announced || goes_on && !unanswered);
     told_in_full(view).filter(|_| missed).map(|_| {
-        let text = format!(
-            "The talk burst ends here, but no Floor Idle was captured for {}, who gets Floor Taken in frames {} and {}",
-            view.name(view.who), before.mark.frame, view.mark.frame
-        );
+        let text = sentence!("The talk burst ends here, but no Floor Idle was captured for {}, who gets Floor Taken in frames {} and {}", view.name(view.who), before.mark, view.mark);
         Verdict::server(pause.from, text).against(before.mark).once_for(pause.from.record)
     })
 }
@@ -107,17 +100,23 @@ fn taken_mismatch(view: &View<'_>) -> Option<Verdict> {
         view.directory.ranked_name(grantee).filter(|(_, rank)| *rank >= Rank::Moment)?;
     let user = named.user?;
     let (given, told) = grant.audio.zip(named.audio)?;
-    let frame = grant.mark.frame;
+    let frame = grant.mark;
     let (text, certain) = match (name.is(user), given == told) {
         (false, true) => (
-            format!(
-                "Floor Taken names {user}, but frame {frame} granted that audio SSRC to {name}"
+            sentence!(
+                "Floor Taken names {}, but frame {} granted that audio SSRC to {}",
+                user,
+                frame,
+                name
             ),
             *rank >= Rank::Ssrc,
         ),
         (true, false) => (
-            format!(
-                "Floor Taken has the audio SSRC {told:#010x}, but frame {frame} granted {given:#010x}"
+            sentence!(
+                "Floor Taken has the audio SSRC {}, but frame {} granted {}",
+                format!("{told:#010x}"),
+                frame,
+                format!("{given:#010x}")
             ),
             false,
         ),
@@ -159,9 +158,10 @@ fn indicator(view: &View<'_>) -> Option<Verdict> {
         && view.mark.is_within(grant.mark, SAME_MOMENT))
     .then(|| {
         let bits = Indicator(grant.indicator.0 & special.0);
-        let text = format!(
-            "The grant in frame {} marks the call as {bits}, and this Floor Taken does not",
-            grant.mark.frame
+        let text = sentence!(
+            "The grant in frame {} marks the call as {}, and this Floor Taken does not",
+            grant.mark,
+            bits
         );
         Verdict::server(view.mark, text).against(grant.mark)
     })
@@ -181,7 +181,7 @@ pub(super) const TALKER_SSRC: Rule = Rule {
         let ssrc = view.facts.ssrc;
         let borrowed = grant.audio == Some(ssrc) || view.directory.signs_with(grantee, ssrc);
         let text =
-            || "Floor Taken has the talker's SSRC in its header, and not the server's".to_owned();
+            || sentence!("Floor Taken has the talker's SSRC in its header, and not the server's");
         (borrowed && grant.ssrc != ssrc)
             .then(|| Verdict::server(view.mark, text()).against(grant.mark).certain())
     }),
@@ -215,9 +215,10 @@ fn sequence_stuck(view: &View<'_>) -> Option<Verdict> {
     // A call of one message may be followed by another whose counter starts at the same number.
     let may_be_new_call = now <= 1 && told.is_first;
     (before == now && differs && !may_be_new_call).then(|| {
-        let text = format!(
-            "Sequence number {now} again, after a different message in frame {}",
-            told.mark.frame
+        let text = sentence!(
+            "Sequence number {} again, after a different message in frame {}",
+            now,
+            told.mark
         );
         let decision = view.reading.decision(view.mark);
         Verdict::server(decision, text).against(told.mark).certain().once_for(decision.record)
@@ -235,7 +236,7 @@ pub(super) const SEQUENCE_BACKWARDS: Rule = Rule {
     message: Some(|view| {
         let (told, before, now) =
             numbers(view).filter(|(_, before, now)| (now.wrapping_sub(*before) as i16) < 0)?;
-        let text = format!("Sequence number {now} follows {before} of frame {}", told.mark.frame);
+        let text = sentence!("Sequence number {} follows {} of frame {}", now, before, told.mark);
         Some(Verdict::server(view.mark, text).against(told.mark).certain())
     }),
     compares: false,
@@ -276,20 +277,26 @@ fn idle_with_talker(view: &View<'_>) -> Option<Verdict> {
     let talker = view.state.member(cut.talker);
     let was_told = talker.told.is_some_and(|told| told.decision == cut.idle.record);
     let grant = talker.grant.filter(|_| was_told || cut.talker == view.who)?.mark;
-    let text = format!(
+    let text = sentence!(
         "Floor Idle answers the Floor Release of a user who was not talking (frame {}), while {} has held the floor since frame {}",
-        cut.release.frame,
+        cut.release,
         view.name(cut.talker),
-        grant.frame
+        grant
     );
     Some(Verdict::server(cut.idle, text).about(cut.talker).against(grant).clause("6.3.5.4.5"))
 }
 
-fn idle_with_remaining(scene: &Scene<'_>, idle: Mark, does: &str, sign: Mark) -> Option<Verdict> {
-    let text = format!(
-        "Floor Idle, but {} is still talking, and {does} in frame {}",
+fn idle_with_remaining(
+    scene: &Scene<'_>,
+    idle: Mark,
+    does: &'static str,
+    sign: Mark,
+) -> Option<Verdict> {
+    let text = sentence!(
+        "Floor Idle, but {} is still talking, and {} in frame {}",
         scene.name(scene.who),
-        sign.frame
+        does,
+        sign
     );
     Some(Verdict::server(idle, text).against(scene.member.grant?.mark))
 }
@@ -337,7 +344,8 @@ fn talker_list(view: &View<'_>) -> Option<Verdict> {
         && view.unbroken > SAME_MOMENT
         && talker.announced;
     (is_stranger && follows_call).then(|| {
-        let text = format!("Floor Release Multi Talker names {user}, who is not among the talkers");
+        let text =
+            sentence!("Floor Release Multi Talker names {}, who is not among the talkers", user);
         Verdict::server(view.mark, text)
             .against(talker.since)
             .clause("6.3.4.4.6")
@@ -346,11 +354,17 @@ fn talker_list(view: &View<'_>) -> Option<Verdict> {
     })
 }
 
-fn left_out_of_list(scene: &Scene<'_>, taken: Mark, does: &str, sign: Mark) -> Option<Verdict> {
-    let text = format!(
-        "The list of talkers leaves out {}, who {does} in frame {}",
+fn left_out_of_list(
+    scene: &Scene<'_>,
+    taken: Mark,
+    does: &'static str,
+    sign: Mark,
+) -> Option<Verdict> {
+    let text = sentence!(
+        "The list of talkers leaves out {}, who {} in frame {}",
         scene.name(scene.who),
-        sign.frame
+        does,
+        sign
     );
     // As with other faults that go to every listener, the last frame has the finding.
     let omission = scene.call.omission.as_ref().filter(|omission| omission.0 == taken);
@@ -378,7 +392,8 @@ fn unexpected(view: &View<'_>) -> Option<Verdict> {
     if facts.has(Kind::CancelResult)
         && (facts.is_cancel(Purpose::REQUEST) || facts.is_cancel(Purpose::NOTIFICATION))
     {
-        let text = format!("{} with a Result field, which only a Cancel Result has", facts.name());
+        let text =
+            sentence!("{} with a Result field, which only a Cancel Result has", facts.name());
         return Some(Verdict::new(view.mark, view.sender(), text).clause("8.2.15").certain());
     }
     let users = facts.talkers.filter(|_| facts.is(Type::FLOOR_TAKEN))?.promised();
@@ -391,8 +406,12 @@ fn unexpected(view: &View<'_>) -> Option<Verdict> {
         }
         _ => None,
     })?;
-    let text =
-        format!("{} has a count of {count}, but List of Granted Users of {users}", kind.name());
+    let text = sentence!(
+        "{} has a count of {}, but List of Granted Users of {}",
+        kind.name(),
+        count,
+        users
+    );
     Some(
         Verdict::server(view.mark, text)
             .clause("8.2.9")
@@ -405,9 +424,9 @@ fn unexpected(view: &View<'_>) -> Option<Verdict> {
 fn position_request_while_idle(view: &View<'_>) -> Option<Verdict> {
     let idle = view.member.told.filter(|told| told.is_idle && view.call.talkers.is_free())?.mark;
     (view.reading.is_out_of_state && !view.may_miss_messages()).then(|| {
-        let text = format!(
+        let text = sentence!(
             "Floor Queue Position Request, but the floor has been idle since frame {}",
-            idle.frame
+            idle
         );
         Verdict::new(view.mark, Party::Client, text).against(idle).clause("6.2.4.9")
     })

@@ -1,10 +1,10 @@
 //! Cancel requests, results and notifications.
 
-use super::Assumption;
 use super::rule::{NOTE, On, Rule, Scene, Verdict, View, WARNING};
+use super::sentence::{Part, sentence};
 use crate::analysis::model::{Mark, Timer, millis};
 use crate::analysis::state::{
-    Awaited, CancelRequest, Exchange, Fate, RequestKind, Scope, Situation, is_refusal,
+    Awaited, CancelRequest, Exchange, Fate, Premise, RequestKind, Scope, Situation, is_refusal,
 };
 use crate::wire::{CancelResult, MessageType as Type, Purpose};
 
@@ -64,7 +64,7 @@ pub(super) const FAILED: Rule = Rule {
         let failure = view.facts.result.filter(|&result| {
             result != CancelResult::SUCCESS && view.facts.is_cancel(Purpose::RESULT)
         })?;
-        Some(Verdict::new(view.mark, None, format!("Cancel Result: {failure}")).certain())
+        Some(Verdict::new(view.mark, None, sentence!("Cancel Result: {}", failure)).certain())
     }),
     compares: false,
     ..NOTE
@@ -81,10 +81,10 @@ pub(super) const NO_RESULT: Rule = Rule {
         let dropped = scene.was_not_passed_on(request);
         (request.is(RequestKind::Cancel) && !is_discarded(scene, request) && !dropped).then(|| {
             let t134 = millis(request.deadline(scene.timers) - request.first.at);
-            let text = format!("No Cancel Result was captured within T134 ({t134})");
+            let text = sentence!("No Cancel Result was captured within T134 ({})", t134);
             let verdict = Verdict::server(request.first, text);
             if may_be_discarded(scene, request) {
-                verdict.assuming(Assumption::DeadServer)
+                verdict.resting_on(scene.directory.server_of(scene.who).map(Premise::DeadServer))
             } else {
                 verdict
             }
@@ -99,15 +99,20 @@ fn may_be_discarded(scene: &Scene<'_>, request: &Exchange) -> bool {
 }
 
 fn is_discarded(scene: &Scene<'_>, request: &Exchange) -> bool {
-    may_be_discarded(scene, request) && scene.directory.has_heard_any_server()
+    may_be_discarded(scene, request) && scene.directory.has_heard_server(scene.who)
 }
 
-pub(crate) const MAY_HAVE_BEEN_IDLE: &str = "may have been idle or being revoked";
-
-pub(crate) fn discarded_text(state: &str) -> String {
-    format!(
-        "No Cancel Result was captured; the floor {state}, where the server discards the request"
-    )
+pub(super) fn discarded(request: Mark, situation: Situation) -> Verdict {
+    let state = match situation {
+        Situation::Free => "was idle",
+        Situation::Revoking => "was being revoked",
+        _ => "may have been idle or being revoked",
+    };
+    let text = sentence!(
+        "No Cancel Result was captured; the floor {}, where the server discards the request",
+        state
+    );
+    Verdict::new(request, None, text)
 }
 
 pub(super) const DISCARDED: Rule = Rule {
@@ -117,13 +122,7 @@ pub(super) const DISCARDED: Rule = Rule {
     demands: "Nothing; it explains why the client's T134 ran out.",
     evidence: "The floor may have been idle or being revoked when the request arrived, and no result was captured.",
     deadline: Some(|scene, request| {
-        let state = match request.situation {
-            Situation::Free => "was idle",
-            Situation::Revoking => "was being revoked",
-            _ => MAY_HAVE_BEEN_IDLE,
-        };
-        is_discarded(scene, request)
-            .then(|| Verdict::new(request.first, None, discarded_text(state)))
+        is_discarded(scene, request).then(|| discarded(request.first, request.situation))
     }),
     ..NOTE
 };
@@ -139,7 +138,7 @@ pub(super) const LATE_RESULT: Rule = Rule {
         let request = view.reading.answers?;
         let t134 = view.timers.nanos(Timer::T134);
         let took = view.mark.since(request.first).filter(|_| view.mark.at > request.last + t134)?;
-        let text = format!("The result came after {}; T134 is {}", millis(took), millis(t134));
+        let text = sentence!("The result came after {}; T134 is {}", millis(took), millis(t134));
         Some(Verdict::server(view.mark, text).against(request.first))
     }),
     compares: false,
@@ -169,11 +168,12 @@ fn unsolicited_result(view: &View<'_>) -> Option<Verdict> {
         || view.directory.has_hung_up(view.who);
     (view.facts.is_cancel(Purpose::RESULT) && !explained && !notified && view.unbroken > t134).then(
         || {
-            let text = format!(
+            let text = sentence!(
                 "No Cancel Request was captured on this leg in the {} before",
                 millis(t134)
             );
-            Verdict { unless: Some(Awaited::Request), ..Verdict::server(view.mark, text) }
+            Verdict::server(view.mark, text)
+                .resting_on(Premise::unanswered(view.mark, Awaited::Request))
         },
     )
 }
@@ -186,12 +186,7 @@ pub(super) const NOT_NOTIFIED: Rule = Rule {
     evidence: "The target was seen waiting, and T134 has passed since the result.",
     exceptions: "The result lists the user. The user released before the result, hung up, or asked again. Without SIP, \"some not queued\" if the user is not heard again. Another finding shows that the request was not removed at all.",
     deadline: Some(not_notified),
-    on: ON_SURVIVAL,
-    retracts: Some(|view| {
-        outlived(view)
-            .find(|(cancel, _)| cancel.claims_removal(view.directory, view.who))
-            .map(|(_, result)| result)
-    }),
+
     ..WARNING
 };
 
@@ -214,11 +209,14 @@ fn not_notified(scene: &Scene<'_>, result: &Exchange) -> Option<Verdict> {
             && !scene.directory.may_miss_messages(user.who, scene.now)
     })?;
     (!has_wrong_user(scene, cancel) && !has_survivor(scene, cancel)).then(|| {
-        let text = format!(
+        let text = sentence!(
             "The result says that the request of {} was removed, but no notification was captured",
             scene.name(user.who)
         );
-        Verdict::server(result.first, text).about(user.who).against(cancel.mark)
+        Verdict::server(result.first, text)
+            .about(user.who)
+            .against(cancel.mark)
+            .resting_on(Premise::Removed(result.first.record))
     })
 }
 
@@ -248,9 +246,9 @@ fn granted_after(view: &View<'_>) -> Option<Verdict> {
     let shows =
         view.facts.is(Type::FLOOR_GRANTED) && !view.facts.is_urgent() || view.facts.gives_place();
     if let Some(notified) = view.member.history().cancelled_in.filter(|_| shows) {
-        let text = format!(
+        let text = sentence!(
             "The user's request was cancelled in frame {}, and the user has not asked again",
-            notified.frame
+            notified
         );
         return Some(Verdict::server(view.mark, text).against(notified));
     }
@@ -263,7 +261,7 @@ fn survived(scene: &Scene<'_>, cancel: &CancelRequest, sign: Mark) -> Option<Ver
     let (result, _) =
         cancel.answer.filter(|_| cancel.claims_removal(scene.directory, scene.who))?;
     (!has_wrong_user(scene, cancel) && !removed_only_sender(cancel)).then(|| {
-        let text = format!("The result in frame {} said that the request of {} was removed, and the user has not asked again", result.frame, scene.name(scene.who));
+        let text = sentence!("The result in frame {} said that the request of {} was removed, and the user has not asked again", result, scene.name(scene.who));
         Verdict::server(sign, text).against(result).once_for(result.record)
     })
 }
@@ -280,10 +278,10 @@ pub(super) const ONLY_SENDER: Rule = Rule {
         let (cancel, result) = outlived(view).find(|(cancel, _)| {
             cancel.by != view.who && removed_only_sender(cancel) && !has_survivor(view, cancel)
         })?;
-        let text = format!(
+        let text = sentence!(
             "Success for a request to clear the queue, but {} still waits in frame {}: the server removed only the sender",
             view.name(view.who),
-            view.mark.frame
+            view.mark
         );
         Some(Verdict::server(result, text).against(cancel.mark))
     }),
@@ -316,10 +314,10 @@ pub(super) const WRONG_USER: Rule = Rule {
 
 fn wrong_user(scene: &Scene<'_>, cancel: &CancelRequest, sent: Mark) -> Option<Verdict> {
     cancel.is_stranger(scene.directory, scene.who).then(|| {
-        let text = format!(
+        let text = sentence!(
             "The notification goes to {}, whom the request in frame {} does not name",
             scene.name(scene.who),
-            cancel.mark.frame
+            cancel.mark
         );
         Verdict::server(sent, text).against(cancel.mark).once_for(cancel.mark.record)
     })
@@ -352,9 +350,12 @@ fn wrong_requester(view: &View<'_>) -> Option<Verdict> {
         .chain(cancel.targets.iter().map(|target| &target.user));
     let whom =
         if removed.into_iter().any(|name| name.is(named)) { "the removed user " } else { "" };
-    let text = format!(
-        "The notification names {whom}{named} as the requester, but {asker} asked in frame {}",
-        cancel.mark.frame
+    let text = sentence!(
+        "The notification names {}{} as the requester, but {} asked in frame {}",
+        whom,
+        named,
+        asker,
+        cancel.mark
     );
     Some(Verdict::server(view.mark, text).against(cancel.mark).once_for(cancel.mark.record))
 }
@@ -378,9 +379,10 @@ fn result_list(view: &View<'_>) -> Option<Verdict> {
     let mut listed = view.facts.message.queued_users().take(usize::from(u8::MAX));
     let stranger = listed
         .find(|&user| !overlapping && !cancel.targets.iter().any(|target| target.user.is(user)))?;
-    let text = format!(
-        "The result lists {stranger}, whom the request in frame {} does not name",
-        cancel.mark.frame
+    let text = sentence!(
+        "The result lists {}, whom the request in frame {} does not name",
+        stranger,
+        cancel.mark
     );
     // To explain it, both another request and this one's result would have to be lost.
     Some(
@@ -411,7 +413,7 @@ fn result_code(view: &View<'_>) -> Option<Verdict> {
         );
         let empty =
             cancel.saw_queue && cancel.concerned.is_empty() && view.call.queue.length() == Some(0);
-        let text = || format!("The result is \"{result}\", but the queue was empty");
+        let text = || sentence!("The result is \"{}\", but the queue was empty", result);
         return (empty && !other && cancel.situation == Situation::Busy)
             .then(|| Verdict::server(view.mark, text()).against(cancel.mark));
     }
@@ -421,17 +423,17 @@ fn result_code(view: &View<'_>) -> Option<Verdict> {
         _ => false,
     })?;
     let since = view.call.queue.get(view.who)?.since;
-    let text = format!(
+    let text = sentence!(
         "The result is \"{}\", but {} waits from frame {} to frame {}",
         cancel.result()?,
         view.name(view.who),
-        since.frame,
-        view.mark.frame
+        since,
+        view.mark
     );
     let first = !cancel.concerned.iter().any(|user| {
         matches!(user.fate, Fate::Survived(_)) && cancel.result() == Some(CancelResult::QUEUE_EMPTY)
     });
-    first.then(|| Verdict::server(result, text).against(since).assuming(Assumption::Delivery))
+    first.then(|| Verdict::server(result, text).against(since).resting_on(view.delivery()))
 }
 
 pub(super) const REFUSED_BUT_DONE: Rule = Rule {
@@ -450,7 +452,11 @@ fn refused_but_done(view: &View<'_>) -> Option<Verdict> {
     if let Some(cancel) = cancel_of(view, Purpose::RESULT) {
         let refusal = view.facts.result.filter(|&result| is_refusal(result))?;
         let sent = cancel.first_removal()?;
-        let text = format!("The result is \"{refusal}\", but frame {sent} cancelled a request");
+        let text = sentence!(
+            "The result is \"{}\", but frame {} cancelled a request",
+            refusal,
+            Part::Frame(sent)
+        );
         return Some(Verdict {
             contradicts: Some(sent),
             ..Verdict::server(view.mark, text).unexpected()
@@ -459,9 +465,7 @@ fn refused_but_done(view: &View<'_>) -> Option<Verdict> {
     let cancel = cancel_of(view, Purpose::NOTIFICATION)
         .filter(|cancel| view.reading.waited && cancel.was_refused())?;
     let (result, _) = cancel.answer?;
-    let text = format!(
-        "Cancel Notification, but the result in frame {} refused the request",
-        result.frame
-    );
+    let text =
+        sentence!("Cancel Notification, but the result in frame {} refused the request", result);
     Some(Verdict::server(view.mark, text).against(result).once_for(result.record).unexpected())
 }

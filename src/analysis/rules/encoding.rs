@@ -1,6 +1,7 @@
 //! How one message is written, and notes about the capture and the analysis.
 
 use super::rule::{NOTE, On, Rule, Verdict, View, WARNING};
+use super::sentence::{Part, sentence};
 use crate::analysis::identify::Standing;
 use crate::analysis::model::{Facts, Mark};
 use crate::wire::{Kind, MessageType as Type, Purpose, Severity};
@@ -134,9 +135,14 @@ pub(super) fn lacks_fields(
     let first = missing.next()?.name();
     let rest = missing.map(|kind| kind.name()).collect::<Vec<_>>();
     let text = if rest.is_empty() {
-        format!("{} lacks the field {first}", facts.name())
+        sentence!("{} lacks the field {}", facts.name(), first)
     } else {
-        format!("{} lacks the fields {first} and {}", facts.name(), rest.join(" and "))
+        sentence!(
+            "{} lacks the fields {} and {}",
+            facts.name(),
+            first,
+            Part::Term(rest.join(" and "))
+        )
     };
     Some(Verdict::server(mark, text).clause(facts.message_type.clause()).certain())
 }

@@ -1,8 +1,10 @@
 use std::fmt;
+use std::net::IpAddr;
 
 use super::list::FindingKind;
 use super::rule::{Party, Verdict};
-use crate::analysis::model::Mark;
+use super::sentence::Sentence;
+use crate::analysis::model::{Identity, Mark};
 use crate::wire::{Diagnostic, Severity};
 
 /// Something wrong or notable in a frame.
@@ -28,7 +30,22 @@ pub struct Finding {
     pub certain: bool,
     /// The RTP packets that the text cites.
     pub media: Vec<CitedMedia>,
+    /// As in [`Annotations::call`](crate::analysis::Annotations).
+    pub call: Option<u32>,
+    /// The user whom it concerns.
+    pub user: Option<Identity>,
+    /// The address of the [`party`](Self::party) at fault.
+    pub address: Option<IpAddr>,
+    /// The other frames that it rests on, in their order.
+    pub cites: Vec<u32>,
+    /// Tells apart the ways in which one rule is broken.
+    pub cause: Cause,
 }
+
+/// Equal for findings that differ only in frames, users and figures. It is for comparing within
+/// one run of a program.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Cause(u64);
 
 /// An RTP packet that a finding cites.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,49 +60,61 @@ pub struct CitedMedia {
 }
 
 impl Finding {
-    /// One that rests on a single frame.
-    pub(crate) fn plain(kind: FindingKind, frame: u32, text: String) -> Self {
-        let clause = kind.clause();
+    fn new(kind: FindingKind, frame: u32, text: String, cause: u64) -> Self {
         Self {
             kind,
             rule: kind,
             frame,
             text,
-            clause,
+            clause: kind.clause(),
             party: None,
             contradicts: None,
             certain: true,
             media: Vec::new(),
+            call: None,
+            user: None,
+            address: None,
+            cites: Vec::new(),
+            cause: Cause(cause),
         }
     }
 
-    pub(crate) fn of_diagnostic(
-        frame: u32,
-        diagnostic: &Diagnostic,
-        clause: &'static str,
-        party: Option<Party>,
-    ) -> Self {
-        Self { clause, party, ..Self::plain(diagnostic.kind.into(), frame, diagnostic.to_string()) }
+    /// One that blames nobody, and that nothing takes back.
+    pub(crate) fn plain(kind: FindingKind, frame: u32, sentence: &Sentence) -> Self {
+        let mut finding = Self::new(kind, frame, sentence.to_string(), sentence.cause());
+        finding.cite(sentence.frames());
+        finding
     }
 
-    pub(super) fn of_verdict(rule: FindingKind, verdict: Verdict, speaker: Option<u32>) -> Self {
+    pub(crate) fn of_diagnostic(frame: u32, diagnostic: &Diagnostic, clause: &'static str) -> Self {
+        let text = diagnostic.to_string();
+        Self { clause, ..Self::new(diagnostic.kind.into(), frame, text, diagnostic.cause) }
+    }
+
+    /// It lacks its text, call and user, which may yet become known.
+    pub(super) fn of_verdict(rule: FindingKind, verdict: &Verdict, speaker: Option<u32>) -> Self {
         let cited = |packet: &Mark| CitedMedia {
             frame: packet.frame,
             offset: packet.at.wrapping_sub(verdict.on.at).cast_signed(),
             participant_number: speaker,
         };
-        let media = verdict.media.iter().map(cited).collect();
-        Self {
+        let mut finding = Self {
             kind: if verdict.is_unexpected { FindingKind::Unexpected } else { rule },
-            rule,
-            frame: verdict.on.frame,
-            text: verdict.text,
             clause: verdict.clause.unwrap_or(rule.clause()),
             party: verdict.party,
             contradicts: verdict.contradicts,
             certain: verdict.certain,
-            media,
-        }
+            media: verdict.media.iter().map(cited).collect(),
+            ..Self::new(rule, verdict.on.frame, String::new(), verdict.sentence.cause())
+        };
+        finding.cite(verdict.sentence.frames().chain(verdict.contradicts));
+        finding
+    }
+
+    fn cite(&mut self, frames: impl Iterator<Item = u32>) {
+        self.cites = frames.filter(|&frame| frame != self.frame).collect();
+        self.cites.sort_unstable();
+        self.cites.dedup();
     }
 
     /// Whether it is a warning or an error, and not a note.

@@ -1,11 +1,13 @@
 //! Who gets the floor.
 
-use super::Assumption;
 use super::media::ousted_while_speaking;
 use super::rule::{NOTE, On, Packet, Party, Rule, Scene, Verdict, View, WARNING};
+use super::sentence::{Part, sentence};
 use crate::analysis::model::durations::SAME_MOMENT;
 use crate::analysis::model::{Mark, Side, Timer, millis};
-use crate::analysis::state::{Awaited, Doubt, Exchange, News, OustedBy, RequestKind, Situation};
+use crate::analysis::state::{
+    Awaited, Doubt, Exchange, News, OustedBy, Premise, RequestKind, Situation,
+};
 use crate::wire::{DenyCause, Indicator, MessageType as Type, QueuePosition, RevokeCause};
 
 pub(super) const SECOND_GRANT: Rule = Rule {
@@ -44,15 +46,16 @@ pub(super) fn ousted_before(view: &View<'_>, how: OustedBy) -> Option<Mark> {
     view.mark.is_later(by, view.client_flight()).then_some(by)
 }
 
-fn second_grant(scene: &Scene<'_>, grant: Mark, does: &str, sign: Mark) -> Option<Verdict> {
+fn second_grant(scene: &Scene<'_>, grant: Mark, does: &'static str, sign: Mark) -> Option<Verdict> {
     let own =
         scene.member.grant.filter(|own| !own.indicator.intersects(Indicator::TEMPORARY_GROUP))?;
-    let text = format!(
-        "Frame {} grants the floor, but {} has held it since frame {}, was not revoked, and {does} in frame {}",
-        grant.frame,
+    let text = sentence!(
+        "Frame {} grants the floor, but {} has held it since frame {}, was not revoked, and {} in frame {}",
+        grant,
         scene.name(scene.who),
-        own.mark.frame,
-        sign.frame
+        own.mark,
+        does,
+        sign
     );
     // A grant in SDP has no frame to show it on; the earlier talker's own grant stands in.
     let on = if grant.is_message { grant } else { own.mark };
@@ -77,10 +80,7 @@ fn queue_order(view: &View<'_>) -> Option<Verdict> {
         return None;
     };
     (view.facts.is(Type::FLOOR_GRANTED) || view.facts.gives_place()).then(|| {
-        let text = format!(
-            "The grant passes over {}, who was told position {place} in frame {} and still waits in frame {}",
-            view.name(view.who), told.frame, view.mark.frame
-        );
+        let text = sentence!("The grant passes over {}, who was told position {} in frame {} and still waits in frame {}", view.name(view.who), place, told, view.mark);
         Verdict::server(grant, text).against(told)
     })
 }
@@ -120,15 +120,15 @@ fn idle_with_queue(view: &View<'_>) -> Option<Verdict> {
         && !dual
         && !view.call.is_changing_dual_floor(view.mark))
     .then(|| {
-        let text = format!(
+        let text = sentence!(
             "Floor Idle, but {} has waited in the queue since frame {}",
             view.name(view.who),
-            waiter.since.frame
+            waiter.since
         );
         Verdict::server(view.mark, text)
             .against(waiter.since)
             .once_for(decision.record)
-            .assuming(Assumption::Delivery)
+            .resting_on(view.delivery())
     })
 }
 
@@ -155,17 +155,18 @@ fn grant_withdrawn(view: &View<'_>) -> Option<Verdict> {
     let is_open = view.member.asks(RequestKind::Release).is_some();
     let answer = view.member.told.filter(|told| release.precedes(told.mark) && told.one_off);
     let is_at_server = view.event.sees_several;
-    let how = match answer {
-        Some(answer) if !is_open => format!("which frame {} answered", answer.mark.frame),
-        _ if is_at_server && view.mark.is_later(release, view.server_flight()) => {
-            "which the server ignored".to_owned()
-        }
+    let text = match answer {
+        Some(answer) if !is_open => sentence!(
+            "The user withdrew the request in frame {}, which frame {} answered, and has not asked again",
+            release,
+            answer.mark
+        ),
+        _ if is_at_server && view.mark.is_later(release, view.server_flight()) => sentence!(
+            "The user withdrew the request in frame {}, which the server ignored, and has not asked again",
+            release
+        ),
         _ => return None,
     };
-    let text = format!(
-        "The user withdrew the request in frame {}, {how}, and has not asked again",
-        release.frame
-    );
     Some(Verdict::server(view.mark, text).against(release))
 }
 
@@ -179,8 +180,7 @@ fn granted_after_bye(view: &View<'_>) -> Option<Verdict> {
     if is_back || was_announced || !view.mark.is_later(*bye, view.server_flight()) {
         return None;
     }
-    let text =
-        format!("The floor goes to {name}, who hung up in frame {} while waiting", bye.frame);
+    let text = sentence!("The floor goes to {}, who hung up in frame {} while waiting", name, *bye);
     Some(Verdict::server(view.mark, text).against(*bye).clause("6.3.4.4.11"))
 }
 
@@ -191,20 +191,9 @@ pub(super) const ANSWER_FOR_STATE: Rule = Rule {
     demands: "On a free floor nobody is queued or told that another has permission. The talker who asks again is granted again.",
     evidence: "The user was sent Floor Idle and nothing since; or a grant, and nothing that ends it.",
     exceptions: "Two requests race, so that a Floor Taken follows at once. Other deny causes. A temporary group call.",
-    on: On::types(&[
-        Type::FLOOR_DENY,
-        Type::QUEUE_POSITION_INFO,
-        Type::FLOOR_TAKEN,
-        Type::FLOOR_GRANTED,
-    ]),
+    on: On::types(&[Type::FLOOR_DENY, Type::QUEUE_POSITION_INFO]),
     message: Some(answer_for_state),
-    retracts: Some(|view| {
-        let raced = view.facts.is(Type::FLOOR_TAKEN) && view.reading.answers.is_none();
-        view.member
-            .history()
-            .refused_in
-            .filter(|refusal| raced && view.mark.is_within(*refusal, view.server_flight()))
-    }),
+
     ..WARNING
 };
 
@@ -231,19 +220,24 @@ fn answer_for_state(view: &View<'_>) -> Option<Verdict> {
                     told.is_idle && view.call.pause.is_some_and(|pause| pause.announced)
                 })?
                 .mark;
-            let text = format!(
+            let text = sentence!(
                 "{} says that the floor is taken, but it has been idle since frame {}",
                 facts.name(),
-                idle.frame
+                idle
             );
-            Some(Verdict::server(view.mark, text).against(idle).assuming(Assumption::Delivery))
+            Some(
+                Verdict::server(view.mark, text)
+                    .against(idle)
+                    .resting_on(view.delivery())
+                    .resting_on(Premise::NoRace(view.mark.record)),
+            )
         }
         (Situation::Own, Situation::Own) => {
             let grant = view.member.grant?.mark;
-            let text = format!(
+            let text = sentence!(
                 "{} to the user who has held the floor since frame {}",
                 facts.name(),
-                grant.frame
+                grant
             );
             Some(Verdict::server(view.mark, text).against(grant).clause("6.3.4.4.8"))
         }
@@ -276,7 +270,7 @@ fn broadcast(view: &View<'_>) -> Option<Verdict> {
             && facts.complete
             && facts.may_request != Some(false)
             && view.reading.news == News::Fresh;
-        let text = || "Floor Taken in a broadcast call does not forbid requests".to_owned();
+        let text = || sentence!("Floor Taken in a broadcast call does not forbid requests");
         return allows.then(|| Verdict::server(view.mark, text()).clause("6.3.4.4.2").certain());
     }
     let talker = view.call.talkers.all().first().filter(|talker| talker.who != Some(view.who));
@@ -293,7 +287,7 @@ fn broadcast(view: &View<'_>) -> Option<Verdict> {
     };
     let request = view.reading.request().filter(|_| is_broadcast && wrong && !facts.is_urgent())?;
     view.member.grant.is_none().then(|| {
-        let text = format!(
+        let text = sentence!(
             "{} answers a listener of a broadcast call, where Floor Deny with cause 5 is due",
             facts.name()
         );
@@ -324,7 +318,7 @@ fn priority_raised(view: &View<'_>) -> Option<Verdict> {
     let (asked, given) =
         request.priority.zip(view.facts.priority).filter(|(asked, given)| given > asked)?;
     let text =
-        format!("Queued at priority {given}, but frame {} asked for {asked}", request.first.frame);
+        sentence!("Queued at priority {}, but frame {} asked for {}", given, request.first, asked);
     Some(Verdict::server(view.mark, text).against(request.first))
 }
 
@@ -353,9 +347,10 @@ fn position(view: &View<'_>) -> Option<Verdict> {
         let unchanged = queue.changed.is_none_or(|change| !told.precedes(change));
         (unchanged && other.doubt.is_none() && other.who != view.who).then_some((other.who, told))
     })?;
-    let text = format!(
-        "Position {now} again, although frame {} gave that place to {}",
-        told.frame,
+    let text = sentence!(
+        "Position {} again, although frame {} gave that place to {}",
+        now,
+        told,
         view.name(other)
     );
     Some(Verdict::server(view.mark, text).against(told).about(other))
@@ -381,9 +376,9 @@ fn position_zero(view: &View<'_>) -> Option<Verdict> {
     let history = view.member.history();
     let granted = view.call.talkers.get(view.who).map(|holder| holder.since);
     let left_queue = granted.or(history.cancelled_in).or(history.withdrawn_in)?;
-    let text = format!(
+    let text = sentence!(
         "Position 0 to a user who left the queue in frame {}; \"not queued\" is 254",
-        left_queue.frame
+        left_queue
     );
     Some(Verdict::server(view.mark, text).against(left_queue))
 }
@@ -405,10 +400,10 @@ fn talks_through_revoke(scene: &Scene<'_>, packet: Packet) -> Option<Verdict> {
     let revoke = scene.member.open.iter().find(|open| open.first == first)?;
     let grace = scene.timers.nanos(Timer::T8) + scene.client_flight();
     (revoke.bound_from == Some(first.at) && packet.mark.is_later(first, grace)).then(|| {
-        let text = format!(
+        let text = sentence!(
             "Floor Revoke draws no Floor Release, and {} still sends media in frame {}",
             scene.name(scene.who),
-            packet.mark.frame
+            packet.mark
         );
         Verdict::new(first, Party::Client, text).clause("6.2.4.5.4")
     })
@@ -436,12 +431,13 @@ fn no_response(scene: &Scene<'_>, request: &Exchange) -> Option<Verdict> {
     let dropped = scene.was_not_passed_on(request);
     (request.is_bound() && !excused && !dropped).then(|| {
         let sent = if once {
-            "once".to_owned()
+            Part::from("once")
         } else {
-            format!("{} times", u32::from(request.repeats) + 1)
+            Part::from(format!("{} times", u32::from(request.repeats) + 1))
         };
         let waited = millis(request.deadline(scene.timers) - request.first.at);
-        let text = format!("{kind} was sent {sent}, and no answer was captured within {waited}");
+        let text =
+            sentence!("{} was sent {}, and no answer was captured within {}", kind, sent, waited);
         Verdict::new(request.first, Party::from(request.side.other()), text).clause(kind.timer().1)
     })
 }
@@ -469,8 +465,9 @@ pub(super) const SILENT_END: Rule = Rule {
         if !is_repeated || !request.is_bound() || !is_last_of_call(scene, request) {
             return None;
         }
-        let text = format!(
-            "{kind} has no answer and no repeat, and the call falls silent; whether it had been released is unknown"
+        let text = sentence!(
+            "{} has no answer and no repeat, and the call falls silent; whether it had been released is unknown",
+            kind
         );
         Some(Verdict::new(request.first, None, text))
     }),
@@ -507,11 +504,14 @@ fn slow_access(view: &View<'_>) -> Option<Verdict> {
             && !view.call.waits_for_revoke(request)
             && !may_pre_empt
     })?;
-    let frame = request.first.frame;
+
     let took = millis(took);
     let limit = millis(limit);
-    let text = format!(
-        "The Floor Request of frame {frame} was answered after {took}; the limit is {limit}"
+    let text = sentence!(
+        "The Floor Request of frame {} was answered after {}; the limit is {}",
+        request.first,
+        took,
+        limit
     );
     Some(Verdict::server(view.mark, text).against(request.first))
 }

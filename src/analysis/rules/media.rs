@@ -1,6 +1,7 @@
 //! Speech against the floor. Other families use RTP as evidence too.
 
 use super::rule::{NOTE, On, Packet, Rule, Scene, Verdict, View, WARNING};
+use super::sentence::sentence;
 use crate::analysis::model::durations::{
     RELAYED_WITHOUT_FLOOR, SENT_WITHOUT_FLOOR, SHORTEST_SPEECH, SPEECH_GAP, SPEECH_GOES_ON,
 };
@@ -41,11 +42,11 @@ pub(super) const WITHOUT_FLOOR: Rule = Rule {
     exceptions: "Packets in flight at a hand-over. A server that rewrites the SSRC is not checked.",
     stray_media: Some(|scene, packet| {
         let (after, first) = stray_for(scene, RELAYED_WITHOUT_FLOOR).filter(|_| packet.relayed)?;
-        let text = format!(
+        let text = sentence!(
             "{} has sent media without the floor since frame {}, and the server relays it in frame {}",
             scene.name(scene.who),
-            first.frame,
-            packet.mark.frame
+            first,
+            packet.mark
         );
         Some(Verdict::server(after, text).citing(first))
     }),
@@ -62,10 +63,10 @@ pub(super) const NOT_REVOKED: Rule = Rule {
     stray_media: Some(|scene, _| {
         let (after, first) = stray_for(scene, SENT_WITHOUT_FLOOR)
             .filter(|_| scene.member.history().revoke.is_none() && !talks_on(scene))?;
-        let text = format!(
+        let text = sentence!(
             "{} sends media without the floor from frame {} on, and no Floor Revoke was captured",
             scene.name(scene.who),
-            first.frame
+            first
         );
         Some(Verdict::server(after, text).citing(first))
     }),
@@ -96,11 +97,11 @@ pub(super) const TALKS_ON: Rule = Rule {
         if was_revoked || !is_at_server || !packet.mark.is_later(next, SPEECH_GAP) {
             return None;
         }
-        let text = format!(
+        let text = sentence!(
             "{} has lost the floor and talks on from frame {} to frame {}, and no Floor Revoke with cause 3 was captured",
             scene.name(scene.who),
-            first.frame,
-            packet.mark.frame
+            first,
+            packet.mark
         );
         Some(Verdict::server(after, text).citing(first).against(next))
     }),
@@ -130,11 +131,11 @@ fn none(view: &View<'_>) -> Option<Verdict> {
         .mark
         .since(grant)
         .filter(|&held| held > SHORTEST_SPEECH && view.directory.would_see_media(talker))?;
-    let text = format!(
+    let text = sentence!(
         "No RTP of {} was captured in the {} from the grant to frame {}",
         view.name(talker),
         millis(held),
-        view.mark.frame
+        view.mark
     );
     Some(Verdict::new(if grant.is_message { grant } else { view.mark }, None, text).about(talker))
 }

@@ -14,92 +14,26 @@ mod obstacle;
 mod quota;
 mod revoking;
 mod rule;
+mod ruling;
+mod sentence;
 mod transport;
 
-pub use finding::{CitedMedia, Finding};
+pub use finding::{Cause, CitedMedia, Finding};
 pub use list::FindingKind;
 pub use rule::Party;
 
-pub(crate) use cancelling::{MAY_HAVE_BEEN_IDLE, discarded_text};
-pub(crate) use obstacle::Obstacle;
 pub(crate) use quota::Quota;
-pub(crate) use rule::Assumption;
-pub(crate) use rule::{Packet, Scene, UNKNOWN_USER, View};
+pub(crate) use rule::{Packet, Scene, View};
+pub(crate) use ruling::{Fault, Ruling};
+pub(crate) use sentence::{Part, Sentence, sentence};
 
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 
-use super::identify::{CallId, ParticipantLabel, Tag};
-use super::model::{Facts, Mark};
-use super::state::{Awaited, Exchange};
-use obstacle::Order;
+use super::model::{Envelope, Facts, Mark};
+use super::state::{Awaited, Exchange, Premise, Situation};
+use obstacle::{Noted, Obstacle, Order};
 use rule::{On, Rule, Verdict};
-
-/// What the rules have to say.
-#[derive(Debug)]
-pub(crate) enum Ruling {
-    Found(Box<Found>),
-    /// A finding of this rule on this message does not hold.
-    Retracted(Mark, FindingKind),
-    /// A rule would have had a finding on this message.
-    Withheld(Mark, Obstacle),
-}
-
-#[derive(Debug)]
-pub(crate) struct Found {
-    pub(crate) on: Mark,
-    pub(crate) finding: Finding,
-    /// Findings of one rule with the same value, at one moment, are about one fault.
-    pub(crate) fault: Option<u64>,
-    /// It is withdrawn if this comes after all.
-    pub(crate) unless: Option<Awaited>,
-    /// The call on whose order of messages it rests.
-    pub(crate) compared_in: Option<CallId>,
-    pub(crate) assumes: Option<Assumption>,
-    /// The user whom the text cannot name yet.
-    pub(crate) unnamed: Option<Arc<Tag<ParticipantLabel>>>,
-}
-
-#[cold]
-fn found(
-    scene: Option<&Scene<'_>>,
-    rule: FindingKind,
-    verdict: Verdict,
-    compared_in: Option<CallId>,
-) -> Ruling {
-    let Verdict { on, fault, unless, about, assumes, .. } = verdict;
-    let unnamed = scene
-        .filter(|_| verdict.text.contains(UNKNOWN_USER))
-        .and_then(|scene| scene.directory.tag(about.unwrap_or(scene.who)))
-        .cloned();
-    let speaker =
-        scene.and_then(|scene| scene.directory.tag(scene.who)).map(|tag| tag.value().number);
-    let finding = Finding::of_verdict(rule, verdict, speaker);
-    Ruling::Found(Found { on, finding, fault, unless, compared_in, unnamed, assumes }.into())
-}
-
-/// A verdict that rests on other messages holds only if the capture shows them well.
-#[cold]
-fn weighed(
-    scene: &Scene<'_>,
-    order: Order,
-    rule: FindingKind,
-    mut verdict: Verdict,
-) -> Option<Ruling> {
-    let mark = order.mark();
-    // The message that could not be followed has a finding of its own.
-    if scene.may_miss_messages() || mark.is_some_and(|mark| scene.call.has_lost_track(mark)) {
-        return None;
-    }
-    verdict.assumes.take_if(|assumed| {
-        *assumed == Assumption::Delivery && scene.directory.sees_several(scene.call_id)
-    });
-    let loss = (verdict.assumes == Some(Assumption::Delivery) && scene.state.has_shown_loss())
-        .then_some(Obstacle::Loss);
-    Some(match Obstacle::at(scene, order).or(loss) {
-        Some(obstacle) => Ruling::Withheld(verdict.on, obstacle),
-        None => found(Some(scene), rule, verdict, mark.and(Some(scene.call_id))),
-    })
-}
+use ruling::Subject;
 
 /// Some of the rules. It is not on the heap, where a static would leak when the plugin is unloaded.
 struct Rules {
@@ -133,65 +67,130 @@ static ON_DEADLINE: LazyLock<Rules> =
     LazyLock::new(|| Rules::such_that(|rule| rule.deadline.is_some()));
 static ON_NAME: LazyLock<Rules> = LazyLock::new(|| Rules::such_that(|rule| rule.named.is_some()));
 
-pub(crate) fn on_message(view: &View<'_>, say: &mut impl FnMut(Ruling)) {
-    let Some(due) = BY_OCCASION.get(On::of(view.event).first()) else { return };
-    for (kind, rule) in due.iter() {
-        if let Some(earlier) = rule.retracts.and_then(|retracts| retracts(view)) {
-            say(Ruling::Retracted(earlier, kind));
-        }
-        let Some(verdict) = rule.message.and_then(|check| check(view)) else { continue };
-        // Nothing can be shown on a frame of SIP.
-        let verdict =
-            Verdict { on: if verdict.on.is_message { verdict.on } else { view.mark }, ..verdict };
-        if !rule.compares {
-            say(found(Some(view), kind, verdict, None));
-        } else if let Some(ruling) = weighed(view, Order::At(view.mark), kind, verdict) {
-            say(ruling);
-        }
-    }
+/// Puts each event before the rules that concern it.
+#[derive(Debug, Default)]
+pub(crate) struct Judge {
+    noted: Noted,
 }
 
-pub(crate) fn on_media(scene: &Scene<'_>, packet: Packet, say: &mut impl FnMut(Ruling)) {
-    let due = if scene.member.speech().stray.is_some() { &*ON_STRAY_MEDIA } else { &*ON_MEDIA };
-    for (kind, rule) in due.iter() {
-        if let Some(verdict) =
-            rule.media.or(rule.stray_media).and_then(|check| check(scene, packet))
-            && let Some(on) = Some(verdict.on).filter(|on| on.is_message).or(scene.member.latest)
-            && let Some(ruling) = weighed(
-                scene,
-                Order::At(packet.mark),
-                kind,
-                Verdict { on, ..verdict }.citing(packet.mark),
-            )
-        {
-            say(ruling);
+impl Judge {
+    pub(crate) fn on_message(&mut self, view: &View<'_>, say: &mut impl FnMut(Ruling)) {
+        let Some(due) = BY_OCCASION.get(On::of(view.event).first()) else { return };
+        for (kind, rule) in due.iter() {
+            let Some(mut verdict) = rule.message.and_then(|check| check(view)) else { continue };
+            // Nothing can be shown on a frame of SIP.
+            if !verdict.on.is_message {
+                verdict.on = view.mark;
+            }
+            if !rule.compares {
+                say(Ruling::of_scene(view, kind, verdict));
+            } else if let Some(ruling) = self.weigh(view, Order::At(view.mark), kind, verdict) {
+                say(ruling);
+            }
+        }
+    }
+
+    pub(crate) fn on_media(
+        &mut self,
+        scene: &Scene<'_>,
+        packet: Packet,
+        say: &mut impl FnMut(Ruling),
+    ) {
+        let due = if scene.member.speech().stray.is_some() { &*ON_STRAY_MEDIA } else { &*ON_MEDIA };
+        for (kind, rule) in due.iter() {
+            let check = rule.media.or(rule.stray_media);
+            let Some(verdict) = check.and_then(|check| check(scene, packet)) else { continue };
+            let on = if verdict.on.is_message { Some(verdict.on) } else { scene.member.latest };
+            let Some(on) = on else { continue };
+            let verdict = Verdict { on, ..verdict }.citing(packet.mark);
+            if let Some(ruling) = self.weigh(scene, Order::At(packet.mark), kind, verdict) {
+                say(ruling);
+            }
+        }
+    }
+
+    pub(crate) fn on_deadline(
+        &mut self,
+        scene: &Scene<'_>,
+        exchange: &Exchange,
+        say: &mut impl FnMut(Ruling),
+    ) {
+        if scene.directory.has_hung_up(scene.who) {
+            return;
+        }
+        // A timer does not depend on the order, but who is owed a notification does.
+        let order = match exchange.awaited {
+            Awaited::Notifications => Order::Since(exchange.first),
+            _ => Order::Nowhere,
+        };
+        for (kind, rule) in ON_DEADLINE.iter() {
+            let Some(verdict) = rule.deadline.and_then(|check| check(scene, exchange)) else {
+                continue;
+            };
+            let verdict = verdict.resting_on(Premise::unanswered(exchange.first, exchange.awaited));
+            if let Some(ruling) = self.weigh(scene, order, kind, verdict) {
+                say(ruling);
+            }
+        }
+    }
+
+    /// A verdict that rests on other messages holds only if the capture shows them well.
+    #[cold]
+    fn weigh(
+        &mut self,
+        scene: &Scene<'_>,
+        order: Order,
+        rule: FindingKind,
+        mut verdict: Verdict,
+    ) -> Option<Ruling> {
+        let mark = order.mark();
+        // The message that could not be followed has a finding of its own.
+        if scene.may_miss_messages() || mark.is_some_and(|mark| scene.call.has_lost_track(mark)) {
+            return None;
+        }
+        let is_lossy = |premise: &Premise| match premise {
+            Premise::NoLoss(client) => scene.state.has_shown_loss(*client),
+            _ => false,
+        };
+        let loss = verdict.premises.iter().any(is_lossy).then_some(Obstacle::Loss);
+        if let Some(obstacle) = Obstacle::at(scene, order).or(loss) {
+            return self.noted.note(obstacle, verdict.on, Subject::of(scene, &verdict));
+        }
+        match order {
+            Order::Nowhere => {}
+            Order::At(mark) => verdict.premises.push(Premise::InOrder(scene.call_id, mark.at)),
+            Order::Since(_) => verdict.premises.push(Premise::InOrder(scene.call_id, scene.now)),
+        }
+        Some(Ruling::of_scene(scene, rule, verdict))
+    }
+
+    /// The note that stands in for a finding whose premise the message at `now` has disproved.
+    pub(crate) fn in_place_of(
+        &mut self,
+        withdrawn: Ruling,
+        premise: Premise,
+        now: Mark,
+    ) -> Option<Ruling> {
+        let Ruling { on, subject, .. } = withdrawn;
+        match premise {
+            Premise::InOrder(..) => self.noted.note(Obstacle::Disorder, now, subject),
+            Premise::NoLoss(_) => self.noted.note(Obstacle::Loss, on, subject),
+            Premise::DeadServer(_) => {
+                let verdict = cancelling::discarded(on, Situation::Unknown);
+                Some(Ruling::new(FindingKind::CancelDiscarded, subject, verdict))
+            }
+            _ => None,
         }
     }
 }
 
 /// A message of a protocol that has no legs and no state.
-pub(crate) fn on_unplaced(facts: &Facts<'_>, mark: Mark) -> Option<Ruling> {
-    encoding::lacks_fields(facts, mark, false, false)
-        .map(|verdict| found(None, FindingKind::MissingField, verdict, None))
-}
-
-pub(crate) fn on_deadline(scene: &Scene<'_>, exchange: &Exchange, say: &mut impl FnMut(Ruling)) {
-    if scene.directory.has_hung_up(scene.who) {
-        return;
-    }
-    // A timer does not depend on the order, but who is owed a notification does.
-    let order = match exchange.awaited {
-        Awaited::Notifications => Order::Since(exchange.first),
-        _ => Order::Nowhere,
-    };
-    for (kind, rule) in ON_DEADLINE.iter() {
-        if let Some(verdict) = rule.deadline.and_then(|check| check(scene, exchange))
-            && let verdict = (Verdict { unless: Some(exchange.awaited), ..verdict })
-            && let Some(ruling) = weighed(scene, order, kind, verdict)
-        {
-            say(ruling);
-        }
-    }
+pub(crate) fn on_unplaced(envelope: &Envelope, facts: &Facts<'_>, mark: Mark) -> Option<Ruling> {
+    let verdict = encoding::lacks_fields(facts, mark, false, false)?;
+    Some(
+        Ruling::new(FindingKind::MissingField, Subject::default(), verdict)
+            .blaming(envelope.source.ip()),
+    )
 }
 
 pub(crate) fn on_name(scene: &Scene<'_>, say: &mut impl FnMut(Ruling)) {
@@ -200,7 +199,7 @@ pub(crate) fn on_name(scene: &Scene<'_>, say: &mut impl FnMut(Ruling)) {
     }
     for (kind, rule) in ON_NAME.iter() {
         if let Some(verdict) = rule.named.and_then(|check| check(scene)) {
-            say(found(Some(scene), kind, verdict, None));
+            say(Ruling::of_scene(scene, kind, verdict));
         }
     }
 }

@@ -1,10 +1,16 @@
 //! Defects of a capture under which a rule would blame the wrong party.
 
-use super::rule::Scene;
-use crate::analysis::model::{Mark, Side};
+use super::list::FindingKind;
+use super::rule::{Scene, Verdict};
+use super::ruling::{Ruling, Subject};
+use super::sentence::{Part, Sentence, sentence};
+use crate::analysis::model::{Host, Limit, Mark, Side, Unread};
+use crate::maps::Recent;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Obstacle {
+const SERVERS: usize = 10_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Obstacle {
     Disorder,
     /// The capture has no message from this side.
     Lacks(Side),
@@ -39,10 +45,14 @@ impl Obstacle {
             Order::At(mark) => scene.call.is_disordered(mark),
             Order::Since(mark) => scene.call.was_disordered_since(mark),
         };
-        scene.directory.missing_side().map(Self::Lacks).or(disordered.then_some(Self::Disorder))
+        scene
+            .directory
+            .missing_side(scene.who)
+            .map(Self::Lacks)
+            .or(disordered.then_some(Self::Disorder))
     }
 
-    pub(crate) fn text(self) -> &'static str {
+    fn text(self) -> &'static str {
         match self {
             Self::Disorder => {
                 "Messages are out of order here, so they are not judged against each other; reordercap sorts a capture"
@@ -57,5 +67,48 @@ impl Obstacle {
                 "A client answers, but no server's message has been captured, so nothing is reported as absent"
             }
         }
+    }
+}
+
+/// The obstacles that have their note. One for each server is enough.
+#[derive(Debug, Default)]
+pub(super) struct Noted(Recent<(Obstacle, Option<Host>), (), SERVERS>);
+
+impl Noted {
+    pub(super) fn note(
+        &mut self,
+        obstacle: Obstacle,
+        on: Mark,
+        subject: Subject,
+    ) -> Option<Ruling> {
+        let key = (obstacle, subject.server);
+        if !on.is_message || self.0.get(&key).is_some() {
+            return None;
+        }
+        self.0.insert(key, ());
+        let verdict = Verdict::new(on, None, sentence!("{}", obstacle.text())).certain();
+        Some(Ruling::new(FindingKind::NotJudged, subject, verdict))
+    }
+}
+
+impl Unread {
+    pub(crate) fn sentence(self) -> Sentence {
+        let (frame, why) = match self {
+            Self::Limit(Limit { what, most }) => {
+                return sentence!(
+                    "More than {} {}: not all are followed, so links or names may be missing",
+                    most,
+                    what
+                );
+            }
+            Self::Tls(frame) => (frame, "it is under TLS"),
+            Self::Gap(frame) => (frame, "the capture lacks a part of it"),
+            Self::Compressed(frame) => (frame, "its copy in HEP is compressed"),
+        };
+        sentence!(
+            "SIP could not be read, first in frame {}: {}. Calls may lack their names",
+            Part::Frame(frame),
+            why
+        )
     }
 }

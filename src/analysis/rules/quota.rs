@@ -1,5 +1,6 @@
 use super::finding::Finding;
 use super::list::FindingKind;
+use super::sentence::sentence;
 
 const FINDINGS_PER_RULE: u32 = 16;
 
@@ -25,11 +26,14 @@ impl Quota {
     pub(crate) fn excess(&mut self, frame: u32) -> Option<Finding> {
         let left_out: u32 =
             self.0.drain(..).map(|(_, count)| count.saturating_sub(FINDINGS_PER_RULE)).sum();
-        let text = || {
-            format!(
-                "{left_out} more findings in this datagram are left out, after {FINDINGS_PER_RULE} of their kind"
-            )
-        };
-        (left_out > 0).then(|| Finding::plain(FindingKind::Limit, frame, text()))
+        if left_out == 0 {
+            return None;
+        }
+        let sentence = sentence!(
+            "{} more findings in this datagram are left out, after {} of their kind",
+            u64::from(left_out),
+            u64::from(FINDINGS_PER_RULE)
+        );
+        Some(Finding::plain(FindingKind::Limit, frame, &sentence))
     }
 }

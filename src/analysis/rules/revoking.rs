@@ -1,7 +1,7 @@
 //! Revoking, and the timers that a capture can check.
 
-use super::Assumption;
 use super::rule::{NOTE, On, Party, Rule, Verdict, View, WARNING};
+use super::sentence::sentence;
 use crate::analysis::model::durations::{DURATION_ROUNDING, LONGEST_REPEATS, SECOND};
 use crate::analysis::model::{Nanos, Timer, millis};
 use crate::analysis::state::RequestKind;
@@ -20,11 +20,11 @@ pub(super) const OVERRUN: Rule = Rule {
         let (first, last) = scene.member.speech().burst?;
         let (grant, allowed) = scene.unrevoked_grant()?;
         let text = || {
-            format!(
+            sentence!(
                 "The grant is for {} s, but media goes on from frame {} to frame {}, and no Floor Revoke was captured",
                 allowed / SECOND,
-                first.frame,
-                packet.mark.frame
+                first,
+                packet.mark
             )
         };
         last.is_later(first, allowed + DURATION_ROUNDING)
@@ -40,11 +40,11 @@ fn overrun(view: &View<'_>) -> Option<Verdict> {
         .mark
         .since(grant.mark)
         .filter(|&held| held > allowed + view.timers.nanos(Timer::T1) + view.client_flight())?;
-    let text = format!(
+    let text = sentence!(
         "The grant is for {} s, but the user holds the floor for {} until frame {}, and no Floor Revoke was captured",
         allowed / SECOND,
         millis(held),
-        view.mark.frame
+        view.mark
     );
     Some(Verdict::server(grant.mark, text))
 }
@@ -69,10 +69,10 @@ fn revoke_early(view: &View<'_>) -> Option<Verdict> {
     let allowed = Nanos::from(grant.duration?) * SECOND;
     let held = view.mark.since(holder.since)?;
     let early = allowed.checked_sub(held).filter(|&early| early > DURATION_ROUNDING)?;
-    let text = format!(
+    let text = sentence!(
         "Revoked as too long after {}, but frame {} granted {} s",
         millis(held),
-        grant.mark.frame,
+        grant.mark,
         allowed / SECOND
     );
     // The grant at hand may be the repeat of a lost one.
@@ -113,9 +113,9 @@ fn revoke_target(view: &View<'_>) -> Option<Verdict> {
         && view.reading.repeats.is_none()
         && view.directory.is_individual(view.who))
     .then(|| {
-        let text = format!(
+        let text = sentence!(
             "Floor Revoke to a user who was told in frame {} that another has the floor",
-            taken.frame
+            taken
         );
         Verdict::server(view.mark, text).against(taken)
     })
@@ -139,15 +139,23 @@ fn revoke_repeat(view: &View<'_>) -> Option<Verdict> {
         view.member.history().revoke.filter(|_| view.member.asks(RequestKind::Revoke).is_some())?;
     let (before, now) =
         first.cause.zip(facts.cause).filter(|&(_, now)| now != RevokeCause::NO_PERMISSION.0)?;
-    let difference = match before == now {
-        false => format!("cause {now} for {before}"),
-        true if facts.complete && facts.indicator != first.indicator => {
-            format!("the indicator {:#06x} for {:#06x}", facts.indicator.0, first.indicator.0)
-        }
-        true => return None,
+    let text = if before != now {
+        sentence!(
+            "The repeat of the Floor Revoke in frame {} has cause {} for {}",
+            first.mark,
+            now,
+            before
+        )
+    } else if facts.complete && facts.indicator != first.indicator {
+        sentence!(
+            "The repeat of the Floor Revoke in frame {} has the indicator {} for {}",
+            first.mark,
+            format!("{:#06x}", facts.indicator.0),
+            format!("{:#06x}", first.indicator.0)
+        )
+    } else {
+        return None;
     };
-    let text =
-        format!("The repeat of the Floor Revoke in frame {} has {difference}", first.mark.frame);
     Some(Verdict::server(view.mark, text).against(first.mark).certain().once_for(first.mark.record))
 }
 
@@ -170,7 +178,7 @@ pub(super) const REVOKE_NOT_REPEATED: Rule = Rule {
             .filter(|&took| took > view.timers.two_periods(Timer::T8))?;
         Some(Verdict::server(
             revoke.first,
-            format!("No repeat was captured in the {} until the Floor Release", millis(took)),
+            sentence!("No repeat was captured in the {} until the Floor Release", millis(took)),
         ))
     }),
     ..NOTE
@@ -193,17 +201,14 @@ fn repeats(view: &View<'_>) -> Option<Verdict> {
         let grant = view.reading.repeats?;
         let (first, _) = view.member.speech().burst?;
         let text = || {
-            format!(
-                "Floor Granted is repeated, although media has flowed since frame {}",
-                first.frame
-            )
+            sentence!("Floor Granted is repeated, although media has flowed since frame {}", first)
         };
         return view.mark.is_later(first, view.server_flight()).then(|| {
             Verdict::server(view.mark, text())
                 .against(grant)
                 .clause("6.3.4.4.5")
                 .citing(first)
-                .assuming(Assumption::Delivery)
+                .resting_on(view.delivery())
                 .once_for(grant.record)
         });
     }
@@ -213,10 +218,8 @@ fn repeats(view: &View<'_>) -> Option<Verdict> {
         && last.saturating_sub(first.at) <= LONGEST_REPEATS
         && view.mark.is_later(first, LONGEST_REPEATS))
     .then(|| {
-        let text = format!(
-            "Floor Release is still being repeated more than 6 s after frame {}",
-            first.frame
-        );
+        let text =
+            sentence!("Floor Release is still being repeated more than 6 s after frame {}", first);
         Verdict::new(view.mark, Party::Client, text).against(first)
     })
 }
@@ -241,9 +244,9 @@ fn dual_bit(view: &View<'_>) -> Option<Verdict> {
         .grant
         .filter(|grant| overrides && grant.indicator.intersects(Indicator::DUAL_FLOOR))?;
     (view.facts.complete && !view.facts.is_dual()).then(|| {
-        let text = format!(
+        let text = sentence!(
             "Floor Release without the G bit, which the grant in frame {} had",
-            grant.mark.frame
+            grant.mark
         );
         Verdict::new(view.mark, Party::Client, text).against(grant.mark)
     })

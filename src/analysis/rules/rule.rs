@@ -2,16 +2,14 @@
 
 use std::fmt;
 
+use super::sentence::{Part, Sentence};
 use crate::analysis::identify::{CallId, Directory, Event, ParticipantId, Seen, Standing};
 use crate::analysis::model::durations::SECOND;
 use crate::analysis::model::{Facts, Mark, Nanos, Side, Timers};
 use crate::analysis::state::{
-    Awaited, CallState, Exchange, Grant, Member, Reading, State, flight_from,
+    Awaited, CallState, Exchange, Grant, Member, Premise, Reading, State, flight_from,
 };
 use crate::wire::{Indicator, MessageType, Names, Protocol, Severity};
-
-/// Stands in the text of a finding until the user's name is learnt.
-pub(crate) const UNKNOWN_USER: &str = "an unknown user";
 
 /// Who is at fault.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -32,6 +30,12 @@ impl Party {
 impl From<Side> for Party {
     fn from(side: Side) -> Self {
         if side == Side::Client { Self::Client } else { Self::Server }
+    }
+}
+
+impl From<Party> for Part {
+    fn from(party: Party) -> Self {
+        Self::Term(party.to_string())
     }
 }
 
@@ -107,9 +111,15 @@ pub(crate) struct Scene<'a> {
 }
 
 impl Scene<'_> {
-    /// A user's name for the text of a finding.
-    pub(super) fn name(&self, who: ParticipantId) -> &str {
-        self.directory.name(who).map_or(UNKNOWN_USER, |name| name)
+    /// A user as a finding names them.
+    pub(super) fn name(&self, who: ParticipantId) -> Part {
+        Part::User(self.directory.tag(who).cloned())
+    }
+
+    /// That the client has had all that the server sent. At the server, that needs no premise.
+    pub(super) fn delivery(&self) -> Option<Premise> {
+        let client = self.directory.client_of(self.who)?;
+        (!self.directory.sees_several(self.call_id)).then_some(Premise::NoLoss(client))
     }
 
     /// How long after a message to the user the client may still send in ignorance of it.
@@ -193,45 +203,44 @@ pub(crate) struct Packet {
 pub(crate) struct Verdict {
     pub(crate) on: Mark,
     pub(crate) party: Option<Party>,
-    pub(crate) text: String,
+    pub(crate) sentence: Sentence,
     /// Where it differs from the rule's.
     pub(crate) clause: Option<&'static str>,
     pub(crate) contradicts: Option<u32>,
     pub(crate) certain: bool,
     /// Verdicts of one rule with the same value, at one moment, are about one fault.
     pub(crate) fault: Option<u64>,
-    /// It is withdrawn if this comes after all.
-    pub(crate) unless: Option<Awaited>,
+    pub(super) premises: Vec<Premise>,
     /// The name `mcpt.unexpected` covers this case too.
     pub(crate) is_unexpected: bool,
     /// The user whom the text names, if that is not the message's own.
     pub(super) about: Option<ParticipantId>,
-    pub(super) assumes: Option<Assumption>,
+
     /// The user's RTP packets that it rests on.
     pub(super) media: Vec<Mark>,
 }
 
 impl Verdict {
     #[cold]
-    pub(super) fn new(on: Mark, party: impl Into<Option<Party>>, text: String) -> Self {
+    pub(super) fn new(on: Mark, party: impl Into<Option<Party>>, sentence: Sentence) -> Self {
         Self {
             on,
             party: party.into(),
-            text,
+            sentence,
             clause: None,
             contradicts: None,
             certain: false,
             fault: None,
-            unless: None,
+            premises: Vec::new(),
             is_unexpected: false,
             about: None,
-            assumes: None,
+
             media: Vec::new(),
         }
     }
 
-    pub(super) fn server(on: Mark, text: String) -> Self {
-        Self::new(on, Party::Server, text)
+    pub(super) fn server(on: Mark, sentence: Sentence) -> Self {
+        Self::new(on, Party::Server, sentence)
     }
 
     pub(super) fn clause(self, clause: &'static str) -> Self {
@@ -264,8 +273,9 @@ impl Verdict {
         self
     }
 
-    pub(super) fn assuming(self, assumption: Assumption) -> Self {
-        Self { assumes: Some(assumption), ..self }
+    pub(super) fn resting_on(mut self, premise: impl Into<Option<Premise>>) -> Self {
+        self.premises.extend(premise.into());
+        self
     }
 
     pub(super) fn unexpected(self) -> Self {
@@ -292,8 +302,7 @@ pub(crate) struct Rule {
     pub(super) message: Option<OnMessage>,
     /// It compares messages, so it keeps quiet where one may be unreadable or out of order.
     pub(super) compares: bool,
-    /// Names the message of an earlier verdict that this one disproves.
-    pub(super) retracts: Option<fn(&View<'_>) -> Option<Mark>>,
+
     pub(super) deadline: Option<OnDeadline>,
     /// Checked a few times a second while a participant speaks.
     pub(super) media: Option<fn(&Scene<'_>, Packet) -> Option<Verdict>>,
@@ -316,7 +325,7 @@ pub(super) const WARNING: Rule = Rule {
     on: On(0),
     message: None,
     compares: true,
-    retracts: None,
+
     deadline: None,
     media: None,
     stray_media: None,
@@ -324,12 +333,3 @@ pub(super) const WARNING: Rule = Rule {
 };
 
 pub(super) const NOTE: Rule = Rule { severity: Severity::Note, ..WARNING };
-
-/// What a verdict takes for granted. It is withdrawn if the capture goes on to disprove that.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Assumption {
-    /// No packet is lost between the server and this client.
-    Delivery,
-    /// A server that has sent nothing to anybody is dead rather than idle.
-    DeadServer,
-}

@@ -2,6 +2,7 @@
 
 use super::floor::is_last_of_call;
 use super::rule::{On, Party, Rule, Scene, Verdict, View, WARNING};
+use super::sentence::sentence;
 use crate::analysis::identify::{Seen, Standing, session_key};
 use crate::analysis::model::{Mark, Side, millis};
 use crate::analysis::state::{Awaited, Exchange, Status};
@@ -19,8 +20,10 @@ pub(super) const NO_ACK: Rule = Rule {
         let dropped = scene.was_not_passed_on(sent) || is_last_of_call(scene, sent);
         (sent.is_bound() && wrong_ack(scene, sent).is_none() && !dropped).then(|| {
             let waited = millis(sent.deadline(scene.timers) - sent.first.at);
-            let text = format!(
-                "{message_type} asks for a Floor Ack, and none was captured within {waited}"
+            let text = sentence!(
+                "{} asks for a Floor Ack, and none was captured within {}",
+                message_type,
+                waited
             );
             Verdict::new(sent.first, Party::from(sent.side.other()), text)
         })
@@ -54,7 +57,8 @@ pub(super) const ACK_FIELDS: Rule = Rule {
             Source::PARTICIPANT
         };
         (source == other_end && view.directory.knows_roles(view.event.leg)).then(|| {
-            let text = format!("The ack comes from the {party}, but its Source says \"{source}\"");
+            let text =
+                sentence!("The ack comes from the {}, but its Source says \"{}\"", party, source);
             let acked = view.reading.acknowledges.map(|(_, sent)| sent.first.frame);
             Verdict { contradicts: acked, ..Verdict::new(view.mark, party, text).certain() }
         })
@@ -63,9 +67,11 @@ pub(super) const ACK_FIELDS: Rule = Rule {
         let (Awaited::Ack(due), (ack, acked)) = (sent.awaited, wrong_ack(scene, sent)?) else {
             return None;
         };
-        let text = format!(
-            "The ack names {acked}, but it is the {due} of frame {} that asks for one",
-            sent.first.frame
+        let text = sentence!(
+            "The ack names {}, but it is the {} of frame {} that asks for one",
+            acked,
+            due,
+            sent.first
         );
         Some(Verdict::new(ack, Party::from(sent.side.other()), text).against(sent.first))
     }),
@@ -84,7 +90,7 @@ pub(super) const DIRECTION: Rule = Rule {
         let facts = view.facts;
         let role = Party::from(view.event.side);
         let text =
-            format!("{} from the end that has acted as the {role} on this leg", facts.name());
+            sentence!("{} from the end that has acted as the {} on this leg", facts.name(), role);
         let verdict =
             Verdict::new(view.mark, role, text).clause(facts.message_type.clause()).unexpected();
         let verdict = verdict.certain_if(view.directory.knows_roles(view.event.leg));
@@ -105,7 +111,7 @@ pub(super) const UNICAST_ONLY: Rule = Rule {
     exceptions: "Off-network.",
     on: On::MULTICAST,
     message: Some(|view| {
-        let text = format!(
+        let text = sentence!(
             "{} is sent to a multicast address, but is meant for one user",
             view.facts.name()
         );
@@ -139,17 +145,26 @@ fn track_mismatch(view: &View<'_>) -> Option<Verdict> {
     let answers = view.reading.answers.is_some() && !facts.is_cancel(Purpose::NOTIFICATION);
     let (request, head) = branch.sent.filter(|_| facts.complete && (answers || from_queue))?;
     let found = facts.references();
-    let (difference, certain) = match facts.track_head() {
-        None => ("it is missing".to_owned(), false),
+    let (text, certain) = match facts.track_head() {
+        None => (sentence!("Track Info of frame {} is not echoed: it is missing", request), false),
         Some(_) if *found != *branch.references => {
-            (format!("references {:08x?} came back as {found:08x?}", branch.references), false)
+            let text = sentence!(
+                "Track Info of frame {} is not echoed: references {} came back as {}",
+                request,
+                format!("{:08x?}", branch.references),
+                format!("{found:08x?}")
+            );
+            (text, false)
         }
         Some(echoed) if echoed != head && answers => {
-            ("participant type or queueing differs".to_owned(), true)
+            let text = sentence!(
+                "Track Info of frame {} is not echoed: participant type or queueing differs",
+                request
+            );
+            (text, true)
         }
         Some(_) => return None,
     };
-    let text = format!("Track Info of frame {} is not echoed: {difference}", request.frame);
     Some(Verdict::server(view.mark, text).against(request).certain_if(certain))
 }
 
@@ -165,7 +180,7 @@ pub(super) const TRACK_LEAKED: Rule = Rule {
         let leaked = view.event.side == Side::Server
             && view.facts.track.is_some()
             && view.directory.is_behind_trunk(view.event.leg);
-        let text = || format!("The Track Info of frame {} is passed on to the client", first.frame);
+        let text = || sentence!("The Track Info of frame {} is passed on to the client", first);
         leaked
             .then(|| Verdict::new(view.mark, Party::Intermediary, text()).against(first).certain())
     }),
@@ -197,8 +212,9 @@ pub(super) const NOT_FORWARDED: Rule = Rule {
 
 fn not_forwarded(sent: &Exchange) -> Option<Verdict> {
     let Awaited::Relay(message_type) = sent.awaited else { return None };
-    let text = format!(
-        "{message_type} reaches the function in between, and was not captured on its other side"
+    let text = sentence!(
+        "{} reaches the function in between, and was not captured on its other side",
+        message_type
     );
     Some(Verdict::new(sent.first, Party::Intermediary, text))
 }
@@ -215,9 +231,10 @@ pub(super) const SESSION_IDENTITY: Rule = Rule {
         let (connect, session) = view.member.history().connected?;
         let named = view.facts.session.filter(|&named| session_key(named) != session)?;
         let text = || {
-            format!(
-                "Disconnect names the session {named}, but frame {} connected another",
-                connect.frame
+            sentence!(
+                "Disconnect names the session {}, but frame {} connected another",
+                named,
+                connect
             )
         };
         let refused = view.facts.has(Kind::ReasonCause) && view.call.talkers.all().is_empty();
@@ -233,7 +250,7 @@ pub(super) const NO_DISCONNECT: Rule = Rule {
     demands: "After an Acknowledge that refuses the call, the participating function sends Disconnect.",
     evidence: "The capture ran on for T56.",
     deadline: Some(|_, refusal| {
-        let text = || "The client refuses the call, and no Disconnect was captured".to_owned();
+        let text = || sentence!("The client refuses the call, and no Disconnect was captured");
         (refusal.awaited == Awaited::Disconnect).then(|| Verdict::server(refusal.first, text()))
     }),
     ..WARNING

@@ -5,10 +5,11 @@ use super::cancel_request::Fate;
 use super::departures;
 use super::exchange::{Awaited, Exchange, RequestKind, Situation, Status};
 use super::member::{OustedBy, Told};
+use super::premise::Premise;
 use super::queue::Doubt;
 use super::reading::{News, concerns};
 use super::step::{Step, settle_fates};
-use super::store::Link;
+use super::store::{Effect, Link};
 use super::talkers::Holder;
 use crate::analysis::identify::ParticipantId;
 use crate::analysis::model::durations::{NEAR, SAME_MOMENT};
@@ -66,7 +67,20 @@ pub(super) fn announcement(step: &mut Step<'_>) {
             is_first,
         });
     }
+    if facts.is(MessageType::FLOOR_TAKEN) {
+        explain_refusal(step);
+    }
     end_waits(step);
+}
+
+/// A Floor Taken just after a refusal shows that another request had won a race for the floor.
+fn explain_refusal(step: &mut Step<'_>) {
+    if let Some(refusal) = step.member().history().refused_in
+        && step.reading.answers.is_none()
+        && step.event.mark.is_within(refusal, step.call().server_flight.time())
+    {
+        step.store.effects.push_back(Effect::Disproved(Premise::NoRace(refusal.record)));
+    }
 }
 
 /// Returns whether it announces a talker for the first time.

@@ -4,6 +4,7 @@ use super::call::CANCELS;
 use super::cancel_request::{CancelRequest, Concerned, Fate, Target};
 use super::cancellation::{Answer, Notification, Scope};
 use super::exchange::{Awaited, RequestKind};
+use super::premise::Premise;
 use super::queue::Doubt;
 use super::step::{Step, publish, settle_fates};
 use super::store::{Effect, Link};
@@ -203,6 +204,8 @@ fn without_request(step: &mut Step<'_>) {
     let orphan = call.orphan_result.take().filter(|result| now.saturating_sub(result.at) <= t134);
     let forgot = call.forgotten_cancel.is_some_and(|sent| now.saturating_sub(sent) <= t134);
     // It shows that a request was made, so a result without one is the capture's fault.
-    step.store.effects.extend(orphan.map(|result| Effect::Settled(result, Awaited::Request)));
+    step.store.effects.extend(
+        orphan.map(|result| Effect::Disproved(Premise::unanswered(result, Awaited::Request))),
+    );
     step.store.effects.extend(forgot.then_some(Effect::Limit(CANCELS)));
 }

@@ -89,7 +89,7 @@ impl fmt::Display for RequestKind {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Awaited {
     Answer(RequestKind),
     /// The Floor Ack for a message of this type.

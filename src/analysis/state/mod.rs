@@ -12,6 +12,7 @@ mod exchange;
 mod flight;
 mod member;
 mod off_network;
+mod premise;
 mod queue;
 mod reading;
 mod requests;
@@ -35,6 +36,7 @@ pub(crate) use cancel_request::{CancelRequest, Fate, is_refusal};
 pub(crate) use ends::flight_from;
 pub(crate) use exchange::{Awaited, Exchange, Situation, Status};
 pub(crate) use member::{Grant, Member, OustedBy, Told};
+pub(crate) use premise::Premise;
 pub(crate) use queue::Doubt;
 pub(crate) use reading::{News, Reading};
 pub(crate) use store::{Effect, Link};
@@ -42,7 +44,7 @@ pub(crate) use talkers::Snapshot;
 pub(crate) use video::{Pairing, VideoFlows};
 
 use super::identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
-use super::model::{Mark, Nanos, Side, Timers, remember};
+use super::model::{Host, Mark, Nanos, Side, Timers, remember};
 use crate::analysis::model::durations::{LONGEST_BURST, NEAR, RELAYS_KEPT_FOR};
 use crate::wire::{MessageType, Protocol, Purpose};
 use step::Step;
@@ -65,8 +67,8 @@ impl State {
         &self.store.calls[call]
     }
 
-    pub(crate) fn has_shown_loss(&self) -> bool {
-        self.store.has_shown_loss
+    pub(crate) fn has_shown_loss(&self, client: Host) -> bool {
+        self.store.lossy_clients.get(&client).is_some()
     }
 
     pub(crate) fn read(
@@ -154,7 +156,7 @@ impl State {
         let corrections = call.queue.corrections.drain(..);
         self.store
             .effects
-            .extend(corrections.map(|(mark, length)| Effect::QueueLength(mark, length)));
+            .extend(corrections.map(|(mark, length)| Effect::QueueLength(mark.record, length)));
         let counted = (directory.sees_all_waiters(event)
             && !is_changing
             && !call.may_have_served_waiter(directory))
@@ -287,7 +289,7 @@ impl State {
                 }
             }
             Change::Copy { copy, who, .. } => store.settle(who, |open| open.first == copy),
-            Change::Limit(_) => {}
+            Change::ServerSpoke(_) | Change::Limit(_) => {}
         }
     }
 

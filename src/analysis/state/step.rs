@@ -4,6 +4,7 @@ use super::call::{CallState, Pause};
 use super::cancel_request::{CancelRequest, Fate};
 use super::exchange::{Awaited, Exchange, RequestKind, Status};
 use super::member::{Member, Repeatable};
+use super::premise::Premise;
 use super::reading::Reading;
 use super::store::{Effect, Link, Store};
 use super::talkers::Holder;
@@ -140,7 +141,7 @@ impl Step<'_> {
             // The answer was read as if the user still wanted the floor.
             self.close(&[RequestKind::Floor]);
             if self.store.calls[self.event.call].queue.get(self.event.who).is_some() {
-                self.store.effects.push_back(Effect::QueueLength(answer, None));
+                self.store.effects.push_back(Effect::QueueLength(answer.record, None));
             }
         }
     }
@@ -164,7 +165,9 @@ impl Step<'_> {
             history.unasked = None;
             history.stray_acknowledge = None;
         });
-        self.store.effects.push_back(Effect::Settled(answer, Awaited::Request));
+        self.store
+            .effects
+            .push_back(Effect::Disproved(Premise::unanswered(answer, Awaited::Request)));
         Some(answer)
     }
 
@@ -191,9 +194,12 @@ impl Step<'_> {
         {
             self.link_answer(&request, self.event.mark, kind);
             self.measure_flight(&request);
-            if request.repeats > 0 && request.side == Side::Client && !self.store.has_shown_loss {
-                self.store.has_shown_loss = true;
-                self.store.effects.push_back(Effect::Loss);
+            if request.repeats > 0
+                && request.side == Side::Client
+                && let Some(client) = self.directory.client_of(who)
+            {
+                self.store.lossy_clients.insert(client, ());
+                self.store.effects.push_back(Effect::Disproved(Premise::NoLoss(client)));
             }
             if kind == RequestKind::Release {
                 self.end_withdrawn_wait(request.first);
@@ -273,6 +279,14 @@ impl Step<'_> {
         let user = self.event.who;
         let mark = self.event.mark;
         let cancelled_in = self.member().history().cancelled_in;
+        for cancel in &self.store.calls[self.event.call].cancels {
+            if let Some((result, _)) = cancel.answer
+                && cancel.fate(user) == Some(Fate::Open)
+                && cancel.claims_removal(self.directory, user)
+            {
+                self.store.effects.push_back(Effect::Disproved(Premise::Removed(result.record)));
+            }
+        }
         settle_fates(self.store, self.directory, self.event.call, |cancel, who, fate| match fate {
             Fate::Open if who == user && cancel.answer.is_some() => Some(Fate::Survived(mark)),
             Fate::Notified(sent) if who == user && Some(sent) == cancelled_in => {

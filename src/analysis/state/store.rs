@@ -6,13 +6,16 @@ use std::sync::Arc;
 
 use super::call::CallState;
 use super::cancellation::Cancellation;
-use super::exchange::{Awaited, Exchange, RequestKind, Status};
+use super::exchange::{Exchange, RequestKind, Status};
 use super::member::Member;
+use super::premise::Premise;
 use super::sidecar::Sidecar;
 use crate::analysis::identify::{CallId, ParticipantId};
-use crate::analysis::model::{Identity, Limit, Mark, Nanos, Timers};
+use crate::analysis::model::{Host, Identity, Limit, Mark, Nanos, Timers};
+use crate::maps::Recent;
 
 const OPEN: Limit = Limit { what: "unanswered messages on one leg", most: 16 };
+const LOSSY_CLIENTS: usize = 50_000;
 const DEADLINES: Limit = Limit { what: "timers running at once", most: 200_000 };
 
 /// What one frame has to do with another. The numbers are frames.
@@ -39,13 +42,11 @@ pub(crate) enum Link {
 pub(crate) enum Effect {
     Link(Mark, Link),
     /// The length of the queue after an earlier message has become clear.
-    QueueLength(Mark, Option<usize>),
-    /// What a message was due has come after its deadline, or was not due after all.
-    Settled(Mark, Awaited),
+    QueueLength(u32, Option<usize>),
+    Disproved(Premise),
     /// The state gives away a participant's name.
     Introduced(ParticipantId, Identity),
-    /// The first sign that a link loses packets.
-    Loss,
+
     Limit(Limit),
 }
 
@@ -57,8 +58,8 @@ pub(super) struct Store {
     /// When to look at which participant's exchange, named by its record.
     deadlines: BinaryHeap<Reverse<(Nanos, ParticipantId, u32)>>,
     sweep_at: usize,
-    /// A client has had to repeat a message before it got the answer.
-    pub(super) has_shown_loss: bool,
+    /// The clients that have had to repeat a message before they got the answer.
+    pub(super) lossy_clients: Recent<Host, (), LOSSY_CLIENTS>,
     /// The lowest priority that a server has granted or queued.
     pub(super) lowest_priority: Option<u8>,
     /// When a call last showed that it was under way before the capture saw it.
@@ -169,7 +170,10 @@ impl Store {
     ) {
         for exchange in self.members[who].open.extract_if(.., |open| over(open)) {
             if exchange.status == Status::Lapsed && settled(&exchange) {
-                self.effects.push_back(Effect::Settled(exchange.first, exchange.awaited));
+                self.effects.push_back(Effect::Disproved(Premise::unanswered(
+                    exchange.first,
+                    exchange.awaited,
+                )));
             }
         }
     }
@@ -180,7 +184,9 @@ impl Store {
             self.members[who].open.iter_mut().filter(|open| open.repeats == 0 && excused(open))
         {
             match open.status {
-                Status::Lapsed => self.effects.push_back(Effect::Settled(open.first, open.awaited)),
+                Status::Lapsed => self
+                    .effects
+                    .push_back(Effect::Disproved(Premise::unanswered(open.first, open.awaited))),
                 Status::Overtaken => continue,
                 Status::Waiting | Status::Unwatched | Status::Excused => {}
             }

@@ -113,6 +113,10 @@ pub(crate) fn finding_json(finding: &Finding) -> Value {
         "party": finding.party.map(|party| party.to_string()),
         "contradicts": finding.contradicts,
         "certain": finding.certain,
+        "call": finding.call,
+        "user": finding.user.as_deref(),
+        "address": finding.address.map(|address| address.to_string()),
+        "cites": finding.cites,
         "text": finding.text,
         "clause": Some(finding.clause).filter(|clause| !clause.is_empty()),
     })

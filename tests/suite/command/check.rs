@@ -47,7 +47,7 @@ fn json() {
             "name": "mcpt.cancel.no_result",
             "severity": "warning",
             "rule": "mcpt.cancel.no_result",
-            "party": "server",
+            "party": "server", "call": 1, "user": "sip:dispatch@fire.example", "address": "192.0.2.9", "cites": [],
             "contradicts": null,
             "certain": false,
             "text": "No Cancel Result was captured within T134 (2000 ms)",
@@ -109,9 +109,10 @@ fn no_window_changes_the_findings() {
             let out = run(&format!("check --json --window {window} {}", capture.display()), b"");
             let mut all =
                 serde_json::from_str::<Value>(&out.out).unwrap()["files"][0]["findings"].take();
-            // The time of a frame leaves with it.
+            // The time of a frame leaves with it, and a name may be learnt after that.
             for finding in all.as_array_mut().unwrap() {
                 finding["time"].take();
+                finding["user"].take();
             }
             (out.status, all)
         };

@@ -106,7 +106,8 @@ impl Joining<'_> {
             && !roster.calls[own].had_talker
             && roster.calls[own].session.is_none();
         // Early in a capture, the number may be that of a call which has not shown yet.
-        let knows_all_calls = roster.began.is_some_and(|at| roster.age(at) > LONGEST_BURST);
+        let server = roster.servers.get(&self.server());
+        let knows_all_calls = server.is_some_and(|server| roster.age(server.began) > LONGEST_BURST);
         if !is_newcomer || !knows_all_calls {
             return;
         }

@@ -61,7 +61,7 @@ pub(crate) struct Streams {
     speakers: Speakers,
     /// Counts the grants and agreements, any of which may explain a stream.
     pub(crate) news: u32,
-    pub(crate) has_tied_any: bool,
+    has_tied_any: bool,
 }
 
 /// The one open leg whose audio fits the path best.
@@ -246,7 +246,9 @@ impl Speakers {
         let other = latest.iter().flatten().copied().find(is_another_user);
         *latest = [Some((leg, roster.now)), other];
         let call = roster.participants[who].call;
-        roster.calls[call].has_media = true;
+        if !std::mem::replace(&mut roster.calls[call].has_media, true) {
+            roster.server_mut(roster.legs[leg].path.server.host).has_media = true;
+        }
     }
 
     /// Two clients may have one SSRC, so it must be that of just one who is sending now.

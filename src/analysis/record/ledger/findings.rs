@@ -1,227 +1,156 @@
-//! Enters findings, one for each fault, and takes back those that later frames disprove.
+//! Enters findings, one for each fault, and takes back those whose premise is disproved.
 
-use std::collections::{BTreeMap, VecDeque};
-use std::sync::Arc;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Ledger, Note};
-use crate::analysis::identify::{CallId, ParticipantLabel, Tag};
-use crate::analysis::model::durations::SAME_FAULT;
-use crate::analysis::model::{Mark, Nanos, remember};
+use crate::analysis::model::durations::{SAME_FAULT, WITHDRAWN_WITHIN};
+use crate::analysis::model::{Limit, Map, Nanos};
 use crate::analysis::record::Correction;
-use crate::analysis::rules::{
-    Assumption, Finding, FindingKind, Found, MAY_HAVE_BEEN_IDLE, Obstacle, Ruling, UNKNOWN_USER,
-    discarded_text,
-};
-use crate::analysis::state::Awaited;
+use crate::analysis::rules::{Fault, Finding, FindingKind, Ruling};
+use crate::analysis::state::Premise;
 
-const FAULTS_KEPT: usize = 64;
-/// How many findings can still be withdrawn after they were given out.
-const GIVEN_KEPT: usize = 10_000;
+const GIVEN: Limit = Limit { what: "recent findings that may yet be withdrawn", most: 10_000 };
 
-/// A finding as the ledger keeps it.
-#[derive(Clone, Debug)]
-pub(super) struct Entered {
-    finding: Finding,
-    /// It is withdrawn if this comes after all.
-    unless: Option<Awaited>,
-    unnamed: Option<Arc<Tag<ParticipantLabel>>>,
-}
+/// A message has at most one finding of each rule, so its record and the rule name a finding.
+type FindingId = (u32, FindingKind);
 
-impl Entered {
-    /// With the user's name, if that has been learnt since.
-    pub(super) fn shown(&self) -> Finding {
-        let mut finding = self.finding.clone();
-        if let Some(name) = self.unnamed.as_ref().and_then(|tag| tag.value().name.clone()) {
-            finding.text = finding.text.replacen(UNKNOWN_USER, &name, 1);
-        }
-        finding
-    }
-}
-
-/// A fault that has its finding.
-#[derive(Debug)]
-struct Fault {
-    rule: FindingKind,
-    key: u64,
-    at: Nanos,
-    on: Mark,
-}
-
-/// A finding that rests on the order of a call's messages until `at`.
-#[derive(Debug)]
-struct Comparison {
-    call: CallId,
-    at: Nanos,
-    rule: FindingKind,
-    on: Mark,
+fn id_of(ruling: &Ruling) -> FindingId {
+    (ruling.on.record, ruling.rule())
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Findings {
-    faults: VecDeque<Fault>,
-    comparisons: VecDeque<Comparison>,
-    assuming_delivery: Vec<(Mark, FindingKind)>,
-    assuming_dead_server: Vec<(Mark, FindingKind)>,
-    obstacles_noted: Vec<Obstacle>,
-    /// The latest findings on records that were released, by record.
-    given: BTreeMap<(u32, FindingKind), (Finding, Option<Awaited>)>,
+    resting: BTreeSet<(Premise, FindingId)>,
+    /// The finding of each fault, and when it was made.
+    faults: Map<Fault, (FindingId, Nanos)>,
+    /// The latest findings on records that were released, each as it was given out.
+    given: BTreeMap<FindingId, (Ruling, Finding)>,
     corrections: Vec<Correction>,
+    has_overflowed: bool,
+}
+
+impl Findings {
+    fn watch(&mut self, ruling: &Ruling, now: Nanos) {
+        let id = id_of(ruling);
+        self.resting.extend(ruling.premises.iter().map(|&premise| (premise, id)));
+        if let Some(fault) = ruling.fault {
+            self.faults.insert(fault, (id, now));
+        }
+    }
+
+    fn forget(&mut self, ruling: &Ruling) {
+        let id = id_of(ruling);
+        for &premise in &ruling.premises {
+            self.resting.remove(&(premise, id));
+        }
+        if let Some(fault) = &ruling.fault
+            && self.faults.get(fault).is_some_and(|(known, _)| *known == id)
+        {
+            self.faults.remove(fault);
+        }
+    }
+
+    /// Keeps a finding whose record has been released.
+    pub(super) fn give(&mut self, ruling: Ruling) {
+        // What is said of an encoding is never taken back, and there may be one on every frame.
+        if ruling.rule().is_about_encoding() {
+            self.forget(&ruling);
+            return;
+        }
+        if self.given.len() == GIVEN.most
+            && let Some((_, (oldest, _))) = self.given.pop_first()
+        {
+            self.has_overflowed |= oldest.on.is_within(ruling.on, WITHDRAWN_WITHIN);
+            self.forget(&oldest);
+        }
+        let finding = ruling.finding();
+        self.given.insert(id_of(&ruling), (ruling, finding));
+    }
+
+    fn withdraw_given(&mut self, id: FindingId) -> Option<Ruling> {
+        let (ruling, finding) = self.given.remove(&id)?;
+        // One that has not been handed out yet needs no correction.
+        let found = Correction::Found(finding.clone());
+        match self.corrections.iter().rposition(|pending| *pending == found) {
+            Some(at) => {
+                self.corrections.remove(at);
+            }
+            None => self.corrections.push(Correction::Withdrawn(finding)),
+        }
+        Some(ruling)
+    }
 }
 
 impl Ledger {
-    pub(crate) fn rule(&mut self, ruling: Ruling, now: Nanos) {
-        let Found { on, finding, fault, unless, compared_in, unnamed, assumes } = match ruling {
-            Ruling::Found(found) => *found,
-            Ruling::Retracted(on, rule) => {
-                return self.withdraw(on, |finding, _| finding.rule == rule);
-            }
-            Ruling::Withheld(on, obstacle) => return self.note_obstacle(on, obstacle),
-        };
-        let rule = finding.rule;
-        if let Some(assumption) = assumes {
-            let resting_on_it = match assumption {
-                Assumption::Delivery => &mut self.findings.assuming_delivery,
-                Assumption::DeadServer => &mut self.findings.assuming_dead_server,
-            };
-            remember(resting_on_it, (on, rule), FAULTS_KEPT);
-        }
-        self.findings.comparisons.extend(compared_in.map(|call| Comparison {
-            call,
-            at: now,
-            rule,
-            on,
-        }));
-        self.findings
-            .comparisons
-            .drain(..self.findings.comparisons.len().saturating_sub(FAULTS_KEPT));
-        let same = |known: &&mut Fault| {
-            (known.rule, Some(known.key)) == (finding.rule, fault)
-                && now.abs_diff(known.at) < SAME_FAULT
-        };
-        if let Some(known) = self.findings.faults.iter_mut().find(same) {
+    pub(crate) fn enter(&mut self, ruling: Ruling, now: Nanos) {
+        let known = ruling.fault.and_then(|fault| self.findings.faults.get(&fault).copied());
+        if let Some((earlier, made_at)) = known.filter(|&(_, at)| now.abs_diff(at) < SAME_FAULT) {
             // `mcpt.unexpected` matches every frame of its fault, and a single pass shows it on
             // each as it comes. In the end the latest has the finding.
-            if finding.kind == FindingKind::Unexpected {
-                let before = std::mem::replace(&mut known.on, on);
-                self.withdraw(before, |old, _| old.rule == finding.rule);
-                self.note(before.record, Note::Unexpected);
-                self.enter(on, Entered { finding, unless, unnamed });
+            if ruling.kind() == FindingKind::Unexpected {
+                self.withdraw(earlier);
+                self.note(earlier.0, Note::Unexpected);
+                self.add(ruling, made_at);
             }
             return;
         }
-        self.findings.faults.extend(fault.map(|key| Fault {
-            rule: finding.rule,
-            key,
-            at: now,
-            on,
-        }));
-        self.findings.faults.drain(..self.findings.faults.len().saturating_sub(FAULTS_KEPT));
-        self.enter(on, Entered { finding, unless, unnamed });
+        self.add(ruling, now);
     }
 
-    /// Takes back what was concluded without a message that the capture has only now, out of order.
-    pub(crate) fn reconsider(&mut self, call: CallId, late: Mark) {
-        let is_hasty = |made: &Comparison| made.call == call && made.at >= late.at;
-        while let Some(at) = self.findings.comparisons.iter().position(is_hasty)
-            && let Some(Comparison { rule, on, .. }) = self.findings.comparisons.remove(at)
-        {
-            self.withdraw(on, |finding, _| finding.rule == rule);
-            self.note_obstacle(late, Obstacle::Disorder);
-        }
-    }
-
-    /// Takes back what was concluded before the link had shown that it loses packets.
-    pub(crate) fn allow_for_loss(&mut self) {
-        for (on, rule) in std::mem::take(&mut self.findings.assuming_delivery) {
-            self.withdraw(on, |finding, _| finding.rule == rule);
-            self.note_obstacle(on, Obstacle::Loss);
-        }
-    }
-
-    /// The server has spoken, so it had discarded the cancel requests that it left unanswered.
-    pub(crate) fn allow_for_idle_server(&mut self) {
-        while let Some((on, rule)) = self.findings.assuming_dead_server.pop() {
-            self.withdraw(on, |finding, _| finding.rule == rule);
-            let note = FindingKind::CancelDiscarded;
-            self.add_finding(
-                on,
-                Finding::plain(note, on.frame, discarded_text(MAY_HAVE_BEEN_IDLE)),
-            );
-        }
-    }
-
-    fn note_obstacle(&mut self, on: Mark, obstacle: Obstacle) {
-        if on.is_message && !self.findings.obstacles_noted.contains(&obstacle) {
-            self.findings.obstacles_noted.push(obstacle);
-            let note = Finding::plain(FindingKind::NotJudged, on.frame, obstacle.text().to_owned());
-            self.add_finding(on, note);
-        }
-    }
-
-    /// Enters a note that nothing takes back.
-    pub(crate) fn add_finding(&mut self, on: Mark, finding: Finding) {
-        self.enter(on, Entered { finding, unless: None, unnamed: None });
-    }
-
-    /// A message has at most one finding of each rule.
-    fn enter(&mut self, on: Mark, entered: Entered) {
-        if self.record(on.record).is_none() {
-            if self.give(on.record, &entered) {
-                self.findings.corrections.push(Correction::Found(entered.shown()));
-            }
+    fn add(&mut self, ruling: Ruling, now: Nanos) {
+        let id = id_of(&ruling);
+        let may_have_several = matches!(id.1, FindingKind::Limit | FindingKind::SipUnread);
+        let is_known = self.find(id).is_some() || self.findings.given.contains_key(&id);
+        if is_known && !may_have_several {
             return;
         }
-        let rule = entered.finding.rule;
-        let same = |at: usize| matches!(&self.entries[at].note, Note::Finding(old) if old.finding.rule == rule);
-        if matches!(rule, FindingKind::Limit | FindingKind::SipUnread)
-            || !self.notes_of(self.record(on.record)).any(same)
-        {
-            self.note(on.record, Note::Finding(entered.into()));
+        self.findings.watch(&ruling, now);
+        if self.record(id.0).is_some() {
+            self.note(id.0, Note::Finding(ruling.into()));
+        } else {
+            self.findings.corrections.push(Correction::Found(ruling.finding()));
+            self.findings.give(ruling);
         }
     }
 
-    /// Returns whether the finding is new.
-    pub(super) fn give(&mut self, record: u32, entered: &Entered) -> bool {
-        let key = (record, entered.finding.rule);
-        if self.findings.given.contains_key(&key) {
-            return false;
-        }
-        if self.findings.given.len() == GIVEN_KEPT {
-            self.findings.given.pop_first();
-        }
-        self.findings.given.insert(key, (entered.shown(), entered.unless));
-        true
+    /// The position of a finding among the entries.
+    fn find(&self, (record, rule): FindingId) -> Option<usize> {
+        self.notes_of(self.record(record)).find(
+            |&at| matches!(&self.entries[at].note, Note::Finding(known) if known.rule() == rule),
+        )
     }
 
-    /// Takes back the findings that later packets disproved.
-    pub(crate) fn withdraw(
-        &mut self,
-        on: Mark,
-        disproved: impl Fn(&Finding, Option<Awaited>) -> bool,
-    ) {
-        for at in self.notes_of(self.record(on.record)).collect::<Vec<_>>() {
-            if matches!(&self.entries[at].note, Note::Finding(old) if disproved(&old.finding, old.unless))
-            {
-                self.entries[at].note = Note::Withdrawn;
+    /// The one way back. Withdraws a finding that rests on the premise, if there is one left.
+    #[inline]
+    pub(crate) fn disprove(&mut self, premise: Premise) -> Option<Ruling> {
+        let fallen = premise.with_stronger();
+        let first = (premise, (0, FindingKind::ALL[0]));
+        let &(found, id) = self.findings.resting.range(first..).next()?;
+        if fallen.contains(&found) { self.withdraw(id) } else { None }
+    }
+
+    fn withdraw(&mut self, id: FindingId) -> Option<Ruling> {
+        let ruling = match self.find(id) {
+            Some(at) => self.take_finding(at)?,
+            None => self.findings.withdraw_given(id)?,
+        };
+        self.findings.forget(&ruling);
+        Some(ruling)
+    }
+
+    pub(super) fn take_finding(&mut self, at: usize) -> Option<Ruling> {
+        match std::mem::replace(&mut self.entries[at].note, Note::Withdrawn) {
+            Note::Finding(ruling) => Some(*ruling),
+            other => {
+                self.entries[at].note = other;
+                None
             }
         }
-        let given = self
-            .findings
-            .given
-            .range((on.record, FindingKind::Malformed)..)
-            .take_while(|(key, _)| key.0 == on.record);
-        let keys: Vec<_> =
-            given.filter(|(_, old)| disproved(&old.0, old.1)).map(|(key, _)| *key).collect();
-        for (finding, _) in keys.iter().filter_map(|key| self.findings.given.remove(key)) {
-            // One that has not been handed out yet needs no correction.
-            let found = Correction::Found(finding.clone());
-            match self.findings.corrections.iter().rposition(|pending| *pending == found) {
-                Some(at) => {
-                    self.findings.corrections.remove(at);
-                }
-                None => self.findings.corrections.push(Correction::Withdrawn(finding)),
-            }
-        }
+    }
+
+    /// Whether a finding had to be forgotten that later frames might have disproved.
+    pub(crate) fn take_overflow(&mut self) -> Option<Limit> {
+        std::mem::take(&mut self.findings.has_overflowed).then_some(GIVEN)
     }
 
     pub(crate) fn corrections(&mut self) -> &mut Vec<Correction> {

@@ -9,9 +9,9 @@ use std::time::Duration;
 use super::annotations::{Annotations, Detail};
 use crate::analysis::identify::LegLabels;
 use crate::analysis::model::Mark;
-use crate::analysis::rules::Party;
+use crate::analysis::rules::{Party, Ruling};
 use crate::analysis::state::{Link, Snapshot};
-use findings::{Entered, Findings};
+use findings::Findings;
 
 const UNKNOWN_LENGTH: u16 = u16::MAX;
 
@@ -22,7 +22,7 @@ enum Note {
     RelayOf(u32),
     /// The record of the same message on a further hop, which has the same links.
     Relayed(u32),
-    Finding(Box<Entered>),
+    Finding(Box<Ruling>),
     /// One more frame of a fault that has its finding on another, and that `mcpt.unexpected` covers.
     Unexpected,
     Withdrawn,
@@ -106,8 +106,8 @@ impl Ledger {
         }
     }
 
-    pub(crate) fn set_queue_length(&mut self, on: Mark, length: Option<usize>) {
-        if let Some(record) = self.record_mut(on.record) {
+    pub(crate) fn set_queue_length(&mut self, record: u32, length: Option<usize>) {
+        if let Some(record) = self.record_mut(record) {
             record.queue_length = length.and_then(|n| n.try_into().ok()).unwrap_or(UNKNOWN_LENGTH);
         }
     }
@@ -163,10 +163,12 @@ impl Ledger {
         }
     }
 
-    /// Takes back what was said of a message that turns out to be a copy.
-    pub(crate) fn void(&mut self, copy: Mark) {
+    /// Drops the links of a message that turns out to be a copy.
+    pub(crate) fn unlink(&mut self, copy: Mark) {
         for at in self.notes_of(self.record(copy.record)).collect::<Vec<_>>() {
-            self.entries[at].note = Note::Withdrawn;
+            if !matches!(self.entries[at].note, Note::Finding(_)) {
+                self.entries[at].note = Note::Withdrawn;
+            }
         }
     }
 
@@ -218,13 +220,10 @@ impl Ledger {
     /// The annotations of the oldest message, which is then forgotten.
     pub(crate) fn release_oldest(&mut self) -> Option<Annotations> {
         let annotations = self.annotations(self.records.front()?, Detail::Whole);
-        // What is said of an encoding is never taken back.
-        if annotations.findings.iter().any(|finding| !finding.rule.is_about_encoding()) {
+        if !annotations.findings.is_empty() {
             for at in self.notes_of(self.records.front()).collect::<Vec<_>>() {
-                if let Note::Finding(finding) =
-                    std::mem::replace(&mut self.entries[at].note, Note::Withdrawn)
-                {
-                    self.give(self.first_record, &finding);
+                if let Some(ruling) = self.take_finding(at) {
+                    self.findings.give(ruling);
                 }
             }
         }
@@ -263,7 +262,7 @@ impl Ledger {
                 Note::Link(link) => take_link(&mut all, link),
                 &Note::DuplicateOf(frame) => all.duplicate_of = Some(frame),
                 &Note::RelayOf(frame) => all.relay_of = Some(frame),
-                Note::Finding(found) => all.findings.insert(0, found.shown()),
+                Note::Finding(found) => all.findings.insert(0, found.finding()),
                 Note::Unexpected => all.is_unexpected = true,
                 Note::Relayed(_) | Note::Withdrawn => {}
             }

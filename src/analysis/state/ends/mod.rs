@@ -16,6 +16,7 @@ pub(crate) use server::ServerEnd;
 use super::call::CallState;
 use super::exchange::{Awaited, Exchange, Status};
 use super::member::Member;
+use super::premise::Premise;
 use super::step::Step;
 use super::store::{Effect, Store};
 use crate::analysis::identify::{Directory, Event, ParticipantId};
@@ -250,7 +251,9 @@ fn widen<S: Machine>(
         if !is_due {
             open.bound_from = None;
             if open.status == Status::Lapsed {
-                store.effects.push_back(Effect::Settled(open.first, open.awaited));
+                store
+                    .effects
+                    .push_back(Effect::Disproved(Premise::unanswered(open.first, open.awaited)));
             }
         }
     }

@@ -1,7 +1,6 @@
 //! Counts findings, and holds the latest back, since later frames may add to them or disprove them.
 
 use std::collections::VecDeque;
-use std::net::IpAddr;
 
 use mcpt::analysis::{Correction, Finding, FindingKind};
 use mcpt::trace::Frame;
@@ -18,12 +17,6 @@ pub(super) struct Tally<'a> {
     pub(super) counts: Counts,
     /// By frame.
     pub(super) held: VecDeque<Listed>,
-}
-
-fn host_at_fault(frame: &Frame, finding: &Finding) -> Option<IpAddr> {
-    let envelope = frame.envelope();
-    let sent_it = frame.messages().next()?.annotations.sender? == finding.party?;
-    Some(if sent_it { envelope.source.ip() } else { envelope.destination.ip() })
 }
 
 impl Tally<'_> {
@@ -48,7 +41,7 @@ impl Tally<'_> {
     /// `frame` is the one that brought it.
     fn add(&mut self, finding: Finding, frame: Option<&Frame>) {
         let frame = frame.filter(|frame| frame.envelope().frame == finding.frame);
-        let host = frame.and_then(|frame| host_at_fault(frame, &finding));
+
         let time = frame.map(|frame| frame.envelope().time);
         if self.count(&finding, 1) {
             let at = match self.held.back() {
@@ -59,7 +52,7 @@ impl Tally<'_> {
             };
             self.held.insert(
                 at,
-                Listed { fails: self.fails(&finding), finding, host, time, shown_time: None },
+                Listed { fails: self.fails(&finding), finding, time, shown_time: None },
             );
         }
     }

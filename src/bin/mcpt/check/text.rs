@@ -1,12 +1,11 @@
 //! Findings for a person: one line for each kind and cause, broken procedures first.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 use std::net::IpAddr;
-use std::rc::Rc;
 
-use mcpt::analysis::{Finding, FindingKind, Party};
+use mcpt::analysis::{Cause, Finding, FindingKind, Party};
 use mcpt::wire::Severity;
 
 use super::verdict::{Format, Listed, Verdict};
@@ -16,17 +15,16 @@ const FRAMES_SHOWN: usize = 3;
 /// Beyond these the lines so far are printed, and addresses are no longer counted.
 const MAX_GROUPS: usize = 1000;
 const MAX_HOSTS: usize = 100;
-const PATTERNS_KEPT: usize = 16;
 
 /// Its order is that of the lines, but for their first frames.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Cause {
+struct Line {
     about_encoding: bool,
     severity: Reverse<Severity>,
     rule: FindingKind,
     party: Option<Party>,
     certain: bool,
-    pattern: Rc<str>,
+    cause: Cause,
 }
 
 struct Group {
@@ -39,35 +37,17 @@ struct Group {
     hosts: BTreeSet<IpAddr>,
 }
 
-/// The text without the numbers and names that differ from one occurrence to the next.
-fn pattern(text: &str) -> String {
-    let varies = |c: char| c.is_ascii_digit() || c == '@' || !c.is_ascii();
-    let text = text.replace("an unknown user", "@");
-    text.split(' ').filter(|word| !word.contains(varies) && !word.starts_with("octet")).collect()
-}
-
 #[derive(Default)]
 pub(super) struct Text {
     /// Gives each finding its own line.
     all: bool,
     file: String,
-    groups: BTreeMap<Cause, Group>,
-    /// The latest texts with their patterns; a sender's habit has the same text every time.
-    patterns: VecDeque<(String, Rc<str>)>,
+    groups: BTreeMap<Line, Group>,
 }
 
 impl Text {
     pub(super) fn new(all: bool) -> Self {
         Self { all, ..Self::default() }
-    }
-
-    fn pattern_of(&mut self, text: &str) -> Rc<str> {
-        if let Some((_, known)) = self.patterns.iter().find(|(other, _)| other == text) {
-            return known.clone();
-        }
-        self.patterns.truncate(PATTERNS_KEPT - 1);
-        self.patterns.push_front((text.to_owned(), pattern(text).into()));
-        self.patterns[0].1.clone()
     }
 
     fn print(&self, group: &Group, out: &mut Stdout) -> io::Result<()> {
@@ -103,20 +83,13 @@ impl Format for Text {
 
     fn finding(
         &mut self,
-        Listed { finding, host, shown_time, .. }: Listed,
+        Listed { finding, shown_time, .. }: Listed,
         out: &mut Stdout,
     ) -> io::Result<()> {
-        let Finding { rule, party, certain, frame, .. } = finding;
+        let Finding { rule, party, certain, frame, cause, address, .. } = finding;
         let about_encoding = rule.is_about_encoding();
         let severity = Reverse(rule.severity());
-        let cause = Cause {
-            about_encoding,
-            severity,
-            rule,
-            party,
-            certain,
-            pattern: self.pattern_of(&finding.text),
-        };
+        let line = Line { about_encoding, severity, rule, party, certain, cause };
         let new = || Group {
             first: finding,
             frames: Vec::new(),
@@ -125,7 +98,7 @@ impl Format for Text {
             count: 0,
             hosts: BTreeSet::new(),
         };
-        let group = self.groups.entry(cause).or_insert_with(new);
+        let group = self.groups.entry(line).or_insert_with(new);
         group.count += 1;
         if std::mem::replace(&mut group.latest_frame, frame) != frame {
             group.frame_count += 1;
@@ -135,7 +108,7 @@ impl Format for Text {
             }
         }
         if group.hosts.len() < MAX_HOSTS
-            && let Some(host) = host
+            && let Some(host) = address
         {
             group.hosts.insert(host);
         }
@@ -148,9 +121,7 @@ impl Format for Text {
 
     fn catch_up(&mut self, out: &mut Stdout) -> io::Result<()> {
         let mut groups: Vec<_> = std::mem::take(&mut self.groups).into_iter().collect();
-        groups.sort_by_key(|(cause, group)| {
-            (cause.about_encoding, cause.severity, group.first.frame)
-        });
+        groups.sort_by_key(|(line, group)| (line.about_encoding, line.severity, group.first.frame));
         for (_, group) in &groups {
             self.print(group, out)?;
         }

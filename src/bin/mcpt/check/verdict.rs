@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::io;
-use std::net::IpAddr;
 use std::time::Duration;
 
 use mcpt::analysis::{Finding, FindingKind};
@@ -45,8 +44,6 @@ impl Verdict {
 
 pub(super) struct Listed {
     pub(super) finding: Finding,
-    /// The address of the party at fault.
-    pub(super) host: Option<IpAddr>,
     pub(super) fails: bool,
     /// That of its frame, unless that had left the window; and the same as `-t` asks for it.
     pub(super) time: Option<Duration>,

@@ -26,12 +26,7 @@ const SEARCHED_STEPS: usize = 64;
 
 /// The frames that a finding stands on or names.
 fn cited_frames(finding: &Finding) -> impl Iterator<Item = u32> {
-    let named = finding
-        .text
-        .split("rame ")
-        .skip(1)
-        .filter_map(|rest| rest.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok());
-    named.chain(finding.contradicts).chain([finding.frame])
+    finding.cites.iter().copied().chain([finding.frame])
 }
 
 fn is_announcement(entry: &Entry<'_>) -> bool {

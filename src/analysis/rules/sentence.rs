@@ -1,0 +1,105 @@
+//! What a finding says, as data. The text is made from it last, and no code reads that.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::analysis::identify::{ParticipantLabel, Tag};
+use crate::analysis::model::{Identity, Mark};
+use crate::analysis::state::RequestKind;
+use crate::maps::digest;
+use crate::wire::{CancelResult, Indicator, MessageType, Source, Text};
+
+/// Words with a `{}` for each [`Part`] that follows.
+macro_rules! sentence {
+    ($words:literal $(, $part:expr)* $(,)?) => {{
+        const {
+            let parts: &[&str] = &[$(stringify!($part)),*];
+            assert!($crate::analysis::Sentence::count_gaps($words) == parts.len());
+        }
+        $crate::analysis::Sentence { words: $words, parts: vec![$($part.into()),*] }
+    }};
+}
+pub(crate) use sentence;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Sentence {
+    pub(crate) words: &'static str,
+    pub(crate) parts: Vec<Part>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Part {
+    /// A frame that the finding cites.
+    Frame(u32),
+    /// A participant, whose name may be learnt later.
+    User(Option<Arc<Tag<ParticipantLabel>>>),
+    /// What sets one cause apart from another, such as the type of a message.
+    Term(String),
+    /// What differs from one occurrence to the next, such as a time or a URI in a message.
+    Detail(String),
+}
+
+impl Sentence {
+    pub(crate) const fn count_gaps(words: &str) -> usize {
+        let mut rest = words.as_bytes();
+        let mut gaps = 0;
+        while let [first, others @ ..] = rest {
+            gaps += (*first == b'{') as usize;
+            rest = others;
+        }
+        gaps
+    }
+
+    pub(super) fn frames(&self) -> impl Iterator<Item = u32> {
+        self.parts.iter().filter_map(|part| match part {
+            Part::Frame(frame) => Some(*frame),
+            _ => None,
+        })
+    }
+
+    /// The same for sentences that differ only in frames, users and details.
+    pub(super) fn cause(&self) -> u64 {
+        self.parts.iter().fold(digest(0, self.words.as_bytes()), |sum, part| match part {
+            Part::Term(term) => digest(sum, term.as_bytes()),
+            _ => sum,
+        })
+    }
+}
+
+impl fmt::Display for Sentence {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut parts = self.parts.iter();
+        for words in self.words.split("{}") {
+            f.write_str(words)?;
+            match parts.next() {
+                Some(Part::Frame(frame)) => write!(f, "{frame}")?,
+                Some(Part::User(tag)) => {
+                    let name = tag.as_ref().and_then(|tag| tag.value().name.clone());
+                    f.write_str(name.as_deref().unwrap_or("an unknown user"))?;
+                }
+                Some(Part::Term(text) | Part::Detail(text)) => f.write_str(text)?,
+                None => {}
+            }
+        }
+        Ok(())
+    }
+}
+
+impl From<Mark> for Part {
+    fn from(mark: Mark) -> Self {
+        Self::Frame(mark.frame)
+    }
+}
+
+macro_rules! parts {
+    ($part:ident: $($value:ty),*) => {$(
+        impl From<$value> for Part {
+            fn from(value: $value) -> Self {
+                Self::$part(value.to_string())
+            }
+        }
+    )*};
+}
+
+parts!(Term: &'static str, MessageType, RequestKind, CancelResult, Indicator, Source);
+parts!(Detail: String, Text<'_>, &Identity, u8, u16, u64, usize);

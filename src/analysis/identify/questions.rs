@@ -198,7 +198,12 @@ impl Directory {
 
     /// Whether nothing suggests that a user waits in the call's queue unseen.
     pub(crate) fn sees_all_waiters(&self, event: &Event<'_>) -> bool {
-        let &Event { call, leg, sees_several, .. } = event;
+        event.sees_several && !self.may_miss_waiters(event)
+    }
+
+    /// Whether something suggests that not every leg of the call is captured and placed.
+    pub(crate) fn may_miss_waiters(&self, event: &Event<'_>) -> bool {
+        let &Event { call, leg, .. } = event;
         let roster = &self.roster;
         let server = self.roster.legs[leg].path.server.host;
         // A talker whose own leg never showed: the capture has only a part of the call.
@@ -214,9 +219,10 @@ impl Directory {
         };
         let may_be_unplaced =
             self.unplaced_waiter_at.is_some_and(|at| roster.age(at) < LONGEST_BURST);
-        sees_several
-            && !(partial || self.blind || self.missing_side(event.who).is_some())
-            && !(may_be_unplaced && self.clues.legs(roster, Clue::Waiter(server)).any(unplaced))
+        partial
+            || self.blind
+            || self.missing_side(event.who).is_some()
+            || may_be_unplaced && self.clues.legs(roster, Clue::Waiter(server)).any(unplaced)
     }
 
     /// Whether the server announced a talker just after `asked` who may be this participant, and

@@ -29,6 +29,11 @@ impl Mark {
         (self.record.wrapping_sub(other.record) as i32) < 0
     }
 
+    /// Whether the message with this record stands before it in the capture.
+    pub(crate) fn follows_record(self, record: u32) -> bool {
+        Self { record, ..self }.precedes(self)
+    }
+
     /// Whether it came more than `time` after `earlier`, with no step of the clock in between.
     pub(crate) fn is_later(self, earlier: Self, time: Nanos) -> bool {
         self.since(earlier).is_some_and(|passed| passed > time)

@@ -211,17 +211,6 @@ impl<'a> Facts<'a> {
         )
     }
 
-    /// Whether a message of its type is never the first on a leg.
-    pub(crate) fn presupposes_others(&self) -> bool {
-        matches!(
-            self.message_type,
-            MessageType::FLOOR_RELEASE
-                | MessageType::FLOOR_REVOKE
-                | MessageType::FLOOR_ACK
-                | MessageType::QUEUE_POSITION_REQUEST
-        )
-    }
-
     /// Whether it is a Queue Position Info that says that the user waits. Position 0 does not: it
     /// is the head of the queue to some servers, and "not queued" to others.
     pub(crate) fn gives_place(&self) -> bool {

@@ -6,7 +6,7 @@ use super::sentence::{Part, sentence};
 use crate::analysis::model::durations::SAME_MOMENT;
 use crate::analysis::model::{Mark, Side, Timer, millis};
 use crate::analysis::state::{
-    Awaited, Doubt, Exchange, News, OustedBy, Premise, RequestKind, Situation,
+    Awaited, Doubt, Exchange, Exit, News, OustedBy, Premise, Presence, RequestKind, Situation,
 };
 use crate::wire::{DenyCause, Indicator, MessageType as Type, QueuePosition, RevokeCause};
 
@@ -76,12 +76,11 @@ pub(super) const QUEUE_ORDER: Rule = Rule {
 
 fn queue_order(view: &View<'_>) -> Option<Verdict> {
     let waiter = view.call.queue.get(view.who)?;
-    let (Some(Doubt::PassedOver(grant)), Some((place, told))) = (waiter.doubt, waiter.place) else {
-        return None;
-    };
+    let Presence::Unclear(Doubt::PassedOver, grant) = waiter.presence else { return None };
+    let place = waiter.place?;
     (view.facts.is(Type::FLOOR_GRANTED) || view.facts.gives_place()).then(|| {
-        let text = sentence!("The grant passes over {}, who was told position {} in frame {} and still waits in frame {}", view.name(view.who), place, told, view.mark);
-        Verdict::server(grant, text).against(told)
+        let text = sentence!("The grant passes over {}, who was told position {} in frame {} and still waits in frame {}", view.name(view.who), place.position, place.told, view.mark);
+        Verdict::server(grant, text).against(place.told)
     })
 }
 
@@ -101,14 +100,11 @@ fn idle_with_queue(view: &View<'_>) -> Option<Verdict> {
     let waiter = view.call.queue.get(view.who)?;
     let decision = view.reading.decision(view.mark);
     let waits = match view.reading.news {
-        News::Fresh => waiter.doubt.is_none() && view.call.talkers.all().len() < 2,
-        _ => waiter.doubt == Some(Doubt::Idle(decision)),
+        News::Fresh => waiter.is_there() && view.call.talkers.all().len() < 2,
+        _ => waiter.presence == Presence::Gone(Exit::Idle(decision)),
     };
     let cancelled = view.call.cancels.iter().any(|cancel| {
-        waiter.since.precedes(cancel.mark)
-            && !cancel.was_refused()
-            && cancel.fate(view.who).is_some()
-            && cancel.names(view.directory, view.who) != Some(false)
+        waiter.since.precedes(cancel.mark) && cancel.may_have_removed(view.directory, view.who)
     });
     let other_fault = view.call.interruption.as_ref().is_some_and(|cut| cut.idle == decision);
     let dual =
@@ -337,15 +333,16 @@ pub(super) const POSITION: Rule = Rule {
 fn position(view: &View<'_>) -> Option<Verdict> {
     let queue = &view.call.queue;
     let now = view.facts.position?.0;
-    let (_, before) = queue
-        .get(view.who)?
-        .place
-        .filter(|&(place, _)| place == now && view.reading.request().is_none())?;
+    let before = queue.get(view.who)?.place?;
+    if before.position != now || view.reading.request().is_some() {
+        return None;
+    }
     let (other, told) = queue.waiters().find_map(|other| {
-        let (_, told) =
-            other.place.filter(|&(place, told)| place == now && before.precedes(told))?;
-        let unchanged = queue.changed.is_none_or(|change| !told.precedes(change));
-        (unchanged && other.doubt.is_none() && other.who != view.who).then_some((other.who, told))
+        let place = other
+            .place
+            .filter(|place| place.position == now && before.told.precedes(place.told))?;
+        let unchanged = queue.changed.is_none_or(|change| !place.told.precedes(change));
+        (unchanged && other.is_there() && other.who != view.who).then_some((other.who, place.told))
     })?;
     let text = sentence!(
         "Position {} again, although frame {} gave that place to {}",

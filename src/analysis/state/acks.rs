@@ -64,7 +64,7 @@ pub(super) fn floor_ack(step: &mut Step<'_>) {
             let history = step.member().history_mut();
             history.spare_results = history.spare_results.max(asked.into());
             step.close(&[RequestKind::Cancel]);
-            step.call().queue.doubt(event.who);
+            step.call().queue.doubt(event.who, event.mark);
             step.leave_cancels();
         }
         MessageType::QUEUE_POSITION_INFO => {

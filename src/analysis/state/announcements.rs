@@ -6,7 +6,7 @@ use super::departures;
 use super::exchange::{Awaited, Exchange, RequestKind, Situation, Status};
 use super::member::{OustedBy, Told};
 use super::premise::Premise;
-use super::queue::Doubt;
+use super::queue::{Exit, Presence};
 use super::reading::{News, concerns};
 use super::step::{Step, settle_fates};
 use super::store::{Effect, Link};
@@ -27,8 +27,7 @@ pub(super) fn announcement(step: &mut Step<'_>) {
     let facts = step.event.facts;
     let news = step.reading.news;
     if news == News::Fresh {
-        step.call().queue.drop_gone(|waiter| {
-            matches!(waiter.doubt, Some(Doubt::Idle(idle)) if !mark.is_within(idle, SAME_MOMENT))
+        step.call().queue.forget(|waiter| { matches!(waiter.presence, Presence::Gone(Exit::Idle(idle)) if !mark.is_within(idle, SAME_MOMENT))
         });
         departures::confirm(step.store, step.event.call, mark.at);
         let changed = match facts.message_type {
@@ -253,7 +252,6 @@ fn end_waits(step: &mut Step<'_>) {
     if let Some(request) = step.reading.answers {
         linked = true;
         if request.is(RequestKind::Floor) {
-            step.member().history_mut().overtaken_request = Some(request.first);
             overtake(step, event.who, request, RequestKind::Floor)
         } else {
             step.answer()

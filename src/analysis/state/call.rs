@@ -186,8 +186,8 @@ impl CallState {
     }
 
     /// Two participants turn out to be one.
-    pub(super) fn unite(&mut self, kept: ParticipantId, gone: ParticipantId) {
-        self.queue.unite(kept, gone);
+    pub(super) fn unite(&mut self, kept: ParticipantId, gone: ParticipantId, mark: Mark) {
+        self.queue.unite(kept, gone, mark);
         if self.talkers.get(gone).is_some() {
             let both = self.talkers.get(kept).is_some();
             let holders = self.talkers.change();
@@ -207,7 +207,7 @@ impl CallState {
 
     /// Takes in what turns out to be the same call. The floor stays as this one has it, unless the
     /// other has been told since that it is idle.
-    pub(super) fn absorb(&mut self, mut other: Self) {
+    pub(super) fn absorb(&mut self, mut other: Self, mark: Mark) {
         let shares =
             self.talkers.all().iter().any(|holder| holder.overrides) || self.is_multi_talker;
         let idle = other.decision.filter(|decision| {
@@ -222,7 +222,7 @@ impl CallState {
         } else if shares && !other.talkers.all().is_empty() {
             self.talkers.change().splice(..0, other.talkers.all().iter().cloned());
         }
-        self.queue.absorb(other.queue);
+        self.queue.absorb(other.queue, mark);
         let decisions = self.decision.into_iter().chain(other.decision);
         self.decision = decisions.max_by_key(|decision| decision.mark.at);
         self.latest_message = self.latest_message.or(other.latest_message);

@@ -118,6 +118,17 @@ impl CancelRequest {
         }
     }
 
+    /// Whether it may have removed the request of a user who got no notification.
+    pub(crate) fn may_have_removed(&self, directory: &Directory, who: ParticipantId) -> bool {
+        if self.was_refused() || self.fate(who).is_none() {
+            return false;
+        }
+        // A server that has notified others and given its result has finished.
+        let has_finished = self.answer.is_some() && self.was_acted_on();
+        self.names(directory, who)
+            .unwrap_or(!has_finished || self.is_short_of_removals(directory, who))
+    }
+
     /// Whether the result says that this user's request was removed.
     pub(crate) fn claims_removal(&self, directory: &Directory, who: ParticipantId) -> bool {
         let listed = directory.name(who).and_then(|name| self.target(name));

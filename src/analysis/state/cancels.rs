@@ -5,7 +5,7 @@ use super::cancel_request::{CancelRequest, Concerned, Fate, Target};
 use super::cancellation::{Answer, Notification, Scope};
 use super::exchange::{Awaited, RequestKind};
 use super::premise::Premise;
-use super::queue::Doubt;
+
 use super::step::{Step, publish, settle_fates};
 use super::store::{Effect, Link};
 use crate::analysis::model::{Identity, Limit, Mark, Timer};
@@ -55,28 +55,22 @@ pub(super) fn request(step: &mut Step<'_>) {
     cancel.targets = users.by_ref().take(TARGETS.most).map(target).collect();
     step.store.effects.extend(users.next().map(|_| Effect::Limit(TARGETS)));
     let call = &step.store.calls[event.call];
-    let waiters = call.queue.waiters().filter(|waiter| {
-        !matches!(waiter.doubt, Some(Doubt::Idle(_) | Doubt::Cancelled))
-            && !waiter.since.is_later(event.mark, 0)
-    });
+    let waiters = call
+        .queue
+        .waiters()
+        .filter(|waiter| !waiter.is_gone() && !waiter.since.is_later(event.mark, 0));
     let waiters = waiters.map(|waiter| Concerned {
         who: waiter.who,
         fate: Fate::Open,
-        was_queued: waiter.doubt.is_none() && waiter.is_told,
+        was_queued: waiter.is_there() && waiter.is_told,
     });
     cancel.concerned = waiters.collect();
-    let asking = call
-        .requests
-        .iter()
-        .flatten()
-        .any(|&(_, who)| step.store.members[who].asks(RequestKind::Floor).is_some());
+
     let in_order = early.is_none_or(|result| !result.has_overtaken(event.mark))
         && !call.is_disordered(event.mark)
         && !call.has_lost_track(event.mark);
-    cancel.saw_queue = call.queue.length().is_some()
-        && !asking
-        && in_order
-        && step.directory.sees_all_waiters(event);
+    cancel.saw_queue =
+        call.queue.length().is_some() && in_order && step.directory.sees_all_waiters(event);
     step.call().add_cancel(cancel);
     publish(step.store, step.directory, event.call, event.mark);
 }
@@ -137,9 +131,16 @@ pub(super) fn notification(step: &mut Step<'_>) {
         .and_then(|request| call.cancel(request))
         .is_some_and(|cancel| cancel.by == who);
     let is_copy = !reading.waited && (to_requester || sees_queue && call.queue.length().is_some());
-    call.queue.confirm_waiter(who);
+    if reading.follows.is_some() {
+        call.queue.was_queued(who);
+    }
+    let waiter = if reading.waited {
+        call.queue.end_wait(who, event.mark)
+    } else {
+        call.queue.remove(who, event.mark)
+    };
     let queued =
-        call.queue.remove(who, event.mark).and_then(|waiter| waiter.request).or(reading.follows);
+        waiter.and_then(|waiter| waiter.request).filter(|_| reading.waited).or(reading.follows);
     if let Some(queued) = queued {
         step.link_wait(queued);
         step.store.link(queued, Link::CancelledIn(event.mark.frame));

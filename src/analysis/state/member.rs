@@ -88,8 +88,7 @@ pub(crate) struct History {
     pub(crate) revoke: Option<Revoke>,
     /// When the latest Floor Revoke was sent.
     pub(crate) revoked_at: Option<Nanos>,
-    /// The latest Floor Request that a Floor Taken overtook, and that the server may yet have granted.
-    pub(super) overtaken_request: Option<Mark>,
+
     /// The latest answer that no captured request explains.
     pub(crate) unasked: Option<(Mark, MessageType)>,
     /// The latest Floor Ack that fits no message, and the type that it names.
@@ -110,7 +109,7 @@ static NO_HISTORY: History = History {
     ousted: None,
     revoke: None,
     revoked_at: None,
-    overtaken_request: None,
+
     unasked: None,
     stray_ack: None,
     stray_acknowledge: None,
@@ -126,6 +125,8 @@ pub(crate) struct Member {
     pub(super) server: ServerEnd,
     /// When the user last sent floor control or media.
     pub(crate) heard_at: Option<Nanos>,
+    /// The capture has a Floor Request of the user, or a grant.
+    pub(super) has_asked: bool,
     pub(crate) told: Option<Told>,
     pub(crate) repeatable: Option<Repeatable>,
     /// The first Floor Granted of the user's latest talk burst.
@@ -179,6 +180,7 @@ impl Member {
             self.heard_at = other.heard_at;
         }
         self.open.extend(other.open);
+        self.has_asked |= other.has_asked;
         self.open.sort_by_key(|open| open.first.record);
         self.told = self.told.into_iter().chain(other.told).max_by_key(|told| told.mark.at);
         self.grant = self.grant.into_iter().chain(other.grant).max_by_key(|grant| grant.mark.at);

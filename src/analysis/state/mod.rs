@@ -37,7 +37,7 @@ pub(crate) use ends::flight_from;
 pub(crate) use exchange::{Awaited, Exchange, Situation, Status};
 pub(crate) use member::{Grant, Member, OustedBy, Told};
 pub(crate) use premise::Premise;
-pub(crate) use queue::Doubt;
+pub(crate) use queue::{Doubt, Exit, Presence};
 pub(crate) use reading::{News, Reading};
 pub(crate) use store::{Effect, Link};
 pub(crate) use talkers::Snapshot;
@@ -151,24 +151,28 @@ impl State {
         directory: &Directory,
         event: &Event<'_>,
     ) -> (Option<Arc<Snapshot>>, Option<usize>) {
-        let is_changing = self.store.has_crossing_changes(event.call);
         let call = &mut self.store.calls[event.call];
-        let corrections = call.queue.corrections.drain(..);
-        self.store
-            .effects
-            .extend(corrections.map(|(mark, length)| Effect::QueueLength(mark.record, length)));
-        let counted = (directory.sees_all_waiters(event)
-            && !is_changing
-            && !call.may_have_served_waiter(directory))
-        .then(|| call.queue.length_on(event.mark));
-        let proven = call.queue.proof.filter(|&(record, _)| record == event.mark.record);
+        let mark = event.mark;
         // What a message that is out of order finds may not have been so when it was sent.
-        let is_newer = |change: Mark| change.is_later(event.mark, 0);
+        let is_newer = |change: Mark| change.is_later(mark, 0);
+        let mut length = call.queue.proven_by(mark);
+        if directory.may_miss_waiters(event) {
+            call.queue.break_off(mark);
+        } else if call.may_have_served_waiter(directory) || call.queue.changed.is_some_and(is_newer)
+        {
+            // This frame's length stays unknown.
+        } else if !event.sees_several {
+            // The call's other legs may be about to show.
+            call.queue.leave_open(mark);
+        } else if let Some(counted) = call.queue.length_after(mark, call.server_flight.time()) {
+            length = length.or(Some(counted));
+            for (record, length) in call.queue.fill_in() {
+                self.store.effects.push_back(Effect::QueueLength(record, Some(length)));
+            }
+        }
         let talkers_changed = call.talkers.all().iter().any(|holder| is_newer(holder.since))
             || call.pause.is_some_and(|pause| is_newer(pause.from));
-        let counted = counted.flatten().filter(|_| !call.queue.changed.is_some_and(is_newer));
-        let floor = call.talkers.snapshot(directory).filter(|_| !talkers_changed);
-        (floor, proven.map(|(_, length)| length).or(counted))
+        (call.talkers.snapshot(directory).filter(|_| !talkers_changed), length)
     }
 
     #[inline]
@@ -210,7 +214,7 @@ impl State {
             if cancel.claims_removal(directory, user.who)
                 || cancel.is_short_of_removals(directory, user.who)
             {
-                call.queue.doubt(user.who);
+                call.queue.doubt(user.who, exchange.first);
             }
         }
     }
@@ -234,7 +238,7 @@ impl State {
         match change {
             Change::SameCall { kept, gone, current } => {
                 let mut call = store.calls.take(current);
-                call.absorb(store.calls.take(if current == kept { gone } else { kept }));
+                call.absorb(store.calls.take(if current == kept { gone } else { kept }), mark);
                 store.calls[kept] = call;
             }
             Change::SameParticipant { kept, gone, call } => {
@@ -243,7 +247,7 @@ impl State {
                     store.watch(timers, kept, open);
                 }
                 store.members[kept].absorb(other);
-                store.calls[call].unite(kept, gone);
+                store.calls[call].unite(kept, gone, mark);
             }
             Change::Left { who, call, forgotten } => {
                 let state = &mut store.calls[call];
@@ -258,9 +262,10 @@ impl State {
                 signalled::hang_up(store, who, mark);
                 let Some(call) = directory.call_of(who) else { return };
                 step::leave_cancels(store, directory, call, who);
-                if store.calls[call].queue.remove(who, mark).is_some()
-                    && let Some(name) = directory.name(who)
-                {
+                let waited =
+                    store.calls[call].queue.get(who).is_some_and(|waiter| !waiter.is_gone());
+                store.calls[call].queue.remove(who, mark);
+                if waited && let Some(name) = directory.name(who) {
                     remember(
                         &mut store.calls[call].departed_waiters,
                         (name.clone(), mark),
@@ -307,9 +312,7 @@ fn on_network(step: &mut Step<'_>) {
     if event.side == Side::Client {
         step.member().heard_at = Some(event.mark.at);
     }
-    if step.call().latest_message.is_none() && facts.presupposes_others() {
-        step.store.found_under_way_at = Some(event.mark.at);
-    }
+
     let sees_several = event.sees_several;
     let call = step.call();
     let before = call.latest_message.replace(event.mark);
@@ -317,7 +320,9 @@ fn on_network(step: &mut Step<'_>) {
         call.server_spoke_at = call.server_spoke_at.max(Some(event.mark.at));
     }
     // While only one user is known to be in the call, others may join its queue unseen.
-    call.queue.complete &= sees_several || event.mark.at.abs_diff(call.latest) < NEAR;
+    if !sees_several && event.mark.at.abs_diff(call.latest) >= NEAR {
+        call.queue.lose_count(event.mark);
+    }
     // A lone client that was sent nothing for so long may have been out of coverage.
     let was_silent = before.is_some_and(|before| event.mark.is_later(before, LONGEST_BURST));
     let was_listening = !call.talkers.is_free() && call.talkers.get(event.who).is_none();

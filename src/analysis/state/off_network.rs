@@ -3,7 +3,7 @@
 //! Silence is a normal answer there and radio loss is common, so nothing has a deadline.
 
 use super::exchange::RequestKind;
-use super::queue::{Placing, Precedence};
+use super::queue::Placing;
 use super::requests::{let_go, take_floor};
 use super::step::Step;
 use crate::wire::{MessageType, QueuePosition};
@@ -31,7 +31,7 @@ pub(super) fn apply(step: &mut Step<'_>) {
                 who,
                 position,
                 priority: 0,
-                precedence: Precedence { may_outrank: false, pre_empts: false },
+                pre_empts: false,
                 request,
                 mark,
             });
@@ -62,11 +62,8 @@ fn floor_changes_hands(step: &mut Step<'_>) {
     take_floor(step, false);
     let queue = &mut step.call().queue;
     match facts.queue_size.map(usize::from) {
-        Some(size @ 1..) => {
-            queue.complete = queue.waiters().count() == size;
-            queue.proof = Some((mark.record, size));
-        }
-        _ if facts.complete => queue.clear(mark),
+        Some(size @ 1..) => queue.take_size(size, mark),
+        _ if facts.complete => queue.prove_empty(mark),
         _ => {}
     }
 }

@@ -5,7 +5,7 @@ use super::cancel_request::CancelRequest;
 use super::ends::{self, Duties, Input};
 use super::exchange::{Awaited, Exchange, RequestKind, Situation, Status};
 use super::member::Member;
-use super::queue::Doubt;
+use super::queue::{Exit, Presence};
 use super::store::Store;
 use crate::analysis::identify::{Directory, Event, ParticipantId, Standing};
 use crate::analysis::model::durations::{NEAR, SAME_MOMENT, SEQUENCE_COMPARABLE};
@@ -326,8 +326,10 @@ impl Reader<'_> {
             .member()
             .asks(RequestKind::Floor)
             .filter(|open| open.was_busy() && open.repeats == 0);
-        let queued =
-            call.queue.get(who).filter(|waiter| !matches!(waiter.doubt, Some(Doubt::Idle(_))));
+        let queued = call
+            .queue
+            .get(who)
+            .filter(|waiter| !matches!(waiter.presence, Presence::Gone(Exit::Idle(_))));
         reading.follows = asked.filter(|_| queued.is_none()).map(|open| open.first);
         reading.waited = queued.is_some() || asked.is_some();
         // A dispatcher gets the same octets for each user removed, so only a removed user's can repeat.

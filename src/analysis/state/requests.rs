@@ -2,15 +2,13 @@
 
 use super::exchange::{RequestKind, Situation};
 use super::member::{Grant, OustedBy, Revoke};
-use super::queue::{Placing, Precedence, WAITERS};
+use super::queue::{Doubt, Placing, WAITERS};
 use super::speech;
 use super::step::Step;
 use super::store::Effect;
 use super::talkers::Holder;
 use crate::analysis::identify::ParticipantId;
-use crate::analysis::model::durations::{
-    LONGEST_BURST, LONGEST_GRACE, LONGEST_REPEATS, NEAR, SAME_MOMENT,
-};
+use crate::analysis::model::durations::{LONGEST_GRACE, NEAR, SAME_MOMENT};
 use crate::analysis::model::{Identity, Mention, Timer, remember};
 use crate::wire::{MessageType, QueuePosition, RevokeCause};
 
@@ -21,6 +19,7 @@ pub(super) fn request(step: &mut Step<'_>) {
     let mark = step.event.mark;
     let facts = step.event.facts;
     step.member().releases = None;
+    step.member().has_asked = true;
     step.member().forget(|history| {
         history.cancelled_in = None;
         history.withdrawn_in = None;
@@ -34,7 +33,14 @@ pub(super) fn request(step: &mut Step<'_>) {
         call.requests[1] = call.requests[0];
     }
     call.requests[0] = Some((mark.at, who));
-    call.queue.drop_gone(|waiter| waiter.who == who && waiter.counts_as_gone());
+    call.queue.forget(|waiter| {
+        let has_left =
+            waiter.is_gone() || matches!(waiter.doubt(), Some(Doubt::Released | Doubt::PassedOver));
+        waiter.who == who && has_left
+    });
+    if !call.talkers.is_free() && call.talkers.get(who).is_none() {
+        call.queue.ask(who, mark);
+    }
     let cancelled = call.cancels.last().map(|cancel| cancel.mark);
     if let Some(waiter) = call.queue.get_mut(who) {
         // Either the client still waits, or the capture lost its notification or its Floor Release.
@@ -54,6 +60,10 @@ fn answer(step: &mut Step<'_>) {
     let mark = step.event.mark;
     let reading = step.reading;
     step.answer();
+    let who = step.event.who;
+    if reading.follows.is_some() && !step.event.facts.is(MessageType::FLOOR_DENY) {
+        step.call().queue.was_queued(who);
+    }
     if reading.answers.is_none() && reading.follows.is_none() {
         let queued = step.store.calls[step.event.call].queue.get(step.event.who).is_some();
         let asked =
@@ -80,10 +90,13 @@ pub(super) fn granted(step: &mut Step<'_>) {
     step.close(&[RequestKind::QueuePosition]);
     step.survive_cancels();
     step.leave_cancels();
-    step.store.note_priority(facts.priority);
     let is_direct = answers_at_once(step);
-    let may_be_repeat = may_repeat_grant(step);
+    let had_asked = std::mem::replace(&mut step.member().has_asked, true);
+    let sees_several = step.event.sees_several;
     let call = step.call();
+    if let Some(priority) = facts.priority {
+        call.queue.note_priority(priority);
+    }
     let pre_empts = call.revoked.is_some_and(|(revoke, _)| match call.queue.get(who) {
         Some(waiter) => {
             !waiter.is_told || facts.is_urgent() && mark.is_within(revoke, LONGEST_GRACE)
@@ -95,23 +108,26 @@ pub(super) fn granted(step: &mut Step<'_>) {
     let was_idle = call.is_known_idle();
     let others_talk = !call.talkers.all().is_empty();
     let served = call.queue.serve(who, mark, in_turn);
-    // The Floor Revoke may have gone to a leg that is not yet known to be in this call.
-    call.queue.pre_empted(mark);
     match served {
         // Had anyone waited, the floor would not have been free.
         None if is_direct
             && !(others_talk || facts.shares_floor() || pre_empts)
             && (was_idle || call.queue.waiters().next().is_none()) =>
         {
-            call.queue.clear(mark);
-            if may_be_repeat {
-                // The length shows from the Floor Taken on, which only a new grant brings.
-                call.queue.proof = None;
-            }
+            // At a client it may follow a pre-emption, or repeat a grant that the radio lost.
+            if sees_several { call.queue.prove_empty(mark) } else { call.queue.begin_empty(mark) }
         }
         // Somebody was served whose wait the capture does not show.
-        None if in_turn && reading.follows.is_none() && call.talkers.get(who).is_none() => {
-            call.queue.complete &= call.queue.length() == Some(0);
+        None if reading.answers.is_none()
+            && reading.follows.is_none()
+            && call.talkers.get(who).is_none() =>
+        {
+            // Unless a hand-over shows, it may repeat a grant from before the capture.
+            let is_hand_over = in_turn && call.talkers.is_free();
+            call.queue.find_unseen(had_asked || !is_hand_over, mark);
+            if in_turn && call.queue.waiters().any(|waiter| !waiter.is_gone()) {
+                call.queue.lose_count(mark);
+            }
         }
         _ => {}
     }
@@ -132,22 +148,9 @@ fn answers_at_once(step: &Step<'_>) -> bool {
     // follow a pre-emption, or be a repeat that crosses the user's Floor Release.
     let call = &step.store.calls[event.call];
     let is_prompt = event.mark.is_within(request.first, call.server_flight.time());
-    let outranks = request.pre_emptive || event.facts.priority > step.store.lowest_priority;
-    let may_pre_empt = outranks && !call.is_known_idle();
+    let may_pre_empt = request.pre_emptive && !call.is_known_idle();
     let crosses_release = step.store.members[event.who].releases.is_some();
     is_prompt && !may_pre_empt && !crosses_release
-}
-
-/// Whether the user may have had the floor already, by a grant that the capture lacks.
-fn may_repeat_grant(step: &Step<'_>) -> bool {
-    let event = step.event;
-    let member = &step.store.members[event.who];
-    let overtaken = member.history().overtaken_request;
-    let asked_before = overtaken.is_some_and(|first| event.mark.is_within(first, LONGEST_REPEATS));
-    let is_new_leg = member.told.is_none() && !step.directory.is_in_session(event.who);
-    let under_way_at = step.store.found_under_way_at;
-    let began_mid_call = under_way_at.is_some_and(|at| event.mark.at.abs_diff(at) < LONGEST_BURST);
-    !event.sees_several && (asked_before || is_new_leg && began_mid_call)
 }
 
 /// `at_once` says that the grant answers a request directly.
@@ -249,9 +252,9 @@ pub(super) fn deny(step: &mut Step<'_>) {
     let was_told = step.call().queue.get(who).is_some_and(|waiter| waiter.is_told);
     if step.reading.request().is_some() && was_told {
         // The server may refuse only the second request, and keep the first.
-        step.call().queue.doubt(who);
+        step.call().queue.doubt(who, mark);
     } else {
-        step.call().queue.remove(who, mark);
+        step.call().queue.end_wait(who, mark);
     }
 }
 
@@ -278,7 +281,7 @@ pub(super) fn release(step: &mut Step<'_>) {
     let waits = step.call().queue.get(who).is_some();
     if waits && step.reading.repeats.is_some() && step.member().history().withdrawn_in.is_some() {
         // The server has kept the request through one Floor Release, and may do so again.
-        step.call().queue.doubt(who);
+        step.call().queue.doubt(who, mark);
         return;
     }
     if waits {
@@ -294,7 +297,9 @@ pub(super) fn let_go(step: &mut Step<'_>) {
     let mark = step.event.mark;
     let directory = step.directory;
     step.leave_cancels();
-    step.call().queue.release(who, mark);
+    if step.call().talkers.get(who).is_none() && step.reading.repeats.is_none() {
+        step.call().queue.release(who, mark);
+    }
     let mention = Mention { user: directory.name(who).map(Identity::text), audio: None };
     step.remove_talkers(|holder| match holder.who {
         // Out of order, the release of one burst can follow the grant of the next.
@@ -322,11 +327,10 @@ pub(super) fn revoke(step: &mut Step<'_>) {
         });
         history.ousted = None;
     }
-    if facts.cause == Some(RevokeCause::PRE_EMPTED.0) {
-        step.call().queue.pre_empted(mark);
-        if let Some(pre_emptor) = pre_emptor(step) {
-            step.call().queue.add_pre_emptor(pre_emptor, mark);
-        }
+    if facts.cause == Some(RevokeCause::PRE_EMPTED.0)
+        && let Some(pre_emptor) = pre_emptor(step)
+    {
+        step.call().queue.add_pre_emptor(pre_emptor, mark);
     }
     if facts.cause == Some(RevokeCause::NO_PERMISSION.0) && step.call().talkers.get(who).is_none() {
         // It stops media, and leaves the floor as it is. But the server announces no change of
@@ -377,7 +381,7 @@ pub(super) fn position_info(step: &mut Step<'_>) {
     }
     if position.0 == 0 && reading.request().is_none() && !step.call().queue.zero_based {
         // Only the answer to a Floor Request shows that this server counts from 0.
-        step.call().queue.doubt(who);
+        step.call().queue.doubt(who, mark);
         return;
     }
     if position == QueuePosition::NOT_QUEUED {
@@ -401,14 +405,12 @@ pub(super) fn position_info(step: &mut Step<'_>) {
     let priority = facts.priority.unwrap_or(0);
     let pre_empts =
         facts.is_urgent() || reading.request().is_some_and(|request| request.pre_emptive);
-    step.store.note_priority(Some(priority));
-    let may_outrank = step.store.lowest_priority < Some(priority);
-    let precedence = Precedence { may_outrank, pre_empts };
-    let placing = Placing { who, position, priority, precedence, request, mark };
+    if request.is_none() && step.call().queue.get(who).is_none() {
+        let had_asked = step.member().has_asked;
+        step.call().queue.find_unseen(had_asked, mark);
+    }
+    let placing = Placing { who, position, priority, pre_empts, request, mark };
     if !step.call().queue.place(placing) {
         step.store.effects.push_back(Effect::Limit(WAITERS));
-    }
-    if reading.request().is_some_and(|request| request.pre_emptive) {
-        step.call().queue.pre_empted(mark);
     }
 }

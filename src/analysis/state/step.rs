@@ -218,9 +218,9 @@ impl Step<'_> {
         let mark = self.event.mark;
         let withdrew = self.member().history().withdrawn_in == Some(release);
         let call = self.call();
-        call.queue.drop_released(who);
+        call.queue.end_release(who);
         if withdrew && mark.is_within(release, call.server_flight.time()) {
-            call.queue.remove(who, mark);
+            call.queue.end_wait(who, mark);
         }
     }
 

@@ -60,10 +60,6 @@ pub(super) struct Store {
     sweep_at: usize,
     /// The clients that have had to repeat a message before they got the answer.
     pub(super) lossy_clients: Recent<Host, (), LOSSY_CLIENTS>,
-    /// The lowest priority that a server has granted or queued.
-    pub(super) lowest_priority: Option<u8>,
-    /// When a call last showed that it was under way before the capture saw it.
-    pub(super) found_under_way_at: Option<Nanos>,
 }
 
 fn is_waiting(exchange: &Exchange, record: u32) -> bool {
@@ -71,10 +67,6 @@ fn is_waiting(exchange: &Exchange, record: u32) -> bool {
 }
 
 impl Store {
-    pub(super) fn note_priority(&mut self, priority: Option<u8>) {
-        self.lowest_priority = self.lowest_priority.into_iter().chain(priority).min();
-    }
-
     pub(super) fn link(&mut self, on: Mark, link: Link) {
         self.effects.extend(on.is_message.then_some(Effect::Link(on, link)));
     }
@@ -138,17 +130,6 @@ impl Store {
             }
         }
         None
-    }
-
-    /// Whether the server has both a waiter's Floor Release and another user's Floor Request before
-    /// it, and may take either first.
-    pub(super) fn has_crossing_changes(&self, call: CallId) -> bool {
-        let call = &self.calls[call];
-        let is_unanswered = |&(_, who): &(Nanos, ParticipantId)| {
-            let request = self.members[who].asks(RequestKind::Floor);
-            request.is_some_and(|open| open.status == Status::Waiting)
-        };
-        call.queue.has_releaser() && call.requests.iter().flatten().any(is_unanswered)
     }
 
     /// Removes exchanges that have been answered.

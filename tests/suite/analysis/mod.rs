@@ -8,6 +8,7 @@ mod floor;
 mod habits;
 mod limits;
 mod partial;
+mod queue;
 mod rules;
 mod server;
 mod session;

@@ -279,17 +279,6 @@ fn at_a_client_a_pre_emptor_may_wait_for_a_revoke_that_is_not_captured() {
 }
 
 #[test]
-fn a_newcomer_who_may_outrank_unseen_waiters_does_not_show_the_length() {
-    for (talker_priority, length) in [(5, Some(1)), (0, None)] {
-        let mut s = Scene::default();
-        s.down(A, GRANTED, &[number(1, 30), field(0, [talker_priority, 0])]);
-        s.taken(A, &[B, C], NORMAL);
-        let position = s.wait(2000).queue(B, 1) + 1;
-        assert_eq!(at(&s.trace(), position).queue_length, length);
-    }
-}
-
-#[test]
 fn a_client_that_is_told_to_stop_its_media_no_longer_knows_the_talker() {
     let mut s = Scene::default();
     s.taken(A, &[B], NORMAL);
@@ -299,63 +288,6 @@ fn a_client_that_is_told_to_stop_its_media_no_longer_knows_the_talker() {
     let trace = s.trace();
     assert_eq!(at(&trace, release).floor, None);
     assert_eq!(talkers(&trace, release + 1), [C]);
-}
-
-#[test]
-fn a_prompt_grant_on_a_lone_leg_shows_an_empty_queue_only_if_nothing_else_explains_it() {
-    let length_after = |priority: u8, releases: bool| {
-        let mut s = Scene::default();
-        s.down("medic-4", POSITION_INFO, &[field(3, [1, 5])]);
-        s.wait(5000).up(A, REQUEST, &[field(0, [priority, 0])]);
-        if releases {
-            s.release(A);
-        }
-        let grant = s.wait(40).down(A, GRANTED, &[number(1, 30), field(0, [priority, 0])]);
-        at(&s.trace(), grant).queue_length
-    };
-    assert_eq!(length_after(5, false), Some(0));
-    assert_eq!(length_after(200, false), None);
-    assert_eq!(length_after(5, true), None);
-}
-
-#[test]
-fn a_first_grant_shows_no_empty_queue_in_a_capture_that_began_amid_calls() {
-    for (silence, length) in [(1000, None), (120_000, Some(0))] {
-        let mut s = Scene::default();
-        s.ack("medic-4", TAKEN);
-        s.wait(silence).up(A, REQUEST, &[]);
-        let grant = s.wait(2).down(A, GRANTED, &[number(1, 30)]);
-        assert_eq!(at(&s.trace(), grant).queue_length, length);
-    }
-}
-
-#[test]
-fn a_grant_may_be_a_repeat_when_the_request_before_drew_only_a_floor_taken() {
-    for (pause, length) in [(500, None), (10_000, Some(0))] {
-        let mut s = Scene::default();
-        s.idle(&[A], NORMAL);
-        s.wait(400).up(A, REQUEST, &[]);
-        s.wait(60).taken(B, &[A], NORMAL);
-        s.wait(80).idle(&[A], NORMAL);
-        s.wait(pause).up(A, REQUEST, &[]);
-        let grant = s.wait(40).down(A, GRANTED, &[number(1, 30)]);
-        assert_eq!(at(&s.trace(), grant).queue_length, length);
-    }
-}
-
-#[test]
-fn a_move_from_a_position_that_is_older_than_the_count_does_not_shorten_the_queue() {
-    let mut s = Scene::default();
-    s.taken(A, &[B, C, D], NORMAL);
-    // Unseen, C has gone before B, and whoever was first has been served.
-    s.wait(500).position(B, 2);
-    s.wait(500).position(C, 2);
-    s.wait(500).up(D, REQUEST, &[]);
-    let counted = s.position(D, 3);
-    let moved = s.wait(500).position(C, 1);
-    let trace = s.trace();
-    assert_eq!(at(&trace, counted).queue_length, Some(3));
-    assert_eq!(at(&trace, moved).queue_length, None);
 }
 
 #[test]

@@ -20,6 +20,7 @@ fn one_pass_two_passes_and_a_filter_agree() {
         "participant.by_timing",
         "call.by_timing",
         "talker",
+        "queue.length",
         "analysis",
         "sip.bye_in",
         "media.first_in",
@@ -40,6 +41,11 @@ fn one_pass_two_passes_and_a_filter_agree() {
         tshark.copy(&capture, "in.pcap");
         let mut two_passes = tshark.fields(&["-2"], &names);
         assert_eq!(tshark.fields(&[], &names), two_passes, "{capture:?}");
+        let [at_once, in_the_end] =
+            [&[][..], &["-2"]].map(|passes| tshark.fields(passes, &["mcpt.queue.length"]));
+        for (first, last) in at_once.iter().flatten().zip(in_the_end.iter().flatten()) {
+            assert!(first.is_empty() || first == last, "a length is taken back in {capture:?}");
+        }
         two_passes.retain(|row| row.last().unwrap().parse::<u32>().unwrap() % 3 == 0);
         let every_third = format!(
             "frame.number in {{{}}}",

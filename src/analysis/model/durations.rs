@@ -33,6 +33,8 @@ pub(crate) fn is_much_nearer(near: Nanos, far: Nanos) -> bool {
 
 /// Until an answer shows how far an end is, it is taken to be beyond a slow radio link.
 pub(crate) const UNMEASURED_FLIGHT: Nanos = 500 * MILLISECOND;
+/// Added to the slowest round trip that was measured, for the jitter of a radio link.
+pub(crate) const FLIGHT_MARGIN: Nanos = 250 * MILLISECOND;
 /// A slower answer has waited for something, and says nothing of the way.
 pub(crate) const LONGEST_FLIGHT: Nanos = SECOND;
 /// T3's default: how long a revoked talker may go on.

@@ -4,7 +4,8 @@ use super::rule::{NOTE, On, Rule, Scene, Verdict, View, WARNING};
 use super::sentence::{Part, sentence};
 use crate::analysis::model::{Mark, Timer, millis};
 use crate::analysis::state::{
-    Awaited, CancelRequest, Exchange, Fate, Premise, RequestKind, Scope, Situation, is_refusal,
+    Awaited, CancelRequest, Debt, Exchange, Fate, Premise, RequestKind, Scope, Situation,
+    is_refusal,
 };
 use crate::wire::{CancelResult, MessageType as Type, Purpose};
 
@@ -77,29 +78,28 @@ pub(super) const NO_RESULT: Rule = Rule {
     demands: "Each cancel request gets a result.",
     evidence: "The capture ran on for T134 and holds no result, nor the client's ack of one.",
     exceptions: "The floor may have been idle or being revoked when the request arrived, where the server must discard the request.",
-    deadline: Some(|scene, request| {
-        let dropped = scene.was_not_passed_on(request);
-        (request.is(RequestKind::Cancel) && !is_discarded(scene, request) && !dropped).then(|| {
-            let t134 = millis(request.deadline(scene.timers) - request.first.at);
-            let text = sentence!("No Cancel Result was captured within T134 ({})", t134);
-            let verdict = Verdict::server(request.first, text);
-            if may_be_discarded(scene, request) {
-                verdict.resting_on(scene.directory.server_of(scene.who).map(Premise::DeadServer))
-            } else {
-                verdict
-            }
-        })
-    }),
+    deadline: Some(no_result),
     ..WARNING
 };
 
-fn may_be_discarded(scene: &Scene<'_>, request: &Exchange) -> bool {
-    let was_taken = scene.call.cancel(request.first).is_some_and(CancelRequest::was_acted_on);
-    request.is(RequestKind::Cancel) && !request.is_bound() && !was_taken
+fn no_result(scene: &Scene<'_>, request: &Exchange) -> Option<Verdict> {
+    if !request.is(RequestKind::Cancel) || is_discarded(scene, request) {
+        return None;
+    }
+    let premise = match scene.debt(request) {
+        Debt::Owed => None,
+        Debt::MayBeDiscarded => scene.directory.server_of(scene.who).map(Premise::DeadServer),
+        Debt::Excused | Debt::UnlessReleased => return None,
+    };
+    let t134 = millis(request.deadline(scene.timers) - request.first.at);
+    let text = sentence!("No Cancel Result was captured within T134 ({})", t134);
+    Some(Verdict::server(request.first, text).resting_on(premise))
 }
 
 fn is_discarded(scene: &Scene<'_>, request: &Exchange) -> bool {
-    may_be_discarded(scene, request) && scene.directory.has_heard_server(scene.who)
+    request.is(RequestKind::Cancel)
+        && scene.debt(request) == Debt::MayBeDiscarded
+        && scene.directory.has_heard_server(scene.who)
 }
 
 pub(super) fn discarded(request: Mark, situation: Situation) -> Verdict {

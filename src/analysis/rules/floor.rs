@@ -6,7 +6,7 @@ use super::sentence::{Part, sentence};
 use crate::analysis::model::durations::SAME_MOMENT;
 use crate::analysis::model::{Mark, Side, Timer, millis};
 use crate::analysis::state::{
-    Awaited, Doubt, Exchange, Exit, News, OustedBy, Premise, Presence, RequestKind, Situation,
+    Awaited, Debt, Doubt, Exchange, Exit, News, OustedBy, Premise, Presence, RequestKind, Situation,
 };
 use crate::wire::{DenyCause, Indicator, MessageType as Type, QueuePosition, RevokeCause};
 
@@ -408,26 +408,8 @@ fn talks_through_revoke(scene: &Scene<'_>, packet: Packet) -> Option<Verdict> {
 
 fn no_response(scene: &Scene<'_>, request: &Exchange) -> Option<Verdict> {
     let Awaited::Answer(kind) = request.awaited else { return None };
-    let once = request.repeats == 0;
-    let excused = match kind {
-        RequestKind::Cancel => true,
-        RequestKind::Release => once,
-        RequestKind::Floor => {
-            scene.call.waits_for_revoke(request)
-                || once && scene.directory.may_have_lost_grant(scene.who, request.first.at)
-        }
-        RequestKind::Revoke => {
-            let told = scene.member.told.is_some_and(|told| request.first.precedes(told.mark));
-            let ended =
-                scene.call.talkers.is_known() && !matches!(scene.call.revoked, Some((_, true)));
-            ended && (once || !told && request.repeats < 2)
-        }
-        _ => false,
-    };
-    let excused = excused || is_last_of_call(scene, request);
-    let dropped = scene.was_not_passed_on(request);
-    (request.is_bound() && !excused && !dropped).then(|| {
-        let sent = if once {
+    (kind != RequestKind::Cancel && scene.debt(request) == Debt::Owed).then(|| {
+        let sent = if request.repeats == 0 {
             Part::from("once")
         } else {
             Part::from(format!("{} times", u32::from(request.repeats) + 1))
@@ -437,16 +419,6 @@ fn no_response(scene: &Scene<'_>, request: &Exchange) -> Option<Verdict> {
             sentence!("{} was sent {}, and no answer was captured within {}", kind, sent, waited);
         Verdict::new(request.first, Party::from(request.side.other()), text).clause(kind.timer().1)
     })
-}
-
-/// Without SIP, the end of a call shows only as silence. A client that was still in the call would
-/// have repeated its request, and a server would have gone on with the others.
-pub(super) fn is_last_of_call(scene: &Scene<'_>, request: &Exchange) -> bool {
-    request.side == Side::Client
-        && request.repeats == 0
-        && scene.member.told.is_some()
-        && !scene.directory.is_in_session(scene.who)
-        && scene.call.server_spoke_at.is_some_and(|at| at < request.first.at)
 }
 
 pub(super) const SILENT_END: Rule = Rule {
@@ -459,7 +431,7 @@ pub(super) const SILENT_END: Rule = Rule {
     deadline: Some(|scene, request| {
         let Awaited::Answer(kind) = request.awaited else { return None };
         let is_repeated = matches!(kind, RequestKind::Floor | RequestKind::QueuePosition);
-        if !is_repeated || !request.is_bound() || !is_last_of_call(scene, request) {
+        if !is_repeated || scene.debt(request) != Debt::UnlessReleased {
             return None;
         }
         let text = sentence!(

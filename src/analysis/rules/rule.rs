@@ -7,7 +7,7 @@ use crate::analysis::identify::{CallId, Directory, Event, ParticipantId, Seen, S
 use crate::analysis::model::durations::SECOND;
 use crate::analysis::model::{Facts, Mark, Nanos, Side, Timers};
 use crate::analysis::state::{
-    Awaited, CallState, Exchange, Grant, Member, Premise, Reading, State, flight_from,
+    CallState, Debt, Exchange, Grant, Member, Premise, Reading, State, flight_from,
 };
 use crate::wire::{Indicator, MessageType, Names, Protocol, Severity};
 
@@ -136,10 +136,8 @@ impl Scene<'_> {
         self.directory.has_bearer(self.call_id)
     }
 
-    /// Whether a function in between kept the message, so that no answer is owed.
-    pub(super) fn was_not_passed_on(&self, sent: &Exchange) -> bool {
-        let mut open = self.member.open.iter();
-        open.any(|open| open.first == sent.first && matches!(open.awaited, Awaited::Relay(_)))
+    pub(super) fn debt(&self, sent: &Exchange) -> Debt {
+        self.state.debt(self.directory, self.who, self.call_id, sent)
     }
 
     /// The grant of a talker whose time is limited and who has not been revoked, with that time.

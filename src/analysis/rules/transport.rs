@@ -1,11 +1,10 @@
 //! Acks, direction, and the functions in between.
 
-use super::floor::is_last_of_call;
 use super::rule::{On, Party, Rule, Scene, Verdict, View, WARNING};
 use super::sentence::sentence;
 use crate::analysis::identify::{Seen, Standing, session_key};
 use crate::analysis::model::{Mark, Side, millis};
-use crate::analysis::state::{Awaited, Exchange, Status};
+use crate::analysis::state::{Awaited, Debt, Exchange, Status};
 use crate::wire::{Kind, MessageType as Type, Purpose, Source};
 
 pub(super) const NO_ACK: Rule = Rule {
@@ -17,8 +16,7 @@ pub(super) const NO_ACK: Rule = Rule {
     exceptions: "The receiver may have been in a state that has no procedure for the message. A client that has gone silent has one finding, and none if the server too goes on without it.",
     deadline: Some(|scene, sent| {
         let Awaited::Ack(message_type) = sent.awaited else { return None };
-        let dropped = scene.was_not_passed_on(sent) || is_last_of_call(scene, sent);
-        (sent.is_bound() && wrong_ack(scene, sent).is_none() && !dropped).then(|| {
+        (scene.debt(sent) == Debt::Owed && wrong_ack(scene, sent).is_none()).then(|| {
             let waited = millis(sent.deadline(scene.timers) - sent.first.at);
             let text = sentence!(
                 "{} asks for a Floor Ack, and none was captured within {}",

@@ -1,7 +1,7 @@
 //! How long a message may be on its way.
 
 use crate::analysis::model::Nanos;
-use crate::analysis::model::durations::{LONGEST_FLIGHT, NEAR, UNMEASURED_FLIGHT};
+use crate::analysis::model::durations::{FLIGHT_MARGIN, LONGEST_FLIGHT, UNMEASURED_FLIGHT};
 
 /// How long it may take from a message at the capture point to the first that its receiver sent in
 /// knowledge of it. It is short for an end that is near the capture point.
@@ -13,7 +13,7 @@ pub(crate) struct Flight {
 
 impl Flight {
     pub(crate) fn time(self) -> Nanos {
-        self.round_trip.map_or(UNMEASURED_FLIGHT, |round_trip| round_trip + NEAR)
+        self.round_trip.map_or(UNMEASURED_FLIGHT, |round_trip| round_trip + FLIGHT_MARGIN)
     }
 
     /// Takes in the time of an answer. One slow answer fades by an eighth with each that follows.

@@ -217,17 +217,16 @@ pub(super) struct TalkerClue {
 }
 
 impl TalkerClue {
-    /// By the audio SSRC, or else by the name; `None` if there is nothing to compare.
     pub(super) fn agrees(&self, mention: Mention<'_>) -> Option<bool> {
-        self.same_audio(mention).or(self.same_name(mention))
+        mention.fits(self.name.as_ref(), self.audio)
     }
 
     pub(super) fn same_name(&self, mention: Mention<'_>) -> Option<bool> {
-        self.name.as_ref().zip(mention.user).map(|(known, user)| known.is(user))
+        mention.fits(self.name.as_ref(), None)
     }
 
     pub(super) fn same_audio(&self, mention: Mention<'_>) -> Option<bool> {
-        self.audio.zip(mention.audio).map(|(known, audio)| known == audio)
+        mention.fits(None, self.audio)
     }
 }
 

@@ -1,5 +1,6 @@
 //! What the analysis needs of a message, read in one walk.
 
+use super::identity::Identity;
 use crate::maps::digest;
 use crate::wire::{
     CancelResult, Field, Indicator, Kind, List, Message, MessageType, Permission, Protocol,
@@ -38,6 +39,16 @@ impl Side {
 pub(crate) struct Mention<'a> {
     pub(crate) user: Option<Text<'a>>,
     pub(crate) audio: Option<u32>,
+}
+
+impl Mention<'_> {
+    /// Whether it is the talker with this name and audio SSRC: nothing differs, and something
+    /// agrees. `None` if there is nothing to compare.
+    pub(crate) fn fits(self, name: Option<&Identity>, audio: Option<u32>) -> Option<bool> {
+        let same_name = name.zip(self.user).map(|(known, user)| known.is(user));
+        let same_audio = audio.zip(self.audio).map(|(known, audio)| known == audio);
+        same_name.or(same_audio).map(|agrees| agrees && same_audio != Some(false))
+    }
 }
 
 pub(crate) struct Facts<'a> {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::annotations::{Annotations, Correction};
 use crate::analysis::identify::Unserved;
-use crate::analysis::model::{CallStatus, CallType, Envelope, Identity};
+use crate::analysis::model::{CallStatus, CallType, Envelope, Identity, Mention};
 use crate::analysis::rules::Finding;
 use crate::analysis::state::{Floor, Talker};
 use crate::wire::{Message, MessageType, Protocol};
@@ -95,7 +95,8 @@ struct Row {
 /// A talker of whom nothing is known may be anybody.
 fn may_be_same(one: &Talker, other: &Talker) -> bool {
     let numbers = one.participant_number.zip(other.participant_number).map(|(a, b)| a == b);
-    let names = one.identity.as_ref().zip(other.identity.as_ref()).map(|(a, b)| a.is(b.text()));
+    let mention = Mention { user: other.identity.as_ref().map(Identity::text), audio: None };
+    let names = mention.fits(one.identity.as_ref(), None);
     numbers == Some(true) || names.or(numbers).unwrap_or(true)
 }
 

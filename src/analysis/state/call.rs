@@ -16,6 +16,14 @@ fn is_recent(at: Option<Nanos>, mark: Mark) -> bool {
     at.is_some_and(|at| mark.at.saturating_sub(at) <= UNSURE_FOR)
 }
 
+/// The most entries in each of a call's lists of recent users.
+pub(super) const RECENT_USERS: usize = 16;
+
+fn append_latest<T>(recent: &mut Vec<T>, more: Vec<T>) {
+    recent.extend(more);
+    recent.drain(..recent.len().saturating_sub(RECENT_USERS));
+}
+
 /// The first of the announcements that say the same to everyone.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Decision {
@@ -207,41 +215,86 @@ impl CallState {
 
     /// Takes in what turns out to be the same call. The floor stays as this one has it, unless the
     /// other has been told since that it is idle.
-    pub(super) fn absorb(&mut self, mut other: Self, mark: Mark) {
-        let shares =
-            self.talkers.all().iter().any(|holder| holder.overrides) || self.is_multi_talker;
-        let idle = other.decision.filter(|decision| {
-            decision.message_type == MessageType::FLOOR_IDLE && other.talkers.is_free()
-        });
-        let has_ended = |holder: &Holder| idle.is_some_and(|idle| holder.since.precedes(idle.mark));
-        if !self.talkers.all().is_empty() && self.talkers.all().iter().all(has_ended) {
-            self.talkers = other.talkers;
-            self.pause = other.pause;
-        } else if !self.talkers.is_known() {
-            std::mem::swap(&mut self.talkers, &mut other.talkers);
-        } else if shares && !other.talkers.all().is_empty() {
-            self.talkers.change().splice(..0, other.talkers.all().iter().cloned());
+    pub(super) fn absorb(&mut self, other: Self, mark: Mark) {
+        let Self {
+            talkers,
+            queue,
+            former_talkers,
+            departed_waiters,
+            omission,
+            decision,
+            burst,
+            pause,
+            interruption,
+            dual_floor_changed,
+            had_dual_floor,
+            is_multi_talker,
+            knows_all_talkers,
+            forbids_requests,
+            revoked,
+            requests,
+            releasers,
+            silent,
+            cancels,
+            forgotten_cancel,
+            orphan_result,
+            orphan_notification,
+            server_flight,
+            server_spoke_at,
+            latest,
+            latest_message,
+            unsure_at,
+            disordered_at,
+        } = other;
+        if self.absorb_talkers(talkers, decision) {
+            self.pause = pause;
+            self.forbids_requests = forbids_requests;
         }
-        self.queue.absorb(other.queue, mark);
-        let decisions = self.decision.into_iter().chain(other.decision);
-        self.decision = decisions.max_by_key(|decision| decision.mark.at);
-        self.latest_message = self.latest_message.or(other.latest_message);
-        self.server_spoke_at = self.server_spoke_at.max(other.server_spoke_at);
-        self.burst = self.burst.or(other.burst);
-        self.dual_floor_changed = self.dual_floor_changed.max(other.dual_floor_changed);
-        self.had_dual_floor |= other.had_dual_floor;
-        self.is_multi_talker |= other.is_multi_talker;
-        self.knows_all_talkers |= other.knows_all_talkers;
-        self.revoked = self.revoked.or(other.revoked);
-        self.releasers.append(&mut other.releasers);
-        self.releasers.truncate(CANCELS.most);
-        self.forgotten_cancel = self.forgotten_cancel.max(other.forgotten_cancel);
-        self.orphan_result = self.orphan_result.or(other.orphan_result);
-        self.orphan_notification = self.orphan_notification.max(other.orphan_notification);
-        self.unsure_at = self.unsure_at.max(other.unsure_at);
-        self.disordered_at = self.disordered_at.max(other.disordered_at);
-        self.cancels.append(&mut other.cancels);
+        self.queue.absorb(queue, mark);
+        append_latest(&mut self.former_talkers, former_talkers);
+        append_latest(&mut self.departed_waiters, departed_waiters);
+        self.omission = self.omission.take().or(omission);
+        self.decision = self.decision.into_iter().chain(decision).max_by_key(|known| known.mark.at);
+        self.burst = self.burst.or(burst);
+        self.interruption = self.interruption.take().or(interruption);
+        self.dual_floor_changed = self.dual_floor_changed.max(dual_floor_changed);
+        self.had_dual_floor |= had_dual_floor;
+        self.is_multi_talker |= is_multi_talker;
+        self.knows_all_talkers |= knows_all_talkers;
+        self.revoked = self.revoked.or(revoked);
+        let mut askers = [self.requests[0], self.requests[1], requests[0], requests[1]];
+        askers.sort_unstable();
+        self.requests = [askers[3], askers[2]];
+        append_latest(&mut self.releasers, releasers);
+        append_latest(&mut self.silent, silent);
+        self.cancels.extend(cancels);
         self.cancels.sort_by_key(|cancel| cancel.mark.record);
         self.cancels.drain(..self.cancels.len().saturating_sub(CANCELS.most));
+        self.forgotten_cancel = self.forgotten_cancel.max(forgotten_cancel);
+        self.orphan_result = self.orphan_result.or(orphan_result);
+        self.orphan_notification = self.orphan_notification.max(orphan_notification);
+        self.server_flight.absorb(server_flight);
+        self.server_spoke_at = self.server_spoke_at.max(server_spoke_at);
+        self.latest = self.latest.max(latest);
+        self.latest_message = self.latest_message.or(latest_message);
+        self.unsure_at = self.unsure_at.max(unsure_at);
+        self.disordered_at = self.disordered_at.max(disordered_at);
+    }
+
+    /// Returns whether the floor is now as the other call had it, whose latest `decision` this is.
+    fn absorb_talkers(&mut self, talkers: Talkers, decision: Option<Decision>) -> bool {
+        let own = self.talkers.all();
+        let idle = decision
+            .filter(|latest| latest.message_type == MessageType::FLOOR_IDLE && talkers.is_free());
+        let has_ended = |holder: &Holder| idle.is_some_and(|idle| holder.since.precedes(idle.mark));
+        if !self.talkers.is_known() || !own.is_empty() && own.iter().all(has_ended) {
+            self.talkers = talkers;
+            return true;
+        }
+        let shares_floor = self.is_multi_talker || own.iter().any(|holder| holder.overrides);
+        if shares_floor && !talkers.all().is_empty() {
+            self.talkers.change().splice(..0, talkers.all().iter().cloned());
+        }
+        false
     }
 }

@@ -3,15 +3,13 @@
 //! A client that has left answers nothing. That it had left shows when the server, too, goes on
 //! without it.
 
-use super::call::CallState;
+use super::call::{CallState, RECENT_USERS};
 use super::exchange::{Exchange, Status};
 use super::member::Member;
 use super::store::Store;
 use crate::analysis::identify::{CallId, Directory, ParticipantId};
 use crate::analysis::model::durations::NEAR;
 use crate::analysis::model::{Nanos, Side, remember};
-
-const SILENT_KEPT: usize = 16;
 
 /// The deadline of a message has passed.
 pub(super) fn suspect(
@@ -26,7 +24,7 @@ pub(super) fn suspect(
         && !directory.is_in_session(who)
         && let Some(call) = directory.call_of(who)
     {
-        remember(&mut store.calls[call].silent, who, SILENT_KEPT);
+        remember(&mut store.calls[call].silent, who, RECENT_USERS);
         confirm(store, call, now);
     }
 }

@@ -16,6 +16,10 @@ impl Flight {
         self.round_trip.map_or(UNMEASURED_FLIGHT, |round_trip| round_trip + FLIGHT_MARGIN)
     }
 
+    pub(super) fn absorb(&mut self, other: Self) {
+        self.round_trip = self.round_trip.max(other.round_trip);
+    }
+
     /// Takes in the time of an answer. One slow answer fades by an eighth with each that follows.
     pub(super) fn measure(&mut self, answered_after: Nanos) {
         if answered_after <= LONGEST_FLIGHT {

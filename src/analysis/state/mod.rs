@@ -52,8 +52,6 @@ use crate::wire::{MessageType, Protocol, Purpose};
 use step::Step;
 use store::Store;
 
-const DEPARTED_KEPT: usize = 16;
-
 /// The talkers, queues, open requests and deadlines of all calls.
 #[derive(Debug, Default)]
 pub(crate) struct State {
@@ -271,7 +269,7 @@ impl State {
                     remember(
                         &mut store.calls[call].departed_waiters,
                         (name.clone(), mark),
-                        DEPARTED_KEPT,
+                        call::RECENT_USERS,
                     );
                 }
                 step::stop_talking(&mut store.calls[call], directory, mark, |holder| {

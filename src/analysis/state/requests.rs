@@ -1,5 +1,6 @@
 //! The messages between the server and one user: asking for the floor, getting it, giving it up.
 
+use super::call::RECENT_USERS;
 use super::exchange::{RequestKind, Situation};
 use super::member::{Grant, OustedBy, Revoke};
 use super::queue::{Doubt, Placing, WAITERS};
@@ -11,8 +12,6 @@ use crate::analysis::identify::ParticipantId;
 use crate::analysis::model::durations::{LONGEST_GRACE, NEAR, SAME_MOMENT};
 use crate::analysis::model::{Identity, Mention, Timer, remember};
 use crate::wire::{MessageType, QueuePosition, RevokeCause};
-
-const RELEASERS_KEPT: usize = 16;
 
 pub(super) fn request(step: &mut Step<'_>) {
     let who = step.event.who;
@@ -277,7 +276,7 @@ pub(super) fn release(step: &mut Step<'_>) {
     if step.call().talkers.get(who).is_some() {
         speech::released(step.store, who, mark);
     }
-    remember(&mut step.call().releasers, who, RELEASERS_KEPT);
+    remember(&mut step.call().releasers, who, RECENT_USERS);
     let waits = step.call().queue.get(who).is_some();
     if waits && step.reading.repeats.is_some() && step.member().history().withdrawn_in.is_some() {
         // The server has kept the request through one Floor Release, and may do so again.

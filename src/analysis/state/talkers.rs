@@ -102,11 +102,10 @@ impl Holder {
 
     /// Whether the mention agrees with what is known; `None` if they have nothing to compare.
     pub(crate) fn agrees(&self, directory: &Directory, mention: Mention<'_>) -> Option<bool> {
-        let names = self.announced_as.iter().chain(self.name(directory));
-        let user =
-            mention.user.and_then(|user| names.map(|known| known.is(user)).reduce(|a, b| a | b));
-        let audio = self.audio.zip(mention.audio).map(|(known, audio)| known == audio);
-        user.or(audio).map(|first| first && audio != Some(false))
+        // A Floor Taken may have given the talker another name than their own leg has.
+        let as_announced =
+            self.announced_as.as_ref().map(|name| mention.fits(Some(name), self.audio));
+        mention.fits(self.name(directory), self.audio).max(as_announced.flatten())
     }
 }
 

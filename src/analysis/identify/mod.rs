@@ -25,6 +25,7 @@ use super::model::{
 use crate::analysis::model::durations::STRAGGLING;
 use crate::wire::{MessageType, Protocol};
 use calls::clues::Clues;
+use calls::gate::{Ground, propose};
 use calls::join::Joining;
 use calls::session::Sessions;
 use dialogs::agreements::Agreements;
@@ -356,10 +357,8 @@ impl Directory {
         if roster.legs[leg].multicast {
             self.sessions.check_bearer(roster, leg);
         }
-        if let Some(first) = passed_on
-            && !roster.calls[roster.call_of(leg)].is_established()
-        {
-            roster.merge_calls(roster.call_of(first.leg), roster.call_of(leg));
+        if let Some(first) = passed_on {
+            propose(roster, leg, roster.call_of(first.leg), Ground::PassedOn);
         }
         self.sessions.follow(roster, leg, facts);
         let grantee = Joining { roster, clues: &mut self.clues, leg, facts }.run();

@@ -1,6 +1,6 @@
 //! Who is in which call. Every change is logged, so that the later stages can follow it.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use slotmap::SlotMap;
@@ -15,7 +15,7 @@ use crate::wire::Text;
 const LEGS: Limit = Limit { what: "legs at once", most: 50_000 };
 /// No path has more hops and addresses; beyond this the oldest leg is forgotten.
 const LEGS_PER_PARTICIPANT: usize = 16;
-const TALKERS_PER_CALL: usize = 16;
+pub(super) const TALKERS_PER_CALL: usize = 16;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Change {
@@ -262,43 +262,6 @@ impl Roster {
         self.relabel(who);
     }
 
-    /// Two calls turn out to be one. The floor is as `current` has it.
-    pub(super) fn merge_calls(&mut self, current: CallId, other: CallId) -> CallId {
-        let size = |call: CallId| self.calls[call].members.len();
-        let (kept_id, gone_id) =
-            if size(current) >= size(other) { (current, other) } else { (other, current) };
-        let Some(mut gone) = (current != other).then(|| self.calls.remove(gone_id)).flatten()
-        else {
-            return current;
-        };
-        let kept = &mut self.calls[kept_id];
-        for &who in &gone.members {
-            self.participants[who].call = kept_id;
-        }
-        BTreeSet::extend(&mut kept.members, gone.members);
-        kept.reach = std::array::from_fn(|reach| kept.reach[reach] + gone.reach[reach]);
-        kept.talkers.append(&mut gone.talkers);
-        kept.talkers.sort_by_key(|clue| clue.since);
-        kept.talkers.drain(..kept.talkers.len().saturating_sub(TALKERS_PER_CALL));
-        let announced = kept.announced.into_iter().chain(gone.announced);
-        kept.announced = announced.max_by_key(|heard| heard.at);
-        kept.unseen_talker = kept.unseen_talker.take().or(gone.unseen_talker);
-        kept.session = kept.session.or(gone.session);
-        kept.connected += gone.connected;
-        kept.last_seen = kept.last_seen.max(gone.last_seen);
-        kept.had_talker |= gone.had_talker;
-        kept.shares_floor |= gone.shares_floor;
-        kept.has_media |= gone.has_media;
-        kept.numbered |= gone.numbered;
-        kept.counts_by_one |= gone.counts_by_one;
-        kept.has_own_counter |= gone.has_own_counter;
-        let label = kept.tag.value().clone();
-        let label = label.or(&gone.tag.value());
-        Tag::unite(&mut kept.tag, gone.tag, label);
-        self.changes.push(Change::SameCall { kept: kept_id, gone: gone_id, current });
-        kept_id
-    }
-
     /// Makes room for another talker among a call's clues.
     pub(super) fn trim_talkers(&mut self, call: CallId) {
         let talkers = &mut self.calls[call].talkers;
@@ -306,14 +269,14 @@ impl Roster {
         talkers.reserve_exact(1);
     }
 
-    /// Two legs turn out to be one user's. `known` has the longer history.
-    pub(super) fn merge_owners(&mut self, known: LegId, other: LegId) {
+    /// Two legs of one call turn out to be one user's. `known` has the longer history.
+    pub(super) fn merge_members(&mut self, known: LegId, other: LegId) {
         let kept_id = self.legs[known].participant;
         let gone_id = self.legs[other].participant;
         if kept_id == gone_id {
             return;
         }
-        let call = self.merge_calls(self.call_of(known), self.call_of(other));
+        let call = self.call_of(known);
         let session = self.participants[kept_id].session.or(self.participants[gone_id].session);
         self.exit(kept_id);
         self.exit(gone_id);

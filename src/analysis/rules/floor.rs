@@ -4,7 +4,7 @@ use super::media::ousted_while_speaking;
 use super::rule::{NOTE, On, Packet, Party, Rule, Scene, Verdict, View, WARNING};
 use super::sentence::{Part, sentence};
 use crate::analysis::model::durations::SAME_MOMENT;
-use crate::analysis::model::{Mark, Side, Timer, millis};
+use crate::analysis::model::{Mark, Timer, millis};
 use crate::analysis::state::{
     Awaited, Debt, Doubt, Exchange, Exit, News, OustedBy, Premise, Presence, RequestKind, Situation,
 };

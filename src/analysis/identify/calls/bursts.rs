@@ -2,8 +2,8 @@
 
 use super::clues::{Clue, Clues};
 use super::evidence::{Candidate, Evidence, TalkerMessage, may_repeat_unseen_grant};
+use super::gate::{Ground, propose};
 use super::join::Joining;
-use super::merging::join_call;
 use crate::analysis::identify::parties::{CallId, Heard, ParticipantId, TalkerClue};
 use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::NEAR;
@@ -220,7 +220,10 @@ impl Joining<'_> {
         let key = |talker: &TalkerClue| (talker.since, talker.grantee, talker.audio);
         let wanted = key(found.talker(self.roster));
         let unsure = unsure_members(self.roster, &message, found);
-        if !join_call(self.roster, &message, found) {
+        let is_grant = message.is_grant();
+        let ground =
+            Ground::Talker { evidence: found.evidence, is_grant, sequence: self.facts.sequence };
+        if !propose(self.roster, self.leg, found.call, ground) {
             return None;
         }
         for who in unsure.into_iter().flatten() {

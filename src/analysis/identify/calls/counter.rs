@@ -1,61 +1,12 @@
-//! What the Message Sequence Number of Floor Taken and Floor Idle says of a leg's call.
-//!
-//! A server may count for each leg, for each call, or for all its calls together.
+//! Places a leg in a call, or takes it out of one, by the numbers of its announcements.
 
 use super::clues::Clue;
-use super::evidence::has_other_server_end;
+use super::gate::{Ground, propose};
 use super::join::Joining;
-use crate::analysis::identify::parties::{CallId, LegId};
-use crate::analysis::identify::roster::Roster;
+use super::sequence::{CallEnd, call_end, goes_back, is_distinctive};
+use crate::analysis::identify::parties::CallId;
 use crate::analysis::model::durations::{INACTIVE_AFTER, LONGEST_BURST};
 use crate::analysis::model::only;
-
-/// A call's counter moves on by no more between two announcements to one user.
-const SEQUENCE_GAP: u16 = 32;
-
-/// Whether one counter can have given both numbers. Without numbers, nothing speaks against it.
-pub(super) fn continues_sequence(before: Option<u16>, now: Option<u16>) -> bool {
-    match (before, now) {
-        (Some(before), Some(now)) => now.wrapping_sub(before) <= SEQUENCE_GAP,
-        _ => true,
-    }
-}
-
-fn goes_back(earlier: u16, now: u16) -> bool {
-    now.wrapping_sub(earlier) > u16::MAX / 2
-}
-
-/// Many servers count from 0 or 1, so that young calls have the same numbers by chance.
-fn is_distinctive(number: u16) -> bool {
-    number > SEQUENCE_GAP
-}
-
-/// What shows that a leg's ports, or an MBMS subchannel, serve a later call.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum CallEnd {
-    NewCount,
-    Silence,
-    NewCountAfterSilence,
-}
-
-/// Why the leg's call is over, if it is. Without SIP or MCPC, nothing else shows that.
-pub(super) fn call_end(roster: &Roster, leg: LegId, number: Option<u16>) -> Option<CallEnd> {
-    let owner = roster.owner(leg);
-    let call = &roster.calls[owner.call];
-    if !call.had_talker || call.connected > 0 {
-        return None;
-    }
-    let before = owner.heard.and_then(|heard| heard.sequence);
-    let is_new_count = !continues_sequence(before, number);
-    if roster.age(call.last_seen) <= INACTIVE_AFTER {
-        return (is_new_count && call.counts_by_one).then_some(CallEnd::NewCount);
-    }
-    if is_new_count {
-        return Some(CallEnd::NewCountAfterSilence);
-    }
-    let counts_on = call.has_own_counter && before.is_some_and(is_distinctive) && number.is_some();
-    (!counts_on).then_some(CallEnd::Silence)
-}
 
 impl Joining<'_> {
     /// Takes in a number that is new to the leg's call.
@@ -102,9 +53,7 @@ impl Joining<'_> {
         let Some(number) = self.facts.sequence.filter(|&number| is_distinctive(number)) else {
             return;
         };
-        let is_newcomer = roster.calls[own].announced.is_none()
-            && !roster.calls[own].had_talker
-            && roster.calls[own].session.is_none();
+        let is_newcomer = roster.calls[own].announced.is_none() && !roster.calls[own].had_talker;
         // Early in a capture, the number may be that of a call which has not shown yet.
         let server = roster.servers.get(&self.server());
         let knows_all_calls = server.is_some_and(|server| roster.age(server.began) > LONGEST_BURST);
@@ -118,9 +67,8 @@ impl Joining<'_> {
             is_next && call.talkers.is_empty() && roster.age(call.last_seen) < INACTIVE_AFTER
         });
         let Some(call) = only(waiting) else { return };
-        if roster.calls[call].has_own_counter && !has_other_server_end(roster, self.leg, call) {
-            self.roster.set_call_by_timing(self.who(), true);
-            self.roster.merge_calls(call, own);
+        if roster.calls[call].has_own_counter {
+            propose(self.roster, self.leg, call, Ground::Greeting);
         }
     }
 }

@@ -1,11 +1,11 @@
 //! Weighs the evidence that a Floor Taken or Floor Granted is about a known talker.
 //!
-//! It changes nothing; `merging.rs` acts on what it finds.
+//! It changes nothing; `gate.rs` acts on what it finds.
 
 use std::cmp::Reverse;
 
 use super::clues::{Clue, Clues};
-use super::counter::continues_sequence;
+use super::sequence::continues_sequence;
 use crate::analysis::identify::parties::{CallId, LegId, TalkerClue};
 use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::{LONGEST_BURST, NEAR, SAME_MOMENT, is_much_nearer};
@@ -17,7 +17,7 @@ const LEGS_COMPARED: usize = 4;
 
 /// What ties a message to a talker, the weakest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Evidence {
+pub(crate) enum Evidence {
     /// The name, or the moment, but not the sequence number. It counts only when it comes twice.
     Coincidence,
     /// The name of a user who has been talking for a while.

@@ -2,6 +2,7 @@
 
 use std::net::SocketAddr;
 
+use super::gate::{Ground, propose};
 use crate::analysis::identify::parties::{LegId, ParticipantId};
 use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::SAME_MOMENT;
@@ -64,7 +65,7 @@ impl Sessions {
         match call {
             _ if was_elsewhere => roster.move_to(who, call),
             Some(call) => {
-                roster.merge_calls(call, own);
+                propose(roster, leg, call, Ground::Fact);
             }
             None => {}
         }

@@ -3,8 +3,8 @@
 use super::bursts::MEMBERS_SEARCHED;
 use super::clues::Clue;
 use super::evidence::Evidence;
+use super::gate::{Ground, propose};
 use super::join::Joining;
-use super::merging::is_second_coincidence;
 use crate::analysis::identify::parties::{CallId, LegId};
 use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::{
@@ -40,9 +40,7 @@ impl Roster {
         if !user.may_have_talked_unseen || user.requested_at > Some(talker.since) {
             return false;
         }
-        if user.call != call && self.calls[user.call].is_established() {
-            return false;
-        }
+
         // A member's later Floor Release explains the end of the burst better.
         let mut members = self.calls[call].members.iter().take(MEMBERS_SEARCHED);
         if user.call != call
@@ -86,13 +84,8 @@ impl Joining<'_> {
         }
         let calls = self.clues.calls(roster, Clue::Decision(self.server()));
         let echoing = calls.filter(|&call| call != own && roster.has_just_heard(call, self.facts));
-        let Some(other) = only(echoing) else { return };
-        if roster.calls[other].is_established()
-            && !roster.calls[other].is_other_session(&roster.calls[own])
-            && is_second_coincidence(self.roster, own, other)
-        {
-            self.roster.set_call_by_timing(self.who(), true);
-            self.roster.merge_calls(other, own);
+        if let Some(other) = only(echoing) {
+            propose(self.roster, self.leg, other, Ground::SameIdle);
         }
     }
 
@@ -116,11 +109,12 @@ impl Joining<'_> {
             return;
         }
         let who = roster.legs[leg].participant;
-        let talker = self.roster.calls[call].unseen_talker.take();
-        if self.roster.call_of(leg) != call {
-            self.roster.set_call_by_timing(who, true);
+        let talker = roster.calls[call].unseen_talker.clone();
+        if !propose(self.roster, leg, call, Ground::Release) {
+            return;
         }
-        let merged = self.roster.merge_calls(call, self.roster.call_of(leg));
+        let merged = self.roster.call_of(leg);
+        self.roster.calls[merged].unseen_talker = None;
         // Of several talkers, the one who released need not be the one who was announced.
         if !self.roster.calls[merged].shares_floor
             && let Some(name) = talker.and_then(|(talker, _)| talker.name)
@@ -142,12 +136,9 @@ impl Joining<'_> {
         };
         let with_bearer = self.clues.calls(roster, Clue::Bearer(self.server()));
         let bearer_call = only(with_bearer.filter(has_talker));
-        if roster.calls[own].session.is_none()
-            && let Some(call) = bearer_call
-        {
-            self.roster.set_call_by_timing(self.who(), true);
-            self.roster.merge_calls(call, own);
-        } else if self.facts.gives_place() {
+        let is_placed =
+            bearer_call.is_some_and(|call| propose(self.roster, self.leg, call, Ground::Refusal));
+        if !is_placed && self.facts.gives_place() {
             self.leave_clue(Clue::Waiter(self.server()));
         }
     }
@@ -162,17 +153,8 @@ impl Joining<'_> {
                 && hops.any(|path| path.server.host == self.server())
         };
         let askers = self.clues.legs(roster, Clue::Requester(requester.as_bytes()));
-        let Some(other) = only(askers.filter(has_just_asked).map(|leg| roster.call_of(leg))) else {
-            return;
-        };
-        let own = self.call();
-        if roster.calls[own].is_other_session(&roster.calls[other]) {
-            return;
-        }
-        if !roster.calls[other].is_established() {
-            self.roster.merge_calls(own, other);
-        } else if !roster.calls[own].is_established() {
-            self.roster.merge_calls(other, own);
+        if let Some(other) = only(askers.filter(has_just_asked).map(|leg| roster.call_of(leg))) {
+            propose(self.roster, self.leg, other, Ground::Notification);
         }
     }
 }

@@ -8,6 +8,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::analysis::identify::calls::gate::merge_owners;
 use crate::analysis::identify::calls::session::Sessions;
 use crate::analysis::identify::legs::copies::unite;
 use crate::analysis::identify::legs::routing::Router;
@@ -332,7 +333,7 @@ impl Agreements {
         let before = std::mem::replace(&mut agreed.leg, id);
         agreed.is_bound = true;
         roster.note_dialog_change();
-        roster.merge_owners(before, id);
+        merge_owners(roster, before, id);
         if roster.legs[before].sent == [0; 2] {
             roster.remove_leg(before);
         }

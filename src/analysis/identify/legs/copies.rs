@@ -1,6 +1,7 @@
 //! One message seen more than once: captured twice, translated by a NAT, or passed on.
 
 use super::latest::{Entry, Latest};
+use crate::analysis::identify::calls::gate::merge_owners;
 use crate::analysis::identify::parties::{LegId, Path, Reach, Sighting};
 use crate::analysis::identify::roster::{Change, Roster};
 use crate::analysis::model::durations::{DOUBLING_LASTS, SAME_MOMENT};
@@ -298,7 +299,7 @@ fn on_other_leg(roster: &Roster, timers: &Timers, seen: &Sighting) -> Option<See
 
 /// Makes two legs one participant's, and marks the copies among their latest messages.
 pub(crate) fn unite(roster: &mut Roster, timers: &Timers, known: LegId, other: LegId) {
-    roster.merge_owners(known, other);
+    merge_owners(roster, known, other);
     for at in 0..roster.owner(known).recent.len() {
         let recent = &roster.owner(known).recent;
         let seen = recent[at];

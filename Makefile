@@ -128,8 +128,9 @@ test-windows: ## run the Windows build under wine, in a tshark that is built for
 	    'target."cfg(unix)".runner="$(FOR_WINDOWS) scripts/windows/test target/windows/mcpt-$(VERSION)-wireshark-4.0-x64.zip"' \
 	    -- --ignored windows::
 
-soak: plugin ## the long mutation run through tshark, and a shorter one under valgrind
+soak: plugin ## the simulations at 3,000 cases, and mutated captures through tshark and valgrind
 	@scripts/install-packages build test
+	PROPTEST_CASES=3000 MCPT_SEEDS=40 $(CARGO) test --locked --test suite -- simulation:: unscripted::
 	$(CARGO) test --locked --test suite -- --ignored --nocapture soak
 
 FUZZ_SECONDS ?= 600

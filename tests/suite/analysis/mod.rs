@@ -6,6 +6,8 @@ mod disorder;
 mod ends;
 mod floor;
 mod habits;
+mod inferred_calls;
+mod inferred_state;
 mod limits;
 mod partial;
 mod queue;

@@ -1,6 +1,7 @@
 //! What the analysis makes of a simulated server, seen through imperfect captures.
 
 use std::collections::HashMap;
+use std::net::{IpAddr, Ipv4Addr};
 use std::time::Duration;
 
 use mcpt::Trace;
@@ -113,8 +114,108 @@ fn staggered(mut sent: Vec<Sent>) -> Vec<Sent> {
     sent
 }
 
+/// The same traffic as another system would have it: on other hosts, with other names and SSRCs.
+fn estranged(mut packet: pcap::Packet, delay: Duration) -> pcap::Packet {
+    packet.time += delay;
+    for end in [&mut packet.source, &mut packet.destination] {
+        let IpAddr::V4(host) = end.ip() else { panic!("IPv4") };
+        end.set_ip(Ipv4Addr::from_bits(host.to_bits() + 0x1_0000).into());
+    }
+    packet.payload[4] ^= 0x0f;
+    for at in 12..packet.payload.len() - 3 {
+        match packet.payload[at..at + 4] {
+            [b'f', b'i', b'r', b'e'] => packet.payload[at] = b'w',
+            [14, 6, 0xa0, 0] => packet.payload[at + 2] = 0xb0,
+            _ => {}
+        }
+    }
+    packet
+}
+
+/// All that is said of the messages of the first system, with their frames counted among themselves.
+fn account_of_own(mut packets: Vec<pcap::Packet>) -> Vec<String> {
+    packets.sort_by_key(|packet| packet.time);
+    let trace = Trace::read(&pcap::file(&packets)[..], Options::new()).unwrap();
+    let is_own = |packet: &pcap::Packet| {
+        [packet.source, packet.destination]
+            .iter()
+            .any(|end| end.ip() == IpAddr::from([192, 0, 2, 9]))
+    };
+    let own: Vec<u32> =
+        (1..).zip(&packets).filter(|(_, packet)| is_own(packet)).map(|(frame, _)| frame).collect();
+    let place = |frame: u32| own.binary_search(&frame).ok();
+    let mut first_of_call = HashMap::new();
+    let mut account = Vec::new();
+    for entry in trace.messages() {
+        let Some(at) = place(entry.envelope.frame) else { continue };
+        let known = entry.annotations;
+        let call = known.call.map(|call| *first_of_call.entry(call).or_insert(at));
+        let talkers = known
+            .floor
+            .as_ref()
+            .map(|floor| floor.talkers().iter().map(|talker| &talker.identity).collect::<Vec<_>>());
+        let links = [
+            known.response_to,
+            known.queued_request,
+            known.cancel_request_in,
+            known.duplicate_of,
+            known.relay_of,
+        ];
+        let rules: Vec<_> = known.findings.iter().map(|found| found.rule).collect();
+        let links = links.map(|link| link.map(place));
+        account.push(format!(
+            "{at}: {call:?} {:?} {talkers:?} {:?} {links:?} {rules:?}",
+            known.participant, known.queue_length
+        ));
+    }
+    account
+}
+
+/// A part of a system's traffic, at its server or at one client, perhaps with a fault and a loss.
+fn imperfect_capture() -> impl Strategy<Value = Vec<pcap::Packet>> {
+    let sent = proptest::option::of(select(&Fault::ALL)).prop_flat_map(traffic);
+    let client = proptest::option::of(1..=USERS as u8);
+    (sent, any::<[Index; 2]>(), any::<Index>(), client).prop_map(
+        |(sent, ends, repeated, client)| {
+            let mut packets: Vec<_> =
+                trimmed(sent, ends).into_iter().map(|sent| sent.packet).collect();
+            if let Some(client) = client.map(|unit| IpAddr::from([10, 0, 0, unit])) {
+                packets.retain(|packet| {
+                    packet.source.ip() == client || packet.destination.ip() == client
+                });
+            }
+            // The first transmission of a request was lost on its way.
+            let requests: Vec<_> =
+                packets.iter().filter(|packet| packet.payload[0] & 0xf == REQUEST).collect();
+            if !requests.is_empty() {
+                let repeat = *repeated.get(&requests);
+                let first = pcap::Packet {
+                    time: repeat.time.saturating_sub(Duration::from_millis(900)),
+                    ..repeat.clone()
+                };
+                packets.push(first);
+            }
+            packets
+        },
+    )
+}
+
 proptest! {
     #![proptest_config(seeded(300))]
+
+    #[test]
+    fn another_systems_traffic_changes_nothing(mut own in imperfect_capture(), other in imperfect_capture(), delay in 0..5000u64) {
+        // Any packet shows that the capture runs, so both accounts get the same first and last.
+        let ends = (([192, 0, 2, 1], 1).into(), ([192, 0, 2, 2], 2).into());
+        for seconds in [0, 1000] {
+            own.push(pcap::Packet { time: Duration::from_secs(seconds), source: ends.0, destination: ends.1, payload: receiver_report() });
+        }
+        let mut both = own.clone();
+        both.extend(other.into_iter().map(|packet| estranged(packet, Duration::from_millis(delay))));
+        for (alone, mixed) in account_of_own(own).iter().zip(&account_of_own(both)) {
+            assert_eq!(alone, mixed);
+        }
+    }
 
     #[test]
     fn a_whole_capture_links_everything(sent in traffic(None)) {
@@ -162,7 +263,7 @@ proptest! {
     #[test]
     fn a_capture_at_one_client_draws_no_warning(sent in traffic(None), ends: [Index; 2], client in 1..=USERS as u8) {
         let mut captured = trimmed(sent, ends);
-        let client = std::net::IpAddr::from([10, 0, 0, client]);
+        let client = IpAddr::from([10, 0, 0, client]);
         captured.retain(|sent| sent.packet.source.ip() == client || sent.packet.destination.ip() == client);
         assert_clean(&captured);
     }

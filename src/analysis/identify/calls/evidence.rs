@@ -9,7 +9,7 @@ use super::sequence::continues_sequence;
 use crate::analysis::identify::parties::{CallId, LegId, TalkerClue};
 use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::{LONGEST_BURST, NEAR, SAME_MOMENT, is_much_nearer};
-use crate::analysis::model::{Facts, Host, Mention, Side};
+use crate::analysis::model::{Facts, Mention, Side};
 use crate::wire::MessageType;
 
 /// So many members of a call show how the server treats its legs.
@@ -48,12 +48,6 @@ pub(super) struct Candidate {
 impl Candidate {
     pub(super) fn talker(self, roster: &Roster) -> &TalkerClue {
         &roster.calls[self.call].talkers[self.index]
-    }
-
-    /// Where the talker's client is, if the grant was captured.
-    fn client_host(self, roster: &Roster) -> Option<Host> {
-        let grantee = roster.participants.get(self.talker(roster).grantee?)?;
-        Some(roster.legs[*grantee.legs.first()?].path.client.host)
     }
 }
 
@@ -260,31 +254,10 @@ pub(super) fn has_other_server_end(roster: &Roster, leg: LegId, call: CallId) ->
 
 /// Chooses between the two best candidates, unless they are too close.
 fn choose(roster: &Roster, best: Candidate, second: Candidate) -> Option<Candidate> {
-    if keys_second_group(roster, best, second) {
-        return Some(second);
-    }
     if best.evidence > second.evidence {
         return Some(best);
     }
     let age = roster.age(best.talker(roster).since);
-    let stands_out = is_much_nearer(age, roster.age(second.talker(roster).since))
-        || is_next_to_announce(roster, best, second);
+    let stands_out = is_much_nearer(age, roster.age(second.talker(roster).since));
     (age < SAME_MOMENT && stands_out).then_some(best)
-}
-
-/// One client, a dispatcher's console, was granted in a `later` call that is not yet announced.
-fn keys_second_group(roster: &Roster, earlier: Candidate, later: Candidate) -> bool {
-    let host = earlier.client_host(roster);
-    later.evidence == Evidence::Moment
-        && !later.talker(roster).announced
-        && later.talker(roster).since > earlier.talker(roster).since
-        && host.is_some()
-        && host == later.client_host(roster)
-}
-
-/// Of two grants to one client, the `other` has been announced and `this` has not.
-fn is_next_to_announce(roster: &Roster, this: Candidate, other: Candidate) -> bool {
-    !this.talker(roster).announced
-        && other.talker(roster).announced
-        && this.client_host(roster) == other.client_host(roster)
 }

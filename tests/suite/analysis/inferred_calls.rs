@@ -206,3 +206,36 @@ fn ports_that_are_offered_again_are_not_the_ended_calls() {
     assert!(!are_in_one_call(&s, grant, taken));
     assert_eq!(problems(&s.trace()), []);
 }
+
+#[test]
+fn without_an_ssrc_the_talkers_name_places_a_late_joiner() {
+    for (talker, is_placed) in [(A, true), (E, false)] {
+        let mut s = Scene::default();
+        let grant = plain_grant(&mut s, A);
+        s.down(B, TAKEN, &[field(4, uri(A)), number(8, 7)]);
+        let taken = s.wait(5000).down(C, TAKEN, &[field(4, uri(talker)), number(8, 8)]);
+        assert_eq!(are_in_one_call(&s, grant, taken), is_placed);
+    }
+}
+
+#[test]
+fn a_call_that_rests_on_timing_alone_says_so() {
+    let mut s = Scene::default();
+    s.talk(A, &[B, C]);
+    s.wait(1000).release(A);
+    for _ in 0..2 {
+        s.wait(1000).idle(&[A, B, C, D], NORMAL);
+    }
+    assert!(at(&s.trace(), last(&s)).is_call_by_timing);
+}
+
+#[test]
+fn two_calls_are_one_when_a_second_burst_shows_it_again() {
+    let mut s = Scene::default();
+    let first = s.talk(A, &[B]);
+    let other = s.wait(2000).talk(C, &[D, E]);
+    s.wait(2000).talk(A, &[B, D]);
+    assert!(!are_in_one_call(&s, first, other));
+    s.wait(2000).talk(B, &[A, E]);
+    assert!(are_in_one_call(&s, first, other));
+}

@@ -198,8 +198,9 @@ fn a_grant_in_sdp_gives_the_client_permission() {
 #[test]
 fn others_may_join_the_queue_unseen_while_one_leg_is_known() {
     let mut s = Scene::default();
-    s.taken(A, &[B], NORMAL);
-    s.wait(1000).idle(&[B], NORMAL);
+    s.idle(&[B], NORMAL);
+    s.wait(5000).request(B);
+    s.position(B, 1);
     s.wait(5000).taken(D, &[B, C], NORMAL);
     assert_eq!(at(&s.trace(), s.packets.len() as u32).queue_length, None);
 }
@@ -221,4 +222,45 @@ fn messages_just_after_disorder_are_not_judged_against_each_other() {
     s.wait(500).release(A);
     s.idle(&[A, B, C, D], NORMAL);
     assert_eq!(rules(&mut s), ["not_judged"]);
+}
+
+#[test]
+fn a_later_message_shows_that_a_request_had_its_answer() {
+    let grant: fn(&mut Scene) = |s| {
+        s.release(A);
+        s.grant(B, &[A, C, D]);
+    };
+    let release: fn(&mut Scene) = |s| {
+        s.release(B);
+        s.ack(B, TAKEN);
+    };
+    for goes_on in [grant, release] {
+        let mut s = one_waits();
+        s.up(B, POSITION_REQUEST, &[]);
+        s.wait(1000).down(C, POSITION_INFO, &[field(3, [254, 0])]);
+        goes_on(s.wait(4000));
+        assert_eq!(rules(&mut s), [""; 0]);
+    }
+}
+
+#[test]
+fn only_without_a_dialog_may_a_last_request_cross_the_end_of_its_call() {
+    for (has_sip, due) in [(false, "silent_end"), (true, "no_response")] {
+        let mut s = Scene::default();
+        if has_sip {
+            s.call(Dialog::of_client(A, "north", "prearranged"), "north", &[B]);
+        }
+        s.idle(&[A, B], NORMAL);
+        s.wait(2000).request(A);
+        assert_eq!(rules(&mut s), [due]);
+    }
+}
+
+#[test]
+fn a_direct_grant_shows_an_empty_queue() {
+    let mut s = Scene::default();
+    s.grant(A, &[B]);
+    s.wait(1000).release(A);
+    let grant = s.wait(5000).talk(B, &[A]);
+    assert_eq!(at(&s.trace(), grant).queue_length, Some(0));
 }

@@ -29,7 +29,7 @@ mod state;
 
 use std::time::Duration;
 
-pub use model::{CallStatus, CallType, Envelope, Identity, Setup, Timer, Timers, Urgency};
+pub use model::{CallStatus, CallType, Envelope, Identity, Role, Setup, Timer, Timers, Urgency};
 pub use record::{Annotations, Call, Calls, Correction};
 pub use rules::{Cause, CitedMedia, Finding, FindingKind, Party};
 pub use state::{Answer, Cancellation, Floor, Notification, Outcome, RequestKind, Scope, Talker};
@@ -370,7 +370,7 @@ impl Analysis {
                 }
                 Change::Copy { copy, of, relayed, .. } => {
                     self.disprove(Premise::NoCopy(copy.record), mark);
-                    self.ledger.unlink(copy);
+                    self.ledger.unlink(copy, relayed);
                     if relayed {
                         self.ledger.relay(copy, of, true)
                     } else {

@@ -79,6 +79,8 @@ impl Tree {
         }
         self.optional(F::CallType, at, known.call_type.map(|call_type| call_type as u8));
         self.optional(F::Leg, at, known.leg);
+        self.optional(F::SenderRole, at, known.sender_role.map(|role| role as u8));
+        self.optional(F::ReceiverRole, at, known.receiver_role.map(|role| role as u8));
         if let Some(setup) = known.setup {
             self.number(F::SetupIn, at, setup.invite.0);
             self.optional(F::GrantedIn, at, setup.grant.map(|(frame, _)| frame));

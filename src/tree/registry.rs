@@ -2,7 +2,7 @@
 
 use super::field::FieldType::{self, *};
 use super::field::{FieldInfo, Link, built_in, computed, field};
-use crate::analysis::{CallType, FindingKind, Party, RequestKind, Scope, Urgency};
+use crate::analysis::{CallType, FindingKind, Party, RequestKind, Role, Scope, Urgency};
 use crate::wire::{self, Indicator as Bit, Kind, MessageType};
 
 const U8: FieldType = Unsigned(8);
@@ -186,6 +186,8 @@ registry! {
     NamesEncrypted = computed("mcpt.sip.encrypted", "Names in SIP are encrypted", Bool);
     SipIdentity = computed("mcpt.sip.identity_only", "The participant is a SIP identity", Bool).about("The MCPTT ID is unknown, and may differ");
     Leg = computed("mcpt.leg", "Leg", U32).about("One hop of one user's path to the server");
+    SenderRole = computed("mcpt.hop.sender", "Sent by", U8).names(Role::NAMES).about("What stands at the sender's end of this hop, as far as the capture shows");
+    ReceiverRole = computed("mcpt.hop.receiver", "Sent to", U8).names(Role::NAMES).about("What stands at the receiver's end");
     Participant = computed("mcpt.participant", "Participant", Text).about("The user at the client's end of the leg");
     NameByTiming = computed("mcpt.participant.by_timing", "The name rests on timing alone", Bool).about("A Floor Taken named a talker at the moment of this user's grant");
     CallByTiming = computed("mcpt.call.by_timing", "The call rests on timing alone", Bool).about("No session, name or SSRC shows that this participant is in it");

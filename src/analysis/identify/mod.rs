@@ -8,11 +8,12 @@ mod questions;
 mod roster;
 mod servers;
 mod tag;
+mod view;
 
 pub(crate) use calls::session::session_key;
 pub(crate) use dialogs::unserved::Unserved;
 pub(crate) use legs::copies::Seen;
-pub(crate) use parties::{CallId, LegId, ParticipantId};
+pub(crate) use parties::{CallId, LegId, ParticipantId, Tracked};
 pub(crate) use roster::Change;
 pub(crate) use tag::{CallLabel, LegLabels, ParticipantLabel, Tag};
 
@@ -62,8 +63,12 @@ pub(crate) struct Event<'a> {
     pub(crate) call: CallId,
     pub(crate) side: Side,
     pub(crate) standing: Standing,
-    /// What [`Directory::sees_several`] says of the call.
-    pub(crate) sees_several: bool,
+    /// As a participant's other hops tell it: one nearer to the server has a higher one.
+    pub(crate) level: i8,
+    /// A function has passed it on with other fields.
+    pub(crate) is_changed: bool,
+    /// What [`Directory::sees_whole`] says of the call.
+    pub(crate) sees_whole: bool,
     /// On a Floor Taken: the participant whose grant it announces.
     pub(crate) grantee: Option<ParticipantId>,
     /// On an announcement: its frame on the hop before, which is not this participant's alone.
@@ -123,6 +128,11 @@ impl Directory {
         let leg = self.trunks.user_leg(&mut self.roster, route, facts, mark);
         let mut seen = Sighting::new(mark, leg, route.side, facts);
         let (copy, passed_on) = self.find_copy(timers, &seen, facts, route);
+        let changed = match copy {
+            None => legs::copies::changed_from(&self.roster, timers, &seen, facts),
+            Some(_) => None,
+        };
+        let copy = copy.or(changed.map(Seen::Relay));
         let flow = &self.roster.legs[route.leg];
         let standing = match copy {
             Some(copy) => Standing::Again(copy),
@@ -147,10 +157,12 @@ impl Directory {
         }
         self.roster.trim_legs(self.roster.legs[leg].participant, leg);
         let passed_on = passed_on.map(|first| first.mark);
+        self.roster.update_view(self.roster.call_of(leg));
         Some(Event {
             standing,
             grantee,
             passed_on,
+            is_changed: changed.is_some(),
             ..self.event(envelope, facts, mark, leg, route.side)
         })
     }
@@ -176,7 +188,9 @@ impl Directory {
             call,
             side,
             standing: Standing::New,
-            sees_several: self.sees_several(call),
+            sees_whole: self.sees_whole(call),
+            level: self.roster.legs[leg].level,
+            is_changed: false,
             grantee: None,
             passed_on: None,
         }
@@ -336,14 +350,14 @@ impl Directory {
         if known.is_some() || route.misdirected {
             return (known, None);
         }
-        let before = roster.owner(seen.leg).legs.len();
+        let changes = roster.changes.len();
         let passed_on = self.copies.pair_legs(roster, timers, seen, facts);
-        if roster.owner(seen.leg).legs.len() == before
+        if roster.changes.len() == changes
             && let Some(other) = self.addresses.other_half(roster, seen.leg, seen.side, facts)
         {
-            legs::copies::unite(roster, timers, other, seen.leg);
+            legs::copies::unite(roster, timers, other, seen.leg, 0);
         }
-        let united = roster.owner(seen.leg).legs.len() > before;
+        let united = roster.changes.len() > changes;
         (united.then(|| self.copies.of_participant(roster, timers, seen)).flatten(), passed_on)
     }
 
@@ -379,6 +393,9 @@ impl Directory {
         let call = roster.call_of(id);
         roster.legs[route.leg].last_seen = now;
         roster.note_direction(id, route.side, facts);
+        if roster.legs[id].sent == [0; 2] {
+            roster.calls[call].has_several_flows = None;
+        }
         let leg = &mut roster.legs[id];
         leg.last_seen = now;
         leg.sent[side] = leg.sent[side].saturating_add(1);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::tag::{CallLabel, LegLabels, ParticipantLabel, Tag};
 use crate::analysis::model::{Endpoint, Facts, Host, Identity, Mark, Mention, Nanos, Rank, Side};
-use crate::wire::MessageType;
+use crate::wire::{MessageType, Purpose};
 
 slotmap::new_key_type! {
     pub(crate) struct LegId;
@@ -33,8 +33,24 @@ pub(crate) struct Branch {
     pub(super) carrier: LegId,
     pub(super) key: u64,
     pub(crate) references: Box<[u32]>,
-    /// The latest message from the client's side, and the head of its Track Info.
-    pub(crate) sent: Option<(Mark, u64)>,
+    /// The latest message of each type that came from the client's side with Track Info.
+    pub(super) sent: Vec<Tracked>,
+}
+
+impl Branch {
+    pub(crate) fn latest(&self, message_type: MessageType) -> Option<Tracked> {
+        self.sent.iter().copied().find(|sent| sent.message_type == message_type)
+    }
+}
+
+/// A message, and what its Track Info has beside the references.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tracked {
+    pub(super) message_type: MessageType,
+    pub(crate) mark: Mark,
+    /// Stands for the queueing capability and the participant type.
+    pub(crate) head: u64,
+    pub(crate) can_queue: bool,
 }
 
 /// One UDP flow between a client's side and a server's side, or one user's share of it.
@@ -66,8 +82,8 @@ pub(crate) struct Leg {
     pub(super) singles: u8,
     /// One announcement on it was passed on to several clients.
     pub(super) fans_out: bool,
-    /// The leg whose announcement was last passed on to this one.
-    pub(super) fed_by: Option<LegId>,
+    /// Its place among the participant's hops; one nearer to the server has a higher one.
+    pub(super) level: i8,
     /// A leg that is the same participant's if it turns out to be in the same call.
     pub(super) namesake: Option<LegId>,
     /// The SIP agreement that it was found to belong to.
@@ -102,7 +118,7 @@ impl Leg {
             copies: 0,
             singles: 0,
             fans_out: false,
-            fed_by: None,
+            level: 0,
             namesake: None,
             agreement: None,
             closed_at: None,
@@ -140,6 +156,7 @@ pub(super) struct Sighting {
     pub(super) digest: u64,
     pub(super) content_digest: u64,
     pub(super) sequence: Option<u16>,
+    pub(super) kind: (MessageType, Purpose),
     pub(super) is_ack: bool,
     pub(super) wants_ack: bool,
     /// Set if this is itself the message's first sighting on a further leg.
@@ -212,6 +229,8 @@ pub(super) struct TalkerClue {
     pub(super) server: Host,
     pub(super) since: Nanos,
     pub(super) announced: bool,
+    /// The capture has what the call was told before this burst.
+    pub(super) follows_announcement: bool,
     /// It comes from a grant that may repeat one from before the capture.
     pub(super) may_be_repeat: bool,
 }
@@ -255,6 +274,8 @@ pub(crate) struct Call {
     pub(super) session: Option<(u64, Host)>,
     /// How many members are known to be in that session.
     pub(super) connected: u32,
+    /// Whether the capture has several of the controlling server's flows; `None` after a change.
+    pub(super) has_several_flows: Option<bool>,
     /// A member's RTP was captured.
     pub(super) has_media: bool,
 }

@@ -1,17 +1,15 @@
 //! What the later stages may ask. A participant or call that has been forgotten has nothing.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use super::calls::clues::Clue;
-use super::legs::copies;
-use super::parties::{Branch, Call, CallId, Leg, LegId, Participant, ParticipantId, Reach};
+use super::parties::{Branch, Call, CallId, Leg, LegId, ParticipantId};
 use super::servers::Server;
 use super::tag::{CallLabel, LegLabels, ParticipantLabel, Tag};
 use super::{Directory, Event};
 use crate::analysis::model::durations::{LONGEST_BURST, SAME_MOMENT, UNREADABLE_EXCUSES_FOR};
-use crate::analysis::model::{Host, Identity, Mention, Nanos, Rank, Side};
-
-const REJOINS_COMPARED: usize = 64;
+use crate::analysis::model::{Host, Identity, Mention, Nanos, Rank, Role, Side};
 
 impl Directory {
     fn legs_of(&self, who: ParticipantId) -> impl Iterator<Item = &Leg> {
@@ -43,11 +41,26 @@ impl Directory {
         self.roster.legs[leg].branch.as_deref()
     }
 
+    pub(crate) fn branch_of(&self, who: ParticipantId) -> Option<&Branch> {
+        self.legs_of(who).find_map(|leg| leg.branch.as_deref())
+    }
+
     /// Those who hear what is sent on this leg without Track Info, and the owner of its carrier.
     pub(crate) fn sharers(&self, leg: LegId) -> impl Iterator<Item = ParticipantId> {
         let leg = &self.roster.legs[leg];
         let legs = leg.branches.iter().copied().chain(leg.branch.as_ref().map(|b| b.carrier));
         legs.filter_map(|leg| Some(self.roster.legs.get(leg)?.participant))
+    }
+
+    /// The other users on the flow that this branch is a share of.
+    pub(crate) fn neighbours(&self, branch: LegId) -> impl Iterator<Item = ParticipantId> {
+        let leg = &self.roster.legs[branch];
+        let carrier = leg
+            .branch
+            .iter()
+            .map(|own| own.carrier)
+            .filter(|&id| self.roster.legs.contains_key(id));
+        carrier.flat_map(|carrier| self.sharers(carrier)).filter(|&who| who != leg.participant)
     }
 
     /// Whether the participant is one user, to whom the server sends everything on one path.
@@ -66,8 +79,21 @@ impl Directory {
 
     /// Whether a message from `side` on this leg has another of the participant's hops to go.
     pub(crate) fn has_next_hop(&self, leg: LegId, side: Side) -> bool {
-        let leg = &self.roster.legs[leg];
-        self.legs_of(leg.participant).any(|next| copies::continues(&leg.path, &next.path, side))
+        self.roster.has_hop_after(leg, side)
+    }
+
+    /// The level of a hop among its participant's, unless it has been forgotten.
+    pub(crate) fn level(&self, leg: LegId) -> Option<i8> {
+        Some(self.roster.legs.get(leg)?.level)
+    }
+
+    pub(crate) fn role(&self, leg: LegId, side: Side) -> Option<Role> {
+        Some(self.roster.legs.get(leg)?.labels.role(side))
+    }
+
+    /// The header SSRC that the server has on this leg.
+    pub(crate) fn server_ssrc(&self, leg: LegId) -> Option<u32> {
+        self.roster.legs[leg].ssrc[Side::Server as usize]
     }
 
     /// Whether the participant's own messages have this SSRC in their header.
@@ -78,7 +104,7 @@ impl Directory {
     /// Whether the participant's own messages on this leg have no Track Info, and upstream they do.
     pub(crate) fn is_behind_trunk(&self, leg: LegId) -> bool {
         let leg = &self.roster.legs[leg];
-        let is_trunk = |upper: &Leg| upper.branch.is_some() && leg.path.leads_to(&upper.path);
+        let is_trunk = |upper: &Leg| upper.branch.is_some() && upper.level > leg.level;
         leg.branch.is_none()
             && leg.has_sent(Side::Client)
             && self.legs_of(leg.participant).any(is_trunk)
@@ -124,21 +150,25 @@ impl Directory {
 
     /// The host nearest to the user, of those in use.
     pub(crate) fn client_of(&self, who: ParticipantId) -> Option<Host> {
-        let is_lowest = |leg: &&Leg| !self.legs_of(who).any(|lower| lower.path.leads_to(&leg.path));
-        Some(self.legs_of(who).filter(is_lowest).max_by_key(|leg| leg.last_seen)?.path.client.host)
+        Some(
+            self.legs_of(who)
+                .max_by_key(|leg| (Reverse(leg.level), leg.last_seen))?
+                .path
+                .client
+                .host,
+        )
     }
 
     /// The host nearest to the controlling server.
     pub(crate) fn server_of(&self, who: ParticipantId) -> Option<Host> {
-        let is_highest =
-            |leg: &&Leg| !self.legs_of(who).any(|upper| leg.path.leads_to(&upper.path));
-        Some(self.legs_of(who).filter(is_highest).max_by_key(|leg| leg.last_seen)?.path.server.host)
+        Some(self.legs_of(who).max_by_key(|leg| (leg.level, leg.last_seen))?.path.server.host)
     }
 
     /// The host of a function in between.
     pub(crate) fn function_of(&self, who: ParticipantId) -> Option<Host> {
-        let top = self.server_of(who)?;
-        self.legs_of(who).map(|leg| leg.path.server.host).find(|&host| host != top).or(Some(top))
+        let lowest = self.legs_of(who).min_by_key(|leg| leg.level)?;
+        let is_below = lowest.labels.role(Side::Client) != Role::Client;
+        Some(if is_below { lowest.path.client.host } else { lowest.path.server.host })
     }
 
     pub(crate) fn call_tag(&self, call: CallId) -> Option<&Arc<Tag<CallLabel>>> {
@@ -168,49 +198,23 @@ impl Directory {
         self.roster.calls.get(call).is_some_and(Call::has_bearer)
     }
 
-    /// Whether the capture sees more than one client of the call, as it does at a server.
-    pub(crate) fn sees_several(&self, call: CallId) -> bool {
-        let Some(call) = self.roster.calls.get(call) else { return false };
-        call.reach[Reach::Branch as usize] > 1
-            || call.reach[Reach::Direct as usize] > 1 && !self.is_one_client_rejoining(call)
-    }
-
-    /// A client that leaves and comes back is a participant each time, and still one client. If it
-    /// dropped out of coverage, the capture has no BYE for its earlier dialog.
-    fn is_one_client_rejoining(&self, call: &Call) -> bool {
-        let members = call.members.iter().map(|&who| &self.roster.participants[who]);
-        let mut host = None;
-        let mut present: Option<&Participant> = None;
-        for member in members.filter(|member| member.reach == Reach::Direct).take(REJOINS_COMPARED)
-        {
-            let own = member.legs.first().map(|&leg| self.roster.legs[leg].path.client.host);
-            if *host.get_or_insert(own) != own {
-                return false;
-            }
-            if !member.ended
-                && present.replace(member).is_some_and(|other| !member.is_namesake(other))
-            {
-                return false;
-            }
-        }
-        true
+    /// Whether the capture has all of the call, as at its controlling server. In a part of it, others
+    /// talk and wait unseen.
+    pub(crate) fn sees_whole(&self, call: CallId) -> bool {
+        self.roster.sees_whole(call)
     }
 
     /// Whether nothing suggests that a user waits in the call's queue unseen.
     pub(crate) fn sees_all_waiters(&self, event: &Event<'_>) -> bool {
-        event.sees_several && !self.may_miss_waiters(event)
+        event.sees_whole && !self.may_miss_waiters(event)
     }
 
     /// Whether something suggests that not every leg of the call is captured and placed.
     pub(crate) fn may_miss_waiters(&self, event: &Event<'_>) -> bool {
-        let &Event { call, leg, .. } = event;
+        let leg = event.leg;
         let roster = &self.roster;
         let server = self.roster.legs[leg].path.server.host;
-        // A talker whose own leg never showed: the capture has only a part of the call.
-        let partial = roster.calls[call]
-            .unseen_talker
-            .as_ref()
-            .is_some_and(|(_, at)| roster.age(*at) > SAME_MOMENT);
+
         let unplaced = |leg: LegId| {
             let owner = roster.owner(leg);
             owner.engaged
@@ -219,8 +223,7 @@ impl Directory {
         };
         let may_be_unplaced =
             self.unplaced_waiter_at.is_some_and(|at| roster.age(at) < LONGEST_BURST);
-        partial
-            || self.blind
+        self.blind
             || self.missing_side(event.who).is_some()
             || may_be_unplaced && self.clues.legs(roster, Clue::Waiter(server)).any(unplaced)
     }

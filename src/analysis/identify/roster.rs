@@ -65,6 +65,8 @@ pub(super) struct Roster {
     /// Counts the changes to legs and their dialogs that may give an RTP stream another sender.
     pub(super) dialog_changes: u32,
     pub(super) servers: Servers,
+    /// Some server is a function in between. Most captures have none to look for.
+    pub(super) has_function: bool,
     /// Every leg, with its `last_seen` of when it joined the line.
     line: VecDeque<(LegId, Nanos)>,
     legs_numbered: u32,
@@ -117,6 +119,8 @@ impl Roster {
             participant: tag.clone(),
             call: self.calls[call].tag.clone(),
             setup: Default::default(),
+            is_branch: reach == Reach::Branch,
+            roles: Default::default(),
         };
         let who = self.participants.insert(Participant {
             legs: Vec::with_capacity(1),
@@ -147,6 +151,7 @@ impl Roster {
         let participant = &self.participants[who];
         let call = &mut self.calls[participant.call];
         call.members.insert(who);
+        call.has_several_flows = None;
         call.reach[participant.reach as usize] += 1;
     }
 
@@ -173,6 +178,7 @@ impl Roster {
         let participant = &mut self.participants[who];
         let before = std::mem::replace(&mut participant.session, session);
         let call = &mut self.calls[participant.call];
+        call.has_several_flows = None;
         call.connected =
             call.connected + u32::from(session.is_some()) - u32::from(before.is_some());
         if session.is_some() {
@@ -238,12 +244,8 @@ impl Roster {
         for &leg in &participant.legs {
             let leg = &mut self.legs[leg];
             let (participant, call) = (participant.tag.clone(), &self.calls[participant.call].tag);
-            leg.labels = Arc::new(LegLabels {
-                leg: leg.labels.leg,
-                participant,
-                call: call.clone(),
-                setup: leg.labels.setup.clone(),
-            });
+            leg.labels =
+                Arc::new(LegLabels { participant, call: call.clone(), ..(*leg.labels).clone() });
         }
     }
 
@@ -322,6 +324,7 @@ impl Roster {
         self.note_dialog_change();
         let who = leg.participant;
         self.participants[who].legs.retain(|&other| other != id);
+        self.calls[self.participants[who].call].has_several_flows = None;
         if self.participants[who].legs.is_empty() {
             self.leave_call(who, true);
             self.participants.remove(who);

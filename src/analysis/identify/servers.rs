@@ -17,6 +17,8 @@ pub(super) struct Server {
     answered: [bool; 2],
     /// When its first leg appeared.
     pub(super) began: Nanos,
+    /// It has been seen to pass a message on.
+    pub(super) is_function: bool,
     /// The RTP of one of its users was captured.
     pub(super) has_media: bool,
 }

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use crate::analysis::model::{CallType, Identity, Rank, Setup, Urgency};
+use crate::analysis::model::{CallType, Identity, Rank, Role, Setup, Side, Urgency};
 
 /// A value that is shared with every record that it describes, and outlives what it is about.
 #[derive(Debug, Default)]
@@ -80,10 +80,34 @@ impl ParticipantLabel {
 }
 
 /// One leg's part in one call.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct LegLabels {
     pub(crate) leg: u32,
     pub(crate) participant: Arc<Tag<ParticipantLabel>>,
     pub(crate) call: Arc<Tag<CallLabel>>,
     pub(crate) setup: OnceLock<(Arc<Tag<Setup>>, Urgency)>,
+    /// It is one user's share of a flow.
+    pub(crate) is_branch: bool,
+    pub(super) roles: Roles,
+}
+
+impl LegLabels {
+    pub(crate) fn role(&self, side: Side) -> Role {
+        let plain = if side == Side::Client { Role::Client } else { Role::Server };
+        Role::of_number(self.roles.0[side as usize].load(Relaxed)).unwrap_or(plain)
+    }
+
+    pub(super) fn set_role(&self, side: Side, role: Role) {
+        self.roles.0[side as usize].store(role as u8, Relaxed);
+    }
+}
+
+/// The function at each end of a leg, once one has shown.
+#[derive(Debug, Default)]
+pub(super) struct Roles([AtomicU8; 2]);
+
+impl Clone for Roles {
+    fn clone(&self) -> Self {
+        Self(self.0.each_ref().map(|role| role.load(Relaxed).into()))
+    }
 }

@@ -214,6 +214,11 @@ impl<'a> Facts<'a> {
         self.purpose == purpose
     }
 
+    /// The same for messages that have one name.
+    pub(crate) fn kind(&self) -> (MessageType, Purpose) {
+        (self.message_type, self.purpose)
+    }
+
     /// Whether a message of its type goes to everyone in a call.
     pub(crate) fn is_announcement(&self) -> bool {
         matches!(
@@ -228,6 +233,16 @@ impl<'a> Facts<'a> {
         let is_place =
             |position: QueuePosition| position != QueuePosition::NOT_QUEUED && position.0 != 0;
         self.is(MessageType::QUEUE_POSITION_INFO) && self.position.is_some_and(is_place)
+    }
+
+    /// Whether it may answer an upgrade to an emergency, whose request goes by SIP and pre-empts (14.5).
+    pub(crate) fn may_answer_upgrade(&self) -> bool {
+        self.is_urgent() && self.position.is_none_or(|position| position.0 <= 1)
+    }
+
+    /// Whether it shows that the server still has a request which the user had made before.
+    pub(crate) fn shows_queued_request(&self) -> bool {
+        (self.is(MessageType::FLOOR_GRANTED) || self.gives_place()) && !self.may_answer_upgrade()
     }
 
     /// Whether it can be the answer to a message of the other end that has the type `asked`.

@@ -6,6 +6,7 @@ pub(crate) mod durations;
 mod facts;
 mod identity;
 mod media;
+mod role;
 mod signal;
 
 mod small;
@@ -14,6 +15,7 @@ mod uri;
 
 pub use crate::net::Envelope;
 pub use identity::Identity;
+pub use role::Role;
 pub use signal::{CallStatus, CallType, Setup, Urgency};
 pub use timers::{Timer, Timers};
 

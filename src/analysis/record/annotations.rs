@@ -2,7 +2,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::analysis::identify::LegLabels;
-use crate::analysis::model::{CallType, Identity, Setup};
+use crate::analysis::model::{CallType, Identity, Role, Setup, Side};
 use crate::analysis::rules::{Finding, Party};
 use crate::analysis::state::{Cancellation, Floor, RequestKind, Scope};
 
@@ -34,6 +34,12 @@ pub struct Annotations {
     pub participant_number: Option<u32>,
     /// Which party sent the message; `None` off the network.
     pub sender: Option<Party>,
+    /// What stands at the sender's end of the hop; `None` off the network.
+    pub sender_role: Option<Role>,
+    /// What stands at the receiver's end.
+    pub receiver_role: Option<Role>,
+    /// Whether the leg is a function's own, and not one user's share of it.
+    pub(crate) ends_at_function: bool,
     /// Whether it travels from the participant towards the controlling server.
     pub is_upstream: bool,
     /// Who holds the floor after this message.
@@ -112,6 +118,12 @@ impl Annotations {
             .setup
             .get()
             .map(|(setup, urgency)| Setup { urgency: *urgency, ..*setup.value() });
+        if self.sender.is_some() {
+            let side = if self.is_upstream { Side::Client } else { Side::Server };
+            self.sender_role = Some(labels.role(side));
+            self.receiver_role = Some(labels.role(side.other()));
+            self.ends_at_function = labels.role(Side::Client) != Role::Client && !labels.is_branch;
+        }
         let call = labels.call.value().clone();
         self.call = call.number;
         self.group = call.group;

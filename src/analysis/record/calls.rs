@@ -258,11 +258,13 @@ impl Calls {
             row.call.group.clone_from(&known.group);
         }
         row.call.call_type = row.call.call_type.or(known.call_type);
+        // A user behind a function is met on their own hop.
+        let is_bearer = known.sender.is_some() && envelope.destination.ip().is_multicast();
+        if known.duplicate_of.is_none() && !is_bearer && !known.ends_at_function {
+            row.meet(known.participant_number, known.participant.as_ref());
+        }
         if known.is_copy() {
             return;
-        }
-        if !(known.sender.is_some() && envelope.destination.ip().is_multicast()) {
-            row.meet(known.participant_number, known.participant.as_ref());
         }
         row.call.cancellations +=
             u64::from(known.cancellation.is_some() && !known.is_notification_copy);

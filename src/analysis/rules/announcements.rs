@@ -191,11 +191,11 @@ pub(super) const TALKER_SSRC: Rule = Rule {
 
 pub(super) const SEQUENCE_STUCK: Rule = Rule {
     name: "mcpt.seq.stuck",
-    clause: "8.2.3.10",
+    clause: "6.3.4.4.2",
     summary: "Two different announcements have one sequence number",
     demands: "Each new Floor Taken or Floor Idle has a higher number.",
     evidence: "One user gets two messages with the same number within a minute, and they differ in type or talker.",
-    exceptions: "Identical repeats. A new call on the same ports.",
+    exceptions: "Identical repeats. A new call on the same ports. Numbers on different hops.",
     on: On::types(&[Type::FLOOR_TAKEN, Type::FLOOR_IDLE]),
     message: Some(sequence_stuck),
     ..WARNING
@@ -203,9 +203,14 @@ pub(super) const SEQUENCE_STUCK: Rule = Rule {
 
 /// The numbered announcement before this one, its number, and this one's.
 fn numbers(view: &View<'_>) -> Option<(Told, u16, u16)> {
-    let told =
-        view.member.told.filter(|told| view.mark.is_within(told.mark, SEQUENCE_COMPARABLE))?;
+    let told = view.member.told.filter(|told| {
+        told.level == view.event.level && view.mark.is_within(told.mark, SEQUENCE_COMPARABLE)
+    })?;
     Some((told, told.sequence?, view.facts.sequence?))
+}
+
+fn numbering_clause(view: &View<'_>) -> &'static str {
+    if view.facts.is(Type::FLOOR_IDLE) { "6.3.4.3.2" } else { "6.3.4.4.2" }
 }
 
 fn sequence_stuck(view: &View<'_>) -> Option<Verdict> {
@@ -221,13 +226,17 @@ fn sequence_stuck(view: &View<'_>) -> Option<Verdict> {
             told.mark
         );
         let decision = view.reading.decision(view.mark);
-        Verdict::server(decision, text).against(told.mark).certain().once_for(decision.record)
+        Verdict::server(decision, text)
+            .against(told.mark)
+            .clause(numbering_clause(view))
+            .certain()
+            .once_for(decision.record)
     })
 }
 
 pub(super) const SEQUENCE_BACKWARDS: Rule = Rule {
     name: "mcpt.seq.backwards",
-    clause: "8.2.3.10",
+    clause: "6.3.4.4.2",
     summary: "The sequence number stepped back",
     demands: "The numbers that one user gets go up.",
     evidence: "The number is below that of the announcement before, within a minute.",
@@ -237,7 +246,12 @@ pub(super) const SEQUENCE_BACKWARDS: Rule = Rule {
         let (told, before, now) =
             numbers(view).filter(|(_, before, now)| (now.wrapping_sub(*before) as i16) < 0)?;
         let text = sentence!("Sequence number {} follows {} of frame {}", now, before, told.mark);
-        Some(Verdict::server(view.mark, text).against(told.mark).certain())
+        Some(
+            Verdict::server(view.mark, text)
+                .against(told.mark)
+                .clause(numbering_clause(view))
+                .certain(),
+        )
     }),
     compares: false,
     ..NOTE
@@ -339,7 +353,7 @@ fn talker_list(view: &View<'_>) -> Option<Verdict> {
         .iter()
         .all(|holder| holder.name(view.directory).is_some_and(|name| !name.is(user)))
         && !call.former_talkers.iter().any(|former| former.is(user));
-    let follows_call = view.event.sees_several
+    let follows_call = view.event.sees_whole
         && call.knows_all_talkers
         && view.unbroken > SAME_MOMENT
         && talker.announced;
@@ -376,7 +390,7 @@ pub(super) const UNEXPECTED: Rule = Rule {
     name: "mcpt.unexpected",
     clause: "8.2",
     summary: "The message has no procedure in the known state",
-    demands: "Only a Cancel Result has a Result field. The lists of a Floor Taken have one length. Nobody asks for a queue position while the floor is idle. As a filter and for `--allow`, this name also covers `mcpt.direction`, `mcpt.cancel.refused_but_done`, and a Release Multi Talker under `mcpt.talker_list`.",
+    demands: "Only a Cancel Result has a Result field, and a notification has no list. The lists of a Floor Taken have one length. Nobody asks for a queue position while the floor is idle. As a filter and for `--allow`, this name also covers `mcpt.direction`, `mcpt.cancel.refused_but_done`, and a Release Multi Talker under `mcpt.talker_list`.",
     evidence: "The message itself; for a Queue Position Request, a Floor Idle to a client that cannot take itself to be queued.",
     on: On::types(&[Type::QUEUED_FLOOR_REQUESTS, Type::FLOOR_TAKEN, Type::QUEUE_POSITION_REQUEST]),
     message: Some(unexpected),
@@ -395,6 +409,12 @@ fn unexpected(view: &View<'_>) -> Option<Verdict> {
         let text =
             sentence!("{} with a Result field, which only a Cancel Result has", facts.name());
         return Some(Verdict::new(view.mark, view.sender(), text).clause("8.2.15").certain());
+    }
+    if facts.has(Kind::QueuedUsers) && facts.is_cancel(Purpose::NOTIFICATION) {
+        let text = sentence!(
+            "Cancel Notification with a List of Queued Users, which belongs in request and result"
+        );
+        return Some(Verdict::server(view.mark, text).clause("8.2.15").certain());
     }
     let users = facts.talkers.filter(|_| facts.is(Type::FLOOR_TAKEN))?.promised();
     let (kind, count) = facts.message.values().find_map(|value| match value {
@@ -421,8 +441,13 @@ fn unexpected(view: &View<'_>) -> Option<Verdict> {
     )
 }
 
+/// The Floor Idle that a client has had, if nobody has talked since.
+fn idle_since(view: &View<'_>) -> Option<Mark> {
+    Some(view.member.told.filter(|told| told.is_idle && view.call.talkers.is_free())?.mark)
+}
+
 fn position_request_while_idle(view: &View<'_>) -> Option<Verdict> {
-    let idle = view.member.told.filter(|told| told.is_idle && view.call.talkers.is_free())?.mark;
+    let idle = idle_since(view)?;
     (view.reading.is_out_of_state && !view.may_miss_messages()).then(|| {
         let text = sentence!(
             "Floor Queue Position Request, but the floor has been idle since frame {}",
@@ -431,3 +456,24 @@ fn position_request_while_idle(view: &View<'_>) -> Option<Verdict> {
         Verdict::new(view.mark, Party::Client, text).against(idle).clause("6.2.4.9")
     })
 }
+
+pub(super) const OUT_OF_STATE: Rule = Rule {
+    name: "mcpt.out_of_state",
+    clause: "6.2.4",
+    summary: "A client sent what none of its possible states allows",
+    demands: "A client asks for its position only while it is queued: not after a notification, a Floor Deny or its own Floor Release.",
+    evidence: "What the client has sent, been sent and acknowledged, with room for messages in flight and for one that was lost.",
+    exceptions: "Floor Request and Floor Release, which the server takes in any state. Real clients are lenient, so this is a note.",
+    on: On::types(&[Type::QUEUE_POSITION_REQUEST]),
+    message: Some(|view| {
+        // On an idle floor it is `mcpt.unexpected`.
+        (view.reading.is_out_of_state && idle_since(view).is_none()).then(|| {
+            let text = sentence!(
+                "{} from a client that cannot be in a state which sends it",
+                view.facts.name()
+            );
+            Verdict::new(view.mark, Party::Client, text)
+        })
+    }),
+    ..NOTE
+};

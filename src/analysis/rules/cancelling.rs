@@ -1,13 +1,13 @@
 //! Cancel requests, results and notifications.
 
 use super::rule::{NOTE, On, Rule, Scene, Verdict, View, WARNING};
-use super::sentence::{Part, sentence};
-use crate::analysis::model::{Mark, Timer, millis};
+use super::sentence::{Part, Sentence, sentence};
+use crate::analysis::model::{Identity, Mark, Timer, millis};
 use crate::analysis::state::{
     Awaited, CancelRequest, Debt, Exchange, Fate, Premise, RequestKind, Scope, Situation,
     is_refusal,
 };
-use crate::wire::{CancelResult, MessageType as Type, Purpose};
+use crate::wire::{CancelResult, Kind, MessageType as Type, Purpose};
 
 const ON_CANCEL: On = On::types(&[Type::QUEUED_FLOOR_REQUESTS]);
 /// The messages that show that a request is still in the queue.
@@ -20,8 +20,7 @@ fn cancel_of<'a>(view: &View<'a>, purpose: Purpose) -> Option<&'a CancelRequest>
 
 /// The answered cancel requests that this message shows the user's queued request to have outlived.
 fn outlived<'a>(view: &'a View<'a>) -> impl Iterator<Item = (&'a CancelRequest, Mark)> {
-    let shows =
-        view.facts.is(Type::FLOOR_GRANTED) && !view.facts.is_urgent() || view.facts.gives_place();
+    let shows = view.facts.shows_queued_request();
     let open = view
         .call
         .cancels
@@ -129,9 +128,9 @@ pub(super) const DISCARDED: Rule = Rule {
 
 pub(super) const LATE_RESULT: Rule = Rule {
     name: "mcpt.cancel.late_result",
-    clause: "6.2.4.7.5",
+    clause: "6.3.4.4.13",
     summary: "A cancel result came after T134",
-    demands: "The result comes before the client's T134 runs out.",
+    demands: "The server answers as it receives the request. After T134 the client takes it to have failed (6.2.4.7.5).",
     evidence: "It came more than T134 after the request's last transmission.",
     on: ON_CANCEL,
     message: Some(|view| {
@@ -147,7 +146,7 @@ pub(super) const LATE_RESULT: Rule = Rule {
 
 pub(super) const UNSOLICITED_RESULT: Rule = Rule {
     name: "mcpt.cancel.unsolicited_result",
-    clause: "6.2.4.7.6",
+    clause: "6.3.4.4.13",
     summary: "A cancel result has no request",
     demands: "A result answers a request.",
     evidence: "The capture had run for T134, with no request from that user and no notification that shows one.",
@@ -226,7 +225,7 @@ pub(super) const GRANTED_AFTER: Rule = Rule {
     summary: "The floor was granted on a cancelled request",
     demands: "A cancelled request gets no grant and no further position.",
     evidence: "A notification, or a result that claims the user's removal; and no request or Floor Idle since.",
-    exceptions: "An emergency grant, whose request may go by SIP. A repeated request that replaces the former.",
+    exceptions: "An emergency grant or place at the head, whose request may go by SIP. A repeated request that replaces the former.",
     on: ON_SURVIVAL,
     message: Some(granted_after),
     named: Some(|scene| {
@@ -243,8 +242,7 @@ pub(super) const GRANTED_AFTER: Rule = Rule {
 };
 
 fn granted_after(view: &View<'_>) -> Option<Verdict> {
-    let shows =
-        view.facts.is(Type::FLOOR_GRANTED) && !view.facts.is_urgent() || view.facts.gives_place();
+    let shows = view.facts.shows_queued_request();
     if let Some(notified) = view.member.history().cancelled_in.filter(|_| shows) {
         let text = sentence!(
             "The user's request was cancelled in frame {}, and the user has not asked again",
@@ -326,9 +324,9 @@ fn wrong_user(scene: &Scene<'_>, cancel: &CancelRequest, sent: Mark) -> Option<V
 pub(super) const WRONG_REQUESTER: Rule = Rule {
     name: "mcpt.cancel.wrong_requester",
     clause: "8.2.15",
-    summary: "A notification names another user than the one who asked",
-    demands: "The Requested Party's Identity of a notification is the user who asked for the cancellation.",
-    evidence: "One request is open, and its target is notified under another name.",
+    summary: "A notification or result names another user than the one who asked",
+    demands: "The Requested Party's Identity of a notification and of a result is the user who asked for the cancellation.",
+    evidence: "One request is open, and its target is notified, or its sender answered, under another name.",
     exceptions: "Another request by that user explains it.",
     on: ON_CANCEL,
     message: Some(wrong_requester),
@@ -336,6 +334,19 @@ pub(super) const WRONG_REQUESTER: Rule = Rule {
 };
 
 fn wrong_requester(view: &View<'_>) -> Option<Verdict> {
+    if let Some(cancel) = cancel_of(view, Purpose::RESULT) {
+        let named = view.facts.requester?;
+        let asker = cancel.requester.as_ref().filter(|asker| !asker.is(named))?;
+        let text = sentence!(
+            "The result names {} as the requester, but {} asked in frame {}",
+            named,
+            asker,
+            cancel.mark
+        );
+        return Some(
+            Verdict::server(view.mark, text).against(cancel.mark).once_for(cancel.mark.record),
+        );
+    }
     let cancel = cancel_of(view, Purpose::NOTIFICATION)?;
     let named = view.facts.requester?;
     let asker = cancel
@@ -360,12 +371,39 @@ fn wrong_requester(view: &View<'_>) -> Option<Verdict> {
     Some(Verdict::server(view.mark, text).against(cancel.mark).once_for(cancel.mark.record))
 }
 
+pub(super) const REQUESTER_SSRC: Rule = Rule {
+    name: "mcpt.cancel.requester_ssrc",
+    clause: "8.2.15",
+    summary: "A notification has the requester's SSRC in its header",
+    demands: "The header of a notification carries the SSRC of the floor control server.",
+    evidence: "It has the SSRC of the cancel request, and the server has another on that leg.",
+    on: ON_CANCEL,
+    message: Some(|view| {
+        let cancel = cancel_of(view, Purpose::NOTIFICATION)?;
+        let ssrc = view.facts.ssrc;
+        let is_borrowed = view.directory.server_ssrc(view.event.leg)? != ssrc
+            && view.directory.signs_with(cancel.by, ssrc);
+        is_borrowed.then(|| {
+            let text = sentence!(
+                "The notification has the SSRC of the request in frame {}, and not the server's",
+                cancel.mark
+            );
+            Verdict::server(view.mark, text)
+                .against(cancel.mark)
+                .certain()
+                .once_for(cancel.mark.record)
+        })
+    }),
+    compares: false,
+    ..WARNING
+};
+
 pub(super) const RESULT_LIST: Rule = Rule {
     name: "mcpt.cancel.result_list",
     clause: "6.3.4.4.13",
-    summary: "A cancel result lists a user whom its request did not name",
-    demands: "The list of a result is part of the request's. The result for a whole queue has none.",
-    evidence: "Request and result, with no other request of that user open.",
+    summary: "A cancel result lists a user who does not belong there",
+    demands: "The list of a result is part of the request's, and has nobody who was removed. The result for a whole queue has none.",
+    evidence: "Request and result, with no other request of that user open; or a notification to a listed user.",
     exceptions: "Other spellings of the same URI.",
     on: ON_CANCEL,
     message: Some(result_list),
@@ -373,6 +411,40 @@ pub(super) const RESULT_LIST: Rule = Rule {
 };
 
 fn result_list(view: &View<'_>) -> Option<Verdict> {
+    lists_stranger(view).or_else(|| lists_removed_user(view))
+}
+
+fn lists_removed_user(view: &View<'_>) -> Option<Verdict> {
+    let (cancel, result, who, notification) = if let Some(cancel) = cancel_of(view, Purpose::RESULT)
+    {
+        let is_listed = |name: &Identity| {
+            view.facts.message.queued_users().take(usize::from(u8::MAX)).any(|user| name.is(user))
+        };
+        let (who, sent) = cancel.concerned.iter().find_map(|user| match user.fate {
+            Fate::Notified(sent)
+                if user.was_queued && is_listed(view.directory.name(user.who)?) =>
+            {
+                Some((user.who, sent))
+            }
+            _ => None,
+        })?;
+        (cancel, view.mark, who, sent)
+    } else {
+        let cancel = cancel_of(view, Purpose::NOTIFICATION)?;
+        let (result, _) = cancel
+            .answer
+            .filter(|_| view.reading.waited && cancel.lists(view.directory, view.who))?;
+        (cancel, result, view.who, view.mark)
+    };
+    let text = sentence!(
+        "The result lists {}, whose request frame {} has removed",
+        view.name(who),
+        notification
+    );
+    Some(Verdict::server(result, text).against(cancel.mark).about(who))
+}
+
+fn lists_stranger(view: &View<'_>) -> Option<Verdict> {
     let cancel = cancel_of(view, Purpose::RESULT).filter(|cancel| cancel.scope.is_some())?;
     let overlapping =
         view.member.open.iter().filter(|open| open.is(RequestKind::Cancel)).count() > 1;
@@ -396,26 +468,48 @@ pub(super) const RESULT_CODE: Rule = Rule {
     name: "mcpt.cancel.result_code",
     clause: "6.3.4.4.13",
     summary: "A cancel result does not fit the queue",
-    demands: "\"Queue empty\" is the result for an empty queue, and only for one. \"None queued\" is not the result if a named user waits.",
-    evidence: "A user waits before the result and after it; or the queue is known to be empty.",
+    demands: "\"Queue empty\" is the result for an empty queue, and only for one. \"None queued\" is not the result if a named user waits. \"Some not queued\" is not the result if all were removed, and success without a list is not if one did not wait.",
+    evidence: "A user waits before the result and after it; or each user is notified; or the whole queue is known.",
     exceptions: "\"Not authorised\" and \"unknown reason\". Users who may wait unseen.",
     on: ON_CANCEL.or(ON_SURVIVAL),
     message: Some(result_code),
     ..WARNING
 };
 
+/// What is wrong with this result, by what the capture has shown before it.
+fn misfit(view: &View<'_>, cancel: &CancelRequest) -> Option<Sentence> {
+    let result = view.facts.result?;
+    let says_nothing_of_users = matches!(
+        result,
+        CancelResult::QUEUE_EMPTY | CancelResult::NOT_AUTHORISED | CancelResult::UNKNOWN_REASON
+    );
+    if says_nothing_of_users
+        || cancel.situation != Situation::Busy && cancel.situation != Situation::Own
+    {
+        return None;
+    }
+    let was_empty =
+        cancel.saw_queue && cancel.concerned.is_empty() && view.call.queue.length() == Some(0);
+    match result {
+        _ if was_empty && cancel.situation == Situation::Busy => {
+            Some(sentence!("The result is \"{}\", but the queue was empty", result))
+        }
+        CancelResult::SOME_NOT_QUEUED if cancel.has_removed_all(view.directory) => {
+            Some(sentence!("The result is \"{}\", but each of them was notified", result))
+        }
+        CancelResult::SUCCESS
+            if !view.facts.has(Kind::QueuedUsers) && view.call.queue.length().is_some() =>
+        {
+            let absent = cancel.absent_target(view.directory)?;
+            Some(sentence!("The result is success without a list, but {} did not wait", absent))
+        }
+        _ => None,
+    }
+}
+
 fn result_code(view: &View<'_>) -> Option<Verdict> {
     if let Some(cancel) = cancel_of(view, Purpose::RESULT) {
-        let result = view.facts.result?;
-        let other = matches!(
-            result,
-            CancelResult::QUEUE_EMPTY | CancelResult::NOT_AUTHORISED | CancelResult::UNKNOWN_REASON
-        );
-        let empty =
-            cancel.saw_queue && cancel.concerned.is_empty() && view.call.queue.length() == Some(0);
-        let text = || sentence!("The result is \"{}\", but the queue was empty", result);
-        return (empty && !other && cancel.situation == Situation::Busy)
-            .then(|| Verdict::server(view.mark, text()).against(cancel.mark));
+        return Some(Verdict::server(view.mark, misfit(view, cancel)?).against(cancel.mark));
     }
     let (cancel, result) = outlived(view).find(|(cancel, _)| match cancel.result() {
         Some(CancelResult::QUEUE_EMPTY) => true,

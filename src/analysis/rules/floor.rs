@@ -6,7 +6,8 @@ use super::sentence::{Part, sentence};
 use crate::analysis::model::durations::SAME_MOMENT;
 use crate::analysis::model::{Mark, Timer, millis};
 use crate::analysis::state::{
-    Awaited, Debt, Doubt, Exchange, Exit, News, OustedBy, Premise, Presence, RequestKind, Situation,
+    Awaited, Debt, Doubt, Exchange, Exit, News, OustedBy, Premise, Presence, RequestKind,
+    Situation, Waiter,
 };
 use crate::wire::{DenyCause, Indicator, MessageType as Type, QueuePosition, RevokeCause};
 
@@ -150,7 +151,7 @@ fn grant_withdrawn(view: &View<'_>) -> Option<Verdict> {
     let release = view.member.history().withdrawn_in.filter(|_| !view.facts.is_urgent())?;
     let is_open = view.member.asks(RequestKind::Release).is_some();
     let answer = view.member.told.filter(|told| release.precedes(told.mark) && told.one_off);
-    let is_at_server = view.event.sees_several;
+    let is_at_server = view.event.sees_whole;
     let text = match answer {
         Some(answer) if !is_open => sentence!(
             "The user withdrew the request in frame {}, which frame {} answered, and has not asked again",
@@ -177,7 +178,7 @@ fn granted_after_bye(view: &View<'_>) -> Option<Verdict> {
         return None;
     }
     let text = sentence!("The floor goes to {}, who hung up in frame {} while waiting", name, *bye);
-    Some(Verdict::server(view.mark, text).against(*bye).clause("6.3.4.4.11"))
+    Some(Verdict::server(view.mark, text).against(*bye).clause("6.3.3"))
 }
 
 pub(super) const ANSWER_FOR_STATE: Rule = Rule {
@@ -341,8 +342,15 @@ fn position(view: &View<'_>) -> Option<Verdict> {
         let place = other
             .place
             .filter(|place| place.position == now && before.told.precedes(place.told))?;
+        // A cancel request frees a place before its notification shows it.
+        let may_be_cancelled = view
+            .call
+            .cancels
+            .iter()
+            .any(|cancel| cancel.fate(other.who).is_some() && place.told.precedes(cancel.mark));
         let unchanged = queue.changed.is_none_or(|change| !place.told.precedes(change));
-        (unchanged && other.is_there() && other.who != view.who).then_some((other.who, place.told))
+        (unchanged && !may_be_cancelled && other.is_there() && other.who != view.who)
+            .then_some((other.who, place.told))
     })?;
     let text = sentence!(
         "Position {} again, although frame {} gave that place to {}",
@@ -351,6 +359,64 @@ fn position(view: &View<'_>) -> Option<Verdict> {
         view.name(other)
     );
     Some(Verdict::server(view.mark, text).against(told).about(other))
+}
+
+pub(super) const NOT_QUEUED: Rule = Rule {
+    name: "mcpt.position_not_queued",
+    clause: "6.3.5.4.7",
+    summary: "A waiting user was told that they are not queued",
+    demands: "A user who waits is told their place, or 255 if it is withheld.",
+    evidence: "The user had a place, is told 254, and is then granted or told a place with no new request.",
+    exceptions: "An emergency, whose request may go by SIP.",
+    on: On::types(&[Type::FLOOR_GRANTED, Type::QUEUE_POSITION_INFO]),
+    message: Some(|view| {
+        let told =
+            view.member.history().disowned_in.filter(|_| view.facts.shows_queued_request())?;
+        let text = sentence!(
+            "{} is told \"not queued\", but still waits in frame {}",
+            view.name(view.who),
+            view.mark
+        );
+        Some(Verdict::server(told, text))
+    }),
+    ..WARNING
+};
+
+pub(super) const QUEUE_JUMPED: Rule = Rule {
+    name: "mcpt.queue_jumped",
+    clause: "6.3.5.4.4",
+    summary: "A newcomer was placed before a waiter of at least their priority",
+    demands: "A request is queued behind all of the same or a higher priority.",
+    evidence: "The newcomer is told a waiter's place or a better one, and that waiter is then told a worse one.",
+    exceptions: "Pre-emption and emergencies. Local policy may rank by more than the priority, so this is a note.",
+    on: On::types(&[Type::QUEUE_POSITION_INFO]),
+    message: Some(queue_jumped),
+    ..NOTE
+};
+
+fn queue_jumped(view: &View<'_>) -> Option<Verdict> {
+    let waiter = view.call.queue.get(view.who)?;
+    let before = waiter.place?;
+    let now = view
+        .facts
+        .position
+        .filter(|&now| now != QueuePosition::WITHHELD && view.facts.gives_place())?
+        .0;
+    if now <= before.position || view.reading.request().is_some() {
+        return None;
+    }
+    let is_newly_ahead = |other: &&Waiter| {
+        before.told.precedes(other.since) && other.place.is_some_and(|place| place.position < now)
+    };
+    let mut ahead = view.call.queue.waiters().filter(is_newly_ahead);
+    let newcomer = ahead.next().filter(|_| ahead.next().is_none())?;
+    (waiter.outranks(newcomer) && view.event.sees_whole).then(|| {
+        let text = sentence!(
+            "{} is placed before {}, who has waited since frame {} with no lower priority, and moves back in frame {}",
+            view.name(newcomer.who), view.name(view.who), waiter.since, view.mark
+        );
+        Verdict::server(newcomer.since, text).against(before.told).about(newcomer.who)
+    })
 }
 
 pub(super) const POSITION_ZERO: Rule = Rule {
@@ -445,9 +511,9 @@ pub(super) const SILENT_END: Rule = Rule {
 
 pub(super) const SLOW_ACCESS: Rule = Rule {
     name: "mcpt.slow_access",
-    clause: "6.3.4",
+
     summary: "A Floor Request was answered slowly",
-    demands: "A Floor Request is answered within `max_access_time`.",
+    demands: "A Floor Request is answered within `max_access_time`. TS 24.380 sets no such time; the default is the access time of TS 22.179 6.15.3.",
     evidence: "The time from its first transmission to Floor Granted, Floor Deny or Queue Position Info.",
     exceptions: "Time in the queue, and the wait of a pre-emptive request for the revoked talker, who need not be in the capture. A request in SDP, whose time includes the call's set-up.",
     on: On::types(&[Type::FLOOR_GRANTED, Type::FLOOR_DENY, Type::QUEUE_POSITION_INFO]),

@@ -1,7 +1,7 @@
 //! The one list of the rules. It feeds the expert items, `mcpt rules` and the manual.
 
 use super::rule::Rule;
-use super::{announcements, cancelling, encoding, floor, media, revoking, transport};
+use super::{announcements, between, cancelling, encoding, floor, media, revoking, transport};
 use crate::wire::{DiagnosticKind, Severity};
 
 macro_rules! finding_kinds {
@@ -37,7 +37,7 @@ finding_kinds! {
     NoResponse = floor::NO_RESPONSE;
     NoAck = transport::NO_ACK;
     SlowAccess = floor::SLOW_ACCESS;
-    TrackMismatch = transport::TRACK_MISMATCH;
+    TrackMismatch = between::TRACK_MISMATCH;
     SequenceBackwards = announcements::SEQUENCE_BACKWARDS;
     CancelFailed = cancelling::FAILED;
     CancelNoResult = cancelling::NO_RESULT;
@@ -80,8 +80,8 @@ finding_kinds! {
     AckFields = transport::ACK_FIELDS;
     Direction = transport::DIRECTION;
     UnicastOnly = transport::UNICAST_ONLY;
-    TrackNotRemoved = transport::TRACK_LEAKED;
-    NotForwarded = transport::NOT_FORWARDED;
+    TrackNotRemoved = between::TRACK_LEAKED;
+    NotForwarded = between::NOT_FORWARDED;
     SessionIdentity = transport::SESSION_IDENTITY;
     NoDisconnect = transport::NO_DISCONNECT;
     MediaWithoutFloor = media::WITHOUT_FLOOR;
@@ -92,6 +92,14 @@ finding_kinds! {
     MediaTalksOn = media::TALKS_ON;
     SilentEnd = floor::SILENT_END;
     SipUnread = encoding::SIP_UNREAD;
+    TrackQueueing = between::TRACK_QUEUEING;
+    TrackNotAdded = between::TRACK_NOT_ADDED;
+    CancelNotPassedOn = between::CANCEL_KEPT;
+    ChangedInBetween = between::CHANGED;
+    OutOfState = announcements::OUT_OF_STATE;
+    PositionNotQueued = floor::NOT_QUEUED;
+    QueueJumped = floor::QUEUE_JUMPED;
+    CancelRequesterSsrc = cancelling::REQUESTER_SSRC;
 }
 
 impl FindingKind {

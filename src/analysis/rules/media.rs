@@ -93,7 +93,7 @@ pub(super) const TALKS_ON: Rule = Rule {
         let (after, first) = stray_for(scene, SPEECH_GAP).filter(|_| talks_on(scene))?;
         let next = scene.call.talkers.all().first()?.since;
         let was_revoked = scene.member.history().revoked_at >= Some(first.at.min(next.at));
-        let is_at_server = scene.directory.sees_several(scene.call_id);
+        let is_at_server = scene.directory.sees_whole(scene.call_id);
         if was_revoked || !is_at_server || !packet.mark.is_later(next, SPEECH_GAP) {
             return None;
         }

@@ -4,6 +4,7 @@
 //! clause and explanation, and has a row in `list.rs`.
 
 mod announcements;
+mod between;
 mod cancelling;
 mod encoding;
 mod finding;

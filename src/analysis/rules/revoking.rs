@@ -230,7 +230,7 @@ pub(super) const DUAL_BIT: Rule = Rule {
     summary: "An overriding talker released the floor without the dual floor bit",
     demands: "A grant or revoke with the G bit is answered by a Floor Release with it.",
     evidence: "Both messages, while the other talker still holds the floor.",
-    exceptions: "The override had ended, so that the user was the only talker.",
+    exceptions: "The override had ended, so that the user was the only talker. The release crossed the grant.",
     on: On::types(&[Type::FLOOR_RELEASE]),
     message: Some(dual_bit),
     ..WARNING
@@ -243,7 +243,8 @@ fn dual_bit(view: &View<'_>) -> Option<Verdict> {
         .member
         .grant
         .filter(|grant| overrides && grant.indicator.intersects(Indicator::DUAL_FLOOR))?;
-    (view.facts.complete && !view.facts.is_dual()).then(|| {
+    let has_had_grant = view.mark.is_later(grant.mark, view.client_flight());
+    (view.facts.complete && !view.facts.is_dual() && has_had_grant).then(|| {
         let text = sentence!(
             "Floor Release without the G bit, which the grant in frame {} had",
             grant.mark

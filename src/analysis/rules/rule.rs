@@ -119,7 +119,7 @@ impl Scene<'_> {
     /// That the client has had all that the server sent. At the server, that needs no premise.
     pub(super) fn delivery(&self) -> Option<Premise> {
         let client = self.directory.client_of(self.who)?;
-        (!self.directory.sees_several(self.call_id)).then_some(Premise::NoLoss(client))
+        (!self.directory.sees_whole(self.call_id)).then_some(Premise::NoLoss(client))
     }
 
     /// How long after a message to the user the client may still send in ignorance of it.

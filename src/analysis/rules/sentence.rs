@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::analysis::identify::{ParticipantLabel, Tag};
-use crate::analysis::model::{Identity, Mark};
+use crate::analysis::model::{Identity, Mark, Role};
 use crate::analysis::state::RequestKind;
 use crate::maps::digest;
 use crate::wire::{CancelResult, Indicator, MessageType, Source, Text};
@@ -101,5 +101,5 @@ macro_rules! parts {
     )*};
 }
 
-parts!(Term: &'static str, MessageType, RequestKind, CancelResult, Indicator, Source);
+parts!(Term: &'static str, MessageType, RequestKind, CancelResult, Indicator, Role, Source);
 parts!(Detail: String, Text<'_>, &Identity, u8, u16, u64, usize);

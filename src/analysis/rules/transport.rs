@@ -1,11 +1,11 @@
 //! Acks, direction, and the functions in between.
 
-use super::rule::{On, Party, Rule, Scene, Verdict, View, WARNING};
+use super::rule::{On, Party, Rule, Scene, Verdict, WARNING};
 use super::sentence::sentence;
-use crate::analysis::identify::{Seen, Standing, session_key};
+use crate::analysis::identify::session_key;
 use crate::analysis::model::{Mark, Side, millis};
-use crate::analysis::state::{Awaited, Debt, Exchange, Status};
-use crate::wire::{Kind, MessageType as Type, Purpose, Source};
+use crate::analysis::state::{Awaited, Debt, Exchange};
+use crate::wire::{Kind, MessageType as Type, Source};
 
 pub(super) const NO_ACK: Rule = Rule {
     name: "mcpt.no_ack",
@@ -118,104 +118,6 @@ pub(super) const UNICAST_ONLY: Rule = Rule {
     compares: false,
     ..WARNING
 };
-
-pub(super) const TRACK_MISMATCH: Rule = Rule {
-    name: "mcpt.track.mismatch",
-    clause: "6.3.5.4.4",
-    summary: "An answer does not echo the request's Track Info",
-    demands: "Track Info comes back unchanged in the answer, and in a later grant.",
-    evidence: "The request had it, and the message fits no other user on the leg.",
-    exceptions: "Floor Taken and Floor Idle, which are meant for everyone. A repeated grant.",
-    on: On::types(&[
-        Type::FLOOR_GRANTED,
-        Type::FLOOR_DENY,
-        Type::QUEUE_POSITION_INFO,
-        Type::QUEUED_FLOOR_REQUESTS,
-    ]),
-    message: Some(track_mismatch),
-    ..WARNING
-};
-
-fn track_mismatch(view: &View<'_>) -> Option<Verdict> {
-    let facts = view.facts;
-    let branch = view.directory.branch(view.event.leg)?;
-    let from_queue = facts.is(Type::FLOOR_GRANTED) && view.call.queue.get(view.who).is_some();
-    let answers = view.reading.answers.is_some() && !facts.is_cancel(Purpose::NOTIFICATION);
-    let (request, head) = branch.sent.filter(|_| facts.complete && (answers || from_queue))?;
-    let found = facts.references();
-    let (text, certain) = match facts.track_head() {
-        None => (sentence!("Track Info of frame {} is not echoed: it is missing", request), false),
-        Some(_) if *found != *branch.references => {
-            let text = sentence!(
-                "Track Info of frame {} is not echoed: references {} came back as {}",
-                request,
-                format!("{:08x?}", branch.references),
-                format!("{found:08x?}")
-            );
-            (text, false)
-        }
-        Some(echoed) if echoed != head && answers => {
-            let text = sentence!(
-                "Track Info of frame {} is not echoed: participant type or queueing differs",
-                request
-            );
-            (text, true)
-        }
-        Some(_) => return None,
-    };
-    Some(Verdict::server(view.mark, text).against(request).certain_if(certain))
-}
-
-pub(super) const TRACK_LEAKED: Rule = Rule {
-    name: "mcpt.track.not_removed",
-    clause: "6.5.4.6",
-    summary: "A non-controlling function left its Track Info in a message to a client",
-    demands: "The function removes its reference before it passes a message down, and the field when none is left.",
-    evidence: "Both sides were captured, and the client's own messages had no Track Info.",
-    on: On::RELAY,
-    message: Some(|view| {
-        let Standing::Again(Seen::Relay(first)) = view.event.standing else { return None };
-        let leaked = view.event.side == Side::Server
-            && view.facts.track.is_some()
-            && view.directory.is_behind_trunk(view.event.leg);
-        let text = || sentence!("The Track Info of frame {} is passed on to the client", first);
-        leaked
-            .then(|| Verdict::new(view.mark, Party::Intermediary, text()).against(first).certain())
-    }),
-    ..WARNING
-};
-
-pub(super) const NOT_FORWARDED: Rule = Rule {
-    name: "mcpt.not_forwarded",
-    clause: "6.4.2",
-    summary: "A function in between did not pass a message on",
-    demands: "A participating or non-controlling function passes each message on.",
-    evidence: "Both of the user's hops are captured, and the message is on the first but, a second later, not on the next. For an announcement, a later one has been passed on.",
-    exceptions: "Calls with an MBMS bearer. A session that is being released.",
-    deadline: Some(|_, sent| not_forwarded(sent)),
-    on: On::RELAY,
-    message: Some(|view| {
-        let Standing::Again(Seen::Relay(passed)) = view.event.standing else { return None };
-        let skipped = |sent: &&Exchange| {
-            sent.status == Status::Unwatched
-                && sent.side == view.event.side
-                && sent.first.precedes(passed)
-        };
-        let mut dropped = view.member.open.iter().filter(skipped).filter_map(not_forwarded);
-        // Several in a row go by a bearer that the capture does not show.
-        dropped.next().filter(|_| dropped.next().is_none() && !view.has_bearer())
-    }),
-    ..WARNING
-};
-
-fn not_forwarded(sent: &Exchange) -> Option<Verdict> {
-    let Awaited::Relay(message_type) = sent.awaited else { return None };
-    let text = sentence!(
-        "{} reaches the function in between, and was not captured on its other side",
-        message_type
-    );
-    Some(Verdict::new(sent.first, Party::Intermediary, text))
-}
 
 pub(super) const SESSION_IDENTITY: Rule = Rule {
     name: "mcpt.session_identity",

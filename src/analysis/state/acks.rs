@@ -8,7 +8,7 @@ use super::store::Link;
 use crate::analysis::identify::{ParticipantId, session_key};
 use crate::analysis::model::Side;
 use crate::analysis::model::durations::LONGEST_FLIGHT;
-use crate::wire::{MessageType, Protocol, ReasonCode};
+use crate::wire::{MessageType, Protocol, ReasonCode, Source};
 
 pub(super) fn await_ack(step: &mut Step<'_>) {
     let event = step.event;
@@ -37,22 +37,40 @@ pub(super) fn await_ack(step: &mut Step<'_>) {
 /// still have been on its way, is sure to have arrived.
 fn earliest_acknowledged(step: &Step<'_>, who: ParticipantId, latest: &Exchange) -> Exchange {
     let is_rival = |open: &&Exchange| {
-        open.awaited == latest.awaited && step.event.mark.is_within(open.first, LONGEST_FLIGHT)
+        open.awaited == latest.awaited
+            && open.leg == latest.leg
+            && step.event.mark.is_within(open.first, LONGEST_FLIGHT)
     };
     *step.store.members[who].open.iter().find(is_rival).unwrap_or(latest)
+}
+
+/// Links an ack to the message that asked for it. Returns that, unless it was given up long ago.
+pub(super) fn link_ack(step: &mut Step<'_>) -> Option<(ParticipantId, Exchange)> {
+    let event = step.event;
+    let (who, message) = step.reading.acknowledges?;
+    step.store.settle(who, |open| open.awaited == message.awaited && open.first == message.first);
+    if !message.is_fresh(step.timers, event.mark.at) {
+        return None;
+    }
+    step.store.link(message.first, Link::AckIn(event.mark.frame));
+    step.link(Link::AckOf(message.first.frame));
+    Some((who, message))
 }
 
 pub(super) fn floor_ack(step: &mut Step<'_>) {
     let event = step.event;
     let Some(acked) = event.facts.acked else { return };
-    if let Some((who, message)) = step.reading.acknowledges {
-        step.store
-            .settle(who, |open| open.awaited == message.awaited && open.first == message.first);
-        if message.is_fresh(step.timers, event.mark.at) {
+    if let Some((who, message)) = link_ack(step) {
+        // A function's own ack says nothing of the client.
+        let is_function = matches!(
+            event.facts.source,
+            Some(Source::PARTICIPATING_FUNCTION | Source::NON_CONTROLLING_FUNCTION)
+        );
+        if !is_function {
             ends::follow_ack(step, who, earliest_acknowledged(step, who, &message));
-            step.store.link(message.first, Link::AckIn(event.mark.frame));
-            step.link(Link::AckOf(message.first.frame));
         }
+    }
+    if step.reading.acknowledges.is_some() {
         return;
     }
     step.member().history_mut().stray_ack = Some((event.mark, acked));

@@ -59,6 +59,7 @@ pub(super) fn announcement(step: &mut Step<'_>) {
             mark,
             decision,
             is_idle,
+            level: step.event.level,
             sequence,
             content_digest,
             talker,
@@ -200,7 +201,7 @@ fn idle(step: &mut Step<'_>) -> bool {
             decision.message_type == MessageType::RELEASE_MULTI_TALKER
                 && mark.is_within(decision.mark, SAME_MOMENT)
         });
-    let sees_several = step.event.sees_several;
+    let sees_whole = step.event.sees_whole;
     for talker in holders.iter().filter_map(|holder| holder.who) {
         let member = &mut step.store.members[talker];
         if member.history().revoke.is_some() {
@@ -212,7 +213,7 @@ fn idle(step: &mut Step<'_>) -> bool {
             continue;
         }
         // Otherwise the talker has fallen silent, and T1 has run out.
-        let is_speaking = sees_several && member.is_speaking(mark, call.server_flight.time());
+        let is_speaking = sees_whole && member.is_speaking(mark, call.server_flight.time());
         let is_one_of_several =
             call.is_multi_talker && (follows_other_talker || released_by_other.is_some());
         if is_speaking || is_one_of_several {

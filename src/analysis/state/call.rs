@@ -5,7 +5,7 @@ use super::exchange::{Exchange, Situation};
 use super::queue::Queue;
 use super::talkers::{Holder, Talkers};
 use crate::analysis::identify::{Directory, ParticipantId};
-use crate::analysis::model::durations::{CANCEL_KEPT_FOR, SAME_MOMENT, UNSURE_FOR};
+use crate::analysis::model::durations::{CANCEL_KEPT_FOR, NEAR, SAME_MOMENT, UNSURE_FOR};
 use crate::analysis::model::{Facts, Identity, Limit, Mark, Mention, Nanos};
 use crate::analysis::state::flight::Flight;
 use crate::wire::MessageType;
@@ -149,9 +149,15 @@ impl CallState {
         self.requests.into_iter().flatten().map(|(_, who)| who).chain(canceller)
     }
 
+    /// Those for whom an announcement may end a wait.
+    pub(super) fn engaged(&self) -> impl Iterator<Item = ParticipantId> {
+        let waiters = self.queue.waiters().map(|waiter| waiter.who);
+        self.latest_askers().chain(waiters).chain(self.releasers.iter().copied())
+    }
+
     /// Whether an override has begun or ended at this moment.
     pub(crate) fn is_changing_dual_floor(&self, mark: Mark) -> bool {
-        self.dual_floor_changed.is_some_and(|at| mark.at.abs_diff(at) < SAME_MOMENT)
+        self.dual_floor_changed.is_some_and(|at| mark.at.abs_diff(at) < NEAR)
     }
 
     /// Whether a Floor Request has made the server revoke the talker, and waits for that.
@@ -191,6 +197,11 @@ impl CallState {
                     && holder.agrees(directory, Mention { user, audio: None }) != Some(false)
             })
         })
+    }
+
+    /// Whether a burst has begun in the capture whose grant is on no leg.
+    pub(super) fn has_talker_from_elsewhere(&self) -> bool {
+        self.pause.is_some() && self.talkers.all().iter().any(|holder| holder.who.is_none())
     }
 
     /// Two participants turn out to be one.

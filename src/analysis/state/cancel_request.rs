@@ -131,9 +131,8 @@ impl CancelRequest {
 
     /// Whether the result says that this user's request was removed.
     pub(crate) fn claims_removal(&self, directory: &Directory, who: ParticipantId) -> bool {
-        let listed = directory.name(who).and_then(|name| self.target(name));
         self.names(directory, who) == Some(true)
-            && !listed.is_some_and(|target| target.listed_in_result)
+            && !self.lists(directory, who)
             && self.claims_all_unlisted()
     }
 
@@ -183,6 +182,28 @@ impl CancelRequest {
         self.unnamed(directory).filter(|user| matches!(user.fate, Fate::Notified(_)))
     }
 
+    /// Whether each user in the request's list has been notified, with or without a name.
+    pub(crate) fn has_removed_all(&self, directory: &Directory) -> bool {
+        let is_notified =
+            |user: &Concerned| user.was_queued && matches!(user.fate, Fate::Notified(_));
+        let mut open =
+            self.targets.iter().filter(|target| !self.named(directory, target).any(is_notified));
+        !self.targets.is_empty()
+            && open.nth(self.unnamed(directory).filter(|user| is_notified(user)).count()).is_none()
+    }
+
+    /// A user in the request's list who is known not to have waited.
+    pub(crate) fn absent_target<'a>(&'a self, directory: &'a Directory) -> Option<&'a Identity> {
+        let knows_all = self.saw_queue && self.unnamed(directory).next().is_none();
+        self.unmatched(directory).next().filter(|_| knows_all).map(|target| &target.user)
+    }
+
+    /// Whether the result lists this user.
+    pub(crate) fn lists(&self, directory: &Directory, who: ParticipantId) -> bool {
+        let target = directory.name(who).and_then(|name| self.target(name));
+        target.is_some_and(|target| target.listed_in_result)
+    }
+
     /// Whether a notification to this user is what the request asked for.
     pub(crate) fn awaits(&self, directory: &Directory, who: ParticipantId) -> bool {
         let notified = matches!(self.fate(who), Some(Fate::Notified(_)));
@@ -194,9 +215,8 @@ impl CancelRequest {
 
     /// Whether the result, or what followed it, has said that this user's request was not removed.
     pub(super) fn has_spared(&self, directory: &Directory, who: ParticipantId) -> bool {
-        let target = directory.name(who).and_then(|name| self.target(name));
         self.was_refused()
-            || target.is_some_and(|target| target.listed_in_result)
+            || self.lists(directory, who)
             || matches!(self.fate(who), Some(Fate::Survived(_)))
     }
 

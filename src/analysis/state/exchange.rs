@@ -5,6 +5,7 @@
 use std::fmt;
 
 use super::ends::Input;
+use crate::analysis::identify::LegId;
 use crate::analysis::model::durations::{CANCEL_KEPT_FOR, SAME_MOMENT};
 use crate::analysis::model::{Mark, Nanos, Side, Timer, Timers};
 use crate::wire::{MessageType, Names};
@@ -135,6 +136,10 @@ pub(crate) struct Exchange {
     pub(crate) status: Status,
     pub(crate) side: Side,
     pub(crate) first: Mark,
+    /// The hop on which it was seen.
+    pub(crate) leg: LegId,
+    /// When its receiver's state machine took it in, which is on its first hop.
+    pub(super) received_at: Nanos,
     pub(crate) last: Nanos,
     pub(crate) repeats: u8,
     pub(crate) content_digest: u64,

@@ -13,6 +13,8 @@ pub(crate) struct Told {
     /// The record of the first message of the same decision.
     pub(crate) decision: u32,
     pub(crate) is_idle: bool,
+    /// The level of its hop. A non-controlling function has a counter of its own.
+    pub(crate) level: i8,
     pub(crate) sequence: Option<u16>,
     pub(crate) content_digest: u64,
     /// Stands for the talker whom it names.
@@ -89,6 +91,8 @@ pub(crate) struct History {
     /// When the latest Floor Revoke was sent.
     pub(crate) revoked_at: Option<Nanos>,
 
+    /// The position that told a waiting user "not queued", until the user asks again.
+    pub(crate) disowned_in: Option<Mark>,
     /// The latest answer that no captured request explains.
     pub(crate) unasked: Option<(Mark, MessageType)>,
     /// The latest Floor Ack that fits no message, and the type that it names.
@@ -106,6 +110,7 @@ pub(crate) struct History {
 static NO_HISTORY: History = History {
     cancelled_in: None,
     withdrawn_in: None,
+    disowned_in: None,
     ousted: None,
     revoke: None,
     revoked_at: None,
@@ -125,7 +130,7 @@ pub(crate) struct Member {
     pub(super) server: ServerEnd,
     /// When the user last sent floor control or media.
     pub(crate) heard_at: Option<Nanos>,
-    /// The capture has a Floor Request of the user, or a grant.
+    /// The capture has a Floor Request or Floor Release of the user, or a grant.
     pub(super) has_asked: bool,
     pub(crate) told: Option<Told>,
     pub(crate) repeatable: Option<Repeatable>,

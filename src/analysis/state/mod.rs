@@ -2,6 +2,7 @@
 
 mod acks;
 mod announcements;
+mod between;
 mod call;
 mod cancel_request;
 mod cancellation;
@@ -39,7 +40,7 @@ pub(crate) use exchange::{Awaited, Exchange, Situation, Status};
 pub(crate) use member::{Grant, Member, OustedBy, Told};
 pub(crate) use owed::Debt;
 pub(crate) use premise::Premise;
-pub(crate) use queue::{Doubt, Exit, Presence};
+pub(crate) use queue::{Doubt, Exit, Presence, Waiter};
 pub(crate) use reading::{News, Reading};
 pub(crate) use store::{Effect, Link};
 pub(crate) use talkers::Snapshot;
@@ -47,8 +48,8 @@ pub(crate) use video::{Pairing, VideoFlows};
 
 use super::identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
 use super::model::{Host, Mark, Nanos, Side, Timers, remember};
-use crate::analysis::model::durations::{LONGEST_BURST, NEAR, RELAYS_KEPT_FOR};
-use crate::wire::{MessageType, Protocol, Purpose};
+use crate::analysis::model::durations::{LONGEST_BURST, NEAR};
+use crate::wire::{MessageType, Purpose};
 use step::Step;
 use store::Store;
 
@@ -95,12 +96,7 @@ impl State {
             Standing::New => on_network(step),
             Standing::OffNetwork => off_network::apply(step),
             Standing::Multicast => step.call().unsure_at = Some(event.mark.at),
-            Standing::Again(Seen::Relay(first)) => step.store.settle(event.who, |open| {
-                matches!(open.awaited, Awaited::Relay(_))
-                    && open.side == event.side
-                    && !first.precedes(open.first)
-                    && (open.first == first || open.status == Status::Unwatched)
-            }),
+            Standing::Again(Seen::Relay(first)) => between::passed_on(step, first),
             Standing::Again(Seen::Duplicate(first)) => {
                 // What this copy would answer may itself be a copy that went unrecognised.
                 let result = event.facts.is_cancel(Purpose::RESULT).then_some(RequestKind::Cancel);
@@ -161,8 +157,8 @@ impl State {
         } else if call.may_have_served_waiter(directory) || call.queue.changed.is_some_and(is_newer)
         {
             // This frame's length stays unknown.
-        } else if !event.sees_several {
-            // The call's other legs may be about to show.
+        } else if !event.sees_whole || call.has_talker_from_elsewhere() {
+            // The call's other legs may be about to show, and so may the talker's.
             call.queue.leave_open(mark);
         } else if let Some(counted) = call.queue.length_after(mark, call.server_flight.time()) {
             length = length.or(Some(counted));
@@ -293,7 +289,10 @@ impl State {
                     step::publish(store, directory, call, request);
                 }
             }
-            Change::Copy { copy, who, .. } => store.settle(who, |open| open.first == copy),
+            // An ack belongs to its hop.
+            Change::Copy { copy, who, relayed, .. } => store.settle(who, |open| {
+                open.first == copy && !(relayed && matches!(open.awaited, Awaited::Ack(_)))
+            }),
             Change::ServerSpoke(_) | Change::Limit(_) => {}
         }
     }
@@ -307,26 +306,27 @@ impl State {
 fn on_network(step: &mut Step<'_>) {
     let event = step.event;
     let facts = step.event.facts;
+    between::await_relay(step);
     ends::follow(step);
     step.member().latest = Some(event.mark);
     if event.side == Side::Client {
         step.member().heard_at = Some(event.mark.at);
     }
 
-    let sees_several = event.sees_several;
+    let sees_whole = event.sees_whole;
     let call = step.call();
     let before = call.latest_message.replace(event.mark);
     if event.side == Side::Server {
         call.server_spoke_at = call.server_spoke_at.max(Some(event.mark.at));
     }
     // While only one user is known to be in the call, others may join its queue unseen.
-    if !sees_several && event.mark.at.abs_diff(call.latest) >= NEAR {
+    if !sees_whole && event.mark.at.abs_diff(call.latest) >= NEAR {
         call.queue.lose_count(event.mark);
     }
     // A lone client that was sent nothing for so long may have been out of coverage.
     let was_silent = before.is_some_and(|before| event.mark.is_later(before, LONGEST_BURST));
     let was_listening = !call.talkers.is_free() && call.talkers.get(event.who).is_none();
-    if !sees_several && was_silent && was_listening {
+    if !sees_whole && was_silent && was_listening {
         call.talkers.forget();
     }
     if call.is_late(event.mark) {
@@ -355,16 +355,4 @@ fn on_network(step: &mut Step<'_>) {
         _ => {}
     }
     acks::await_ack(step);
-    let passes =
-        facts.message_type.protocol() == Protocol::Mcpt && !facts.is(MessageType::FLOOR_ACK);
-    if passes && step.directory.has_next_hop(event.leg, event.side) {
-        // An announcement may go on by MBMS, so only a later one on this path shows that it did not.
-        let exchange = step.exchange(Awaited::Relay(facts.message_type), !facts.is_announcement());
-        step.store.settle(event.who, |open| {
-            open.status == Status::Unwatched
-                && matches!(open.awaited, Awaited::Relay(_))
-                && !open.first.is_within(event.mark, RELAYS_KEPT_FOR)
-        });
-        step.open(exchange);
-    }
 }

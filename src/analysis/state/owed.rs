@@ -6,7 +6,7 @@ use super::cancel_request::CancelRequest;
 use super::exchange::{Awaited, Exchange, RequestKind};
 use super::member::Member;
 use crate::analysis::identify::{CallId, Directory, ParticipantId};
-use crate::analysis::model::Side;
+use crate::analysis::model::{Role, Side};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Debt {
@@ -32,10 +32,17 @@ impl State {
         let is_relay = |open: &Exchange| matches!(open.awaited, Awaited::Relay(_));
         let was_kept_between =
             member.open.iter().any(|open| open.first == sent.first && is_relay(open));
+        // Until the user's hops are paired, the lower one has the finding.
+        let is_owed_further_down = sent.side == Side::Server
+            && directory.role(sent.leg, Side::Client) == Some(Role::Participating)
+            && !directory.has_next_hop(sent.leg, Side::Server);
         let was_acted_on = call.cancel(sent.first).is_some_and(CancelRequest::was_acted_on);
         if !sent.is_bound() && !(sent.is(RequestKind::Cancel) && was_acted_on) {
             Debt::MayBeDiscarded
-        } else if was_kept_between || has_excuse(directory, who, member, call, sent) {
+        } else if was_kept_between
+            || is_owed_further_down
+            || has_excuse(directory, who, member, call, sent)
+        {
             Debt::Excused
         } else if is_last_of_call(member, call, sent) && !directory.is_in_session(who) {
             Debt::UnlessReleased

@@ -7,7 +7,7 @@ use super::exchange::{Awaited, Exchange, RequestKind, Situation, Status};
 use super::member::Member;
 use super::queue::{Exit, Presence};
 use super::store::Store;
-use crate::analysis::identify::{Directory, Event, ParticipantId, Standing};
+use crate::analysis::identify::{Directory, Event, ParticipantId, Seen, Standing};
 use crate::analysis::model::durations::{NEAR, SAME_MOMENT, SEQUENCE_COMPARABLE};
 use crate::analysis::model::{Facts, Mark, Nanos, Timer, Timers, only};
 use crate::wire::{MessageType, Purpose};
@@ -41,7 +41,7 @@ pub(crate) struct Reading {
     /// What it is to its receiver's state machine, and what that must send in return.
     pub(super) input: Option<Input>,
     pub(super) duties: Duties,
-    /// On a Floor Queue Position Request: the client cannot have been in the queued state.
+    /// No state that the client may be in sends this request.
     pub(crate) is_out_of_state: bool,
 }
 
@@ -100,6 +100,9 @@ impl Reader<'_> {
     pub(super) fn read(&self) -> Reading {
         let facts = self.event.facts;
         let mut reading = Reading::default();
+        if let Standing::Again(Seen::Relay(_)) = self.event.standing {
+            reading.acknowledges = self.acknowledged();
+        }
         if !matches!(self.event.standing, Standing::New | Standing::OffNetwork) {
             return reading;
         }
@@ -107,8 +110,8 @@ impl Reader<'_> {
             && let Some(input) = ends::input(self.event, self.call())
         {
             reading.input = Some(input);
-            reading.is_out_of_state = input == Input::PositionRequest
-                && !self.member().client.may_be_queued(self.event.mark.at, self.timers);
+            reading.is_out_of_state =
+                !self.member().client.may_send(input, self.event.mark.at, self.timers);
             reading.duties =
                 ends::duties(self.store, self.directory, self.timers, self.event, input);
         }
@@ -236,9 +239,15 @@ impl Reader<'_> {
         let event = self.event;
         let awaited = Awaited::Ack(self.event.facts.acked?);
         let open = |who: ParticipantId| {
-            let open =
-                self.store.members[who].newest(awaited).filter(|open| open.side != event.side);
-            open.map(|open| (who, *open))
+            let mut asked = self.store.members[who]
+                .open
+                .iter()
+                .filter(|open| open.awaited == awaited && open.side != event.side);
+            let on_this_hop =
+                asked.clone().rfind(|open| self.directory.level(open.leg) == Some(event.level));
+            // The capture may lack the message on the ack's own hop.
+            let elsewhere = asked.next_back().filter(|_| event.standing == Standing::New);
+            on_this_hop.or(elsewhere).map(|open| (who, *open))
         };
         // One end may leave Track Info out.
         let sharer = || only(self.directory.sharers(event.leg).filter(|&who| open(who).is_some()));
@@ -248,7 +257,9 @@ impl Reader<'_> {
     fn announcement(&self, reading: &mut Reading) {
         let facts = self.event.facts;
         let told = self.member().told;
-        let recent = told.filter(|told| self.age(told.mark.at) < SEQUENCE_COMPARABLE);
+        let recent = told.filter(|told| {
+            told.level == self.event.level && self.age(told.mark.at) < SEQUENCE_COMPARABLE
+        });
         if let Some((told, (before, now))) =
             recent.and_then(|told| Some((told, told.sequence.zip(facts.sequence)?)))
         {
@@ -379,7 +390,7 @@ impl Reader<'_> {
             (false, _) => {
                 let is_misnamed = own_name || sender.is_none();
                 // At a client, another user's request would not be in the capture.
-                let is_only_request = open && self.event.sees_several;
+                let is_only_request = open && self.event.sees_whole;
                 awaited && waited && (is_only_request || is_misnamed && (open || just_answered))
             }
         };

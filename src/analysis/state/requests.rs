@@ -1,9 +1,10 @@
 //! The messages between the server and one user: asking for the floor, getting it, giving it up.
 
 use super::call::RECENT_USERS;
+use super::cancel_request::Fate;
 use super::exchange::{RequestKind, Situation};
 use super::member::{Grant, OustedBy, Revoke};
-use super::queue::{Doubt, Placing, WAITERS};
+use super::queue::{Doubt, Placing, WAITERS, Waiter};
 use super::speech;
 use super::step::Step;
 use super::store::Effect;
@@ -22,6 +23,7 @@ pub(super) fn request(step: &mut Step<'_>) {
     step.member().forget(|history| {
         history.cancelled_in = None;
         history.withdrawn_in = None;
+        history.disowned_in = None;
         history.ousted = None;
     });
     step.close(&[RequestKind::Release, RequestKind::Revoke]);
@@ -91,7 +93,7 @@ pub(super) fn granted(step: &mut Step<'_>) {
     step.leave_cancels();
     let is_direct = answers_at_once(step);
     let had_asked = std::mem::replace(&mut step.member().has_asked, true);
-    let sees_several = step.event.sees_several;
+    let sees_whole = step.event.sees_whole;
     let call = step.call();
     if let Some(priority) = facts.priority {
         call.queue.note_priority(priority);
@@ -114,7 +116,7 @@ pub(super) fn granted(step: &mut Step<'_>) {
             && (was_idle || call.queue.waiters().next().is_none()) =>
         {
             // At a client it may follow a pre-emption, or repeat a grant that the radio lost.
-            if sees_several { call.queue.prove_empty(mark) } else { call.queue.begin_empty(mark) }
+            if sees_whole { call.queue.prove_empty(mark) } else { call.queue.begin_empty(mark) }
         }
         // Somebody was served whose wait the capture does not show.
         None if reading.answers.is_none()
@@ -140,14 +142,17 @@ pub(super) fn granted(step: &mut Step<'_>) {
 fn answers_at_once(step: &Step<'_>) -> bool {
     let event = step.event;
     let Some(request) = step.reading.request() else { return false };
-    if event.sees_several {
+    if event.sees_whole {
         return true;
     }
     // Where the server's other messages are not seen, only a prompt grant does, and even that may
     // follow a pre-emption, or be a repeat that crosses the user's Floor Release.
     let call = &step.store.calls[event.call];
-    let is_prompt = event.mark.is_within(request.first, call.server_flight.time());
-    let may_pre_empt = request.pre_emptive && !call.is_known_idle();
+    // A request in SDP counts from its answer, and pre-empts only in an emergency.
+    let is_prompt = event.mark.at.abs_diff(request.received_at) <= call.server_flight.time();
+    let outranks =
+        if request.first.is_message { request.pre_emptive } else { event.facts.is_urgent() };
+    let may_pre_empt = outranks && !call.is_known_idle();
     let crosses_release = step.store.members[event.who].releases.is_some();
     is_prompt && !may_pre_empt && !crosses_release
 }
@@ -160,7 +165,7 @@ pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
     let directory = step.directory;
     let mention = Mention { user: directory.name(who).map(Identity::text), audio: facts.audio };
     let leg = directory.labels(step.event.leg).leg;
-    let sees_several = step.event.sees_several;
+    let sees_whole = step.event.sees_whole;
     let call = &mut step.store.calls[step.event.call];
     // The Floor Taken messages may have gone out before the grant.
     let same = |holder: &Holder| match holder.who {
@@ -195,7 +200,7 @@ pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
         let member = &mut step.store.members[other];
         // A grant from the queue also follows when the talker has fallen silent.
         let is_cut_off =
-            at_once || sees_several && member.is_speaking(mark, call.server_flight.time());
+            at_once || sees_whole && member.is_speaking(mark, call.server_flight.time());
         if is_cut_off && member.history().revoke.is_none() && !call.is_multi_talker {
             member.history_mut().ousted = Some((mark, OustedBy::Grant));
         }
@@ -237,6 +242,7 @@ pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
     member.forget(|history| {
         history.cancelled_in = None;
         history.withdrawn_in = None;
+        history.disowned_in = None;
         history.ousted = None;
         history.revoke = None;
     });
@@ -268,6 +274,7 @@ pub(super) fn release(step: &mut Step<'_>) {
     let gap = step.timers.repeat_gap(Timer::T100);
     let member = step.member();
     let run = member.releases.filter(|&(_, last)| mark.at.saturating_sub(last) <= gap);
+    member.has_asked = true;
     member.releases = Some((run.map_or(mark, |(first, _)| first), mark.at));
     member.forget(|history| {
         history.revoke = None;
@@ -334,7 +341,7 @@ pub(super) fn revoke(step: &mut Step<'_>) {
     if facts.cause == Some(RevokeCause::NO_PERMISSION.0) && step.call().talkers.get(who).is_none() {
         // It stops media, and leaves the floor as it is. But the server announces no change of
         // talker on this leg until the user releases (6.3.5.7).
-        if !step.event.sees_several {
+        if !step.event.sees_whole {
             step.call().talkers.forget();
         }
         return;
@@ -384,6 +391,12 @@ pub(super) fn position_info(step: &mut Step<'_>) {
         return;
     }
     if position == QueuePosition::NOT_QUEUED {
+        let call = step.call();
+        let may_be_cancelled =
+            call.cancels.iter().any(|cancel| cancel.fate(who) == Some(Fate::Open));
+        if call.queue.get(who).is_some_and(Waiter::is_there) && !may_be_cancelled {
+            step.member().history_mut().disowned_in = Some(mark);
+        }
         step.leave_cancels_unaware();
         step.call().queue.remove(who, mark);
         return;
@@ -395,6 +408,7 @@ pub(super) fn position_info(step: &mut Step<'_>) {
     step.survive_cancels();
     let has_ignored_release = step.member().asks(RequestKind::Release).is_some();
     step.member().forget(|history| {
+        history.disowned_in = None;
         history.cancelled_in = None;
         history.withdrawn_in.take_if(|_| !has_ignored_release);
     });

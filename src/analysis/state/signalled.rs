@@ -19,10 +19,20 @@ pub(super) fn apply(step: &mut Step<'_>, now: Nanos) {
     let grants = step.event.side == Side::Server;
     ends::follow_signal(&mut step.store.members[who], grants, now, step.timers);
     if grants {
+        // The floor was free, so nobody waited.
+        let mark = step.event.mark;
+        let call = step.call();
+        if call.talkers.all().is_empty() {
+            call.queue.begin_empty(mark);
+            call.latest = call.latest.max(now);
+        }
         return take_floor(step, true);
     }
+    step.leave_cancels();
+    step.member().forget(|history| history.cancelled_in = None);
     let request = Exchange {
         last: now,
+        received_at: now,
         pre_emptive: true,
         ..step.exchange(Awaited::Answer(RequestKind::Floor), false)
     };

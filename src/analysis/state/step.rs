@@ -102,6 +102,8 @@ impl Step<'_> {
             status: if watched { Status::Waiting } else { Status::Unwatched },
             side: event.side,
             first: event.mark,
+            leg: event.leg,
+            received_at: event.mark.at,
             last: event.mark.at,
             repeats: 0,
             content_digest: event.facts.content_digest,
@@ -278,6 +280,10 @@ impl Step<'_> {
     pub(super) fn survive_cancels(&mut self) {
         let user = self.event.who;
         let mark = self.event.mark;
+        if self.event.facts.may_answer_upgrade() {
+            self.leave_cancels();
+            return;
+        }
         let cancelled_in = self.member().history().cancelled_in;
         for cancel in &self.store.calls[self.event.call].cancels {
             if let Some((result, _)) = cancel.answer

@@ -38,6 +38,13 @@ pub(crate) enum Link {
     Cancellation(Arc<Cancellation>),
 }
 
+impl Link {
+    /// Whether it does not hold for the same message on another hop.
+    pub(crate) fn belongs_to_hop(&self) -> bool {
+        matches!(self, Self::AckIn(_) | Self::AckOf(_))
+    }
+}
+
 #[derive(Debug)]
 pub(crate) enum Effect {
     Link(Mark, Link),

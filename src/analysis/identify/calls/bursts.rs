@@ -11,13 +11,19 @@ use crate::analysis::model::{Facts, Host, Identity, Mention, Rank, Side};
 
 pub(super) const MEMBERS_SEARCHED: usize = 64;
 
-/// Whether a Floor Taken's header SSRC is the server's own, and not the talker's.
+/// Whether a header SSRC is the server's own, and not that of the talker or of who asked to cancel.
 pub(crate) fn signs_itself(
     roster: &Roster,
     clues: &Clues,
     server: Host,
     facts: &Facts<'_>,
 ) -> Option<bool> {
+    if let Some(requester) = facts.requester {
+        let mut askers = clues.legs(roster, Clue::Requester(requester.as_bytes()));
+        return Some(
+            !askers.any(|leg| roster.legs[leg].ssrc[Side::Client as usize] == Some(facts.ssrc)),
+        );
+    }
     let talkers = |clue| clues.calls(roster, clue).flat_map(|call| &roster.calls[call].talkers);
     let header = Some(facts.ssrc);
     let has_header = |talker: &TalkerClue| talker.audio == header || talker.signature == header;
@@ -83,6 +89,7 @@ impl Joining<'_> {
                 server: self.server(),
                 since: self.roster.now,
                 announced: false,
+                follows_announcement: true,
                 may_be_repeat: may_repeat_unseen_grant(self.roster, self.leg, facts),
             });
             return;
@@ -126,6 +133,7 @@ impl Joining<'_> {
                 server: self.server(),
                 since: self.roster.now,
                 announced: true,
+                follows_announcement: self.roster.calls[self.call()].announced.is_some(),
                 may_be_repeat: false,
             }),
         }

@@ -179,6 +179,7 @@ fn merge_calls(roster: &mut Roster, current: CallId, other: CallId) {
         coincidence: _,
         session,
         connected,
+        has_several_flows: _,
         has_media,
     } = gone;
     for &who in &members {
@@ -198,6 +199,7 @@ fn merge_calls(roster: &mut Roster, current: CallId, other: CallId) {
     kept.had_talker |= had_talker;
     kept.shares_floor |= shares_floor;
     kept.has_media |= has_media;
+    kept.has_several_flows = None;
     kept.numbered |= numbered;
     kept.counts_by_one |= counts_by_one;
     kept.has_own_counter |= has_own_counter;

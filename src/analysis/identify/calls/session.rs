@@ -6,8 +6,10 @@ use super::gate::{Ground, propose};
 use crate::analysis::identify::parties::{LegId, ParticipantId};
 use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::SAME_MOMENT;
-use crate::analysis::model::{CallType, Endpoint, Facts, Host, Identity, Map, digest, uri_key};
-use crate::wire::{MessageType, Text, Value};
+use crate::analysis::model::{
+    CallType, Endpoint, Facts, Host, Identity, Map, Role, Side, digest, uri_key,
+};
+use crate::wire::{MessageType, Protocol, Text, Value};
 
 const MAX_SUBCHANNELS: usize = 1024;
 
@@ -62,6 +64,9 @@ impl Sessions {
                 .session
                 .is_some_and(|(known, host)| known != session && host == server)
             || owner.heard.is_some_and(|heard| roster.age(heard.at) > SAME_MOMENT);
+        if was_elsewhere && roster.legs[leg].sent != [0; 2] {
+            roster.drop_upper_hops(leg);
+        }
         match call {
             _ if was_elsewhere => roster.move_to(who, call),
             Some(call) => {
@@ -88,6 +93,9 @@ impl Sessions {
     /// Connect and Disconnect.
     pub(crate) fn follow(&mut self, roster: &mut Roster, leg: LegId, facts: &Facts<'_>) {
         let who = roster.legs[leg].participant;
+        if facts.message_type.protocol() == Protocol::Mcpc {
+            roster.legs[leg].labels.set_role(Side::Server, Role::Participating);
+        }
         match (facts.message_type, facts.session) {
             (MessageType::CONNECT, Some(uri)) => {
                 self.enter(roster, leg, session_key(uri), roster.legs[leg].path.server.host);
@@ -100,7 +108,10 @@ impl Sessions {
             (MessageType::CONNECT, None) if roster.participants[who].ended => {
                 roster.move_to(who, None)
             }
-            (MessageType::DISCONNECT, _) => Self::leave(roster, who),
+            (MessageType::DISCONNECT, _) => {
+                Self::leave(roster, who);
+                roster.drop_upper_hops(leg);
+            }
             _ => {}
         }
     }

@@ -10,14 +10,15 @@ use std::time::Duration;
 
 use crate::analysis::identify::calls::gate::merge_owners;
 use crate::analysis::identify::calls::session::Sessions;
-use crate::analysis::identify::legs::copies::unite;
+use crate::analysis::identify::legs::copies::align;
+use crate::analysis::identify::legs::hops::pair;
 use crate::analysis::identify::legs::routing::Router;
 use crate::analysis::identify::parties::{Leg, LegId, Path, Reach};
 use crate::analysis::identify::roster::{Change, Roster};
 use crate::analysis::identify::tag::{LegLabels, Tag};
 use crate::analysis::model::durations::NEAR;
 use crate::analysis::model::{
-    Agreement, End, Endpoint, Host, Identity, Map, Naming, Nanos, Rank, Setup, Side, Timers,
+    Agreement, End, Endpoint, Host, Identity, Map, Naming, Nanos, Rank, Role, Setup, Side, Timers,
     Urgency, only, remember,
 };
 
@@ -333,7 +334,7 @@ impl Agreements {
         let before = std::mem::replace(&mut agreed.leg, id);
         agreed.is_bound = true;
         roster.note_dialog_change();
-        merge_owners(roster, before, id);
+        take_place_of(roster, before, id);
         if roster.legs[before].sent == [0; 2] {
             roster.remove_leg(before);
         }
@@ -352,8 +353,17 @@ impl Agreements {
         let Some(own) = self.all.get(&id) else { return };
         let newest = self.newest.iter().filter_map(|other| self.all.get(other));
         let other_hops = newest.filter(|other| own.is_other_hop(roster, other));
-        if let Some(other) = only(other_hops.map(|other| other.leg)) {
-            unite(roster, timers, other, own.leg);
+        let is_own_lower = |other: &Agreed| {
+            let [ours, theirs] = [own.leg, other.leg].map(|leg| roster.legs[leg].path);
+            // An INVITE is passed on, so the one nearer to its sender comes first.
+            let is_lower_by_time =
+                (own.offered_at < other.offered_at) == own.setup.value().by_client;
+            ours.leads_to(&theirs) || !theirs.leads_to(&ours) && is_lower_by_time
+        };
+        if let Some((other, is_lower)) =
+            only(other_hops.map(|other| (other.leg, is_own_lower(other))))
+        {
+            pair(roster, timers, if is_lower { [own.leg, other] } else { [other, own.leg] }, other);
         }
         keep_newest(&mut self.newest, id);
     }
@@ -362,14 +372,32 @@ impl Agreements {
     pub(crate) fn end(&self, roster: &mut Roster, id: u64, bye: Option<(u32, Duration)>) {
         let Some(agreed) = self.all.get(&id) else { return };
         let Some(who) = roster.legs.get(agreed.leg).map(|leg| leg.participant) else { return };
-        Sessions::leave(roster, who);
-        roster.changes.push(Change::HungUp(who));
+        // A trunk's dialog is that of all who are behind it.
+        let is_behind =
+            |leg: &&Leg| leg.branch.as_ref().is_some_and(|branch| branch.carrier == agreed.leg);
+        let mut leavers = vec![who];
+        if roster.legs[agreed.leg].is_shared() {
+            let members = roster.calls[roster.participants[who].call].members.iter();
+            let legs = members
+                .flat_map(|&member| &roster.participants[member].legs)
+                .map(|&leg| &roster.legs[leg]);
+            leavers.extend(legs.filter(is_behind).map(|leg| leg.participant));
+        }
+        for &leaver in &leavers {
+            Sessions::leave(roster, leaver);
+            roster.changes.push(Change::HungUp(leaver));
+        }
         if bye.is_none() {
             return;
         }
         agreed.setup.value().bye = bye;
-        for leg in roster.participants[who].legs.clone() {
-            roster.legs[leg].closed_at.get_or_insert(roster.now);
+        // Another hop may have a dialog of its own, such as a pre-established session.
+        for &leaver in &leavers {
+            for leg in roster.participants[leaver].legs.clone() {
+                if roster.legs[leg].agreement.is_none_or(|own| own == id) {
+                    roster.legs[leg].closed_at.get_or_insert(roster.now);
+                }
+            }
         }
         roster.note_bye(roster.participants[who].call);
         if roster.participants[who].reach == Reach::Silent {
@@ -378,17 +406,24 @@ impl Agreements {
     }
 }
 
+/// The leg `id` carries what `before` stood for, as the same hop of the same participant.
+fn take_place_of(roster: &mut Roster, before: LegId, id: LegId) {
+    for side in [Side::Client, Side::Server] {
+        if let role @ (Role::Participating | Role::NonControlling) =
+            roster.legs[before].labels.role(side)
+        {
+            roster.legs[id].labels.set_role(side, role);
+        }
+    }
+    align(roster, before, id, 0);
+    merge_owners(roster, before, id);
+}
+
 /// Earlier messages of the leg get the dialog too, but keep the urgency that they had.
 fn attach_dialog(roster: &mut Roster, leg: LegId, id: u64, agreed: &Agreed) {
     let leg = &mut roster.legs[leg];
     leg.agreement = Some(id);
     if let Err(changed) = leg.labels.setup.set((agreed.setup.clone(), agreed.urgency)) {
-        let LegLabels { leg: number, participant, call, .. } = &*leg.labels;
-        leg.labels = Arc::new(LegLabels {
-            leg: *number,
-            participant: participant.clone(),
-            call: call.clone(),
-            setup: changed.into(),
-        });
+        leg.labels = Arc::new(LegLabels { setup: changed.into(), ..(*leg.labels).clone() });
     }
 }

@@ -1,8 +1,9 @@
 //! One message seen more than once: captured twice, translated by a NAT, or passed on.
 
-use super::latest::{Entry, Latest};
+use super::hops::find_hop_before;
+use super::latest::Latest;
 use crate::analysis::identify::calls::gate::merge_owners;
-use crate::analysis::identify::parties::{LegId, Path, Reach, Sighting};
+use crate::analysis::identify::parties::{LegId, Sighting};
 use crate::analysis::identify::roster::{Change, Roster};
 use crate::analysis::model::durations::{DOUBLING_LASTS, SAME_MOMENT};
 use crate::analysis::model::{Facts, Mark, Nanos, Side, Timer, Timers, only};
@@ -33,11 +34,6 @@ pub(crate) struct Copies {
     singles: u8,
 }
 
-/// Whether a message that went in direction `side` on `first` would go on over `next`.
-pub(crate) fn continues(first: &Path, next: &Path, side: Side) -> bool {
-    if side == Side::Client { first.leads_to(next) } else { next.leads_to(first) }
-}
-
 impl Sighting {
     pub(crate) fn new(mark: Mark, leg: LegId, side: Side, facts: &Facts<'_>) -> Self {
         let Facts { digest, content_digest, sequence, .. } = *facts;
@@ -50,6 +46,7 @@ impl Sighting {
             digest,
             content_digest,
             sequence,
+            kind: facts.kind(),
             is_ack,
             wants_ack,
             of: None,
@@ -66,7 +63,11 @@ impl Copies {
         timers: &Timers,
         seen: &Sighting,
     ) -> Option<Seen> {
-        self.on_same_leg(roster, timers, seen).or_else(|| on_other_leg(roster, timers, seen))
+        // A function that gets the same octets twice passes both on.
+        match on_other_leg(roster, timers, seen) {
+            Some(Seen::Relay(first)) => Some(Seen::Relay(first)),
+            other => self.on_same_leg(roster, timers, seen).or(other),
+        }
     }
 
     fn on_same_leg(
@@ -148,61 +149,36 @@ impl Copies {
         let leg = &roster.legs[seen.leg];
         let young = leg.sent[seen.side as usize] < SETTLED || !leg.has_sent(Side::Client);
         let unsure = !facts.is_announcement() && leg.sent[Side::Client as usize] < SETTLED;
-        if !(young || unsure || leg.fed_by.is_some()) || leg.off_network {
+        if leg.off_network {
             return None;
         }
-        let path = leg.path;
-        let window = timers.nanos(Timer::CopyWindow);
-        let mut translated = Vec::new();
-        let mut passed = Vec::new();
-        for at in self.latest.like(seen, window) {
-            let Entry { sighting: first, path: first_path, relayed, .. } = &self.latest[at];
+        if !(young || unsure) {
+            let is_from_function = roster.is_from_function(seen.leg, seen.side);
+            return is_from_function
+                .then(|| find_hop_before(roster, &mut self.latest, timers, seen, facts))?;
+        }
+        let mut twins = Vec::new();
+        let mut has_other_hosts = false;
+        for at in self.latest.like(seen, timers.nanos(Timer::CopyWindow)) {
+            let first = &self.latest[at].sighting;
             if first.side != seen.side || first.leg == seen.leg {
                 continue;
             }
-            if continues(first_path, &path, seen.side) || is_far_relay(first_path, &path, facts) {
-                passed.push((at, *first, *relayed));
-            } else if first.digest == seen.digest && is_translated(roster, first, seen, facts) {
-                translated.push(first.leg);
-            }
-        }
-        if translated.is_empty() && passed.is_empty() {
-            return None;
-        }
-        if let Some(twin) = only(translated) {
-            unite(roster, timers, twin, seen.leg);
-            return None;
-        }
-        passed.retain(|(_, first, _)| roster.legs.get(first.leg).is_some());
-        if passed.iter().any(|(_, first, _)| first.sequence == seen.sequence) {
-            passed.retain(|(_, first, _)| first.sequence == seen.sequence);
-        }
-        // A hop that has its continuation already belongs to somebody else.
-        let free = |first: &Sighting| roster.owner(first.leg).legs.len() == 1;
-        let fresh = passed.iter().filter(|(_, first, relayed)| *relayed == 0 && free(first));
-        let again = || only(passed.iter().map(|&(at, ..)| at)).filter(|_| facts.is_announcement());
-        let Entry { sighting: first, relayed, .. } =
-            &mut self.latest[only(fresh.map(|&(at, ..)| at)).or_else(again)?];
-        *relayed = relayed.saturating_add(1);
-        let upper = &mut roster.legs[first.leg];
-        upper.fans_out |= *relayed > 1;
-        let shared = upper.is_shared();
-        let lower = &mut roster.legs[seen.leg];
-        if !facts.is_announcement() && !seen.is_ack && !shared {
-            if roster.owner(seen.leg).legs.len() == 1
-                || roster.owner(seen.leg).reach == Reach::Direct
+            let path = &self.latest[at].path;
+            has_other_hosts |= path.server.host != leg.path.server.host;
+            let is_other_hop = path.leads_to(&leg.path) || leg.path.leads_to(path);
+            if first.digest == seen.digest
+                && !is_other_hop
+                && is_translated(roster, first, seen, facts)
             {
-                unite(roster, timers, first.leg, seen.leg);
+                twins.push(first.leg);
             }
+        }
+        if let Some(twin) = only(twins) {
+            unite(roster, timers, twin, seen.leg, 0);
             return None;
         }
-        // Everyone gets the same octets, so it takes two such pairings to tell who is who.
-        if lower.fed_by.replace(first.leg) == Some(first.leg) && !shared && !lower.multicast {
-            lower.fed_by = None;
-            unite(roster, timers, first.leg, seen.leg);
-            return None;
-        }
-        Some(*first).filter(|_| facts.is_announcement())
+        has_other_hosts.then(|| find_hop_before(roster, &mut self.latest, timers, seen, facts))?
     }
 }
 
@@ -211,14 +187,6 @@ fn is_second_ack(before_first_ack: &[Sighting], seen: &Sighting) -> bool {
     let on_leg = before_first_ack.iter().rev().filter(|earlier| earlier.leg == seen.leg);
     let unacknowledged = on_leg.take_while(|earlier| !earlier.is_ack);
     seen.is_ack && unacknowledged.filter(|earlier| earlier.wants_ack).count() > 1
-}
-
-/// A function may face each side with another address. Then only a grant's audio SSRC shows it.
-fn is_far_relay(first: &Path, next: &Path, facts: &Facts<'_>) -> bool {
-    facts.is(MessageType::FLOOR_GRANTED)
-        && facts.audio.is_some()
-        && first.client.host != next.client.host
-        && first.server.host != next.server.host
 }
 
 /// Whether the same octets on two legs are one packet on both sides of a NAT.
@@ -259,6 +227,37 @@ fn is_translated(roster: &Roster, first: &Sighting, seen: &Sighting, facts: &Fac
     }
 }
 
+/// Whether a sighting among the participant's latest has been seen on their next hop.
+pub(super) fn is_passed_on(roster: &Roster, first: &Sighting) -> bool {
+    let level = roster.legs[first.leg].level;
+    roster.owner(first.leg).recent.iter().any(|copy| {
+        copy.of == Some(first.mark)
+            && roster.legs.get(copy.leg).is_some_and(|leg| leg.level != level)
+    })
+}
+
+/// The sightings on the participant's other legs that have no copy on the leg of `seen`, each with
+/// how many hops before it they lie.
+fn uncopied<'a>(
+    roster: &'a Roster,
+    earlier: &'a [Sighting],
+    seen: &'a Sighting,
+) -> impl Iterator<Item = (&'a Sighting, i8)> {
+    earlier.iter().filter_map(move |first| {
+        let has_been_here = |copy: &Sighting| copy.of == Some(first.mark) && copy.leg == seen.leg;
+        let is_open = first.kind == seen.kind
+            && first.side == seen.side
+            && first.of.is_none()
+            && first.leg != seen.leg;
+        if !is_open || earlier.iter().any(has_been_here) {
+            return None;
+        }
+        let rise =
+            roster.legs.get(seen.leg)?.level.saturating_sub(roster.legs.get(first.leg)?.level);
+        Some((first, if seen.side == Side::Client { rise } else { rise.saturating_neg() }))
+    })
+}
+
 /// The sighting on another of the participant's legs that `seen` is a copy of.
 fn original(
     roster: &Roster,
@@ -266,30 +265,21 @@ fn original(
     earlier: &[Sighting],
     seen: &Sighting,
 ) -> Option<Seen> {
-    let path = roster.legs.get(seen.leg)?.path;
-    earlier.iter().find_map(|first| {
-        let been_here =
-            || earlier.iter().any(|copy| copy.of == Some(first.mark) && copy.leg == seen.leg);
-        if (first.content_digest, first.side, first.of) != (seen.content_digest, seen.side, None)
-            || first.leg == seen.leg
-            || been_here()
-        {
-            return None;
-        }
-        let first_path = roster.legs.get(first.leg)?.path;
-        let near = first.mark.is_within(seen.mark, timers.nanos(Timer::CopyWindow));
-        if continues(&first_path, &path, seen.side) {
-            first.mark.is_within(seen.mark, SAME_MOMENT).then_some(Seen::Relay(first.mark))
-        } else if continues(&path, &first_path, seen.side) {
+    let same = uncopied(roster, earlier, seen)
+        .filter(|(first, _)| first.content_digest == seen.content_digest);
+    let copies = same.filter_map(|(first, hops_before)| {
+        let is_near = first.mark.is_within(seen.mark, timers.nanos(Timer::CopyWindow));
+        let copy = match hops_before {
+            1.. if first.mark.is_within(seen.mark, SAME_MOMENT) => Seen::Relay(first.mark),
             // It is out of order, or the next message while the capture lacks a part of the last.
-            (seen.mark.at < first.mark.at && near).then_some(Seen::Relay(first.mark))
-        } else if first.digest == seen.digest {
-            near.then_some(Seen::Duplicate(first.mark))
-        } else {
-            let apart = first_path.server.host != path.server.host;
-            (near && apart).then_some(Seen::Relay(first.mark))
-        }
-    })
+            ..0 if seen.mark.at < first.mark.at && is_near => Seen::Relay(first.mark),
+            0 if first.digest == seen.digest && is_near => Seen::Duplicate(first.mark),
+            _ => return None,
+        };
+        Some((copy, is_near && first.sequence == seen.sequence))
+    });
+    // The earliest, unless it is old or has another number: that one was not passed on.
+    copies.min_by_key(|&(_, fits_well)| !fits_well).map(|(copy, _)| copy)
 }
 
 fn on_other_leg(roster: &Roster, timers: &Timers, seen: &Sighting) -> Option<Seen> {
@@ -297,8 +287,28 @@ fn on_other_leg(roster: &Roster, timers: &Timers, seen: &Sighting) -> Option<See
     (owner.legs.len() > 1).then(|| original(roster, timers, &owner.recent, seen))?
 }
 
-/// Makes two legs one participant's, and marks the copies among their latest messages.
-pub(crate) fn unite(roster: &mut Roster, timers: &Timers, known: LegId, other: LegId) {
+/// The message of the same kind, but with other fields, that the function has just got from or for
+/// this user. A function's own acks and announcements are no such thing.
+pub(crate) fn changed_from(
+    roster: &Roster,
+    timers: &Timers,
+    seen: &Sighting,
+    facts: &Facts<'_>,
+) -> Option<Mark> {
+    let owner = roster.owner(seen.leg);
+    if owner.legs.len() == 1 || seen.is_ack || facts.is_announcement() {
+        return None;
+    }
+    let window = timers.nanos(Timer::CopyWindow);
+    let just_before = uncopied(roster, &owner.recent, seen)
+        .filter(|(first, hops_before)| *hops_before > 0 && first.mark.is_within(seen.mark, window));
+    only(just_before.map(|(first, _)| first.mark))
+}
+
+/// Makes two legs one participant's, and marks the copies among their latest messages. `other` lies
+/// `step` hops nearer to the server.
+pub(crate) fn unite(roster: &mut Roster, timers: &Timers, known: LegId, other: LegId, step: i8) {
+    align(roster, known, other, step);
     merge_owners(roster, known, other);
     for at in 0..roster.owner(known).recent.len() {
         let recent = &roster.owner(known).recent;
@@ -311,5 +321,17 @@ pub(crate) fn unite(roster: &mut Roster, timers: &Timers, known: LegId, other: L
         roster.owner_mut(known).recent[at].of = Some(of);
         let who = roster.legs[known].participant;
         roster.changes.push(Change::Copy { who, copy: seen.mark, of, relayed });
+    }
+}
+
+/// Gives the legs of another participant the levels at which `other` lies `step` hops above `known`.
+pub(crate) fn align(roster: &mut Roster, known: LegId, other: LegId, step: i8) {
+    if roster.legs[known].participant == roster.legs[other].participant {
+        return;
+    }
+    let shift =
+        roster.legs[known].level.saturating_add(step).saturating_sub(roster.legs[other].level);
+    for leg in roster.owner(other).legs.clone() {
+        roster.legs[leg].level = roster.legs[leg].level.saturating_add(shift);
     }
 }

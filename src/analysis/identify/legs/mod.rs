@@ -2,6 +2,7 @@
 
 pub(super) mod addresses;
 pub(super) mod copies;
+pub(super) mod hops;
 mod latest;
 pub(super) mod routing;
 pub(super) mod trunk;

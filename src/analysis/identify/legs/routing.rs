@@ -7,7 +7,7 @@ use crate::analysis::identify::parties::{Leg, LegId, Path, Reach};
 use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::{ANSWER_FINDS_LEG, INACTIVE_AFTER};
 use crate::analysis::model::{Endpoint, Envelope, Facts, Map, Side, only, remember};
-use crate::wire::{MessageType, Protocol, Source};
+use crate::wire::{MessageType, Protocol, Purpose, Source};
 
 const LEGS_PER_FLOW: usize = 8;
 
@@ -77,7 +77,7 @@ impl Router {
         id
     }
 
-    /// `signs_itself` says of a Floor Taken whether its header SSRC is known to be the server's.
+    /// `signs_itself` says of a Floor Taken or a notification whether its header SSRC is the server's own.
     pub(crate) fn route(
         &mut self,
         roster: &mut Roster,
@@ -167,6 +167,7 @@ fn adopt(
         MessageType::FLOOR_TAKEN | MessageType::RELEASE_MULTI_TALKER => {
             !signs_itself.unwrap_or_else(|| sole.is_some_and(signs_taken))
         }
+        _ if facts.is_cancel(Purpose::NOTIFICATION) => signs_itself == Some(false),
         other => other.protocol() == Protocol::Mcpc,
     };
     // A client may take the audio SSRC that it was granted for its own.

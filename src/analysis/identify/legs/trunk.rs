@@ -1,10 +1,11 @@
 //! Several users on one leg: behind a non-controlling function (6.5), or off-network.
 
 use super::routing::{Route, awaits};
-use crate::analysis::identify::parties::{Branch, LegId, Reach};
+use crate::analysis::identify::parties::{Branch, LegId, Reach, Tracked};
 use crate::analysis::identify::roster::{Change, Roster};
+use crate::analysis::model::durations::NEAR;
 use crate::analysis::model::{
-    Facts, Limit, Map, Mark, Rank, Side, digest, only, remember, uri_key,
+    Facts, Limit, Map, Mark, Rank, Role, Side, digest, only, remember, uri_key,
 };
 use crate::wire::{MessageType, Protocol};
 
@@ -22,6 +23,14 @@ fn resembles(sent: &[u32], found: &[u32]) -> bool {
         || sent.ends_with(found)
         || found.ends_with(sent)
         || sent.iter().rev().eq(found)
+}
+
+fn has_just_sent(roster: &Roster, branch: LegId, facts: &Facts<'_>) -> bool {
+    roster.owner(branch).recent.last().is_some_and(|last| {
+        last.leg != branch
+            && last.content_digest == facts.content_digest
+            && roster.age(last.mark.at) < NEAR
+    })
 }
 
 impl Trunks {
@@ -44,10 +53,18 @@ impl Trunks {
             self.tracked(roster, route, facts)
         };
         let Some(id) = found else { return carrier };
-        if let (Some(branch), Some(head), Side::Client) =
-            (&mut roster.legs[id].branch, facts.track_head(), route.side)
+        if let Some(branch) = &mut roster.legs[id].branch
+            && let Some((track, head)) = facts.track.zip(facts.track_head())
+            && route.side == Side::Client
         {
-            branch.sent = Some((mark, head));
+            let message_type = facts.message_type;
+            branch.sent.retain(|earlier| earlier.message_type != message_type);
+            branch.sent.push(Tracked {
+                message_type,
+                mark,
+                head,
+                can_queue: track.queueing.0 != 0,
+            });
         }
         let dropped = remember(&mut roster.legs[carrier].branches, id, BRANCHES.most);
         let dropped = dropped.and_then(|dropped| roster.legs.get(dropped));
@@ -89,7 +106,9 @@ impl Trunks {
         let own_answer = awaits(roster, carrier, side, facts);
         match (side, facts.track) {
             _ if own_answer && side == Side::Server => None,
-            (Side::Client, None) => only(branches()).filter(|_| !facts.is(MessageType::FLOOR_ACK)),
+            // The function has left it out. The user's lower hop may show whose message it is.
+            (Side::Client, None) => only(branches().filter(|&id| has_just_sent(roster, id, facts)))
+                .or_else(|| only(branches()).filter(|_| !facts.is(MessageType::FLOOR_ACK))),
             (Side::Server, None) => only(askers)
                 .or_else(|| only(branches().filter(|&id| roster.owner(id).engaged)))
                 .or_else(|| only(branches())),
@@ -118,7 +137,12 @@ impl Trunks {
             let path = roster.legs[carrier].path;
             let call = roster.call_of(carrier);
             let id = roster.add_leg(path, Reach::Branch, Some(call));
-            let branch = Branch { carrier, key, references: references.into(), sent: None };
+            let branch = Branch { carrier, key, references: references.into(), sent: Vec::new() };
+            if !references.is_empty() {
+                for leg in [carrier, id] {
+                    roster.legs[leg].labels.set_role(Side::Client, Role::NonControlling);
+                }
+            }
             roster.legs[id].branch = Some(branch.into());
             id
         })

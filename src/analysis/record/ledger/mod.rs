@@ -141,7 +141,7 @@ impl Ledger {
                 Note::Relayed(relay) => Some(relay),
                 _ => None,
             });
-        for record in relays.collect::<Vec<_>>() {
+        for record in relays.filter(|_| !link.belongs_to_hop()).collect::<Vec<_>>() {
             self.set_link(record, link.clone());
         }
         self.set_link(on.record, link);
@@ -164,9 +164,14 @@ impl Ledger {
     }
 
     /// Drops the links of a message that turns out to be a copy.
-    pub(crate) fn unlink(&mut self, copy: Mark) {
+    pub(crate) fn unlink(&mut self, copy: Mark, is_on_other_hop: bool) {
         for at in self.notes_of(self.record(copy.record)).collect::<Vec<_>>() {
-            if !matches!(self.entries[at].note, Note::Finding(_)) {
+            let stays = match &self.entries[at].note {
+                Note::Finding(_) => true,
+                Note::Link(link) => is_on_other_hop && link.belongs_to_hop(),
+                _ => false,
+            };
+            if !stays {
                 self.entries[at].note = Note::Withdrawn;
             }
         }
@@ -181,8 +186,10 @@ impl Ledger {
         self.note(copy.record, Note::RelayOf(of.frame));
         if same_user {
             for at in self.notes_of(self.record(of.record)).collect::<Vec<_>>() {
-                if let link @ Note::Link(_) = &self.entries[at].note {
-                    self.note(copy.record, link.clone());
+                if let Note::Link(link) = &self.entries[at].note
+                    && !link.belongs_to_hop()
+                {
+                    self.note(copy.record, Note::Link(link.clone()));
                 }
             }
             self.note(of.record, Note::Relayed(copy.record));

@@ -99,7 +99,10 @@ impl Default for ClientEnd {
 impl ClientEnd {
     /// `states` and `if_lost`, once T100 or T101 has had its effect.
     fn after_timers(&self, now: Nanos, timers: &Timers) -> (States<Client>, States<Client>) {
-        let Some(pending) = self.pending else { return (self.states, self.if_lost) };
+        // The user takes an offered floor without a message.
+        let may_take_floor = self.states.has_any(&[Offered]);
+        let own = if may_take_floor { self.states.with(&[HasPermission]) } else { self.states };
+        let Some(pending) = self.pending else { return (own, self.if_lost) };
         let age = now.saturating_sub(pending.at);
         let may_give_up = pending.is_repeat && age > timers.shortest_repeat();
         let run = |mut states: States<Client>| {
@@ -108,7 +111,7 @@ impl ClientEnd {
             }
             if age > timers.repeat_gap(pending.timer) { states.without(PENDING) } else { states }
         };
-        let states = run(self.states);
+        let states = run(own);
         (if states.is_empty() { States::of(&[NoPermission]) } else { states }, run(self.if_lost))
     }
 
@@ -123,7 +126,7 @@ impl ClientEnd {
         self.in_flight.rotate_left(1);
         self.in_flight[IN_FLIGHT - 1] =
             Some(OnItsWay { at: now, input, before: before.or(if_lost) });
-        let is_announcement = matches!(input, Input::Idle | Input::Taken);
+        let is_announcement = matches!(input, Input::Idle | Input::BroadcastIdle | Input::Taken);
         if is_announcement && before == States::of(Client::ALL) {
             // The server takes the user for a listener. A client that does not will show it.
             self.states = States::of(&[NoPermission, Queued]);
@@ -140,6 +143,18 @@ impl ClientEnd {
         }
     }
 
+    /// The message goes by a way on which the capture does not show whether this client gets it.
+    pub(in crate::analysis::state) fn may_receive(
+        &mut self,
+        input: Input,
+        now: Nanos,
+        timers: &Timers,
+    ) {
+        let (before, _) = self.after_timers(now, timers);
+        self.receive(input, now, timers);
+        self.states = self.states.or(before);
+    }
+
     /// The messages that may have crossed what the client is seen to send now.
     fn crossing(&self, now: Nanos) -> impl Iterator<Item = OnItsWay> + use<> {
         let since = now.saturating_sub(self.flight.time());
@@ -153,8 +168,9 @@ impl ClientEnd {
         states.or(earlier).has_any(output.senders())
     }
 
-    pub(crate) fn may_be_queued(&self, now: Nanos, timers: &Timers) -> bool {
-        self.explains(Output::PositionRequest, now, timers)
+    /// Whether the client may be in a state that sends this request. Any other message passes.
+    pub(crate) fn may_send(&self, request: Input, now: Nanos, timers: &Timers) -> bool {
+        request != Input::PositionRequest || self.explains(Output::PositionRequest, now, timers)
     }
 
     /// Returns the states in which the messages that crossed it may have arrived.

@@ -17,6 +17,8 @@ pub(crate) enum Input {
     Revoke,
     Taken,
     Idle,
+    /// A Floor Idle in a broadcast call.
+    BroadcastIdle,
     /// A Floor Release Multi Talker that may name its receiver.
     OwnBurstEnded,
     Notification,

@@ -13,6 +13,7 @@ pub(crate) use client::ClientEnd;
 pub(crate) use machine::{Duties, Input};
 pub(crate) use server::ServerEnd;
 
+use super::between;
 use super::call::CallState;
 use super::exchange::{Awaited, Exchange, Status};
 use super::member::Member;
@@ -22,7 +23,7 @@ use super::store::{Effect, Store};
 use crate::analysis::identify::{Directory, Event, ParticipantId};
 use crate::analysis::model::durations::USUAL_GRACE;
 use crate::analysis::model::{Nanos, Side, Timer, Timers};
-use crate::wire::{MessageType, Purpose};
+use crate::wire::{Indicator, MessageType, Purpose};
 use client::Output;
 use machine::{Machine, NOTHING, States};
 use tables::Server;
@@ -48,6 +49,9 @@ pub(super) fn input(event: &Event<'_>, call: &CallState) -> Option<Input> {
         MessageType::QUEUE_POSITION_INFO => Input::Position,
         MessageType::FLOOR_REVOKE => Input::Revoke,
         MessageType::FLOOR_TAKEN => Input::Taken,
+        MessageType::FLOOR_IDLE if facts.indicator.intersects(Indicator::BROADCAST) => {
+            Input::BroadcastIdle
+        }
         MessageType::FLOOR_IDLE => Input::Idle,
         MessageType::RELEASE_MULTI_TALKER => Input::OwnBurstEnded,
         _ if facts.is_cancel(Purpose::REQUEST) => Input::CancelRequest,
@@ -90,6 +94,7 @@ pub(super) fn follow(step: &mut Step<'_>) {
         let timers = step.timers;
         step.member().client.receive(input, event.mark.at, timers);
         server_sends(step);
+        between::reach_others(step, input);
         return;
     }
     step.member().server.receive(input);
@@ -129,7 +134,7 @@ pub(super) fn follow_ack(step: &mut Step<'_>, who: ParticipantId, sent: Exchange
     }
     let client = &mut step.store.members[who].client;
     client.flight.measure(took);
-    client.acknowledge(sent.first.at, sent.input);
+    client.acknowledge(sent.received_at, sent.input);
 }
 
 /// A client that has not answered may be out of coverage. Until it is heard again, that one finding
@@ -192,6 +197,9 @@ fn server_sends(step: &mut Step<'_>) {
             );
         }
     }
+    if !event.sees_whole {
+        allow_for_unseen_legs(step, crossed_from);
+    }
     if step.member().open.is_empty() {
         return;
     }
@@ -208,12 +216,9 @@ fn server_sends(step: &mut Step<'_>) {
         crossed_from.saturating_sub(repeat_gap),
         States::of(&[state]),
     );
-    if !event.sees_several {
-        allow_for_unseen_legs(step, crossed_from);
-    }
 }
 
-/// At a client, the server's state changes by messages that the capture cannot hold.
+/// In a part of a call, the server's state changes by messages that the capture cannot hold.
 fn allow_for_unseen_legs(step: &mut Step<'_>, crossed_from: Nanos) {
     let event = step.event;
     let talker_is_unseen = step.call().talkers.all().iter().any(|holder| holder.who.is_none());
@@ -221,9 +226,12 @@ fn allow_for_unseen_legs(step: &mut Step<'_>, crossed_from: Nanos) {
         // The burst that ends here may have been revoked.
         let revoked_from = crossed_from.saturating_sub(USUAL_GRACE);
         let revoked = States::of(&[Server::TalkerRevoked]);
-        widen(step.store, event.who, Side::Client, revoked_from, revoked);
+        for who in step.call().latest_askers().chain([event.who]) {
+            widen(step.store, who, Side::Client, revoked_from, revoked);
+        }
     }
     if let Some(told) = step.member().told
+        && told.level == event.level
         && let Some((before, now)) = told.sequence.zip(event.facts.sequence)
         && now.wrapping_sub(before) > 1
     {

@@ -12,6 +12,7 @@ pub(super) enum Client {
     Queued,
     /// 'U: queued' while T132 runs: the floor was granted, and the user has yet to take it.
     Offered,
+    Releasing,
 }
 
 impl Machine for Client {
@@ -22,6 +23,7 @@ impl Machine for Client {
         Self::PendingRelease,
         Self::Queued,
         Self::Offered,
+        Self::Releasing,
     ];
 
     fn index(self) -> u8 {
@@ -33,7 +35,7 @@ impl Machine for Client {
         let stays = std::slice::from_ref(&Self::ALL[self as usize]);
         Some(match (self, input) {
             // 6.2.4.3
-            (NoPermission, Input::Idle | Input::Taken) => (ACK, stays),
+            (NoPermission, Input::Idle | Input::BroadcastIdle | Input::Taken) => (ACK, stays),
             // 6.2.4.4. Floor Taken ends the wait, unless the client takes its request to pre-empt.
             (PendingRequest, Input::Granted) => (ACK, &[HasPermission]),
             (PendingRequest, Input::Deny) => (ACK, &[NoPermission]),
@@ -44,15 +46,19 @@ impl Machine for Client {
             (HasPermission, Input::Revoke) => (ANSWER, &[PendingRelease]),
             // 6.2.4.6
             (PendingRelease, Input::Idle | Input::Taken) => (ACK, &[NoPermission]),
+            (PendingRelease, Input::BroadcastIdle) => (ACK, &[NoPermission, Releasing]),
             (PendingRelease, Input::OwnBurstEnded) => (NOTHING, &[NoPermission, PendingRelease]),
             (PendingRelease, Input::Granted) => (ACK, stays),
             (PendingRelease, Input::Revoke) => (NOTHING, stays),
             // 6.2.4.9. The user takes an offered floor without a message.
             (Queued | Offered, Input::Taken | Input::Position) => (ACK, stays),
             (Queued | Offered, Input::Granted) => (ACK, &[Offered, HasPermission]),
-            (Queued | Offered, Input::Deny | Input::Idle | Input::Notification) => {
-                (ACK, &[NoPermission])
-            }
+            (
+                Queued | Offered,
+                Input::Deny | Input::Idle | Input::BroadcastIdle | Input::Notification,
+            ) => (ACK, &[NoPermission]),
+            // 6.2.4.8
+            (Releasing, _) => return None,
             // 6.2.4.7.6
             (_, Input::CancelResult) => (ACK, stays),
             _ => return None,

@@ -9,9 +9,9 @@ mod stories;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use mcpt::analysis::{Annotations, Finding, FindingKind, Identity, Setup};
+use mcpt::analysis::{Annotations, Finding, FindingKind, Identity, Role, Setup};
 use mcpt::trace::Entry;
-use mcpt::wire::{Message, MessageType, Purpose, QueuePosition};
+use mcpt::wire::{Message, MessageType, Purpose, QueuePosition, Value};
 
 pub(crate) use step::{Party, Step, Way};
 pub(crate) use stories::Stories;
@@ -35,6 +35,13 @@ fn is_announcement(entry: &Entry<'_>) -> bool {
             entry.message.message_type(),
             MessageType::FLOOR_TAKEN | MessageType::FLOOR_IDLE | MessageType::RELEASE_MULTI_TALKER
         )
+}
+
+/// Whether it is an announcement to a non-controlling function, for all behind it.
+fn is_trunk(entry: &Entry<'_>) -> bool {
+    is_announcement(entry)
+        && entry.annotations.receiver_role == Some(Role::NonControlling)
+        && !entry.message.values().any(|value| matches!(value, Value::TrackInfo(_)))
 }
 
 fn way_of(entry: &Entry<'_>) -> Way {
@@ -77,6 +84,7 @@ pub(crate) struct Story {
     asides: Vec<Step>,
     names: BTreeMap<u32, Identity>,
     multicast: BTreeSet<u32>,
+    trunks: BTreeSet<u32>,
     habits: BTreeSet<FindingKind>,
     /// The frames of SIP and RTP that have a step, with the participant.
     drawn_aside: BTreeSet<(u32, u32)>,
@@ -85,6 +93,7 @@ pub(crate) struct Story {
 impl Story {
     pub(crate) fn name(&self, party: u32) -> String {
         match self.names.get(&party) {
+            _ if self.trunks.contains(&party) => format!("{} on leg {party}", Role::NonControlling),
             Some(name) => name.to_string(),
             None if self.multicast.contains(&party) => format!("multicast on leg {party}"),
             None => format!("unknown user on leg {party}"),
@@ -110,7 +119,7 @@ impl Story {
             !finding.rule.is_about_encoding() || self.habits.insert(finding.rule)
         });
         self.habits_left_out += (count - findings.len()) as u64;
-        if known.is_copy() && findings.is_empty() {
+        if findings.is_empty() && self.is_drawn_elsewhere(entry, party) {
             self.copies_left_out += 1;
             return;
         }
@@ -138,6 +147,18 @@ impl Story {
         });
     }
 
+    /// Whether another frame shows the message for this user. An announcement is drawn on the hop that
+    /// reaches the user, since only that says who got it.
+    fn is_drawn_elsewhere(&mut self, entry: &Entry<'_>, party: u32) -> bool {
+        let known = entry.annotations;
+        if !is_announcement(entry) || known.duplicate_of.is_some() {
+            return known.is_copy();
+        }
+        let is_own = |step: &mut Step| step.parties.iter().any(|other| other.number == party);
+        known.receiver_role == Some(Role::Participating)
+            || known.relay_of.and_then(|first| self.step_of(first)).is_some_and(is_own)
+    }
+
     fn note_participant(&mut self, entry: &Entry<'_>, party: u32) {
         if let Some(name) = &entry.annotations.participant {
             self.names.insert(party, name.clone());
@@ -146,6 +167,8 @@ impl Story {
             self.is_off_network = true;
         } else if entry.envelope.destination.ip().is_multicast() {
             self.multicast.insert(party);
+        } else if is_trunk(entry) {
+            self.trunks.insert(party);
         }
     }
 

@@ -77,10 +77,10 @@ fn track_mismatch(view: &View<'_>) -> Option<Verdict> {
     let request = branch.latest(asked)?;
     let found = facts.references();
     // An update may cross a Queue Position Request, and the text has a result echo the Floor Request.
-    let fits = |head| {
-        request.head == head
-            || branch.latest(Type::FLOOR_REQUEST).is_some_and(|floor| floor.head == head)
-    };
+    let crossing =
+        if facts.is(Type::QUEUE_POSITION_INFO) { Type::QUEUE_POSITION_REQUEST } else { asked };
+    let requests = [asked, crossing, Type::FLOOR_REQUEST].map(|sent| branch.latest(sent));
+    let fits = |head| requests.iter().flatten().any(|sent| sent.head == head);
     let (text, certain) = match facts.track_head() {
         None => (missing(request), false),
         Some(_) if *found != *branch.references => {

@@ -47,6 +47,12 @@ pub(super) fn announcement(step: &mut Step<'_>) {
         omission.1 = mark;
     }
     let is_idle = facts.is(MessageType::FLOOR_IDLE);
+    // The overrider gets a Floor Idle without the dual floor bit only when the first talker has ended.
+    let who = step.event.who;
+    let is_overrider = step.call().talkers.get(who).is_some_and(|holder| holder.overrides);
+    if is_idle && is_overrider && !facts.is_dual() && news != News::Stale {
+        step.remove_talkers(|holder| !holder.overrides);
+    }
     if news != News::Stale && !facts.is(MessageType::RELEASE_MULTI_TALKER) {
         let one_off = step.call().decision.is_some_and(|decision| decision.one_off);
         let decision = step.reading.decision(mark).record;

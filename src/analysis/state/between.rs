@@ -7,7 +7,7 @@ use super::exchange::{Awaited, Exchange, Status};
 use super::member::Member;
 use super::step::Step;
 use crate::analysis::identify::ParticipantId;
-use crate::analysis::model::durations::RELAYS_KEPT_FOR;
+use crate::analysis::model::durations::{RELAYS_KEPT_FOR, UNMEASURED_FLIGHT};
 use crate::analysis::model::{Facts, Mark, Role, Side};
 use crate::wire::{MessageType, Protocol, RevokeCause};
 
@@ -150,9 +150,24 @@ pub(super) fn reach_others(step: &mut Step<'_>, input: Input) {
         }
         _ if !event.facts.is_announcement() || is_on_branch => return,
         _ if step.directory.is_bearer(event.leg) => (input, step.call().engaged().collect()),
-        _ => (input, step.directory.sharers(event.leg).collect()),
+        _ if step.directory.role(event.leg, Side::Client) == Some(Role::NonControlling) => {
+            (input, step.directory.sharers(event.leg).collect())
+        }
+        _ => return,
     };
+    step.call().shared_announcement = Some((event.mark.at, input));
     for who in others {
         step.store.members[who].client.may_receive(input, event.mark.at, step.timers);
+    }
+}
+
+/// Such a message may also cross the request of a client that was not waiting for anything.
+pub(super) fn cross_request(step: &mut Step<'_>) {
+    let now = step.event.mark.at;
+    let timers = step.timers;
+    if let Some((at, input)) = step.call().shared_announcement
+        && now.saturating_sub(at) <= UNMEASURED_FLIGHT
+    {
+        step.member().client.may_receive(input, at, timers);
     }
 }

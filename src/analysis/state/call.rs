@@ -1,6 +1,7 @@
 //! What is true of one call.
 
 use super::cancel_request::CancelRequest;
+use super::ends::Input;
 use super::exchange::{Exchange, Situation};
 use super::queue::Queue;
 use super::talkers::{Holder, Talkers};
@@ -89,6 +90,8 @@ pub(crate) struct CallState {
     /// The latest result and notification whose cancel request was not captured.
     pub(crate) orphan_result: Option<Mark>,
     pub(crate) orphan_notification: Option<Nanos>,
+    /// The latest announcement that went by a trunk or a bearer, and when.
+    pub(super) shared_announcement: Option<(Nanos, Input)>,
     pub(super) server_flight: Flight,
     pub(crate) server_spoke_at: Option<Nanos>,
     pub(super) latest: Nanos,
@@ -250,6 +253,7 @@ impl CallState {
             forgotten_cancel,
             orphan_result,
             orphan_notification,
+            shared_announcement,
             server_flight,
             server_spoke_at,
             latest,
@@ -284,6 +288,7 @@ impl CallState {
         self.forgotten_cancel = self.forgotten_cancel.max(forgotten_cancel);
         self.orphan_result = self.orphan_result.or(orphan_result);
         self.orphan_notification = self.orphan_notification.max(orphan_notification);
+        self.shared_announcement = self.shared_announcement.or(shared_announcement);
         self.server_flight.absorb(server_flight);
         self.server_spoke_at = self.server_spoke_at.max(server_spoke_at);
         self.latest = self.latest.max(latest);

@@ -419,7 +419,8 @@ pub(super) fn position_info(step: &mut Step<'_>) {
     let pre_empts =
         facts.is_urgent() || reading.request().is_some_and(|request| request.pre_emptive);
     if request.is_none() && step.call().queue.get(who).is_none() {
-        let had_asked = step.member().has_asked;
+        // A position that nobody asked for may answer a request in SIP, or one that the capture lacks.
+        let had_asked = step.member().has_asked || reading.answers.is_none();
         step.call().queue.find_unseen(had_asked, mark);
     }
     let placing = Placing { who, position, priority, pre_empts, request, mark };

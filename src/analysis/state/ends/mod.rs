@@ -104,6 +104,9 @@ pub(super) fn follow(step: &mut Step<'_>) {
         Input::PositionRequest => Output::PositionRequest,
         _ => return,
     };
+    if output == Output::Request {
+        between::cross_request(step);
+    }
     let is_repeat = step.reading.repeats.is_some();
     client_sends(step.store, step.timers, event.who, output, is_repeat, event.mark.at);
 }

@@ -74,7 +74,11 @@ impl Queue {
         if self.count.is_complete() && !self.waiters.iter().any(is_in_doubt) {
             return Some(self.count_sure());
         }
-        self.leave_open(mark);
+        // With both a request and a release before it, the server may take either first.
+        let has = |doubt| self.count_of(|waiter| waiter.doubt() == Some(doubt)) > 0;
+        if !(has(Doubt::Asked) && has(Doubt::Released)) {
+            self.leave_open(mark);
+        }
         None
     }
 

@@ -51,13 +51,22 @@ fn the_field_reference_is_the_registry() {
     assert_stored("docs/fields.md", page.as_bytes());
 }
 
+#[test]
+fn no_two_fields_or_rules_share_a_name() {
+    let mut names = std::collections::BTreeSet::new();
+    for field in FieldInfo::all().iter().filter(|field| !field.is_built_in()) {
+        assert!(names.insert(field.name()), "{}", field.name());
+    }
+}
+
 /// The files of src/analysis/rules, each with its heading.
-const FAMILIES: [(&str, &str); 7] = [
+const FAMILIES: [(&str, &str); 8] = [
     ("cancelling", "Cancellation"),
     ("floor", "Requests, grants and the queue"),
     ("announcements", "Announcements"),
     ("revoking", "Revoking"),
     ("media", "Media"),
+    ("between", "Functions in between, and Track Info"),
     ("transport", "Delivery and sessions"),
     ("encoding", "Encoding, and what was not read"),
 ];
@@ -108,7 +117,7 @@ fn the_page_of_rules_has_the_texts_of_the_rules() {
     }
     assert_eq!(count, FindingKind::ALL.len());
     let page = fs::read_to_string("docs/rules.md").unwrap();
-    let introduction = &page[..page.find("\n## ").unwrap()];
+    let introduction = &page[..page.find("\n## Index").unwrap()];
     assert_stored(
         "docs/rules.md",
         format!("{introduction}\n## Index\n{index}{sections}").as_bytes(),

@@ -180,6 +180,11 @@ impl Directory {
         self.roster.participants.get(who).is_some_and(|found| found.session.is_some())
     }
 
+    /// Whether SIP or an MCPC Disconnect has taken the participant out of the call.
+    pub(crate) fn has_left(&self, who: ParticipantId) -> bool {
+        self.roster.participants.get(who).is_some_and(|found| found.ended)
+    }
+
     /// Whether a BYE has ended the participant's dialog.
     pub(crate) fn has_hung_up(&self, who: ParticipantId) -> bool {
         self.legs_of(who).any(|leg| leg.closed_at.is_some())

@@ -143,7 +143,7 @@ fn answer_to_all(view: &View<'_>) -> Option<Verdict> {
 }
 
 pub(super) const TRACK_QUEUEING: Rule = Rule {
-    name: "mcpt.track.queueing",
+    name: "mcpt.track.not_queueable",
     clause: "6.3.5.4.4",
     summary: "A user was queued whose Track Info says that they cannot be",
     demands: "A request whose queueing capability is 0 is denied while the floor is taken.",

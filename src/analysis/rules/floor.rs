@@ -511,7 +511,6 @@ pub(super) const SILENT_END: Rule = Rule {
 
 pub(super) const SLOW_ACCESS: Rule = Rule {
     name: "mcpt.slow_access",
-
     summary: "A Floor Request was answered slowly",
     demands: "A Floor Request is answered within `max_access_time`. TS 24.380 sets no such time; the default is the access time of TS 22.179 6.15.3.",
     evidence: "The time from its first transmission to Floor Granted, Floor Deny or Queue Position Info.",
@@ -537,6 +536,7 @@ fn slow_access(view: &View<'_>) -> Option<Verdict> {
             && request.first.is_message
             && request.bound_from == Some(request.first.at)
             && !view.call.waits_for_revoke(request)
+            && !view.member.is_held_in_between(request)
             && !may_pre_empt
     })?;
 

@@ -1,4 +1,4 @@
-//! Acks, direction, and the functions in between.
+//! Acks, direction, and pre-established sessions.
 
 use super::rule::{On, Party, Rule, Scene, Verdict, WARNING};
 use super::sentence::sentence;

@@ -177,6 +177,12 @@ impl Member {
         self.newest(Awaited::Answer(kind))
     }
 
+    /// Whether the message has reached a function in between, and not been seen beyond it.
+    pub(crate) fn is_held_in_between(&self, sent: &Exchange) -> bool {
+        let is_relay = |open: &Exchange| matches!(open.awaited, Awaited::Relay(_));
+        self.open.iter().any(|open| open.first == sent.first && is_relay(open))
+    }
+
     /// Takes over what is known under another of the user's legs.
     pub(super) fn absorb(&mut self, other: Self) {
         if other.heard_at > self.heard_at {

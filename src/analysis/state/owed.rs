@@ -29,17 +29,15 @@ impl State {
     ) -> Debt {
         let member = self.member(who);
         let call = self.call(call);
-        let is_relay = |open: &Exchange| matches!(open.awaited, Awaited::Relay(_));
-        let was_kept_between =
-            member.open.iter().any(|open| open.first == sent.first && is_relay(open));
         // Until the user's hops are paired, the lower one has the finding.
         let is_owed_further_down = sent.side == Side::Server
             && directory.role(sent.leg, Side::Client) == Some(Role::Participating)
             && !directory.has_next_hop(sent.leg, Side::Server);
-        let was_acted_on = call.cancel(sent.first).is_some_and(CancelRequest::was_acted_on);
-        if !sent.is_bound() && !(sent.is(RequestKind::Cancel) && was_acted_on) {
+        let was_acted_on = sent.is(RequestKind::Cancel)
+            && call.cancel(sent.first).is_some_and(CancelRequest::was_acted_on);
+        if !sent.is_bound() && !was_acted_on {
             Debt::MayBeDiscarded
-        } else if was_kept_between
+        } else if member.is_held_in_between(sent)
             || is_owed_further_down
             || has_excuse(directory, who, member, call, sent)
         {

@@ -20,7 +20,7 @@ pub(crate) enum News {
     Fresh,
     /// It tells one more user of the decision that this message began.
     Echo(Mark),
-    /// It is a repeat, or was overtaken on its way.
+    /// It says nothing of the floor now: a repeat, or one that was overtaken on its way.
     Stale,
 }
 
@@ -271,6 +271,9 @@ impl Reader<'_> {
                 reading.news = News::Stale;
             }
         }
+        if self.may_open_override() {
+            reading.news = News::Stale;
+        }
         let decision = self.call().decision.filter(|decision| {
             // Each user may have a counter of their own.
             let numbered = facts.sequence.is_some() && decision.sequence == facts.sequence;
@@ -298,6 +301,21 @@ impl Reader<'_> {
                     && self.age(open.last) <= self.timers.nanos(Timer::T101)
             });
         }
+    }
+
+    /// Those who will hear only an overriding talker get a plain Floor Idle (6.3.6.3.2), which may go
+    /// out before the grant. If the floor is really idle, the talker is told so too.
+    fn may_open_override(&self) -> bool {
+        let call = self.call();
+        let ([talker], Some((asked_at, asker))) = (call.talkers.all(), call.requests[0]) else {
+            return false;
+        };
+        let pre_empts =
+            || self.store.members[asker].asks(RequestKind::Floor).is_some_and(|it| it.pre_emptive);
+        self.event.facts.is(MessageType::FLOOR_IDLE)
+            && talker.who.is_some_and(|talker| talker != self.event.who)
+            && self.age(asked_at) < NEAR
+            && pre_empts()
     }
 
     /// Results come in the order of their requests; one whose timer has expired comes last.

@@ -1,3 +1,4 @@
+mod between;
 mod calls;
 mod cancel;
 mod crossing;

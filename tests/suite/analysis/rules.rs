@@ -9,14 +9,14 @@ use mcpt::analysis::{Outcome, Party};
 use super::at;
 use crate::support::bytes::*;
 use crate::support::scene::*;
-use crate::support::vantage::{Habit, Vantage};
+use crate::support::vantage::Habit;
 
 const ALL: [&str; 4] = [A, B, C, D];
 
 /// Returns the frame that the finding belongs on.
-type Script = fn(&mut Scene, bool) -> u32;
+pub(super) type Script = fn(&mut Scene, bool) -> u32;
 
-fn either<T>(broken: bool, wrong: T, right: T) -> T {
+pub(super) fn either<T>(broken: bool, wrong: T, right: T) -> T {
     if broken { wrong } else { right }
 }
 
@@ -86,13 +86,56 @@ fn session(s: &mut Scene, subtype: u8, name: &str, code: u16) -> u32 {
     sent
 }
 
-fn through_relay(s: &mut Scene) {
-    s.packets =
-        s.packets.iter().flat_map(|packet| Vantage::BothSidesOfRelay.frames(packet)).collect();
-    s.packets.sort_by_key(|packet| packet.time);
-}
-
 const CANCELLING: &[(FindingKind, Script)] = &[
+    (CancelRequesterSsrc, |s, broken| {
+        busy(s, &[B]);
+        let request = s.cancel(D, &[B]) as usize;
+        let sent = s.notify(B, Some(D));
+        if broken {
+            let ssrc = s.packets[request - 1].payload[4..8].to_vec();
+            s.packets[request].payload[4..8].copy_from_slice(&ssrc);
+        }
+        s.result(D, 0, &[]);
+        sent
+    }),
+    (CancelResultList, |s, broken| {
+        busy(s, &[B, C]);
+        s.cancel(D, &[B, C]);
+        s.notify(B, Some(D));
+        s.result(D, 4, either(broken, &[B, C], &[C][..]))
+    }),
+    (CancelResultCode, |s, broken| {
+        busy(s, &[B]);
+        s.cancel(D, &[B]);
+        s.notify(B, Some(D));
+        s.result(D, either(broken, 5, 0), &[])
+    }),
+    (CancelResultCode, |s, broken| {
+        busy(s, &[B]);
+        s.cancel(D, &[C]);
+        s.result(D, either(broken, 0, 3), &[])
+    }),
+    (CancelWrongRequester, |s, broken| {
+        busy(s, &[]);
+        s.cancel(D, &[B]);
+        s.down(D, CANCEL, &[number(21, 1), number(23, 2), field(6, uri(either(broken, C, D)))])
+    }),
+    (Unexpected, |s, broken| {
+        busy(s, &[B]);
+        let listed = either(broken, list(22, &uris(&[B])), Vec::new());
+        s.down(B, CANCEL, &[number(21, 2), listed])
+    }),
+    (OutOfState, |s, broken| {
+        busy(s, &[B]);
+        let notified = s.notify(B, None);
+        if broken {
+            s.wants_ack(notified);
+            s.wait(50).ack(B, CANCEL);
+        }
+        let asked = s.wait(2000).up(B, POSITION_REQUEST, &[]);
+        s.position(B, 254);
+        asked
+    }),
     (CancelFailed, |s, broken| {
         busy(s, &[B]);
         s.cancel(D, &[B]);
@@ -226,6 +269,20 @@ const FLOOR: &[(FindingKind, Script)] = &[
         busy(s, &[B]);
         s.queue(C, 1);
         s.wait(500).position(B, either(broken, 1, 2))
+    }),
+    (PositionNotQueued, |s, broken| {
+        busy(s, &[B]);
+        s.up(B, POSITION_REQUEST, &[]);
+        let told = s.position(B, either(broken, 254, 255));
+        hand_over(s, A, B);
+        told
+    }),
+    (QueueJumped, |s, broken| {
+        busy(s, &[B]);
+        s.request(C);
+        let placed = s.down(C, POSITION_INFO, &[field(3, [1, either(broken, 5, 6)])]);
+        s.position(B, 2);
+        placed
     }),
     (PositionZero, |s, broken| {
         busy(s, &[B]);
@@ -399,27 +456,6 @@ const TRANSPORT: &[(FindingKind, Script)] = &[
         let sent = message(either(broken, DENY, IDLE), &[number(2, 1), number(8, 9)]);
         s.send((([192, 0, 2, 9], 6000).into(), ([232, 1, 1, 1], 6000).into()), sent)
     }),
-    (TrackMismatch, |s, broken| {
-        s.up("trunk", REQUEST, &[track(&[7, 8])]);
-        s.down("trunk", DENY, &[number(2, 6), track(either(broken, &[7], &[7, 8][..]))])
-    }),
-    (TrackNotRemoved, |s, broken| {
-        let [client, inner, outer, server] =
-            ["10.0.9.1:4000", "192.0.2.5:4002", "192.0.2.5:4004", "192.0.2.9:4006"]
-                .map(|end| end.parse().unwrap());
-        let deny = |ssrc, track| named_message("MCPT", DENY, ssrc, &[number(2, 6), track]);
-        s.send((client, inner), named_message("MCPT", REQUEST, 1, &[]));
-        s.send((outer, server), named_message("MCPT", REQUEST, 2, &[track(&[7])]));
-        s.send((server, outer), deny(3, track(&[7])));
-        s.send((inner, client), deny(4, either(broken, track(&[7]), Vec::new())))
-    }),
-    (NotForwarded, |s, broken| {
-        busy(s, &[B]);
-        let sent = s.notify(B, None);
-        through_relay(s);
-        broken.then(|| s.packets.pop());
-        2 * sent - 1
-    }),
     (SessionIdentity, |s, broken| {
         session(s, 0, "first", 0);
         session(s.wait(3000), 1, either(broken, "second", "first"), 0)
@@ -507,7 +543,9 @@ const MEDIA: &[(FindingKind, Script)] = &[
 ];
 
 fn scripts() -> impl Iterator<Item = &'static (FindingKind, Script)> {
-    [CANCELLING, FLOOR, ANNOUNCEMENTS, REVOKING, TRANSPORT, MEDIA].into_iter().flatten()
+    [CANCELLING, FLOOR, ANNOUNCEMENTS, REVOKING, TRANSPORT, MEDIA, super::between::SCRIPTS]
+        .into_iter()
+        .flatten()
 }
 
 fn played(script: Script, broken: bool) -> (Scene, u32) {
@@ -539,7 +577,9 @@ fn one_fault_gives_one_finding_and_a_near_miss_none() {
                 ));
             }
             for found in found.iter().filter(|found| found.is_problem()) {
-                assert!(found.party.is_some() && !found.clause.is_empty(), "{found:?}");
+                // TS 24.380 has no limit for the access time.
+                let has_clause = !found.clause.is_empty() || rule == SlowAccess;
+                assert!(found.party.is_some() && has_clause, "{found:?}");
             }
         }
     }
@@ -558,7 +598,7 @@ fn every_rule_about_a_procedure_has_a_script() {
 
 #[test]
 fn a_finding_names_its_party_its_clause_and_what_it_contradicts() {
-    let (_, script) = scripts().find(|(rule, _)| *rule == CancelResultList).unwrap();
+    let (_, script) = scripts().filter(|(rule, _)| *rule == CancelResultList).last().unwrap();
     let (s, result) = played(*script, true);
     let [found] = &s.trace().problems()[..] else { panic!("one problem") };
     let grounds = (found.party, found.clause, found.contradicts, found.certain);
@@ -572,7 +612,8 @@ fn the_outcome_follows_what_happened() {
         (CancelWrongUser, Outcome::Unknown),
         (CancelWrongRequester, Outcome::Removed),
     ] {
-        let (s, frame) = played(scripts().find(|script| script.0 == rule).unwrap().1, true);
+        let (s, frame) =
+            played(scripts().filter(|script| script.0 == rule).last().unwrap().1, true);
         let trace = s.trace();
         let cancellation = trace.cancellations().next().unwrap();
         assert_eq!(cancellation.outcomes().next().unwrap().1, outcome, "{rule:?}");

@@ -22,6 +22,8 @@ fn one_pass_two_passes_and_a_filter_agree() {
         "talker",
         "queue.length",
         "analysis",
+        "hop.sender",
+        "hop.receiver",
         "sip.bye_in",
         "media.first_in",
         "media.start_delay",

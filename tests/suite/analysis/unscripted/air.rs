@@ -6,6 +6,7 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::client::Client;
+use super::function::{Action, BEHIND_TRUNK, Between, NonControlling};
 use super::messages::*;
 use super::server::Server;
 use super::{TICK, USERS};
@@ -17,13 +18,17 @@ pub(crate) struct Setting {
     pub(crate) seed: u64,
     pub(super) minutes: u64,
     pub(super) loss_percent: u8,
+    /// Only without a function in between.
     pub(super) has_sip_and_rtp: bool,
+    pub(super) between: Between,
     pub(super) forgets_notifications: bool,
 }
 
 #[derive(Default)]
 pub(crate) struct Captures {
     pub(crate) at_server: Scene,
+    /// On both of its sides.
+    pub(super) at_function: Scene,
     pub(super) at_clients: [Scene; USERS],
     /// For each of the server's decisions, by its last frame: the talker, and how many wait.
     pub(super) truths: HashMap<u32, (Option<User>, usize)>,
@@ -35,10 +40,11 @@ pub(crate) struct Captures {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Point {
     Server,
+    Function,
     Client(User),
 }
 
-/// One sending of a message, which is the same in every capture.
+/// One sending of a message, which is the same in every capture and on every hop.
 type Transmission = u32;
 
 /// What the radio has dropped.
@@ -72,6 +78,10 @@ struct Link {
 }
 
 impl Link {
+    fn carry(&mut self, leaves_at: Millis, sent: Transmission, message: Message) {
+        self.on_their_way.push_back((leaves_at + self.delay, sent, message));
+    }
+
     fn arrival(&mut self, now: Millis) -> Option<(Transmission, Message)> {
         self.on_their_way.front().filter(|(at, ..)| *at <= now)?;
         self.on_their_way.pop_front().map(|(_, sent, message)| (sent, message))
@@ -84,6 +94,7 @@ struct Air {
     now: Millis,
     transmissions: Transmission,
     server: Server,
+    function: NonControlling,
     clients: [Client; USERS],
     up: [Link; USERS],
     down: [Link; USERS],
@@ -97,6 +108,7 @@ pub(super) fn simulate(setting: Setting) -> Captures {
         now: 0,
         transmissions: 0,
         server: Server::default(),
+        function: NonControlling::default(),
         clients: Default::default(),
         up: Default::default(),
         down: Default::default(),
@@ -107,6 +119,7 @@ pub(super) fn simulate(setting: Setting) -> Captures {
     for link in air.up.iter_mut().chain(&mut air.down) {
         link.delay = air.random.u64(10..120);
     }
+    air.number_users();
     if setting.has_sip_and_rtp {
         air.set_up();
     }
@@ -118,6 +131,16 @@ pub(super) fn simulate(setting: Setting) -> Captures {
 }
 
 impl Air {
+    /// A scene gives addresses and SSRCs in the order in which it meets the users.
+    fn number_users(&mut self) {
+        let Captures { at_server, at_function, at_clients, .. } = &mut self.captures;
+        for scene in at_clients.iter_mut().chain([at_server, at_function]) {
+            for user in 0..USERS {
+                scene.ends(&name(user));
+            }
+        }
+    }
+
     fn set_up(&mut self) {
         let caller = Dialog::of_client("caller", "north", "prearranged");
         for user in 0..USERS {
@@ -129,72 +152,160 @@ impl Air {
 
     fn tick(&mut self) {
         self.server.tick(self.now);
-        self.send_down(None);
+        self.send_from_server(None);
         for user in 0..USERS {
             while let Some((sent, message)) = self.up[user].arrival(self.now) {
-                self.capture(Point::Server, user, sent, &message);
-                self.server.receive(user, &message, self.now);
-                self.send_down(Some((user, sent)));
+                self.arrive_from_client(user, sent, &message);
             }
             while let Some((sent, message)) = self.down[user].arrival(self.now) {
-                self.capture(Point::Client(user), user, sent, &message);
+                self.capture(Point::Client(user), self.radio_hop(user), user, sent, &message);
                 self.clients[user].receive(&message, self.now, &mut self.random);
-                self.send_up(user, Some(sent));
+                self.send_from_client(user, Some(sent));
             }
             self.clients[user].tick(self.now, &mut self.random);
-            self.send_up(user, None);
+            self.send_from_client(user, None);
         }
     }
 
-    fn send_up(&mut self, user: User, replies_to: Option<Transmission>) {
+    fn radio_hop(&self, user: User) -> Hop {
+        if self.setting.between.upper_hop(user) == Hop::Direct { Hop::Direct } else { Hop::Lower }
+    }
+
+    fn next_transmission(&mut self) -> Transmission {
+        self.transmissions += 1;
+        self.transmissions
+    }
+
+    fn send_from_client(&mut self, user: User, replies_to: Option<Transmission>) {
         for message in std::mem::take(&mut self.clients[user].outbox) {
-            self.transmit(Point::Client(user), user, message, replies_to);
+            let sent = self.next_transmission();
+            self.capture(Point::Client(user), self.radio_hop(user), user, sent, &message);
+            if !self.drops(sent, replies_to) {
+                self.up[user].carry(self.now + self.random.u64(..20), sent, message);
+            }
         }
+    }
+
+    fn arrive_from_client(&mut self, user: User, sent: Transmission, message: &Message) {
+        let hop = self.setting.between.upper_hop(user);
+        if hop != Hop::Direct {
+            self.capture(Point::Function, Hop::Lower, user, sent, message);
+        }
+        let action = match hop {
+            Hop::Trunk => self.function.take_from_client(user, message),
+            _ => Some(Action::PassOn),
+        };
+        match action {
+            Some(Action::SendDown(user, own)) => self.send_own(user, own, Some(sent)),
+            Some(_) => {
+                self.capture_at_server(user, sent, message);
+                self.server.receive(user, message, self.now);
+                self.send_from_server(Some((user, sent)));
+            }
+            // To the client, what the function keeps is as good as lost.
+            None => {
+                self.captures.losses.broken.insert(sent);
+            }
+        }
+    }
+
+    /// Whether the announcement needs no frame of its own, since the trunk has it otherwise.
+    fn is_left_to_function(&self, user: User, message: &Message) -> bool {
+        let is_talker_behind = self.server.talker().is_some_and(|it| BEHIND_TRUNK.contains(&it));
+        self.setting.between.upper_hop(user) == Hop::Trunk
+            && message.is_for_all()
+            && (is_talker_behind || user != BEHIND_TRUNK[0])
     }
 
     /// `received` is the message that the server has just had, and from whom.
-    fn send_down(&mut self, received: Option<(User, Transmission)>) {
+    fn send_from_server(&mut self, received: Option<(User, Transmission)>) {
+        let reply_of = |user| received.filter(|(from, _)| *from == user).map(|(_, sent)| sent);
         let mut last = None;
         for (user, kind) in std::mem::take(&mut self.server.outbox) {
             let may_want_ack = !matches!(kind, Kind::Ack { .. } | Kind::Revoke { .. });
             let message = Message { wants_ack: may_want_ack && self.random.u8(..3) == 0, kind };
-            let replies_to = received.filter(|(from, _)| *from == user).map(|(_, sent)| sent);
-            last = self.transmit(Point::Server, user, message, replies_to);
+            if self.is_left_to_function(user, &message) {
+                continue;
+            }
+            let sent = self.next_transmission();
+            last = self.capture_at_server(user, sent, &message);
+            let actions = match self.setting.between.upper_hop(user) {
+                Hop::Trunk => self.function.take_from_server(user, &message),
+                _ => vec![Action::PassOn],
+            };
+            for action in actions {
+                match action {
+                    Action::PassOn => {
+                        self.send_by_radio(user, sent, message.clone(), reply_of(user))
+                    }
+                    Action::SendDown(to, own) if own.is_for_all() => {
+                        self.send_own(to, own, reply_of(to))
+                    }
+                    Action::SendDown(to, renumbered) => {
+                        self.send_by_radio(to, sent, renumbered, reply_of(to))
+                    }
+                    Action::SendUp(ack) => {
+                        let sent = self.next_transmission();
+                        self.capture_at_server(user, sent, &ack);
+                    }
+                }
+            }
         }
         if let Some(frame) = last {
             self.captures.truths.insert(frame, (self.server.talker(), self.server.waiting()));
         }
     }
 
-    /// Returns the frame in the sender's capture.
-    fn transmit(
+    /// A message that the function has made.
+    fn send_own(&mut self, user: User, message: Message, replies_to: Option<Transmission>) {
+        let sent = self.next_transmission();
+        self.send_by_radio(user, sent, message, replies_to);
+    }
+
+    fn send_by_radio(
         &mut self,
-        from: Point,
         user: User,
+        sent: Transmission,
         message: Message,
         replies_to: Option<Transmission>,
-    ) -> Option<u32> {
-        self.transmissions += 1;
-        let sent = self.transmissions;
-        let frame = self.capture(from, user, sent, &message);
-        if self.random.u8(..100) < self.setting.loss_percent {
-            let losses = &mut self.captures.losses;
-            losses.broken.insert(sent);
-            losses.broken.extend(replies_to);
-            if from == Point::Server {
-                losses.dropped_on_the_way_down.push((user, sent));
-            }
-            return frame;
+    ) {
+        if self.radio_hop(user) == Hop::Lower {
+            self.capture(Point::Function, Hop::Lower, user, sent, &message);
         }
-        let link = if from == Point::Server { &mut self.down[user] } else { &mut self.up[user] };
-        let arrives_at = self.now + link.delay + self.random.u64(..20);
-        link.on_their_way.push_back((arrives_at, sent, message));
-        frame
+        if self.drops(sent, replies_to) {
+            self.captures.losses.dropped_on_the_way_down.push((user, sent));
+        } else {
+            self.down[user].carry(self.now + self.random.u64(..20), sent, message);
+        }
+    }
+
+    fn drops(&mut self, sent: Transmission, replies_to: Option<Transmission>) -> bool {
+        let is_dropped = self.random.u8(..100) < self.setting.loss_percent;
+        if is_dropped {
+            self.captures.losses.broken.insert(sent);
+            self.captures.losses.broken.extend(replies_to);
+        }
+        is_dropped
+    }
+
+    /// The way between function and server takes no time, and loses nothing.
+    fn capture_at_server(
+        &mut self,
+        user: User,
+        sent: Transmission,
+        message: &Message,
+    ) -> Option<u32> {
+        let hop = self.setting.between.upper_hop(user);
+        if hop != Hop::Direct {
+            self.capture(Point::Function, hop, user, sent, message);
+        }
+        self.capture(Point::Server, hop, user, sent, message)
     }
 
     fn capture(
         &mut self,
         at: Point,
+        hop: Hop,
         user: User,
         sent: Transmission,
         message: &Message,
@@ -204,10 +315,11 @@ impl Air {
         }
         let scene = match at {
             Point::Client(client) => &mut self.captures.at_clients[client],
+            Point::Function => &mut self.captures.at_function,
             Point::Server => &mut self.captures.at_server,
         };
         scene.now = Duration::from_millis(self.now);
-        let frame = message.write(scene, user);
+        let frame = message.write(scene, user, hop);
         self.captures.losses.frames.insert((at, frame), sent);
         Some(frame)
     }

@@ -4,6 +4,7 @@ use fastrand::Rng;
 
 use super::messages::*;
 use super::{TICK, USERS};
+use crate::support::bytes::TAKEN;
 
 /// T100 and T101, and C100 and C101.
 const REPEAT_AFTER: Millis = 1000;
@@ -62,19 +63,22 @@ impl Client {
 
     pub(super) fn receive(&mut self, message: &Message, now: Millis, random: &mut Rng) {
         use State::*;
+        let is_taken = message.subtype() == TAKEN;
         match (self.state, &message.kind) {
             (PendingRequest | Queued, Kind::Granted { .. }) => self.enter(HasPermission),
             (PendingRequest, Kind::Position { .. }) => self.enter(Queued),
-            (PendingRequest, Kind::Taken { .. }) if self.pre_empts => {}
-            (PendingRequest, Kind::Taken { .. } | Kind::Deny { .. })
-            | (PendingRelease, Kind::Taken { .. } | Kind::Idle { .. })
-            | (Queued, Kind::Deny { .. } | Kind::Idle { .. } | Kind::Notification { .. }) => {
+            (PendingRequest, _) if is_taken && self.pre_empts => {}
+            (PendingRequest, _) if is_taken => self.enter(NoPermission),
+            (Queued, _) if is_taken => {}
+            (PendingRequest, Kind::Deny { .. })
+            | (PendingRelease, Kind::Announcement(_))
+            | (Queued, Kind::Deny { .. } | Kind::Announcement(_) | Kind::Notification { .. }) => {
                 self.enter(NoPermission)
             }
             (HasPermission, Kind::Revoke { .. }) => self.release(now, random),
-            (NoPermission, Kind::Taken { .. } | Kind::Idle { .. })
+            (NoPermission, Kind::Announcement(_))
             | (HasPermission | PendingRelease, Kind::Granted { .. })
-            | (Queued, Kind::Taken { .. } | Kind::Position { .. })
+            | (Queued, Kind::Position { .. })
             | (_, Kind::Result { .. }) => {}
             // No procedure, so no ack either.
             _ => return,

@@ -2,6 +2,7 @@
 
 mod air;
 mod client;
+mod function;
 mod messages;
 mod server;
 
@@ -10,6 +11,7 @@ use mcpt::analysis::{Finding, FindingKind, Party};
 
 use crate::support::scene::uri;
 use air::{Captures, Losses, Point, Setting, simulate};
+use function::Between;
 use messages::{Millis, name};
 
 const USERS: usize = 5;
@@ -17,11 +19,21 @@ const TICK: Millis = 10;
 
 /// Half an hour for each seed, with SIP and RTP in every other. `MCPT_SEEDS` asks for more.
 pub(crate) fn runs(loss_percent: u8) -> impl Iterator<Item = (Setting, Captures)> {
+    runs_through(Between::Nothing, loss_percent)
+}
+
+fn runs_through(between: Between, loss_percent: u8) -> impl Iterator<Item = (Setting, Captures)> {
     let seeds = std::env::var("MCPT_SEEDS").map_or(8, |count| count.parse().unwrap());
     (0..seeds).map(move |seed| {
-        let has_sip_and_rtp = seed % 2 == 0;
-        let setting =
-            Setting { seed, minutes: 30, loss_percent, has_sip_and_rtp, ..Setting::default() };
+        let has_sip_and_rtp = seed % 2 == 0 && between == Between::Nothing;
+        let setting = Setting {
+            seed,
+            minutes: 30,
+            loss_percent,
+            has_sip_and_rtp,
+            between,
+            ..Setting::default()
+        };
         (setting, simulate(setting))
     })
 }
@@ -29,7 +41,7 @@ pub(crate) fn runs(loss_percent: u8) -> impl Iterator<Item = (Setting, Captures)
 /// Whether it reports an answer that is absent, late or at odds, because the radio dropped a packet.
 fn reports_loss(finding: &Finding, point: Point, losses: &Losses) -> bool {
     use FindingKind::*;
-    let far = if point == Point::Server { Party::Client } else { Party::Server };
+    let far = if matches!(point, Point::Client(_)) { Party::Server } else { Party::Client };
     let is_explained = match (finding.rule, finding.contradicts) {
         (NoResponse | NoAck | CancelNoResult, _) => losses.broke_exchange(point, finding.frame),
         (SlowAccess, Some(request)) => losses.broke_exchange(point, request),
@@ -40,13 +52,15 @@ fn reports_loss(finding: &Finding, point: Point, losses: &Losses) -> bool {
 }
 
 /// Prints the figures. Returns the warnings that are false, and the number of messages.
-fn false_warnings(loss_percent: u8) -> (Vec<String>, usize) {
+fn false_warnings(between: Between, loss_percent: u8) -> (Vec<String>, usize) {
     let mut messages = 0;
     let mut true_reports = 0;
     let mut all = Vec::new();
-    for (setting, captures) in runs(loss_percent) {
+    for (setting, captures) in runs_through(between, loss_percent) {
         let at_clients = (0..USERS).map(|user| (Point::Client(user), &captures.at_clients[user]));
-        for (point, scene) in at_clients.chain([(Point::Server, &captures.at_server)]) {
+        let in_network =
+            [(Point::Server, &captures.at_server), (Point::Function, &captures.at_function)];
+        for (point, scene) in at_clients.chain(in_network) {
             let trace = scene.trace();
             messages += trace.messages().count();
             for finding in trace.problems() {
@@ -60,24 +74,35 @@ fn false_warnings(loss_percent: u8) -> (Vec<String>, usize) {
         }
     }
     println!(
-        "{loss_percent}% loss: {} false warnings and {true_reports} true ones in {messages} messages",
+        "{between:?} in between, {loss_percent}% loss: {} false warnings and {true_reports} true ones in {messages} messages",
         all.len()
     );
     assert!(messages > 10_000);
     (all, messages)
 }
 
+const ALL_NETWORKS: [Between; 3] =
+    [Between::Nothing, Between::Participating, Between::NonControlling];
+
 #[test]
 fn a_correct_system_draws_no_warning() {
-    let (found, _) = false_warnings(0);
-    assert!(found.is_empty(), "{}", found.join("\n"));
+    for between in ALL_NETWORKS {
+        let (found, _) = false_warnings(between, 0);
+        assert!(found.is_empty(), "{between:?}\n{}", found.join("\n"));
+    }
 }
 
 #[test]
 fn a_lossy_radio_draws_only_uncertain_reports_of_what_it_lost() {
     // The analysis allows for one lost packet at a time. Two on one leg can mislead it.
     const MESSAGES_PER_FALSE_WARNING: usize = 30_000;
-    let (found, messages) = false_warnings(3);
+    let mut found = Vec::new();
+    let mut messages = 0;
+    for between in ALL_NETWORKS {
+        let (more, count) = false_warnings(between, 3);
+        found.extend(more);
+        messages += count;
+    }
     assert!(found.len() <= messages / MESSAGES_PER_FALSE_WARNING, "{}", found.join("\n"));
 }
 
@@ -104,7 +129,8 @@ fn assert_true_or_unknown(trace: &Trace, captures: &Captures, seed: u64) -> usiz
 
 #[test]
 fn talker_and_queue_are_true_and_seldom_unknown() {
-    for (setting, captures) in runs(0).chain(runs(3)) {
+    let lossless = ALL_NETWORKS.into_iter().flat_map(|between| runs_through(between, 0));
+    for (setting, captures) in lossless.chain(runs(3)) {
         let stated = assert_true_or_unknown(&captures.at_server.trace(), &captures, setting.seed);
         assert!(stated * 100 >= captures.truths.len() * 95, "{stated} in {setting:?}");
     }

@@ -122,16 +122,13 @@ impl Server {
         });
         self.revokes.remove(&request.user);
         self.outbox.push((request.user, Kind::Granted { priority: request.priority }));
-        self.announce((0..USERS).filter(|&user| user != request.user));
+        self.announce((0..USERS).filter(|&user| user != request.user), true);
     }
 
-    fn announce(&mut self, users: impl IntoIterator<Item = User>) {
+    fn announce(&mut self, users: impl IntoIterator<Item = User>, is_for_all: bool) {
         self.sequence = self.sequence.wrapping_add(1);
-        let sequence = self.sequence;
-        let kind = match self.talker() {
-            Some(talker) => Kind::Taken { talker, sequence },
-            None => Kind::Idle { sequence },
-        };
+        let news = Announcement { talker: self.talker(), sequence: self.sequence, is_for_all };
+        let kind = Kind::Announcement(news);
         self.outbox.extend(users.into_iter().map(|user| (user, kind.clone())));
     }
 
@@ -140,7 +137,7 @@ impl Server {
             self.revokes.remove(&turn.request.user);
         }
         if self.queue.is_empty() {
-            self.announce(0..USERS);
+            self.announce(0..USERS, true);
         } else {
             let next = self.queue.remove(0);
             self.grant(next, Some(now + T20), now);
@@ -153,7 +150,7 @@ impl Server {
         }
         self.revokes.remove(&user);
         self.queue.retain(|waiter| waiter.user != user);
-        self.announce([user]);
+        self.announce([user], false);
     }
 
     fn media(&mut self, user: User, now: Millis) {

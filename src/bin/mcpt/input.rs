@@ -90,7 +90,9 @@ impl<'a> Inputs<'a> {
         let name = name_of(files);
         let mut capture =
             Capture { name, reader: None, bar: ProgressBar::hidden(), is_pipe: false, error: None };
-        let opened = if others.is_empty() {
+        let opened = if interrupt::was_terminated() {
+ Err(io::Error::other("it was not read, since SIGTERM had come").into())
+ } else if others.is_empty() {
             self.open(first, &mut capture)
         } else {
             let named = paths::without_dash(files).map_err(Error::from);

@@ -1,48 +1,114 @@
-//! Notes Ctrl-C and SIGTERM while a pipe is read. The same signal again ends the program as usual.
+//! Ctrl-C and SIGTERM. While a pipe is open they end it, so that the result so far is given.
+//! Otherwise they end the program as usual, and take an unfinished output with them.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, LazyLock, Once};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, Once, PoisonError};
+use std::time::{Duration, Instant};
+
+/// `timeout` signals its child, and then the whole group.
+const SAME_SIGNAL: Duration = Duration::from_secs(1);
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 static TERMINATED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
-
-pub(crate) fn watch() {
-    static SET: Once = Once::new();
-    // Where a handler cannot be set, the signal keeps its usual effect.
-    SET.call_once(|| {
-        let _ = set_handlers();
-    });
-}
+static OPEN_PIPES: AtomicUsize = AtomicUsize::new(0);
+static DRAFT: Mutex<Option<PathBuf>> = Mutex::new(None);
 
 /// Ctrl-C is how a live capture ends.
 pub(crate) fn was_interrupted() -> bool {
-    INTERRUPTED.load(Relaxed)
+    INTERRUPTED.load(SeqCst)
 }
 
 /// SIGTERM, as from a timeout, cuts a capture off.
 pub(crate) fn was_terminated() -> bool {
-    TERMINATED.load(Relaxed)
+    TERMINATED.load(SeqCst)
+}
+
+/// While one exists, the first signal is only noted.
+pub(crate) struct OpenPipe(());
+
+impl OpenPipe {
+    pub(crate) fn new() -> Self {
+        OPEN_PIPES.fetch_add(1, SeqCst);
+        watch();
+        Self(())
+    }
+}
+
+impl Drop for OpenPipe {
+    fn drop(&mut self) {
+        // The writer gets the signal too, and may close the pipe before our thread has looked.
+        if !was_interrupted() && !was_terminated() {
+            OPEN_PIPES.fetch_sub(1, SeqCst);
+        }
+    }
+}
+
+fn draft() -> MutexGuard<'static, Option<PathBuf>> {
+    DRAFT.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Names the file to remove if a signal ends the program.
+pub(crate) fn note_draft(path: &Path) {
+    *draft() = Some(path.to_owned());
+    watch();
+}
+
+#[derive(Default)]
+struct Watcher {
+    first_signal: Option<Instant>,
+}
+
+impl Watcher {
+    fn take_signal(&mut self, end_program: impl FnOnce()) {
+        let goes_on = match self.first_signal {
+            Some(first) => first.elapsed() < SAME_SIGNAL,
+            None => OPEN_PIPES.load(SeqCst) > 0,
+        };
+        if goes_on {
+            self.first_signal.get_or_insert_with(Instant::now);
+            return;
+        }
+        if let Some(path) = &*draft() {
+            // It may have got its final name already.
+            let _ = std::fs::remove_file(path);
+        }
+        end_program();
+    }
+}
+
+fn watch() {
+    static SET: Once = Once::new();
+    // Where a handler cannot be set, the signal keeps its usual effect.
+    SET.call_once(|| {
+        let _ = set_handlers(Watcher::default());
+    });
 }
 
 #[cfg(unix)]
-fn set_handlers() -> std::io::Result<()> {
+fn set_handlers(mut watcher: Watcher) -> std::io::Result<()> {
     use signal_hook::consts::{SIGINT, SIGTERM};
-    use signal_hook::flag;
+    use signal_hook::{flag, iterator::Signals, low_level::emulate_default_handler};
 
-    for (signal, has_come) in [(SIGINT, &*INTERRUPTED), (SIGTERM, &*TERMINATED)] {
-        flag::register_conditional_default(signal, Arc::clone(has_come))?;
-        flag::register(signal, Arc::clone(has_come))?;
-    }
+    let mut signals = Signals::new([SIGINT, SIGTERM])?;
+    std::thread::spawn(move || {
+        for signal in &mut signals {
+            watcher.take_signal(|| {
+                let _ = emulate_default_handler(signal);
+            });
+        }
+    });
+    flag::register(SIGINT, Arc::clone(&INTERRUPTED))?;
+    flag::register(SIGTERM, Arc::clone(&TERMINATED))?;
     Ok(())
 }
 
 #[cfg(windows)]
-fn set_handlers() -> Result<(), ctrlc::Error> {
+fn set_handlers(mut watcher: Watcher) -> Result<(), ctrlc::Error> {
     const STATUS_CONTROL_C_EXIT: u32 = 0xC000_013A;
 
-    ctrlc::set_handler(|| {
-        if INTERRUPTED.swap(true, Relaxed) {
-            std::process::exit(STATUS_CONTROL_C_EXIT.cast_signed());
-        }
+    ctrlc::set_handler(move || {
+        INTERRUPTED.store(true, SeqCst);
+        watcher.take_signal(|| std::process::exit(STATUS_CONTROL_C_EXIT.cast_signed()));
     })
 }

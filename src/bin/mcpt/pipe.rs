@@ -4,7 +4,7 @@ use std::io::{self, Cursor, ErrorKind, Read};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::time::{Duration, Instant};
 
-use crate::interrupt::{self, was_interrupted, was_terminated};
+use crate::interrupt::{OpenPipe, was_interrupted, was_terminated};
 
 /// So much waiting, in one piece or many, makes a pause.
 const PAUSE: Duration = Duration::from_millis(800);
@@ -19,12 +19,12 @@ pub(crate) struct Pipe {
     pauses: bool,
     waited: Duration,
     interrupted_at: Option<Instant>,
+    _open: OpenPipe,
 }
 
 impl Pipe {
     pub(crate) fn new(mut source: impl Read + Send + 'static, pauses: bool) -> Self {
-        interrupt::watch();
-        let (sender, chunks) = sync_channel(8);
+                let (sender, chunks) = sync_channel(8);
         std::thread::spawn(move || {
             let mut buffer = vec![0; 1 << 16];
             loop {
@@ -43,7 +43,7 @@ impl Pipe {
             chunk: Cursor::default(),
             pauses,
             waited: Duration::ZERO,
-            interrupted_at: None,
+            interrupted_at: None, _open: OpenPipe::new(),
         }
     }
 }

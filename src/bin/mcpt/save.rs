@@ -4,15 +4,28 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Read, Write};
 use std::path::Path;
 
+use crate::interrupt;
 use crate::output::Stdout;
 use crate::paths::{is_dash, is_windows_device};
 
-/// Captures have many formats and any name, but none is text from its start.
-pub(crate) fn check_target(target: &Path) -> io::Result<()> {
-    let mut start = Vec::new();
-    if !is_dash(target) && !is_device(target) && target.is_file() {
-        File::open(target)?.take(512).read_to_end(&mut start)?;
+/// Refuses a target that is one of the `inputs`, under whatever name, or that may be a capture.
+pub(crate) fn check_target<'a>(target: &Path, mut inputs: impl Iterator<Item = &'a Path>) -> io::Result<()> {
+    if is_dash(target) || is_device(target) || !target.is_file() {
+        return Ok(());
     }
+    check_is_text(target)?;
+    let target = target.canonicalize()?;
+    let is_target = |input: &Path| !is_windows_device(input) && input.canonicalize().is_ok_and(|input| input == target);
+    if inputs.any(is_target) {
+        return Err(io::Error::other("that would overwrite a file which this command reads"));
+    }
+    Ok(())
+}
+
+/// Captures have many formats and any name, but none is text from its start.
+fn check_is_text(target: &Path) -> io::Result<()> {
+    let mut start = Vec::new();
+    File::open(target)?.take(512).read_to_end(&mut start)?;
     let is_utf8 = str::from_utf8(&start).err().is_none_or(|error| error.error_len().is_none());
     // PowerShell writes text so.
     let is_utf16 = start.starts_with(&[0xff, 0xfe]);
@@ -54,7 +67,8 @@ pub(crate) fn write<T>(
     }
     let target = target.canonicalize().unwrap_or_else(|_| target.to_owned());
     let draft = target.with_extension(format!("{}.tmp", std::process::id()));
-    let written = write_to(File::create(&draft)?, content).and_then(|result| {
+    interrupt::note_draft(&draft);
+ let written = write_to(File::create(&draft)?, content).and_then(|result| {
         if let Ok(old) = target.metadata() {
             fs::set_permissions(&draft, old.permissions())?;
         }

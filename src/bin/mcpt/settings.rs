@@ -1,7 +1,7 @@
 //! The flags that say how to read a capture.
 
 use std::ops::RangeInclusive;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::{Arg, ArgMatches, Args, FromArgMatches, value_parser};
@@ -51,7 +51,12 @@ impl Settings {
         keys::read(path, options).map_err(|error| output::complain(output::shown(path), error))
     }
 
-    pub(crate) fn is_live(&self) -> bool {
+    /// The `captures`, and the other files that a command reads with these settings.
+pub(crate) fn files_read<'a>(&'a self, captures: &'a [PathBuf]) -> impl Iterator<Item = &'a Path> {
+ captures.iter().chain(&self.keys).map(PathBuf::as_path)
+}
+
+pub(crate) fn is_live(&self) -> bool {
         self.window == Some(0)
     }
 }

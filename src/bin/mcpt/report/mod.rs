@@ -47,7 +47,7 @@ pub(crate) struct Arguments {
 
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
     let target = &arguments.output;
-    if let Err(error) = save::check_target(target) {
+    if let Err(error) = save::check_target(target, arguments.settings.files_read(&arguments.files)) {
         return Ok(output::complain(output::shown(target), error));
     }
     let mut capture = match Inputs::only(&arguments.files, &arguments.settings) {

@@ -71,22 +71,47 @@ impl<R: BufRead> Read for Gzip<R> {
     }
 }
 
-pub(super) struct Lz4<R: Read>(lz4_flex::frame::FrameDecoder<R>);
+/// Notes that a read has met the end of the file.
+struct Watched<R> {
+    source: R,
+    has_ended: bool,
+}
+
+impl<R: Read> Read for Watched<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let read = self.source.read(buffer)?;
+        self.has_ended |= read == 0 && !buffer.is_empty();
+        Ok(read)
+    }
+}
+
+pub(super) struct Lz4<R: Read> {
+    decoder: lz4_flex::frame::FrameDecoder<Watched<R>>,
+    is_done: bool,
+}
 
 impl<R: BufRead> Lz4<R> {
     pub(super) fn new(source: R) -> Self {
-        Self(lz4_flex::frame::FrameDecoder::new(source))
+        let decoder = lz4_flex::frame::FrameDecoder::new(Watched { source, has_ended: false });
+        Self { decoder, is_done: false }
     }
 }
 
 impl<R: BufRead> Read for Lz4<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        loop {
-            let read = self.0.read(buffer)?;
-            if read > 0 || !has_next_frame(self.0.get_mut())? {
+        while !self.is_done {
+            let read = self.decoder.read(buffer)?;
+            if read > 0 {
                 return Ok(read);
             }
+            // The decoder takes the end of the file, where a block is due, for the end mark.
+            let watched = self.decoder.get_mut();
+            if watched.has_ended {
+                return Err(ErrorKind::UnexpectedEof.into());
+            }
+            self.is_done = !has_next_frame(&mut watched.source)?;
         }
+        Ok(0)
     }
 }
 

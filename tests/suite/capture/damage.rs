@@ -99,6 +99,14 @@ fn a_cut_zstd_file_gives_its_whole_blocks_and_a_wrong_checksum_is_an_error() {
 }
 
 #[test]
+fn lz4_without_its_end_mark_is_cut_short() {
+    let file = packed("lz4");
+    // The mark and the checksum after it have four octets each.
+    assert!(read(&file).cut_short().is_none());
+    assert!(read(&file[..file.len() - 8]).cut_short().is_some());
+}
+
+#[test]
 fn skippable_frames_are_skipped() {
     for program in ["zstd", "lz4"] {
         let (file, skippable) = (packed(program), hex("5e2a4d18 03000000 616263"));

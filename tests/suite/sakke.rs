@@ -157,9 +157,9 @@ fn a_shut_packet_says_why_no_rsk_helped() {
 #[test]
 fn only_i_messages_that_a_packet_needs_count_towards_the_limit() {
     let good = one_client(Some(DATA));
-    let flood = |is_needed: bool| {
+    let flood = |count: u32, is_needed: bool, rsks: &[(&str, &str)]| {
         let mut s = Scene::default();
-        for number in 0..500u32 {
+        for number in 0..count {
             let key_id = format!("21{number:06x}");
             offer(&mut s, &key_id, &format!("{}{number:032x}", &DATA[..514]));
             if is_needed {
@@ -169,10 +169,15 @@ fn only_i_messages_that_a_packet_needs_count_towards_the_limit() {
         }
         s.packets
             .extend(good.packets.iter().map(|packet| Packet { time: s.now, ..packet.clone() }));
-        read(&s, with(&[(rsk(), "")]))
+        read(&s, with(rsks))
     };
-    assert_eq!(flood(false).messages().count(), 2);
-    assert!(last_note(&flood(true)).contains("the limit on SAKKE attempts is reached"));
+    let both = [(WRONG_RSK, ""), (rsk(), "")];
+    assert_eq!(flood(500, false, &both).messages().count(), 2);
+    // A message counts once, however many keys are tried on it.
+    assert_eq!(flood(251, true, &both).messages().count(), 2);
+    assert!(
+        last_note(&flood(500, true, &both[1..])).contains("the limit on SAKKE attempts is reached")
+    );
 }
 
 #[test]
@@ -211,6 +216,8 @@ fn the_command_takes_a_line_or_a_kms_response() {
         format!(r#""rsk","{}","","{UID}""#, rsk()),
         kms_response(&[(OTHER_UID, WRONG_RSK), (UID, rsk())]),
         kms_response(&[(&in_base64, rsk())]),
+        format!("\u{feff}rsk {WRONG_RSK}\r\n\u{feff}rsk {}", rsk()),
+        "HTTP/1.1 200 OK\r\nLink: <x>\r\n\r\n".to_owned() + &kms_response(&[(UID, rsk())]),
     ] {
         assert!(
             checked_with(&keys).ends_with("3 messages, 0 errors, 0 warnings, 0 notes\n"),

@@ -8,24 +8,23 @@ use crate::srtcp::mikey::KeyOffer;
 use crate::srtcp::tgk::Tgk;
 use crate::wire::srtcp::Unopened;
 
-/// The pairings that a capture may cause, and how many of them may open no packet.
+/// The pairings that a capture may cause, and how many I_MESSAGEs may be tried that open no packet.
 const PAIRINGS: usize = 20_000;
-const FRUITLESS_PAIRINGS: usize = 500;
+const FRUITLESS_MESSAGES: usize = 500;
 
-#[derive(Debug)]
-struct Outcome {
-    /// `None` after a zero divisor.
-    key: Option<Tgk>,
-    is_confirmed: bool,
-}
+/// Of the SAKKE data.
+type MessageDigest = [u8; 32];
 
 #[derive(Debug, Default)]
 pub(in crate::srtcp) struct Attempts {
-    /// By the digest of the SAKKE data, and the RSK's place in its list.
-    outcomes: Map<([u8; 32], usize), Outcome>,
-    confirmed: usize,
+    /// By message and the RSK's place in its list, the key; `None` after a zero divisor.
+    keys: Map<(MessageDigest, usize), Option<Tgk>>,
+    /// Whether each message that was tried has opened a packet.
+    messages: Map<MessageDigest, bool>,
+    fruitful_messages: usize,
     /// By RSK, the receiver of the latest I_MESSAGE that it has opened.
     receivers: Map<usize, Option<Box<[u8]>>>,
+    latest_fit: Option<usize>,
 }
 
 /// How likely an RSK is to fit, the likeliest first.
@@ -54,9 +53,10 @@ impl Attempts {
         }
     }
 
-    fn is_exhausted(&self) -> bool {
-        let pairings = self.outcomes.len();
-        pairings >= PAIRINGS || pairings - self.confirmed >= FRUITLESS_PAIRINGS
+    fn may_pair(&self, message: MessageDigest) -> bool {
+        let fruitless = self.messages.len() - self.fruitful_messages;
+        self.keys.len() < PAIRINGS
+            && (fruitless < FRUITLESS_MESSAGES || self.messages.contains_key(&message))
     }
 
     /// Gives `confirm` the key that each RSK takes out of the offer, until it accepts one.
@@ -72,21 +72,21 @@ impl Attempts {
         let mut order: Vec<_> =
             rsks.iter().enumerate().map(|(at, rsk)| (self.prospect(at, rsk, offer), at)).collect();
         order.retain(|&(prospect, _)| prospect != Prospect::OtherUid);
-        order.sort();
+        order.sort_by_key(|&(prospect, at)| (prospect, self.latest_fit != Some(at)));
         let mut why = Unopened::NoRskFits;
         for (_, at) in order {
-            if self.is_exhausted() && !self.outcomes.contains_key(&(digest, at)) {
+            if !self.may_pair(digest) && !self.keys.contains_key(&(digest, at)) {
                 why = Unopened::Limit;
                 continue;
             }
-            let outcome = self.outcomes.entry((digest, at)).or_insert_with(|| Outcome {
-                key: rsks[at].open(&sealed).map(|key| Tgk::offered(key, offer.key_id)),
-                is_confirmed: false,
-            });
-            if let Some(accepted) = confirm(outcome.key.as_ref().ok_or(Unopened::BadData)?) {
-                self.confirmed += usize::from(!outcome.is_confirmed);
-                outcome.is_confirmed = true;
+            let was_fruitful = self.messages.entry(digest).or_default();
+            let open = || rsks[at].open(&sealed).map(|key| Tgk::offered(key, offer.key_id));
+            let key = self.keys.entry((digest, at)).or_insert_with(open);
+            if let Some(accepted) = confirm(key.as_ref().ok_or(Unopened::BadData)?) {
+                self.fruitful_messages += usize::from(!*was_fruitful);
+                *was_fruitful = true;
                 self.receivers.insert(at, offer.receiver.clone());
+                self.latest_fit = Some(at);
                 return Ok(accepted);
             }
         }

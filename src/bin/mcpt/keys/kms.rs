@@ -84,6 +84,22 @@ impl KeySet {
     }
 }
 
+/// The XML that the text is, or that follows its headers of HTTP. The lines keep their numbers.
+pub(super) fn xml_of(text: &str) -> Option<Zeroizing<String>> {
+    let mut lines = text.lines();
+    let headers = lines.position(|line| line.trim_start().starts_with('<'))?;
+    let first = text.split_whitespace().next()?;
+    let is_header = first.starts_with("HTTP/") || first.ends_with(':') && text.contains("</");
+    if !first.starts_with('<') && !is_header {
+        return None;
+    }
+    let mut xml = Zeroizing::new(String::with_capacity(text.len()));
+    for (at, line) in text.split_inclusive('\n').enumerate() {
+        xml.push_str(if at < headers { "\n" } else { line });
+    }
+    Some(xml)
+}
+
 pub(super) fn read(xml: &str) -> Result<Vec<Secret>, String> {
     let mut secrets = Vec::new();
     for KeySet { key, uid } in key_sets(xml)? {

@@ -11,9 +11,11 @@ use zeroize::Zeroizing;
 
 /// Adds the keys of a file to `options`.
 pub(crate) fn read(path: &Path, mut options: Options) -> Result<Options, Box<dyn Error>> {
-    let text = Zeroizing::new(decode(&Zeroizing::new(std::fs::read(path)?)));
-    if text.trim_start().starts_with('<') {
-        return Ok(kms::read(&text)?.into_iter().fold(options, Options::secret));
+    let mut text = Zeroizing::new(decode(&Zeroizing::new(std::fs::read(path)?)));
+    // Files that were put together have a byte order mark each.
+    text.retain(|c| c != '\u{feff}');
+    if let Some(xml) = kms::xml_of(&text) {
+        return Ok(kms::read(&xml)?.into_iter().fold(options, Options::secret));
     }
     let mut has_key = false;
     for (number, line) in (1..).zip(text.split(if text.contains('\n') { '\n' } else { '\r' })) {
@@ -72,7 +74,7 @@ fn decode(bytes: &[u8]) -> String {
     match bytes {
         [0xff, 0xfe, rest @ ..] => wide(u16::from_le_bytes, rest),
         [0xfe, 0xff, rest @ ..] => wide(u16::from_be_bytes, rest),
-        [0xef, 0xbb, 0xbf, rest @ ..] | rest => String::from_utf8_lossy(rest).into_owned(),
+        _ => String::from_utf8_lossy(bytes).into_owned(),
     }
 }
 

@@ -290,6 +290,10 @@ impl Analysis {
         unserved.map(|(number, call)| Call::of_unserved(number, call)).collect()
     }
 
+    pub(crate) fn noted_unread(&self) -> impl Iterator<Item = Unread> {
+        self.unread_reported.iter().copied()
+    }
+
     /// What was not followed and has no note yet, with `also` unless a note has said the like.
     pub(crate) fn unsaid(&self, also: Option<Unread>) -> impl Iterator<Item = Unread> {
         self.unread_due.iter().copied().chain(also.filter(|also| !self.knows_of(also)))

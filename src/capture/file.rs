@@ -8,11 +8,13 @@ use pcap_parser::{nom, parse_pcap_header};
 use super::error::{Error, MAX_BLOCK};
 use super::input::{Input, is_pause};
 use super::pcapng::{Content, SECTION_HEADER, Section, word};
+use super::remarks::{FileRemarks, PacketRemarks};
 
 /// The magic number of the modified format in big-endian order, which the parser does not know.
 const MODIFIED_BIG_ENDIAN: [u8; 4] = [0xa1, 0xb2, 0xcd, 0x34];
 
 /// One captured frame.
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Record<'a> {
     pub(crate) number: u32,
     pub(crate) time: Duration,
@@ -20,19 +22,22 @@ pub(crate) struct Record<'a> {
     pub(crate) data: &'a [u8],
     /// Octets that the snapshot length cut off.
     pub(crate) lost: usize,
+    pub(crate) remarks: PacketRemarks<'a>,
 }
 
 pub(crate) enum Item<'a> {
     Packet(Record<'a>),
     /// What `mcpt extract` has noted for this time.
     Note(Duration, &'a str),
+    /// Nothing was captured until this time, since a file is missing.
+    Gap(Duration),
 }
 
 impl Item<'_> {
     pub(crate) fn time(&self) -> Duration {
         match self {
             Self::Packet(record) => record.time,
-            Self::Note(time, _) => *time,
+            Self::Note(time, _) | Self::Gap(time) => *time,
         }
     }
 }
@@ -44,7 +49,11 @@ enum Format {
 
 impl Format {
     #[inline]
-    fn read<'a>(&mut self, block: &'a [u8], big_endian: bool) -> Result<Content<'a>, &'static str> {
+    fn read<'a>(
+        &'a mut self,
+        block: &'a [u8],
+        big_endian: bool,
+    ) -> Result<Content<'a>, &'static str> {
         match self {
             &mut Self::Pcap { link_type, nanos_per_tick, head } => {
                 let word = |at| word(block, at, big_endian);
@@ -55,7 +64,13 @@ impl Format {
                     // Only a damaged record has such a fraction, and this way is slower.
                     Err(_) => Duration::from_secs(seconds) + Duration::from_nanos(nanos),
                 });
-                Ok(Content::Packet { link_type, time, data: &block[head..], wire_len: word(12) })
+                Ok(Content::Packet {
+                    link_type,
+                    time,
+                    data: &block[head..],
+                    wire_len: word(12),
+                    remarks: PacketRemarks::default(),
+                })
             }
             Self::Pcapng(section) => section.read(block, big_endian),
         }
@@ -67,7 +82,9 @@ pub(crate) struct CaptureFile<'r> {
     format: Format,
     big_endian: bool,
     live: bool,
-    /// The number and time of the latest frame. A file that continues another starts with its.
+    /// How many frames other files of the same capture have had so far.
+    pub(crate) frames_elsewhere: u32,
+    /// The number in this file, and the time, of the latest frame.
     pub(crate) frames: u32,
     pub(crate) time: Duration,
     pub(crate) first_time: Option<Duration>,
@@ -80,6 +97,7 @@ impl<'r> CaptureFile<'r> {
             format: Format::Pcapng(Section::default()),
             big_endian: false,
             live,
+            frames_elsewhere: 0,
             frames: 0,
             time: Duration::ZERO,
             first_time: None,
@@ -132,15 +150,22 @@ impl<'r> CaptureFile<'r> {
         Error::CutShort { frames: self.frames }
     }
 
-    /// The time of the first packet, which is left to be read. An error shows when it is.
+    pub(crate) fn take_remarks(&mut self) -> FileRemarks {
+        match &mut self.format {
+            Format::Pcapng(section) => std::mem::take(&mut section.remarks),
+            Format::Pcap { .. } => FileRemarks::default(),
+        }
+    }
+
+    /// The time of the next packet, which is left to be read. `None` at the end, and before an error.
     pub(crate) fn peek_time(&mut self) -> Option<Duration> {
         loop {
             let size = self.fill_block().ok()??;
             let block = &self.input.held()[..size];
             match self.format.read(block, self.big_endian).ok()? {
-                Content::Packet { time, .. } => return Some(time.unwrap_or_default()),
+                Content::Packet { time, .. } => return Some(time.unwrap_or(self.time)),
                 Content::Note(time, _) => return Some(time),
-                Content::Numbered => self.frames += 1,
+                Content::Numbered => self.frames = self.frames.saturating_add(1),
                 Content::Other => {}
             }
             self.input.consume(size);
@@ -192,20 +217,23 @@ impl<'r> CaptureFile<'r> {
         let block = &self.input.held()[..size];
         let content = self.format.read(block, self.big_endian).map_err(corrupt)?;
         if matches!(content, Content::Packet { .. } | Content::Numbered) {
-            self.frames =
-                frames.checked_add(1).ok_or_else(|| corrupt("frame numbers have run out"))?;
+            if frames.saturating_add(self.frames_elsewhere) == u32::MAX {
+                return Err(corrupt("frame numbers have run out"));
+            }
+            self.frames += 1;
         }
         match content {
-            Content::Packet { link_type, time, data, wire_len } => {
+            Content::Packet { link_type, time, data, wire_len, remarks } => {
                 self.time = time.unwrap_or(self.time);
                 self.first_time.get_or_insert(self.time);
                 let lost = (wire_len as usize).saturating_sub(data.len());
                 visit(Item::Packet(Record {
-                    number: self.frames,
+                    number: self.frames + self.frames_elsewhere,
                     time: self.time,
                     link_type,
                     data,
                     lost,
+                    remarks,
                 }));
             }
             Content::Note(time, text) => visit(Item::Note(time, text)),

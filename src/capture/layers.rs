@@ -84,7 +84,7 @@ impl Layers {
         record: &Record<'_>,
         visit: &mut impl FnMut(&Segment<'_>, bool) -> bool,
     ) {
-        let &Record { number: frame, time, link_type, data, lost } = record;
+        let &Record { number: frame, time, link_type, data, lost, .. } = record;
         let context = Context { frame, time, hosts: [&[]; 2], lost, quoted: false, depth: 0 };
         self.walk(Layer::Link(link_type), data, context, visit);
     }
@@ -322,8 +322,7 @@ fn the_short_cut_gives_what_the_walk_gives_whatever_an_octet_is() {
             for octet in 0..=u8::MAX {
                 let mut data = frame.clone();
                 data[at] = octet;
-                let record =
-                    Record { number: 1, time: Duration::ZERO, link_type, data: &data, lost: 0 };
+                let record = Record { number: 1, link_type, data: &data, ..Record::default() };
                 let Some(segment) = usual::datagram(&record) else { continue };
                 let mut walked = Vec::new();
                 Layers::new(|_| false).walk_record(&record, &mut |segment, _| {

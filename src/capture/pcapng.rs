@@ -1,27 +1,35 @@
-//! The blocks of pcapng. Only those that give packets, or their numbers, are looked into.
+//! The blocks of pcapng. Those that hold secrets are never looked into.
 
 use std::time::Duration;
 
 use pcap_parser::Block;
 use pcap_parser::pcapng::{InterfaceDescriptionBlock, parse_block_be, parse_block_le};
 
+use super::remarks::{COMMENT, FileRemarks, InterfaceLabel, Options, PacketRemarks};
+
 pub(super) const SECTION_HEADER: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
 /// Begins the comment of a statistics block that `mcpt extract` wrote.
 pub(super) const NOTE_PREFIX: &str = "mcpt: ";
-const COMMENT_OPTION: u16 = 1;
 const MAX_INTERFACES: usize = 65_536;
 const TIME_OFFSET_OPTION: u16 = 14;
 
 const INTERFACE: u32 = 1;
 const OBSOLETE_PACKET: u32 = 2;
 const SIMPLE_PACKET: u32 = 3;
+pub(super) const NAMES: u32 = 4;
 const STATISTICS: u32 = 5;
 const ENHANCED_PACKET: u32 = 6;
 /// Journal entries, Sysdig events and custom blocks, which Wireshark counts as frames.
 const NUMBERED: [u32; 6] = [9, 0x204, 0x216, 0x221, 0xbad, 0x4000_0bad];
 
 pub(super) enum Content<'a> {
-    Packet { link_type: u16, time: Option<Duration>, data: &'a [u8], wire_len: u32 },
+    Packet {
+        link_type: u16,
+        time: Option<Duration>,
+        data: &'a [u8],
+        wire_len: u32,
+        remarks: PacketRemarks<'a>,
+    },
     Note(Duration, &'a str),
     Numbered,
     Other,
@@ -93,13 +101,17 @@ impl<'a> RawBlock<'a> {
         self.octets.get(at..self.octets.len() - 4)
     }
 
+    fn options(self, at: usize) -> Options<'a> {
+        Options { octets: self.rest(at).unwrap_or_default(), big_endian: self.big_endian }
+    }
+
     fn time(self, clock: Clock) -> Duration {
         clock.time(self.word(12), self.word(16))
     }
 }
 
-#[derive(Clone, Copy)]
 struct Interface {
+    label: InterfaceLabel,
     link_type: u16,
     /// `None` if its description is damaged, which matters only if it has packets.
     clock: Option<Clock>,
@@ -110,11 +122,13 @@ const LONGER_THAN_BLOCK: &str = "its packet is longer than itself";
 #[derive(Default)]
 pub(super) struct Section {
     interfaces: Vec<Interface>,
+    /// Of this section and those before it.
+    pub(super) remarks: FileRemarks,
 }
 
 impl Section {
     pub(super) fn read<'a>(
-        &mut self,
+        &'a mut self,
         octets: &'a [u8],
         big_endian: bool,
     ) -> Result<Content<'a>, &'static str> {
@@ -131,23 +145,32 @@ impl Section {
             SIMPLE_PACKET => self.simple_packet(block),
             INTERFACE => self.describe_interface(block).map(|()| Content::Other),
             STATISTICS => Ok(self.note(block).unwrap_or(Content::Other)),
+            NAMES => {
+                self.remarks.take_names(block.options(8));
+                Ok(Content::Other)
+            }
             other if NUMBERED.contains(&other) => Ok(Content::Numbered),
             _ => {
                 if octets.starts_with(&SECTION_HEADER) {
                     self.interfaces.clear();
+                    self.remarks.take_comments(block.options(24));
                 }
                 Ok(Content::Other)
             }
         }
     }
 
-    fn interface(&self, number: u32) -> Result<Interface, &'static str> {
+    fn interface(&self, number: u32) -> Result<&Interface, &'static str> {
         let described = self.interfaces.get(number as usize);
-        described.copied().ok_or("it names an interface that was not described")
+        described.ok_or("it names an interface that was not described")
     }
 
-    fn packet<'a>(&self, block: RawBlock<'a>, interface: u32) -> Result<Content<'a>, &'static str> {
-        let Interface { link_type, clock } = self.interface(interface)?;
+    fn packet<'a>(
+        &'a self,
+        block: RawBlock<'a>,
+        interface: u32,
+    ) -> Result<Content<'a>, &'static str> {
+        let &Interface { link_type, clock, ref label } = self.interface(interface)?;
         let clock = clock.ok_or("the description of its interface cannot be read")?;
         let data = block.rest(28).and_then(|rest| rest.get(..block.word(20) as usize));
         let data = data.ok_or(LONGER_THAN_BLOCK)?;
@@ -156,6 +179,10 @@ impl Section {
             time: Some(block.time(clock)),
             data,
             wire_len: block.word(24),
+            remarks: PacketRemarks {
+                interface: Some(label),
+                options: block.options(28 + data.len().next_multiple_of(4)),
+            },
         })
     }
 
@@ -165,7 +192,13 @@ impl Section {
         let wire_len = block.word(8);
         let padded = block.rest(12).ok_or(LONGER_THAN_BLOCK)?;
         let data = padded.get(..wire_len as usize).unwrap_or(padded);
-        Ok(Content::Packet { link_type, time: None, data, wire_len })
+        Ok(Content::Packet {
+            link_type,
+            time: None,
+            data,
+            wire_len,
+            remarks: PacketRemarks::default(),
+        })
     }
 
     fn describe_interface(&mut self, block: RawBlock<'_>) -> Result<(), &'static str> {
@@ -178,13 +211,17 @@ impl Section {
             Ok((_, Block::InterfaceDescription(found))) => Clock::described(&found, big_endian),
             _ => None,
         };
-        self.interfaces.push(Interface { link_type: block.halves(8)[0], clock });
+        self.interfaces.push(Interface {
+            label: InterfaceLabel::read(block.options(16)),
+            link_type: block.halves(8)[0],
+            clock,
+        });
         Ok(())
     }
 
     /// The comment of a statistics block, if `mcpt extract` wrote it.
     fn note<'a>(&self, block: RawBlock<'a>) -> Option<Content<'a>> {
-        let [COMMENT_OPTION, length] = block.halves(20) else { return None };
+        let [COMMENT, length] = block.halves(20) else { return None };
         let comment = block.rest(24)?.get(..length.into())?;
         let text = str::from_utf8(comment).ok()?.strip_prefix(NOTE_PREFIX)?;
         let clock = self.interface(block.word(8)).ok()?.clock?;

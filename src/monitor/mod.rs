@@ -150,10 +150,12 @@ impl Monitor {
         if sip.take(envelope, transport, payload, learn) { Seen::Known } else { Seen::Unknown }
     }
 
-    /// A sentence for each kind of thing that was not followed, and that no finding tells of.
-    pub(crate) fn notices(&self) -> impl Iterator<Item = String> {
+    /// A sentence for each kind of thing that was not followed, if need be also those that a note tells of.
+    pub(crate) fn notices(&self, with_noted: bool) -> impl Iterator<Item = String> {
+        let noted =
+            self.analysis.iter().filter(move |_| with_noted).flat_map(Analysis::noted_unread);
         let unsaid = self.analysis.iter().flat_map(|analysis| analysis.unsaid(self.sip.unread()));
-        unsaid.map(|unread| unread.sentence().to_string())
+        noted.chain(unsaid).map(|unread| unread.sentence().to_string())
     }
 
     /// Takes SDP that comes without its message and addresses.

@@ -90,7 +90,7 @@ impl Frame {
     pub fn from_packet(data: &[u8], options: &Options) -> Option<Self> {
         let mut found = None;
         for link_type in [101, 1, 113, 276, 0] {
-            let record = Record { number: 1, time: Duration::ZERO, link_type, data, lost: 0 };
+            let record = Record { number: 1, link_type, data, ..Record::default() };
             Layers::new(|_| false).unwrap(&record, &mut |segment, _| {
                 found = found.take().or_else(|| Self::from_payload(segment.payload, options));
                 true

@@ -26,6 +26,7 @@ pub use extract::{Extract, Saved};
 pub use frame::{Entry, Frame};
 pub use options::Options;
 pub use reader::Reader;
+pub use source::{Place, Places};
 
 use crate::analysis::{Call, Calls, Cancellation, Finding};
 

@@ -6,10 +6,10 @@ use std::time::Duration;
 use super::extract::Note;
 use super::frame::Frame;
 use super::options::Options;
-use super::source::Source;
+use super::source::{Places, Source};
 use super::window::Window;
 use crate::analysis::{Analysis, Call, Correction};
-use crate::capture::{CaptureFile, Error, Item, Layers};
+use crate::capture::{CaptureFile, Error, FileRemarks, Item, Layers};
 use crate::wire;
 
 /// Streams the floor control of a capture, in memory that does not grow with the file.
@@ -41,12 +41,13 @@ impl<'r> Reader<'r> {
         Ok(Self::of(Source::of(CaptureFile::new(source, options.live)?), options))
     }
 
-    /// Reads several files, such as a ring buffer's, as one capture. They are taken in the order of
-    /// their first frames, and frame numbers run on.
+    /// Reads several files, such as a ring buffer's, as one capture. Their frames are taken in the
+    /// order of time, and frame numbers run on; [`places`](Self::places) leads back to the files.
     ///
     /// # Errors
     ///
-    /// If there is no file, or one cannot be opened as a capture.
+    /// If there is no file, or one cannot be opened as a capture. An empty file beside others
+    /// draws only a [notice](Self::notices).
     pub fn join(
         paths: impl IntoIterator<Item = impl AsRef<Path>>,
         options: Options,
@@ -67,7 +68,7 @@ impl<'r> Reader<'r> {
 
     /// How many frames of any protocol have been read.
     pub fn frames_read(&self) -> u32 {
-        self.source.file.frames
+        self.source.frames()
     }
 
     /// How many of those frames hold floor control, readable or not.
@@ -82,12 +83,21 @@ impl<'r> Reader<'r> {
 
     /// The time of the first frame of any protocol, once it has been read.
     pub fn start_time(&self) -> Option<Duration> {
-        self.source.file.first_time
+        self.source.start_time()
     }
 
     /// The time of the latest frame of any protocol that has been read.
     pub fn latest_time(&self) -> Option<Duration> {
-        self.source.file.first_time.and(Some(self.source.file.time))
+        self.start_time().and(Some(self.source.time()))
+    }
+
+    /// Where the frames that have been read stand in the files of a joined capture.
+    pub fn places(&self) -> &Places {
+        &self.source.places
+    }
+
+    pub(super) fn take_remarks(&mut self) -> FileRemarks {
+        std::mem::take(&mut self.source.remarks)
     }
 
     /// What later frames have changed about frames that had left the [window](Options::window), and
@@ -108,7 +118,7 @@ impl<'r> Reader<'r> {
             .filter(|&lost| lost > 0);
         let links = lost.map(|lost| format!("{lost} forward links reach beyond the window and are missing; raise the window to get them"));
         let mut notices: Vec<String> = links.into_iter().collect();
-        notices.extend(self.window.monitor.notices());
+        notices.extend(self.window.notices());
         notices.extend(self.layers.notices());
         notices.extend(self.source.notices.iter().cloned());
         notices
@@ -116,7 +126,7 @@ impl<'r> Reader<'r> {
 
     /// The calls that only SIP shows, each with its [`status`](Call::status). Ask at the end.
     pub fn unserved_calls(&self) -> Vec<Call> {
-        self.window.monitor.analysis.as_ref().map(Analysis::unserved_calls).unwrap_or_default()
+        self.window.unserved_calls()
     }
 
     /// Reads until the oldest frame must leave the window. Returns false at a pause.
@@ -128,6 +138,7 @@ impl<'r> Reader<'r> {
             let more = self.source.next(|item| match item {
                 Item::Packet(record) => self.window.take_record(&mut self.layers, &record),
                 Item::Note(time, text) => self.window.take_note(time, &Note::read(text)),
+                Item::Gap(time) => self.window.take_gap(time),
             });
             match more {
                 Ok(true) => {}

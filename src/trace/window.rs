@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use bytes::BytesMut;
 
-use super::extract::Note;
+use super::extract::{Neighbour, Note};
 use super::frame::{Captured, Frame};
 use super::options::Options;
-use crate::analysis::{Analysis, Correction};
+use crate::analysis::{Analysis, Call, Correction};
 use crate::capture::{Layers, Record};
 use crate::monitor::{Content, Monitor, Seen};
 use crate::net::{Segment, Transport};
@@ -39,6 +39,10 @@ pub(super) struct Window {
     /// The frames of floor control so far, and the messages in them that could be read.
     pub(super) frames_taken: u64,
     pub(super) messages_taken: u64,
+    /// The frames of floor control with no message that could be read.
+    unreadable_frames: u64,
+    /// The calls that are in a saved file only for sharing a TCP segment.
+    neighbours: foldhash::HashSet<Neighbour>,
     size: usize,
     octets: usize,
     chunk: BytesMut,
@@ -55,6 +59,8 @@ impl Window {
             only_findings: options.only_findings,
             frames_taken: 0,
             messages_taken: 0,
+            unreadable_frames: 0,
+            neighbours: foldhash::HashSet::default(),
             size: if options.analyse { options.window } else { 0 },
             octets: 0,
             chunk: BytesMut::new(),
@@ -83,6 +89,9 @@ impl Window {
         self.monitor.advance(time);
         match note {
             Note::Running => {}
+            Note::Neighbour(call) => {
+                self.neighbours.insert(call.clone());
+            }
             Note::User { sip_identity, name, naming } => {
                 self.monitor.sip.learn_user(sip_identity, name, *naming);
             }
@@ -92,6 +101,37 @@ impl Window {
                 }
             }
         }
+    }
+
+    /// What was due before `time` may be in the file that is missing.
+    pub(super) fn take_gap(&mut self, time: Duration) {
+        if let Some(analysis) = &mut self.monitor.analysis {
+            analysis.set_blind(true);
+            analysis.advance(time);
+        }
+    }
+
+    pub(super) fn unserved_calls(&self) -> Vec<Call> {
+        let mut calls =
+            self.monitor.analysis.as_ref().map(Analysis::unserved_calls).unwrap_or_default();
+        calls.retain(|call| !self.neighbours.contains(&Neighbour::of(call)));
+        calls
+    }
+
+    /// What could not be followed. One who asks only for findings is not told again what they say.
+    pub(super) fn notices(&self) -> Vec<String> {
+        let mut notices: Vec<_> = self.monitor.notices(!self.only_findings).collect();
+        if !self.only_findings && self.unreadable_frames > 0 && self.messages_taken > 0 {
+            let count = self.unreadable_frames;
+            notices.push(format!(
+                "frames of floor control that are encrypted or too damaged to read: {count}"
+            ));
+        }
+        if !self.neighbours.is_empty() {
+            let count = self.neighbours.len();
+            notices.push(format!("other calls that share a TCP segment with the saved ones, and are not listed: {count}"));
+        }
+        notices
     }
 
     /// Returns whether the payload is of a known kind.
@@ -132,6 +172,7 @@ impl Window {
             Captured { envelope: *envelope, payload, wire_len: wire_len as u32, quoted, content };
 
         self.frames_taken += 1;
+        self.unreadable_frames += u64::from(messages == 0 && !quoted);
         self.messages_taken += messages as u64;
         let analysed = if self.monitor.analysis.is_some() { messages } else { 0 };
         let held = Held { captured, analysed };

@@ -50,7 +50,7 @@ fn tell(saved: &Saved, target: &Path) {
         output::tell(
             &name,
             format_args!(
-                "it holds an access token, first in frame {frame}; whoever gets the file can use it"
+                "it holds SIP with an access token, first in frame {frame}; whoever gets the file may be able to use it"
             ),
         );
     }
@@ -64,7 +64,8 @@ fn tell(saved: &Saved, target: &Path) {
 
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
     let target = &arguments.output;
-    if let Err(error) = save::check_target(target, arguments.settings.files_read(&arguments.files)) {
+    if let Err(error) = save::check_target(target, arguments.settings.files_read(&arguments.files))
+    {
         return Ok(output::complain(output::shown(target), error));
     }
     let options = match arguments.settings.options() {
@@ -86,6 +87,9 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     });
     match written {
         Ok(saved) => {
+            for notice in &saved.notices {
+                output::tell(&source, notice);
+            }
             tell(&saved, target);
             Ok(saved.error.map_or(Status::Clean, |error| output::complain(source, error)))
         }

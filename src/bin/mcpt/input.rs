@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use mcpt::analysis::{Call, CallStatus, Correction};
-use mcpt::trace::{Error, Frame, Options, Reader};
+use mcpt::trace::{Error, Frame, Options, Place, Places, Reader};
 
 use crate::interrupt;
 use crate::output::{self, Status};
@@ -91,8 +91,8 @@ impl<'a> Inputs<'a> {
         let mut capture =
             Capture { name, reader: None, bar: ProgressBar::hidden(), is_pipe: false, error: None };
         let opened = if interrupt::was_terminated() {
- Err(io::Error::other("it was not read, since SIGTERM had come").into())
- } else if others.is_empty() {
+            Err(io::Error::other("it was not read, since SIGTERM had come").into())
+        } else if others.is_empty() {
             self.open(first, &mut capture)
         } else {
             let named = paths::without_dash(files).map_err(Error::from);
@@ -201,6 +201,7 @@ pub(crate) struct Ending {
     pub(crate) messages: u64,
     pub(crate) notices: Vec<String>,
     pub(crate) error: Option<Error>,
+    pub(crate) places: Places,
     /// Of the first frame and the last.
     times: Option<(Duration, Duration)>,
     /// That of the first call which only SIP shows.
@@ -239,6 +240,11 @@ impl Capture {
         self.reader.as_ref().and_then(Reader::latest_time).unwrap_or_default()
     }
 
+    /// Where a frame stands in the files that were joined.
+    pub(crate) fn place_of(&self, frame: u32) -> Option<Place<'_>> {
+        self.reader.as_ref()?.places().of(frame)
+    }
+
     /// The calls that only SIP shows.
     pub(crate) fn unserved_calls(&self) -> Vec<Call> {
         self.reader.as_ref().map(Reader::unserved_calls).unwrap_or_default()
@@ -265,6 +271,7 @@ impl Capture {
             floor_frames: self.reader.as_ref().map_or(0, Reader::floor_frames_read),
             messages: self.reader.as_ref().map_or(0, Reader::messages_read),
             notices: self.reader.as_ref().map(Reader::notices).unwrap_or_default(),
+            places: self.reader.as_ref().map(|reader| reader.places().clone()).unwrap_or_default(),
             error: self.error,
         }
     }

@@ -8,6 +8,7 @@ use std::time::Duration;
 use anstream::{AutoStream, ColorChoice};
 use anstyle::{AnsiColor, Style};
 use mcpt::analysis::Finding;
+use mcpt::trace::Place;
 use mcpt::wire::{Severity, Text};
 use serde_json::{Value, json};
 
@@ -120,6 +121,10 @@ pub(crate) fn finding_json(finding: &Finding) -> Value {
         "text": finding.text,
         "clause": Some(finding.clause).filter(|clause| !clause.is_empty()),
     })
+}
+
+pub(crate) fn place_json(place: Place<'_>) -> Value {
+    json!({ "file": shown(place.file), "frame": place.frame })
 }
 
 /// " (TS 24.380 8.2)", or nothing.

@@ -24,7 +24,7 @@ pub(crate) struct Pipe {
 
 impl Pipe {
     pub(crate) fn new(mut source: impl Read + Send + 'static, pauses: bool) -> Self {
-                let (sender, chunks) = sync_channel(8);
+        let (sender, chunks) = sync_channel(8);
         std::thread::spawn(move || {
             let mut buffer = vec![0; 1 << 16];
             loop {
@@ -43,7 +43,8 @@ impl Pipe {
             chunk: Cursor::default(),
             pauses,
             waited: Duration::ZERO,
-            interrupted_at: None, _open: OpenPipe::new(),
+            interrupted_at: None,
+            _open: OpenPipe::new(),
         }
     }
 }

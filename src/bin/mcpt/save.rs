@@ -9,13 +9,18 @@ use crate::output::Stdout;
 use crate::paths::{is_dash, is_windows_device};
 
 /// Refuses a target that is one of the `inputs`, under whatever name, or that may be a capture.
-pub(crate) fn check_target<'a>(target: &Path, mut inputs: impl Iterator<Item = &'a Path>) -> io::Result<()> {
+pub(crate) fn check_target<'a>(
+    target: &Path,
+    mut inputs: impl Iterator<Item = &'a Path>,
+) -> io::Result<()> {
     if is_dash(target) || is_device(target) || !target.is_file() {
         return Ok(());
     }
     check_is_text(target)?;
     let target = target.canonicalize()?;
-    let is_target = |input: &Path| !is_windows_device(input) && input.canonicalize().is_ok_and(|input| input == target);
+    let is_target = |input: &Path| {
+        !is_windows_device(input) && input.canonicalize().is_ok_and(|input| input == target)
+    };
     if inputs.any(is_target) {
         return Err(io::Error::other("that would overwrite a file which this command reads"));
     }
@@ -68,7 +73,7 @@ pub(crate) fn write<T>(
     let target = target.canonicalize().unwrap_or_else(|_| target.to_owned());
     let draft = target.with_extension(format!("{}.tmp", std::process::id()));
     interrupt::note_draft(&draft);
- let written = write_to(File::create(&draft)?, content).and_then(|result| {
+    let written = write_to(File::create(&draft)?, content).and_then(|result| {
         if let Ok(old) = target.metadata() {
             fs::set_permissions(&draft, old.permissions())?;
         }

@@ -52,11 +52,14 @@ impl Settings {
     }
 
     /// The `captures`, and the other files that a command reads with these settings.
-pub(crate) fn files_read<'a>(&'a self, captures: &'a [PathBuf]) -> impl Iterator<Item = &'a Path> {
- captures.iter().chain(&self.keys).map(PathBuf::as_path)
-}
+    pub(crate) fn files_read<'a>(
+        &'a self,
+        captures: &'a [PathBuf],
+    ) -> impl Iterator<Item = &'a Path> {
+        captures.iter().chain(&self.keys).map(PathBuf::as_path)
+    }
 
-pub(crate) fn is_live(&self) -> bool {
+    pub(crate) fn is_live(&self) -> bool {
         self.window == Some(0)
     }
 }

@@ -1,12 +1,28 @@
-//! Times as people read and type them.
+//! Times as people read them.
 
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use clap::{Args, ValueEnum};
+use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use jiff::{Timestamp, civil};
 
-use crate::output::seconds_since;
+use crate::output::{self, seconds_since};
+
+static LOCAL_ZONE: LazyLock<TimeZone> = LazyLock::new(|| {
+    TimeZone::try_system().unwrap_or_else(|_| {
+        if let Some(given) = std::env::var_os("TZ") {
+            let given = output::shown(given.as_ref());
+            output::tell(
+                "TZ",
+                format_args!(
+                    "\"{given}\" is no time zone that this system knows; times are in UTC"
+                ),
+            );
+        }
+        TimeZone::UTC
+    })
+});
 
 /// The letters are tshark's.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
@@ -47,7 +63,7 @@ pub(crate) struct Clock {
     zone: TimeZone,
 }
 
-fn timestamp(time: Duration) -> Option<Timestamp> {
+pub(crate) fn timestamp(time: Duration) -> Option<Timestamp> {
     Timestamp::new(time.as_secs().try_into().ok()?, time.subsec_nanos().cast_signed()).ok()
 }
 
@@ -60,7 +76,7 @@ impl TimeFlag {
     pub(crate) fn zone(&self) -> TimeZone {
         match self.format {
             Some(TimeFormat::Utc | TimeFormat::UtcWithDate) => TimeZone::UTC,
-            _ => TimeZone::system(),
+            _ => LOCAL_ZONE.clone(),
         }
     }
 }
@@ -68,7 +84,7 @@ impl TimeFlag {
 impl Clock {
     pub(crate) fn new(format: TimeFormat, start: Duration) -> Self {
         let is_local = matches!(format, TimeFormat::Local | TimeFormat::LocalWithDate);
-        Self { format, start, zone: if is_local { TimeZone::system() } else { TimeZone::UTC } }
+        Self { format, start, zone: if is_local { LOCAL_ZONE.clone() } else { TimeZone::UTC } }
     }
 
     pub(crate) fn show(&self, time: Duration, decimals: usize) -> String {
@@ -99,58 +115,5 @@ impl Clock {
             self.start.saturating_add(span)
         };
         self.show(time, decimals)
-    }
-}
-
-/// A time that the user has typed.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Moment {
-    AfterStart(Duration),
-    OfDay(civil::Time),
-    OnDate(civil::DateTime),
-    Instant(Timestamp),
-}
-
-impl Moment {
-    pub(crate) fn parse(text: &str) -> Result<Self, &'static str> {
-        /// No capture lasts so long, so a larger number counts from 1970.
-        const EPOCH_FROM: Duration = Duration::from_secs(100_000_000);
-        let expected = "expected seconds, 14:05, \"2026-03-01 14:05:30\" or 2026-03-01T14:05:30Z";
-        if let Ok(seconds) = text.parse() {
-            let span = Duration::try_from_secs_f64(seconds).map_err(|_| expected)?;
-            if span < EPOCH_FROM {
-                return Ok(Self::AfterStart(span));
-            }
-            return timestamp(span).map(Self::Instant).ok_or(expected);
-        }
-        let instant = text.parse().map(Self::Instant);
-        let on_date = instant.or_else(|_| text.parse().map(Self::OnDate));
-        on_date.or_else(|_| text.parse().map(Self::OfDay)).map_err(|_| expected)
-    }
-
-    /// A time of day is on the capture's first day, or on the next if the capture runs into that.
-    pub(crate) fn resolve(
-        self,
-        start: Duration,
-        end: Duration,
-        zone: &TimeZone,
-    ) -> Option<Duration> {
-        let since_1970 =
-            |instant: Timestamp| instant.as_duration().try_into().unwrap_or(Duration::ZERO);
-        let at = |civil: civil::DateTime| {
-            Some(since_1970(civil.to_zoned_datetime(zone.clone()).ok()?.timestamp()))
-        };
-        match self {
-            Self::AfterStart(span) => start.checked_add(span),
-            Self::Instant(instant) => Some(since_1970(instant)),
-            Self::OnDate(civil) => at(civil),
-            Self::OfDay(time) => {
-                let day = timestamp(start)?.to_zoned_datetime(zone.clone()).date();
-                let first = at(day.to_datetime(time))?;
-                let next = at(day.tomorrow().ok()?.to_datetime(time))?;
-                let is_next_day = first < start && next.saturating_sub(end) < start - first;
-                Some(if is_next_day { next } else { first })
-            }
-        }
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 
-use crate::analysis::Finding;
+use crate::analysis::{Call, Finding, FindingKind};
 use crate::monitor::Content;
 use crate::trace::Frame;
 use crate::tree::Tree;
@@ -15,6 +15,8 @@ pub(super) struct Comments {
     pub(super) has_decrypted: bool,
     /// The flows whose user these frames do not name.
     pub(super) unnamed: BTreeSet<[SocketAddr; 2]>,
+    /// The calls that only the SIP of these frames shows.
+    pub(super) unserved: Vec<Call>,
 }
 
 impl Comments {
@@ -26,6 +28,7 @@ impl Comments {
             findings: Vec::new(),
             has_decrypted: false,
             unnamed: BTreeSet::new(),
+            unserved: Vec::new(),
         }
     }
 
@@ -53,7 +56,7 @@ impl Comments {
         for finding in &self.findings {
             let Finding { rule, clause, party, .. } = finding;
             let text = if with_text { &finding.text } else { rule.summary() };
-            let mut comment = format!("{} {}: {text}", rule.severity(), rule.name());
+            let mut comment = format!("{}: {text}", heading(*rule));
             if !clause.is_empty() {
                 comment += &format!(" (TS 24.380 {clause})");
             }
@@ -70,4 +73,14 @@ impl Comments {
         }
         comments
     }
+}
+
+/// Whether an earlier saving wrote it of a finding, with the frame numbers of its own file.
+pub(super) fn is_about_finding(comment: &str) -> bool {
+    let start = comment.split(':').next();
+    FindingKind::ALL.iter().any(|&rule| start == Some(&heading(rule)))
+}
+
+fn heading(rule: FindingKind) -> String {
+    format!("{} {}", rule.severity(), rule.name())
 }

@@ -4,22 +4,23 @@
 //! floor control, for their other frames, for the comments, and to copy. Memory follows what is saved.
 
 mod comments;
+mod copy;
 mod notes;
 mod selection;
 mod survey;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-pub(super) use notes::Note;
+pub(super) use notes::{Neighbour, Note};
 
 use super::source::{Source, is_stream, shown};
 use super::window::Window;
 use super::{Error, Options, Reader};
-use crate::capture::{Item, Layers, Record, Writer};
-use crate::sip::{Follower, Learnt};
+use crate::analysis::Call;
+use crate::capture::{FileRemarks, Item, Layers, Record};
 use comments::Comments;
 use selection::{LONGEST_TRANSACTION, Selection};
 use survey::Survey;
@@ -48,17 +49,29 @@ pub struct Extract {
 pub struct Saved {
     /// How many frames the new file has.
     pub frames: u64,
-    /// The first of them whose SIP holds an access token.
+    /// The first of them that holds an access token, or a part of a SIP message with one.
     pub access_token_in: Option<u32>,
     /// The comments lack their text, since it would give away what was decrypted.
     pub lacks_text: bool,
+    /// As [`Reader::notices`], of the whole capture.
+    pub notices: Vec<String>,
     /// Why the capture could not be read whole.
     pub error: Option<Error>,
+}
+
+/// What the first reading gives.
+struct Surveyed {
+    survey: Survey,
+    remarks: FileRemarks,
+    notices: Vec<String>,
+    error: Option<Error>,
 }
 
 /// The frames to save, and what the rest of the capture showed of them.
 struct Choice {
     frames: BTreeSet<u32>,
+    /// Those that have a part of a message with an access token, by their new numbers.
+    token_frames: BTreeSet<u32>,
     notes: Vec<Note>,
     start: Duration,
     end: Duration,
@@ -96,7 +109,8 @@ impl Extract {
             let why = "is no regular file, and a capture is read several times to save a call; store it first";
             return Err(io::Error::other(format!("{} {why}", shown(pipe))).into());
         }
-        let (survey, error) = self.survey(&paths, options.clone())?;
+        let Surveyed { survey, mut remarks, notices, error } =
+            self.survey(&paths, options.clone())?;
         let mut choice = self.choose(&paths, &survey)?;
         let mut comments = comment(&paths, &choice, options.clone())?;
         let lost_names = comments.unnamed.iter().filter_map(|ends| survey.users.get(ends)?.clone());
@@ -105,16 +119,33 @@ impl Extract {
             choice.notes.append(&mut lost_names);
             comments = comment(&paths, &choice, options)?;
         }
+        let is_wanted = |call: &Call| {
+            survey
+                .calls
+                .values()
+                .any(|wanted| call.key.is_some_and(|key| wanted.sessions.contains(&key)))
+        };
+        let neighbours = comments.unserved.iter().filter(|call| !is_wanted(call));
+        choice.notes.extend(neighbours.map(|call| Note::Neighbour(Neighbour::of(call))));
         let lacks_text = comments.has_decrypted && !self.with_decrypted_text;
-        let access_token_in = self.copy(&paths, &choice, &comments.finish(!lacks_text), out)?;
-        Ok(Saved { frames: choice.frames.len() as u64, access_token_in, lacks_text, error })
+        remarks.comments.push(self.title());
+        let access_token_in =
+            copy::write(&paths, &choice, &remarks, comments.finish(!lacks_text), out)?;
+        Ok(Saved {
+            frames: choice.frames.len() as u64,
+            access_token_in,
+            lacks_text,
+            notices,
+            error,
+        })
     }
 
-    fn survey(
-        &self,
-        paths: &[PathBuf],
-        options: Options,
-    ) -> Result<(Survey, Option<Error>), Error> {
+    fn title(&self) -> String {
+        let numbers: Vec<_> = self.calls.iter().map(u32::to_string).collect();
+        format!("MCPTT, saved from a larger capture, in which it is call {}", numbers.join(", "))
+    }
+
+    fn survey(&self, paths: &[PathBuf], options: Options) -> Result<Surveyed, Error> {
         let mut survey = Survey::new(&self.calls);
         let mut reader = Reader::join(paths, options)?;
         let mut error = None;
@@ -125,7 +156,12 @@ impl Extract {
             }
         }
         match survey.finish(reader.unserved_calls()) {
-            None => Ok((survey, error)),
+            None => Ok(Surveyed {
+                survey,
+                remarks: reader.take_remarks(),
+                notices: reader.notices(),
+                error,
+            }),
             Some(number) => {
                 let cause = error
                     .map(|error| format!(" in what could be read: {error}"))
@@ -151,6 +187,7 @@ impl Extract {
             start.get_or_insert(end);
             match item {
                 Item::Note(_, text) => selection.take_note(&Note::read(text)),
+                Item::Gap(_) => {}
                 Item::Packet(record) => {
                     layers.unwrap(&record, &mut |segment, _| {
                         selection.take(segment);
@@ -163,54 +200,14 @@ impl Extract {
             }
         };
         while source.next(&mut take)? {
-            if source.file.frames > last_frame
-                && source.file.time > survey.end() + LONGEST_TRANSACTION
-            {
+            if source.frames() > last_frame && source.time() > survey.end() + LONGEST_TRANSACTION {
                 break;
             }
         }
-        let Selection { frames, notes, .. } = selection;
-        Ok(Choice { frames, notes, start: start.unwrap_or_default(), end })
-    }
-
-    /// Returns the first frame with an access token.
-    fn copy(
-        &self,
-        paths: &[PathBuf],
-        choice: &Choice,
-        comments: &BTreeMap<u32, Vec<String>>,
-        out: impl Write,
-    ) -> Result<Option<u32>, Error> {
-        let numbers: Vec<_> = self.calls.iter().map(u32::to_string).collect();
-        let title = format!(
-            "MCPTT, saved from a larger capture, in which it is call {}",
-            numbers.join(", ")
-        );
-        let mut writer = Writer::new(out, &title)?;
-        let mut layers = Layers::new(|_| false);
-        let mut sip = Follower::with_log();
-        let mut token_in = None;
-        let mut link_type = None;
-        each_chosen(paths, choice, |record| {
-            if link_type.replace(record.link_type).is_none() {
-                for note in [Note::Running].iter().chain(&choice.notes) {
-                    writer.note(record.link_type, choice.start, &note.to_string())?;
-                }
-            }
-            layers.unwrap(record, &mut |segment, _| {
-                sip.take(&segment.envelope, segment.transport, segment.payload, &mut |learnt| {
-                    if matches!(learnt, Learnt::Message(message) if message.has_access_token) {
-                        token_in.get_or_insert(record.number);
-                    }
-                })
-            });
-            writer.packet(record, comments.get(&record.number).map_or(&[], Vec::as_slice))
-        })?;
-        if let Some(link_type) = link_type {
-            writer.note(link_type, choice.end, &Note::Running.to_string())?;
-        }
-        writer.finish()?;
-        Ok(token_in)
+        let Selection { frames, notes, token_frames, .. } = selection;
+        let with_token = (1..).zip(&frames).filter(|(_, frame)| token_frames.contains(frame));
+        let token_frames = with_token.map(|(number, _)| number).collect();
+        Ok(Choice { frames, token_frames, notes, start: start.unwrap_or_default(), end })
     }
 }
 
@@ -252,6 +249,7 @@ fn comment(paths: &[PathBuf], choice: &Choice, options: Options) -> Result<Comme
     })?;
     window.take_note(choice.end, &Note::Running);
     let mut comments = Comments::new();
+    comments.unserved = window.unserved_calls();
     while let Some(frame) = window.release() {
         comments.take(&frame);
     }

@@ -62,6 +62,8 @@ pub(super) struct Selection<'a> {
     with_media: bool,
     pub(super) frames: BTreeSet<u32>,
     pub(super) notes: Vec<Note>,
+    /// The frames, chosen or not, that have a part of a message with an access token.
+    pub(super) token_frames: BTreeSet<u32>,
     sip: Follower,
     legs: Vec<Leg>,
     /// The Call-IDs that are wanted, each until some time.
@@ -83,6 +85,7 @@ impl<'a> Selection<'a> {
             with_media,
             frames: BTreeSet::new(),
             notes: Vec::new(),
+            token_frames: BTreeSet::new(),
             sip: Follower::with_log(),
             legs: Vec::new(),
             dialogs: Map::default(),
@@ -180,6 +183,9 @@ impl<'a> Selection<'a> {
                 Learnt::Signal(signal) => said.signals.push(signal),
                 Learnt::Key(offer) => said.key_ids.extend(offer.key_ids()),
                 Learnt::Message(mut message) => {
+                    if message.has_access_token {
+                        self.token_frames.extend(&message.frames);
+                    }
                     message
                         .frames
                         .extend(self.handshakes.get(&envelope.ends()).into_iter().flatten());

@@ -149,6 +149,36 @@ fn calls_are_found_by_user_group_time_and_problems() {
 }
 
 #[test]
+fn a_time_of_day_applies_to_every_day_and_the_repeated_hour() {
+    // From 2026-01-01, and on 2026-10-25, when Berlin's clocks go back at 01:00 UTC.
+    let autumn = 297 * 24 * 60;
+    let mut s = Scene::default();
+    for minutes in [23 * 60 + 30, 33 * 60, 57 * 60, autumn + 30, autumn + 90] {
+        s.now = std::time::Duration::from_secs(60 * minutes);
+        s.talk(&format!("unit-{minutes}"), &[]);
+    }
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, s.pcap()).unwrap();
+    let in_zone = |zone: &str, flags: &str| {
+        let mut command = crate::support::programs::mcpt(["calls"]);
+        command.args(flags.split(' ')).arg(file.path()).env("TZ", zone).output().unwrap()
+    };
+    for (zone, flags, expected) in [
+        ("UTC", "--since 08:00 --until 15:00", "23"),
+        ("UTC", "--since 23:00 --until 01:00", "14"),
+        ("UTC", "--since 10:30+02:00 --until 11:30+02:00", "23"),
+        ("JST-9", "--since 08:30Z --until 11:30+02:00", "23"),
+        ("CET-1CEST,M3.5.0,M10.5.0/3", "--since 02:15 --until 02:45", "45"),
+    ] {
+        let out = String::from_utf8(in_zone(zone, flags).stdout).unwrap();
+        let numbers: String = out.lines().skip(1).map(|row| &row[3..4]).collect();
+        assert_eq!(numbers, expected, "{flags}");
+    }
+    let said = String::from_utf8(in_zone("Europe/Berln", "-t a").stderr).unwrap();
+    assert!(said.contains("\"Europe/Berln\" is no time zone"), "{said}");
+}
+
+#[test]
 fn csv_keeps_a_formula_as_text() {
     let out = run("calls --csv -", &calls_at_0_and_60_seconds()).out;
     assert!(out.starts_with("\u{feff}File,Call,Start,"), "{out}");

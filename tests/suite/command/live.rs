@@ -47,6 +47,32 @@ fn sigterm_gives_the_result_so_far_and_fails() {
     assert_eq!(child.wait().unwrap().code(), Some(2));
 }
 
+#[test]
+fn a_signal_that_comes_twice_at_once_counts_once() {
+    let (mut child, lines) = started("check");
+    assert!(lines.recv_timeout(Duration::from_secs(120)).unwrap().contains("no_result"));
+    let twice = format!("kill -TERM {0}; sleep 0.01; kill -TERM {0}", child.id());
+    stdout_of(Command::new("sh").args(["-c", &twice]));
+    assert!(lines.into_iter().any(|line| line.contains("10 messages")));
+    assert_eq!(child.wait().unwrap().code(), Some(2));
+}
+
+#[test]
+fn a_signal_after_the_pipe_has_ended_has_its_usual_effect() {
+    // Nobody writes to the second file, so the command waits to open it.
+    let folder = tempfile::tempdir().unwrap();
+    let silent = folder.path().join("silent");
+    stdout_of(Command::new("mkfifo").arg(&silent));
+    let capture = std::fs::File::open("testdata/cancel-one.pcap").unwrap();
+    let mut command = mcpt(["check", "-"]);
+    let mut child = command.arg(&silent).stdin(capture).stdout(Stdio::piped()).spawn().unwrap();
+    let mut out = BufReader::new(child.stdout.take().unwrap());
+    out.read_line(&mut String::new()).unwrap();
+    let script = format!("kill -TERM {}; timeout 1 sh -c ': >$0' $0 || true", child.id());
+    stdout_of(Command::new("sh").args(["-c", &script]).arg(&silent));
+    assert_eq!(child.wait().unwrap().code(), None);
+}
+
 fn in_bash(script: &str) -> String {
     stdout_of(Command::new("bash").args(["-ec", script, env!("CARGO_BIN_EXE_mcpt")]))
 }

@@ -5,6 +5,8 @@ mod check;
 mod decode;
 pub(crate) mod extract;
 mod flow;
+mod harm;
+mod join;
 mod live;
 mod paste;
 mod report;

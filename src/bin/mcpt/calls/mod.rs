@@ -12,7 +12,7 @@ use mcpt::analysis::{Call, Calls};
 use mcpt::wire::Severity;
 use serde_json::json;
 
-use crate::input::Inputs;
+use crate::input::{Ending, Inputs};
 use crate::output::{self, Status, Stdout, counted, seconds_since};
 use crate::settings::Settings;
 use crate::terminal::width;
@@ -114,9 +114,9 @@ fn print_table(calls: &[&Call], clock: &Clock, out: &mut Stdout) -> io::Result<(
     Ok(())
 }
 
-fn print_json(call: &Call, file: &str, start: Duration, out: &mut Stdout) -> io::Result<()> {
-    let object = json!({
-        "file": file,
+fn print_json(call: &Call, ending: &Ending, start: Duration, out: &mut Stdout) -> io::Result<()> {
+    let mut object = json!({
+        "file": ending.name,
         "call": call.number,
         "first_frame": call.first_frame,
         "last_frame": call.last_frame,
@@ -134,6 +134,9 @@ fn print_json(call: &Call, file: &str, start: Duration, out: &mut Stdout) -> io:
         "encoding_problems": call.encoding_problems,
         "status": call.status.map(|status| status.to_string()),
     });
+    if let Some(place) = ending.places.of(call.first_frame) {
+        object["place"] = output::place_json(place);
+    }
     writeln!(out, "{object}")
 }
 
@@ -154,14 +157,14 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         }
         calls.add_unserved(capture.unserved_calls());
         let start = capture.start_time();
-        let times = arguments.filter.times(start, capture.latest_time(), &arguments.time.zone());
+        let span = arguments.filter.span.span(start, &arguments.time);
         let chosen: Vec<_> =
-            calls.iter().filter(|call| arguments.filter.has(call, &times)).collect();
+            calls.iter().filter(|call| arguments.filter.has(call, &span)).collect();
         let clock = arguments.time.clock(start);
         let ending = inputs.finish(capture);
         if arguments.json {
             for call in &chosen {
-                print_json(call, &ending.name, start, out)?;
+                print_json(call, &ending, start, out)?;
             }
         } else if arguments.csv {
             for call in &chosen {

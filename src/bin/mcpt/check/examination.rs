@@ -10,6 +10,7 @@ use super::Arguments;
 use super::tally::Tally;
 use super::verdict::{Counts, Listed};
 use crate::input::{Capture, Ending};
+use crate::output;
 
 /// Findings are handed over in batches of about this size, since each hand-over wakes a thread.
 const BATCH: usize = 256;
@@ -64,12 +65,7 @@ fn examine(
     is_read_live: bool,
     sender: &SyncSender<Report>,
 ) -> Result<(), Abandoned> {
-    let mut tally = Tally {
-        allow: &arguments.allow,
-        only_certain_fail: arguments.certain,
-        lists_notes: !arguments.quiet,
-        ..Tally::default()
-    };
+    let mut tally = Tally::new(&arguments.leniency, !arguments.quiet);
     let mut batch = Vec::new();
     loop {
         let next = capture.next();
@@ -88,6 +84,8 @@ fn examine(
             if let Some((_, time)) = arguments.time.format.zip(listed.time) {
                 listed.shown_time = Some(arguments.time.clock(capture.start_time()).show(time, 6));
             }
+            let place = capture.place_of(listed.finding.frame);
+            listed.place = place.map(|place| (output::shown(place.file), place.frame));
             batch.push(listed);
         }
         if batch.len() >= BATCH || catches_up || has_ended {

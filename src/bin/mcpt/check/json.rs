@@ -31,6 +31,9 @@ impl Format for Json {
     fn finding(&mut self, listed: Listed, out: &mut Stdout) -> io::Result<()> {
         let mut object = finding_json(&listed.finding);
         object["time"] = json!(listed.time.map(|time| time.as_secs_f64()));
+        if let Some((file, frame)) = &listed.place {
+            object["place"] = json!({ "file": file, "frame": frame });
+        }
         write!(out, "{}{object}", separator(&mut self.has_finding))
     }
 

@@ -34,16 +34,18 @@ impl Format for Junit {
 
     fn finding(
         &mut self,
-        Listed { finding, fails, shown_time, .. }: Listed,
+        Listed { finding, fails, shown_time, place, .. }: Listed,
         _: &mut Stdout,
     ) -> io::Result<()> {
         let when = shown_time.map(|time| time + " ").unwrap_or_default();
+        let place =
+            place.map(|(file, frame)| format!(" (frame {frame} of {file})")).unwrap_or_default();
         for kind in BTreeSet::from([finding.kind, finding.rule]) {
             let case = self.cases.entry(kind).or_default();
             case.count += 1;
             case.fails = case.fails || fails;
             if case.count <= LISTED_FOR_RULE {
-                writeln!(case.lines, "{when}{finding}{}", citation(&finding))
+                writeln!(case.lines, "{when}{finding}{}{place}", citation(&finding))
                     .map_err(io::Error::other)?;
             }
         }

@@ -14,11 +14,11 @@ use std::path::PathBuf;
 use std::thread;
 
 use clap::Args;
-use mcpt::analysis::{Finding, FindingKind};
+use mcpt::analysis::Finding;
 
 use crate::input::{self, Inputs};
+use crate::leniency::Leniency;
 use crate::output::{self, Status, Stdout};
-use crate::rules::rule_names;
 use crate::settings::Settings;
 use crate::time::TimeFlag;
 use examination::{Examination, Report};
@@ -40,14 +40,8 @@ pub(crate) struct Arguments {
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
 
-    /// Leave out findings of this rule, with or without "mcpt."; may be repeated. `mcpt rules`
-    /// lists the names
-    #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = rule_names(), hide_possible_values = true)]
-    allow: Vec<FindingKind>,
-
-    /// Fail only on findings that no single packet missing from the capture would explain
-    #[arg(long)]
-    certain: bool,
+    #[command(flatten)]
+    leniency: Leniency,
 
     /// Give each finding its own line, in the order of the frames
     #[arg(long)]

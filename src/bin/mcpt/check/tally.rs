@@ -2,37 +2,36 @@
 
 use std::collections::VecDeque;
 
-use mcpt::analysis::{Correction, Finding, FindingKind};
+use mcpt::analysis::{Correction, Finding};
 use mcpt::trace::Frame;
 
 use super::verdict::{Counts, Listed};
+use crate::leniency::Leniency;
 
 const HELD: usize = 20_000;
 
-#[derive(Default)]
 pub(super) struct Tally<'a> {
-    pub(super) allow: &'a [FindingKind],
-    pub(super) only_certain_fail: bool,
-    pub(super) lists_notes: bool,
+    leniency: &'a Leniency,
+    lists_notes: bool,
     pub(super) counts: Counts,
     /// By frame.
-    pub(super) held: VecDeque<Listed>,
+    held: VecDeque<Listed>,
 }
 
-impl Tally<'_> {
-    fn fails(&self, finding: &Finding) -> bool {
-        finding.is_problem() && (finding.certain || !self.only_certain_fail)
+impl<'a> Tally<'a> {
+    pub(super) fn new(leniency: &'a Leniency, lists_notes: bool) -> Self {
+        Self { leniency, lists_notes, counts: Counts::default(), held: VecDeque::new() }
     }
 
     /// Returns whether the finding is one to list.
     fn count(&mut self, finding: &Finding, step: i64) -> bool {
         let add = |count: &mut u64| *count = count.saturating_add_signed(step);
-        if self.allow.contains(&finding.kind) || self.allow.contains(&finding.rule) {
+        if self.leniency.allows(finding) {
             add(&mut self.counts.allowed);
             return false;
         }
         add(self.counts.by_rule.entry(finding.rule).or_default());
-        if self.fails(finding) {
+        if self.leniency.fails(finding) {
             add(&mut self.counts.failing);
         }
         finding.is_problem() || self.lists_notes
@@ -52,7 +51,13 @@ impl Tally<'_> {
             };
             self.held.insert(
                 at,
-                Listed { fails: self.fails(&finding), finding, time, shown_time: None },
+                Listed {
+                    fails: self.leniency.fails(&finding),
+                    finding,
+                    time,
+                    shown_time: None,
+                    place: None,
+                },
             );
         }
     }

@@ -81,11 +81,9 @@ impl Format for Text {
         Ok(())
     }
 
-    fn finding(
-        &mut self,
-        Listed { finding, shown_time, .. }: Listed,
-        out: &mut Stdout,
-    ) -> io::Result<()> {
+    fn finding(&mut self, listed: Listed, out: &mut Stdout) -> io::Result<()> {
+        let whereabouts = listed.whereabouts();
+        let finding = listed.finding;
         let Finding { rule, party, certain, frame, cause, address, .. } = finding;
         let about_encoding = rule.is_about_encoding();
         let severity = Reverse(rule.severity());
@@ -103,8 +101,7 @@ impl Format for Text {
         if std::mem::replace(&mut group.latest_frame, frame) != frame {
             group.frame_count += 1;
             if group.frames.len() < FRAMES_SHOWN {
-                let when = shown_time.map(|time| format!(" at {time}")).unwrap_or_default();
-                group.frames.push(format!("{frame}{when}"));
+                group.frames.push(format!("{frame}{whereabouts}"));
             }
         }
         if group.hosts.len() < MAX_HOSTS

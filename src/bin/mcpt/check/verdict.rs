@@ -48,6 +48,16 @@ pub(super) struct Listed {
     /// That of its frame, unless that had left the window; and the same as `-t` asks for it.
     pub(super) time: Option<Duration>,
     pub(super) shown_time: Option<String>,
+    /// In a joined capture, its file and its frame there.
+    pub(super) place: Option<(String, u32)>,
+}
+
+impl Listed {
+    /// What follows the frame's number, if anything: its place and its time.
+    pub(super) fn whereabouts(&self) -> String {
+        let place = self.place.iter().map(|(file, frame)| format!(" (frame {frame} of {file})"));
+        place.chain(self.shown_time.iter().map(|time| format!(" at {time}"))).collect()
+    }
 }
 
 /// Findings go out as they come, since a capture may have millions.

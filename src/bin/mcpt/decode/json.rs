@@ -8,7 +8,7 @@ use mcpt::tree::{FieldInfo, FieldType, ItemValue, Tree};
 use serde_json::json;
 
 use super::Origin;
-use crate::output::finding_json;
+use crate::output::{finding_json, place_json};
 
 pub(super) fn tree_of(fields: impl Iterator<Item = &'static FieldInfo>) -> Tree {
     let values =
@@ -118,6 +118,9 @@ impl Json {
             push_text(head, origin.file)?;
             head.extend_from_slice(br#","frame":"#);
             push_value(head, ItemValue::Number(envelope.frame.into()))?;
+            if let Some(place) = origin.place {
+                write!(head, r#","place":{}"#, place_json(place))?;
+            }
             head.extend_from_slice(br#","time":"#);
             push_value(head, ItemValue::Time(envelope.time))?;
             write!(

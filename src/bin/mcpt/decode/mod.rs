@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use mcpt::trace::Frame;
+use mcpt::trace::{Frame, Place};
 use mcpt::tree::{FieldType, Tree};
 
 use crate::input::{Capture, Inputs};
@@ -68,6 +68,8 @@ pub(crate) struct Arguments {
 /// Where a frame comes from. Pasted hex has no origin.
 struct Origin<'a> {
     file: &'a str,
+    /// In a joined capture.
+    place: Option<Place<'a>>,
     start: Duration,
     clock: Clock,
 }
@@ -103,8 +105,12 @@ impl<'a> Printer<'a> {
         while let Some(next) = capture.next() {
             if let Some(frame) = next.as_ref().filter(|frame| self.arguments.selection.has(frame)) {
                 let start = capture.start_time();
-                let origin =
-                    Origin { file: &capture.name, start, clock: self.arguments.time.clock(start) };
+                let origin = Origin {
+                    file: &capture.name,
+                    place: capture.place_of(frame.envelope().frame),
+                    start,
+                    clock: self.arguments.time.clock(start),
+                };
                 self.print(frame, Some(&origin), out)?;
                 chosen = true;
             }
@@ -150,7 +156,11 @@ impl<'a> Printer<'a> {
             let destination = envelope.destination;
             write!(out, "{frame:5} {time:>10} {source} → {destination} ")?;
         }
-        writeln!(out, "{} {style}{}{style:#}", self.tree.protocol(), self.tree.summary())?;
+        write!(out, "{} {style}{}{style:#}", self.tree.protocol(), self.tree.summary())?;
+        match origin.and_then(|origin| origin.place) {
+            Some(place) => writeln!(out, " ({place})")?,
+            None => writeln!(out)?,
+        }
         match origin {
             None => write!(out, "{}", self.tree),
             Some(_) if self.arguments.verbose => writeln!(out, "{}", self.tree),

@@ -5,9 +5,11 @@
 
 use std::collections::BTreeSet;
 use std::io::{self, Write};
+use std::path::Path;
 
 use anstyle::Style;
 use mcpt::analysis::{Finding, Floor};
+use mcpt::trace::Places;
 
 use super::names::Names;
 use crate::output::{Stdout, certainty, citation};
@@ -23,6 +25,9 @@ pub(super) struct Ladder<'a> {
     story: &'a Story,
     names: &'a Names,
     clock: &'a Clock,
+    places: &'a Places,
+    /// The file of the latest step, and by how much its frame numbers are lower.
+    numbering: Option<(&'a Path, u32)>,
     width: usize,
     frame_digits: usize,
     time_digits: usize,
@@ -32,7 +37,13 @@ pub(super) struct Ladder<'a> {
 }
 
 impl<'a> Ladder<'a> {
-    pub(super) fn new(story: &'a Story, names: &'a Names, clock: &'a Clock, width: usize) -> Self {
+    pub(super) fn new(
+        story: &'a Story,
+        names: &'a Names,
+        clock: &'a Clock,
+        places: &'a Places,
+        width: usize,
+    ) -> Self {
         let frames = story.steps.iter().map(|step| step.frame.to_string().len());
         let times = story.steps.iter().map(|step| clock.show_after_start(step.seconds, 3).len());
 
@@ -40,6 +51,8 @@ impl<'a> Ladder<'a> {
             story,
             names,
             clock,
+            places,
+            numbering: None,
             width,
             frame_digits: frames.fold("Frame".len(), usize::max),
             time_digits: times.fold("0.000".len(), usize::max),
@@ -178,7 +191,14 @@ impl<'a> Ladder<'a> {
         let time = self.time_digits;
         let when = self.clock.show_after_start(step.seconds, 3);
         let start = format!("{:>frame$} {when:>time$} {}", step.frame, self.arrow(step));
-        self.beside(Some(start), &step.label(), Style::new(), out)?;
+        let mut label = step.label();
+        if let Some(place) = self.places.of(step.frame) {
+            let numbering = Some((place.file, step.frame - place.frame));
+            if std::mem::replace(&mut self.numbering, numbering) != numbering {
+                label += &format!(" ({place})");
+            }
+        }
+        self.beside(Some(start), &label, Style::new(), out)?;
         for finding in &step.findings {
             let style = out.style(Some(finding.rule.severity()));
             self.beside(None, &describe(finding, step), style, out)?;

@@ -8,6 +8,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use mcpt::analysis::{Call, Calls};
+use mcpt::trace::Places;
 
 use crate::calls::{participants, remainder};
 use crate::input::Inputs;
@@ -59,6 +60,7 @@ fn draw(
     call: &Call,
     story: &Story,
     clock: &Clock,
+    places: &Places,
     width: usize,
     out: &mut Stdout,
 ) -> io::Result<()> {
@@ -75,7 +77,7 @@ fn draw(
         names.domain().map(|domain| format!(" Short names end in {domain}.")).unwrap_or_default();
     let say = |text: &str, out: &mut Stdout| writeln!(out, "{}", wrapped(text, width).join("\n"));
     say(&format!("Call {}{group}{kind}: {}.{domain}", call.number, totals.join(", ")), out)?;
-    Ladder::new(story, &names, clock, width).draw(out)?;
+    Ladder::new(story, &names, clock, places, width).draw(out)?;
     let left_out = [
         (story.copies_left_out, "Messages seen again on another hop or interface"),
         (story.habits_left_out, "Further findings about encoding"),
@@ -119,7 +121,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         if at > 0 {
             writeln!(out)?;
         }
-        draw(call, story, &clock, width, out)?;
+        draw(call, story, &clock, &ending.places, width, out)?;
     }
     out.flush()?;
     if let Some(why) = ending.why_nothing() {

@@ -9,6 +9,7 @@ use mcpt::trace::{Entry, Frame};
 use super::call::Call;
 use super::excerpt;
 use super::times::Timing;
+use crate::leniency::Leniency;
 use crate::story::Stories;
 
 pub(super) const MAX_CALLS: usize = 40;
@@ -21,77 +22,133 @@ pub(super) struct Findings {
     pub(super) first: Vec<Placed>,
 }
 
-/// Call and time are unknown if its frame had left the window.
 pub(super) struct Placed {
     pub(super) finding: Finding,
-    pub(super) call: Option<u32>,
+    /// Unknown if its frame had left the window.
     pub(super) time: Option<Duration>,
 }
 
+/// The warnings and errors, but for `allowed`, which has notes too.
 #[derive(Default)]
+pub(super) struct Counts {
+    pub(super) certain: u64,
+    pub(super) uncertain: u64,
+    pub(super) of_encoding: u64,
+    pub(super) failing: u64,
+    pub(super) allowed: u64,
+}
+
 pub(super) struct Digest<'a> {
-    /// The calls to draw; empty for the first ones.
+    /// The calls that the page is about; empty for all.
     pub(super) chosen: &'a [u32],
-    pub(super) frames: u64,
+    leniency: &'a Leniency,
     pub(super) messages: u64,
     pub(super) start: Duration,
     pub(super) end: Duration,
+    /// Of all calls, chosen or not.
     pub(super) summaries: Calls,
     /// These two have the calls that are drawn.
     pub(super) calls: BTreeMap<u32, Call>,
     pub(super) stories: Stories,
     pub(super) timing: Timing,
     pub(super) findings: BTreeMap<FindingKind, Findings>,
+    pub(super) counts: Counts,
 }
 
 impl<'a> Digest<'a> {
-    pub(super) fn new(chosen: &'a [u32]) -> Self {
-        Self { chosen, ..Self::default() }
+    pub(super) fn new(chosen: &'a [u32], leniency: &'a Leniency) -> Self {
+        Self {
+            chosen,
+            leniency,
+            messages: 0,
+            start: Duration::ZERO,
+            end: Duration::ZERO,
+            summaries: Calls::default(),
+            calls: BTreeMap::new(),
+            stories: Stories::default(),
+            timing: Timing::default(),
+            findings: BTreeMap::new(),
+            counts: Counts::default(),
+        }
+    }
+
+    fn is_about(&self, call: Option<u32>) -> bool {
+        self.chosen.is_empty() || call.is_some_and(|call| self.chosen.contains(&call))
+    }
+
+    /// The calls that the page is about.
+    pub(super) fn rows(&self) -> impl Iterator<Item = &mcpt::analysis::Call> {
+        self.summaries.iter().filter(|call| self.is_about(Some(call.number)))
     }
 
     pub(super) fn take(&mut self, frame: &Frame, start: Duration) {
-        self.frames += 1;
         self.start = start;
         self.summaries.add_frame(frame);
-        let call = frame.messages().find_map(|entry| entry.annotations.call);
-        let findings = frame.findings();
-        for finding in &findings {
-            if finding.frame == frame.envelope().frame {
-                self.add_finding(finding, call, Some(frame.envelope().time));
+        let mut findings = Vec::new();
+        for finding in frame.findings() {
+            if self.count(&finding, 1) {
+                let is_own = finding.frame == frame.envelope().frame;
+                self.list(&finding, is_own.then_some(frame.envelope().time));
+                findings.push(finding);
             } else {
-                self.add_finding(finding, None, None);
+                self.summaries.correct(&Correction::Withdrawn(finding));
             }
         }
         for entry in frame.messages() {
-            self.take_message(&entry, start);
+            if self.is_about(entry.annotations.call) {
+                self.take_message(&entry, start);
+            }
         }
         self.stories.take(frame, findings, start, |call| self.calls.contains_key(&call));
+        let call = frame.messages().find_map(|entry| entry.annotations.call);
         if let Some(story) = call.and_then(|call| self.stories.by_call.get_mut(&call)) {
             excerpt::thin_out(story);
         }
     }
 
-    fn add_finding(&mut self, finding: &Finding, call: Option<u32>, time: Option<Duration>) {
+    /// Counts a finding in or out. Returns whether it belongs on the page.
+    fn count(&mut self, finding: &Finding, step: i64) -> bool {
+        if !self.is_about(finding.call) {
+            return false;
+        }
+        let add = |count: &mut u64| *count = count.saturating_add_signed(step);
+        if self.leniency.allows(finding) {
+            add(&mut self.counts.allowed);
+            return false;
+        }
+        add(&mut self.findings.entry(finding.rule).or_default().count);
+        if self.leniency.fails(finding) {
+            add(&mut self.counts.failing);
+        }
+        if finding.breaks_procedure() && finding.certain {
+            add(&mut self.counts.certain);
+        } else if finding.breaks_procedure() {
+            add(&mut self.counts.uncertain);
+        } else if finding.is_problem() {
+            add(&mut self.counts.of_encoding);
+        }
+        true
+    }
+
+    fn list(&mut self, finding: &Finding, time: Option<Duration>) {
         let of_kind = self.findings.entry(finding.rule).or_default();
-        of_kind.count += 1;
         if of_kind.first.len() < FINDINGS_PER_KIND {
-            of_kind.first.push(Placed { finding: finding.clone(), call, time });
+            of_kind.first.push(Placed { finding: finding.clone(), time });
         }
     }
 
     pub(super) fn correct(&mut self, correction: Correction) {
-        self.summaries.correct(&correction);
-        self.stories.correct(&correction);
-        match correction {
-            Correction::Found(finding) => self.add_finding(&finding, None, None),
-            Correction::Withdrawn(finding) => {
+        match &correction {
+            Correction::Found(finding) if self.count(finding, 1) => self.list(finding, None),
+            Correction::Withdrawn(finding) if self.count(finding, -1) => {
                 let of_kind = self.findings.entry(finding.rule).or_default();
-                of_kind.count = of_kind.count.saturating_sub(1);
-                of_kind.first.retain(|listed| listed.finding != finding);
+                of_kind.first.retain(|listed| listed.finding != *finding);
                 self.findings.retain(|_, of_kind| of_kind.count > 0);
             }
-            _ => {}
+            _ => return,
         }
+        self.summaries.correct(&correction);
+        self.stories.correct(&correction);
     }
 
     fn take_message(&mut self, entry: &Entry<'_>, start: Duration) {
@@ -103,7 +160,7 @@ impl<'a> Digest<'a> {
         self.timing.take(entry);
         let Some(number) = known.call else { return };
         let has_room = self.calls.len() < MAX_CALLS || self.calls.contains_key(&number);
-        if has_room && (self.chosen.is_empty() || self.chosen.contains(&number)) {
+        if has_room {
             self.calls.entry(number).or_insert_with(|| Call::new(entry, start)).take(entry);
         }
     }

@@ -17,6 +17,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use crate::input::{Inputs, title_of};
+use crate::leniency::Leniency;
 use crate::output::{self, Status, Stdout};
 use crate::save;
 use crate::settings::Settings;
@@ -37,9 +38,12 @@ pub(crate) struct Arguments {
     #[arg(short, long, value_name = "OUT.html")]
     output: PathBuf,
 
-    /// Draw only this call, numbered as in mcpt.call; may be repeated
+    /// Make the page of this call alone, numbered as by `mcpt calls`; may be repeated
     #[arg(long = "call", value_name = "NUMBER", value_delimiter = ',')]
     calls: Vec<u32>,
+
+    #[command(flatten)]
+    leniency: Leniency,
 
     #[command(flatten)]
     settings: Settings,
@@ -47,14 +51,15 @@ pub(crate) struct Arguments {
 
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
     let target = &arguments.output;
-    if let Err(error) = save::check_target(target, arguments.settings.files_read(&arguments.files)) {
+    if let Err(error) = save::check_target(target, arguments.settings.files_read(&arguments.files))
+    {
         return Ok(output::complain(output::shown(target), error));
     }
     let mut capture = match Inputs::only(&arguments.files, &arguments.settings) {
         Ok(capture) => capture,
         Err(status) => return Ok(status),
     };
-    let mut digest = Digest::new(&arguments.calls);
+    let mut digest = Digest::new(&arguments.calls, &arguments.leniency);
     let corrections = capture.read_all(|frame, start| digest.take(frame, start));
     for correction in corrections {
         digest.correct(correction);
@@ -65,7 +70,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     digest.end = capture.latest_time();
     let ending = capture.finish();
     let status = ending.tell();
-    if digest.frames == 0 {
+    if ending.floor_frames == 0 {
         if status != Status::Clean {
             return Ok(status);
         }

@@ -4,6 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use mcpt::analysis::Finding;
+use mcpt::trace::Place;
 use mcpt::wire::Severity;
 
 use super::call::Call;
@@ -13,7 +14,7 @@ use super::excerpt;
 use super::timeline::Timeline;
 use super::verdict;
 use crate::calls;
-use crate::input::Ending;
+use crate::input::{Ending, title_of};
 use crate::output::{Markup, certainty, counted};
 use crate::story::Story;
 use crate::time::{Clock, TimeFormat};
@@ -53,7 +54,7 @@ impl fmt::Display for Page<'_> {
         writeln!(
             f,
             r#"<p class="verdict">{}</p>"#,
-            Markup(verdict::sentence(self.digest, self.ending))
+            Markup(verdict::sentences(self.digest, self.ending))
         )?;
         self.overview(f)?;
         self.findings(f)?;
@@ -93,14 +94,14 @@ impl Page<'_> {
         let digest = self.digest;
         let ending = self.ending;
         let problems = digest.findings.iter().filter(|(kind, _)| kind.severity() > Severity::Note);
-        let calls = digest.summaries.iter().count() as u64;
-        let drawable = digest.summaries.iter().filter(|call| call.status.is_none()).count() as u64;
+        let calls = digest.rows().count() as u64;
+        let drawable = digest.rows().filter(|call| call.status.is_none()).count() as u64;
         let left_out = drawable - digest.calls.len() as u64;
         let totals = [
             counted(ending.frames.into(), "frame"),
             counted(digest.messages, "message"),
             counted(calls, "call"),
-            counted(digest.summaries.iter().map(|call| call.cancellations).sum(), "cancellation"),
+            counted(digest.rows().map(|call| call.cancellations).sum(), "cancellation"),
             counted(problems.map(|(_, findings)| findings.count).sum(), "problem"),
         ];
         if ending.frames > 0 {
@@ -112,13 +113,15 @@ impl Page<'_> {
         if let Some(error) = &ending.error {
             caveats.push(format!("Not all was read: {error}"));
         }
-        if digest.frames == 0 {
+        if ending.floor_frames == 0 {
             caveats.push(format!("There is {}", ending.no_floor_control()));
         }
         if left_out > 0 {
             caveats.push(format!("Left out: the drawings of {left_out} of {calls} calls; name those you want with --call. Times and findings cover all"));
         }
-        if let Some(rest) = calls::remainder(&digest.summaries) {
+        if digest.chosen.is_empty()
+            && let Some(rest) = calls::remainder(&digest.summaries)
+        {
             caveats.push(format!("Not drawn, since {rest}"));
         }
         for caveat in caveats {
@@ -129,7 +132,7 @@ impl Page<'_> {
 
     fn table_of_calls(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let digest = self.digest;
-        let mut rows: Vec<_> = digest.summaries.iter().collect();
+        let mut rows: Vec<_> = digest.rows().collect();
         if rows.is_empty() {
             return Ok(());
         }
@@ -172,21 +175,27 @@ impl Page<'_> {
     }
 
     fn row_of_finding(&self, placed: &Placed, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Placed { finding, call, time } = placed;
+        let Placed { finding, time } = placed;
+        let call = finding.call;
         let time = time.map_or("unknown".to_owned(), |time| self.in_utc(time));
         let story = call.and_then(|call| self.digest.stories.by_call.get(&call));
         let is_drawn =
             story.is_some_and(|story| excerpt::drawn(story).any(|(_, drawn)| drawn == finding));
-        let frame = if is_drawn {
+        let mut frame = if is_drawn {
             format!(r##"<a href="#{}">{}</a>"##, anchor(finding), finding.frame)
         } else {
             finding.frame.to_string()
         };
+        if let Some(Place { file, frame: own, .. }) = self.ending.places.of(finding.frame) {
+            frame +=
+                &format!(" <small>({own} of {})</small>", Markup(title_of(&[file.to_owned()])));
+        }
         let call = call.map_or("unknown".to_owned(), |call| self.link_to(call));
         let party = finding.party.map(|party| party.to_string()).unwrap_or_default();
+        let address = finding.address.map(|address| format!(" {address}")).unwrap_or_default();
         writeln!(
             f,
-            r#"<tr><td>{frame}<td class="time">{time}<td>{call}<td>{}<td>{party} <small>{}</small><td>{}"#,
+            r#"<tr><td>{frame}<td class="time">{time}<td>{call}<td>{}<td>{party}{address} <small>{}</small><td>{}"#,
             Markup(&finding.text),
             certainty(finding).unwrap_or_default(),
             finding.clause

@@ -1,37 +1,46 @@
-//! The sentence that the page begins with.
+//! The sentences that the page begins with.
 
-use mcpt::analysis::FindingKind;
-use mcpt::wire::Severity;
-
-use super::digest::Digest;
-use crate::calls::broken_procedures;
+use super::digest::{Counts, Digest};
 use crate::input::Ending;
 use crate::output::counted;
 
-pub(super) fn sentence(digest: &Digest<'_>, ending: &Ending) -> String {
+fn subject(digest: &Digest<'_>, ending: &Ending) -> &'static str {
+    match (digest.chosen.len(), &ending.error) {
+        (_, Some(_)) => "What could be read of this capture",
+        (0, None) => "This capture",
+        (1, None) => "This call",
+        (_, None) => "This choice of calls",
+    }
+}
+
+pub(super) fn sentences(digest: &Digest<'_>, ending: &Ending) -> String {
     if digest.messages == 0 {
-        return "Nothing could be checked: the capture has no readable floor control.".to_owned();
+        return "Nothing could be checked: there is no readable floor control.".to_owned();
     }
-    let count = |is_counted: fn(&FindingKind) -> bool| -> u64 {
-        let problems = digest.findings.iter().filter(|(kind, _)| kind.severity() > Severity::Note);
-        problems.filter(|(kind, _)| is_counted(kind)).map(|(_, findings)| findings.count).sum()
+    let Counts { certain, uncertain, of_encoding, failing, allowed } = digest.counts;
+    let subject = subject(digest, ending);
+    let faults = [
+        (certain, counted(certain, "broken procedure") + " that no lost packet explains"),
+        (of_encoding, counted(of_encoding, "fault") + " of encoding"),
+    ];
+    let faults: Vec<_> =
+        faults.into_iter().filter(|fault| fault.0 > 0).map(|fault| fault.1).collect();
+    let doubts = counted(uncertain, "finding") + " that a lost packet could explain";
+    let messages = counted(digest.messages, "message");
+    let mut text = if !faults.is_empty() {
+        format!("{subject} fails against TS 24.380, with {}.", faults.join(", and "))
+    } else if failing > 0 {
+        format!("{subject} may break TS 24.380: no fault is certain.")
+    } else if uncertain > 0 {
+        format!("{subject} passes: no certain fault against TS 24.380 was found in {messages}.")
+    } else {
+        format!("{subject} passes: no fault against TS 24.380 was found in {messages}.")
     };
-    let procedures = count(|kind| !kind.is_about_encoding());
-    let encoding = count(|kind| kind.is_about_encoding());
-    let subject =
-        if ending.error.is_some() { "What could be read of this capture" } else { "This capture" };
-    let mut faults = Vec::new();
-    if procedures > 0 {
-        let broken = digest.summaries.iter().filter(|call| broken_procedures(call) > 0).count();
-        let calls = counted(digest.summaries.iter().count() as u64, "call");
-        faults.push(format!("{} in {broken} of {calls}", counted(procedures, "broken procedure")));
+    if uncertain > 0 {
+        text += &format!(" It has {doubts}.");
     }
-    if encoding > 0 {
-        faults.push(format!("{} of encoding", counted(encoding, "fault")));
+    if allowed > 0 {
+        text += &format!(" Allowed, and left out: {}.", counted(allowed, "finding"));
     }
-    if faults.is_empty() {
-        let messages = counted(digest.messages, "message");
-        return format!("{subject} passes: no fault against TS 24.380 was found in {messages}.");
-    }
-    format!("{subject} fails against TS 24.380, with {}.", faults.join(", and "))
+    text
 }

@@ -1,0 +1,62 @@
+//! The last reading: the chosen frames go to the new file, with what was noted about them.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::Write;
+use std::path::PathBuf;
+
+use super::comments::is_about_finding;
+use super::{Choice, Note, each_chosen};
+use crate::capture::{Error, FileRemarks, Layers, Writer};
+
+/// A message that never became whole shows its token only by these.
+fn shows_token(octets: &[u8]) -> bool {
+    let octets = octets.to_ascii_lowercase();
+    let has = |sign: &str| memchr::memmem::find(&octets, sign.as_bytes()).is_some();
+    has("mcptt-access-token") || has("authorization") && has("bearer ")
+}
+
+/// Returns the first frame with an access token.
+pub(super) fn write(
+    paths: &[PathBuf],
+    choice: &Choice,
+    remarks: &FileRemarks,
+    mut comments: BTreeMap<u32, Vec<String>>,
+    out: impl Write,
+) -> Result<Option<u32>, Error> {
+    let mut writer = Writer::new(out, &remarks.comments)?;
+    let mut layers = Layers::new(|_| false);
+    let mut token_frames = choice.token_frames.clone();
+    let mut hosts = BTreeSet::new();
+    each_chosen(paths, choice, |record| {
+        if record.number == 1 {
+            writer.interface(record)?;
+            for note in [Note::Running].iter().chain(&choice.notes) {
+                writer.note(choice.start, &note.to_string())?;
+            }
+        }
+        if shows_token(record.data) {
+            token_frames.insert(record.number);
+        }
+        let mut new_hosts = Vec::new();
+        layers.unwrap(record, &mut |segment, _| {
+            let ends = segment.envelope.ends().map(|end| end.ip());
+            new_hosts.extend(ends.into_iter().filter(|&host| hosts.insert(host)));
+            true
+        });
+        for host in new_hosts {
+            let from_host_on = remarks.host_names.range((host, String::new())..);
+            for (_, name) in from_host_on.take_while(|named| named.0 == host) {
+                writer.host_name(host, name)?;
+            }
+        }
+        let ours = comments.remove(&record.number).unwrap_or_default();
+        let is_theirs = |comment: &String| !ours.contains(comment) && !is_about_finding(comment);
+        let theirs = record.remarks.comments().filter(is_theirs).collect();
+        writer.packet(record, &[theirs, ours].concat())
+    })?;
+    if !choice.frames.is_empty() {
+        writer.note(choice.end, &Note::Running.to_string())?;
+    }
+    writer.finish()?;
+    Ok(token_frames.first().copied())
+}

@@ -1,0 +1,219 @@
+//! Nothing is destroyed, disclosed or left out without a word.
+
+use std::fs;
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use super::run;
+use crate::analysis::sip::whole_call;
+use crate::support::pcap::{self, Packet};
+use crate::support::programs::{mcpt, stdout_of};
+use crate::support::scene::*;
+use crate::support::sip::Dialog;
+use crate::support::tshark::Tshark;
+use crate::support::{ims, load};
+
+#[test]
+fn no_output_replaces_the_key_file_under_any_name() {
+    let folder = tempfile::tempdir().unwrap();
+    let [keys, link] = ["keys", "link"].map(|name| folder.path().join(name));
+    let text = format!("csk {}\n", "ab".repeat(16));
+    fs::write(&keys, &text).unwrap();
+    std::os::unix::fs::symlink(&keys, &link).unwrap();
+    for command in ["report", "extract --call 1"] {
+        for target in [&keys, &link] {
+            let flags = format!("--keys {} -o {}", keys.display(), target.display());
+            let outcome = run(&format!("{command} testdata/cancel-one.pcap {flags}"), b"");
+            assert!(outcome.status == 2 && outcome.err.contains("reads"), "{outcome:?}");
+            assert_eq!(fs::read_to_string(&keys).unwrap(), text);
+        }
+    }
+}
+
+/// All SIP on one TCP connection between two hosts, where what follows a message's `cut`
+/// shares a segment with the next.
+fn on_a_trunk(packets: &[Packet], cut: impl Fn(&[u8]) -> usize) -> Vec<u8> {
+    let mut file = pcap::header(pcap::RAW_IP, u32::to_le_bytes);
+    let mut sent = [1u32; 2];
+    let mut waiting = [Vec::new(), Vec::new()];
+    let hosts = [[192, 0, 2, 1].into(), [192, 0, 2, 9].into()];
+    for packet in packets {
+        let ip = if ims::is_sip(packet) {
+            let way = usize::from(packet.source.ip() == hosts[1]);
+            let (now, later) = packet.payload.split_at(cut(&packet.payload));
+            let data =
+                [std::mem::replace(&mut waiting[way], later.to_vec()), now.to_vec()].concat();
+            let ports = [5060u16.to_be_bytes(); 2].concat();
+            let rest = [0, 0, 0, 0, 0x50, 0x18, 0xff, 0xff, 0, 0, 0, 0];
+            let tcp = [&ports, &sent[way].to_be_bytes()[..], &rest, &data].concat();
+            sent[way] += data.len() as u32;
+            pcap::ip((hosts[way], hosts[1 - way]), 6, [0; 4], &tcp)
+        } else {
+            packet.ip()
+        };
+        file.extend(pcap::record(packet.time, &ip, u32::to_le_bytes));
+    }
+    file
+}
+
+/// A stranger's INVITE, and then a call.
+fn after_a_stranger(xml: &str) -> Scene {
+    let mut s = Scene::default();
+    let mut stranger = Dialog::of_client("stranger", "staging", "chat");
+    stranger.xml += xml;
+    let dialog = Dialog::of_client(A, "fireground", "chat");
+    stranger.invite(&mut s);
+    dialog.invite(&mut s);
+    dialog.answer(&mut s);
+    s.talk(A, &[]);
+    s
+}
+
+fn extracted(capture: &[u8], folder: &Path) -> (String, std::path::PathBuf) {
+    let [from, to] = ["in", "out"].map(|name| folder.join(name));
+    fs::write(&from, capture).unwrap();
+    let outcome = run(&format!("extract {} --call 1 -o {}", from.display(), to.display()), b"");
+    assert_eq!(outcome.status, 0, "{outcome:?}");
+    (outcome.err, to)
+}
+
+fn position_of(octets: &[u8], text: &str) -> Option<usize> {
+    octets.windows(text.len()).position(|window| window == text.as_bytes())
+}
+
+#[test]
+fn a_strangers_token_that_straddles_segments_is_told_of() {
+    let s = after_a_stranger("<mcptt-access-token>SECRET</mcptt-access-token>");
+    let capture = on_a_trunk(&s.packets, |sip| position_of(sip, "SECRET").unwrap_or(sip.len()));
+    let folder = tempfile::tempdir().unwrap();
+    let (said, saved) = extracted(&capture, folder.path());
+    assert!(position_of(&fs::read(saved).unwrap(), "SECRET").is_some());
+    assert!(said.contains("access token, first in frame 1"), "{said}");
+}
+
+#[test]
+fn a_neighbour_in_the_same_segment_is_no_failed_call() {
+    let mut s = after_a_stranger("");
+    let refusal = str::from_utf8(&s.packets[0].payload).unwrap().split("Contact").next().unwrap();
+    let (_, headers) = refusal.split_once("\r\n").unwrap();
+    let payload = format!("SIP/2.0 403 Forbidden\r\n{headers}Content-Length: 0\r\n\r\n").into();
+    s.packets.insert(2, Packet { payload, ..s.packets[2].clone() });
+    let is_strangers = |sip: &[u8]| position_of(sip, "Call-ID: stranger").is_some();
+    let capture = on_a_trunk(&s.packets, |sip| if is_strangers(sip) { 0 } else { sip.len() });
+    assert_eq!(run("calls --json -", &capture).out.lines().count(), 2);
+
+    let folder = tempfile::tempdir().unwrap();
+    let listed = run("calls --json -", &fs::read(extracted(&capture, folder.path()).1).unwrap());
+    assert!(listed.out.lines().count() == 1 && listed.err.contains("not listed: 1"), "{listed:?}");
+}
+
+fn block(kind: u32, parts: &[&[u8]]) -> Vec<u8> {
+    let body = parts.concat();
+    let length = (body.len() as u32 + 12).to_be_bytes();
+    [&kind.to_be_bytes()[..], &length, &body, &length].concat()
+}
+
+fn padded(octets: &[u8]) -> Vec<u8> {
+    [octets, &[0; 3][..octets.len().next_multiple_of(4) - octets.len()]].concat()
+}
+
+fn option(code: u16, value: &[u8]) -> Vec<u8> {
+    [&code.to_be_bytes()[..], &pcap::be16(value.len()), &padded(value)].concat()
+}
+
+#[test]
+fn the_testers_remarks_are_saved_but_no_secret_and_no_other_host() {
+    let section = b"\x1a\x2b\x3c\x4d\0\x01\0\0\xff\xff\xff\xff\xff\xff\xff\xff";
+    let mut file = block(0x0a0d_0d0a, &[section, &option(1, b"tunnel test")]);
+    file.extend(block(1, &[b"\0\x65\0\0\0\0\0\0", &option(2, b"rmnet0")]));
+    file.extend(block(10, &[b"TLSK\0\0\0\x08", b"TLSSECRE"]));
+    for packet in Scene::busy().packets {
+        let ip = packet.ip();
+        let words = [0, 0, packet.time.as_micros() as u32, ip.len() as u32, ip.len() as u32];
+        let options = [option(1, b"pressed here"), option(2, &[0, 0, 0, 2])].concat();
+        file.extend(block(
+            6,
+            &[words.map(u32::to_be_bytes).as_flattened(), &padded(&ip), &options],
+        ));
+    }
+    let names = [option(1, b"\xc0\0\x02\x09floor\0"), option(1, b"\xc0\0\x02\x63payroll\0")];
+    file.extend(block(4, &[&names.concat(), &[0; 4]]));
+
+    let folder = tempfile::tempdir().unwrap();
+    let once = fs::read(extracted(&file, folder.path()).1).unwrap();
+    let folder = tempfile::tempdir().unwrap();
+    let path = extracted(&once, folder.path()).1;
+    let saved = fs::read(&path).unwrap();
+    assert_eq!(["TLSSECRE", "payroll"].map(|text| position_of(&saved, text)), [None; 2]);
+    assert!(stdout_of(Command::new("capinfos").arg("-k").arg(path)).contains("tunnel test"));
+    let tshark = Tshark::without_plugin();
+    tshark.write("in.pcap", &saved);
+    let names =
+        ["frame.comment", "frame.interface_name", "frame.packet_flags_direction", "ip.dst_host"];
+    let comments = "pressed here,Floor Request, priority 5 (from sip:engine-1@fire.example)";
+    assert_eq!(tshark.fields(&["-Nn"], &names)[0], [comments, "rmnet0", "0x00000002", "floor"]);
+}
+
+#[test]
+fn an_interrupted_extract_leaves_no_draft() {
+    let folder = tempfile::tempdir().unwrap();
+    let capture = tempfile::NamedTempFile::new().unwrap();
+    load::write(capture.path(), 400_000, &load::whole_calls(2));
+    let mut command = mcpt(["extract", "--call", "1", "-o"]);
+    command.arg(folder.path().join("out")).arg(capture.path()).stderr(Stdio::null());
+    let mut child = command.spawn().unwrap();
+    while fs::read_dir(&folder).unwrap().count() == 0 {
+        assert!(child.try_wait().unwrap().is_none());
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    stdout_of(Command::new("sh").args(["-c", &format!("kill -TERM {}", child.id())]));
+    assert_eq!(child.wait().unwrap().code(), None);
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 0);
+}
+
+#[test]
+fn the_page_of_one_call_names_no_other() {
+    let mut s = whole_call(false).0;
+    s.wait(60_000).call(Dialog::of_client("stranger", "staging", "prearranged"), "staging", &[]);
+    s.request("stranger");
+    s.run_on(9000);
+    let page = |call: u32| run(&format!("report - --call {call} -o -"), &s.pcap()).out;
+    assert!(page(2).contains("staging") && !page(2).contains("engine"));
+    assert!(page(1).contains("This call passes"));
+    assert!(!page(1).contains("staging") && !page(1).contains("stranger"));
+}
+
+#[test]
+fn the_verdict_of_a_page_says_what_is_certain() {
+    let page =
+        |flags: &str| run(&format!("report testdata/server-fault.pcap{flags} -o -"), b"").out;
+    let doubt = "It has 1 finding that a lost packet could explain.";
+    assert!(page("").contains(&format!("may break TS 24.380: no fault is certain. {doubt}")));
+    assert!(page("").contains("server 192.0.2.9 <small>"));
+    assert!(page(" --certain").contains("This capture passes: no certain fault"));
+    let allowed = page(" --allow cancel.granted_after");
+    assert!(
+        allowed.contains("Allowed, and left out: 1 finding") && !allowed.contains("granted_after")
+    );
+}
+
+#[test]
+fn every_command_says_what_it_could_not_follow() {
+    let mut s = Scene::busy();
+    let (client, server) = s.ends(A);
+    let mut capture = s.pcap();
+    let tls = [
+        &b"\x9c\x40\x13\xc5\0\0\0\x01\0\0\0\0\x50\x18\xff\xff\0\0\0\0"[..],
+        b"\x17\x03\x03\0\x01x",
+    ]
+    .concat();
+    let frame = pcap::ethernet(&pcap::ip((client.ip(), server.ip()), 6, [0; 4], &tls));
+    capture.splice(24..24, pcap::record(Duration::ZERO, &frame, u32::to_le_bytes));
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, capture).unwrap();
+    for command in ["calls", "flow", "extract --call 1 -o /dev/null"] {
+        let said = run(&format!("{command} {}", file.path().display()), b"").err;
+        assert!(said.contains("TLS"), "{command}: {said}");
+    }
+}

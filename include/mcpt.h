@@ -32,7 +32,7 @@ extern "C" {
 #endif
 
 /* Rises when something is added. A library serves the header of its own or any lower version. */
-#define MCPT_ABI_VERSION 3
+#define MCPT_ABI_VERSION 4
 
 uint32_t mcpt_abi_version(void);
 
@@ -148,6 +148,9 @@ typedef struct mcpt_endpoint {
 
 /* The flow carries floor control, so SRTCP in it is taken for that. */
 #define MCPT_DATAGRAM_KNOWN_FLOW 0x01
+/* The identification of the IPv4 packet, shifted left by this, may be added to the flags. It tells a
+ * message that was sent twice from a packet that was captured twice. Since version 4. */
+#define MCPT_DATAGRAM_IP_ID_SHIFT 16
 
 /* A UDP payload. Owned by the caller, who sets unused members to zero. Its layout is final. */
 typedef struct mcpt_datagram {

@@ -9,6 +9,7 @@
 
 #include "packet-mcpt.h"
 
+#include <epan/dissectors/packet-ip.h>
 #include <epan/proto_data.h>
 
 #define UDP_HEADER 8
@@ -23,6 +24,8 @@ static dissector_table_t udp_ports;
 static bool has_declared_ports;
 /* The frame being dissected, once one of its datagrams has been looked at. */
 static uint32_t latest_frame;
+
+uint16_t mcpt_ip_identification;
 
 static void note_taken(unsigned port)
 {
@@ -85,6 +88,9 @@ static void look_at_udp(tvbuff_t *tvb, packet_info *pinfo, unsigned length)
 
 static int before_udp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data)
 {
+    const ws_ip4 *ip = WS_IP4_PTR(data);
+
+    mcpt_ip_identification = ip ? ip->ip_id : 0;
     if (tvb_captured_length(tvb) >= UDP_HEADER && proto_is_protocol_enabled(protocol)) {
         unsigned length = tvb_get_ntohs(tvb, 4), present = tvb_reported_length(tvb);
         bool is_part = length > present && (pinfo->flags.in_error_pkt || pinfo->fragmented);
@@ -105,6 +111,7 @@ static int after_frame(tvbuff_t *tvb _U_, packet_info *pinfo, proto_tree *tree _
     if (!PINFO_FD_VISITED(pinfo))
         mcpt_decoder_end_frame(mcpt_capture, pinfo->num, mcpt_frame_time(pinfo));
     latest_frame = 0;
+    mcpt_ip_identification = 0;
     return 0;
 }
 

@@ -157,7 +157,9 @@ int dissect_mcpt(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data
 {
     int captured = (int)tvb_captured_length(tvb);
     /* Whoever sent us here, the look-ahead or the user, vouches for the flow. */
-    mcpt_datagram datagram = { .flags = MCPT_DATAGRAM_KNOWN_FLOW };
+    mcpt_datagram datagram = {
+        .flags = MCPT_DATAGRAM_KNOWN_FLOW | (uint32_t)mcpt_ip_identification << MCPT_DATAGRAM_IP_ID_SHIFT
+    };
     mcpt_result result = MCPT_OK;
 
     mcpt_describe(&datagram, pinfo, tvb, 0, mcpt_sent_length(tvb, pinfo), pinfo->srcport, pinfo->destport);

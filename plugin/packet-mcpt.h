@@ -81,6 +81,8 @@ void mcpt_register_dissection(void);
 void mcpt_hand_off_dissection(void);
 
 /* dispatch.c */
+/* That of the IPv4 packet whose UDP is being dissected, or 0. */
+extern uint16_t mcpt_ip_identification;
 void mcpt_register_dispatch(void);
 void mcpt_hand_off_dispatch(void);
 void mcpt_reset_dispatch(void);

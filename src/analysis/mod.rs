@@ -109,7 +109,7 @@ impl Analysis {
     pub fn observe(&mut self, envelope: &Envelope, datagram: Datagram<'_>) {
         self.advance(envelope.time);
         for message in datagram.messages() {
-            self.observe_message(envelope, datagram, &message);
+            self.observe_message(envelope, datagram, &message, 0);
         }
     }
 
@@ -119,6 +119,7 @@ impl Analysis {
         envelope: &Envelope,
         datagram: Datagram<'_>,
         message: &Message<'_>,
+        ip_identification: u16,
     ) -> bool {
         let record = self.ledger.open(envelope.frame, fingerprint(envelope, datagram));
         let mark = self.known.clock.mark(record, envelope.frame);
@@ -131,6 +132,7 @@ impl Analysis {
             message.diagnose_header(&mut |_| is_faultless = false);
         }
         let mut facts = Facts::of_header(message);
+        facts.ip_identification = ip_identification;
         for field in message.fields() {
             let value = field.value();
             facts.take_field(&field, &value);

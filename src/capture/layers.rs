@@ -25,6 +25,7 @@ struct Context<'a> {
     hosts: [&'a [u8]; 2],
     lost: usize,
     quoted: bool,
+    identification: u16,
     depth: u8,
 }
 
@@ -85,7 +86,15 @@ impl Layers {
         visit: &mut impl FnMut(&Segment<'_>, bool) -> bool,
     ) {
         let &Record { number: frame, time, link_type, data, lost, .. } = record;
-        let context = Context { frame, time, hosts: [&[]; 2], lost, quoted: false, depth: 0 };
+        let context = Context {
+            frame,
+            time,
+            hosts: [&[]; 2],
+            lost,
+            quoted: false,
+            identification: 0,
+            depth: 0,
+        };
         self.walk(Layer::Link(link_type), data, context, visit);
     }
 
@@ -133,11 +142,12 @@ impl Layers {
                 }
                 Step::Done => return,
                 Step::Reached { ports, payload, wire_len, transport } => {
-                    let Context { frame, time, hosts, quoted, .. } = context;
+                    let Context { frame, time, hosts, quoted, identification, .. } = context;
                     let source = socket(hosts[0], ports[0]);
                     let destination = socket(hosts[1], ports[1]);
                     let envelope = Envelope::new(frame, time, source, destination);
-                    let mut segment = Segment { envelope, payload, wire_len, transport, quoted };
+                    let mut segment =
+                        Segment { envelope, payload, wire_len, transport, quoted, identification };
                     segment.unwrap_hep();
                     if visit(&segment, self.hides_something()) {
                         return;
@@ -173,6 +183,7 @@ impl Layers {
             LaxIpSlice::Ipv4(_) => [&bytes[12..16], &bytes[16..20]],
             LaxIpSlice::Ipv6(_) => [&bytes[8..24], &bytes[24..40]],
         };
+        context.identification = ip.ipv4().map_or(0, |ip| ip.header().identification());
         if !payload.incomplete {
             context.lost = 0;
         }
@@ -312,8 +323,8 @@ fn the_short_cut_gives_what_the_walk_gives_whatever_an_octet_is() {
     let udp = b"\x08\x00\x12\x00\0\x14\0\0\x88\x60\0\x01\0\0\0\x02\0\0\0\x03";
     let ethernet = b"\0\0\0\0\0\x01\0\0\0\0\0\x02\x08\0";
     let parts = |segment: &Segment<'_>| {
-        let &Segment { envelope, payload, wire_len, transport, quoted } = segment;
-        (envelope, payload.to_vec(), wire_len, transport, quoted)
+        let &Segment { envelope, payload, wire_len, transport, quoted, identification } = segment;
+        (envelope, payload.to_vec(), wire_len, transport, quoted, identification)
     };
     for (link_type, head) in [(1, &ethernet[..]), (101, b"")] {
         let frame = [head, ip, udp].concat();

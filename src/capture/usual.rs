@@ -54,5 +54,6 @@ pub(super) fn datagram<'a>(record: &Record<'a>) -> Option<Segment<'a>> {
         wire_len: payload.len(),
         transport: Transport::Datagram,
         quoted: false,
+        identification: word(ip, 4),
     })
 }

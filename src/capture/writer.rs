@@ -5,7 +5,8 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use pcap_parser::pcapng::{
-    EnhancedPacketBlock, InterfaceDescriptionBlock, InterfaceStatisticsBlock,  OptionCode, PcapNGOption, SectionHeaderBlock,
+    EnhancedPacketBlock, InterfaceDescriptionBlock, InterfaceStatisticsBlock, OptionCode,
+    PcapNGOption, SectionHeaderBlock,
 };
 use pcap_parser::{Linktype, ToVec};
 
@@ -29,8 +30,8 @@ fn shortened(text: &str) -> &str {
 }
 
 fn option(code: OptionCode, text: &str) -> PcapNGOption<'_> {
- let value = shortened(text).as_bytes();
-PcapNGOption { code, len: value.len() as u16, value: value.into() }
+    let value = shortened(text).as_bytes();
+    PcapNGOption { code, len: value.len() as u16, value: value.into() }
 }
 
 fn comment_options(comments: &[String]) -> Vec<PcapNGOption<'_>> {

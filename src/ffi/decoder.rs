@@ -9,7 +9,7 @@ use super::numbering::Numbering;
 use super::sys::{self, mcpt_datagram, mcpt_endpoint, mcpt_result};
 use super::{answer, free, guard, required, slice, text};
 use crate::analysis::{Analysis, Envelope, Timer, Timers};
-use crate::monitor::{Content, Detector, Monitor, Seen};
+use crate::monitor::{Content, Detector, Hints, Monitor, Seen};
 use crate::net::{Transport, hep};
 use crate::srtcp::{Key, KeyError, Secret};
 use crate::wire::Datagram;
@@ -60,6 +60,11 @@ impl Input<'_> {
         let frame = decoder.numbering.serial(*frame);
         let time = Duration::from_nanos(*time_ns);
         Envelope::new(frame, time, socket(source), socket(destination))
+    }
+
+    fn hints(&self) -> Hints {
+        let identification = (self.given.flags >> sys::MCPT_DATAGRAM_IP_ID_SHIFT) as u16;
+        Hints { is_declared: self.is_declared(), identification }
     }
 
     fn is_declared(&self) -> bool {
@@ -213,6 +218,8 @@ pub(super) unsafe extern "C" fn mcpt_datagram_unwrap(datagram: *mut mcpt_datagra
             wire_length: payload.len(),
             source: endpoint(mirrored.source),
             destination: endpoint(mirrored.destination),
+            // The IP identification was that of the wrapping.
+            flags: input.given.flags & !(u32::MAX << sys::MCPT_DATAGRAM_IP_ID_SHIFT),
             ..*input.given
         })
     });
@@ -255,7 +262,7 @@ pub(super) unsafe extern "C" fn mcpt_decoder_observe(
         decoder.numbering.enter(input.given.frame);
         let envelope = input.envelope(decoder);
         decoder.monitor.advance(envelope.time);
-        match decoder.monitor.datagram(&envelope, input.datagram, input.is_declared()) {
+        match decoder.monitor.datagram(&envelope, input.datagram, input.hints()) {
             Seen::FloorControl(..) => Ok(()),
             Seen::Known | Seen::Unknown => Err(sys::MCPT_NOT_FLOOR_CONTROL),
         }

@@ -25,6 +25,15 @@ pub(crate) enum Seen {
     Unknown,
 }
 
+/// What is known of a datagram beside its envelope.
+#[derive(Clone, Copy)]
+pub(crate) struct Hints {
+    /// The user vouches for the flow.
+    pub(crate) is_declared: bool,
+    /// That of its IPv4 header, or 0.
+    pub(crate) identification: u16,
+}
+
 #[derive(Debug)]
 pub(crate) struct Monitor {
     pub(crate) detector: Detector,
@@ -64,12 +73,12 @@ impl Monitor {
         &mut self,
         envelope: &Envelope,
         datagram: Datagram<'_>,
-        declared: bool,
+        hints: Hints,
     ) -> Seen {
         let payload = datagram.as_bytes();
         match *payload {
             // RTCP, by its packet type (RFC 5761).
-            [0x80..=0xbf, 192..=223, ..] => return self.rtcp(envelope, datagram, declared),
+            [0x80..=0xbf, 192..=223, ..] => return self.rtcp(envelope, datagram, hints),
             // A packet without payload only keeps a NAT open.
             [0x80..=0xbf, kind, _, _, _, _, _, _, a, b, c, d, _, ..] => {
                 if let Some(analysis) = &mut self.analysis {
@@ -87,8 +96,8 @@ impl Monitor {
         Seen::Known
     }
 
-    fn rtcp(&mut self, envelope: &Envelope, datagram: Datagram<'_>, declared: bool) -> Seen {
-        let Some(content) = self.inspect(|| *envelope, datagram, declared) else {
+    fn rtcp(&mut self, envelope: &Envelope, datagram: Datagram<'_>, hints: Hints) -> Seen {
+        let Some(content) = self.inspect(|| *envelope, datagram, hints.is_declared) else {
             return Seen::Known;
         };
         let Some(readable) = content.readable(datagram) else {
@@ -106,7 +115,8 @@ impl Monitor {
             };
             match &mut self.analysis {
                 Some(analysis) => {
-                    is_faultless &= analysis.observe_message(envelope, readable, &message)
+                    is_faultless &=
+                        analysis.observe_message(envelope, readable, &message, hints.identification)
                 }
                 None => is_faultless = false,
             }

@@ -19,6 +19,8 @@ pub(crate) struct Segment<'a> {
     pub(crate) transport: Transport,
     /// It is a copy inside an ICMP error.
     pub(crate) quoted: bool,
+    /// That of its IPv4 header, or 0.
+    pub(crate) identification: u16,
 }
 
 impl Segment<'_> {
@@ -32,6 +34,7 @@ impl Segment<'_> {
             self.envelope.source = source;
             self.envelope.destination = destination;
             self.payload = payload;
+            self.identification = 0;
             self.wire_len = payload.len();
         }
     }

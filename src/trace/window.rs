@@ -10,7 +10,7 @@ use super::frame::{Captured, Frame};
 use super::options::Options;
 use crate::analysis::{Analysis, Call, Correction};
 use crate::capture::{Layers, Record};
-use crate::monitor::{Content, Monitor, Seen};
+use crate::monitor::{Content, Hints, Monitor, Seen};
 use crate::net::{Segment, Transport};
 use crate::wire::Datagram;
 
@@ -137,14 +137,17 @@ impl Window {
     /// Returns whether the payload is of a known kind.
     #[inline]
     fn take(&mut self, segment: &Segment<'_>, blind: bool) -> bool {
-        let &Segment { ref envelope, payload, wire_len, transport, quoted } = segment;
+        let &Segment { ref envelope, payload, wire_len, transport, quoted, identification } =
+            segment;
         let datagram = Datagram::truncated(payload, wire_len);
         let monitor = &mut self.monitor;
         if let Some(analysis) = &mut monitor.analysis {
             analysis.set_blind(blind);
         }
         let seen = match (transport, quoted) {
-            (Transport::Datagram, false) => monitor.datagram(envelope, datagram, false),
+            (Transport::Datagram, false) => {
+                monitor.datagram(envelope, datagram, Hints { is_declared: false, identification })
+            }
             (Transport::Datagram, true) => match monitor.inspect(|| *envelope, datagram, false) {
                 // The copy in an ICMP error is no new message.
                 Some(content) => Seen::FloorControl(content, 0),

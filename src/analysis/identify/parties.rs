@@ -154,6 +154,7 @@ pub(super) struct Sighting {
     pub(super) leg: LegId,
     pub(super) side: Side,
     pub(super) digest: u64,
+    pub(super) ip_identification: u16,
     pub(super) content_digest: u64,
     pub(super) sequence: Option<u16>,
     pub(super) kind: (MessageType, Purpose),

@@ -57,6 +57,8 @@ pub(crate) struct Facts<'a> {
     pub(crate) ssrc: u32,
     /// Of all its octets.
     pub(crate) digest: u64,
+    /// That of its IPv4 packet, or 0.
+    pub(crate) ip_identification: u16,
     /// Of what stays the same from hop to hop: not the header, Track Info or sequence number.
     pub(crate) content_digest: u64,
     /// Whether an absent field was really left out by the sender.
@@ -110,6 +112,7 @@ impl<'a> Facts<'a> {
             digest: digest(0, message.as_bytes()),
             content_digest: u64::from(message_type.code()) << 8 | message_type.protocol() as u64,
             complete: message.is_well_framed(),
+            ip_identification: 0,
             present: 0,
             priority: None,
             duration: None,

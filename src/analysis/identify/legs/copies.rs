@@ -7,7 +7,7 @@ use crate::analysis::identify::parties::{LegId, Sighting};
 use crate::analysis::identify::roster::{Change, Roster};
 use crate::analysis::model::durations::{DOUBLING_LASTS, SAME_MOMENT};
 use crate::analysis::model::{Facts, Mark, Nanos, Side, Timer, Timers, only};
-use crate::wire::MessageType;
+use crate::wire::{MessageType, Purpose};
 
 /// A leg that has carried this many messages each way without a twin has none.
 const SETTLED: u8 = 4;
@@ -36,7 +36,7 @@ pub(crate) struct Copies {
 
 impl Sighting {
     pub(crate) fn new(mark: Mark, leg: LegId, side: Side, facts: &Facts<'_>) -> Self {
-        let Facts { digest, content_digest, sequence, .. } = *facts;
+        let Facts { digest, ip_identification, content_digest, sequence, .. } = *facts;
         let is_ack = facts.is(MessageType::FLOOR_ACK);
         let wants_ack = facts.ack_required;
         Self {
@@ -44,6 +44,7 @@ impl Sighting {
             leg,
             side,
             digest,
+            ip_identification,
             content_digest,
             sequence,
             kind: facts.kind(),
@@ -52,6 +53,12 @@ impl Sighting {
             of: None,
             copies: 0,
         }
+    }
+
+    /// Whether the IP identifications say that the two are one packet. Many senders leave it 0.
+    fn has_identification_of(&self, other: &Self) -> Option<bool> {
+        let both = [self.ip_identification, other.ip_identification];
+        (!both.contains(&0)).then_some(both[0] == both[1])
     }
 }
 
@@ -94,19 +101,25 @@ impl Copies {
             let first = &recent[at];
             (first.leg, first.side, first.digest) == (seen.leg, seen.side, seen.digest)
                 && first.mark.at.abs_diff(seen.mark.at) < far
+                && first.has_identification_of(seen) != Some(false)
+        };
+        let is_due = |&at: &usize| {
+            let first = &recent[at];
+            first.copies < due
+                && (first.has_identification_of(seen).is_some()
+                    || !has_exchange_between(&recent[at..], seen))
         };
         // Once the other end has spoken, the same octets are a new message.
         let unanswered =
             |at: usize| recent[at..].iter().all(|later| later.side == seen.side || later.is_ack);
-        let at =
-            (0..recent.len()).filter(same).find(|&at| recent[at].copies < due).or_else(|| {
-                (0..recent.len()).rev().find(same).filter(|&at| {
-                    let gap = recent[at].mark.at.abs_diff(seen.mark.at);
-                    let may_be_far = leg.copies > 0 || leg.sent[seen.side as usize] <= 1;
-                    let is_near = gap < near || gap < below_timers && may_be_far;
-                    unanswered(at) && is_near && !is_second_ack(&recent[..at], seen)
-                })
-            })?;
+        let at = (0..recent.len()).filter(same).find(is_due).or_else(|| {
+            (0..recent.len()).rev().find(same).filter(|&at| {
+                let gap = recent[at].mark.at.abs_diff(seen.mark.at);
+                let may_be_far = leg.copies > 0 || leg.sent[seen.side as usize] <= 1;
+                let is_near = gap < near || gap < below_timers && may_be_far;
+                unanswered(at) && is_near && !is_second_answer(&recent[..at], seen)
+            })
+        })?;
         let first = &mut roster.owner_mut(seen.leg).recent[at];
         first.copies = first.copies.saturating_add(1);
         let copies = first.copies;
@@ -182,11 +195,26 @@ impl Copies {
     }
 }
 
-/// Two messages in a row that ask for an ack draw two, which may be the same octets.
-fn is_second_ack(before_first_ack: &[Sighting], seen: &Sighting) -> bool {
-    let on_leg = before_first_ack.iter().rev().filter(|earlier| earlier.leg == seen.leg);
-    let unacknowledged = on_leg.take_while(|earlier| !earlier.is_ack);
-    seen.is_ack && unacknowledged.filter(|earlier| earlier.wants_ack).count() > 1
+/// Whether the other end has spoken between the first of these and `seen`.
+fn has_exchange_between(from_first: &[Sighting], seen: &Sighting) -> bool {
+    let [first, later @ ..] = from_first else { return false };
+    let mut between = later.iter().filter(|other| {
+        other.leg == seen.leg
+            && !other.is_ack
+            && (first.mark.at..seen.mark.at).contains(&other.mark.at)
+    });
+    between.any(|other| other.side != seen.side)
+}
+
+/// Two messages in a row that ask for an ack or a result draw two, which may be the same octets.
+fn is_second_answer(before_first: &[Sighting], seen: &Sighting) -> bool {
+    let asks = |earlier: &&Sighting| match seen.kind {
+        (MessageType::FLOOR_ACK, _) => earlier.wants_ack,
+        (_, Purpose::RESULT) => earlier.kind.1 == Purpose::REQUEST,
+        _ => false,
+    };
+    let on_leg = before_first.iter().rev().filter(|earlier| earlier.leg == seen.leg);
+    on_leg.take_while(|earlier| earlier.kind != seen.kind).filter(asks).count() > 1
 }
 
 /// Whether the same octets on two legs are one packet on both sides of a NAT.

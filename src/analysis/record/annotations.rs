@@ -26,6 +26,8 @@ pub struct Annotations {
     pub participant: Option<Identity>,
     /// Whether `participant` is only the user's SIP identity, which need not be the MCPTT ID.
     pub is_sip_identity: bool,
+    /// That user's identity in SIP, if the leg's dialog was captured.
+    pub sip_identity: Option<Identity>,
     /// Whether `participant` is known only from a Floor Taken at the moment of the user's grant.
     pub is_name_by_timing: bool,
     /// Whether only the timing of messages puts this participant in `call`.
@@ -131,6 +133,7 @@ impl Annotations {
         let participant = labels.participant.value();
         self.participant = participant.best_name();
         self.is_sip_identity = participant.name.is_none() && self.participant.is_some();
+        self.sip_identity.clone_from(&participant.sip_identity);
         self.is_name_by_timing = participant.name_by_timing;
         self.is_call_by_timing = participant.call_by_timing && self.call.is_some();
         self.participant_number = Some(participant.number);

@@ -74,7 +74,7 @@ impl fmt::Display for Sentence {
             match parts.next() {
                 Some(Part::Frame(frame)) => write!(f, "{frame}")?,
                 Some(Part::User(tag)) => {
-                    let name = tag.as_ref().and_then(|tag| tag.value().name.clone());
+                    let name = tag.as_ref().and_then(|tag| tag.value().best_name());
                     f.write_str(name.as_deref().unwrap_or("an unknown user"))?;
                 }
                 Some(Part::Term(text) | Part::Detail(text)) => f.write_str(text)?,

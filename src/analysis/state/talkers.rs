@@ -40,13 +40,18 @@ pub(crate) struct Snapshot {
     tags: Box<[Option<Arc<Tag<ParticipantLabel>>>]>,
 }
 
+/// What Floor Taken called the talker is an MCPTT ID, and so better than a SIP identity.
+fn best_name<'a>(label: &'a ParticipantLabel, talker: &'a Talker) -> Option<&'a Identity> {
+    label.name.as_ref().or(talker.identity.as_ref()).or(label.sip_identity.as_ref())
+}
+
 impl Snapshot {
     pub(crate) fn floor(&self) -> Floor {
         let pairs = || self.floor.talkers().iter().zip(&self.tags);
         let is_current = |(talker, tag): (&Talker, &Option<Arc<Tag<ParticipantLabel>>>)| {
             tag.as_ref().map(|tag| tag.value()).is_none_or(|label| {
                 Some(label.number) == talker.participant_number
-                    && (label.name.is_none() || label.name == talker.identity)
+                    && best_name(&label, talker) == talker.identity.as_ref()
             })
         };
         if pairs().all(is_current) {
@@ -54,7 +59,7 @@ impl Snapshot {
         }
         let talkers = pairs().map(|(talker, tag)| match tag.as_ref().map(|tag| tag.value()) {
             Some(label) => Talker {
-                identity: label.name.clone().or_else(|| talker.identity.clone()),
+                identity: best_name(&label, talker).cloned(),
                 leg: talker.leg,
                 participant_number: Some(label.number),
             },

@@ -20,6 +20,7 @@ mod span;
 mod story;
 mod terminal;
 mod time;
+mod users;
 
 use std::io::{self, Write};
 use std::path::PathBuf;

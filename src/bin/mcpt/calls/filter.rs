@@ -4,13 +4,14 @@ use clap::Args;
 use mcpt::analysis::{Call, CallStatus};
 
 use crate::span::{Span, SpanFlags};
+use crate::users::Users;
 
 #[derive(Args)]
 #[command(next_help_heading = "Choosing calls")]
 pub(super) struct Filter {
-    /// Only calls with this user. Give the URI or its user part; may be repeated
+    /// Only calls with this user. Give the MCPTT ID, the SIP identity, or its user part; may be repeated
     #[arg(long = "user", value_name = "USER")]
-    users: Vec<String>,
+    pub(super) users: Vec<String>,
 
     /// Only calls of this group, likewise
     #[arg(long = "group", value_name = "GROUP")]
@@ -25,12 +26,11 @@ pub(super) struct Filter {
 }
 
 impl Filter {
-    pub(super) fn has(&self, call: &Call, span: &Span) -> bool {
-        let has_user = |given: &String| call.participants.iter().any(|name| name.is_named(given));
+    pub(super) fn has(&self, call: &Call, span: &Span, users: &Users<'_>) -> bool {
         let has_group =
             |given: &String| call.group.as_ref().is_some_and(|name| name.is_named(given));
         let has_problem = call.problems > 0 || matches!(call.status, Some(CallStatus::Refused(_)));
-        (self.users.is_empty() || self.users.iter().any(has_user))
+        users.has_any(&call.participants)
             && (self.groups.is_empty() || self.groups.iter().any(has_group))
             && (has_problem || !self.problems)
             && span.meets(call.start, call.start + call.length)

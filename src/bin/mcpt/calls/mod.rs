@@ -17,6 +17,7 @@ use crate::output::{self, Status, Stdout, counted, seconds_since};
 use crate::settings::Settings;
 use crate::terminal::width;
 use crate::time::{Clock, TimeFlag};
+use crate::users::Users;
 use csv::Sheet;
 use filter::Filter;
 
@@ -151,7 +152,11 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     let mut status = Status::Clean;
     while let Some(mut capture) = inputs.next() {
         let mut calls = Calls::default();
-        let corrections = capture.read_all(|frame, _| calls.add_frame(frame));
+        let mut users = Users::new(&arguments.filter.users);
+        let corrections = capture.read_all(|frame, _| {
+            calls.add_frame(frame);
+            users.learn(frame);
+        });
         for correction in &corrections {
             calls.correct(correction);
         }
@@ -159,7 +164,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         let start = capture.start_time();
         let span = arguments.filter.span.span(start, &arguments.time);
         let chosen: Vec<_> =
-            calls.iter().filter(|call| arguments.filter.has(call, &span)).collect();
+            calls.iter().filter(|call| arguments.filter.has(call, &span, &users)).collect();
         let clock = arguments.time.clock(start);
         let ending = inputs.finish(capture);
         if arguments.json {

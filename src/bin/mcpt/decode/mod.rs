@@ -17,6 +17,7 @@ use crate::input::{Capture, Inputs};
 use crate::output::{self, Status, Stdout};
 use crate::settings::Settings;
 use crate::time::{Clock, TimeFlag};
+use crate::users::Users;
 use columns::{Column, Columns};
 use json::Json;
 use selection::Selection;
@@ -102,8 +103,13 @@ impl<'a> Printer<'a> {
     /// Returns whether any frame was chosen.
     fn print_all(&mut self, capture: &mut Capture, out: &mut Stdout) -> io::Result<bool> {
         let mut chosen = false;
+        let selection = &self.arguments.selection;
+        let mut users = Users::new(&selection.users);
         while let Some(next) = capture.next() {
-            if let Some(frame) = next.as_ref().filter(|frame| self.arguments.selection.has(frame)) {
+            if let Some(frame) = &next {
+                users.learn(frame);
+            }
+            if let Some(frame) = next.as_ref().filter(|frame| selection.has(frame, &users)) {
                 let start = capture.start_time();
                 let origin = Origin {
                     file: &capture.name,

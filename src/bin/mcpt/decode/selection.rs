@@ -4,6 +4,8 @@ use clap::Args;
 use mcpt::analysis::Identity;
 use mcpt::trace::{Entry, Frame};
 
+use crate::users::Users;
+
 #[derive(Args)]
 pub(super) struct Selection {
     /// Print only this call, numbered as by `mcpt calls`; may be repeated
@@ -13,7 +15,7 @@ pub(super) struct Selection {
     /// Print only what this user sends or is sent, and cancel requests that name them. Give the URI
     /// or its user part; may be repeated
     #[arg(long = "user", value_name = "USER", conflicts_with = "hex")]
-    users: Vec<String>,
+    pub(super) users: Vec<String>,
 }
 
 impl Selection {
@@ -21,23 +23,20 @@ impl Selection {
         self.calls.is_empty() && self.users.is_empty()
     }
 
-    pub(super) fn has(&self, frame: &Frame) -> bool {
+    pub(super) fn has(&self, frame: &Frame, users: &Users<'_>) -> bool {
         self.is_all()
-            || frame.messages().any(|entry| self.has_call(&entry) && self.has_user(&entry))
+            || frame.messages().any(|entry| self.has_call(&entry) && concerns(&entry, users))
     }
 
     fn has_call(&self, entry: &Entry<'_>) -> bool {
         self.calls.is_empty()
             || entry.annotations.call.is_some_and(|call| self.calls.contains(&call))
     }
+}
 
-    fn has_user(&self, entry: &Entry<'_>) -> bool {
-        let is_chosen = |name: &Identity| self.users.iter().any(|given| name.is_named(given));
-        self.users.is_empty()
-            || entry.annotations.participant.as_ref().is_some_and(is_chosen)
-            || entry
-                .message
-                .cancel()
-                .is_some_and(|cancel| cancel.users().any(|user| is_chosen(&user.into())))
-    }
+fn concerns(entry: &Entry<'_>, users: &Users<'_>) -> bool {
+    let cancel = entry.message.cancel();
+    let listed = cancel.iter().flat_map(|cancel| cancel.users());
+    users.has_any(&entry.annotations.participant)
+        || listed.map(Identity::from).any(|user| users.has_any([&user]))
 }

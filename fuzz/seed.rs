@@ -49,7 +49,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         while let Some(size) =
             rest.get(8..10).map(|size| usize::from(u16::from_le_bytes([size[0], size[1]])))
         {
-            let (ip, is_rtp) = (&rest[30..16 + size], rest[59] == 99);
+            let (ip, is_rtp) = (&rest[30..16 + size], rest[59] == 105);
             let path = if ip[12] == 10 { ip[15] } else { 0x40 | ip[19] }
                 | if ip[28] < 0x80 { tcp } else { 0 };
             if !is_rtp || ip[31] % 10 == 0 {

@@ -13,10 +13,12 @@
 #include <epan/proto_data.h>
 
 #define UDP_HEADER 8
+#define GTP_HEADER 8
+#define GTP_U_PORT 2152
 
 static int proto_before_udp = -1;
 static protocol_t *protocol;
-static dissector_handle_t udp_handle;
+static dissector_handle_t udp_handle, gtp_handle;
 /* A bit for each port of a flow that has been taken. Even a conversation with wildcards has one
  * fixed port, so traffic on other ports cannot reach us and needs no conversation lookup. */
 static uint8_t taken_ports[(UINT16_MAX + 1) / 8];
@@ -86,9 +88,34 @@ static void look_at_udp(tvbuff_t *tvb, packet_info *pinfo, unsigned length)
     latest_frame = pinfo->num;
 }
 
+/* Whether a G-PDU of version 1 begins there. */
+static bool starts_gtp(tvbuff_t *tvb, int offset)
+{
+    return tvb_bytes_exist(tvb, offset, GTP_HEADER) && (tvb_get_ntohs(tvb, offset) & 0xf0ff) == 0x30ff;
+}
+
+/* Receive offload joins packets of GTP-U into one datagram, of which Wireshark reads only the first. */
+static void dissect_joined_gtp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree)
+{
+    int offset = UDP_HEADER;
+
+    while (starts_gtp(tvb, offset)) {
+        int length = GTP_HEADER + tvb_get_ntohs(tvb, offset + 2);
+
+        if (offset > UDP_HEADER) {
+            /* The packet before has left its inner ports there. */
+            pinfo->srcport = pinfo->destport = GTP_U_PORT;
+            call_dissector(gtp_handle, tvb_new_subset_length(tvb, offset, length), pinfo, tree);
+        }
+        offset += length;
+    }
+}
+
 static int before_udp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data)
 {
     const ws_ip4 *ip = WS_IP4_PTR(data);
+    bool is_gtp = false;
+    int dissected;
 
     mcpt_ip_identification = ip ? ip->ip_id : 0;
     if (tvb_captured_length(tvb) >= UDP_HEADER && proto_is_protocol_enabled(protocol)) {
@@ -96,13 +123,17 @@ static int before_udp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void 
         bool is_part = length > present && (pinfo->flags.in_error_pkt || pinfo->fragmented);
 
         length = (is_part ? length : length < UDP_HEADER ? present : MIN(length, present)) - UDP_HEADER;
+        is_gtp = mcpt_pref_look_ahead && tvb_get_ntohs(tvb, 2) == GTP_U_PORT;
         if (is_part)
             mcpt_note_sent_length(pinfo, length);
         if ((mcpt_pref_look_ahead || has_declared_ports) &&
             (!PINFO_FD_VISITED(pinfo) || p_get_proto_data(wmem_file_scope(), pinfo, proto_mcpt, MCPT_STEER_AGAIN)))
             look_at_udp(tvb, pinfo, length);
     }
-    return call_dissector_only(udp_handle, tvb, pinfo, tree, data);
+    dissected = call_dissector_only(udp_handle, tvb, pinfo, tree, data);
+    if (is_gtp && gtp_handle != NULL)
+        dissect_joined_gtp(tvb, pinfo, tree);
+    return dissected;
 }
 
 /* Any packet shows that the capture ran on, and whether a read filter dropped the one before. */
@@ -128,6 +159,7 @@ void mcpt_hand_off_dispatch(void)
 {
     protocol = find_protocol_by_id(proto_mcpt);
     udp_handle = find_dissector("udp");
+    gtp_handle = find_dissector("gtp");
     udp_ports = find_dissector_table("udp.port");
     dissector_add_uint("ip.proto", PROTOCOL_UDP, create_dissector_handle(before_udp, proto_before_udp));
     dissector_add_uint_range_with_preference("udp.port", "", mcpt_handle);

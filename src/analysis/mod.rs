@@ -36,7 +36,7 @@ pub use state::{Answer, Cancellation, Floor, Notification, Outcome, RequestKind,
 
 pub(crate) use identify::session_key;
 pub(crate) use model::{
-    Agreement, CallSign, End, Limit, Naming, PayloadTypes, Rtp, Signal, Unread,
+    Agreement, BadGrant, CallSign, End, Excess, Limit, Naming, PayloadTypes, Rtp, Signal, Unread,
 };
 pub(crate) use record::Detail;
 pub(crate) use rules::{Part, Quota, Sentence, sentence};
@@ -203,6 +203,11 @@ impl Analysis {
             .map_or(mark, |(frame, time)| mark.back_to(frame, envelope.time.saturating_sub(time)));
         let leg = known.directory.signal(&known.timers, envelope, signal, offer, mark);
         self.follow_changes(mark);
+        if let Some((leg, excess)) =
+            leg.zip(agreement.and_then(|agreement| agreement.excess.as_ref()))
+        {
+            self.known.state.note_excess(self.known.directory.owner(leg), excess);
+        }
         if let Some((leg, agreement)) = leg.zip(agreement)
             && let grants = agreement.setup.grant.is_some()
             && let Some(facts) = Facts::implied(grants, agreement.audio_ssrc)
@@ -240,13 +245,13 @@ impl Analysis {
         };
         let mark = known.clock.aside(self.ledger.latest(), envelope.frame);
         if !speaking.relayed {
-            known.state.speak(who, call, mark);
+            known.state.speak(who, call, mark, packet.sequence);
             if speaking.is_sample {
                 known.state.sample_media(&known.timers, who, mark.at);
             }
         }
         if speaking.is_sample {
-            let packet = Packet { mark, relayed: speaking.relayed };
+            let packet = Packet { mark, sequence: packet.sequence, relayed: speaking.relayed };
             self.judge.on_media(&known.scene(who, call), packet, &mut |ruling| {
                 self.ledger.enter(ruling, mark.at)
             });

@@ -9,6 +9,8 @@ pub(super) enum Layer {
     EtherType(u16),
     /// The subframes of an 802.11 A-MSDU.
     Aggregate,
+    /// Packets of GTP-U, of which receive offload may have joined several.
+    GtpU,
     Llc,
     Ip,
     Protocol(u8),
@@ -39,6 +41,7 @@ impl fmt::Display for Layer {
             Self::Link(number) => write!(f, "link type {number}"),
             Self::EtherType(number) => write!(f, "EtherType {number:#06x}"),
             Self::Aggregate | Self::Llc => f.write_str("LLC"),
+            Self::GtpU => f.write_str("GTP-U"),
             Self::Ip => f.write_str("an IP header"),
             Self::Protocol(number) => write!(f, "IP protocol {number}"),
             Self::Port { is_tcp, port } => {
@@ -152,7 +155,7 @@ pub(super) fn tunnel(source: u16, destination: u16, bytes: &[u8]) -> Peeled<'_> 
     match (source, destination, bytes) {
         // An RTCP APP packet, on a port that happens to be a tunnel's.
         (.., [0x80..=0xbf, 204, 0, ..]) => None,
-        (2152, ..) | (_, 2152, _) => ip_or_ethernet(gtp_u(bytes)?),
+        (2152, ..) | (_, 2152, _) => ip_or_ethernet(gtp_u(bytes)?).map(|_| (Layer::GtpU, bytes)),
         (4500, ..) | (_, 4500, _) => esp_null(bytes),
         (_, 4789 | 8472, [0x08 | 0x88, ..]) => skip(8, ETHERNET), // VXLAN
         (_, 6081, &[words @ 0..0x40, ..]) => {
@@ -223,6 +226,21 @@ fn gtp_u(gtp: &[u8]) -> Option<&[u8]> {
         size += 4 * usize::from(gtp.get(size).copied().filter(|&words| words > 0)?);
     }
     gtp.get(size..)
+}
+
+/// What each packet of GTP-U carries. One that no other follows has all the rest, whatever its length says.
+pub(super) fn gtp_u_packets(mut rest: &[u8]) -> impl Iterator<Item = (Layer, &[u8])> {
+    std::iter::from_fn(move || {
+        let split = rest.split_at_checked(8 + usize::from(be16(rest, 2)?));
+        let (packet, after) =
+            split.filter(|(_, after)| gtp_u(after).is_some()).unwrap_or((rest, &[]));
+        rest = after;
+        Some(
+            gtp_u(packet)
+                .and_then(ip_or_ethernet)
+                .unwrap_or((Layer::Port { is_tcp: false, port: 2152 }, packet)),
+        )
+    })
 }
 
 /// Nothing marks the NULL cipher, so the trailer and the inner header must fit (RFC 5879).

@@ -125,6 +125,12 @@ impl Layers {
                 SCTP => sctp(bytes),
                 ICMP | ICMP_V6 => icmp(layer, bytes, &mut context),
                 EXPORTED_PDU => exported(bytes, &mut context),
+                Layer::GtpU => {
+                    for (next, packet) in headers::gtp_u_packets(bytes) {
+                        self.walk(next, packet, context, visit);
+                    }
+                    return;
+                }
                 Layer::Aggregate => {
                     for part in headers::subframes(bytes) {
                         self.walk(Layer::Llc, part, context, visit);

@@ -80,11 +80,15 @@ impl Monitor {
             // RTCP, by its packet type (RFC 5761).
             [0x80..=0xbf, 192..=223, ..] => return self.rtcp(envelope, datagram, hints),
             // A packet without payload only keeps a NAT open.
-            [0x80..=0xbf, kind, _, _, _, _, _, _, a, b, c, d, _, ..] => {
+            [0x80..=0xbf, kind, high, low, _, _, _, _, a, b, c, d, _, ..] => {
                 if let Some(analysis) = &mut self.analysis {
                     let ssrc = u32::from_be_bytes([a, b, c, d]);
                     let size = datagram.wire_len();
-                    analysis.observe_media(envelope, Rtp { ssrc, payload_type: kind & 0x7f, size });
+                    let sequence = u16::from_be_bytes([high, low]);
+                    analysis.observe_media(
+                        envelope,
+                        Rtp { ssrc, sequence, payload_type: kind & 0x7f, size },
+                    );
                 }
             }
             // SIP begins with a capital, and so does the HEP of a copy that is compressed.

@@ -23,20 +23,24 @@ pub(super) struct Parts {
     pub(super) info: Info,
     pub(super) keys: Vec<KeyOffer>,
     pub(super) limit: Option<Limit>,
+    /// The message has less than its Content-Length says.
+    pub(super) is_cut: bool,
     count: usize,
     unpacked: usize,
 }
 
 impl Parts {
     pub(super) fn of(entity: &Entity<'_>) -> Self {
-        let mut parts = Self::default();
+        let captured = entity.rest.map(<[u8]>::len);
+        let is_cut = captured.is_none() || captured < entity.length();
+        let mut parts = Self { is_cut, ..Self::default() };
         parts.take(entity, 0);
         parts
     }
 
     fn take(&mut self, entity: &Entity<'_>, depth: usize) {
         let Some(body) = entity.rest.filter(|body| !body.is_empty()) else { return };
-        self.count += 1;
+        self.count += usize::from(depth > 0);
         if depth > NESTING.most {
             self.limit = Some(NESTING);
             return;
@@ -50,7 +54,10 @@ impl Parts {
         let (kind, parameters) = split_far(entity.get(Header::ContentType), b';');
         let is = |name: &str| is_name(kind, name);
         if is("application/sdp") || kind.is_empty() && body.starts_with(b"v=") {
-            let mut sdp = Sdp::read(body);
+            // Half a line may be half a port.
+            let whole_lines =
+                memchr::memrchr(b'\n', body).filter(|_| self.is_cut).unwrap_or(body.len());
+            let mut sdp = Sdp::read(&body[..whole_lines]);
             self.keys.append(&mut sdp.keys);
             self.sdp.get_or_insert(sdp);
         } else if is("application/vnd.3gpp.mcptt-info+xml") || is("application/resource-lists+xml")

@@ -13,7 +13,7 @@ use super::sent::{Party, Sent};
 use crate::analysis::Identity;
 
 /// Hops times forks. Beyond this, the newest takes the place of the one before.
-const MOST_FOR_ONE_INVITE: usize = 16;
+pub(super) const MOST_FOR_ONE_INVITE: usize = 16;
 
 #[derive(Debug)]
 pub(super) struct Dialog {
@@ -25,6 +25,8 @@ pub(super) struct Dialog {
     pub(super) negotiation: Negotiation,
     /// The frame and time of its 2xx. Until then it is early.
     pub(super) confirmed: Option<(u32, Duration)>,
+    /// The capture lacks the end of a response to its INVITE.
+    pub(super) has_cut_answer: bool,
     /// Another fork had answered on this hop before.
     pub(super) is_second_fork: bool,
     /// The number of the leg that it describes.
@@ -130,6 +132,7 @@ impl Dialogs {
         if let Some(called_party) = &response.parts.info.called_party {
             dialog.called_party = Some(called_party.clone());
         }
+        dialog.has_cut_answer |= response.parts.is_cut;
         dialog.negotiation.take_response_to_invite(response.description());
         if status < 200 {
             return Outcome::Nothing;
@@ -147,6 +150,7 @@ impl Dialogs {
             called_party: None,
             negotiation: Negotiation::new(invite),
             confirmed: None,
+            has_cut_answer: false,
             is_second_fork: false,
             leg: None,
         };
@@ -191,6 +195,14 @@ impl Dialogs {
 }
 
 impl Dialog {
+    /// A server drops a client that does not know the dialog, or does not answer (RFC 3261 15.1.1).
+    pub(super) fn outlives_refused_bye(&self, refusal: &Sent<'_>) -> bool {
+        let by_client = self.invite.is_from_client(self.focus.as_deref());
+        let is_clients_bye = by_client == (refusal.requester == Party::Initiator);
+        self.has_tag_of(refusal)
+            && (is_clients_bye || !matches!(refusal.message.status, Some(408 | 481)))
+    }
+
     /// Some test tools leave the tag out.
     fn has_tag_of(&self, sent: &Sent<'_>) -> bool {
         self.responder_tag.zip(sent.responder_tag).is_none_or(|(ours, theirs)| ours == theirs)

@@ -11,7 +11,8 @@ use crate::net::hep;
 /// What stands at the start of `octets`. `is_websocket` is set once that has shown. After a gap, the
 /// octets may come from amid a message, and look like anything.
 pub(super) fn read<'a>(octets: &'a [u8], is_websocket: &mut bool, follows_gap: bool) -> Framed<'a> {
-    if *is_websocket && !follows_gap || starts_websocket_message(octets) {
+    let is_at_frame = *is_websocket && (!follows_gap || websocket::is_compressed_message(octets));
+    if is_at_frame || starts_websocket_message(octets) {
         let framed = websocket::read(octets);
         if !matches!(framed, Framed::Unknown) {
             *is_websocket = true;

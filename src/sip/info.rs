@@ -18,6 +18,8 @@ pub(super) struct Info {
     pub(super) called_party: Option<Identity>,
     pub(super) emergency: Option<bool>,
     pub(super) imminent_peril: Option<bool>,
+    /// The parameters break off, so that an element which is absent may have been there.
+    pub(super) is_unfinished: bool,
     pub(super) has_list: bool,
     pub(super) is_encrypted: bool,
     pub(super) has_access_token: bool,
@@ -78,6 +80,7 @@ impl Info {
                         let is_encrypted = is_marked_encrypted(&tag) || name == "EncryptedData";
                         self.is_encrypted |=
                             is_encrypted && (open.is_some() || element(name).is_some());
+                        self.is_unfinished |= name == "mcptt-Params";
                         self.has_list |= name == "list";
                         self.has_access_token |= name == "mcptt-access-token";
                         open = if is_encrypted { None } else { element(name) };
@@ -90,7 +93,8 @@ impl Info {
                     Ok(Some(character)) => text.push(character),
                     _ => text.push_str(resolve_predefined_entity(&name).unwrap_or("\u{fffd}")),
                 },
-                Ok(Event::End(_)) => {
+                Ok(Event::End(tag)) => {
+                    self.is_unfinished &= tag.local_name().as_ref() != "mcptt-Params";
                     if let Some(element) = open.take() {
                         self.set(element, text.trim());
                     }

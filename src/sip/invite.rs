@@ -21,6 +21,8 @@ pub(super) struct Invite {
     /// It only stands in.
     pub(super) in_call: bool,
     pub(super) has_sdp: bool,
+    /// The capture lacks its end.
+    pub(super) is_cut: bool,
     pub(super) offer: Option<Description>,
     pub(super) from: Option<Identity>,
     pub(super) to: Option<Identity>,
@@ -53,6 +55,7 @@ impl Invite {
             sent: (envelope.frame, envelope.time),
             in_call: sent.responder_tag.is_some(),
             has_sdp,
+            is_cut: parts.is_cut,
             offer,
             from: sip_identity(message, Header::From),
             to: sip_identity(message, Header::To),
@@ -93,7 +96,9 @@ impl Invite {
         let target = self.info.request_uri.as_ref()?;
         let is_called_user = !by_client && self.to.as_ref().is_some_and(|to| to.is(target.text()));
         let has_group = self.info.call_type.is_some_and(CallType::has_group);
-        (has_group && !is_called_user).then_some(target)
+        // A server's target is the group only if no calling group follows.
+        let may_be_user = is_called_user || !by_client && self.info.is_unfinished;
+        (has_group && !may_be_user).then_some(target)
     }
 
     /// The MCPTT ID of the client, if it is here.
@@ -107,7 +112,10 @@ impl Invite {
         }
         let target = self.info.request_uri.as_ref()?;
         let is_group = self.group(false).is_some_and(|group| group.is(target.text()));
-        (!is_group).then_some(target)
+        let is_private = self.info.call_type.is_some_and(|call_type| !call_type.has_group());
+        let may_be_group =
+            self.info.is_unfinished && self.info.calling_group.is_none() && !is_private;
+        (!is_group && !may_be_group).then_some(target)
     }
 
     /// The client's identity in the IMS.

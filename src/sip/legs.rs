@@ -8,6 +8,7 @@ use std::time::Duration;
 use super::calls::Calls;
 use super::dialogs::Dialog;
 use super::invite::Invite;
+use super::negotiation::Indications;
 use super::roles::Roles;
 use super::sdp::Description;
 use crate::analysis::{
@@ -20,13 +21,15 @@ const PASSED_ON_WITHIN: Duration = Duration::from_secs(2);
 const OFFERS_KEPT: usize = 1000;
 
 #[derive(Debug)]
-struct Leg {
+pub(super) struct Leg {
     client: End,
     server: End,
     urgency: Urgency,
     session: Option<u64>,
     group: Option<Identity>,
     confirmed_at: Duration,
+    by_client: bool,
+    refused_bye: Option<(u32, Duration)>,
 }
 
 /// Where an offer was first seen, which is nearest to its sender.
@@ -54,6 +57,7 @@ fn sign(invite: &Invite, by_client: bool, status: CallStatus, envelope: &Envelop
         last: (envelope.frame, envelope.time),
         group: invite.group(by_client).cloned(),
         call_type: invite.info.call_type,
+        urgency: Indications::of(&invite.info).urgency(),
         user: invite.user(by_client).or(invite.sip_identity(by_client)).cloned(),
     }
 }
@@ -120,7 +124,7 @@ impl Legs {
     ) {
         let roles = Roles::of(dialog);
         let Some((client, server)) = roles.ends() else {
-            if roles.invite.has_sdp && roles.is_call() {
+            if roles.is_call_without_floor() {
                 self.tell_without_floor(&roles, envelope, say);
             }
             return;
@@ -167,6 +171,7 @@ impl Legs {
         let leg = self.open.get(&id)?;
         let groups = leg.group.as_ref().zip(roles.invite.group(roles.by_client));
         let is_same = leg.confirmed_at >= roles.invite.time()
+            && leg.by_client == roles.by_client
             && leg.client.floor_ssrc == client.floor_ssrc
             && leg.server.floor_ssrc == server.floor_ssrc
             && groups.is_none_or(|(ours, theirs)| ours.is(theirs.text()));
@@ -193,6 +198,7 @@ impl Legs {
                 by_client,
                 grant: None,
                 bye: None,
+                refused_bye: leg.refused_bye,
                 has_encrypted_names: invite.info.is_encrypted,
                 urgency: leg.urgency,
                 leg: id,
@@ -209,6 +215,7 @@ impl Legs {
             sip_identity: sip_identity.cloned(),
             requests_floor: false,
             audio_ssrc: None,
+            excess: None,
         })
     }
 
@@ -230,6 +237,8 @@ impl Legs {
             session,
             group: invite.group(by_client).cloned(),
             confirmed_at: dialog.confirmed.map_or(invite.time(), |(_, time)| time),
+            by_client,
+            refused_bye: None,
         };
         self.open.insert(id, leg);
         self.by_floor.insert([client.floor, server.floor], id);
@@ -241,6 +250,7 @@ impl Legs {
             let answer = dialog.negotiation.first(roles.client.other());
             agreement.in_call = invite.in_call;
             agreement.requests_floor = asks;
+            agreement.excess = roles.excess();
             if grants {
                 agreement.setup.grant = dialog.confirmed;
             }
@@ -286,7 +296,7 @@ impl Legs {
         {
             return;
         }
-        let is_upgrade = urgency as u8 > leg.urgency as u8;
+        let is_upgrade = urgency > leg.urgency;
         self.by_floor.remove(&[leg.client.floor, leg.server.floor]);
         self.by_floor.insert([client.floor, server.floor], id);
         leg.urgency = urgency;
@@ -303,32 +313,49 @@ impl Legs {
         say(Signal::Agreed(Box::new(agreement)));
     }
 
-    /// A BYE has ended the dialog, and no other fork keeps its leg.
+    /// A BYE has ended the dialog, and no other fork keeps its leg. Returns that.
     pub(super) fn end(
         &mut self,
         dialog: &Dialog,
         envelope: &Envelope,
         say: &mut impl FnMut(Signal),
-    ) {
-        match dialog.leg {
-            Some(id) if self.forget(id) => say(Signal::Ended(id)),
-            Some(_) => {}
-            None => {
-                let roles = Roles::of(dialog);
-                if dialog.confirmed.is_some() && roles.invite.has_sdp && roles.is_call() {
-                    self.tell_without_floor(&roles, envelope, say);
-                }
+    ) -> Option<Leg> {
+        let Some(id) = dialog.leg else {
+            let roles = Roles::of(dialog);
+            if dialog.confirmed.is_some() && roles.is_call_without_floor() {
+                self.tell_without_floor(&roles, envelope, say);
             }
-        }
+            return None;
+        };
+        let leg = self.forget(id)?;
+        say(Signal::Ended(id));
+        Some(leg)
     }
 
-    /// Returns whether the leg was open.
-    pub(super) fn forget(&mut self, id: u64) -> bool {
-        let Some(leg) = self.open.remove(&id) else { return false };
+    /// The BYE that ended this leg has been refused.
+    pub(super) fn resume(
+        &mut self,
+        dialog: &Dialog,
+        leg: Leg,
+        refusal: &Envelope,
+        say: &mut impl FnMut(Signal),
+    ) {
+        let Some(id) = dialog.leg else { return };
+        let refusal = (refusal.frame, refusal.time);
+        self.by_floor.insert([leg.client.floor, leg.server.floor], id);
+        self.open.insert(id, Leg { refused_bye: Some(refusal), ..leg });
+        say(Signal::Resumed(id, refusal));
+        // The analysis has forgotten a leg that had carried no message.
+        self.add_description(id, &Roles::of(dialog), say);
+    }
+
+    /// Returns the leg, if it was open.
+    pub(super) fn forget(&mut self, id: u64) -> Option<Leg> {
+        let leg = self.open.remove(&id)?;
         let floor = [leg.client.floor, leg.server.floor];
         if self.by_floor.get(&floor) == Some(&id) {
             self.by_floor.remove(&floor);
         }
-        true
+        Some(leg)
     }
 }

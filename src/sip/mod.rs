@@ -7,6 +7,7 @@
 mod body;
 mod calls;
 mod dialogs;
+mod early;
 mod framed;
 mod framing;
 mod info;
@@ -129,7 +130,9 @@ impl<L: FnMut(Learnt)> Reader<'_, L> {
         }
         if table::matters(message.method, message.status) {
             let learn = &mut *self.learn;
-            self.table.follow(envelope, &message, &parts, &mut |said| learn(Learnt::Signal(said)));
+            self.table.follow(envelope, octets, &message, &parts, &mut |said| {
+                learn(Learnt::Signal(said))
+            });
         }
         for key in parts.keys.drain(..) {
             (self.learn)(Learnt::Key(key));

@@ -11,16 +11,28 @@ use super::sdp::Description;
 use super::sent::{Party, Sent};
 use crate::analysis::Urgency;
 
+const MOST_PENDING: usize = 4;
+
 /// What XML says of a call's urgency. An indication that is absent changes nothing.
 #[derive(Clone, Copy, Debug)]
-struct Indications {
+pub(super) struct Indications {
     emergency: Option<bool>,
     imminent_peril: Option<bool>,
 }
 
 impl Indications {
-    fn of(info: &Info) -> Self {
+    pub(super) fn of(info: &Info) -> Self {
         Self { emergency: info.emergency, imminent_peril: info.imminent_peril }
+    }
+
+    pub(super) fn urgency(self) -> Urgency {
+        if self.emergency == Some(true) {
+            Urgency::Emergency
+        } else if self.imminent_peril == Some(true) {
+            Urgency::ImminentPeril
+        } else {
+            Urgency::Normal
+        }
     }
 }
 
@@ -40,7 +52,8 @@ struct Side {
     current: Option<Description>,
     /// The number of its latest request.
     sequence: Option<u32>,
-    pending: Option<Box<Transaction>>,
+    /// A PRACK or an UPDATE may be open beside a re-INVITE.
+    pending: Vec<Transaction>,
 }
 
 impl Side {
@@ -82,13 +95,7 @@ impl Negotiation {
     }
 
     pub(super) fn urgency(&self) -> Urgency {
-        if self.indications.emergency == Some(true) {
-            Urgency::Emergency
-        } else if self.indications.imminent_peril == Some(true) {
-            Urgency::ImminentPeril
-        } else {
-            Urgency::Normal
-        }
+        self.indications.urgency()
     }
 
     /// A 2xx repeats the SDP of a 1xx, and may add a grant. An UPDATE in between has the newer ports.
@@ -110,7 +117,7 @@ impl Negotiation {
         let side = &self.sides[sent.requester as usize];
         let sequence = sent.message.sequence;
         match sent.message.status {
-            Some(_) => side.pending.as_ref().is_some_and(|open| open.sequence == sequence),
+            Some(_) => side.pending.iter().any(|open| open.sequence == sequence),
             None if sent.message.method == Method::Ack => side.sequence <= Some(sequence),
             None => side.sequence < Some(sequence),
         }
@@ -139,25 +146,45 @@ impl Negotiation {
             }
             None => {
                 side.sequence = Some(sent.message.sequence);
-                side.pending = Some(Box::new(Transaction {
+                side.pending.drain(..side.pending.len().saturating_sub(MOST_PENDING - 1));
+                side.pending.reserve_exact(1);
+                side.pending.push(Transaction {
                     sequence: sent.message.sequence,
                     offer: description,
                     indications: Indications::of(&sent.parts.info),
                     sent: (sent.envelope.frame, sent.envelope.time),
-                }));
+                });
                 false
             }
-            Some(..200) => false,
-            Some(300..) => {
-                side.pending = None;
-                false
-            }
-            Some(_) => {
-                let Some(request) = side.pending.take() else { return false };
-                self.accept(sent.requester, &request, description);
-                true
+            Some(status) => self.take_response(sent, status, description),
+        }
+    }
+
+    /// SDP in a 1xx takes effect at once, and need not come again (RFC 3262 5, RFC 6141 3).
+    fn take_response(
+        &mut self,
+        response: &Sent<'_>,
+        status: u16,
+        answer: Option<Description>,
+    ) -> bool {
+        let pending = &mut self.sides[response.requester as usize].pending;
+        let sequence = response.message.sequence;
+        let Some(at) = pending.iter().position(|open| open.sequence == sequence) else {
+            return false;
+        };
+        let request = pending[at];
+        match status {
+            ..200 if answer.is_none() => return false,
+            ..200 => pending[at].offer = None,
+            _ => {
+                pending.remove(at);
+                pending.shrink_to_fit();
             }
         }
+        if status < 300 {
+            self.accept(response.requester, &request, answer);
+        }
+        status < 300
     }
 
     fn accept(&mut self, requester: Party, request: &Transaction, answer: Option<Description>) {

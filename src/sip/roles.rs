@@ -3,7 +3,7 @@
 use super::dialogs::Dialog;
 use super::invite::Invite;
 use super::sent::Party;
-use crate::analysis::{CallType, End, Identity};
+use crate::analysis::{BadGrant, CallType, End, Excess, Identity, Urgency};
 
 /// A confirmed dialog, by its roles in MCPTT.
 pub(super) struct Roles<'a> {
@@ -46,6 +46,11 @@ impl<'a> Roles<'a> {
         self.invite.info.names_a_call() || is_to_or_from_session && !self.invite.in_call
     }
 
+    /// Of a dialog that has agreed on no floor control: whether that is sure. A cut SDP may have had it.
+    pub(super) fn is_call_without_floor(&self) -> bool {
+        self.invite.has_sdp && self.is_call() && !self.invite.is_cut && !self.dialog.has_cut_answer
+    }
+
     pub(super) fn user(&self) -> Option<&'a Identity> {
         let answered_as = self.dialog.called_party.as_ref().filter(|_| !self.by_client);
         self.invite.user(self.by_client).or(answered_as)
@@ -63,6 +68,32 @@ impl<'a> Roles<'a> {
         // In an offer, `mc_granted` only says that a grant would be understood.
         let is_grant_meant = client.implicit_request || server.implicit_request || !client.granted;
         (server.implicit_request, server.granted && is_grant_meant && self.invite.has_sdp)
+    }
+
+    /// What the answer to the INVITE's offer has that it may not have.
+    pub(super) fn excess(&self) -> Option<Excess> {
+        let invite = self.invite;
+        let offer = invite.offer.filter(|_| !invite.is_cut && !invite.in_call)?.parameters;
+        let mut answer = self.dialog.negotiation.first(Party::Responder)?.parameters;
+        // 14.3.2 has a client name it whenever it supports it.
+        answer.queueing &= self.by_client;
+        let (_, grants) = self.asks_and_grants();
+        let grant = if grants
+            && invite.info.call_type == Some(CallType::Chat)
+            && self.dialog.negotiation.urgency() == Urgency::Normal
+        {
+            Some(BadGrant::OnJoiningChat)
+        } else {
+            (grants && !offer.granted).then_some(BadGrant::NotOffered)
+        };
+        let unoffered = answer.beyond(offer);
+        let (answer, _) = self.dialog.confirmed?;
+        (grant.is_some() || !unoffered.is_empty()).then_some(Excess {
+            answer,
+            is_clients: !self.by_client,
+            unoffered,
+            grant,
+        })
     }
 
     /// Whether the client's latest request may ask for the floor, as an upgrade may (14.5).

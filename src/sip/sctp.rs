@@ -1,4 +1,5 @@
 //! SIP over SCTP (RFC 4168): a message is a DATA chunk, or a run of them (RFC 9260 3.3.1, 6.9).
+//! I-DATA (RFC 8260) numbers the fragments of each message apart.
 
 use std::collections::VecDeque;
 use std::fmt;
@@ -11,23 +12,63 @@ use crate::net::Envelope;
 
 const COMMON_HEADER: usize = 12;
 const DATA: u8 = 0;
-const DATA_HEADER: usize = 16;
+const INTERLEAVED_DATA: u8 = 64;
+const UNORDERED: u8 = 0x04;
 const BEGINS: u8 = 0x02;
 const ENDS: u8 = 0x01;
 const FRAGMENTS_KEPT: usize = 128;
 
-struct Fragment {
+/// What the fragments that are numbered together have in common.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Series {
     /// The ports and the verification tag, which hold on every path of an association.
     association: [u8; 8],
+    /// Of I-DATA: the stream, the message's number, and whether it is unordered.
+    message: Option<(u16, u32, bool)>,
+}
+
+struct Data<'a> {
+    series: Series,
+    number: u32,
+    flags: u8,
+    octets: &'a [u8],
+}
+
+impl<'a> Data<'a> {
+    fn read(association: [u8; 8], chunk: &'a [u8]) -> Option<Self> {
+        let word = |at: usize| Some(u32::from_be_bytes(*chunk.get(at..)?.first_chunk()?));
+        let &[kind, flags] = chunk.first_chunk()?;
+        let (message, number, header) = match kind {
+            DATA => (None, word(4)?, 16),
+            INTERLEAVED_DATA => {
+                let message = ((word(8)? >> 16) as u16, word(12)?, flags & UNORDERED != 0);
+                // The first fragment has the payload's protocol in place of its number.
+                (Some(message), if flags & BEGINS == 0 { word(16)? } else { 0 }, 20)
+            }
+            _ => return None,
+        };
+        Some(Self {
+            series: Series { association, message },
+            number,
+            flags,
+            octets: chunk.get(header..)?,
+        })
+    }
+}
+
+struct Fragment {
+    series: Series,
     number: u32,
     flags: u8,
     frame: u32,
     octets: Vec<u8>,
+    /// It is kept only to know its retransmission.
+    is_read: bool,
 }
 
 impl Fragment {
-    fn begins_sip(&self) -> bool {
-        self.flags & BEGINS != 0 && starts_message(&self.octets)
+    fn begins_unread_sip(&self) -> bool {
+        !self.is_read && self.flags & BEGINS != 0 && starts_message(&self.octets)
     }
 }
 
@@ -62,8 +103,7 @@ impl Fragments {
         let Some((&association, _)) = packet.split_first_chunk() else { return false };
         let mut is_sip = false;
         for chunk in chunks(packet.get(COMMON_HEADER..).unwrap_or_default()) {
-            let Some((&[DATA, flags, _, _, a, b, c, d, ..], octets)) =
-                chunk.split_first_chunk::<DATA_HEADER>()
+            let Some(Data { series, number, flags, octets }) = Data::read(association, chunk)
             else {
                 continue;
             };
@@ -72,26 +112,36 @@ impl Fragments {
                 reading.message(envelope, &[envelope.frame], octets);
                 continue;
             }
-            let number = u32::from_be_bytes([a, b, c, d]);
-            if self.find(association, number).is_none() {
+            let is_same = |kept: &Fragment| {
+                (kept.series, kept.number) == (series, number)
+                    && (!kept.is_read || kept.octets == octets)
+            };
+            if !self.0.iter().any(is_same) {
                 let frame = envelope.frame;
                 self.keep(
-                    Fragment { association, number, flags, frame, octets: octets.to_vec() },
+                    Fragment {
+                        series,
+                        number,
+                        flags,
+                        frame,
+                        octets: octets.to_vec(),
+                        is_read: false,
+                    },
                     reading,
                 );
-                self.complete(envelope, association, number, reading);
+                self.complete(envelope, series, number, reading);
             }
         }
         is_sip
     }
 
-    fn find(&self, association: [u8; 8], number: u32) -> Option<&Fragment> {
-        self.0.iter().rfind(|kept| kept.number == number && kept.association == association)
+    fn find(&self, series: Series, number: u32) -> Option<&Fragment> {
+        self.0.iter().rfind(|kept| !kept.is_read && kept.number == number && kept.series == series)
     }
 
     fn keep(&mut self, fragment: Fragment, reading: &mut impl Reading) {
         if self.0.len() == FRAGMENTS_KEPT
-            && let Some(oldest) = self.0.pop_front().filter(Fragment::begins_sip)
+            && let Some(oldest) = self.0.pop_front().filter(Fragment::begins_unread_sip)
         {
             reading.unread(Unread::Gap(oldest.frame));
         }
@@ -99,14 +149,14 @@ impl Fragments {
     }
 
     /// The fragments of the message that has this one, if all are there.
-    fn run(&self, association: [u8; 8], number: u32) -> Option<Vec<&Fragment>> {
-        let mut fragment = self.find(association, number)?;
+    fn run(&self, series: Series, number: u32) -> Option<Vec<&Fragment>> {
+        let mut fragment = self.find(series, number)?;
         while fragment.flags & BEGINS == 0 {
-            fragment = self.find(association, fragment.number.wrapping_sub(1))?;
+            fragment = self.find(series, fragment.number.wrapping_sub(1))?;
         }
         let mut run = vec![fragment];
         while fragment.flags & ENDS == 0 {
-            fragment = self.find(association, fragment.number.wrapping_add(1))?;
+            fragment = self.find(series, fragment.number.wrapping_add(1))?;
             run.push(fragment);
         }
         Some(run)
@@ -115,11 +165,11 @@ impl Fragments {
     fn complete(
         &mut self,
         envelope: &Envelope,
-        association: [u8; 8],
+        series: Series,
         number: u32,
         reading: &mut impl Reading,
     ) {
-        let Some(run) = self.run(association, number) else { return };
+        let Some(run) = self.run(series, number) else { return };
         let frames: Vec<u32> = run.iter().map(|fragment| fragment.frame).collect();
         let message: Vec<u8> = run.iter().flat_map(|fragment| &fragment.octets).copied().collect();
         if message.len() > SIZE.most && starts_message(&message) {
@@ -127,14 +177,14 @@ impl Fragments {
         }
         reading.message(envelope, &frames, &message[..message.len().min(SIZE.most)]);
         let first = run[0].number;
-        self.0.retain(|kept| {
-            kept.association != association
-                || kept.number.wrapping_sub(first) as usize >= frames.len()
-        });
+        for kept in &mut self.0 {
+            kept.is_read |=
+                kept.series == series && (kept.number.wrapping_sub(first) as usize) < frames.len();
+        }
     }
 
     /// The first frame of a message whose other fragments have not come.
     pub(super) fn first_unread(&self) -> Option<u32> {
-        self.0.iter().find(|fragment| fragment.begins_sip()).map(|fragment| fragment.frame)
+        self.0.iter().find(|fragment| fragment.begins_unread_sip()).map(|fragment| fragment.frame)
     }
 }

@@ -31,6 +31,30 @@ pub(super) struct Parameters {
     pub(super) implicit_request: bool,
     pub(super) audio_ssrc: Option<u32>,
     floor_ssrc: Option<u32>,
+    pub(super) queueing: bool,
+    priority: bool,
+    no_floor_control: bool,
+}
+
+impl Parameters {
+    /// Those of this answer that the offer lacked. `mc_granted` is judged apart, and `mc_ssrc` needs no offer (14.4).
+    pub(super) fn beyond(self, offer: Self) -> Vec<&'static str> {
+        let parameters = [
+            ("mc_queueing", self.queueing, offer.queueing),
+            ("mc_priority", self.priority, offer.priority),
+            // 14.3.7 has it answer mc_no_floor_ctrl too.
+            (
+                "mc_implicit_request",
+                self.implicit_request,
+                offer.implicit_request || offer.no_floor_control,
+            ),
+            ("mc_no_floor_ctrl", self.no_floor_control, offer.no_floor_control),
+            ("mc_floor_ssrc", self.floor_ssrc.is_some(), offer.floor_ssrc.is_some()),
+        ];
+        let unoffered =
+            parameters.into_iter().filter(|&(_, answered, offered)| answered && !offered);
+        unoffered.map(|(name, ..)| name).collect()
+    }
 }
 
 /// An offer or an answer that has floor control.
@@ -116,6 +140,9 @@ impl Section {
             match name {
                 "mc_granted" => self.parameters.granted = true,
                 "mc_implicit_request" => self.parameters.implicit_request = true,
+                "mc_queueing" | "mc_queing" => self.parameters.queueing = true,
+                "mc_priority" => self.parameters.priority = true,
+                "mc_no_floor_ctrl" => self.parameters.no_floor_control = true,
                 "mc_ssrc" => self.parameters.audio_ssrc = value.parse().ok(),
                 "mc_floor_ssrc" => self.parameters.floor_ssrc = value.parse().ok(),
                 _ => {}

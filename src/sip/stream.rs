@@ -192,6 +192,10 @@ impl Stream {
                     reading.message(now, &piece.frames_of(at..at + size), &message);
                     at += size;
                 }
+                Framed::Compressed(size) => {
+                    reading.unread(Unread::Compressed(now.frame));
+                    at += size;
+                }
                 Framed::Filler(size) => at += size,
                 Framed::Unfinished(needed) => {
                     piece.needed = needed;
@@ -277,7 +281,7 @@ fn read_whole_messages(mut octets: &[u8], envelope: &Envelope, reading: &mut imp
                 reading.message(envelope, &[envelope.frame], &message);
                 &octets[size..]
             }
-            Framed::Filler(size) => &octets[size..],
+            Framed::Filler(size) | Framed::Compressed(size) => &octets[size..],
             Framed::Unfinished(_) | Framed::Unknown => return,
         };
     }

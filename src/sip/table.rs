@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use super::body::Parts;
-use super::dialogs::{Dialogs, Outcome};
+use super::dialogs::{Dialog, Dialogs, MOST_FOR_ONE_INVITE, Outcome};
+use super::early::{Answer, EarlyAnswers};
 use super::invite::{Invite, sip_identity};
-use super::legs::Legs;
+use super::legs::{Leg, Legs};
 use super::message::{Header, Message, Method, parameter, split};
 use super::sent::{Party, Sent};
 use crate::analysis::{Limit, Naming, Signal, Unread};
@@ -19,6 +20,8 @@ const LONGEST_RINGING: Duration = Duration::from_secs(200);
 #[derive(Debug)]
 struct Entry {
     dialogs: Dialogs,
+    /// Those that a BYE has ended whose response is still to come, each with its leg.
+    closing: Vec<(Dialog, Option<Leg>)>,
     last_seen: Duration,
     /// Counts the messages, since many may have one time.
     last_message: u64,
@@ -29,6 +32,7 @@ pub(super) struct Table {
     /// By Call-ID and the initiator's tag.
     open: Map<u64, Entry>,
     pub(super) legs: Legs,
+    early: EarlyAnswers,
     messages: u64,
     sweep_at: usize,
 }
@@ -50,6 +54,7 @@ impl Table {
     pub(super) fn follow(
         &mut self,
         envelope: &Envelope,
+        octets: &[u8],
         message: &Message<'_>,
         parts: &Parts,
         say: &mut impl FnMut(Signal),
@@ -76,7 +81,13 @@ impl Table {
             Method::Bye => self.hang_up(key, &sent, say),
             Method::Refer => self.leave_call(key, message, say),
 
-            _ if self.begins_dialogs(key, &sent) => self.invite(key, &sent, say),
+            _ if self.begins_dialogs(key, &sent) => {
+                self.invite(key, &sent, say);
+                self.follow_early_answers(key, &sent, say);
+            }
+            Method::Invite if !self.open.contains_key(&key) && sent.description().is_some() => {
+                self.early.keep(Answer { key, envelope: *envelope, octets: octets.into() });
+            }
             _ => self.advance(key, &sent, say),
         }
     }
@@ -100,11 +111,32 @@ impl Table {
             self.make_room(now, say);
         }
         self.messages += 1;
-        let new = || Entry { dialogs: Dialogs::default(), last_seen: now, last_message: 0 };
+        let new = || Entry {
+            dialogs: Dialogs::default(),
+            closing: Vec::new(),
+            last_seen: now,
+            last_message: 0,
+        };
         let entry = self.open.entry(key).or_insert_with(new);
         entry.last_seen = now;
         entry.last_message = self.messages;
         entry.dialogs.add_invite(invite);
+    }
+
+    fn follow_early_answers(&mut self, key: u64, invite: &Sent<'_>, say: &mut impl FnMut(Signal)) {
+        while let Some(Answer { envelope, octets, .. }) = self.early.take(key, invite.envelope) {
+            let Some(message) = Message::read(&octets) else { continue };
+            let parts = Parts::of(&message.entity);
+            let responder_tag = message.tag(Header::To).map(|tag| digest(0, tag));
+            let answer = Sent {
+                envelope: &envelope,
+                message: &message,
+                parts: &parts,
+                responder_tag,
+                requester: Party::Initiator,
+            };
+            self.advance(key, &answer, say);
+        }
     }
 
     fn advance(&mut self, key: u64, sent: &Sent<'_>, say: &mut impl FnMut(Signal)) {
@@ -123,19 +155,35 @@ impl Table {
         }
     }
 
-    /// A BYE, or its response where the capture lost it.
+    /// A BYE, or its response where the capture lost it. The dialogs end at once, and are kept
+    /// aside in case it is refused.
     fn hang_up(&mut self, key: u64, bye: &Sent<'_>, say: &mut impl FnMut(Signal)) {
-        let Some(Entry { dialogs, .. }) = self.open.get_mut(&key) else { return };
-        let ended = dialogs.end(bye);
-        for dialog in &ended {
-            let is_kept =
-                dialog.leg.is_some() && dialogs.all.iter().any(|fork| fork.leg == dialog.leg);
-            if !is_kept {
-                self.legs.end(dialog, bye.envelope, say);
+        let Some(entry) = self.open.get_mut(&key) else { return };
+        let status = bye.message.status;
+        if status.is_some_and(|status| status >= 300) {
+            let goes_on = |(dialog, _): &mut (Dialog, _)| dialog.outlives_refused_bye(bye);
+            for (dialog, leg) in entry.closing.extract_if(.., goes_on) {
+                if let Some(leg) = leg {
+                    self.legs.resume(&dialog, leg, bye.envelope, say);
+                }
+                entry.dialogs.all.push(dialog);
             }
+            return;
         }
-        if !ended.is_empty() && dialogs.all.is_empty() {
-            self.open.remove(&key);
+        entry.last_seen = bye.envelope.time;
+        for dialog in entry.dialogs.end(bye) {
+            let is_kept =
+                dialog.leg.is_some() && entry.dialogs.all.iter().any(|fork| fork.leg == dialog.leg);
+            let leg = if is_kept { None } else { self.legs.end(&dialog, bye.envelope, say) };
+            entry.closing.truncate(MOST_FOR_ONE_INVITE - 1);
+            entry.closing.reserve_exact(1);
+            entry.closing.push((dialog, leg));
+        }
+        if status.is_some() && !entry.closing.is_empty() {
+            entry.closing.clear();
+            if entry.dialogs.all.is_empty() {
+                self.open.remove(&key);
+            }
         }
     }
 
@@ -185,7 +233,8 @@ impl Table {
         let first_kept = *ranks.select_nth_unstable(count).1;
         let mut has_lost_any = false;
         for (_, entry) in self.open.extract_if(|_, entry| rank(entry) < first_kept) {
-            has_lost_any |= !entry.dialogs.has_failed();
+            let is_over = entry.dialogs.all.is_empty() && !entry.closing.is_empty();
+            has_lost_any |= !entry.dialogs.has_failed() && !is_over;
             for leg in entry.dialogs.all.iter().filter_map(|dialog| dialog.leg) {
                 self.legs.forget(leg);
             }

@@ -9,6 +9,7 @@ use super::message::starts_message;
 const TELLING: usize = 8;
 
 const FINAL: u8 = 0x80;
+const COMPRESSED: u8 = 0x40;
 const CONTINUATION: u8 = 0;
 const TEXT: u8 = 1;
 const BINARY: u8 = 2;
@@ -74,11 +75,17 @@ pub(super) fn starts_websocket_message(octets: &[u8]) -> bool {
     start.len() == TELLING && starts_message(&start)
 }
 
+/// Whether these octets are just one whole compressed message, which nothing inside would give away.
+pub(super) fn is_compressed_message(octets: &[u8]) -> bool {
+    matches!(read(octets), Framed::Compressed(size) if size == octets.len())
+}
+
 /// One message, which may come in several frames with control frames between them.
 pub(super) fn read(octets: &[u8]) -> Framed<'_> {
-    // No extension is understood, so the reserved bits are part of the opcode here.
-    let opcode = octets[0] & !FINAL;
-    let is_control = octets[0] & FINAL != 0 && matches!(opcode, CLOSE..=PONG);
+    // No other extension is known, so the other reserved bits are part of the opcode here.
+    let opcode = octets[0] & !FINAL & !COMPRESSED;
+    let is_compressed = octets[0] & COMPRESSED != 0;
+    let is_control = octets[0] & (FINAL | COMPRESSED) == FINAL && matches!(opcode, CLOSE..=PONG);
     if !matches!(opcode, TEXT | BINARY) && !is_control {
         return Framed::Unknown;
     }
@@ -97,6 +104,9 @@ pub(super) fn read(octets: &[u8]) -> Framed<'_> {
             CLOSE..=PONG => {}
             opcode if at == 0 || opcode == CONTINUATION => {
                 message.extend(frame.payload(&octets[at..]));
+                if frame.is_final && is_compressed {
+                    return Framed::Compressed(end);
+                }
                 if frame.is_final {
                     return Framed::Whole(message.into(), end);
                 }

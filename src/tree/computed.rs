@@ -85,6 +85,7 @@ impl Tree {
             self.number(F::SetupIn, at, setup.invite.0);
             self.optional(F::GrantedIn, at, setup.grant.map(|(frame, _)| frame));
             self.optional(F::ByeIn, at, setup.bye.map(|(frame, _)| frame));
+            self.optional(F::ByeRefusedIn, at, setup.refused_bye.map(|(frame, _)| frame));
             self.number(F::Urgency, at, setup.urgency as u8);
             self.optional(F::NamesEncrypted, at, setup.has_encrypted_names.then_some(true));
         }

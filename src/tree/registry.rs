@@ -183,6 +183,7 @@ registry! {
     SetupIn = computed("mcpt.sip.setup_in", "Leg set up in", Frame).about("The INVITE");
     GrantedIn = computed("mcpt.sip.granted_in", "Granted at set-up in", Frame).about("The answer with mc_granted");
     ByeIn = computed("mcpt.sip.bye_in", "Leg ended in", Frame).about("The BYE");
+    ByeRefusedIn = computed("mcpt.sip.bye_refused_in", "BYE refused in", Frame).about("The response that kept the leg from ending");
     NamesEncrypted = computed("mcpt.sip.encrypted", "Names in SIP are encrypted", Bool);
     SipIdentity = computed("mcpt.sip.identity_only", "The participant is a SIP identity", Bool).about("The MCPTT ID is unknown, and may differ");
     Leg = computed("mcpt.leg", "Leg", U32).about("One hop of one user's path to the server");

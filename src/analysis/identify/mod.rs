@@ -233,6 +233,7 @@ impl Directory {
             Signal::Named(id, name, naming) => agreements.name(roster, *id, name, *naming),
             Signal::Left(id) => agreements.end(roster, *id, None),
             Signal::Ended(id) => agreements.end(roster, *id, Some((envelope.frame, envelope.time))),
+            Signal::Resumed(id, refusal) => agreements.resume(roster, *id, *refusal),
             Signal::Call(sign) => {
                 if !self.unserved.add((**sign).clone(), None) {
                     roster.changes.push(Change::Limit(UNSERVED));
@@ -258,6 +259,7 @@ impl Directory {
             last: (envelope.frame, envelope.time),
             group: agreement.group.clone(),
             call_type: agreement.call_type,
+            urgency: agreement.setup.urgency,
             user: named.or(agreement.sip_identity.as_ref()).cloned(),
         };
         if !self.unserved.add(sign, Some((labels.call.clone(), setup.clone()))) {
@@ -404,7 +406,8 @@ impl Directory {
         if !is_ack && (!facts.is_announcement() || facts.ack_required) {
             leg.asked[side] = Some((facts.message_type, now));
         }
-        if !facts.complete {
+        leg.has_sound_message |= !facts.is_malformed;
+        if !facts.complete || !leg.has_sound_message {
             roster.owner_mut(id).unreadable_at = Some(now);
         }
         roster.calls[call].last_seen = now;

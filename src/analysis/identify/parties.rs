@@ -69,6 +69,8 @@ pub(crate) struct Leg {
     pub(super) asked: [Option<(MessageType, Nanos)>; 2],
     /// Messages that fit the roles of `path`, less those that do not.
     pub(super) orientation: u8,
+    /// It has carried a message with no malformed field.
+    pub(super) has_sound_message: bool,
     pub(super) multicast: bool,
     pub(super) off_network: bool,
     /// Some message could not have been sent off the network.
@@ -110,6 +112,7 @@ impl Leg {
             sent: [0; 2],
             asked: [None; 2],
             orientation: 0,
+            has_sound_message: false,
             multicast: false,
             off_network: false,
             on_network: false,

@@ -10,6 +10,7 @@ use super::tag::{CallLabel, LegLabels, ParticipantLabel, Tag};
 use super::{Directory, Event};
 use crate::analysis::model::durations::{LONGEST_BURST, SAME_MOMENT, UNREADABLE_EXCUSES_FOR};
 use crate::analysis::model::{Host, Identity, Mention, Nanos, Rank, Role, Side};
+use crate::wire::MessageType;
 
 impl Directory {
     fn legs_of(&self, who: ParticipantId) -> impl Iterator<Item = &Leg> {
@@ -19,6 +20,10 @@ impl Directory {
 
     pub(crate) fn labels(&self, leg: LegId) -> &Arc<LegLabels> {
         &self.roster.legs[leg].labels
+    }
+
+    pub(crate) fn owner(&self, leg: LegId) -> ParticipantId {
+        self.roster.legs[leg].participant
     }
 
     pub(crate) fn tag(&self, who: ParticipantId) -> Option<&Arc<Tag<ParticipantLabel>>> {
@@ -61,6 +66,11 @@ impl Directory {
             .map(|own| own.carrier)
             .filter(|&id| self.roster.legs.contains_key(id));
         carrier.flat_map(|carrier| self.sharers(carrier)).filter(|&who| who != leg.participant)
+    }
+
+    /// Whether a message of this type is among the latest of the participant's.
+    pub(crate) fn has_carried(&self, who: ParticipantId, message_type: MessageType) -> bool {
+        self.roster.participants[who].recent.iter().any(|seen| seen.kind.0 == message_type)
     }
 
     /// Whether the participant is one user, to whom the server sends everything on one path.

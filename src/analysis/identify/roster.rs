@@ -38,6 +38,8 @@ pub(crate) enum Change {
     },
     /// SIP has ended the call for the participant.
     HungUp(ParticipantId),
+    /// That was refused.
+    Stayed(ParticipantId),
     CallForgotten(CallId),
     Named(ParticipantId),
     /// A server has sent its first message.

@@ -63,6 +63,8 @@ pub(crate) struct Facts<'a> {
     pub(crate) content_digest: u64,
     /// Whether an absent field was really left out by the sender.
     pub(crate) complete: bool,
+    /// A field of a known kind cannot be read.
+    pub(crate) is_malformed: bool,
     /// A bit for each kind of field.
     present: u128,
     pub(crate) priority: Option<u8>,
@@ -113,6 +115,7 @@ impl<'a> Facts<'a> {
             content_digest: u64::from(message_type.code()) << 8 | message_type.protocol() as u64,
             complete: message.is_well_framed(),
             ip_identification: 0,
+            is_malformed: false,
             present: 0,
             priority: None,
             duration: None,
@@ -144,6 +147,9 @@ impl<'a> Facts<'a> {
     pub(crate) fn take_field(&mut self, field: &Field<'a>, value: &Value<'a>) {
         let kind = field.kind();
         self.complete &= field.is_whole();
+        if matches!(value, Value::Raw(_)) {
+            self.is_malformed |= !matches!(kind, Kind::Unknown | Kind::Filler);
+        }
         if !self.has(kind) {
             self.take(value);
         }

@@ -10,6 +10,7 @@ const LARGEST_SILENCE: usize = 12 + 7;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Rtp {
     pub(crate) ssrc: u32,
+    pub(crate) sequence: u16,
     pub(crate) payload_type: u8,
     /// As sent, with its header.
     pub(crate) size: usize,

@@ -25,7 +25,7 @@ pub(crate) use durations::Nanos;
 pub(crate) use facts::{Facts, Mention, Side};
 pub(crate) use identity::Rank;
 pub(crate) use media::{PayloadTypes, Rtp};
-pub(crate) use signal::{Agreement, CallSign, End, Naming, Signal, Unread};
+pub(crate) use signal::{Agreement, BadGrant, CallSign, End, Excess, Naming, Signal, Unread};
 
 pub(crate) use small::{Limit, only, remember};
 pub(crate) use uri::uri_key;

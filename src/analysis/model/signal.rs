@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::identity::Identity;
 use super::media::PayloadTypes;
 use super::small::Limit;
-use crate::wire::{Names, SessionType};
+use crate::wire::{Indicator, Names, SessionType};
 
 /// The kind of a call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -69,8 +69,8 @@ impl fmt::Display for CallType {
     }
 }
 
-/// How urgent SIP says that a call is.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+/// How urgent a call is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Urgency {
     /// Neither of the others.
@@ -84,6 +84,22 @@ pub enum Urgency {
 
 impl Urgency {
     pub(crate) const NAMES: Names = &[(0, "normal"), (1, "imminent peril"), (2, "emergency")];
+
+    pub(crate) fn of_indicator(bits: Indicator) -> Self {
+        if bits.intersects(Indicator::EMERGENCY) {
+            Self::Emergency
+        } else if bits.intersects(Indicator::IMMINENT_PERIL) {
+            Self::ImminentPeril
+        } else {
+            Self::Normal
+        }
+    }
+}
+
+impl fmt::Display for Urgency {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(Self::NAMES[*self as usize].1)
+    }
 }
 
 /// The SIP dialog that a leg belongs to. Each pair is a frame and its time.
@@ -98,6 +114,8 @@ pub struct Setup {
     pub grant: Option<(u32, Duration)>,
     /// The BYE.
     pub bye: Option<(u32, Duration)>,
+    /// The latest response that refused a BYE, so that the dialog went on.
+    pub refused_bye: Option<(u32, Duration)>,
     /// Whether the XML's names were encrypted.
     pub has_encrypted_names: bool,
     /// As it stood at this message.
@@ -155,6 +173,24 @@ pub(crate) struct Agreement {
     pub(crate) sip_identity: Option<Identity>,
     pub(crate) requests_floor: bool,
     pub(crate) audio_ssrc: Option<u32>,
+    pub(crate) excess: Option<Excess>,
+}
+
+/// What the first answer of a dialog has that it may not have (TS 24.380 14.3).
+#[derive(Clone, Debug)]
+pub(crate) struct Excess {
+    /// The frame of the answer.
+    pub(crate) answer: u32,
+    pub(crate) is_clients: bool,
+    /// The parameters that the offer lacked, but for `mc_granted`.
+    pub(crate) unoffered: Vec<&'static str>,
+    pub(crate) grant: Option<BadGrant>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum BadGrant {
+    NotOffered,
+    OnJoiningChat,
 }
 
 /// Why a call has no message of floor control.
@@ -190,6 +226,7 @@ pub(crate) struct CallSign {
     pub(crate) last: (u32, Duration),
     pub(crate) group: Option<Identity>,
     pub(crate) call_type: Option<CallType>,
+    pub(crate) urgency: Urgency,
     pub(crate) user: Option<Identity>,
 }
 
@@ -220,6 +257,8 @@ pub(crate) enum Signal {
     /// The call on a pre-established session is over.
     Left(u64),
     Ended(u64),
+    /// The BYE that ended it was refused, in this frame.
+    Resumed(u64, (u32, Duration)),
     Call(Box<CallSign>),
     /// A client's attempt at a call, sent at this time, has succeeded.
     Accepted(u64, Duration),

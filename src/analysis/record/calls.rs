@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::annotations::{Annotations, Correction};
 use crate::analysis::identify::Unserved;
-use crate::analysis::model::{CallStatus, CallType, Envelope, Identity, Mention};
+use crate::analysis::model::{CallStatus, CallType, Envelope, Identity, Mention, Urgency};
 use crate::analysis::rules::Finding;
 use crate::analysis::state::{Floor, Talker};
 use crate::wire::{Message, MessageType, Protocol};
@@ -28,6 +28,8 @@ pub struct Call {
     pub group: Option<Identity>,
     /// The kind of call, likewise.
     pub call_type: Option<CallType>,
+    /// The highest that its SIP has agreed, or that a Floor Indicator of the server has shown.
+    pub urgency: Urgency,
     /// Those who are known by name, in order of appearance.
     pub participants: Vec<Identity>,
     /// How many more legs lead to somebody whose name is unknown.
@@ -68,6 +70,7 @@ impl Call {
             length: end.saturating_sub(start),
             group: unserved.sign.group.clone(),
             call_type: unserved.sign.call_type,
+            urgency: unserved.sign.urgency,
             participants: unserved.users.clone(),
             status: Some(unserved.sign.status),
             key: Some(unserved.sign.call),
@@ -258,6 +261,10 @@ impl Calls {
             row.call.group.clone_from(&known.group);
         }
         row.call.call_type = row.call.call_type.or(known.call_type);
+        let in_sip = known.setup.map(|setup| setup.urgency).unwrap_or_default();
+        let indicator = if known.is_upstream { None } else { message.indicator() };
+        let shown = indicator.map(Urgency::of_indicator).unwrap_or_default();
+        row.call.urgency = row.call.urgency.max(in_sip).max(shown);
         // A user behind a function is met on their own hop.
         let is_bearer = known.sender.is_some() && envelope.destination.ip().is_multicast();
         if known.duplicate_of.is_none() && !is_bearer && !known.ends_at_function {

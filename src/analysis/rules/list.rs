@@ -1,7 +1,7 @@
 //! The one list of the rules. It feeds the expert items, `mcpt rules` and the manual.
 
 use super::rule::Rule;
-use super::{announcements, between, cancelling, encoding, floor, media, revoking, transport};
+use super::{announcements, between, cancelling, encoding, floor, media, revoking, sdp, transport};
 use crate::wire::{DiagnosticKind, Severity};
 
 macro_rules! finding_kinds {
@@ -100,6 +100,9 @@ finding_kinds! {
     PositionNotQueued = floor::NOT_QUEUED;
     QueueJumped = floor::QUEUE_JUMPED;
     CancelRequesterSsrc = cancelling::REQUESTER_SSRC;
+    SdpNotOffered = sdp::NOT_OFFERED;
+    SdpGrant = sdp::GRANT;
+    StrayAck = transport::STRAY_ACK;
 }
 
 impl FindingKind {

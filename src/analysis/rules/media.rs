@@ -33,15 +33,28 @@ fn stray_for(scene: &Scene<'_>, time: Nanos) -> Option<(Mark, Mark)> {
     (stray.last.is_later(stray.first, time) && !explained).then_some((stray.after?, stray.first))
 }
 
+/// Whether the packet was sent while the user still had the floor, however late it is passed on.
+fn is_from_before(scene: &Scene<'_>, packet: Packet) -> bool {
+    /// Ten seconds of speech. A number further off is one of the server's own.
+    const MOST_HELD: u16 = 500;
+    let stray = scene.member.speech().stray;
+    stray.is_some_and(|stray| {
+        (1..=MOST_HELD).contains(&stray.first_sequence.wrapping_sub(packet.sequence))
+    })
+}
+
 pub(super) const WITHOUT_FLOOR: Rule = Rule {
     name: "mcpt.media.without_floor",
     clause: "6.3.5.4.6",
     summary: "The server relayed media of a user who did not hold the floor",
     demands: "Only a talker's media is passed on.",
     evidence: "The user has sent RTP for over a second without the floor, and the server sends RTP with that SSRC. The finding stands on the floor message before.",
-    exceptions: "Packets in flight at a hand-over. A server that rewrites the SSRC is not checked.",
+    exceptions: "Packets in flight at a hand-over, and those of the talk burst that are passed on late. A server that rewrites the SSRC is not checked.",
     stray_media: Some(|scene, packet| {
-        let (after, first) = stray_for(scene, RELAYED_WITHOUT_FLOOR).filter(|_| packet.relayed)?;
+        let (after, first) = stray_for(scene, RELAYED_WITHOUT_FLOOR)?;
+        if !packet.relayed || is_from_before(scene, packet) {
+            return None;
+        }
         let text = sentence!(
             "{} has sent media without the floor since frame {}, and the server relays it in frame {}",
             scene.name(scene.who),

@@ -16,6 +16,7 @@ mod quota;
 mod revoking;
 mod rule;
 mod ruling;
+mod sdp;
 mod sentence;
 mod transport;
 
@@ -30,6 +31,7 @@ pub(crate) use sentence::{Part, Sentence, sentence};
 
 use std::sync::LazyLock;
 
+use super::identify::Standing;
 use super::model::{Envelope, Facts, Mark};
 use super::state::{Awaited, Exchange, Premise, Situation};
 use obstacle::{Noted, Obstacle, Order};
@@ -76,7 +78,14 @@ pub(crate) struct Judge {
 
 impl Judge {
     pub(crate) fn on_message(&mut self, view: &View<'_>, say: &mut impl FnMut(Ruling)) {
-        let Some(due) = BY_OCCASION.get(On::of(view.event).first()) else { return };
+        self.on_occasion(On::of(view.event), view, say);
+        if view.member.history().excess.is_some() && view.event.standing == Standing::New {
+            self.on_occasion(On::AFTER_EXCESS, view, say);
+        }
+    }
+
+    fn on_occasion(&mut self, occasion: On, view: &View<'_>, say: &mut impl FnMut(Ruling)) {
+        let Some(due) = BY_OCCASION.get(occasion.first()) else { return };
         for (kind, rule) in due.iter() {
             let Some(mut verdict) = rule.message.and_then(|check| check(view)) else { continue };
             // Nothing can be shown on a frame of SIP.

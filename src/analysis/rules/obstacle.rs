@@ -103,7 +103,7 @@ impl Unread {
             }
             Self::Tls(frame) => (frame, "it is under TLS"),
             Self::Gap(frame) => (frame, "the capture lacks a part of it"),
-            Self::Compressed(frame) => (frame, "its copy in HEP is compressed"),
+            Self::Compressed(frame) => (frame, "it is compressed, by HEP or WebSocket"),
         };
         sentence!(
             "SIP could not be read, first in frame {}: {}. Calls may lack their names",

@@ -52,6 +52,8 @@ pub(crate) struct On(u32);
 impl On {
     pub(super) const COUNT: usize = u32::BITS as usize;
     const SESSION: u8 = 16;
+    /// A participant's first message after SDP that had too much.
+    pub(super) const AFTER_EXCESS: Self = Self(1 << 26);
     pub(super) const OFF_NETWORK: Self = Self(1 << 27);
     pub(super) const MISDIRECTED: Self = Self(1 << 28);
     pub(super) const MULTICAST: Self = Self(1 << 29);
@@ -192,6 +194,7 @@ impl View<'_> {
 #[derive(Clone, Copy)]
 pub(crate) struct Packet {
     pub(crate) mark: Mark,
+    pub(crate) sequence: u16,
     /// It comes from the server.
     pub(crate) relayed: bool,
 }

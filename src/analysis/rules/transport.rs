@@ -1,10 +1,11 @@
 //! Acks, direction, and pre-established sessions.
 
-use super::rule::{On, Party, Rule, Scene, Verdict, WARNING};
+use super::rule::{NOTE, On, Party, Rule, Scene, Verdict, WARNING};
 use super::sentence::sentence;
 use crate::analysis::identify::session_key;
+use crate::analysis::model::durations::LONGEST_FLIGHT;
 use crate::analysis::model::{Mark, Side, millis};
-use crate::analysis::state::{Awaited, Debt, Exchange};
+use crate::analysis::state::{Awaited, Debt, Exchange, Premise};
 use crate::wire::{Kind, MessageType as Type, Source};
 
 pub(super) const NO_ACK: Rule = Rule {
@@ -74,6 +75,28 @@ pub(super) const ACK_FIELDS: Rule = Rule {
         Some(Verdict::new(ack, Party::from(sent.side.other()), text).against(sent.first))
     }),
     ..WARNING
+};
+
+pub(super) const STRAY_ACK: Rule = Rule {
+    name: "mcpt.stray_ack",
+    clause: "8.2.13",
+    summary: "A Floor Ack names a message that was not sent",
+    demands: "An ack answers a message that the other end has sent.",
+    evidence: "Earlier messages on the leg, of which none of the latest has the type that the ack names.",
+    exceptions: "An ack of a message that did not ask for one. The receiver discards it, and the capture may have lost the message, so this is a note.",
+    on: On::types(&[Type::FLOOR_ACK]),
+    message: Some(|view| {
+        let acked = view.facts.acked.filter(|_| view.reading.acknowledges.is_none())?;
+        let was_watched = view.member.latest.is_some() && view.unbroken > LONGEST_FLIGHT;
+        let mut users = view.directory.sharers(view.event.leg).chain([view.who]);
+        if !was_watched || users.any(|who| view.directory.has_carried(who, acked)) {
+            return None;
+        }
+        let text = sentence!("The ack names {}, and no such message was captured before it", acked);
+        let verdict = Verdict::new(view.mark, view.sender(), text);
+        Some(verdict.resting_on(Premise::unanswered(view.mark, Awaited::Request)))
+    }),
+    ..NOTE
 };
 
 pub(super) const DIRECTION: Rule = Rule {

@@ -2,9 +2,10 @@
 
 use super::ends;
 use super::exchange::{Awaited, Exchange, RequestKind, Status};
+use super::premise::Premise;
 use super::requests::let_go;
 use super::step::Step;
-use super::store::Link;
+use super::store::{Effect, Link};
 use crate::analysis::identify::{ParticipantId, session_key};
 use crate::analysis::model::Side;
 use crate::analysis::model::durations::LONGEST_FLIGHT;
@@ -21,6 +22,7 @@ pub(super) fn await_ack(step: &mut Step<'_>) {
     if let Some((ack, _)) =
         early.filter(|&(ack, acked)| acked == message_type && ack.has_overtaken(event.mark))
     {
+        step.store.effects.push_back(Effect::Disproved(Premise::unanswered(ack, Awaited::Request)));
         step.store.link(event.mark, Link::AckIn(ack.frame));
         return step.store.link(ack, Link::AckOf(event.mark.frame));
     }

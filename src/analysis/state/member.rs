@@ -3,7 +3,7 @@
 use super::ends::{ClientEnd, ServerEnd};
 use super::exchange::{Awaited, Exchange, RequestKind};
 use crate::analysis::model::durations::SPEECH_GAP;
-use crate::analysis::model::{Mark, Nanos};
+use crate::analysis::model::{Excess, Mark, Nanos};
 use crate::wire::{Indicator, MessageType};
 
 /// A Floor Taken or Floor Idle.
@@ -66,6 +66,7 @@ pub(crate) enum OustedBy {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Stray {
     pub(crate) first: Mark,
+    pub(crate) first_sequence: u16,
     pub(crate) last: Mark,
     /// The latest floor message of the user, or else of the call, when it began.
     pub(crate) after: Option<Mark>,
@@ -105,6 +106,8 @@ pub(crate) struct History {
     pub(crate) connected: Option<(Mark, u64)>,
     /// Repeated cancel requests, each of which may draw a result of its own.
     pub(crate) spare_results: u8,
+    /// What was wrong with the SDP of the user's dialog, until their next message.
+    pub(crate) excess: Option<Excess>,
 }
 
 static NO_HISTORY: History = History {
@@ -121,6 +124,7 @@ static NO_HISTORY: History = History {
     refused_in: None,
     connected: None,
     spare_results: 0,
+    excess: None,
 };
 
 #[derive(Debug, Default)]

@@ -47,7 +47,7 @@ pub(crate) use talkers::Snapshot;
 pub(crate) use video::{Pairing, VideoFlows};
 
 use super::identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
-use super::model::{Host, Mark, Nanos, Side, Timers, remember};
+use super::model::{Excess, Host, Mark, Nanos, Side, Timers, remember};
 use crate::analysis::model::durations::{LONGEST_BURST, NEAR};
 use crate::wire::{MessageType, Purpose};
 use step::Step;
@@ -129,10 +129,15 @@ impl State {
         );
     }
 
+    /// Keeps what was wrong with the participant's SDP, for their next message to show.
+    pub(crate) fn note_excess(&mut self, who: ParticipantId, excess: &Excess) {
+        self.store.members[who].history_mut().excess = Some(excess.clone());
+    }
+
     /// The participant has sent an RTP packet.
     #[inline]
-    pub(crate) fn speak(&mut self, who: ParticipantId, call: CallId, mark: Mark) {
-        speech::packet(&mut self.store, who, call, mark);
+    pub(crate) fn speak(&mut self, who: ParticipantId, call: CallId, mark: Mark, sequence: u16) {
+        speech::packet(&mut self.store, who, call, mark, sequence);
     }
 
     /// Takes in what one of the participant's RTP packets shows of the client's state.
@@ -272,6 +277,11 @@ impl State {
                     holder.who == Some(who)
                 });
             }
+            Change::Stayed(who) => {
+                if let Some(call) = directory.call_of(who) {
+                    signalled::stay(&mut store.calls[call], who, mark);
+                }
+            }
             Change::CallForgotten(call) => {
                 store.calls.take(call);
             }
@@ -309,6 +319,7 @@ fn on_network(step: &mut Step<'_>) {
     between::await_relay(step);
     ends::follow(step);
     step.member().latest = Some(event.mark);
+    step.member().forget(|history| history.excess = None);
     if event.side == Side::Client {
         step.member().heard_at = Some(event.mark.at);
     }

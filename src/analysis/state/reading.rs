@@ -181,9 +181,16 @@ impl Reader<'_> {
     /// A repeat may lack fields of the first (6.3.4.4.9), but has no other audio SSRC.
     fn repeated_grant(&self) -> Option<Mark> {
         let facts = self.event.facts;
-        let holder = self.call().talkers.get(self.event.who)?;
-        let sent = self.member().repeatable.filter(|sent| facts.is(sent.message_type))?;
-        let same_burst = facts.audio.is_none() || facts.audio == holder.audio;
+        let member = self.member();
+        let flight = self.call().server_flight.time();
+        let crosses_release =
+            member.releases.is_some_and(|(first, _)| self.age(first.at) <= flight);
+        let audio = match self.call().talkers.get(self.event.who) {
+            Some(holder) => holder.audio,
+            None => member.grant.filter(|_| crosses_release)?.audio,
+        };
+        let sent = member.repeatable.filter(|sent| facts.is(sent.message_type))?;
+        let same_burst = facts.audio.is_none() || facts.audio == audio;
         (same_burst && self.age(sent.last) <= self.timers.repeat_gap(Timer::T20))
             .then_some(sent.first)
     }

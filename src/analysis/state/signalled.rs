@@ -1,5 +1,6 @@
 //! What SIP does to the floor: a request and a grant in SDP (14.3.4, 14.3.5), and hanging up.
 
+use super::call::{CallState, Pause};
 use super::ends;
 use super::exchange::{Awaited, Exchange, RequestKind};
 use super::requests::take_floor;
@@ -49,4 +50,16 @@ pub(super) fn hang_up(store: &mut Store, who: ParticipantId, bye: Mark) {
         bye.at.saturating_sub(open.last) <= HANGING_UP && !ignored
     });
     store.members[who].open.clear();
+}
+
+/// The user's BYE was refused. What it had taken from them, they may or may not have kept.
+pub(super) fn stay(call: &mut CallState, who: ParticipantId, refusal: Mark) {
+    let has_ended_burst = |pause: Pause| pause.last_talker == Some(who) && !pause.from.is_message;
+    if call.talkers.is_free() && call.pause.is_some_and(has_ended_burst) {
+        call.talkers.forget();
+        call.pause = None;
+    }
+    if !call.talkers.is_free() {
+        call.queue.lose_count(refusal);
+    }
 }

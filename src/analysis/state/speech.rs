@@ -7,7 +7,13 @@ use crate::analysis::model::Mark;
 use crate::analysis::model::durations::SPEECH_GAP;
 
 #[inline]
-pub(super) fn packet(store: &mut Store, who: ParticipantId, call: CallId, mark: Mark) {
+pub(super) fn packet(
+    store: &mut Store,
+    who: ParticipantId,
+    call: CallId,
+    mark: Mark,
+    sequence: u16,
+) {
     let call = &store.calls[call];
     let member = &mut store.members[who];
     let grant = member.grant;
@@ -19,7 +25,7 @@ pub(super) fn packet(store: &mut Store, who: ParticipantId, call: CallId, mark: 
             .filter(|stray| mark.is_within(stray.last, SPEECH_GAP) && stray.after.is_some());
         speech.stray = call.talkers.is_known().then(|| Stray {
             last: mark,
-            ..run.unwrap_or(Stray { first: mark, last: mark, after })
+            ..run.unwrap_or(Stray { first: mark, first_sequence: sequence, last: mark, after })
         });
         return;
     }

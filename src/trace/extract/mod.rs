@@ -5,6 +5,7 @@
 
 mod comments;
 mod copy;
+mod legs;
 mod notes;
 mod selection;
 mod survey;

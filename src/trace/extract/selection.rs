@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use super::legs::{Leg, Legs};
 use super::notes::Note;
 use super::survey::{Survey, Wanted};
 use crate::analysis::{Agreement, End, Envelope, Signal};
@@ -18,37 +19,6 @@ const REMEMBERED: usize = 10_000;
 const MESSAGES_REMEMBERED: usize = 256;
 /// A transaction of SIP is over by then (RFC 3261 17).
 pub(super) const LONGEST_TRANSACTION: Duration = Duration::from_secs(32);
-
-/// The ports that a wanted dialog has agreed on.
-struct Leg {
-    id: u64,
-    call: u32,
-    client: End,
-    server: End,
-}
-
-impl Leg {
-    /// Whether a packet goes between these ports, or those of their RTCP. A NAT may change the client's.
-    fn carries(
-        &self,
-        envelope: &Envelope,
-        client: Option<SocketAddr>,
-        server: Option<SocketAddr>,
-    ) -> bool {
-        let Some((client, server)) = client.zip(server) else { return false };
-        let is_at = |end: &End, agreed: SocketAddr, seen: SocketAddr| {
-            [agreed.ip(), end.host].contains(&seen.ip())
-                && seen.port().wrapping_sub(agreed.port()) <= 1
-        };
-        let is_behind_nat = self.client.host != client.ip();
-        let fits = |at_client: SocketAddr, at_server| {
-            let is_translated = is_behind_nat && at_client.ip() == self.client.host;
-            is_at(&self.server, server, at_server)
-                && (is_translated || is_at(&self.client, client, at_client))
-        };
-        fits(envelope.source, envelope.destination) || fits(envelope.destination, envelope.source)
-    }
-}
 
 /// One message of SIP, and what it gave away.
 #[derive(Default)]
@@ -65,7 +35,7 @@ pub(super) struct Selection<'a> {
     /// The frames, chosen or not, that have a part of a message with an access token.
     pub(super) token_frames: BTreeSet<u32>,
     sip: Follower,
-    legs: Vec<Leg>,
+    legs: Legs,
     /// The Call-IDs that are wanted, each until some time.
     dialogs: Map<u64, Duration>,
     /// By Call-ID, the messages so far, each with its time and frames.
@@ -87,7 +57,7 @@ impl<'a> Selection<'a> {
             notes: Vec::new(),
             token_frames: BTreeSet::new(),
             sip: Follower::with_log(),
-            legs: Vec::new(),
+            legs: Legs::default(),
             dialogs: Map::default(),
             undecided: Recent::default(),
             keys: Recent::default(),
@@ -149,10 +119,8 @@ impl<'a> Selection<'a> {
     }
 
     fn is_on_leg(&self, envelope: &Envelope, port: fn(&End) -> Option<SocketAddr>) -> bool {
-        self.legs.iter().any(|leg| {
-            self.survey.calls[&leg.call].has_media_at(envelope.frame, envelope.time)
-                && leg.carries(envelope, port(&leg.client), port(&leg.server))
-        })
+        let mut calls = self.legs.carrying(envelope, port).flat_map(|leg| &leg.calls);
+        calls.any(|call| self.survey.calls[call].has_media_at(envelope.frame, envelope.time))
     }
 
     /// By SDP, or where there is none by the audio SSRC of a grant.
@@ -228,11 +196,9 @@ impl<'a> Selection<'a> {
                     |call: &Wanted| call.sessions.contains(&sign.call) && call.covers(sign.first.0);
                 Some((self.call_that(is_own)?, sign.first.1))
             }
-            Signal::Left(id) => {
-                Some((self.legs.iter().find(|leg| leg.id == *id)?.call, Duration::MAX))
-            }
+            Signal::Left(id) => Some((*self.legs.get(*id)?.calls.first()?, Duration::MAX)),
             Signal::Ended(id) => {
-                self.legs.retain(|leg| leg.id != *id);
+                self.legs.remove(*id);
                 None
             }
             _ => None,
@@ -245,18 +211,17 @@ impl<'a> Selection<'a> {
 
     fn agree(&mut self, agreement: &Agreement) -> Option<u32> {
         let &Agreement { id, client, server, setup, .. } = agreement;
-        let has_same_ports =
-            |leg: &Leg| leg.client.audio == client.audio && leg.server.audio == server.audio;
-        self.legs.retain(|leg| leg.id != id && !has_same_ports(leg));
+        self.legs.remove(id);
+        self.legs.vacate(&client, &server);
         let is_own = |call: &Wanted| {
             let in_session = agreement.session.is_some_and(|key| call.sessions.contains(&key));
-            call.legs.contains(&id) || in_session && call.covers(setup.invite.0)
+            call.legs.contains_key(&id) || in_session && call.covers(setup.invite.0)
         };
-        // One pre-established session may serve several of the calls.
-        for (&call, _) in self.survey.calls.iter().filter(|(_, call)| is_own(call)) {
-            self.legs.push(Leg { id, call, client, server });
-        }
-        let call = self.legs.last().filter(|leg| leg.id == id)?.call;
+        let own = self.survey.calls.iter().filter(|(_, call)| is_own(call));
+        let calls: Vec<u32> = own.clone().map(|(&number, _)| number).collect();
+        let call = *calls.last()?;
+        let moved_to = own.filter_map(|(_, call)| call.legs.get(&id)).flatten().copied().collect();
+        self.legs.add(id, Leg { calls, client, server, moved_to });
         if agreement.is_named_elsewhere
             && let Some((sip_identity, (name, naming))) =
                 agreement.sip_identity.clone().zip(agreement.user.clone())

@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::notes::Note;
-use crate::analysis::{Call, Calls};
+use crate::analysis::{Call, Calls, Envelope};
 use crate::trace::{Entry, Frame};
 use crate::wire::Value;
 
@@ -17,8 +17,9 @@ const MEDIA_GOES_ON: Duration = Duration::from_secs(5);
 pub(super) struct Wanted {
     pub(super) frames: Option<RangeInclusive<u32>>,
     pub(super) end: Duration,
-    /// The numbers that `sip` gives to the legs, and its keys for the call.
-    pub(super) legs: BTreeSet<u64>,
+    /// By the number that `sip` gives to a leg, the client hosts of its floor control.
+    pub(super) legs: BTreeMap<u64, BTreeSet<IpAddr>>,
+    /// The keys that `sip` has for the call.
     pub(super) sessions: BTreeSet<u64>,
     /// Of the legs that have no dialog.
     pub(super) bare_clients: BTreeSet<IpAddr>,
@@ -28,19 +29,13 @@ pub(super) struct Wanted {
 impl Wanted {
     fn take(&mut self, entry: &Entry<'_>) {
         let known = entry.annotations;
-        match known.setup {
-            Some(setup) => {
-                self.legs.insert(setup.leg);
-                self.sessions.extend(setup.session);
-            }
-            None => {
-                let client = if known.is_upstream {
-                    entry.envelope.source
-                } else {
-                    entry.envelope.destination
-                };
-                self.bare_clients.insert(client.ip());
-            }
+        let Envelope { source, destination, .. } = entry.envelope;
+        let client = if known.is_upstream { source.ip() } else { destination.ip() };
+        if let Some(setup) = known.setup {
+            self.legs.entry(setup.leg).or_default().insert(client);
+            self.sessions.extend(setup.session);
+        } else {
+            self.bare_clients.insert(client);
         }
         for value in entry.message.values() {
             if let Value::AudioSsrc(ssrc) = value {

@@ -299,13 +299,13 @@ fn a_burst_granted_in_sdp_counts_at_the_talkers_client() {
 #[test]
 fn comfort_noise_is_not_speech() {
     for (payload_type, size, is_speech) in
-        [(99, 45, true), (13, 45, false), (101, 45, false), (99, 19, false)]
+        [(105, 45, true), (13, 45, false), (101, 45, false), (105, 19, false)]
     {
         let mut s = Scene::default();
         s.call(Dialog::of_client(A, "group", "prearranged"), "group", &[B]);
         for packet in &mut s.packets {
             edit(packet, |text| {
-                text.replace("i=speech", "a=rtpmap:99 AMR-WB/16000\r\na=rtpmap:101 CN/16000")
+                text.replace("i=speech", "a=rtpmap:105 AMR-WB/16000\r\na=rtpmap:101 CN/16000")
             });
         }
         s.talk(A, &[B]);

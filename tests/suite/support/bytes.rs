@@ -91,8 +91,8 @@ pub(crate) fn receiver_report() -> Bytes {
 /// A SIP message whose SDP has audio on `port` and floor control two above.
 pub(crate) fn sip_with_sdp(first_line: &str, host: &str, port: u16) -> Bytes {
     let sdp = format!(
-        "v=0\r\no=- 1 1 IN IP4 {host}\r\ns=-\r\nc=IN IP4 {host}\r\nt=0 0\r\nm=audio {port} RTP/AVP 99\r\n\
-         a=rtpmap:99 AMR-WB/16000\r\nm=application {} udp MCPTT\r\n",
+        "v=0\r\no=- 1 1 IN IP4 {host}\r\ns=-\r\nc=IN IP4 {host}\r\nt=0 0\r\nm=audio {port} RTP/AVP 105\r\n\
+         a=rtpmap:105 AMR-WB/16000\r\nm=application {} udp MCPTT\r\n",
         port + 2
     );
     let head = "Via: SIP/2.0/UDP 192.0.2.1;branch=z9hG4bK7\r\nFrom: <sip:engine-1@fire.example>;tag=7\r\n\

@@ -88,7 +88,7 @@ impl Dialog {
         let (client, server) = s.ends(&self.user);
         let end = if self.by_server != is_answer { server } else { client };
         format!(
-            "v=0\r\no=- 1 1 IN IP4 {host}\r\ns=-\r\nc=IN IP4 {host}\r\nt=0 0\r\nm=audio {} RTP/AVP 99\r\ni=speech\r\n\
+            "v=0\r\no=- 1 1 IN IP4 {host}\r\ns=-\r\nc=IN IP4 {host}\r\nt=0 0\r\nm=audio {} RTP/AVP 105\r\ni=speech\r\n\
              m=application {} udp MCPTT\r\na=fmtp:MCPTT mc_queueing{}\r\n",
             audio(end).port(),
             end.port(),
@@ -150,7 +150,7 @@ impl Scene {
         for _ in 0..millis / step {
             let (start, count) = (self.now, self.now.as_millis() as u32 / step as u32);
             let packet = [
-                &[0x80, 99][..],
+                &[0x80, 105][..],
                 &count.to_be_bytes()[2..],
                 &count.wrapping_mul(320).to_be_bytes(),
                 &ssrc,

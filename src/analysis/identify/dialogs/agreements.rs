@@ -8,12 +8,12 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::analysis::identify::calls::gate::merge_owners;
+use crate::analysis::identify::calls::gate::{Ground, merge_owners, propose};
 use crate::analysis::identify::calls::session::Sessions;
 use crate::analysis::identify::legs::copies::align;
 use crate::analysis::identify::legs::hops::pair;
 use crate::analysis::identify::legs::routing::Router;
-use crate::analysis::identify::parties::{Leg, LegId, Path, Reach};
+use crate::analysis::identify::parties::{CallId, Leg, LegId, ParticipantId, Path, Reach};
 use crate::analysis::identify::roster::{Change, Roster};
 use crate::analysis::identify::tag::{LegLabels, Tag};
 use crate::analysis::model::durations::NEAR;
@@ -136,6 +136,22 @@ impl Agreed {
         let are_apart =
             a.path.client.host != b.path.client.host && a.path.server.host != b.path.server.host;
         are_apart && is_near && ours.is_namesake(theirs)
+    }
+
+    /// Its own, and then those behind it: a trunk's dialog is that of them all.
+    fn participants(&self, roster: &Roster) -> Vec<ParticipantId> {
+        let Some(own) = roster.legs.get(self.leg) else { return Vec::new() };
+        let mut all = vec![own.participant];
+        if own.is_shared() {
+            let is_behind =
+                |leg: &&Leg| leg.branch.as_ref().is_some_and(|branch| branch.carrier == self.leg);
+            let members = roster.calls[roster.call_of(self.leg)].members.iter();
+            let legs = members
+                .flat_map(|&member| &roster.participants[member].legs)
+                .map(|&leg| &roster.legs[leg]);
+            all.extend(legs.filter(is_behind).map(|leg| leg.participant));
+        }
+        all
     }
 
     /// Whether both are meant to share a flow, told apart by SSRC (4.3.3.1).
@@ -328,8 +344,28 @@ impl Agreements {
         Some((key, near.clone().any(shares_flow)))
     }
 
+    /// Behind 464XLAT, all phones have one address in SDP and another on the wire. At a server with one
+    /// port, a new leg then fits several dialogs equally. If those are of one call, it is in that.
+    fn call_of_all_that_fit(&self, roster: &Roster, id: LegId) -> Option<CallId> {
+        let leg = roster.legs.get(id).filter(|leg| leg.agreement.is_none() && !leg.multicast)?;
+        let fits = |agreed: &&Agreed| {
+            agreed.offered_at <= leg.first_seen
+                && agreed.fit_of(roster, leg) >= Some(4)
+                && !agreed.floor().has_stray_port(leg.path)
+        };
+        let fitting = self.at(leg.path.server).map(|(_, agreed)| agreed).filter(fits);
+        let call = only(fitting.map(|agreed| roster.call_of(agreed.leg)))?;
+        let is_session = roster.calls[call].session.is_some();
+        (is_session && roster.calls[roster.call_of(id)].session.is_none()).then_some(call)
+    }
+
     fn bind(&mut self, roster: &mut Roster, id: LegId) {
-        let Some((key, is_shared)) = self.best_for(roster, id) else { return };
+        let Some((key, is_shared)) = self.best_for(roster, id) else {
+            if let Some(call) = self.call_of_all_that_fit(roster, id) {
+                propose(roster, id, call, Ground::Fact);
+            }
+            return;
+        };
         let Some(agreed) = self.all.get_mut(&key) else { return };
         let before = std::mem::replace(&mut agreed.leg, id);
         agreed.is_bound = true;
@@ -371,18 +407,8 @@ impl Agreements {
     /// The user leaves the call, and with a `bye` the dialog is over too.
     pub(crate) fn end(&self, roster: &mut Roster, id: u64, bye: Option<(u32, Duration)>) {
         let Some(agreed) = self.all.get(&id) else { return };
-        let Some(who) = roster.legs.get(agreed.leg).map(|leg| leg.participant) else { return };
-        // A trunk's dialog is that of all who are behind it.
-        let is_behind =
-            |leg: &&Leg| leg.branch.as_ref().is_some_and(|branch| branch.carrier == agreed.leg);
-        let mut leavers = vec![who];
-        if roster.legs[agreed.leg].is_shared() {
-            let members = roster.calls[roster.participants[who].call].members.iter();
-            let legs = members
-                .flat_map(|&member| &roster.participants[member].legs)
-                .map(|&leg| &roster.legs[leg]);
-            leavers.extend(legs.filter(is_behind).map(|leg| leg.participant));
-        }
+        let leavers = agreed.participants(roster);
+        let Some(&who) = leavers.first() else { return };
         for &leaver in &leavers {
             Sessions::leave(roster, leaver);
             roster.changes.push(Change::HungUp(leaver));
@@ -402,6 +428,26 @@ impl Agreements {
         roster.note_bye(roster.participants[who].call);
         if roster.participants[who].reach == Reach::Silent {
             retire(roster, agreed.leg);
+        }
+    }
+
+    /// Undoes [`end`](Self::end), since the BYE was refused.
+    pub(crate) fn resume(&self, roster: &mut Roster, id: u64, refusal: (u32, Duration)) {
+        let Some(agreed) = self.all.get(&id) else { return };
+        let mut setup = agreed.setup.value();
+        setup.bye = None;
+        setup.refused_bye = Some(refusal);
+        for who in agreed.participants(roster) {
+            roster.participants[who].ended = false;
+            if who == roster.legs[agreed.leg].participant {
+                roster.set_session(who, setup.session);
+            }
+            for leg in roster.participants[who].legs.clone() {
+                if roster.legs[leg].agreement.is_none_or(|own| own == id) {
+                    roster.legs[leg].closed_at = None;
+                }
+            }
+            roster.changes.push(Change::Stayed(who));
         }
     }
 }

@@ -168,7 +168,7 @@ impl Streams {
         }
         let has_new_sdp = stream.described(roster).is_none();
         let described = stream.describe(roster, agreements, id);
-        let speaker = self.speakers.find(roster, id, described);
+        let speaker = self.speakers.find(roster, agreements, id, described);
         let has_new_speaker = speaker != stream.speaker;
         stream.speaker = speaker;
         stream.looked_at = Some(roster.now);
@@ -208,6 +208,13 @@ fn is_from_client(roster: &Roster, leg: LegId, id: StreamId) -> bool {
             && paths_of(roster, leg).all(|path| path.server.host != from)
 }
 
+/// A talker who changes address without a re-INVITE keeps the SSRC, and the server's port.
+fn is_to_agreed_port(roster: &Roster, agreements: &Agreements, leg: LegId, id: StreamId) -> bool {
+    let agreed = roster.legs[leg].agreement.and_then(|agreement| agreements.get(agreement));
+    let port = agreed.and_then(|agreed| agreed.server.audio).map(Endpoint::from);
+    port == Some(id.destination) && !is_from_server(roster, leg, id)
+}
+
 fn is_from_server(roster: &Roster, leg: LegId, id: StreamId) -> bool {
     let from = id.source.host;
     paths_of(roster, leg).any(|path| path.server.host == from)
@@ -219,12 +226,15 @@ impl Speakers {
     fn find(
         &mut self,
         roster: &mut Roster,
+        agreements: &Agreements,
         id: StreamId,
         described: Described,
     ) -> Option<(LegId, bool)> {
         let granted = self.granted.get(&id.ssrc).copied();
         let granted = granted.filter(|&leg| roster.legs.get(leg).is_some());
         let sender = granted.filter(|&leg| is_from_client(roster, leg, id)).or(described.sender);
+        let sender = sender
+            .or_else(|| granted.filter(|&leg| is_to_agreed_port(roster, agreements, leg, id)));
         if let Some(leg) = sender {
             self.note_sender(roster, id.ssrc, leg);
             return Some((leg, false));

@@ -7,7 +7,7 @@ use mcpt::analysis::Call;
 use super::participants;
 use crate::time::Clock;
 
-const HEADINGS: [&str; 14] = [
+const HEADINGS: [&str; 15] = [
     "File",
     "Call",
     "Start",
@@ -22,6 +22,7 @@ const HEADINGS: [&str; 14] = [
     "Status",
     "First frame",
     "Users",
+    "Urgency",
 ];
 
 /// A spreadsheet takes a cell that begins with one of these for a formula, even in quotes.
@@ -57,6 +58,7 @@ impl Sheet {
             call.status.map(|status| status.to_string()).unwrap_or_default(),
             call.first_frame.to_string(),
             as_text(&users.join(" ")),
+            call.urgency.to_string(),
         ])?)
     }
 

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use mcpt::analysis::{Call, Calls};
+use mcpt::analysis::{Call, Calls, Urgency};
 use mcpt::wire::Severity;
 use serde_json::json;
 
@@ -64,6 +64,14 @@ pub(crate) fn broken_procedures(call: &Call) -> u64 {
     call.problems - call.encoding_problems
 }
 
+/// ", emergency" and the like, or nothing.
+pub(crate) fn urgency(call: &Call) -> String {
+    match call.urgency {
+        Urgency::Normal => String::new(),
+        urgency => format!(", {urgency}"),
+    }
+}
+
 /// One text for each of the [`HEADINGS`].
 pub(crate) fn cells(call: &Call, clock: &Clock) -> [String; 8] {
     let problems = match (call.status, call.encoding_problems) {
@@ -75,7 +83,7 @@ pub(crate) fn cells(call: &Call, clock: &Clock) -> [String; 8] {
         call.number.to_string(),
         clock.show(call.start, 3),
         format!("{:.3}", call.length.as_secs_f64()),
-        call.group_label(),
+        call.group_label() + &urgency(call),
         participants(call).to_string(),
         call.talk_bursts.to_string(),
         call.cancellations.to_string(),
@@ -134,6 +142,7 @@ fn print_json(call: &Call, ending: &Ending, start: Duration, out: &mut Stdout) -
         "problems": call.problems,
         "encoding_problems": call.encoding_problems,
         "status": call.status.map(|status| status.to_string()),
+        "urgency": call.urgency.to_string(),
     });
     if let Some(place) = ending.places.of(call.first_frame) {
         object["place"] = output::place_json(place);

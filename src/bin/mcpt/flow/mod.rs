@@ -10,7 +10,7 @@ use clap::Args;
 use mcpt::analysis::{Call, Calls};
 use mcpt::trace::Places;
 
-use crate::calls::{participants, remainder};
+use crate::calls::{participants, remainder, urgency};
 use crate::input::Inputs;
 use crate::output::{self, Status, Stdout, counted};
 use crate::settings::Settings;
@@ -65,7 +65,7 @@ fn draw(
     out: &mut Stdout,
 ) -> io::Result<()> {
     let names = Names::of(story);
-    let kind = call.call_type.map(|kind| format!(", {kind}")).unwrap_or_default();
+    let kind = call.call_type.map(|kind| format!(", {kind}")).unwrap_or_default() + &urgency(call);
     let group = call.group.as_ref().map(|group| format!(" on {group}")).unwrap_or_default();
     let totals = [
         counted(participants(call), "participant"),

@@ -187,6 +187,7 @@ impl Story {
         for (moment, way, text) in [
             (Some(setup.invite), offer, "SIP INVITE"),
             (setup.grant, Way::Down, "SIP grants the floor"),
+            (setup.refused_bye, Way::Neither, "SIP BYE is refused; the user stays"),
             (setup.bye, Way::Neither, "SIP BYE"),
         ] {
             if let Some((frame, time)) = moment

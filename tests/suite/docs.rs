@@ -60,7 +60,7 @@ fn no_two_fields_or_rules_share_a_name() {
 }
 
 /// The files of src/analysis/rules, each with its heading.
-const FAMILIES: [(&str, &str); 8] = [
+const FAMILIES: [(&str, &str); 9] = [
     ("cancelling", "Cancellation"),
     ("floor", "Requests, grants and the queue"),
     ("announcements", "Announcements"),
@@ -68,7 +68,8 @@ const FAMILIES: [(&str, &str); 8] = [
     ("media", "Media"),
     ("between", "Functions in between, and Track Info"),
     ("transport", "Delivery and sessions"),
-    ("encoding", "Encoding, and what was not read"),
+    ("sdp", "SDP"),
+("encoding", "Encoding, and what was not read"),
 ];
 
 fn rules_of(family: &str) -> Vec<FindingKind> {

@@ -95,6 +95,27 @@ pub(crate) struct Facts<'a> {
     pub(crate) message: Message<'a>,
 }
 
+/// Whether a message of this [kind](Facts::kind) can answer one of the type `asked`, other than as its ack.
+pub(crate) fn kind_answers(
+    (message_type, purpose): (MessageType, Purpose),
+    asked: MessageType,
+) -> bool {
+    use MessageType as Type;
+    match message_type {
+        Type::FLOOR_GRANTED | Type::FLOOR_DENY => asked == Type::FLOOR_REQUEST,
+        Type::QUEUE_POSITION_INFO => {
+            matches!(asked, Type::FLOOR_REQUEST | Type::QUEUE_POSITION_REQUEST)
+        }
+        Type::QUEUED_FLOOR_REQUESTS => asked == message_type && purpose == Purpose::RESULT,
+        Type::FLOOR_RELEASE => matches!(asked, Type::FLOOR_REVOKE | Type::FLOOR_GRANTED),
+        Type::ACKNOWLEDGE => asked.protocol() == Protocol::Mcpc,
+        Type::FLOOR_TAKEN | Type::FLOOR_IDLE | Type::RELEASE_MULTI_TALKER => {
+            asked == Type::FLOOR_RELEASE
+        }
+        _ => false,
+    }
+}
+
 /// An empty or anonymous URI identifies nobody.
 fn identity(text: Text<'_>) -> Option<Text<'_>> {
     let uri = text.as_bytes();
@@ -256,20 +277,10 @@ impl<'a> Facts<'a> {
 
     /// Whether it can be the answer to a message of the other end that has the type `asked`.
     pub(crate) fn can_answer(&self, asked: MessageType) -> bool {
-        match self.message_type {
-            MessageType::FLOOR_GRANTED | MessageType::FLOOR_DENY => {
-                asked == MessageType::FLOOR_REQUEST
-            }
-            MessageType::QUEUE_POSITION_INFO => {
-                matches!(asked, MessageType::FLOOR_REQUEST | MessageType::QUEUE_POSITION_REQUEST)
-            }
-            MessageType::QUEUED_FLOOR_REQUESTS => self.is(asked) && self.is_cancel(Purpose::RESULT),
-            MessageType::FLOOR_ACK => self.acked == Some(asked),
-            MessageType::FLOOR_RELEASE => {
-                matches!(asked, MessageType::FLOOR_REVOKE | MessageType::FLOOR_GRANTED)
-            }
-            MessageType::ACKNOWLEDGE => asked.protocol() == Protocol::Mcpc,
-            _ => self.is_announcement() && asked == MessageType::FLOOR_RELEASE,
+        if self.is(MessageType::FLOOR_ACK) {
+            self.acked == Some(asked)
+        } else {
+            kind_answers(self.kind(), asked)
         }
     }
 

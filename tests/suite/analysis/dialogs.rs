@@ -222,7 +222,7 @@ fn sip_under_tls_is_told_once() {
     assert!(
         matches!(&found[..], [only] if only.rule == FindingKind::SipUnread && only.text.contains("TLS"))
     );
-    assert_eq!((last_user(&trace), trace.notices()), (None, &[][..]));
+    assert_eq!((last_user(&trace), trace.notices()), (None, &[found[0].text.clone()][..]));
 }
 
 #[test]

@@ -543,9 +543,18 @@ const MEDIA: &[(FindingKind, Script)] = &[
 ];
 
 fn scripts() -> impl Iterator<Item = &'static (FindingKind, Script)> {
-    [CANCELLING, FLOOR, ANNOUNCEMENTS, REVOKING, TRANSPORT, MEDIA, super::between::SCRIPTS]
-        .into_iter()
-        .flatten()
+    [
+        CANCELLING,
+        FLOOR,
+        ANNOUNCEMENTS,
+        REVOKING,
+        TRANSPORT,
+        MEDIA,
+        super::between::SCRIPTS,
+        super::real_client::SCRIPTS,
+    ]
+    .into_iter()
+    .flatten()
 }
 
 fn played(script: Script, broken: bool) -> (Scene, u32) {

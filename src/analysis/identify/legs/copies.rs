@@ -6,7 +6,7 @@ use crate::analysis::identify::calls::gate::merge_owners;
 use crate::analysis::identify::parties::{LegId, Sighting};
 use crate::analysis::identify::roster::{Change, Roster};
 use crate::analysis::model::durations::{DOUBLING_LASTS, SAME_MOMENT};
-use crate::analysis::model::{Facts, Mark, Nanos, Side, Timer, Timers, only};
+use crate::analysis::model::{Facts, Mark, Nanos, Side, Timer, Timers, kind_answers, only};
 use crate::wire::{MessageType, Purpose};
 
 /// A leg that has carried this many messages each way without a twin has none.
@@ -30,7 +30,9 @@ pub(crate) struct Copies {
     latest: Latest,
     /// The latest two times that a packet was seen twice on one leg, the latest first.
     doubled_at: [Option<Nanos>; 2],
-    /// How many messages have come since then, up to 255.
+    /// When that was a client's. Some servers send an announcement twice, but a capture doubles all.
+ client_doubled_at: Option<Nanos>,
+/// How many messages have come since the latest of any, up to 255.
     singles: u8,
 }
 
@@ -103,11 +105,11 @@ impl Copies {
                 && first.mark.at.abs_diff(seen.mark.at) < far
                 && first.has_identification_of(seen) != Some(false)
         };
-        let is_due = |&at: &usize| {
+        let doubles_all = self.client_doubled_at.is_some_and(|at| roster.age(at) <= DOUBLING_LASTS);
+ let is_due = |&at: &usize| {
             let first = &recent[at];
             first.copies < due
-                && (first.has_identification_of(seen).is_some()
-                    || !has_exchange_between(&recent[at..], seen))
+                && (doubles_all || first.has_identification_of(seen).is_some() || !has_exchange_between(&recent[at..], seen))
         };
         // Once the other end has spoken, the same octets are a new message.
         let unanswered =
@@ -127,7 +129,8 @@ impl Copies {
         roster.legs[seen.leg].copies = roster.legs[seen.leg].copies.max(copies);
         roster.legs[seen.leg].singles = 0;
         self.doubled_at = [Some(roster.now), self.doubled_at[0]];
-        self.singles = 0;
+        if seen.side == Side::Client { self.client_doubled_at = Some(roster.now); }
+ self.singles = 0;
         Some(Seen::Duplicate(mark))
     }
 
@@ -195,15 +198,18 @@ impl Copies {
     }
 }
 
-/// Whether the other end has spoken between the first of these and `seen`.
+/// Whether the first of these has been answered before `seen`, or else been asked for anew.
 fn has_exchange_between(from_first: &[Sighting], seen: &Sighting) -> bool {
     let [first, later @ ..] = from_first else { return false };
-    let mut between = later.iter().filter(|other| {
+    let is_between = |other: &&Sighting| {
         other.leg == seen.leg
-            && !other.is_ack
+            && other.side != seen.side
             && (first.mark.at..seen.mark.at).contains(&other.mark.at)
-    });
-    between.any(|other| other.side != seen.side)
+    };
+    later
+        .iter()
+        .filter(is_between)
+        .any(|other| kind_answers(other.kind, seen.kind.0) || kind_answers(seen.kind, other.kind.0))
 }
 
 /// Two messages in a row that ask for an ack or a result draw two, which may be the same octets.

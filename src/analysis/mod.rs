@@ -30,9 +30,11 @@ mod state;
 use std::time::Duration;
 
 pub use model::{CallStatus, CallType, Envelope, Identity, Role, Setup, Timer, Timers, Urgency};
-pub use record::{Annotations, Call, Calls, Correction};
+pub use record::{Annotations, Call, Calls, Correction, Reason, Request, RequestOutcome, Requests};
 pub use rules::{Cause, CitedMedia, Finding, FindingKind, Party};
-pub use state::{Answer, Cancellation, Floor, Notification, Outcome, RequestKind, Scope, Talker};
+pub use state::{
+    Answer, Cancellation, Floor, Notification, Outcome, RequestKind, Scope, Talker, UserOutcome,
+};
 
 pub(crate) use identify::session_key;
 pub(crate) use model::{
@@ -244,7 +246,9 @@ impl Analysis {
             return;
         };
         let mark = known.clock.aside(self.ledger.latest(), envelope.frame);
-        if !speaking.relayed {
+        if speaking.relayed {
+            known.state.relay(who, mark, packet.sequence);
+        } else {
             known.state.speak(who, call, mark, packet.sequence);
             if speaking.is_sample {
                 known.state.sample_media(&known.timers, who, mark.at);

@@ -201,6 +201,7 @@ impl Legs {
                 refused_bye: leg.refused_bye,
                 has_encrypted_names: invite.info.is_encrypted,
                 urgency: leg.urgency,
+                requests_floor: false,
                 leg: id,
                 session: leg.session,
             },
@@ -250,6 +251,7 @@ impl Legs {
             let answer = dialog.negotiation.first(roles.client.other());
             agreement.in_call = invite.in_call;
             agreement.requests_floor = asks;
+            agreement.setup.requests_floor = asks || grants;
             agreement.excess = roles.excess();
             if grants {
                 agreement.setup.grant = dialog.confirmed;

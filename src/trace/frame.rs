@@ -4,7 +4,7 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use super::Options;
-use crate::analysis::{Analysis, Annotations, Calls, Envelope, Finding};
+use crate::analysis::{Analysis, Annotations, Calls, Cancellation, Envelope, Finding, Requests};
 use crate::capture::{Layers, Record};
 use crate::monitor::Content;
 use crate::sip::sdp::Control;
@@ -61,6 +61,14 @@ pub struct Entry<'a> {
     pub message: Message<'a>,
     /// What the rest of the capture says about it.
     pub annotations: &'a Annotations,
+}
+
+impl<'a> Entry<'a> {
+    /// The cancellation that begins with this message, unless an earlier frame has shown it.
+    pub fn cancellation(&self) -> Option<&'a Cancellation> {
+        let known = self.annotations;
+        known.cancellation.as_deref().filter(|_| !known.is_notification_copy && !known.is_copy())
+    }
 }
 
 impl Frame {
@@ -139,6 +147,15 @@ impl Calls {
 
         for finding in frame.findings() {
             self.count(&finding, 1);
+        }
+    }
+}
+
+impl Requests {
+    /// Takes in the messages of a frame.
+    pub fn add_frame(&mut self, frame: &Frame) {
+        for entry in frame.messages() {
+            self.add_message(entry.envelope, &entry.message, entry.annotations);
         }
     }
 }

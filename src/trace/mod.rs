@@ -6,7 +6,7 @@
 //! use mcpt::{Trace, wire::CancelResult};
 //!
 //! let trace = Trace::open("testdata/cancel-one.pcap")?;
-//! assert_eq!(trace.problems(), []);
+//! trace.assert_clean();
 //! let cancellation = trace.cancellations().next().expect("one cancellation");
 //! assert_eq!(cancellation.result(), Some(CancelResult::SUCCESS));
 //! # Ok::<(), mcpt::trace::Error>(())
@@ -16,19 +16,22 @@ mod extract;
 mod frame;
 mod options;
 mod reader;
+mod recording;
 mod source;
 mod window;
 
 use std::path::Path;
+use std::time::Duration;
 
 pub use crate::capture::Error;
 pub use extract::{Extract, Saved};
 pub use frame::{Entry, Frame};
 pub use options::Options;
-pub use reader::Reader;
+pub use reader::{Conclusion, Reader};
+pub use recording::Recording;
 pub use source::{Place, Places};
 
-use crate::analysis::{Call, Calls, Cancellation, Finding};
+use crate::analysis::{Call, Calls, Cancellation, Finding, Request, Requests};
 
 /// All floor control of a capture, in memory.
 #[derive(Debug)]
@@ -36,6 +39,8 @@ pub struct Trace {
     frames: Vec<Frame>,
     cut_short: Option<Error>,
     notices: Vec<String>,
+    unserved_calls: Vec<Call>,
+    end: Duration,
 }
 
 impl Trace {
@@ -71,17 +76,45 @@ impl Trace {
     }
 
     fn collect(mut reader: Reader<'_>) -> Result<Self, Error> {
-        let mut trace = Self { frames: Vec::new(), cut_short: None, notices: Vec::new() };
+        let mut frames = Vec::new();
+        let mut cut_short = None;
         for frame in reader.by_ref() {
             match frame {
-                Ok(frame) => trace.frames.push(frame),
-                Err(error @ Error::CutShort { .. }) if !trace.frames.is_empty() => {
-                    trace.cut_short = Some(error)
+                Ok(frame) => frames.push(frame),
+                Err(error @ Error::CutShort { .. }) if !frames.is_empty() => {
+                    cut_short = Some(error)
                 }
                 Err(error) => return Err(error),
             }
         }
-        Ok(Self { notices: reader.notices(), ..trace })
+        let end = reader.latest_time().unwrap_or_default();
+        let Conclusion { notices, unserved_calls, .. } = reader.finish();
+        Ok(Self { frames, cut_short, notices, unserved_calls, end })
+    }
+
+    /// Fails a test wherever `mcpt check` would fail.
+    ///
+    /// # Panics
+    ///
+    /// If there is a warning or an error, if the file is cut short, or if it has no message that
+    /// could be read. The message lists what is wrong.
+    #[track_caller]
+    pub fn assert_clean(&self) {
+        let mut faults: Vec<_> = self.problems().iter().map(Finding::to_string).collect();
+        faults.extend(self.cut_short.iter().map(Error::to_string));
+        if self.frames.is_empty() {
+            faults.push("it has no floor control".to_owned());
+        } else if self.messages().next().is_none() {
+            faults.push(
+                "none of its floor control could be read; if it is encrypted, give its keys"
+                    .to_owned(),
+            );
+        }
+        assert!(
+            faults.is_empty(),
+            "the capture does not pass:\n{}",
+            [faults, self.notices.clone()].concat().join("\n")
+        );
     }
 
     /// One sentence for each defect of the capture that has cost something, such as cut frames.
@@ -104,21 +137,28 @@ impl Trace {
         self.frames.iter().flat_map(Frame::messages)
     }
 
-    /// A summary of each call, by number.
+    /// A summary of each call, by number. Those that only SIP shows, such as refused ones, come last.
     pub fn calls(&self) -> Vec<Call> {
         let mut calls = Calls::default();
         for frame in &self.frames {
             calls.add_frame(frame);
         }
+        calls.add_unserved(self.unserved_calls.iter().cloned());
         calls.iter().cloned().collect()
+    }
+
+    /// Every request for the floor with what came of it, in the order of the frames.
+    pub fn requests(&self) -> Vec<Request> {
+        let mut requests = Requests::default();
+        for frame in &self.frames {
+            requests.add_frame(frame);
+        }
+        requests.finish(self.end).collect()
     }
 
     /// Every cancel request with what became of it, and every cancellation by the server.
     pub fn cancellations(&self) -> impl Iterator<Item = &Cancellation> {
-        let originals = self.messages().filter(|entry| {
-            !entry.annotations.is_notification_copy && !entry.annotations.is_copy()
-        });
-        originals.filter_map(|entry| entry.annotations.cancellation.as_deref())
+        self.messages().filter_map(|entry| entry.cancellation())
     }
 
     /// Every finding, notes included.

@@ -25,6 +25,18 @@ pub struct Reader<'r> {
     has_ended: bool,
 }
 
+/// What a [`Reader`] knows only at the end.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Conclusion {
+    /// As [`Reader::corrections`]. They add to the findings that the frames had, and withdraw some.
+    pub corrections: Vec<Correction>,
+    /// As [`Reader::notices`].
+    pub notices: Vec<String>,
+    /// As [`Reader::unserved_calls`].
+    pub unserved_calls: Vec<Call>,
+}
+
 /// Whether a message starts anywhere in these octets.
 fn holds_floor_control(bytes: &[u8]) -> bool {
     let mut packet_types = memchr::memchr_iter(204, bytes).filter(|&at| at > 0);
@@ -127,6 +139,15 @@ impl<'r> Reader<'r> {
     /// The calls that only SIP shows, each with its [`status`](Call::status). Ask at the end.
     pub fn unserved_calls(&self) -> Vec<Call> {
         self.window.unserved_calls()
+    }
+
+    /// All that the frames have not brought. Call it after the last one.
+    pub fn finish(mut self) -> Conclusion {
+        Conclusion {
+            corrections: self.corrections(),
+            notices: self.notices(),
+            unserved_calls: self.unserved_calls(),
+        }
     }
 
     /// Reads until the oldest frame must leave the window. Returns false at a pause.

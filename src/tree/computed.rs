@@ -4,7 +4,7 @@ use super::describe::joined;
 use super::item::Stored;
 use super::registry::F;
 use super::{Tree, put};
-use crate::analysis::{Annotations, Cancellation, Finding, FindingKind, Scope};
+use crate::analysis::{Annotations, Cancellation, Finding, FindingKind, Scope, UserOutcome};
 use crate::wire::Span;
 
 /// The state in one line, which says "unknown" where no field can.
@@ -105,6 +105,7 @@ impl Tree {
         self.optional(F::ResponseTo, at, known.response_to);
         self.optional(F::RequestType, at, known.request_kind.map(|kind| kind as u8));
         self.optional(F::ResponseTime, at, nanos(known.response_time));
+        self.optional(F::AccessTime, at, nanos(known.access_time));
         self.optional(F::ResponseIn, at, known.response_in);
         self.optional(F::AckOf, at, known.ack_of);
         self.optional(F::AckIn, at, known.ack_in);
@@ -120,6 +121,7 @@ impl Tree {
             self.optional(frame, at, media.map(|media| media.0));
             self.optional(time, at, nanos(media.map(|media| media.1)));
         }
+        self.optional(F::RelayTime, at, nanos(known.relay_time));
         if let Some(cancellation) = &known.cancellation {
             self.cancellation(cancellation, at);
         }
@@ -130,11 +132,13 @@ impl Tree {
         if cancellation.scope == Some(Scope::ByServer) {
             return;
         }
-        if self.is_wanted(F::Outcome) {
-            for (user, outcome) in cancellation.outcomes() {
+        for UserOutcome { user, outcome, .. } in &cancellation.users {
+            if self.is_wanted(F::Outcome) {
+                let user = user.as_deref().unwrap_or("an unknown user");
                 let text = self.write(|out| put(out, format_args!("{user}: {outcome}")));
                 self.add(F::Outcome, at, Stored::Text(text));
             }
+            self.below(|tree| tree.number(F::OutcomeCode, at, *outcome as u8));
         }
         for notification in &cancellation.notifications {
             self.number(F::NotificationIn, at, notification.frame);

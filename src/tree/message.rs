@@ -80,6 +80,11 @@ impl Tree {
             let start = self.summary.len();
             summary.write(annotations, &mut self.summary);
             self.stories.push(start..self.summary.len());
+            // A row that is coloured for a fault says which.
+            let mut findings = annotations.iter().flat_map(|known| &known.findings);
+            if let Some(broken) = findings.find(|finding| finding.breaks_procedure()) {
+                put(&mut self.summary, format_args!(" [! {}]", broken.rule.summary()));
+            }
             if self.summary.len() >= LONGEST_SUMMARY {
                 self.summary.push_str(" …");
             }

@@ -2,7 +2,7 @@
 
 use super::field::FieldType::{self, *};
 use super::field::{FieldInfo, Link, built_in, computed, field};
-use crate::analysis::{CallType, FindingKind, Party, RequestKind, Role, Scope, Urgency};
+use crate::analysis::{CallType, FindingKind, Outcome, Party, RequestKind, Role, Scope, Urgency};
 use crate::wire::{self, Indicator as Bit, Kind, MessageType};
 
 const U8: FieldType = Unsigned(8);
@@ -198,6 +198,7 @@ registry! {
     ResponseTo = computed("mcpt.response_to", "Response to", Frame).link(Link::Request).about("The request's first transmission");
     RequestType = computed("mcpt.request_type", "Request type", U8).names(RequestKind::NAMES).about("What this message answers");
     ResponseTime = computed("mcpt.response_time", "Response time", Time);
+    AccessTime = computed("mcpt.access_time", "Access time", Time).about("On a Floor Granted that needed no queue: the time since the first Floor Request, or the INVITE that asked");
     RetransmissionOf = computed("mcpt.retransmission_of", "Retransmission of", Frame);
     DuplicateOf = computed("mcpt.duplicate_of", "Duplicate of", Frame).about("The same packet, captured before");
     RelayOf = computed("mcpt.relay_of", "Passes on", Frame).about("The same message on the hop before");
@@ -207,7 +208,8 @@ registry! {
     WaitTime = computed("mcpt.queue.wait_time", "Time in the queue", Time);
     CancelledIn = computed("mcpt.cancelled_in", "Cancelled in", Frame).about("The notification that removed this request");
     Scope = computed("mcpt.cancel.scope", "Cancellation scope", U8).names(Scope::NAMES);
-    Outcome = computed("mcpt.cancel.outcome", "Outcome", Text).about("What became of each user named in the request");
+    Outcome = computed("mcpt.cancel.outcome", "Outcome", Text).about("What became of each user whom the request names; for the whole queue, of each who waited");
+    OutcomeCode = computed("mcpt.cancel.outcome_code", "Code of the outcome", U8).names(Outcome::NAMES);
     CancelRequestIn = computed("mcpt.cancel.request_in", "Cancel request in", Frame).link(Link::Request);
     NotificationIn = computed("mcpt.cancel.notification_in", "Notification in", Frame);
     NotificationCopy = computed("mcpt.cancel.copy", "Copy for a user who was not waiting", Bool);
@@ -215,6 +217,7 @@ registry! {
     MediaStart = computed("mcpt.media.start_delay", "Time from grant to first RTP", Time);
     LastMediaIn = computed("mcpt.media.last_in", "Last RTP packet in", Frame);
     MediaEnd = computed("mcpt.media.end_delay", "Time from last RTP to release", Time);
+    RelayTime = computed("mcpt.media.relay_delay", "Time to relay the first RTP", Time).about("On the grant and the release of a talk burst, where both legs' RTP is captured");
     Party = computed("mcpt.finding.party", "At fault", U8).names(Party::NAMES);
     Clause = computed("mcpt.finding.clause", "Clause of TS 24.380", Text);
     Contradicts = computed("mcpt.finding.contradicts", "Contradicts", Frame);

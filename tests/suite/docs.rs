@@ -69,8 +69,17 @@ const FAMILIES: [(&str, &str); 9] = [
     ("between", "Functions in between, and Track Info"),
     ("transport", "Delivery and sessions"),
     ("sdp", "SDP"),
-("encoding", "Encoding, and what was not read"),
+    ("encoding", "Encoding, and what was not read"),
 ];
+
+#[test]
+fn each_kind_is_documented_by_its_name_and_summary() {
+    let list = fs::read_to_string("src/analysis/rules/list.rs").unwrap();
+    for rule in FindingKind::ALL {
+        let comment = format!("/// `{}`: {}.\n    {rule:?} =", rule.name(), rule.summary());
+        assert!(list.contains(&comment), "{comment}");
+    }
+}
 
 fn rules_of(family: &str) -> Vec<FindingKind> {
     let list = fs::read_to_string("src/analysis/rules/list.rs").unwrap();

@@ -42,6 +42,11 @@ impl Directory {
         self.ranked_name(who).map(|(name, _)| name)
     }
 
+    /// What to show: the name, or else the SIP identity.
+    pub(crate) fn best_name(&self, who: ParticipantId) -> Option<Identity> {
+        self.tag(who)?.value().best_name()
+    }
+
     pub(crate) fn branch(&self, leg: LegId) -> Option<&Branch> {
         self.roster.legs[leg].branch.as_deref()
     }

@@ -53,3 +53,10 @@ impl PayloadTypes {
         packet.payload_type != COMFORT_NOISE && self.never_speech & bit == 0 && !is_silence
     }
 }
+
+/// Whether one RTP sequence number is a little below another. One that is far off is not of the same
+/// count, as where a server numbers what it relays anew.
+pub(crate) fn is_just_before(earlier: u16, later: u16) -> bool {
+    const TEN_SECONDS_OF_SPEECH: u16 = 500;
+    (1..=TEN_SECONDS_OF_SPEECH).contains(&later.wrapping_sub(earlier))
+}

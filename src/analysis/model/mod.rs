@@ -24,7 +24,7 @@ pub(crate) use clock::{Clock, Mark, millis};
 pub(crate) use durations::Nanos;
 pub(crate) use facts::{Facts, Mention, Side, kind_answers};
 pub(crate) use identity::Rank;
-pub(crate) use media::{PayloadTypes, Rtp};
+pub(crate) use media::{PayloadTypes, Rtp, is_just_before};
 pub(crate) use signal::{Agreement, BadGrant, CallSign, End, Excess, Naming, Signal, Unread};
 
 pub(crate) use small::{Limit, only, remember};

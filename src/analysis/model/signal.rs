@@ -120,6 +120,8 @@ pub struct Setup {
     pub has_encrypted_names: bool,
     /// As it stood at this message.
     pub urgency: Urgency,
+    /// Whether the server has taken the INVITE as a request for the floor.
+    pub(crate) requests_floor: bool,
     /// Those of its [`Agreement`].
     pub(crate) leg: u64,
     pub(crate) session: Option<u64>,

@@ -56,6 +56,8 @@ pub struct Annotations {
     pub request_kind: Option<RequestKind>,
     /// On a first answer: the time since the request, unless the clock stepped.
     pub response_time: Option<Duration>,
+    /// On a Floor Granted that is its request's first answer: the `response_time`.
+    pub access_time: Option<Duration>,
     /// On a repeat: the first transmission.
     pub retransmission_of: Option<u32>,
     /// On a packet that was captured twice: the first copy.
@@ -82,6 +84,8 @@ pub struct Annotations {
     pub first_media: Option<(u32, Duration)>,
     /// On the release of a talk burst: its last RTP packet, and the time since.
     pub last_media: Option<(u32, Duration)>,
+    /// With `first_media`: how long the server took to pass that packet on.
+    pub relay_time: Option<Duration>,
     /// What the analysis found here.
     pub findings: Vec<Finding>,
     /// It is part of a fault whose finding stands on another frame, under `mcpt.unexpected`.

@@ -3,9 +3,14 @@
 mod annotations;
 mod calls;
 mod ledger;
+mod press;
+mod request;
+mod requests;
 
 pub use annotations::{Annotations, Correction};
 
 pub(crate) use annotations::Detail;
 pub use calls::{Call, Calls};
 pub(crate) use ledger::Ledger;
+pub use request::{Reason, Request, RequestOutcome};
+pub use requests::Requests;

@@ -34,6 +34,8 @@ pub struct Finding {
     pub call: Option<u32>,
     /// The user whom it concerns.
     pub user: Option<Identity>,
+    /// Those whom the text speaks of; `None` for one who is unknown.
+    pub names: Vec<Option<Identity>>,
     /// The address of the [`party`](Self::party) at fault.
     pub address: Option<IpAddr>,
     /// The other frames that it rests on, in their order.
@@ -73,6 +75,7 @@ impl Finding {
             media: Vec::new(),
             call: None,
             user: None,
+            names: Vec::new(),
             address: None,
             cites: Vec::new(),
             cause: Cause(cause),

@@ -5,7 +5,7 @@ use super::sentence::sentence;
 use crate::analysis::model::durations::{
     RELAYED_WITHOUT_FLOOR, SENT_WITHOUT_FLOOR, SHORTEST_SPEECH, SPEECH_GAP, SPEECH_GOES_ON,
 };
-use crate::analysis::model::{Mark, Nanos, millis};
+use crate::analysis::model::{Mark, Nanos, is_just_before, millis};
 use crate::analysis::state::{News, OustedBy};
 use crate::wire::MessageType as Type;
 
@@ -35,12 +35,11 @@ fn stray_for(scene: &Scene<'_>, time: Nanos) -> Option<(Mark, Mark)> {
 
 /// Whether the packet was sent while the user still had the floor, however late it is passed on.
 fn is_from_before(scene: &Scene<'_>, packet: Packet) -> bool {
-    /// Ten seconds of speech. A number further off is one of the server's own.
-    const MOST_HELD: u16 = 500;
-    let stray = scene.member.speech().stray;
-    stray.is_some_and(|stray| {
-        (1..=MOST_HELD).contains(&stray.first_sequence.wrapping_sub(packet.sequence))
-    })
+    scene
+        .member
+        .speech()
+        .stray
+        .is_some_and(|stray| is_just_before(packet.sequence, stray.first_sequence))
 }
 
 pub(super) const WITHOUT_FLOOR: Rule = Rule {

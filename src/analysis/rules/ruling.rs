@@ -104,6 +104,12 @@ impl Ruling {
         let Subject { call, user, .. } = &self.subject;
         let user = user.as_ref().and_then(|tag| tag.value().best_name());
         let call = call.as_ref().and_then(|tag| tag.value().number);
-        Finding { text: self.sentence.to_string(), call, user, ..self.finding.clone() }
+        Finding {
+            text: self.sentence.to_string(),
+            call,
+            user,
+            names: self.sentence.names().collect(),
+            ..self.finding.clone()
+        }
     }
 }

@@ -33,6 +33,8 @@ pub(crate) enum Part {
     Frame(u32),
     /// A participant, whose name may be learnt later.
     User(Option<Arc<Tag<ParticipantLabel>>>),
+    /// A user or session as a message has it.
+    Name(Identity),
     /// What sets one cause apart from another, such as the type of a message.
     Term(String),
     /// What differs from one occurrence to the next, such as a time or a URI in a message.
@@ -57,6 +59,14 @@ impl Sentence {
         })
     }
 
+    pub(super) fn names(&self) -> impl Iterator<Item = Option<Identity>> {
+        self.parts.iter().filter_map(|part| match part {
+            Part::User(tag) => Some(tag.as_ref().and_then(|tag| tag.value().best_name())),
+            Part::Name(name) => Some(Some(name.clone())),
+            _ => None,
+        })
+    }
+
     /// The same for sentences that differ only in frames, users and details.
     pub(super) fn cause(&self) -> u64 {
         self.parts.iter().fold(digest(0, self.words.as_bytes()), |sum, part| match part {
@@ -77,6 +87,7 @@ impl fmt::Display for Sentence {
                     let name = tag.as_ref().and_then(|tag| tag.value().best_name());
                     f.write_str(name.as_deref().unwrap_or("an unknown user"))?;
                 }
+                Some(Part::Name(name)) => f.write_str(name)?,
                 Some(Part::Term(text) | Part::Detail(text)) => f.write_str(text)?,
                 None => {}
             }
@@ -91,6 +102,18 @@ impl From<Mark> for Part {
     }
 }
 
+impl From<Text<'_>> for Part {
+    fn from(name: Text<'_>) -> Self {
+        Self::Name(Identity::new(name))
+    }
+}
+
+impl From<&Identity> for Part {
+    fn from(name: &Identity) -> Self {
+        Self::Name(name.clone())
+    }
+}
+
 macro_rules! parts {
     ($part:ident: $($value:ty),*) => {$(
         impl From<$value> for Part {
@@ -102,4 +125,4 @@ macro_rules! parts {
 }
 
 parts!(Term: &'static str, MessageType, RequestKind, CancelResult, Indicator, Role, Source);
-parts!(Detail: String, Text<'_>, &Identity, u8, u16, u64, usize);
+parts!(Detail: String, u8, u16, u64, usize);

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::cancellation::{Answer, Cancellation, Notification, Outcome, Scope};
+use super::cancellation::{Answer, Cancellation, Notification, Outcome, Scope, UserOutcome};
 use super::exchange::Situation;
 use crate::analysis::identify::{Directory, ParticipantId};
 use crate::analysis::model::{Identity, Mark, Rank, only};
@@ -39,6 +39,9 @@ pub(crate) struct Concerned {
     pub(crate) fate: Fate,
     /// The server had told the user a place in the queue.
     pub(crate) was_queued: bool,
+    /// The frame of their Floor Request.
+    pub(super) request: Option<u32>,
+    pub(super) listed_in_result: bool,
 }
 
 #[derive(Debug)]
@@ -281,28 +284,70 @@ impl CancelRequest {
         }
     }
 
+    /// Of one who waited when the whole queue was to be cancelled.
+    fn outcome_in_queue(&self, user: &Concerned) -> Outcome {
+        let is_spared =
+            user.listed_in_result || self.result() == Some(CancelResult::NOT_AUTHORISED);
+        match user.fate {
+            Fate::Notified(_) => Outcome::Removed,
+            Fate::Survived(_) => Outcome::NotCancelled,
+            _ if is_spared && self.result() != Some(CancelResult::SUCCESS) => Outcome::NotCancelled,
+            Fate::Dropped | Fate::Unaware | Fate::Skipped
+                if !is_spared && self.result() == Some(CancelResult::SUCCESS) =>
+            {
+                Outcome::Removed
+            }
+            _ => Outcome::Unknown,
+        }
+    }
+
+    fn users(&self, directory: &Directory) -> Vec<UserOutcome> {
+        let with_frames = |user: Option<Identity>, outcome, seen: Option<&Concerned>| UserOutcome {
+            user,
+            outcome,
+            request_frame: seen.and_then(|seen| seen.request),
+            notification_frame: match seen.map(|seen| seen.fate) {
+                Some(Fate::Notified(sent)) => Some(sent.frame),
+                _ => None,
+            },
+        };
+        if self.scope == Some(Scope::ListedUsers) {
+            let open = self.unmatched(directory).count();
+            let of_target = |target: &Target| {
+                with_frames(
+                    Some(target.user.clone()),
+                    self.outcome(directory, target, open),
+                    self.named(directory, target).last(),
+                )
+            };
+            return self.targets.iter().map(of_target).collect();
+        }
+        let waited = |user: &&Concerned| user.was_queued || matches!(user.fate, Fate::Notified(_));
+        let of_waiter = |user: &Concerned| {
+            with_frames(directory.best_name(user.who), self.outcome_in_queue(user), Some(user))
+        };
+        self.concerned.iter().filter(waited).map(of_waiter).collect()
+    }
+
     /// Whether it has its result, and the fate of every user is known.
     pub(super) fn is_settled(&self) -> bool {
         self.answer.is_some() && self.concerned.iter().all(|user| user.fate != Fate::Open)
     }
 
     pub(super) fn publish(&self, directory: &Directory) -> Cancellation {
-        let open = self.unmatched(directory).count();
-        let outcome =
-            |target: &Target| (target.user.clone(), self.outcome(directory, target, open));
         let named = |(who, sent): &(ParticipantId, Notification)| Notification {
-            user: directory.name(*who).or(sent.user.as_ref()).cloned(),
+            user: directory.best_name(*who).or_else(|| sent.user.clone()),
             ..sent.clone()
         };
-        let sender = directory.name(self.by).filter(|_| !self.is_by_server());
+        let sender = directory.best_name(self.by).filter(|_| !self.is_by_server());
         Cancellation {
             frame: self.mark.frame,
             time: self.time,
-            requester: self.requester.as_ref().or(sender).cloned(),
+            requester: self.requester.clone().or(sender),
             scope: self.scope,
             answer: self.answer.map(|(_, answer)| answer),
             notifications: self.notifications.iter().map(named).collect(),
-            outcomes: self.targets.iter().map(outcome).collect(),
+            users: self.users(directory),
         }
     }
 

@@ -23,7 +23,7 @@ impl Scope {
         &[(1, "listed users"), (2, "whole queue"), (3, "by the server")];
 }
 
-/// What became of a user named in a cancel request.
+/// What became of a user whom a cancellation concerns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Outcome {
@@ -37,15 +37,29 @@ pub enum Outcome {
     Unknown,
 }
 
+impl Outcome {
+    pub(crate) const NAMES: Names =
+        &[(0, "removed"), (1, "was not queued"), (2, "not cancelled"), (3, "unknown")];
+}
+
 impl fmt::Display for Outcome {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Removed => "removed",
-            Self::NotQueued => "was not queued",
-            Self::NotCancelled => "not cancelled",
-            Self::Unknown => "unknown",
-        })
+        f.write_str(Self::NAMES[*self as usize].1)
     }
+}
+
+/// One user's part in a [`Cancellation`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct UserOutcome {
+    /// `None` for one who waited, and whose name the capture does not show.
+    pub user: Option<Identity>,
+    /// It follows what the capture shows of the user. The result decides only where that is nothing.
+    pub outcome: Outcome,
+    /// The user's queued Floor Request.
+    pub request_frame: Option<u32>,
+    /// The notification that removed it.
+    pub notification_frame: Option<u32>,
 }
 
 /// A cancel request and what followed, or a cancellation by the server.
@@ -64,7 +78,8 @@ pub struct Cancellation {
     pub answer: Option<Answer>,
     /// The notifications, in capture order.
     pub notifications: Vec<Notification>,
-    pub(super) outcomes: Box<[(Identity, Outcome)]>,
+    /// Those whom the request names; for the whole queue, those who were seen to wait.
+    pub users: Vec<UserOutcome>,
 }
 
 /// A Cancel Result.
@@ -103,11 +118,9 @@ impl Cancellation {
         self.answer?.result
     }
 
-    /// Each user that the request named, and what became of them.
-    ///
-    /// This follows what the capture shows of the user. The result decides only where it shows
-    /// nothing.
+    /// The [`users`](Self::users) of a request who are known by name, and what became of them.
     pub fn outcomes(&self) -> impl Iterator<Item = (&Identity, Outcome)> {
-        self.outcomes.iter().map(|(user, outcome)| (user, *outcome))
+        let users = self.users.iter().filter(|_| self.scope != Some(Scope::ByServer));
+        users.filter_map(|each| Some((each.user.as_ref()?, each.outcome)))
     }
 }

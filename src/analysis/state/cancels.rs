@@ -63,6 +63,8 @@ pub(super) fn request(step: &mut Step<'_>) {
         who: waiter.who,
         fate: Fate::Open,
         was_queued: waiter.is_there() && waiter.is_told,
+        request: waiter.request.map(|request| request.frame),
+        listed_in_result: false,
     });
     cancel.concerned = waiters.collect();
 
@@ -98,6 +100,9 @@ pub(super) fn result(step: &mut Step<'_>) {
         let named = cancel.targets.iter_mut().filter(|target| target.user.is(user));
         for target in named {
             target.listed_in_result = true;
+        }
+        for waiter in &mut cancel.concerned {
+            waiter.listed_in_result |= directory.name(waiter.who).is_some_and(|name| name.is(user));
         }
     }
     let promises =
@@ -190,6 +195,8 @@ fn add_notification(step: &mut Step<'_>, request: Mark, sent: Notification) {
             who: event.who,
             fate: Fate::Notified(event.mark),
             was_queued,
+            request: sent.queued_request,
+            listed_in_result: false,
         });
     }
     cancel.notifications.reserve_exact(1);

@@ -76,6 +76,9 @@ pub(crate) struct Stray {
 pub(crate) struct Speech {
     /// The first and the latest packet since the user's grant.
     pub(crate) burst: Option<(Mark, Mark)>,
+    /// The sequence number of the first, until the server has been seen to relay.
+    pub(super) unrelayed: Option<u16>,
+    pub(super) relay_time: Option<Nanos>,
     pub(crate) stray: Option<Stray>,
 }
 

@@ -28,7 +28,7 @@ mod video;
 
 use std::sync::Arc;
 
-pub use cancellation::{Answer, Cancellation, Notification, Outcome, Scope};
+pub use cancellation::{Answer, Cancellation, Notification, Outcome, Scope, UserOutcome};
 pub use exchange::RequestKind;
 pub use talkers::{Floor, Talker};
 
@@ -138,6 +138,11 @@ impl State {
     #[inline]
     pub(crate) fn speak(&mut self, who: ParticipantId, call: CallId, mark: Mark, sequence: u16) {
         speech::packet(&mut self.store, who, call, mark, sequence);
+    }
+
+    /// The server has passed on an RTP packet of the participant's.
+    pub(crate) fn relay(&mut self, who: ParticipantId, mark: Mark, sequence: u16) {
+        speech::relayed(&mut self.store, who, mark, sequence);
     }
 
     /// Takes in what one of the participant's RTP packets shows of the client's state.

@@ -1,10 +1,10 @@
 //! When a participant really spoke, from their RTP.
 
-use super::member::{Speech, Stray};
+use super::member::Stray;
 use super::store::{Link, Store};
 use crate::analysis::identify::{CallId, ParticipantId};
-use crate::analysis::model::Mark;
 use crate::analysis::model::durations::SPEECH_GAP;
+use crate::analysis::model::{Mark, is_just_before};
 
 #[inline]
 pub(super) fn packet(
@@ -30,12 +30,34 @@ pub(super) fn packet(
         return;
     }
     let first = speech.burst.map(|(first, _)| first);
-    **speech = Speech { burst: Some((first.unwrap_or(mark), mark)), stray: None };
+    speech.burst = Some((first.unwrap_or(mark), mark));
+    speech.stray = None;
+    if first.is_none() {
+        speech.unrelayed = Some(sequence);
+        speech.relay_time = None;
+    }
     if let Some((grant, delay)) = grant
         .filter(|_| first.is_none())
         .and_then(|grant| Some((grant.mark, mark.since(grant.mark)?)))
     {
         store.link(grant, Link::FirstMedia(mark.frame, delay));
+    }
+}
+
+/// The server has passed on a packet of the participant's.
+pub(super) fn relayed(store: &mut Store, who: ParticipantId, mark: Mark, sequence: u16) {
+    let member = &mut store.members[who];
+    let Some(speech) = &mut member.speech else { return };
+    let Some(((first, _), own)) = speech.burst.zip(speech.unrelayed) else { return };
+    // A packet of the burst before may still be on its way.
+    if is_just_before(sequence, own) {
+        return;
+    }
+    speech.unrelayed = None;
+    // If the first packet was dropped or not captured, a later one says nothing.
+    speech.relay_time = mark.since(first).filter(|_| !is_just_before(own, sequence));
+    if let Some((grant, time)) = member.grant.zip(speech.relay_time) {
+        store.link(grant.mark, Link::RelayTime(time));
     }
 }
 
@@ -45,9 +67,13 @@ pub(super) fn released(store: &mut Store, who: ParticipantId, release: Mark) {
     let Some((first, last)) = member.speech.as_mut().and_then(|speech| speech.burst.take()) else {
         return;
     };
+    let relay_time = member.speech().relay_time;
     let start = member.grant.and_then(|grant| first.since(grant.mark));
     if let Some(delay) = start {
         store.link(release, Link::FirstMedia(first.frame, delay));
+    }
+    if let Some(time) = relay_time {
+        store.link(release, Link::RelayTime(time));
     }
     if let Some(delay) = release.since(last) {
         store.link(release, Link::LastMedia(last.frame, delay));

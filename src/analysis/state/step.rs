@@ -10,6 +10,7 @@ use super::store::{Effect, Link, Store};
 use super::talkers::Holder;
 use crate::analysis::identify::{CallId, Directory, Event, ParticipantId};
 use crate::analysis::model::{Mark, Side, Timers, remember};
+use crate::wire::MessageType;
 
 pub(super) struct Step<'a> {
     pub(super) store: &'a mut Store,
@@ -176,12 +177,14 @@ impl Step<'_> {
     pub(super) fn link_answer(&mut self, request: &Exchange, answer: Mark, kind: RequestKind) {
         let first_answer = request.status != Status::Overtaken;
         let frame = request.first.frame;
+        let is_grant = answer == self.event.mark && self.event.facts.is(MessageType::FLOOR_GRANTED);
         if first_answer {
             self.store.link(request.first, Link::ResponseIn(answer.frame));
         }
         self.store.link(
             answer,
             match answer.since(request.first).filter(|_| first_answer) {
+                Some(time) if is_grant => Link::GrantOf(frame, time),
                 Some(time) => Link::TimedResponseTo(frame, kind, time),
                 None => Link::ResponseTo(frame, kind),
             },

@@ -24,6 +24,8 @@ pub(crate) enum Link {
     ResponseIn(u32),
     ResponseTo(u32, RequestKind),
     TimedResponseTo(u32, RequestKind, Nanos),
+    /// The same, of a Floor Granted.
+    GrantOf(u32, Nanos),
     RetransmissionOf(u32),
     AckIn(u32),
     AckOf(u32),
@@ -35,6 +37,7 @@ pub(crate) enum Link {
     /// The first RTP packet of a talk burst and the time from the grant; the last and the time since.
     FirstMedia(u32, Nanos),
     LastMedia(u32, Nanos),
+    RelayTime(Nanos),
     Cancellation(Arc<Cancellation>),
 }
 

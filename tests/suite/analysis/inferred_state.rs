@@ -231,13 +231,15 @@ fn a_later_message_shows_that_a_request_had_its_answer() {
         s.grant(B, &[A, C, D]);
     };
     let release: fn(&mut Scene) = |s| {
-        s.release(B); s.ack(B, TAKEN);
+        s.release(B);
+        s.ack(B, TAKEN);
     };
     for (goes_on, notes) in [(grant, &[][..]), (release, &["stray_ack"])] {
         let mut s = one_waits();
         s.up(B, POSITION_REQUEST, &[]);
         s.wait(1000).down(C, POSITION_INFO, &[field(3, [254, 0])]);
-        goes_on(s.wait(4000)); assert_eq!(rules(&mut s), notes);
+        goes_on(s.wait(4000));
+        assert_eq!(rules(&mut s), notes);
     }
 }
 

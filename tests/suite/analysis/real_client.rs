@@ -102,7 +102,7 @@ fn a_user_known_only_in_sip_is_named_as_talker_and_in_findings() {
     s.wait(500).release(A);
     s.taken(B, &[A], NORMAL);
     s.wait(3000).idle(&[A], NORMAL);
- s.wait(3000).speak(A, &[], 3500, 20);
+    s.wait(3000).speak(A, &[], 3500, 20);
     let trace = s.trace();
     let talker = &at(&trace, granted).floor.as_ref().unwrap().talkers()[0];
     assert_eq!(talker.identity.as_deref(), Some(&*ims(A)));

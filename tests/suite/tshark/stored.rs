@@ -34,7 +34,12 @@ fn the_command_prints_the_expected_output() {
         assert_stored(capture.with_extension("expected").to_str().unwrap(), text.as_bytes());
     }
     // The rules have tests of their own, and so do the marks that only odd SIP brings.
-    unseen.retain(|name| !matches!(*name, "mcpt.sip.encrypted" | "mcpt.sip.identity_only" | "mcpt.sip.bye_refused_in"));
+    unseen.retain(|name| {
+        !matches!(
+            *name,
+            "mcpt.sip.encrypted" | "mcpt.sip.identity_only" | "mcpt.sip.bye_refused_in"
+        )
+    });
     unseen.retain(|name| !matches!(field_type(name), Some(FieldType::Finding(_))));
     assert_eq!(unseen, BTreeSet::new());
 }

@@ -234,8 +234,9 @@ impl Speakers {
         let granted = granted.filter(|&leg| roster.legs.get(leg).is_some());
         let sender = granted.filter(|&leg| is_from_client(roster, leg, id)).or(described.sender);
         let sender = sender.or_else(|| {
- let known = granted.or_else(|| self.only_sender(roster, id.ssrc));
- known.filter(|&leg| is_to_agreed_port(roster, agreements, leg, id)) });
+            let known = granted.or_else(|| self.only_sender(roster, id.ssrc));
+            known.filter(|&leg| is_to_agreed_port(roster, agreements, leg, id))
+        });
         if let Some(leg) = sender {
             self.note_sender(roster, id.ssrc, leg);
             return Some((leg, false));

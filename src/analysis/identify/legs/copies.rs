@@ -31,8 +31,8 @@ pub(crate) struct Copies {
     /// The latest two times that a packet was seen twice on one leg, the latest first.
     doubled_at: [Option<Nanos>; 2],
     /// When that was a client's. Some servers send an announcement twice, but a capture doubles all.
- client_doubled_at: Option<Nanos>,
-/// How many messages have come since the latest of any, up to 255.
+    client_doubled_at: Option<Nanos>,
+    /// How many messages have come since the latest of any, up to 255.
     singles: u8,
 }
 
@@ -106,10 +106,12 @@ impl Copies {
                 && first.has_identification_of(seen) != Some(false)
         };
         let doubles_all = self.client_doubled_at.is_some_and(|at| roster.age(at) <= DOUBLING_LASTS);
- let is_due = |&at: &usize| {
+        let is_due = |&at: &usize| {
             let first = &recent[at];
             first.copies < due
-                && (doubles_all || first.has_identification_of(seen).is_some() || !has_exchange_between(&recent[at..], seen))
+                && (doubles_all
+                    || first.has_identification_of(seen).is_some()
+                    || !has_exchange_between(&recent[at..], seen))
         };
         // Once the other end has spoken, the same octets are a new message.
         let unanswered =
@@ -129,8 +131,10 @@ impl Copies {
         roster.legs[seen.leg].copies = roster.legs[seen.leg].copies.max(copies);
         roster.legs[seen.leg].singles = 0;
         self.doubled_at = [Some(roster.now), self.doubled_at[0]];
-        if seen.side == Side::Client { self.client_doubled_at = Some(roster.now); }
- self.singles = 0;
+        if seen.side == Side::Client {
+            self.client_doubled_at = Some(roster.now);
+        }
+        self.singles = 0;
         Some(Seen::Duplicate(mark))
     }
 

@@ -10,7 +10,7 @@ use super::annotations::{Annotations, Detail};
 use crate::analysis::identify::LegLabels;
 use crate::analysis::model::Mark;
 use crate::analysis::rules::{Party, Ruling};
-use crate::analysis::state::{Link, Snapshot};
+use crate::analysis::state::{Link, RequestKind, Snapshot};
 use findings::Findings;
 
 const UNKNOWN_LENGTH: u16 = u16::MAX;
@@ -290,6 +290,11 @@ fn take_link(all: &mut Annotations, link: &Link) {
             all.request_kind = Some(kind);
             all.response_time = Some(Duration::from_nanos(nanos));
         }
+        Link::GrantOf(frame, nanos) => {
+            take_link(all, &Link::TimedResponseTo(frame, RequestKind::Floor, nanos));
+            all.access_time = all.response_time;
+        }
+        Link::RelayTime(nanos) => all.relay_time = Some(Duration::from_nanos(nanos)),
         Link::RetransmissionOf(frame) => all.retransmission_of = Some(frame),
         Link::AckIn(frame) => all.ack_in = Some(frame),
         Link::AckOf(frame) => all.ack_of = Some(frame),

@@ -102,7 +102,7 @@ test: ## set up, lint, and run every test
 	@$(MAKE) --no-print-directory lint deb
 	$(CARGO) test --locked --all-features
 
-lint: ## rustfmt, clippy, rustdoc, the C compiler's warnings and shellcheck
+lint: ## rustfmt, clippy, rustdoc, the C compiler's warnings, shellcheck, flake8 and mypy
 	$(CARGO) fmt --check
 	$(CARGO) fmt --check --manifest-path fuzz/.crate/Cargo.toml
 	$(CARGO) clippy --locked --all-targets --all-features -- -D warnings
@@ -116,6 +116,8 @@ lint: ## rustfmt, clippy, rustdoc, the C compiler's warnings and shellcheck
 	    $(CARGO) clippy --locked --target x86_64-pc-windows-gnu -- -D warnings; \
 	else echo "The code for Windows is not linted without: rustup target add x86_64-pc-windows-gnu"; fi
 	shellcheck .ci/run $$(find scripts -type f)
+	flake8 examples
+	mypy --strict --cache-dir target/mypy examples
 
 test-versions: ## run the tshark tests on Wireshark 4.0, 4.4 and 4.6
 	@scripts/install-packages build test versions

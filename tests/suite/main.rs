@@ -6,6 +6,7 @@ mod c_abi;
 mod capture;
 mod command;
 mod docs;
+mod own_tests;
 mod sakke;
 mod samples;
 mod secrets;

@@ -128,8 +128,11 @@ impl Press {
         request.user = known.participant.clone().or(request.user.take());
         request.was_queued |= known.queued_request == Some(request.frame);
         let is_linked = [known.response_to, known.queued_request].contains(&Some(request.frame));
- let is_own_grant = is_linked && message.message_type() == MessageType::FLOOR_GRANTED && request.access_time.is_none() && self.phase != Phase::Over;
- if self.is_undecided() || is_own_grant {
+        let is_own_grant = is_linked
+            && message.message_type() == MessageType::FLOOR_GRANTED
+            && request.access_time.is_none()
+            && self.phase != Phase::Over;
+        if self.is_undecided() || is_own_grant {
             self.take_answer(moment, message, known);
         }
         if !matches!(self.phase, Phase::Talking(_)) {
@@ -155,8 +158,10 @@ impl Press {
                 self.decide(RequestOutcome::Granted, moment);
                 let shown = message.indicator().map(Urgency::of_indicator).unwrap_or_default();
                 self.request.urgency = self.request.urgency.max(shown);
-                self.request.access_time =
-                    known.access_time.filter(|_| is_answer && !self.request.was_queued);
+                // The analysis counts the queue from such a grant only if it has found the floor free.
+ let found_free = known.queue_length == Some(0) && known.floor.as_ref().is_some_and(|floor| floor.talkers().len() == 1);
+ if found_free && known.access_time.is_some() { self.request.talkers.get_or_insert_default(); }
+ self.request.access_time = known.access_time.filter(|_| is_answer && !self.request.was_queued);
             }
             MessageType::FLOOR_DENY => {
                 self.decide(RequestOutcome::Denied, moment);
@@ -214,8 +219,10 @@ impl Press {
         match self.phase {
             Phase::Talking(_) if !holds => self.stop_talking(moment.1),
             // The grant is still to come, or the capture has lost it.
- Phase::Asking | Phase::Waiting if holds && message_type == MessageType::FLOOR_TAKEN => self.decide(RequestOutcome::Granted, moment),
- Phase::Waiting if message_type == MessageType::FLOOR_IDLE => self.lapse(moment.1),
+            Phase::Asking | Phase::Waiting if holds && message_type == MessageType::FLOOR_TAKEN => {
+                self.decide(RequestOutcome::Granted, moment)
+            }
+            Phase::Waiting if message_type == MessageType::FLOOR_IDLE => self.lapse(moment.1),
             _ => {}
         }
     }

@@ -40,12 +40,13 @@ impl Requests {
         let is_full = self.presses.len() > MOST_HELD;
         let mut oldest = self.presses.first_entry()?;
         oldest.get_mut().age(self.now);
-        let is_settled = match oldest.get().phase {
-            Phase::Over => true,
-            Phase::Lapsed(at) => self.now.saturating_sub(at) > Duration::from_nanos(LONGEST_BURST),
-            _ => false,
-        };
-        if !is_settled && !is_full {
+        let is_old = |time| self.now.saturating_sub(time) > Duration::from_nanos(LONGEST_BURST);
+ let is_settled = match oldest.get().phase {
+  // An earlier request by SIP shows only with the next message on its leg.
+  Phase::Over => is_old(oldest.get().request.time),
+  Phase::Lapsed(at) => is_old(at),
+  _ => false };
+if !is_settled && !is_full {
             return None;
         }
         let request = oldest.remove().request;

@@ -36,11 +36,11 @@ pub(crate) struct Arguments {
     no_media: bool,
 
     /// With --keys: let the comments say what the encrypted messages hold
-    #[arg(long, requires = "keys")]
+    #[arg(long)]
     decrypted_comments: bool,
 
     #[command(flatten)]
-    settings: Settings,
+    pub(crate) settings: Settings,
 }
 
 fn tell(saved: &Saved, target: &Path) {

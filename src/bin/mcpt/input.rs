@@ -15,6 +15,8 @@ use crate::paths::{self, is_dash};
 use crate::pipe::Pipe;
 use crate::settings::Settings;
 
+/// What messages call it.
+pub(crate) const STANDARD_INPUT: &str = "standard input";
 /// Smaller files take less time than a bar needs to be seen.
 const LONG_FILE: u64 = 32 << 20;
 /// A file that starts this soon after the one before has ended may continue it.
@@ -170,7 +172,7 @@ pub(crate) fn show(bar: &ProgressBar) {
 
 fn called(files: &[PathBuf], show: fn(&Path) -> String) -> String {
     let first = files.first().map_or(Path::new("-"), PathBuf::as_path);
-    let name = if is_dash(first) { "standard input".into() } else { show(first) };
+    let name = if is_dash(first) { STANDARD_INPUT.into() } else { show(first) };
     if files.len() > 1 { format!("{name} and {} more", files.len() - 1) } else { name }
 }
 

@@ -1,23 +1,30 @@
 //! The `mcpt` command. It uses only the library's public API.
 
+mod access;
 mod calls;
+mod cancellations;
 mod check;
 mod decode;
 mod extract;
+mod filter;
 mod flow;
 mod input;
 mod interrupt;
 mod keys;
 mod leniency;
+mod listing;
 mod output;
 mod paths;
 mod pipe;
 mod report;
+mod requests;
 mod rules;
 mod save;
+mod selection;
 mod settings;
 mod span;
 mod story;
+mod table;
 mod terminal;
 mod time;
 mod users;
@@ -30,6 +37,7 @@ use clap::{CommandFactory, Parser};
 use mcpt::tree::FieldInfo;
 
 use output::Status;
+use settings::Settings;
 
 /// Decodes and checks MCPTT floor control (3GPP TS 24.380) in pcap and pcapng files
 #[derive(Parser)]
@@ -40,6 +48,7 @@ use output::Status;
     after_help = "\
 Examples:
   mcpt calls day.pcap
+  mcpt requests day.pcap --user unit-12
   mcpt flow day.pcap --call 3
   mcpt decode call.pcap
   mcpt check call.pcap
@@ -48,6 +57,8 @@ Examples:
 )]
 enum Command {
     Calls(calls::Arguments),
+    Requests(requests::Arguments),
+    Cancellations(cancellations::Arguments),
     Flow(flow::Arguments),
     Decode(decode::Arguments),
     Check(check::Arguments),
@@ -69,9 +80,30 @@ enum Command {
     },
 }
 
-fn run(command: Command, out: &mut output::Stdout) -> io::Result<Status> {
+impl Command {
+    fn settings(&mut self) -> Option<&mut Settings> {
+        match self {
+            Self::Calls(arguments) => Some(&mut arguments.listing.settings),
+            Self::Requests(arguments) => Some(&mut arguments.listing.settings),
+            Self::Cancellations(arguments) => Some(&mut arguments.listing.settings),
+            Self::Flow(arguments) => Some(&mut arguments.settings),
+            Self::Decode(arguments) => Some(&mut arguments.settings),
+            Self::Check(arguments) => Some(&mut arguments.settings),
+            Self::Report(arguments) => Some(&mut arguments.settings),
+            Self::Extract(arguments) => Some(&mut arguments.settings),
+            Self::Rules(_) | Self::Fields | Self::Completions { .. } | Self::Manual { .. } => None,
+        }
+    }
+}
+
+fn run(mut command: Command, out: &mut output::Stdout) -> io::Result<Status> {
+    if let Some(Err(status)) = command.settings().map(Settings::load) {
+        return Ok(status);
+    }
     match command {
         Command::Calls(arguments) => return calls::run(&arguments, out),
+        Command::Requests(arguments) => return requests::run(&arguments, out),
+        Command::Cancellations(arguments) => return cancellations::run(&arguments, out),
         Command::Flow(arguments) => return flow::run(&arguments, out),
         Command::Decode(arguments) => return decode::run(&arguments, out),
         Command::Check(arguments) => return check::run(&arguments, out),

@@ -21,7 +21,7 @@ pub(crate) struct Arguments {
     name: Option<FindingKind>,
 }
 
-fn short_name(name: &str) -> &str {
+pub(crate) fn short_name(name: &str) -> &str {
     name.trim_start_matches("mcpt.")
 }
 
@@ -29,11 +29,12 @@ pub(crate) fn rule_names() -> impl TypedValueParser<Value = FindingKind> {
     let names = FindingKind::ALL
         .iter()
         .map(|kind| PossibleValue::new(short_name(kind.name())).alias(kind.name()));
-    PossibleValuesParser::new(names).try_map(|name| {
-        let found =
-            FindingKind::ALL.iter().find(|kind| short_name(kind.name()) == short_name(&name));
-        found.copied().ok_or("no such finding")
-    })
+    PossibleValuesParser::new(names).try_map(|name| rule_named(&name).ok_or("no such finding"))
+}
+
+/// With or without "mcpt.".
+pub(crate) fn rule_named(name: &str) -> Option<FindingKind> {
+    FindingKind::ALL.iter().copied().find(|kind| short_name(kind.name()) == short_name(name))
 }
 
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<()> {

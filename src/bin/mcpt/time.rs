@@ -107,13 +107,12 @@ impl Clock {
 
     /// As [`show`](Self::show), for so many seconds after the first frame.
     pub(crate) fn show_after_start(&self, seconds: f64, decimals: usize) -> String {
-        // Rounded, so that a whole millisecond is not cut to the one before.
-        let span = Duration::from_micros((seconds.abs() * 1e6).round() as u64);
-        let time = if seconds < 0.0 {
-            self.start.saturating_sub(span)
-        } else {
-            self.start.saturating_add(span)
-        };
-        self.show(time, decimals)
+        self.show(after_start(self.start, seconds), decimals)
     }
+}
+
+pub(crate) fn after_start(start: Duration, seconds: f64) -> Duration {
+    // Rounded, so that a whole millisecond is not cut to the one before.
+    let span = Duration::from_micros((seconds.abs() * 1e6).round() as u64);
+    if seconds < 0.0 { start.saturating_sub(span) } else { start.saturating_add(span) }
 }

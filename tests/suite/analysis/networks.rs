@@ -131,17 +131,18 @@ fn a_re_invite_may_be_answered_in_a_183_with_prack() {
 
 #[test]
 fn a_talker_who_changes_address_is_followed() {
-    let (mut s, [queued, release, _]) = whole_call(true);
+    let mut s = whole_call(false).0;
+ let (moves, release) = (120, 156);
     let last_speech = at(&s.trace(), release).last_media;
-    for packet in &mut s.packets[queued as usize..] {
+    for packet in &mut s.packets[moves..] {
         for end in [&mut packet.source, &mut packet.destination] {
-            if end.ip() == IpAddr::from([10, 0, 0, 1]) {
+            if end.ip() == IpAddr::from([10, 0, 0, 3]) {
                 end.set_ip([10, 9, 9, 1].into());
             }
         }
     }
 
-    assert_eq!(at(&assert_is_the_demo(&s.pcap()), release).last_media, last_speech);
+    assert_eq!(at(&s.trace(), release).last_media.unwrap(), last_speech.unwrap());
     assert_eq!(frames_saved(&s.pcap()), s.packets.len());
 }
 

@@ -10,6 +10,8 @@ mod join;
 mod live;
 mod paste;
 mod report;
+mod settings;
+mod tables;
 
 use std::io::Write;
 use std::process::Stdio;
@@ -50,6 +52,8 @@ fn help_has_examples_and_shells_have_completions() {
         "check --help",
         "report --help",
         "calls --help",
+        "requests --help",
+        "cancellations --help",
         "flow --help",
         "extract --help",
     ] {

@@ -8,7 +8,7 @@ use super::bytes::Bytes;
 pub(crate) const ETHERNET: u32 = 1;
 pub(crate) const RAW_IP: u32 = 101;
 /// 2026-01-01.
-const START: Duration = Duration::from_secs(1_767_225_600);
+pub(crate) const START: Duration = Duration::from_secs(1_767_225_600);
 
 #[derive(Clone, Debug)]
 pub(crate) struct Packet {

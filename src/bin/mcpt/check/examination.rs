@@ -23,7 +23,7 @@ pub(super) enum Report {
     Withdrawn(Finding),
     /// A live capture has shown all that it has so far.
     CaughtUp,
-    End(Ending, Counts),
+    End(Box<Ending>, Counts),
 }
 
 pub(super) struct Examination {
@@ -65,7 +65,12 @@ fn examine(
     is_read_live: bool,
     sender: &SyncSender<Report>,
 ) -> Result<(), Abandoned> {
-    let mut tally = Tally::new(&arguments.leniency, !arguments.quiet);
+    let allowance = if arguments.print_baseline {
+        arguments.leniency.without_entries()
+    } else {
+        arguments.leniency.for_capture(&arguments.settings, &capture.name)
+    };
+    let mut tally = Tally::new(allowance, !arguments.quiet);
     let mut batch = Vec::new();
     loop {
         let next = capture.next();
@@ -95,7 +100,8 @@ fn examine(
             sender.send(Report::CaughtUp)?;
         }
         if has_ended {
-            return Ok(sender.send(Report::End(capture.finish(), tally.counts))?);
+            tally.counts.entries_used = tally.allowance.entries_used();
+            return Ok(sender.send(Report::End(capture.finish().into(), tally.counts))?);
         }
     }
 }

@@ -1,5 +1,6 @@
 //! `mcpt check`.
 
+mod baseline;
 mod examination;
 mod json;
 mod junit;
@@ -7,7 +8,7 @@ mod tally;
 mod text;
 mod verdict;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::io::{self, Write};
 use std::num::NonZero;
 use std::path::PathBuf;
@@ -34,6 +35,7 @@ Examples:
   mcpt check call.pcap
   mcpt check --t134 5000 --allow slow_access *.pcap
   mcpt check --certain mirror-port.pcap
+  mcpt check --print-baseline *.pcap >> mcpt.toml
   mcpt check --junit *.pcap > results.xml")]
 pub(crate) struct Arguments {
     /// pcap or pcapng files, compressed or not; - is standard input
@@ -63,28 +65,35 @@ pub(crate) struct Arguments {
     #[arg(long)]
     junit: bool,
 
+    /// Print the [[allow]] entries of a settings file under which these files pass
+    #[arg(long, conflicts_with_all = ["json", "junit"])]
+    print_baseline: bool,
+
     #[command(flatten)]
     time: TimeFlag,
 
     #[command(flatten)]
-    settings: Settings,
+    pub(crate) settings: Settings,
 }
 
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
+    let is_for_programs = arguments.json || arguments.junit || arguments.print_baseline;
     let mut inputs = match Inputs::new(&arguments.files, &arguments.settings) {
-        Ok(inputs) if arguments.json || arguments.junit => inputs.only_findings().without_pauses(),
+        Ok(inputs) if is_for_programs => inputs.only_findings().without_pauses(),
         Ok(inputs) => inputs.only_findings(),
         Err(status) => return Ok(status),
     };
     let format: &mut dyn Format = match (arguments.json, arguments.junit) {
         (true, _) => &mut json::Json::default(),
         (_, true) => &mut junit::Junit::default(),
+        _ if arguments.print_baseline => &mut baseline::Baseline::default(),
         _ => &mut text::Text::new(arguments.all),
     };
     out.outlives_pipe = true;
-    out.is_for_people = !arguments.json && !arguments.junit;
+    out.is_for_people = !is_for_programs;
     format.start(out)?;
     let cores = thread::available_parallelism().map_or(1, NonZero::get);
+    let mut entries_used = BTreeMap::new();
     let status = thread::scope(|scope| {
         let mut status = Status::Clean;
         let mut running = VecDeque::new();
@@ -101,10 +110,25 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
                 ));
             }
             let Some(first) = running.pop_front() else { return io::Result::Ok(status) };
-            status = status.max(print(first, &mut inputs, arguments, format, out)?);
+            let name = first.name.clone();
+            let Some(verdict) = print(first, &mut inputs, arguments, format, out)? else {
+                status = output::complain(name, "the check broke off");
+                continue;
+            };
+            for &(line, is_used) in &verdict.counts.entries_used {
+                *entries_used.entry(line).or_insert(false) |= is_used;
+            }
+            status = status.max(conclude(&verdict, format, out)?);
         }
     })?;
     format.end(out)?;
+    out.flush()?;
+    for (line, _) in entries_used.into_iter().filter(|&(_, is_used)| !is_used) {
+        output::tell(
+            arguments.settings.file_name(),
+            format_args!("line {line}: this [[allow]] fits no finding"),
+        );
+    }
     Ok(status)
 }
 
@@ -115,7 +139,7 @@ fn print(
     arguments: &Arguments,
     format: &mut dyn Format,
     out: &mut Stdout,
-) -> io::Result<Status> {
+) -> io::Result<Option<Verdict>> {
     let Examination { name, bar, reports } = examination;
     input::show(&bar);
     format.start_file(&name, out)?;
@@ -137,14 +161,17 @@ fn print(
                 format.catch_up(out)?;
                 out.flush()?;
             }
-            Report::End(mut ending, counts) => {
+            Report::End(mut ending, mut counts) => {
                 inputs.hint_at_join(&mut ending);
                 let empty = if arguments.allow_empty { None } else { ending.why_nothing() };
-                return conclude(&Verdict { ending, counts, empty }, format, out);
+                if arguments.print_baseline {
+                    counts.failing = 0;
+                }
+                return Ok(Some(Verdict { ending: *ending, counts, empty }));
             }
         }
     }
-    Ok(output::complain(name, "the check broke off"))
+    Ok(None)
 }
 
 fn conclude(verdict: &Verdict, format: &mut dyn Format, out: &mut Stdout) -> io::Result<Status> {

@@ -6,12 +6,12 @@ use mcpt::analysis::{Correction, Finding};
 use mcpt::trace::Frame;
 
 use super::verdict::{Counts, Listed};
-use crate::leniency::Leniency;
+use crate::leniency::Allowance;
 
 const HELD: usize = 20_000;
 
 pub(super) struct Tally<'a> {
-    leniency: &'a Leniency,
+    pub(super) allowance: Allowance<'a>,
     lists_notes: bool,
     pub(super) counts: Counts,
     /// By frame.
@@ -19,19 +19,19 @@ pub(super) struct Tally<'a> {
 }
 
 impl<'a> Tally<'a> {
-    pub(super) fn new(leniency: &'a Leniency, lists_notes: bool) -> Self {
-        Self { leniency, lists_notes, counts: Counts::default(), held: VecDeque::new() }
+    pub(super) fn new(allowance: Allowance<'a>, lists_notes: bool) -> Self {
+        Self { allowance, lists_notes, counts: Counts::default(), held: VecDeque::new() }
     }
 
     /// Returns whether the finding is one to list.
     fn count(&mut self, finding: &Finding, step: i64) -> bool {
         let add = |count: &mut u64| *count = count.saturating_add_signed(step);
-        if self.leniency.allows(finding) {
+        if self.allowance.allows(finding, step) {
             add(&mut self.counts.allowed);
             return false;
         }
         add(self.counts.by_rule.entry(finding.rule).or_default());
-        if self.leniency.fails(finding) {
+        if self.allowance.fails(finding) {
             add(&mut self.counts.failing);
         }
         finding.is_problem() || self.lists_notes
@@ -52,7 +52,7 @@ impl<'a> Tally<'a> {
             self.held.insert(
                 at,
                 Listed {
-                    fails: self.leniency.fails(&finding),
+                    fails: self.allowance.fails(&finding),
                     finding,
                     time,
                     shown_time: None,

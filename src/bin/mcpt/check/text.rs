@@ -5,16 +5,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 use std::net::IpAddr;
 
-use mcpt::analysis::{Cause, Finding, FindingKind, Party};
+use mcpt::analysis::{Cause, Finding, FindingKind, Identity, Party};
 use mcpt::wire::Severity;
 
 use super::verdict::{Format, Listed, Verdict};
 use crate::output::{Stdout, certainty, citation, counted};
 
 const FRAMES_SHOWN: usize = 3;
-/// Beyond these the lines so far are printed, and addresses are no longer counted.
+/// Beyond these the lines so far are printed, and addresses and users are no longer counted.
 const MAX_GROUPS: usize = 1000;
-const MAX_HOSTS: usize = 100;
+const MAX_COUNTED: usize = 100;
 
 /// Its order is that of the lines, but for their first frames.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -24,7 +24,8 @@ struct Line {
     rule: FindingKind,
     party: Option<Party>,
     certain: bool,
-    cause: Cause,
+    /// All notes of a rule share a line.
+    cause: Option<Cause>,
 }
 
 struct Group {
@@ -35,6 +36,10 @@ struct Group {
     latest_frame: u32,
     count: u64,
     hosts: BTreeSet<IpAddr>,
+    /// The first finding's text would not be true of all.
+    is_mixed: bool,
+    has_one_party: bool,
+    users: BTreeSet<Identity>,
 }
 
 #[derive(Default)]
@@ -61,16 +66,25 @@ impl Text {
         let severity = first.rule.severity();
         let name = first.rule.name();
         let style = out.style(Some(severity));
-        write!(out, ": {style}{severity} {name}{style:#}: {}{}", first.text, citation(first))?;
-        let party = first.party.map(|party| match (hosts.first(), hosts.len()) {
-            (None, _) => party.to_string(),
-            (Some(host), 1) => format!("{party} {host}"),
-            (Some(host), MAX_HOSTS) => format!("{party} {host} and many more"),
-            (Some(host), all) => format!("{party} {host} and {} more", all - 1),
+        let text = if group.is_mixed { first.rule.summary() } else { &first.text };
+        write!(out, ": {style}{severity} {name}{style:#}: {text}{}", citation(first))?;
+        let users = match group.users.len() {
+            MAX_COUNTED => Some("many users".to_owned()),
+            count => (group.is_mixed && count > 1).then(|| format!("{count} users")),
+        };
+        let party = first.party.filter(|_| group.has_one_party).map(|party| {
+            match (hosts.first(), hosts.len()) {
+                (None, _) => party.to_string(),
+                (Some(host), 1) => format!("{party} {host}"),
+                (Some(host), MAX_COUNTED) => format!("{party} {host} and many more"),
+                (Some(host), all) => format!("{party} {host} and {} more", all - 1),
+            }
         });
         let times = (*count > 1).then(|| format!("{count} times"));
-        let remarks: Vec<_> =
-            [times, party, certainty(first).map(String::from)].into_iter().flatten().collect();
+        let remarks: Vec<_> = [times, users, party, certainty(first).map(String::from)]
+            .into_iter()
+            .flatten()
+            .collect();
         if remarks.is_empty() { writeln!(out) } else { writeln!(out, " [{}]", remarks.join("; ")) }
     }
 }
@@ -87,24 +101,36 @@ impl Format for Text {
         let Finding { rule, party, certain, frame, cause, address, .. } = finding;
         let about_encoding = rule.is_about_encoding();
         let severity = Reverse(rule.severity());
-        let line = Line { about_encoding, severity, rule, party, certain, cause };
+        let line = if finding.is_problem() {
+            Line { about_encoding, severity, rule, party, certain, cause: Some(cause) }
+        } else {
+            Line { about_encoding, severity, rule, party: None, certain: false, cause: None }
+        };
         let new = || Group {
-            first: finding,
+            first: finding.clone(),
             frames: Vec::new(),
             frame_count: 0,
             latest_frame: 0,
             count: 0,
             hosts: BTreeSet::new(),
+            is_mixed: false,
+            has_one_party: true,
+            users: BTreeSet::new(),
         };
         let group = self.groups.entry(line).or_insert_with(new);
         group.count += 1;
+        group.is_mixed |= cause != group.first.cause || finding.names != group.first.names;
+        group.has_one_party &= party == group.first.party;
+        if group.users.len() < MAX_COUNTED {
+            group.users.extend(finding.user);
+        }
         if std::mem::replace(&mut group.latest_frame, frame) != frame {
             group.frame_count += 1;
             if group.frames.len() < FRAMES_SHOWN {
                 group.frames.push(format!("{frame}{whereabouts}"));
             }
         }
-        if group.hosts.len() < MAX_HOSTS
+        if group.hosts.len() < MAX_COUNTED
             && let Some(host) = address
         {
             group.hosts.insert(host);

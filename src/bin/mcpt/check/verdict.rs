@@ -17,6 +17,8 @@ pub(super) struct Counts {
     /// Those that fail the capture.
     pub(super) failing: u64,
     pub(super) allowed: u64,
+    /// The line of each `[[allow]]` for this capture, and whether it has fitted a finding.
+    pub(super) entries_used: Vec<(usize, bool)>,
 }
 
 pub(super) struct Verdict {

@@ -3,7 +3,6 @@
 mod columns;
 mod json;
 mod paste;
-mod selection;
 
 use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
@@ -15,12 +14,11 @@ use mcpt::tree::{FieldType, Tree};
 
 use crate::input::{Capture, Inputs};
 use crate::output::{self, Status, Stdout};
+use crate::selection::Selection;
 use crate::settings::Settings;
 use crate::time::{Clock, TimeFlag};
-use crate::users::Users;
 use columns::{Column, Columns};
 use json::Json;
-use selection::Selection;
 
 /// Prints the messages of captures, one line for each frame unless told otherwise
 #[derive(Args)]
@@ -53,7 +51,7 @@ pub(crate) struct Arguments {
 
     /// Decode one pasted payload, packet or frame, or read it from standard input: plain hex, a dump
     /// with offsets, a C array, Python bytes or base64
-    #[arg(long, value_name = "HEX", num_args = 0.., conflicts_with = "files")]
+    #[arg(long, value_name = "HEX", num_args = 0.., conflicts_with_all = ["files", "calls", "users", "since", "until"])]
     hex: Option<Vec<String>>,
 
     #[command(flatten)]
@@ -63,7 +61,7 @@ pub(crate) struct Arguments {
     selection: Selection,
 
     #[command(flatten)]
-    settings: Settings,
+    pub(crate) settings: Settings,
 }
 
 /// Where a frame comes from. Pasted hex has no origin.
@@ -103,14 +101,10 @@ impl<'a> Printer<'a> {
     /// Returns whether any frame was chosen.
     fn print_all(&mut self, capture: &mut Capture, out: &mut Stdout) -> io::Result<bool> {
         let mut chosen = false;
-        let selection = &self.arguments.selection;
-        let mut users = Users::new(&selection.users);
+        let mut chooser = self.arguments.selection.for_capture(&self.arguments.time);
         while let Some(next) = capture.next() {
-            if let Some(frame) = &next {
-                users.learn(frame);
-            }
-            if let Some(frame) = next.as_ref().filter(|frame| selection.has(frame, &users)) {
-                let start = capture.start_time();
+            let start = capture.start_time();
+            if let Some(frame) = next.as_ref().filter(|frame| chooser.takes(frame, start)) {
                 let origin = Origin {
                     file: &capture.name,
                     place: capture.place_of(frame.envelope().frame),
@@ -188,7 +182,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     let decodes_only = !arguments.json
         && !arguments.fields.is_empty()
         && !printer.columns.need_analysis()
-        && arguments.selection.is_all();
+        && arguments.selection.needs_no_analysis();
     let mut inputs = match Inputs::new(&arguments.files, &arguments.settings) {
         Ok(inputs) if decodes_only => inputs.without_analysis(),
         Ok(inputs) => inputs,
@@ -212,7 +206,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         } else if found && !chosen {
             output::tell(
                 &ending.name,
-                "no message fits --call and --user; `mcpt calls --json` lists calls and users",
+                "no message fits --call, --user, --since and --until; `mcpt calls --json` lists calls and users",
             );
         }
         status = status.max(ending.tell());

@@ -104,8 +104,22 @@ impl<'a> Ladder<'a> {
         for party in steps[..count].iter().flat_map(|step| &step.parties) {
             admit(party);
         }
-        self.lanes = lanes;
+        self.move_in(&lanes, most);
         count
+    }
+
+    /// Gives these participants a lane. Those who have one keep it.
+    fn move_in(&mut self, needed: &[u32], most: usize) {
+        for &party in needed {
+            if self.lanes.contains(&party) {
+                continue;
+            }
+            if self.lanes.len() < most {
+                self.lanes.push(party);
+            } else if let Some(lane) = self.lanes.iter_mut().rfind(|lane| !needed.contains(lane)) {
+                *lane = party;
+            }
+        }
     }
 
     /// A lifeline, and the same where an arrow crosses it or starts from it.

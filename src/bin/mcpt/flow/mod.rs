@@ -13,10 +13,11 @@ use mcpt::trace::Places;
 use crate::calls::{participants, remainder, urgency};
 use crate::input::Inputs;
 use crate::output::{self, Status, Stdout, counted};
+use crate::selection::Selection;
 use crate::settings::Settings;
 use crate::story::{Stories, Story};
 use crate::terminal::wrapped;
-use crate::time::{Clock, TimeFlag};
+use crate::time::{Clock, TimeFlag, after_start};
 use ladder::Ladder;
 use names::Names;
 
@@ -30,21 +31,21 @@ COLUMNS, or else 80.
 
 Examples:
   mcpt flow call.pcap
-  mcpt flow day.pcap --call 812 | less")]
+  mcpt flow day.pcap --call 812 | less
+  mcpt flow day.pcap -t a --user unit-12 --since 14:02 --until 14:04")]
 pub(crate) struct Arguments {
     /// A pcap or pcapng file, compressed or not, or several with --join; - is standard input
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
 
-    /// Draw only this call, numbered as by `mcpt calls`; may be repeated
-    #[arg(long = "call", value_name = "NUMBER", value_delimiter = ',')]
-    calls: Vec<u32>,
+    #[command(flatten)]
+    selection: Selection,
 
     #[command(flatten)]
     time: TimeFlag,
 
     #[command(flatten)]
-    settings: Settings,
+    pub(crate) settings: Settings,
 }
 
 fn width() -> usize {
@@ -98,17 +99,28 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     let mut calls = Calls::default();
     let mut stories = Stories::default();
 
+    let mut chooser = arguments.selection.for_capture(&arguments.time);
     let corrections = capture.read_all(|frame, start| {
         calls.add_frame(frame);
-        stories.take(frame, frame.findings(), start, |call| {
-            arguments.calls.is_empty() || arguments.calls.contains(&call)
-        });
+        if chooser.takes(frame, start) {
+            let chosen = &arguments.selection.calls;
+            stories.take(frame, frame.findings(), start, |call| {
+                chosen.is_empty() || chosen.contains(&call)
+            });
+        }
     });
     for correction in &corrections {
         calls.correct(correction);
         stories.correct(correction);
     }
     stories.finish();
+    let start = capture.start_time();
+    for story in stories.by_call.values_mut() {
+        // SIP and RTP come with the messages, and may lie outside the span.
+        story.steps.retain(|step| {
+            !step.is_aside || chooser.has_time(after_start(start, step.seconds), start)
+        });
+    }
     let unserved = capture.unserved_calls();
     let clock = arguments.time.clock(capture.start_time());
     out.is_for_people = true;
@@ -126,14 +138,16 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     out.flush()?;
     if let Some(why) = ending.why_nothing() {
         output::tell(&ending.name, why);
+    } else if stories.by_call.is_empty() && calls.iter().next().is_some() {
+        output::tell(&ending.name, "no message fits --call, --user, --since and --until");
     }
-    if arguments.calls.is_empty()
+    if arguments.selection.calls.is_empty()
         && let Some(rest) = remainder(&calls)
     {
         output::tell(&ending.name, rest);
     }
     let mut status = ending.tell();
-    for &number in arguments.calls.iter().filter(|&&number| calls.get(number).is_none()) {
+    for &number in arguments.selection.calls.iter().filter(|&&number| calls.get(number).is_none()) {
         match unserved.iter().find(|call| call.number == number).and_then(|call| call.status) {
             Some(why) => {
                 output::tell(&ending.name, format_args!("call {number} has nothing to draw: {why}"))

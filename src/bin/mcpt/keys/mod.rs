@@ -64,8 +64,8 @@ fn split_kind(line: &str) -> (Option<&str>, &str) {
     if is_kind { (Some(word), rest.trim_start_matches(['"', ':', '=', ' '])) } else { (None, line) }
 }
 
-/// Only comments can hold anything but ASCII, so the code page does not matter.
-fn decode(bytes: &[u8]) -> String {
+/// Text in UTF-8 or UTF-16. In a key file only comments hold more than ASCII, so no code page matters.
+pub(crate) fn decode(bytes: &[u8]) -> String {
     let wide = |unit: fn([u8; 2]) -> u16, rest: &[u8]| {
         let units =
             Zeroizing::new(rest.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>());

@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use mcpt::analysis::{Calls, Correction, Finding, FindingKind};
+use mcpt::analysis::{Calls, Correction, Finding, FindingKind, Request, Requests};
 use mcpt::trace::{Entry, Frame};
 
 use super::call::Call;
 use super::excerpt;
 use super::times::Timing;
-use crate::leniency::Leniency;
+use crate::input::Capture;
+use crate::leniency::Allowance;
 use crate::story::Stories;
 
 pub(super) const MAX_CALLS: usize = 40;
@@ -41,7 +42,7 @@ pub(super) struct Counts {
 pub(super) struct Digest<'a> {
     /// The calls that the page is about; empty for all.
     pub(super) chosen: &'a [u32],
-    leniency: &'a Leniency,
+    allowance: Allowance<'a>,
     pub(super) messages: u64,
     pub(super) start: Duration,
     pub(super) end: Duration,
@@ -50,22 +51,24 @@ pub(super) struct Digest<'a> {
     /// These two have the calls that are drawn.
     pub(super) calls: BTreeMap<u32, Call>,
     pub(super) stories: Stories,
+    requests: Requests,
     pub(super) timing: Timing,
     pub(super) findings: BTreeMap<FindingKind, Findings>,
     pub(super) counts: Counts,
 }
 
 impl<'a> Digest<'a> {
-    pub(super) fn new(chosen: &'a [u32], leniency: &'a Leniency) -> Self {
+    pub(super) fn new(chosen: &'a [u32], allowance: Allowance<'a>) -> Self {
         Self {
             chosen,
-            leniency,
+            allowance,
             messages: 0,
             start: Duration::ZERO,
             end: Duration::ZERO,
             summaries: Calls::default(),
             calls: BTreeMap::new(),
             stories: Stories::default(),
+            requests: Requests::default(),
             timing: Timing::default(),
             findings: BTreeMap::new(),
             counts: Counts::default(),
@@ -84,6 +87,10 @@ impl<'a> Digest<'a> {
     pub(super) fn take(&mut self, frame: &Frame, start: Duration) {
         self.start = start;
         self.summaries.add_frame(frame);
+        self.requests.add_frame(frame);
+        while let Some(request) = self.requests.next_settled() {
+            self.take_request(&request);
+        }
         let mut findings = Vec::new();
         for finding in frame.findings() {
             if self.count(&finding, 1) {
@@ -106,18 +113,34 @@ impl<'a> Digest<'a> {
         }
     }
 
+    fn take_request(&mut self, request: &Request) {
+        if self.is_about(request.call) {
+            self.timing.requests.add(request);
+        }
+    }
+
+    pub(super) fn finish(&mut self, capture: &Capture) {
+        self.stories.finish();
+        self.summaries.add_unserved(capture.unserved_calls());
+        self.start = capture.start_time();
+        self.end = capture.latest_time();
+        for request in std::mem::take(&mut self.requests).finish(self.end) {
+            self.take_request(&request);
+        }
+    }
+
     /// Counts a finding in or out. Returns whether it belongs on the page.
     fn count(&mut self, finding: &Finding, step: i64) -> bool {
         if !self.is_about(finding.call) {
             return false;
         }
         let add = |count: &mut u64| *count = count.saturating_add_signed(step);
-        if self.leniency.allows(finding) {
+        if self.allowance.allows(finding, step) {
             add(&mut self.counts.allowed);
             return false;
         }
         add(&mut self.findings.entry(finding.rule).or_default().count);
-        if self.leniency.fails(finding) {
+        if self.allowance.fails(finding) {
             add(&mut self.counts.failing);
         }
         if finding.breaks_procedure() && finding.certain {

@@ -46,7 +46,7 @@ pub(crate) struct Arguments {
     leniency: Leniency,
 
     #[command(flatten)]
-    settings: Settings,
+    pub(crate) settings: Settings,
 }
 
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
@@ -59,15 +59,15 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         Ok(capture) => capture,
         Err(status) => return Ok(status),
     };
-    let mut digest = Digest::new(&arguments.calls, &arguments.leniency);
+    let mut digest = Digest::new(
+        &arguments.calls,
+        arguments.leniency.for_capture(&arguments.settings, &capture.name),
+    );
     let corrections = capture.read_all(|frame, start| digest.take(frame, start));
     for correction in corrections {
         digest.correct(correction);
     }
-    digest.stories.finish();
-    digest.summaries.add_unserved(capture.unserved_calls());
-    digest.start = capture.start_time();
-    digest.end = capture.latest_time();
+    digest.finish(&capture);
     let ending = capture.finish();
     let status = ending.tell();
     if ending.floor_frames == 0 {

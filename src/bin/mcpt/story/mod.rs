@@ -1,7 +1,8 @@
 //! One call as a list of steps, which `flow` and `report` draw as ladders.
 //!
 //! A *habit* is a finding about encoding, which a sender repeats in every message. An *aside* is a
-//! step of SIP or RTP. To *fold* is to draw the copies of one announcement as one step.
+//! step of SIP or RTP. To *fold* is to draw the copies of one announcement as one step, or an ack as
+//! part of its message's.
 
 mod step;
 mod stories;
@@ -143,6 +144,7 @@ impl Story {
             waits: waits_after(&entry.message, known),
             queue_length: known.queue_length,
             is_announcement,
+            ack_of: known.ack_of.filter(|_| entry.message.message_type() == MessageType::FLOOR_ACK),
             ..Step::new(party, way_of(entry), text.to_owned())
         });
     }
@@ -227,7 +229,7 @@ impl Story {
 
     /// Puts the steps of SIP and RTP in their places, and gives each frame that a finding cites a step.
     pub(crate) fn settle(&mut self) {
-        self.steps.append(&mut self.asides);
+        self.steps.extend(self.asides.drain(..).map(|step| Step { is_aside: true, ..step }));
         self.steps.sort_by_key(|step| step.frame);
         self.fold_signalling();
         let findings = self.steps.iter().flat_map(|step| &step.findings);
@@ -243,6 +245,19 @@ impl Story {
         }
         self.steps.append(&mut added);
         self.steps.sort_by_key(|step| step.frame);
+        self.fold_acks(&cited);
+    }
+
+    /// An ack goes into the step of its message, unless a finding has it or cites it.
+    fn fold_acks(&mut self, cited: &BTreeSet<u32>) {
+        for step in std::mem::take(&mut self.steps) {
+            let is_plain = step.findings.is_empty() && !cited.contains(&step.frame);
+            let acked = step.ack_of.filter(|_| is_plain).and_then(|frame| self.step_of(frame));
+            match acked.filter(|message| message.acks < message.parties.len()) {
+                Some(message) => message.acks += 1,
+                None => self.steps.push(step),
+            }
+        }
     }
 
     fn step_of(&mut self, frame: u32) -> Option<&mut Step> {

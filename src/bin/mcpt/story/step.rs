@@ -36,6 +36,12 @@ pub(crate) struct Step {
     pub(crate) queue_length: Option<u32>,
     pub(super) is_announcement: bool,
     pub(super) is_signalling: bool,
+    /// It is one of SIP or RTP.
+    pub(crate) is_aside: bool,
+    /// Of a Floor Ack: the frame that it acknowledges.
+    pub(super) ack_of: Option<u32>,
+    /// How many acks are folded into it.
+    pub(super) acks: usize,
 }
 
 impl Step {
@@ -53,6 +59,9 @@ impl Step {
             queue_length: None,
             is_announcement: false,
             is_signalling: false,
+            is_aside: false,
+            ack_of: None,
+            acks: 0,
         }
     }
 
@@ -69,7 +78,14 @@ impl Step {
             let findings =
                 self.findings.extract_if(.., |found| found.frame == party.frame).collect();
             let Party { frame, seconds, .. } = party;
-            steps.push(Self { frame, seconds, parties: vec![party], findings, ..self.clone() });
+            steps.push(Self {
+                frame,
+                seconds,
+                parties: vec![party],
+                findings,
+                acks: 0,
+                ..self.clone()
+            });
         }
         steps
     }
@@ -90,10 +106,18 @@ impl Step {
 
     /// The text, and for a folded announcement how many it went to.
     pub(crate) fn label(&self) -> String {
-        match self.parties.len() {
-            1 => self.text.clone(),
-            count if self.way == Way::Neither => format!("{} ({count} times)", self.text),
-            count => format!("{} (to {count})", self.text),
+        let count = self.parties.len();
+        let text = if self.acks > 0 {
+            self.text.replace(" [ack required]", "")
+        } else {
+            self.text.clone()
+        };
+        match (count, self.acks) {
+            (1, 0) => text,
+            (1, _) => format!("{text} (acked)"),
+            _ if self.way == Way::Neither => format!("{text} ({count} times)"),
+            (_, 0) => format!("{text} (to {count})"),
+            (_, acks) => format!("{text} (to {count}, {acks} acked)"),
         }
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use super::client::Client;
+use super::client::{Client, Press};
 use super::function::{Action, BEHIND_TRUNK, Between, NonControlling};
 use super::messages::*;
 use super::server::Server;
@@ -32,6 +32,7 @@ pub(crate) struct Captures {
     pub(super) at_clients: [Scene; USERS],
     /// For each of the server's decisions, by its last frame: the talker, and how many wait.
     pub(super) truths: HashMap<u32, (Option<User>, usize)>,
+    pub(super) presses: [Vec<Press>; USERS],
     pub(super) unnotified: usize,
     pub(super) losses: Losses,
 }
@@ -127,7 +128,11 @@ pub(super) fn simulate(setting: Setting) -> Captures {
         air.now = now;
         air.tick();
     }
-    Captures { unnotified: air.server.unnotified, ..air.captures }
+    Captures {
+        presses: air.clients.map(|client| client.presses),
+        unnotified: air.server.unnotified,
+        ..air.captures
+    }
 }
 
 impl Air {

@@ -1,6 +1,7 @@
 //! A floor participant (6.2.4), and a user who presses and lets go at random.
 
 use fastrand::Rng;
+use mcpt::analysis::RequestOutcome;
 
 use super::messages::*;
 use super::{TICK, USERS};
@@ -28,8 +29,19 @@ struct Pending {
     sent: u8,
 }
 
+/// What the user saw of one press of the button.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Press {
+    pub(super) at: Millis,
+    pub(super) was_queued: bool,
+    /// With its time. `None` if an announcement ended the wait, or the run ended first.
+    pub(super) outcome: Option<(RequestOutcome, Millis)>,
+    pub(super) released_at: Option<Millis>,
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Client {
+    pub(super) presses: Vec<Press>,
     pub(super) is_dispatcher: bool,
     pub(super) outbox: Vec<Message>,
     state: State,
@@ -56,7 +68,15 @@ impl Client {
         self.pending = Some(Pending { message, again_at: now + REPEAT_AFTER, sent: 1 });
     }
 
+    fn note_outcome(&mut self, outcome: RequestOutcome, now: Millis) {
+        if matches!(self.state, State::PendingRequest | State::Queued) {
+            self.presses.last_mut().unwrap().outcome = Some((outcome, now));
+        }
+    }
+
     fn release(&mut self, now: Millis, random: &mut Rng) {
+        self.note_outcome(RequestOutcome::Withdrawn, now);
+        self.presses.last_mut().unwrap().released_at = Some(now);
         let message = Message { kind: Kind::Release, wants_ack: random.bool() };
         self.ask(message, State::PendingRelease, now);
     }
@@ -64,6 +84,17 @@ impl Client {
     pub(super) fn receive(&mut self, message: &Message, now: Millis, random: &mut Rng) {
         use State::*;
         let is_taken = message.subtype() == TAKEN;
+        match (self.state, &message.kind) {
+            (_, Kind::Granted { .. }) => self.note_outcome(RequestOutcome::Granted, now),
+            (_, Kind::Deny { .. }) => self.note_outcome(RequestOutcome::Denied, now),
+            (Queued, Kind::Notification { .. }) => {
+                self.note_outcome(RequestOutcome::Cancelled, now)
+            }
+            (PendingRequest, Kind::Position { .. }) => {
+                self.presses.last_mut().unwrap().was_queued = true
+            }
+            _ => {}
+        }
         match (self.state, &message.kind) {
             (PendingRequest | Queued, Kind::Granted { .. }) => self.enter(HasPermission),
             (PendingRequest, Kind::Position { .. }) => self.enter(Queued),
@@ -109,6 +140,7 @@ impl Client {
             return;
         };
         if pending.sent == TRANSMISSIONS {
+            self.note_outcome(RequestOutcome::Unanswered, now);
             self.enter(State::NoPermission);
             return;
         }
@@ -129,6 +161,7 @@ impl Client {
             let is_tap = random.u8(..5) == 0;
             let held = if is_tap { random.u64(30..400) } else { random.u64(1_000..14_000) };
             self.pressed_until = Some(now + held);
+            self.presses.push(Press { at: now, ..Press::default() });
             self.pre_empts = random.u8(..12) == 0;
             let priority = if self.pre_empts { PRE_EMPTIVE_PRIORITY } else { NORMAL_PRIORITY };
             self.ask(Kind::Request { priority }.into(), State::PendingRequest, now);

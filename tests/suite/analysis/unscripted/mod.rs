@@ -4,6 +4,7 @@ mod air;
 mod client;
 mod function;
 mod messages;
+mod requests;
 mod server;
 
 use mcpt::Trace;

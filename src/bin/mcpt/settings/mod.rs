@@ -1,4 +1,7 @@
-//! The flags that say how to read a capture.
+//! The flags that say how to read a capture, and the file that can stand in for them.
+
+mod file;
+mod values;
 
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
@@ -8,12 +11,22 @@ use clap::{Arg, ArgMatches, Args, FromArgMatches, value_parser};
 use mcpt::analysis::{Timer, Timers};
 use mcpt::trace::Options;
 
+pub(crate) use file::Allow;
+
 use crate::keys;
 use crate::output::{self, Status};
+use file::SettingsFile;
+
+const USUAL_FILE: &str = "mcpt.toml";
 
 #[derive(Args)]
 #[command(next_help_heading = "Reading")]
 pub(crate) struct Settings {
+    /// Take keys, ports, timers and allowed findings from this TOML file [default: mcpt.toml, if it is
+    /// in the working folder]. A flag overrides it
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+
     /// Decrypt SRTCP with the keys in this file. A line is "csk KEY [RAND]", likewise spk, musik,
     /// mscck, gmk or pck; "rsk POINT [UID]"; or master key, master salt and optional MKI. All are
     /// hex. The file may also be a KMS response in XML
@@ -36,11 +49,44 @@ pub(crate) struct Settings {
 
     #[command(flatten)]
     timers: TimerFlags,
+
+    #[arg(skip)]
+    file: SettingsFile,
 }
 
 impl Settings {
+    /// Reads the settings file. It comes before all else.
+    pub(crate) fn load(&mut self) -> Result<(), Status> {
+        if self.config.is_none() && Path::new(USUAL_FILE).exists() {
+            output::tell(USUAL_FILE, "using these settings");
+            self.config = Some(USUAL_FILE.into());
+        }
+        let Some(path) = &self.config else { return Ok(()) };
+        self.file = SettingsFile::read(path)
+            .map_err(|error| output::complain(output::shown(path), error))?;
+        self.keys = self.keys.take().or(self.file.keys.take());
+        if self.ports.is_empty() {
+            self.ports = std::mem::take(&mut self.file.ports);
+        }
+        Ok(())
+    }
+
+    /// The `[[allow]]` entries.
+    pub(crate) fn allowed(&self) -> &[Allow] {
+        &self.file.allowed
+    }
+
+    /// What messages call the settings file.
+    pub(crate) fn file_name(&self) -> String {
+        self.config.as_deref().map(output::shown).unwrap_or_default()
+    }
+
     pub(crate) fn options(&self) -> Result<Options, Status> {
-        let mut options = Options::new().timers(self.timers.0.clone());
+        let mut timers = Timers::default();
+        for &(timer, value) in self.file.timers.iter().chain(&self.timers.0) {
+            timers.set(timer, value);
+        }
+        let mut options = Options::new().timers(timers);
         for ports in &self.ports {
             options = options.floor_ports(ports.clone());
         }
@@ -56,7 +102,7 @@ impl Settings {
         &'a self,
         captures: &'a [PathBuf],
     ) -> impl Iterator<Item = &'a Path> {
-        captures.iter().chain(&self.keys).map(PathBuf::as_path)
+        captures.iter().chain(&self.keys).chain(&self.config).map(PathBuf::as_path)
     }
 
     pub(crate) fn is_live(&self) -> bool {
@@ -72,8 +118,8 @@ fn port_range(text: &str) -> Result<RangeInclusive<u16>, &'static str> {
     }
 }
 
-/// One flag for each timer that the library has.
-struct TimerFlags(Timers);
+/// One flag for each timer that the library has. It holds those that were given.
+struct TimerFlags(Vec<(Timer, Duration)>);
 
 impl Args for TimerFlags {
     fn augment_args(command: clap::Command) -> clap::Command {
@@ -82,8 +128,12 @@ impl Args for TimerFlags {
                 .long(timer.name().replace('_', "-"))
                 .value_name("MS")
                 .value_parser(value_parser!(u32))
-                .default_value(Timers::default().get(timer).as_millis().to_string())
-                .help(timer.description())
+                .help(format!(
+                    "{} [default: {}]",
+                    timer.description(),
+                    Timers::default().get(timer).as_millis()
+                ))
+                .hide_short_help(true)
                 .help_heading("Timers")
         }))
     }
@@ -95,7 +145,7 @@ impl Args for TimerFlags {
 
 impl FromArgMatches for TimerFlags {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let mut flags = Self(Timers::default());
+        let mut flags = Self(Vec::new());
         flags.update_from_arg_matches(matches)?;
         Ok(flags)
     }
@@ -103,7 +153,7 @@ impl FromArgMatches for TimerFlags {
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
         for &timer in Timer::ALL {
             if let Some(&millis) = matches.get_one::<u32>(timer.name()) {
-                self.0.set(timer, Duration::from_millis(millis.into()));
+                self.0.push((timer, Duration::from_millis(millis.into())));
             }
         }
         Ok(())

@@ -1,0 +1,62 @@
+//! What somebody needs who tests a stack of their own.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::process::Command;
+
+use mcpt::Trace;
+use mcpt::analysis::CallStatus;
+use mcpt::trace::{Options, Recording};
+
+use crate::support::ims::edit;
+use crate::support::programs::stdout_of;
+use crate::support::scene::*;
+use crate::support::sip::Dialog;
+use crate::support::tshark::Tshark;
+
+#[test]
+fn the_assertion_fails_wherever_check_does() {
+    let whole = Scene::busy().pcap();
+    for (trace, why) in [
+        (Scene::default().trace(), "it has no floor control"),
+        (Trace::open("testdata/srtcp.pcap").unwrap(), "give its keys"),
+        (
+            Trace::open("testdata/server-fault.pcap").unwrap(),
+            "frame 103: warning mcpt.cancel.granted_after",
+        ),
+        (Trace::read(&whole[..whole.len() - 1], Options::new()).unwrap(), "cut short"),
+    ] {
+        let panic = catch_unwind(AssertUnwindSafe(|| trace.assert_clean())).unwrap_err();
+        assert!(panic.downcast_ref::<String>().unwrap().contains(why), "{why}");
+    }
+    Scene::busy().trace().assert_clean();
+}
+
+#[test]
+fn a_trace_has_the_refused_calls() {
+    let mut s = Scene::default();
+    Dialog::of_client(A, "north", "chat").set_up(&mut s);
+    edit(&mut s.packets[1], |text| text.replace("200 OK", "403 Forbidden"));
+    assert_eq!(s.trace().calls()[0].status, Some(CallStatus::Refused(403)));
+}
+
+#[test]
+fn a_recording_is_a_trace_and_a_file_for_wireshark() {
+    let mut recording = Recording::new();
+    let s = Scene::busy();
+    for packet in &s.packets {
+        recording.push(packet.time, packet.source, packet.destination, &packet.payload).unwrap();
+    }
+    assert!(recording.push(s.now, s.packets[0].source, s.packets[0].source, &[0; 70_000]).is_err());
+    assert_eq!(recording.trace(Options::new()).unwrap().requests().len(), 3);
+    let tshark = Tshark::without_plugin();
+    recording.save(tshark.path("in.pcap")).unwrap();
+    let sound = tshark.matching(&["-o", "udp.check_checksum:TRUE"], "udp.checksum.status == 1");
+    assert_eq!(sound.len(), s.packets.len());
+}
+
+#[test]
+fn the_example_for_pytest_passes() {
+    let mut pytest = Command::new("pytest-3");
+    pytest.args(["-p", "no:cacheprovider", "examples"]).env("PYTHONDONTWRITEBYTECODE", "1");
+    assert!(stdout_of(pytest.env("MCPT", env!("CARGO_BIN_EXE_mcpt"))).contains("2 passed"));
+}

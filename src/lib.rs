@@ -17,6 +17,7 @@
 //! | [`wire`] | reading and writing one datagram | |
 //! | [`analysis`] | links, call state and findings over many | |
 //! | `trace` | all of that on a capture file | `capture` |
+//! | `compare` | two captures of the same calls: what was lost, and who is at fault | `capture` |
 //! | `tree` | what Wireshark shows, under its filter names | `capture` |
 //! | `srtcp` | decryption | `decrypt` |
 //!
@@ -29,6 +30,8 @@ pub mod analysis;
 #[cfg(feature = "capture")]
 mod capture;
 
+#[cfg(feature = "capture")]
+pub mod compare;
 #[cfg(feature = "capi")]
 mod ffi;
 

@@ -39,6 +39,7 @@ pub use state::{
 pub(crate) use identify::session_key;
 pub(crate) use model::{
     Agreement, BadGrant, CallSign, End, Excess, Limit, Naming, PayloadTypes, Rtp, Signal, Unread,
+    kind_answers,
 };
 pub(crate) use record::Detail;
 pub(crate) use rules::{Part, Quota, Sentence, sentence};
@@ -46,7 +47,7 @@ pub(crate) use rules::{Part, Quota, Sentence, sentence};
 use crate::maps::digest;
 use crate::wire::{Datagram, Message};
 use identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
-use model::{Clock, Facts, Mark, Side};
+use model::{Clock, Facts, Mark, Nanos, Side};
 use record::Ledger;
 use rules::{Judge, Packet, Ruling, Scene, View};
 use state::{Effect, Pairing, Premise, State, VideoFlows};
@@ -392,11 +393,22 @@ impl Analysis {
                         self.ledger.duplicate(copy, of)
                     }
                 }
+                Change::TwoClocks(who, distance) => self.note_two_clocks(who, distance, mark),
                 Change::ServerSpoke(host) => self.disprove(Premise::DeadServer(host), mark),
                 Change::Limit(limit) => self.report_limit(mark, limit),
                 _ => {}
             }
         }
+    }
+
+    #[cold]
+    fn note_two_clocks(&mut self, who: ParticipantId, distance: Nanos, mark: Mark) {
+        let Some(scene) = self.known.scene_of(who) else { return };
+        let call = scene.call_id;
+        if let Some(note) = self.judge.on_two_clocks(&scene, distance, mark) {
+            self.ledger.enter(note, mark.at);
+        }
+        self.disprove(Premise::OneClock(call), mark);
     }
 
     /// Passes on what the second stage has found out.

@@ -17,5 +17,5 @@ mod writer;
 pub use error::Error;
 pub(crate) use file::{CaptureFile, Item, Record};
 pub(crate) use layers::Layers;
-pub(crate) use remarks::FileRemarks;
+pub(crate) use remarks::{FileRemarks, InterfaceLabel};
 pub(crate) use writer::Writer;

@@ -30,6 +30,7 @@ pub use options::Options;
 pub use reader::{Conclusion, Reader};
 pub use recording::Recording;
 pub use source::{Place, Places};
+pub(crate) use source::{Source, is_stream, shown};
 
 use crate::analysis::{Call, Calls, Cancellation, Finding, Request, Requests};
 

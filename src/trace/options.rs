@@ -8,7 +8,7 @@ use crate::monitor::Detector;
 #[must_use]
 pub struct Options {
     pub(super) timers: Timers,
-    pub(super) detector: Detector,
+    pub(crate) detector: Detector,
     pub(super) analyse: bool,
     pub(super) only_findings: bool,
     pub(super) window: usize,

@@ -127,6 +127,11 @@ impl Directory {
         }
         let leg = self.trunks.user_leg(&mut self.roster, route, facts, mark);
         let mut seen = Sighting::new(mark, leg, route.side, facts);
+        if let Some(distance) = self.roster.legs[leg].probes.take(&seen) {
+            self.roster
+                .changes
+                .push(Change::TwoClocks(self.roster.legs[leg].participant, distance));
+        }
         let (copy, passed_on) = self.find_copy(timers, &seen, facts, route);
         let changed = match copy {
             None => legs::copies::changed_from(&self.roster, timers, &seen, facts),

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::legs::clocks::Probes;
 use super::tag::{CallLabel, LegLabels, ParticipantLabel, Tag};
 use crate::analysis::model::{Endpoint, Facts, Host, Identity, Mark, Mention, Nanos, Rank, Side};
 use crate::wire::{MessageType, Purpose};
@@ -82,6 +83,7 @@ pub(crate) struct Leg {
     pub(super) copies: u8,
     /// How many messages have come since its latest copy, up to 255.
     pub(super) singles: u8,
+    pub(super) probes: Probes,
     /// One announcement on it was passed on to several clients.
     pub(super) fans_out: bool,
     /// Its place among the participant's hops; one nearer to the server has a higher one.
@@ -120,6 +122,7 @@ impl Leg {
             branches: Vec::new(),
             copies: 0,
             singles: 0,
+            probes: Probes::default(),
             fans_out: false,
             level: 0,
             namesake: None,

@@ -40,6 +40,8 @@ pub(crate) enum Change {
     HungUp(ParticipantId),
     /// That was refused.
     Stayed(ParticipantId),
+    /// The participant's messages come again so much later, since the file has two clocks.
+    TwoClocks(ParticipantId, Nanos),
     CallForgotten(CallId),
     Named(ParticipantId),
     /// A server has sent its first message.

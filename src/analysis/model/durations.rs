@@ -50,6 +50,14 @@ pub(crate) const UNSURE_FOR: Nanos = 2 * SECOND;
 pub(crate) const UNREADABLE_EXCUSES_FOR: Nanos = 10 * SECOND;
 /// A capture that keeps showing packets twice is taken to do so on every leg, for this long.
 pub(crate) const DOUBLING_LASTS: Nanos = 60 * SECOND;
+/// Two clocks in one file are noticed if they are no further apart.
+pub(crate) const CLOCKS_APART: Nanos = 60 * SECOND;
+/// Copies that lie further apart than a radio link explains are from two clocks.
+pub(crate) const LONGEST_ONE_WAY: Nanos = 400 * MILLISECOND;
+/// Jitter makes the distance between a message's two copies vary this much.
+pub(crate) const SAME_DISTANCE: Nanos = 100 * MILLISECOND;
+/// Two points are apart if the distances in the two directions differ by more.
+pub(crate) const UNEQUAL_WAYS: Nanos = 10 * MILLISECOND;
 
 // Legs and calls
 

@@ -159,9 +159,13 @@ impl Press {
                 let shown = message.indicator().map(Urgency::of_indicator).unwrap_or_default();
                 self.request.urgency = self.request.urgency.max(shown);
                 // The analysis counts the queue from such a grant only if it has found the floor free.
- let found_free = known.queue_length == Some(0) && known.floor.as_ref().is_some_and(|floor| floor.talkers().len() == 1);
- if found_free && known.access_time.is_some() { self.request.talkers.get_or_insert_default(); }
- self.request.access_time = known.access_time.filter(|_| is_answer && !self.request.was_queued);
+                let found_free = known.queue_length == Some(0)
+                    && known.floor.as_ref().is_some_and(|floor| floor.talkers().len() == 1);
+                if found_free && known.access_time.is_some() {
+                    self.request.talkers.get_or_insert_default();
+                }
+                self.request.access_time =
+                    known.access_time.filter(|_| is_answer && !self.request.was_queued);
             }
             MessageType::FLOOR_DENY => {
                 self.decide(RequestOutcome::Denied, moment);

@@ -41,12 +41,13 @@ impl Requests {
         let mut oldest = self.presses.first_entry()?;
         oldest.get_mut().age(self.now);
         let is_old = |time| self.now.saturating_sub(time) > Duration::from_nanos(LONGEST_BURST);
- let is_settled = match oldest.get().phase {
-  // An earlier request by SIP shows only with the next message on its leg.
-  Phase::Over => is_old(oldest.get().request.time),
-  Phase::Lapsed(at) => is_old(at),
-  _ => false };
-if !is_settled && !is_full {
+        let is_settled = match oldest.get().phase {
+            // An earlier request by SIP shows only with the next message on its leg.
+            Phase::Over => is_old(oldest.get().request.time),
+            Phase::Lapsed(at) => is_old(at),
+            _ => false,
+        };
+        if !is_settled && !is_full {
             return None;
         }
         let request = oldest.remove().request;

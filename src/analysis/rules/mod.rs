@@ -32,7 +32,7 @@ pub(crate) use sentence::{Part, Sentence, sentence};
 use std::sync::LazyLock;
 
 use super::identify::Standing;
-use super::model::{Envelope, Facts, Mark};
+use super::model::{Envelope, Facts, Mark, Nanos, millis};
 use super::state::{Awaited, Exchange, Premise, Situation};
 use obstacle::{Noted, Obstacle, Order};
 use rule::{On, Rule, Verdict};
@@ -154,6 +154,10 @@ impl Judge {
         mut verdict: Verdict,
     ) -> Option<Ruling> {
         let mark = order.mark();
+        if scene.call.has_two_clocks {
+            return None;
+        }
+        verdict.premises.push(Premise::OneClock(scene.call_id));
         // The message that could not be followed has a finding of its own.
         if scene.may_miss_messages() || mark.is_some_and(|mark| scene.call.has_lost_track(mark)) {
             return None;
@@ -172,6 +176,20 @@ impl Judge {
             Order::Since(_) => verdict.premises.push(Premise::InOrder(scene.call_id, scene.now)),
         }
         Some(Ruling::of_scene(scene, rule, verdict))
+    }
+
+    pub(crate) fn on_two_clocks(
+        &mut self,
+        scene: &Scene<'_>,
+        distance: Nanos,
+        on: Mark,
+    ) -> Option<Ruling> {
+        let text = sentence!(
+            "The same messages come again {} later, as in a file that was merged from two captures with two clocks. Such a call's messages are not judged against each other; give both captures to mcpt compare",
+            millis(distance)
+        );
+        let verdict = Verdict::new(on, None, text);
+        self.noted.note_as(Obstacle::TwoClocks, Subject::of(scene, &verdict), verdict)
     }
 
     /// The note that stands in for a finding whose premise the message at `now` has disproved.

@@ -16,6 +16,7 @@ pub(super) enum Obstacle {
     Lacks(Side),
     /// The capture is at a client, whose link loses packets.
     Loss,
+    TwoClocks,
 }
 
 /// Where the order of a call's messages counts for a verdict.
@@ -54,7 +55,7 @@ impl Obstacle {
 
     fn text(self) -> &'static str {
         match self {
-            Self::Disorder => {
+            Self::Disorder | Self::TwoClocks => {
                 "Messages are out of order here, so they are not judged against each other; reordercap sorts a capture"
             }
             Self::Loss => {
@@ -81,13 +82,24 @@ impl Noted {
         on: Mark,
         subject: Subject,
     ) -> Option<Ruling> {
+        self.note_as(obstacle, subject, Verdict::new(on, None, sentence!("{}", obstacle.text())))
+    }
+
+    pub(super) fn note_as(
+        &mut self,
+        obstacle: Obstacle,
+        subject: Subject,
+        verdict: Verdict,
+    ) -> Option<Ruling> {
         let key = (obstacle, subject.server);
-        if !on.is_message || self.0.get(&key).is_some() {
+        if !verdict.on.is_message || self.0.get(&key).is_some() {
             return None;
         }
         self.0.insert(key, ());
-        let verdict = Verdict::new(on, None, sentence!("{}", obstacle.text())).certain();
-        Some(Ruling::new(FindingKind::NotJudged, subject, verdict))
+        let mut note = Ruling::new(FindingKind::NotJudged, subject, verdict.certain());
+        // It stands on a copy.
+        note.premises.retain(|_| obstacle != Obstacle::TwoClocks);
+        Some(note)
     }
 }
 

@@ -100,6 +100,8 @@ pub(crate) struct CallState {
     pub(super) unsure_at: Option<Nanos>,
     /// When a message last came out of order.
     pub(super) disordered_at: Option<Nanos>,
+    /// Its messages are stamped by two clocks, so their order says nothing.
+    pub(crate) has_two_clocks: bool,
 }
 
 impl CallState {
@@ -182,7 +184,7 @@ impl CallState {
 
     /// Whether a message came out of order shortly before `mark`, or at any time after it.
     pub(crate) fn was_disordered_since(&self, mark: Mark) -> bool {
-        is_recent(self.disordered_at, mark)
+        self.has_two_clocks || is_recent(self.disordered_at, mark)
     }
 
     /// Whether a message has lately gone by that could not be given to a user.
@@ -260,6 +262,7 @@ impl CallState {
             latest_message,
             unsure_at,
             disordered_at,
+            has_two_clocks,
         } = other;
         if self.absorb_talkers(talkers, decision) {
             self.pause = pause;
@@ -295,6 +298,7 @@ impl CallState {
         self.latest_message = self.latest_message.or(latest_message);
         self.unsure_at = self.unsure_at.max(unsure_at);
         self.disordered_at = self.disordered_at.max(disordered_at);
+        self.has_two_clocks |= has_two_clocks;
     }
 
     /// Returns whether the floor is now as the other call had it, whose latest `decision` this is.

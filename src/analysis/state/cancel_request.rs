@@ -327,8 +327,8 @@ impl CancelRequest {
             with_frames(directory.best_name(user.who), self.outcome_in_queue(user), Some(user))
         };
         let mut users: Vec<_> = self.concerned.iter().filter(waited).map(of_waiter).collect();
- users.sort_by_key(|user| user.request_frame);
- users
+        users.sort_by_key(|user| user.request_frame);
+        users
     }
 
     /// Whether it has its result, and the fate of every user is known.

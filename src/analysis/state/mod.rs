@@ -287,6 +287,11 @@ impl State {
                     signalled::stay(&mut store.calls[call], who, mark);
                 }
             }
+            Change::TwoClocks(who, _) => {
+                if let Some(call) = directory.call_of(who) {
+                    store.calls[call].has_two_clocks = true;
+                }
+            }
             Change::CallForgotten(call) => {
                 store.calls.take(call);
             }

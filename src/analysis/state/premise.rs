@@ -15,6 +15,8 @@ pub(crate) enum Premise {
     NoLoss(Host),
     /// The capture has shown, in order, all that was sent in this call up to this time.
     InOrder(CallId, Nanos),
+    /// All messages of this call were stamped by one clock.
+    OneClock(CallId),
     /// This message is no copy of another.
     NoCopy(u32),
     /// This server, which has sent nothing, is dead and not idle.

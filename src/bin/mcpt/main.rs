@@ -4,6 +4,7 @@ mod access;
 mod calls;
 mod cancellations;
 mod check;
+mod compare;
 mod decode;
 mod extract;
 mod filter;
@@ -52,6 +53,7 @@ Examples:
   mcpt flow day.pcap --call 3
   mcpt decode call.pcap
   mcpt check call.pcap
+  mcpt compare server.pcap phone.pcap
   mcpt report call.pcap -o call.html
   mcpt extract day.pcap --call 3 -o call.pcapng"
 )]
@@ -62,6 +64,7 @@ enum Command {
     Flow(flow::Arguments),
     Decode(decode::Arguments),
     Check(check::Arguments),
+    Compare(compare::Arguments),
     Report(report::Arguments),
     Extract(extract::Arguments),
     Rules(rules::Arguments),
@@ -89,6 +92,7 @@ impl Command {
             Self::Flow(arguments) => Some(&mut arguments.settings),
             Self::Decode(arguments) => Some(&mut arguments.settings),
             Self::Check(arguments) => Some(&mut arguments.settings),
+            Self::Compare(arguments) => Some(&mut arguments.settings),
             Self::Report(arguments) => Some(&mut arguments.settings),
             Self::Extract(arguments) => Some(&mut arguments.settings),
             Self::Rules(_) | Self::Fields | Self::Completions { .. } | Self::Manual { .. } => None,
@@ -107,6 +111,7 @@ fn run(mut command: Command, out: &mut output::Stdout) -> io::Result<Status> {
         Command::Flow(arguments) => return flow::run(&arguments, out),
         Command::Decode(arguments) => return decode::run(&arguments, out),
         Command::Check(arguments) => return check::run(&arguments, out),
+        Command::Compare(arguments) => return compare::run(&arguments, out),
         Command::Report(arguments) => return report::run(&arguments, out),
         Command::Extract(arguments) => return extract::run(&arguments, out),
         Command::Rules(arguments) => rules::run(&arguments, out)?,

@@ -12,7 +12,7 @@ use crate::terminal::width;
 /// So many rows are gathered, to see how wide the columns are and whether all is ASCII.
 pub(crate) const ROWS_HELD: usize = 10_000;
 
-#[derive(Args, Clone, Copy)]
+#[derive(Args, Clone, Copy, Default)]
 pub(crate) struct Format {
     /// Print one JSON object on a line for each row
     #[arg(long)]

@@ -7,7 +7,7 @@ use std::io;
 use std::path::Path;
 use std::time::Duration;
 
-pub(super) use part::{is_stream, shown};
+pub(crate) use part::{is_stream, shown};
 pub use places::{Place, Places};
 
 use crate::capture::{CaptureFile, Error, FileRemarks, Item};
@@ -16,7 +16,7 @@ use part::Part;
 /// A shorter silence between two files is no sign of a missing one.
 const SHORTEST_GAP: Duration = Duration::from_secs(10);
 
-pub(super) struct Source<'r> {
+pub(crate) struct Source<'r> {
     file: CaptureFile<'r>,
     /// Of a joined capture: the place of `file` among those named. `None` once it has ended.
     reading: Option<usize>,
@@ -46,7 +46,7 @@ impl<'r> Source<'r> {
     }
 
     /// The frames of all files are taken in the order of their times, and frame numbers run on.
-    pub(super) fn join(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, Error> {
+    pub(crate) fn join(paths: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Self, Error> {
         let mut places = Places::of_files(paths);
         let mut waiting = Vec::new();
         let mut notices = Vec::new();
@@ -89,7 +89,7 @@ impl<'r> Source<'r> {
     /// Hands the next item, if there is one, to `visit`. Returns false at the end of the last file.
     /// The only error is a pause; the others are kept.
     #[inline]
-    pub(super) fn next(&mut self, mut visit: impl FnMut(Item<'_>)) -> Result<bool, Error> {
+    pub(crate) fn next(&mut self, mut visit: impl FnMut(Item<'_>)) -> Result<bool, Error> {
         if !self.waiting.is_empty() {
             self.turn_to_earliest();
         }

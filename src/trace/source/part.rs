@@ -30,7 +30,7 @@ impl<'r> Part<'r> {
 }
 
 /// Whether the path leads to something that can be read only once.
-pub(in crate::trace) fn is_stream(path: &Path) -> bool {
+pub(crate) fn is_stream(path: &Path) -> bool {
     // A device of Windows goes by its full name: to ask about a named pipe is to connect to it.
     let is_device = cfg!(windows)
         && std::path::absolute(path).is_ok_and(|path| path.to_string_lossy().starts_with(r"\\.\"));
@@ -48,7 +48,7 @@ pub(super) fn number_in_ring(path: &Path) -> Option<u32> {
     numbers.find_map(|word| word.parse().ok())
 }
 
-pub(in crate::trace) fn shown(path: &Path) -> String {
+pub(crate) fn shown(path: &Path) -> String {
     Text::from(path.as_os_str().as_encoded_bytes()).to_string()
 }
 

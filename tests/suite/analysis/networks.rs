@@ -132,7 +132,7 @@ fn a_re_invite_may_be_answered_in_a_183_with_prack() {
 #[test]
 fn a_talker_who_changes_address_is_followed() {
     let mut s = whole_call(false).0;
- let (moves, release) = (120, 156);
+    let (moves, release) = (120, 156);
     let last_speech = at(&s.trace(), release).last_media;
     for packet in &mut s.packets[moves..] {
         for end in [&mut packet.source, &mut packet.destination] {

@@ -2,6 +2,7 @@
 
 mod calls;
 mod check;
+pub(crate) mod compare;
 mod decode;
 pub(crate) mod extract;
 mod flow;
@@ -52,6 +53,7 @@ fn help_has_examples_and_shells_have_completions() {
         "check --help",
         "report --help",
         "calls --help",
+        "compare --help",
         "requests --help",
         "cancellations --help",
         "flow --help",

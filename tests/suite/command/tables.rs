@@ -127,7 +127,7 @@ fn a_request_for_the_whole_queue_has_an_outcome_for_each_who_waited() {
         rows("cancellations -", &s.pcap(), &["scope", "result", "users"]),
         json!([["whole_queue", 4, [user("removed", 6, Some(notified)), user("unknown", 8, None)]]])
     );
-    assert!(run("decode -e mcpt.cancel.outcome_code -", &s.pcap()).out.contains("3,0"));
+    assert!(run("decode -e mcpt.cancel.outcome_code -", &s.pcap()).out.contains("0,3"));
 }
 
 #[test]

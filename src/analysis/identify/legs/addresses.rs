@@ -113,7 +113,6 @@ impl Addresses {
         let found = (same_ssrc
             .filter(|other| owns_port == Some(*other) || goes_on && engaged_there(other)))
         .or(owns_port.filter(|other| is_new && same_host(other) && only_listens(other)))
-        
         .or(only(asked_there).filter(|_| goes_on));
         // Some clients all have one SSRC, so it counts only where another has a different one.
         let ssrcs_differ = self.others(roster, id, Common::Server(path.server)).any(|other| {

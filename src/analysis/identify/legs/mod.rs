@@ -1,6 +1,7 @@
 //! Finds the leg of a message, and the legs that are one user's.
 
 pub(super) mod addresses;
+pub(super) mod clocks;
 pub(super) mod copies;
 pub(super) mod hops;
 mod latest;

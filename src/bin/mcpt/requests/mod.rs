@@ -60,8 +60,8 @@ impl Presses<'_> {
                 .into_iter()
                 .flatten()
                 .fold(request.time, |end, time| end.saturating_add(time)),
-            has_problem: request.outcome == RequestOutcome::Unanswered || list
-                .has_problem_in(request.outcome_frame.into_iter().chain([request.frame])),
+            has_problem: request.outcome == RequestOutcome::Unanswered
+                || list.has_problem_in(request.outcome_frame.into_iter().chain([request.frame])),
         };
         let outcomes = &self.arguments.outcomes;
         if !list.chooses(candidate, outcomes.is_empty() || outcomes.contains(&request.outcome)) {

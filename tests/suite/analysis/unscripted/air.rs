@@ -54,6 +54,7 @@ pub(super) struct Losses {
     frames: HashMap<(Point, u32), Transmission>,
     /// Those that were dropped, and those whose reply was.
     broken: HashSet<Transmission>,
+    dropped: HashSet<Transmission>,
     dropped_on_the_way_down: Vec<(User, Transmission)>,
 }
 
@@ -61,6 +62,10 @@ impl Losses {
     /// Whether the radio dropped this frame's message, or what its receiver sent in return.
     pub(super) fn broke_exchange(&self, point: Point, frame: u32) -> bool {
         self.broken.contains(&self.frames[&(point, frame)])
+    }
+
+    pub(super) fn dropped(&self, point: Point, frame: u32) -> bool {
+        self.frames.get(&(point, frame)).is_some_and(|sent| self.dropped.contains(sent))
     }
 
     /// Whether a client missed a message that the server sent between two that it got.
@@ -287,6 +292,7 @@ impl Air {
     fn drops(&mut self, sent: Transmission, replies_to: Option<Transmission>) -> bool {
         let is_dropped = self.random.u8(..100) < self.setting.loss_percent;
         if is_dropped {
+            self.captures.losses.dropped.insert(sent);
             self.captures.losses.broken.insert(sent);
             self.captures.losses.broken.extend(replies_to);
         }

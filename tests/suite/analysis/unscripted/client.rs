@@ -36,6 +36,8 @@ pub(super) struct Press {
     pub(super) was_queued: bool,
     /// With its time. `None` if an announcement ended the wait, or the run ended first.
     pub(super) outcome: Option<(RequestOutcome, Millis)>,
+    /// Its position was lost, so it ignored a notification, and its repeat was a new request.
+    pub(super) was_misled: bool,
     pub(super) released_at: Option<Millis>,
 }
 
@@ -87,6 +89,9 @@ impl Client {
         match (self.state, &message.kind) {
             (_, Kind::Granted { .. }) => self.note_outcome(RequestOutcome::Granted, now),
             (_, Kind::Deny { .. }) => self.note_outcome(RequestOutcome::Denied, now),
+            (PendingRequest, Kind::Notification { .. }) => {
+                self.presses.last_mut().unwrap().was_misled = true
+            }
             (Queued, Kind::Notification { .. }) => {
                 self.note_outcome(RequestOutcome::Cancelled, now)
             }

@@ -2,6 +2,7 @@
 
 mod air;
 mod client;
+mod compare;
 mod function;
 mod messages;
 mod requests;

@@ -14,7 +14,7 @@ fn millis(time: Option<std::time::Duration>) -> Option<Millis> {
 
 /// The client's own capture has all that the client knew.
 fn is_true_at_client(row: &Request, press: &Press) -> bool {
-    let Some((outcome, at)) = press.outcome else { return true };
+    let Some((outcome, at)) = press.outcome.filter(|_| !press.was_misled) else { return true };
     let took = Some(at - press.at);
     let is_granted = outcome == RequestOutcome::Granted;
     // A client that gives up does not know what the server does afterwards.
@@ -29,10 +29,17 @@ fn is_true_at_client(row: &Request, press: &Press) -> bool {
 }
 
 /// Pairs each press with the row that begins within `delay`. Returns how many of either are left over.
-fn for_each_pair(rows: &[Request], presses: &[Press], delay: Millis, mut check: impl FnMut(&Request, &Press)) -> usize {
+fn for_each_pair(
+    rows: &[Request],
+    presses: &[Press],
+    delay: Millis,
+    mut check: impl FnMut(&Request, &Press),
+) -> usize {
     let mut pairs = 0;
     for press in presses {
-        let is_own = |row: &&Request| (press.at..=press.at + delay).contains(&((row.time - START).as_millis() as Millis));
+        let is_own = |row: &&Request| {
+            (press.at..=press.at + delay).contains(&((row.time - START).as_millis() as Millis))
+        };
         if let Some(row) = rows.iter().find(is_own) {
             check(row, press);
             pairs += 1;
@@ -54,24 +61,31 @@ fn a_clients_capture_has_a_true_row_for_each_press() {
                 });
             }
         }
-        // After a loss, a repeat that follows a Floor Taken looks like a new press.
-        assert!(count > 1000 && unpaired * 1000 <= count * usize::from(loss_percent), "{unpaired} of {count}");
+        // After a loss, a repeat that follows a notification or a Floor Taken looks like a new press.
+        assert!(
+            count > 1000 && unpaired * 1000 <= count * usize::from(loss_percent),
+            "{unpaired} of {count}"
+        );
     }
 }
 
 #[test]
 fn the_servers_capture_has_the_same_outcomes_but_for_releases_on_their_way() {
     const LONGEST_WAY: Millis = 150;
-    for (setting, captures) in ALL_NETWORKS.into_iter().flat_map(|between| runs_through(between, 0)) {
+    for (setting, captures) in ALL_NETWORKS.into_iter().flat_map(|between| runs_through(between, 0))
+    {
         let rows = captures.at_server.trace().requests();
         for user in 0..USERS {
             let name = uri(&name(user));
-            let own: Vec<_> = rows.iter().filter(|row| row.user.as_deref() == Some(&name)).cloned().collect();
-            let unpaired = for_each_pair(&own, &captures.presses[user], LONGEST_WAY, |row, press| {
-                let Some((outcome, _)) = press.outcome else { return };
-                let is_crossed = outcome == RequestOutcome::Withdrawn && row.outcome < RequestOutcome::Unanswered;
-                assert!(row.outcome == outcome || is_crossed, "{setting:?}: {press:?} {row:?}");
-            });
+            let own: Vec<_> =
+                rows.iter().filter(|row| row.user.as_deref() == Some(&name)).cloned().collect();
+            let unpaired =
+                for_each_pair(&own, &captures.presses[user], LONGEST_WAY, |row, press| {
+                    let Some((outcome, _)) = press.outcome else { return };
+                    let is_crossed = outcome == RequestOutcome::Withdrawn
+                        && row.outcome < RequestOutcome::Unanswered;
+                    assert!(row.outcome == outcome || is_crossed, "{setting:?}: {press:?} {row:?}");
+                });
             // The last press may still be on its way, and a non-controlling function may keep one.
             assert!(unpaired <= 2, "{setting:?}, user {user}: {unpaired}");
         }

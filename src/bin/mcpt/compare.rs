@@ -1,0 +1,277 @@
+//! `mcpt compare`.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::Args;
+use mcpt::compare::{Capture, Comparison, Fate, Missing, Status as Settled, Traffic, Verdict};
+use serde_json::{Value, json};
+
+use crate::leniency::Leniency;
+use crate::output::{self, Status, Stdout, citation, counted, finding_json};
+use crate::paths::{self, is_dash};
+use crate::save;
+use crate::settings::Settings;
+use crate::table::Align::{Left, Right};
+use crate::table::{Format, Layout, Row, Table};
+
+/// Compares two captures of the same calls: what was lost, and which warnings stand
+#[derive(Args)]
+#[command(after_help = "\
+Exit status: 1 if a warning is confirmed; 2 if a file cannot be read whole, or the captures have
+nothing in common.
+
+Examples:
+  mcpt compare server.pcap phone.pcap
+  mcpt compare server.pcap phone.pcap -o both.pcapng")]
+pub(crate) struct Arguments {
+    /// A pcap or pcapng file, compressed or not. Its clock counts
+    a: PathBuf,
+
+    /// Another, taken elsewhere on the way between client and server
+    b: PathBuf,
+
+    /// Also write both as one file on A's clock, with a comment on each lost packet
+    #[arg(short, long, value_name = "OUT.pcapng")]
+    output: Option<PathBuf>,
+
+    /// Print one JSON document
+    #[arg(long)]
+    json: bool,
+
+    #[command(flatten)]
+    leniency: Leniency,
+
+    #[command(flatten)]
+    pub(crate) settings: Settings,
+}
+
+struct View<'a> {
+    comparison: &'a Comparison,
+    names: [String; 2],
+    /// Those that are not allowed.
+    verdicts: Vec<&'a Verdict>,
+}
+
+impl Row for Traffic {
+    fn cells(&self) -> Vec<String> {
+        let millis = |time: Option<Duration>| {
+            time.map(|time| format!("{:.1}", time.as_secs_f64() * 1e3)).unwrap_or_default()
+        };
+        vec![
+            self.client.to_string(),
+            (if self.is_media { "RTP" } else { "floor control" }).to_owned(),
+            (if self.is_upstream { "to server" } else { "to client" }).to_owned(),
+            self.sent.to_string(),
+            (self.sent - self.lost).to_string(),
+            self.lost.to_string(),
+            millis(self.mean_delay),
+            millis(self.longest_delay),
+            self.user.as_deref().unwrap_or("unknown").to_owned(),
+        ]
+    }
+
+    fn json(&self) -> Value {
+        json!({
+            "client": self.client.to_string(),
+            "user": self.user.as_deref(),
+            "kind": if self.is_media { "rtp" } else { "floor" },
+            "direction": if self.is_upstream { "to_server" } else { "to_client" },
+            "sent": self.sent,
+            "arrived": self.sent - self.lost,
+            "lost": self.lost,
+            "mean_delay": self.mean_delay.map(|time| time.as_secs_f64()),
+            "longest_delay": self.longest_delay.map(|time| time.as_secs_f64()),
+        })
+    }
+}
+
+impl View<'_> {
+    fn name(&self, capture: Capture) -> &str {
+        &self.names[capture as usize]
+    }
+
+    fn count(&self, status: Settled) -> usize {
+        self.verdicts.iter().filter(|verdict| verdict.status == status).count()
+    }
+
+    fn missing_json(&self, message: &Missing) -> Value {
+        json!({
+            "file": self.name(message.capture),
+            "frame": message.frame,
+            "time": message.time.as_secs_f64(),
+            "message": message.name,
+            "user": message.user.as_deref(),
+            "direction": if message.is_upstream { "to_server" } else { "to_client" },
+            "text": message.to_string(),
+        })
+    }
+
+    fn json(&self) -> Value {
+        let comparison = self.comparison;
+        let missing = |is_lost: bool| {
+            let chosen =
+                comparison.missing.iter().filter(|message| (message.fate == Fate::Lost) == is_lost);
+            chosen.map(|message| self.missing_json(message)).collect::<Vec<_>>()
+        };
+        let finding = |verdict: &&Verdict| {
+            let mut object = finding_json(&verdict.finding);
+            object["file"] = json!(self.name(verdict.capture));
+            object["time"] = json!(verdict.time.map(|time| time.as_secs_f64()));
+            object["status"] = json!(verdict.status.to_string());
+            object["explained_by"] =
+                json!(verdict.explained_by.as_ref().map(|message| self.missing_json(message)));
+            object
+        };
+        json!({
+            "offset": comparison.offset,
+            "offset_error": comparison.offset_error,
+            "drift": comparison.drift,
+            "traffic": comparison.traffic.iter().map(Row::json).collect::<Vec<_>>(),
+            "lost": missing(true),
+            "not_captured": missing(false),
+            "findings": self.verdicts.iter().map(finding).collect::<Vec<_>>(),
+            "notices": comparison.notices,
+        })
+    }
+
+    fn print_clocks(&self, out: &mut Stdout) -> io::Result<()> {
+        let Comparison { offset, offset_error, drift, .. } = *self.comparison;
+        let [a, b] = &self.names;
+        let way = if offset < 0.0 { "behind" } else { "ahead of" };
+        write!(out, "The clock of {b} is {:.3} s {way} that of {a}", offset.abs())?;
+        if let Some(drift) = drift {
+            write!(out, ", and drifts by {:+.0} ppm", drift * 1e6)?;
+        }
+        match offset_error {
+            Some(error) => writeln!(
+                out,
+                ".\nThat assumes equal delay both ways; otherwise it is off by up to {error:.3} s.\n"
+            ),
+            None => writeln!(
+                out,
+                ".\nCommon packets go only one way, so their delay is unknown, and is part of that.\n"
+            ),
+        }
+    }
+
+    fn print(&self, out: &mut Stdout) -> io::Result<()> {
+        let text = vec![
+            ("Client", Left),
+            ("Packets", Left),
+            ("Direction", Left),
+            ("Sent", Right),
+            ("Arrived", Right),
+            ("Lost", Right),
+            ("Delay (ms)", Right),
+            ("Longest", Right),
+            ("User", Left),
+        ];
+        let mut table = Table::new(
+            Format::default(),
+            Layout { text, csv: Vec::new(), rows_held: usize::MAX },
+            out,
+        );
+        self.print_clocks(out)?;
+        for row in &self.comparison.traffic {
+            table.add(row, out)?;
+        }
+        table.end_capture(out)?;
+        writeln!(out)?;
+        for message in &self.comparison.missing {
+            writeln!(out, "{}: frame {}: {message}", self.name(message.capture), message.frame)?;
+        }
+        for Verdict { capture, finding, status, explained_by, .. } in &self.verdicts {
+            let style =
+                out.style((*status == Settled::Confirmed).then_some(finding.rule.severity()));
+            let settled = match explained_by {
+                Some(message) => format!(
+                    "explained by frame {} of {}",
+                    message.frame,
+                    self.name(message.capture)
+                ),
+                None => status.to_string(),
+            };
+            writeln!(
+                out,
+                "{}: {finding}{} [{style}{settled}{style:#}]",
+                self.name(*capture),
+                citation(finding)
+            )?;
+        }
+        let lost =
+            self.comparison.missing.iter().filter(|message| message.fate == Fate::Lost).count();
+        let [confirmed, explained, open] =
+            [Settled::Confirmed, Settled::Lost, Settled::Open].map(|status| self.count(status));
+        write!(
+            out,
+            "{} lost. Warnings: {confirmed} confirmed, {explained} explained by a loss, {open} open",
+            counted(lost as u64, "message")
+        )?;
+        match self.comparison.verdicts.len() - self.verdicts.len() {
+            0 => writeln!(out, "."),
+            allowed => writeln!(out, ", {allowed} allowed."),
+        }
+    }
+}
+
+fn compare(
+    arguments: &Arguments,
+    files: &[PathBuf; 2],
+    subject: &str,
+) -> Result<Comparison, Status> {
+    if let Some(target) = &arguments.output {
+        let checked = if is_dash(target) {
+            Err(io::Error::other("the comparison goes there; name a file"))
+        } else {
+            save::check_target(target, arguments.settings.files_read(files))
+        };
+        checked.map_err(|error| output::complain(output::shown(target), error))?;
+    }
+    let options = arguments.settings.options()?;
+    let paths = paths::without_dash(files).map_err(|error| output::complain(subject, error))?;
+    Comparison::of(paths[0], paths[1], &options).map_err(|error| output::complain(subject, error))
+}
+
+pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
+    let files = [arguments.a.clone(), arguments.b.clone()];
+    let names = files.each_ref().map(|path| output::shown(path));
+    let subject = names.join(" and ");
+    let comparison = match compare(arguments, &files, &subject) {
+        Ok(comparison) => comparison,
+        Err(status) => return Ok(status),
+    };
+    let mut allowances =
+        names.each_ref().map(|name| arguments.leniency.for_capture(&arguments.settings, name));
+    let counts =
+        |verdict: &&Verdict| !allowances[verdict.capture as usize].allows(&verdict.finding, 1);
+    let view = View {
+        comparison: &comparison,
+        names,
+        verdicts: comparison.verdicts.iter().filter(counts).collect(),
+    };
+    out.outlives_pipe = true;
+    if arguments.json {
+        writeln!(out, "{}", view.json())?
+    } else {
+        view.print(out)?
+    }
+    out.flush()?;
+    for notice in &comparison.notices {
+        output::tell("compare", notice);
+    }
+    if let Some(target) = &arguments.output
+        && let Err(error) =
+            save::write(target, out, |file| comparison.save(file).map_err(io::Error::other))
+    {
+        return Ok(output::complain(output::shown(target), error));
+    }
+    let fails = |verdict: &&Verdict| {
+        verdict.status == Settled::Confirmed && allowances[0].fails(&verdict.finding)
+    };
+    if !comparison.is_whole {
+        return Ok(Status::Unreadable);
+    }
+    Ok(if view.verdicts.iter().any(fails) { Status::Problems } else { Status::Clean })
+}

@@ -1,0 +1,206 @@
+//! What the analysis says of one capture, as far as the comparison needs it.
+
+use std::collections::VecDeque;
+use std::path::Path;
+
+use super::clock::Clock;
+use super::flows::Flows;
+use super::matching::Matched;
+use super::packets::{Lane, Seconds, flow_of, reversed};
+use super::{Capture, Error};
+use crate::analysis::{Correction, Finding, Identity};
+use crate::maps::Map;
+use crate::trace::{Entry, Frame, Options, Reader, shown};
+use crate::wire::{MessageType, Purpose, Value};
+
+/// A finding cites no frame that lies further back.
+const FRAMES_REMEMBERED: usize = 100_000;
+/// An answer that comes later may be to something else.
+const PROMPT: Seconds = 0.75;
+
+/// A message that only this capture has.
+pub(super) struct Single {
+    pub(super) name: &'static str,
+    pub(super) kind: (MessageType, Purpose),
+    pub(super) acked: Option<MessageType>,
+    /// The frame of an answer that no other message can have drawn.
+    pub(super) answered_in: Option<u32>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Placed {
+    pub(super) frame: u32,
+    pub(super) time: Seconds,
+    /// As A has it; `None` if only B has the flow.
+    pub(super) lane: Option<Lane>,
+    pub(super) message_type: Option<MessageType>,
+}
+
+pub(super) struct Problem {
+    pub(super) finding: Finding,
+    /// Its own frame, unless that is forgotten.
+    pub(super) on: Option<Placed>,
+    /// That of the earliest frame that it cites.
+    pub(super) since: Option<Seconds>,
+}
+
+/// The client's end of a common flow.
+pub(super) struct Client {
+    /// From the client to the server, as A has it.
+    pub(super) upstream: Lane,
+    pub(super) user: Option<Identity>,
+}
+
+#[derive(Default)]
+pub(super) struct Account {
+    pub(super) problems: Vec<Problem>,
+    pub(super) singles: Map<u32, Single>,
+    /// By flow.
+    pub(super) clients: Map<Lane, Client>,
+    /// By call and user, their upstream lanes that both captures have.
+    pub(super) legs: Map<(Option<u32>, Identity), Vec<Lane>>,
+    pub(super) notices: Vec<String>,
+    pub(super) is_whole: bool,
+    recent: VecDeque<Placed>,
+}
+
+impl Account {
+    pub(super) fn read(
+        path: &Path,
+        capture: Capture,
+        options: &Options,
+        clock: &Clock,
+        flows: &Flows,
+        matched: &Matched,
+    ) -> Result<Self, Error> {
+        let own = matched.singles.iter().filter(|single| single.capture == capture);
+        let singles: foldhash::HashSet<u32> = own.map(|single| single.frame).collect();
+        let mut account = Self { is_whole: true, ..Self::default() };
+        let mut reader = Reader::join([path], options.clone())?;
+        for frame in &mut reader {
+            match frame {
+                Ok(frame) => {
+                    let envelope = frame.envelope();
+                    let placed = Placed {
+                        frame: envelope.frame,
+                        time: clock.common(capture, envelope.time.as_secs_f64()),
+                        lane: flows.common(capture, [envelope.source, envelope.destination]),
+                        message_type: frame
+                            .messages()
+                            .next()
+                            .map(|entry| entry.message.message_type()),
+                    };
+                    account.take(&frame, placed, singles.contains(&placed.frame), matched);
+                }
+                Err(error) => {
+                    account.notices.push(error.to_string());
+                    account.is_whole = false;
+                }
+            }
+        }
+        let end = reader.finish();
+        for correction in end.corrections {
+            match correction {
+                Correction::Found(finding) => account.add(finding),
+                Correction::Withdrawn(finding) => {
+                    account.problems.retain(|problem| problem.finding != finding)
+                }
+            }
+        }
+        account.notices.extend(end.notices);
+        for notice in &mut account.notices {
+            *notice = format!("{}: {notice}", shown(path));
+        }
+        account.recent = VecDeque::new();
+        Ok(account)
+    }
+
+    pub(super) fn client_on(&self, lane: Lane) -> Option<&Client> {
+        self.clients.get(&flow_of(lane))
+    }
+
+    fn take(&mut self, frame: &Frame, placed: Placed, is_single: bool, matched: &Matched) {
+        for entry in frame.messages() {
+            self.note_client(&entry, placed, matched);
+            self.note_answer(&entry, placed);
+        }
+        if let Some(entry) = frame.messages().next().filter(|_| is_single) {
+            let message = entry.message;
+            let purpose = message.cancel().map(|cancel| cancel.purpose);
+            let name = purpose
+                .and_then(Purpose::name)
+                .or(message.message_type().name())
+                .unwrap_or("message");
+            let acked = message.values().find_map(|value| match value {
+                Value::AckedType(acked) => Some(acked),
+                _ => None,
+            });
+            let kind = (message.message_type(), purpose.unwrap_or(Purpose(u16::MAX)));
+            self.singles.insert(placed.frame, Single { name, kind, acked, answered_in: None });
+        }
+        if self.recent.len() == FRAMES_REMEMBERED {
+            self.recent.pop_front();
+        }
+        self.recent.push_back(placed);
+        for finding in frame.findings() {
+            self.add(finding);
+        }
+    }
+
+    fn note_client(&mut self, entry: &Entry<'_>, placed: Placed, matched: &Matched) {
+        let known = entry.annotations;
+        let is_common = |lane: &Lane| {
+            [*lane, reversed(*lane)].iter().any(|&lane| matched.nearer_to_source(lane).is_some())
+        };
+        let Some(lane) = placed.lane.filter(|lane| known.sender.is_some() && is_common(lane))
+        else {
+            return;
+        };
+        let upstream = if known.is_upstream { lane } else { reversed(lane) };
+        let client = self.clients.entry(flow_of(lane)).or_insert(Client { upstream, user: None });
+        let Some(user) = &known.participant else { return };
+        client.user = Some(user.clone());
+        let lanes = self.legs.entry((known.call, user.clone())).or_default();
+        if !lanes.contains(&upstream) {
+            lanes.push(upstream);
+        }
+    }
+
+    fn place_of(&self, frame: u32) -> Option<Placed> {
+        Some(self.recent[self.recent.binary_search_by_key(&frame, |placed| placed.frame).ok()?])
+    }
+
+    /// A prompt answer shows that a message has arrived, unless one like it went about the same time.
+    fn note_answer(&mut self, entry: &Entry<'_>, answer: Placed) {
+        let known = entry.annotations;
+        let is_direct =
+            matches!(
+                entry.message.message_type(),
+                MessageType::FLOOR_DENY | MessageType::FLOOR_GRANTED
+            ) || entry.message.cancel().is_some_and(|cancel| cancel.purpose == Purpose::RESULT);
+        let Some(frame) = known.ack_of.or(known.response_to.filter(|_| is_direct)) else { return };
+        let Some(asked) = self.singles.get(&frame).and_then(|_| self.place_of(frame)) else {
+            return;
+        };
+        let lately = self.recent.iter().rev().take_while(|other| other.time > asked.time - PROMPT);
+        let mut alike = lately
+            .filter(|other| (other.lane, other.message_type) == (asked.lane, asked.message_type));
+        if answer.time - asked.time < PROMPT
+            && alike.all(|other| other.frame == frame)
+            && let Some(single) = self.singles.get_mut(&frame)
+        {
+            single.answered_in = Some(answer.frame);
+        }
+    }
+
+    fn add(&mut self, finding: Finding) {
+        if finding.is_problem() {
+            let since = finding
+                .cites
+                .first()
+                .and_then(|&frame| self.place_of(frame))
+                .map(|placed| placed.time);
+            self.problems.push(Problem { on: self.place_of(finding.frame), since, finding });
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! The server's capture beside a client's, against what the radio really dropped.
+
+use std::collections::BTreeSet;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use mcpt::analysis::FindingKind;
+use mcpt::compare::{Capture, Comparison, Fate, Status};
+use proptest::prelude::*;
+
+use super::USERS;
+use super::air::{Captures, Point, Setting, simulate};
+use super::messages::name;
+use crate::command::compare::compared;
+use crate::support::ims::is_sip;
+
+/// The phone's clock is off by so much, and runs faster by the `drift`.
+fn compare(
+    captures: &Captures,
+    user: usize,
+    offset: f64,
+    drift: f64,
+    is_behind_nat: bool,
+) -> Comparison {
+    let mut server = captures.at_server.clone();
+    let mut phone = captures.at_clients[user].clone();
+    for packet in &mut server.packets {
+        packet.time += Duration::from_secs_f64((-offset).max(0.0));
+    }
+    for packet in &mut phone.packets {
+        packet.time = packet.time.mul_f64(1.0 + drift) + Duration::from_secs_f64(offset.max(0.0));
+        // The simulation writes its set-up into each capture apart, with no delay.
+        if is_sip(packet) {
+            packet.payload.push(b'\n');
+        }
+        for end in [&mut packet.source, &mut packet.destination] {
+            if is_behind_nat && end.ip().to_string().starts_with("10.") {
+                *end = SocketAddr::from(([192, 168, 0, 7], end.port() + 1000));
+            }
+        }
+    }
+    compared(&server.pcap(), &phone.pcap()).unwrap()
+}
+
+/// The floor control of one user that was dropped, but for that at the edges of the common time.
+fn dropped(captures: &Captures, user: usize) -> BTreeSet<(Capture, u32)> {
+    let (client, _) = captures.at_server.clone().ends(&name(user));
+    let phone = &captures.at_clients[user].packets;
+    let margin = Duration::from_millis(500);
+    let end = phone.last().unwrap().time.min(captures.at_server.packets.last().unwrap().time);
+    let span = phone[0].time + margin..end - margin;
+    let mut all = BTreeSet::new();
+    for (capture, point, scene) in [
+        (Capture::A, Point::Server, &captures.at_server),
+        (Capture::B, Point::Client(user), &captures.at_clients[user]),
+    ] {
+        for (frame, packet) in (1..).zip(&scene.packets) {
+            let is_own = [packet.source, packet.destination].contains(&client);
+            if is_own && span.contains(&packet.time) && captures.losses.dropped(point, frame) {
+                all.insert((capture, frame));
+            }
+        }
+    }
+    all
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: ProptestConfig::default().cases / 16, failure_persistence: None, max_shrink_iters: 0, ..ProptestConfig::default() })]
+
+    #[test]
+    fn losses_and_verdicts_are_what_the_radio_did(
+        seed in 0..1000u64,
+        user in 0..USERS,
+        offset in prop_oneof![-1.0..1.0, -90_000.0..90_000.0],
+        drift in -100e-6..100e-6,
+        has_sip_and_rtp: bool,
+        is_behind_nat: bool,
+    ) {
+        let captures = simulate(Setting { seed, minutes: 20, loss_percent: 3, has_sip_and_rtp, ..Setting::default() });
+        let comparison = compare(&captures, user, offset, drift, is_behind_nat);
+        // A scene stamps the packets of one moment 2 ms apart, and the first may come after a minute.
+        prop_assert!((comparison.offset - offset).abs() <= comparison.offset_error.unwrap() + 0.01, "{}", comparison.offset);
+
+        let point = |capture| if capture == Capture::A { Point::Server } else { Point::Client(user) };
+        let truth = dropped(&captures, user);
+        let mut found = BTreeSet::new();
+        for message in &comparison.missing {
+            prop_assert!(message.fate == Fate::Lost, "{message:?}");
+            prop_assert!(captures.losses.dropped(point(message.capture), message.frame), "{message:?}");
+            found.insert((message.capture, message.frame));
+        }
+        prop_assert_eq!(truth.difference(&found).collect::<Vec<_>>(), Vec::<&(Capture, u32)>::new());
+
+        for verdict in &comparison.verdicts {
+            let is_true = verdict.finding.rule == FindingKind::SlowAccess;
+            prop_assert!(verdict.status != Status::Confirmed || is_true, "{verdict:?}");
+            let is_own_loss = found.contains(&(verdict.capture, verdict.finding.frame));
+            prop_assert!(verdict.status == Status::Lost || !is_own_loss, "{verdict:?}");
+        }
+    }
+}
+
+#[test]
+fn a_notification_that_was_never_sent_is_confirmed_for_the_user_whose_capture_it_is() {
+    let setting = Setting {
+        minutes: 120,
+        has_sip_and_rtp: true,
+        loss_percent: 3,
+        forgets_notifications: true,
+        ..Setting::default()
+    };
+    let comparison = compare(&simulate(setting), 1, 37.0, 0.0, false);
+    let verdicts = comparison
+        .verdicts
+        .iter()
+        .filter(|verdict| verdict.finding.rule == FindingKind::CancelNotNotified);
+    let mut seen = BTreeSet::new();
+    for verdict in verdicts {
+        let is_own = verdict.finding.user.as_ref().is_some_and(|user| user.is_named(&name(1)));
+        assert_eq!(
+            verdict.status,
+            if is_own { Status::Confirmed } else { Status::Open },
+            "{verdict:?}"
+        );
+        seen.insert(is_own);
+    }
+    assert_eq!(seen.len(), 2);
+}

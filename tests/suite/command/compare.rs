@@ -1,0 +1,189 @@
+//! Two captures of one call.
+
+use std::fs;
+use std::net::IpAddr;
+use std::time::Duration;
+
+use mcpt::Trace;
+use mcpt::analysis::{FindingKind, Outcome};
+use mcpt::compare::{Capture, Comparison, Error, Fate, Status};
+use mcpt::trace::Options;
+
+use super::run;
+use crate::analysis::sip::whole_call;
+use crate::support::bytes::*;
+use crate::support::pcap::{self, Packet};
+use crate::support::scene::*;
+use crate::support::sip::Dialog;
+use crate::support::tshark::Tshark;
+
+const ONE_WAY: Duration = Duration::from_millis(25);
+const STORED: &str = "compare testdata/compare-server.pcap testdata/compare-phone.pcap";
+
+pub(crate) fn compared(a: &[u8], b: &[u8]) -> Result<Comparison, Error> {
+    let files = [a, b].map(|capture| {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        fs::write(&file, capture).unwrap();
+        file
+    });
+    Comparison::of(&files[0], &files[1], &Options::new())
+}
+
+/// What B's phone captures of the server's scene, on a clock that is `ahead`.
+fn at_phone(server: &Scene, lacks: &[u32], ahead: Duration) -> Scene {
+    let phone = IpAddr::from([10, 0, 0, 2]);
+    let mut scene = Scene::default();
+    for (_, packet) in (1..).zip(&server.packets).filter(|(frame, _)| !lacks.contains(frame)) {
+        if packet.destination.ip() == phone {
+            scene.packets.push(Packet { time: packet.time + ahead + ONE_WAY, ..packet.clone() });
+        } else if packet.source.ip() == phone {
+            scene.packets.push(Packet { time: packet.time + ahead - ONE_WAY, ..packet.clone() });
+        }
+    }
+    scene.packets.sort_by_key(|packet| packet.time);
+    scene
+}
+
+/// B's request is cancelled by a notification that asks for an ack. Returns that frame.
+fn cancellation(is_acked: bool) -> (Scene, u32) {
+    let mut s = Scene::default();
+    s.ends(A);
+    s.ends(B);
+    let dialogs = s.call(Dialog::of_client(A, "fireground", "prearranged"), "fireground", &[B, D]);
+    s.wait(500).talk(A, &[B, D]);
+    s.speak(A, &[B, D], 1000, 100);
+    s.queue(B, 1);
+    s.wait(1000).cancel(D, &[B]);
+    let notified = s.wait(20).notify(B, Some(D));
+    s.wants_ack(notified);
+    s.result(D, 0, &[]);
+    if is_acked {
+        s.wait(60).ack(B, CANCEL);
+    }
+    s.speak(A, &[B, D], 3000, 100);
+    s.release(A);
+    s.idle(&[A, B, D], NORMAL);
+    dialogs[1].bye(s.wait(11_000));
+    (s, notified)
+}
+
+#[test]
+fn a_lost_notification_explains_the_missing_ack() {
+    let (server, notified) = cancellation(false);
+    server.store("compare-server");
+    at_phone(&server, &[notified], Duration::from_secs(37)).store("compare-phone");
+    let outcome = run(STORED, b"");
+    let lost = format!(
+        "frame {notified}: the server sent this Cancel Notification, and it never reached {}",
+        uri(B)
+    );
+    assert!(outcome.status == 0 && outcome.out.contains(&lost), "{outcome:?}");
+    assert!(
+        outcome.out.contains("is 37.000 s ahead")
+            && outcome.out.contains("0 confirmed, 2 explained"),
+        "{outcome:?}"
+    );
+}
+
+#[test]
+fn a_notification_that_arrived_and_drew_no_ack_is_confirmed() {
+    let (server, _) = cancellation(false);
+    let comparison =
+        compared(&server.pcap(), &at_phone(&server, &[], Duration::from_secs(86_400)).pcap())
+            .unwrap();
+    let settled: Vec<_> =
+        comparison.verdicts.iter().map(|verdict| (verdict.finding.rule, verdict.status)).collect();
+    assert_eq!(settled, [(FindingKind::NoAck, Status::Confirmed); 2]);
+    for row in &comparison.traffic {
+        assert_eq!(
+            (row.lost, row.mean_delay.unwrap().as_micros().div_ceil(100) / 5),
+            (0, 50),
+            "{row:?}"
+        );
+    }
+}
+
+#[test]
+fn an_ack_shows_that_the_capture_and_not_the_network_dropped_a_message() {
+    let (server, notified) = cancellation(true);
+    let phone = at_phone(&server, &[notified, notified + 2], Duration::from_secs(1));
+    let comparison = compared(&server.pcap(), &phone.pcap()).unwrap();
+    let fates: Vec<_> =
+        comparison.missing.iter().map(|message| (message.capture, message.fate)).collect();
+    assert_eq!(
+        fates,
+        [(Capture::A, Fate::AnsweredIn(notified + 2)), (Capture::A, Fate::UnseenAtSender)]
+    );
+    assert!(comparison.traffic.iter().all(|row| row.lost == 0));
+}
+
+#[test]
+fn encrypted_packets_are_paired_without_their_key() {
+    let (mut server, notified) = cancellation(false);
+    for (index, packet) in
+        (1u32..).zip(&mut server.packets).filter(|(_, packet)| packet.payload[1] == 204)
+    {
+        for octet in &mut packet.payload[8..] {
+            *octet ^= index as u8 | 0x80;
+        }
+        packet.payload.extend([[0x5a; 16].as_slice(), &(index | 1 << 31).to_be_bytes()].concat());
+    }
+    let phone = at_phone(&server, &[notified], Duration::from_secs(5));
+    let comparison = compared(&phone.pcap(), &server.pcap()).unwrap();
+    let [lost] = &comparison.missing[..] else { panic!("{comparison:?}") };
+    assert_eq!(
+        (lost.capture, lost.frame, lost.name, lost.is_upstream),
+        (Capture::B, notified, None, false)
+    );
+}
+
+#[test]
+fn captures_with_nothing_in_common_say_so() {
+    let outcome = run("compare testdata/compare-phone.pcap testdata/off-network.pcap", b"");
+    assert!(outcome.status == 2 && outcome.err.contains("nothing in common"), "{outcome:?}");
+}
+
+#[test]
+fn the_merged_file_has_two_interfaces_one_clock_and_one_account() {
+    let tshark = Tshark::without_plugin();
+    let path = tshark.path("in.pcap");
+    assert_eq!(run(&format!("{STORED} -o {}", path.display()), b"").status, 0);
+    let rows = tshark.fields(&["-Y", "frame.comment"], &["frame.interface_name", "frame.comment"]);
+    assert_eq!(rows, [["A: compare-server.pcap", "lost: this never reached the client"]]);
+    assert!(!tshark.matching(&[], "frame.interface_name contains \"B: \"").is_empty());
+    let [merged, alone] =
+        [path, "testdata/compare-server.pcap".into()].map(|path| Trace::open(path).unwrap());
+    let account = |trace: &Trace| {
+        let rules: Vec<_> = trace.findings().map(|finding| finding.rule).collect();
+        (trace.calls().len(), trace.requests().len(), rules)
+    };
+    assert_eq!(account(&merged), account(&alone));
+}
+
+#[test]
+fn a_file_that_was_merged_with_two_clocks_is_noticed_and_not_misjudged() {
+    for behind in [80, 700] {
+        let mut s = whole_call(false).0;
+        let phone = at_phone(&s, &[], Duration::from_secs(10) - Duration::from_millis(behind));
+        for packet in &mut s.packets {
+            packet.time += Duration::from_secs(10);
+        }
+        let mut packets = [s.packets, phone.packets].concat();
+        packets.sort_by_key(|packet| packet.time);
+        let mut file = pcap::header(pcap::RAW_IP, u32::to_le_bytes);
+        for packet in &packets {
+            let number = packet
+                .payload
+                .iter()
+                .fold(1usize, |sum, &octet| sum % 2000 * 31 + usize::from(octet));
+            let [high, low] = pcap::be16(number);
+            let ip = pcap::ip(packet.hosts(), 17, [high, low, 0, 0], &packet.udp());
+            file.extend(pcap::record(packet.time, &ip, u32::to_le_bytes));
+        }
+        let trace = Trace::read(&file[..], Options::new()).unwrap();
+        assert_eq!(trace.problems(), [], "{behind}");
+        assert!(trace.findings().any(|note| note.text.contains("mcpt compare")), "{behind}");
+        let mut outcomes = trace.cancellations().flat_map(|cancellation| cancellation.outcomes());
+        assert!(outcomes.all(|(_, outcome)| outcome != Outcome::NotQueued), "{behind}");
+    }
+}

@@ -1,7 +1,10 @@
 //! Which RSK to try on which I_MESSAGE. A pairing is slow, so none is done twice, and there is a limit.
 
+use std::fmt;
+
 use sha2::{Digest, Sha256};
 
+use super::pairing::Lines;
 use super::{Rsk, Sealed, Uid};
 use crate::maps::Map;
 use crate::srtcp::mikey::KeyOffer;
@@ -25,6 +28,31 @@ pub(in crate::srtcp) struct Attempts {
     /// By RSK, the receiver of the latest I_MESSAGE that it has opened.
     receivers: Map<usize, Option<Box<[u8]>>>,
     latest_fit: Option<usize>,
+    prepared: Prepared,
+}
+
+/// The lines of the RSKs that were used last, each with its place in the list.
+#[derive(Default)]
+struct Prepared(Vec<(usize, Option<Lines>)>);
+
+impl Prepared {
+    /// Each takes 350 KiB, and a test lab may have the RSK of every client.
+    const MOST: usize = 32;
+
+    fn of(&mut self, at: usize, rsk: &Rsk) -> Option<&Lines> {
+        let known = self.0.iter().position(|&(own, _)| own == at);
+        let entry =
+            known.map_or_else(|| (at, Lines::over(&rsk.point)), |place| self.0.remove(place));
+        self.0.truncate(Self::MOST - 1);
+        self.0.insert(0, entry);
+        self.0[0].1.as_ref()
+    }
+}
+
+impl fmt::Debug for Prepared {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Prepared").finish_non_exhaustive()
+    }
 }
 
 /// How likely an RSK is to fit, the likeliest first.
@@ -80,7 +108,10 @@ impl Attempts {
                 continue;
             }
             let was_fruitful = self.messages.entry(digest).or_default();
-            let open = || rsks[at].open(&sealed).map(|key| Tgk::offered(key, offer.key_id));
+            let open = || {
+                let key = sealed.open(self.prepared.of(at, &rsks[at])?)?;
+                Some(Tgk::offered(key, offer.key_id))
+            };
             let key = self.keys.entry((digest, at)).or_insert_with(open);
             if let Some(accepted) = confirm(key.as_ref().ok_or(Unopened::BadData)?) {
                 self.fruitful_messages += usize::from(!*was_fruitful);

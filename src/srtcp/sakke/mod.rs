@@ -14,7 +14,7 @@ use zeroize::Zeroizing;
 
 use super::key::KeyError;
 use crate::from_hex;
-use pairing::{POINT_OCTETS, Point, pairing};
+use pairing::{Lines, POINT_OCTETS, Point};
 
 const KEY_OCTETS: usize = 16;
 
@@ -40,6 +40,18 @@ impl Sealed {
         let (point, masked_key) = data.split_at_checked(POINT_OCTETS)?;
         Some(Self { point: Point::read(point)?, masked_key: masked_key.try_into().ok()? })
     }
+
+    /// With the lines of an RSK. `None` if the point has no part of order q.
+    fn open(&self, lines: &Lines) -> Option<Zeroizing<Vec<u8>>> {
+        let shared = lines.pair(&self.point)?;
+        // HashToIntegerRange (5.1) takes one block for a range of 2^128, and keeps its end.
+        let block = Sha256::new()
+            .chain_update(Sha256::digest([0; 32]))
+            .chain_update(Sha256::digest(&shared[..]));
+        let block = Zeroizing::<[u8; 32]>::new(block.finalize().into());
+        let mask = &block[block.len() - KEY_OCTETS..];
+        Some(Zeroizing::new(mask.iter().zip(self.masked_key).map(|(a, b)| a ^ b).collect()))
+    }
 }
 
 impl Rsk {
@@ -51,18 +63,6 @@ impl Rsk {
             octets => Some(octets.try_into().map_err(|_| KeyError::Uid)?),
         };
         Ok(Self { point, uid })
-    }
-
-    /// `None` if the pairing meets a zero divisor.
-    fn open(&self, sealed: &Sealed) -> Option<Zeroizing<Vec<u8>>> {
-        let shared = pairing(&sealed.point, &self.point)?;
-        // HashToIntegerRange (5.1) takes one block for a range of 2^128, and keeps its end.
-        let block = Sha256::new()
-            .chain_update(Sha256::digest([0; 32]))
-            .chain_update(Sha256::digest(&shared[..]));
-        let block = Zeroizing::<[u8; 32]>::new(block.finalize().into());
-        let mask = &block[block.len() - KEY_OCTETS..];
-        Some(Zeroizing::new(mask.iter().zip(sealed.masked_key).map(|(a, b)| a ^ b).collect()))
     }
 }
 

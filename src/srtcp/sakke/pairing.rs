@@ -1,7 +1,8 @@
 //! The Tate-Lichtenbaum pairing of RFC 6508 3.2, on the curve y² = x³ − 3x of RFC 6509.
 //!
-//! Only the public point steers the loop. Its multiples are kept in Jacobian coordinates, so that no
-//! step divides. That scales each line by an element of the base field, which the last division removes.
+//! The pairing is symmetric on points of order q, and one of its two points is always the same RSK. So
+//! Miller's loop runs over the RSK once, and its [`Lines`] serve every message. A line may be scaled by any
+//! element of the base field, which the last division removes.
 
 use crypto_bigint::modular::{ConstMontyForm, ConstMontyParams};
 use crypto_bigint::{U1024, const_monty_params};
@@ -77,15 +78,22 @@ impl Complex {
         }
     }
 
-    fn times(&self, other: &Self) -> Self {
-        let reals = self.real * other.real;
-        let imaginaries = self.imaginary * other.imaginary;
-        let all = (self.real + self.imaginary) * (other.real + other.imaginary);
-        Self { real: reals - imaginaries, imaginary: all - reals - imaginaries }
+    fn times_i_plus(&self, other: Element) -> Self {
+        Self {
+            real: self.real * other - self.imaginary,
+            imaginary: self.imaginary * other + self.real,
+        }
     }
 }
 
-/// The point (x / z², y / z³). Once a step would divide by zero, z is zero for good.
+/// A line, whose value at the image of the point (x, y) is `slope` · x + `offset` + i · `scale` · y.
+struct Line {
+    slope: Element,
+    offset: Element,
+    scale: Element,
+}
+
+/// The point (x / z², y / z³), so that no step divides. Once one would divide by zero, z is zero for good.
 struct Multiple {
     x: Element,
     y: Element,
@@ -93,8 +101,8 @@ struct Multiple {
 }
 
 impl Multiple {
-    /// Doubles it, and returns the value of its tangent at the image of `at`.
-    fn double(&mut self, at: &Point) -> Complex {
+    /// Doubles it, and returns its tangent.
+    fn double(&mut self) -> Line {
         let Self { x, y, z } = *self;
         let z_squared = z.square();
         let twice_y_squared = y.square().double();
@@ -103,14 +111,15 @@ impl Multiple {
         self.x = rise.square() - scaled_x.double();
         self.y = rise * (scaled_x - self.x) - twice_y_squared.square().double();
         self.z = (y * z).double();
-        Complex {
-            real: rise * (at.x * z_squared + x) - twice_y_squared,
-            imaginary: at.y * self.z * z_squared,
+        Line {
+            slope: rise * z_squared,
+            offset: rise * x - twice_y_squared,
+            scale: self.z * z_squared,
         }
     }
 
-    /// Adds `point`, and returns the value of the line through both at the image of `at`.
-    fn add(&mut self, point: &Point, at: &Point) -> Complex {
+    /// Adds `point`, and returns the line through both.
+    fn add(&mut self, point: &Point) -> Line {
         let Self { x, y, z } = *self;
         let z_squared = z.square();
         let run = point.x * z_squared - x;
@@ -121,31 +130,90 @@ impl Multiple {
         self.x = rise.square() - run_cubed - scaled_x.double();
         self.y = rise * (scaled_x - self.x) - y * run_cubed;
         self.z = z * run;
-        Complex { real: rise * (at.x + point.x) - point.y * self.z, imaginary: at.y * self.z }
+        Line { slope: rise, offset: rise * point.x - point.y * self.z, scale: self.z }
     }
 }
 
-/// The pairing as RFC 6508 writes it, in one element. `None` if it meets a zero divisor.
-pub(super) fn pairing(public: &Point, secret: &Point) -> Option<Zeroizing<[u8; ELEMENT_OCTETS]>> {
+impl Drop for Multiple {
+    fn drop(&mut self) {
+        self.x.zeroize();
+        self.y.zeroize();
+        self.z.zeroize();
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Step {
+    Double,
+    Add,
+    Subtract,
+}
+
+/// The steps that multiply a point by q − 1.
+fn steps() -> impl Iterator<Item = Step> {
     // The order q is (p + 1) / 4, so q − 1 is p / 4, rounded down.
-    let steps = prime().shr_vartime(2);
-    let mut value = Complex { real: Element::ONE, imaginary: Element::ZERO };
-    let mut multiple = Multiple { x: public.x, y: public.y, z: Element::ONE };
+    let factor = prime().shr_vartime(2);
     // The bits of 3n less those of n spell 2n with digits −1, 0 and 1, of which two thirds are 0.
-    let thrice = steps.shl_vartime(1).wrapping_add(&steps);
-    let negated = Point { x: public.x, y: -public.y };
-    for bit in (1..thrice.bit_width() - 1).rev() {
-        value = value.squared().times(&multiple.double(secret));
-        match (thrice.bit_vartime(bit), steps.bit_vartime(bit)) {
-            (true, false) => value = value.times(&multiple.add(public, secret)),
-            (false, true) => value = value.times(&multiple.add(&negated, secret)),
-            _ => {}
+    let thrice = factor.shl_vartime(1).wrapping_add(&factor);
+    (1..thrice.bit_width() - 1).rev().flat_map(move |bit| {
+        let digit = match (thrice.bit_vartime(bit), factor.bit_vartime(bit)) {
+            (true, false) => Some(Step::Add),
+            (false, true) => Some(Step::Subtract),
+            _ => None,
+        };
+        [Step::Double].into_iter().chain(digit)
+    })
+}
+
+/// For each step over one point, the slope and the offset of its line at a scale of 1. They give the
+/// point away, so they are wiped on drop.
+pub(super) struct Lines(Zeroizing<Vec<[Element; 2]>>);
+
+impl Lines {
+    /// `None` if the point's order is so small that the loop meets a zero divisor.
+    pub(super) fn over(point: &Point) -> Option<Self> {
+        let count = steps().count();
+        let mut lines = Zeroizing::new(Vec::with_capacity(count));
+        // Each scale, and the product of those before it: one division then serves them all.
+        let mut scales = Zeroizing::new(Vec::with_capacity(count));
+        let mut product = Zeroizing::new(Element::ONE);
+        let mut multiple = Multiple { x: point.x, y: point.y, z: Element::ONE };
+        let negated = Point { x: point.x, y: -point.y };
+        for step in steps() {
+            let Line { slope, offset, scale } = match step {
+                Step::Double => multiple.double(),
+                Step::Add => multiple.add(point),
+                Step::Subtract => multiple.add(&negated),
+            };
+            lines.push([slope, offset]);
+            scales.push([scale, *product]);
+            *product *= scale;
         }
+        let mut inverse = Zeroizing::new(product.invert().into_option()?);
+        for (line, &[scale, before]) in lines.iter_mut().zip(scales.iter()).rev() {
+            let own = *inverse * before;
+            *line = line.map(|coefficient| coefficient * own);
+            *inverse *= scale;
+        }
+        Some(Self(lines))
     }
-    if multiple.z == Element::ZERO {
-        return None;
+
+    /// The pairing with `public` as RFC 6508 writes it, in one element. `None` for a point that has no
+    /// part of order q, with which the RFC's own loop meets a zero divisor.
+    pub(super) fn pair(&self, public: &Point) -> Option<Zeroizing<[u8; ELEMENT_OCTETS]>> {
+        // Each line is divided by y, which leaves its imaginary part 1 and saves a multiplication.
+        let by_y = public.y.invert().into_option()?;
+        let x_by_y = public.x * by_y;
+        let mut value = Complex { real: Element::ONE, imaginary: Element::ZERO };
+        for (step, [slope, offset]) in steps().zip(self.0.iter()) {
+            if step == Step::Double {
+                value = value.squared();
+            }
+            value = value.times_i_plus(Element::lincomb(&[(*slope, x_by_y), (*offset, by_y)]));
+        }
+        let Complex { real, imaginary } = value.squared().squared();
+        let quotient = Zeroizing::new(imaginary * real.invert().into_option()?);
+        (*quotient != Element::ZERO)
+            .then(|| Zeroizing::new(quotient.retrieve().to_be_bytes().into()))
     }
-    let Complex { real, imaginary } = value.squared().squared();
-    let quotient = Zeroizing::new(imaginary * real.invert().into_option()?);
-    Some(Zeroizing::new(quotient.retrieve().to_be_bytes().into()))
 }

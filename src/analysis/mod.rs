@@ -45,8 +45,9 @@ pub(crate) use record::Detail;
 pub(crate) use rules::{Part, Quota, Sentence, sentence};
 
 use crate::maps::digest;
+use crate::net::FlowKey;
 use crate::wire::{Datagram, Message};
-use identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
+use identify::{CallId, Change, Directory, Event, Glance, ParticipantId, Seen, Standing};
 use model::{Clock, Facts, Mark, Nanos, Side};
 use record::Ledger;
 use rules::{Judge, Packet, Ruling, Scene, View};
@@ -162,7 +163,7 @@ impl Analysis {
     }
 
     /// Says that the capture has run until `time`. Only then can a timer expire.
-    #[inline]
+    #[inline(always)]
     pub fn advance(&mut self, time: Duration) {
         if self.known.clock.advance(time) {
             self.void_timers();
@@ -241,9 +242,32 @@ impl Analysis {
     /// Takes in an RTP packet.
     #[inline]
     pub(crate) fn observe_media(&mut self, envelope: &Envelope, packet: Rtp) {
+        if !self.observe_routine_media(FlowKey::of(envelope), packet, envelope.frame) {
+            self.sample_media(envelope, packet);
+        }
+    }
+
+    /// Takes in an RTP packet with one look-up. Returns false if that is not enough.
+    #[inline(always)]
+    pub(crate) fn observe_routine_media(&mut self, flow: FlowKey, packet: Rtp, frame: u32) -> bool {
         let known = &mut self.known;
-        let now = known.clock.packet_time();
-        let Some((who, call, speaking)) = known.directory.place_media(envelope, packet, now) else {
+        match known.directory.glance_at_media(flow, packet, known.clock.packet_time()) {
+            Glance::Speech((who, call)) => {
+                let mark = known.clock.aside(self.ledger.latest(), frame);
+                known.state.speak(who, call, mark, packet.sequence);
+                if known.state.has_effects() {
+                    self.follow_effects(mark);
+                }
+                true
+            }
+            Glance::Irrelevant => true,
+            Glance::Due => false,
+        }
+    }
+
+    fn sample_media(&mut self, envelope: &Envelope, packet: Rtp) {
+        let known = &mut self.known;
+        let Some((who, call, speaking)) = known.directory.place_media(envelope, packet) else {
             return;
         };
         let mark = known.clock.aside(self.ledger.latest(), envelope.frame);
@@ -251,16 +275,12 @@ impl Analysis {
             known.state.relay(who, mark, packet.sequence);
         } else {
             known.state.speak(who, call, mark, packet.sequence);
-            if speaking.is_sample {
-                known.state.sample_media(&known.timers, who, mark.at);
-            }
+            known.state.sample_media(&known.timers, who, mark.at);
         }
-        if speaking.is_sample {
-            let packet = Packet { mark, sequence: packet.sequence, relayed: speaking.relayed };
-            self.judge.on_media(&known.scene(who, call), packet, &mut |ruling| {
-                self.ledger.enter(ruling, mark.at)
-            });
-        }
+        let packet = Packet { mark, sequence: packet.sequence, relayed: speaking.relayed };
+        self.judge.on_media(&known.scene(who, call), packet, &mut |ruling| {
+            self.ledger.enter(ruling, mark.at)
+        });
         self.follow_effects(mark);
     }
 
@@ -437,6 +457,7 @@ impl Analysis {
         }
     }
 
+    #[inline(never)]
     fn expire_deadlines(&mut self) {
         let now = self.known.clock.now();
         let known = &mut self.known;
@@ -449,6 +470,7 @@ impl Analysis {
         }
     }
 
+    #[cold]
     fn void_timers(&mut self) {
         let voided = self.known.state.void_deadlines(&self.known.timers);
         let Some(&first) = voided.iter().min_by_key(|mark| mark.frame) else { return };

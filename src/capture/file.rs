@@ -48,7 +48,7 @@ enum Format {
 }
 
 impl Format {
-    #[inline]
+    #[inline(always)]
     fn read<'a>(
         &'a mut self,
         block: &'a [u8],
@@ -173,7 +173,7 @@ impl<'r> CaptureFile<'r> {
     }
 
     /// Reads until the next record or block is held, and returns its size; `None` at the end.
-    #[inline]
+    #[inline(always)]
     fn fill_block(&mut self) -> Result<Option<usize>, Error> {
         if !self.fill(12)? {
             return if self.input.held().is_empty() { Ok(None) } else { Err(self.cut_short()) };
@@ -209,8 +209,8 @@ impl<'r> CaptureFile<'r> {
     }
 
     /// Hands the next record, if it is a packet or a note, to `visit`. Returns false at the end of the file.
-    #[inline]
-    pub(crate) fn next(&mut self, visit: impl FnOnce(Item<'_>)) -> Result<bool, Error> {
+    #[inline(always)]
+    pub(crate) fn next(&mut self, visit: &mut impl FnMut(Item<'_>)) -> Result<bool, Error> {
         let Some(size) = self.fill_block()? else { return Ok(false) };
         let frames = self.frames;
         let corrupt = |reason| Error::Corrupt { frames, reason };

@@ -65,6 +65,7 @@ impl<'r> Input<'r> {
         if self.end - self.start >= needed { Ok(true) } else { self.refill(needed) }
     }
 
+    #[cold]
     fn refill(&mut self, needed: usize) -> io::Result<bool> {
         self.buffer.copy_within(self.start..self.end, 0);
         self.end -= self.start;

@@ -11,7 +11,7 @@ use super::file::Record;
 use super::fragments::{Arrival, Fragment, Fragments};
 use super::headers::{self, EXPORTED_PDU, ICMP, ICMP_V6, Layer, SCTP, TCP, UDP};
 use super::losses::Losses;
-use super::usual;
+use super::usual::Udp;
 use crate::net::{Envelope, Segment, Transport};
 
 /// Headers in one frame. Ethernet, IP and UDP take four.
@@ -71,7 +71,7 @@ impl Layers {
     ) {
         self.losses.note_link(record.link_type);
         self.losses.cut += u64::from(record.lost > 0);
-        if let Some(segment) = &usual::datagram(record) {
+        if let Some(segment) = &Udp::of(record).and_then(|udp| udp.segment(record)) {
             if !visit(segment, self.hides_something()) {
                 self.note_unknown(segment);
             }
@@ -340,7 +340,9 @@ fn the_short_cut_gives_what_the_walk_gives_whatever_an_octet_is() {
                 let mut data = frame.clone();
                 data[at] = octet;
                 let record = Record { number: 1, link_type, data: &data, ..Record::default() };
-                let Some(segment) = usual::datagram(&record) else { continue };
+                let Some(udp) = Udp::of(&record) else { continue };
+                let Some(segment) = udp.segment(&record) else { continue };
+                assert_eq!(udp.flow, crate::net::FlowKey::of(&segment.envelope));
                 let mut walked = Vec::new();
                 Layers::new(|_| false).walk_record(&record, &mut |segment, _| {
                     walked.push(parts(segment));

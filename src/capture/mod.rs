@@ -18,4 +18,5 @@ pub use error::Error;
 pub(crate) use file::{CaptureFile, Item, Record};
 pub(crate) use layers::Layers;
 pub(crate) use remarks::{FileRemarks, InterfaceLabel};
+pub(crate) use usual::Udp;
 pub(crate) use writer::Writer;

@@ -67,8 +67,14 @@ impl Clock {
 
     fn time(&self, high: u32, low: u32) -> Duration {
         let ticks = u64::from(high) << 32 | u64::from(low);
-        let nanos = u128::from(ticks % self.ticks_per_second) * 1_000_000_000
-            / u128::from(self.ticks_per_second);
+        let fraction = ticks % self.ticks_per_second;
+        // Only a clock that is finer than nanoseconds needs the slow, wide division.
+        let nanos = match fraction.checked_mul(1_000_000_000) {
+            Some(product) => product / self.ticks_per_second,
+            None => {
+                (u128::from(fraction) * 1_000_000_000 / u128::from(self.ticks_per_second)) as u64
+            }
+        };
         Duration::new(
             (ticks / self.ticks_per_second).saturating_add_signed(self.offset),
             nanos as u32,

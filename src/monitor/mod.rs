@@ -11,7 +11,7 @@ pub(crate) use content::Content;
 pub(crate) use detector::Detector;
 
 use crate::analysis::{Analysis, Rtp};
-use crate::net::{Envelope, Transport};
+use crate::net::{Envelope, FlowKey, Transport};
 use crate::sip::sdp::{Control, Sdp};
 use crate::sip::{Follower, Learnt};
 use crate::srtcp::mikey;
@@ -47,7 +47,7 @@ impl Monitor {
     }
 
     /// Any packet shows that the capture has run until `time`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn advance(&mut self, time: Duration) {
         if let Some(analysis) = &mut self.analysis {
             analysis.advance(time);
@@ -76,28 +76,33 @@ impl Monitor {
         hints: Hints,
     ) -> Seen {
         let payload = datagram.as_bytes();
+        if let Some(packet) = Rtp::read(payload, datagram.wire_len()) {
+            if let Some(analysis) = &mut self.analysis {
+                analysis.observe_media(envelope, packet);
+            }
+            return Seen::Known;
+        }
         match *payload {
             // RTCP, by its packet type (RFC 5761).
-            [0x80..=0xbf, 192..=223, ..] => return self.rtcp(envelope, datagram, hints),
-            // A packet without payload only keeps a NAT open.
-            [0x80..=0xbf, kind, high, low, _, _, _, _, a, b, c, d, _, ..] => {
-                if let Some(analysis) = &mut self.analysis {
-                    let ssrc = u32::from_be_bytes([a, b, c, d]);
-                    let size = datagram.wire_len();
-                    let sequence = u16::from_be_bytes([high, low]);
-                    analysis.observe_media(
-                        envelope,
-                        Rtp { ssrc, sequence, payload_type: kind & 0x7f, size },
-                    );
-                }
-            }
+            [0x80..=0xbf, 192..=223, ..] => self.rtcp(envelope, datagram, hints),
             // SIP begins with a capital, and so does the HEP of a copy that is compressed.
             _ if payload.trim_ascii_start().first().is_some_and(u8::is_ascii_uppercase) => {
-                return self.signalling(envelope, Transport::Datagram, payload);
+                self.signalling(envelope, Transport::Datagram, payload)
             }
-            _ => return Seen::Unknown,
+            _ => Seen::Unknown,
         }
-        Seen::Known
+    }
+
+    /// Takes a whole datagram if it is RTP of a known stream, at which no closer look is due. The
+    /// caller has [advanced](Self::advance) to its time, and gives any other to [`datagram`](Self::datagram).
+    #[inline(always)]
+    pub(crate) fn take_routine_media(&mut self, flow: FlowKey, payload: &[u8], frame: u32) -> bool {
+        let (Some(packet), Some(analysis)) =
+            (Rtp::read(payload, payload.len()), &mut self.analysis)
+        else {
+            return false;
+        };
+        analysis.observe_routine_media(flow, packet, frame)
     }
 
     fn rtcp(&mut self, envelope: &Envelope, datagram: Datagram<'_>, hints: Hints) -> Seen {

@@ -156,11 +156,7 @@ impl<'r> Reader<'r> {
             if std::mem::take(&mut self.has_paused) {
                 return false;
             }
-            let more = self.source.next(|item| match item {
-                Item::Packet(record) => self.window.take_record(&mut self.layers, &record),
-                Item::Note(time, text) => self.window.take_note(time, &Note::read(text)),
-                Item::Gap(time) => self.window.take_gap(time),
-            });
+            let more = self.read_to_floor_control();
             match more {
                 Ok(true) => {}
                 Ok(false) => self.end(),
@@ -171,6 +167,26 @@ impl<'r> Reader<'r> {
             }
         }
         true
+    }
+
+    /// Reads until the window has a frame more. Returns false at the end, and an error at a pause.
+    fn read_to_floor_control(&mut self) -> Result<bool, Error> {
+        let Self { source, layers, window, .. } = self;
+        let taken = window.frames_taken;
+        while window.frames_taken == taken {
+            let more = source.next(
+                #[inline(always)]
+                |item| match item {
+                    Item::Packet(record) => window.take_record(layers, &record),
+                    Item::Note(time, text) => window.take_note(time, &Note::read(text)),
+                    Item::Gap(time) => window.take_gap(layers, time),
+                },
+            )?;
+            if !more {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     #[cold]

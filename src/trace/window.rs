@@ -9,7 +9,7 @@ use super::extract::{Neighbour, Note};
 use super::frame::{Captured, Frame};
 use super::options::Options;
 use crate::analysis::{Analysis, Call, Correction};
-use crate::capture::{Layers, Record};
+use crate::capture::{Layers, Record, Udp};
 use crate::monitor::{Content, Hints, Monitor, Seen};
 use crate::net::{Segment, Transport};
 use crate::wire::Datagram;
@@ -76,9 +76,19 @@ impl Window {
                 && self.frames.front().is_some_and(|oldest| oldest.captured.envelope.frame <= ripe)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn take_record(&mut self, layers: &mut Layers, record: &Record<'_>) {
         self.monitor.advance(record.time);
+        if let Some(udp) = Udp::of(record)
+            && self.monitor.take_routine_media(udp.flow, udp.payload, record.number)
+        {
+            return;
+        }
+        self.unwrap_record(layers, record);
+    }
+
+    #[inline(never)]
+    fn unwrap_record(&mut self, layers: &mut Layers, record: &Record<'_>) {
         layers.unwrap(record, &mut |segment, blind| self.take(segment, blind));
         if let Some(analysis) = &mut self.monitor.analysis {
             analysis.set_blind(layers.hides_something());
@@ -104,10 +114,11 @@ impl Window {
     }
 
     /// What was due before `time` may be in the file that is missing.
-    pub(super) fn take_gap(&mut self, time: Duration) {
+    pub(super) fn take_gap(&mut self, layers: &Layers, time: Duration) {
         if let Some(analysis) = &mut self.monitor.analysis {
             analysis.set_blind(true);
             analysis.advance(time);
+            analysis.set_blind(layers.hides_something());
         }
     }
 

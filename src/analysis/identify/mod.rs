@@ -11,6 +11,7 @@ mod tag;
 mod view;
 
 pub(crate) use calls::session::session_key;
+pub(crate) use dialogs::streams::Glance;
 pub(crate) use dialogs::unserved::Unserved;
 pub(crate) use legs::copies::Seen;
 pub(crate) use parties::{CallId, LegId, ParticipantId, Tracked};
@@ -24,6 +25,7 @@ use super::model::{
     Side, Signal, Timers,
 };
 use crate::analysis::model::durations::STRAGGLING;
+use crate::net::FlowKey;
 use crate::wire::{MessageType, Protocol};
 use calls::clues::Clues;
 use calls::gate::{Ground, propose};
@@ -293,15 +295,29 @@ impl Directory {
         self.event(envelope, facts, mark, leg, side)
     }
 
-    /// Whose speech an RTP packet is, if that is known and the packet matters.
-    #[inline]
+    #[inline(always)]
+    pub(crate) fn glance_at_media(
+        &mut self,
+        flow: FlowKey,
+        packet: Rtp,
+        now: Nanos,
+    ) -> Glance<(ParticipantId, CallId)> {
+        self.roster.now = now;
+        match self.streams.glance(&self.roster, flow, packet) {
+            Glance::Speech(leg) => {
+                Glance::Speech((self.roster.legs[leg].participant, self.roster.call_of(leg)))
+            }
+            Glance::Irrelevant => Glance::Irrelevant,
+            Glance::Due => Glance::Due,
+        }
+    }
+
+    /// Whose speech an RTP packet is that a glance has found to be due, if that is known.
     pub(crate) fn place_media(
         &mut self,
         envelope: &Envelope,
         packet: Rtp,
-        now: Nanos,
     ) -> Option<(ParticipantId, CallId, Speaking)> {
-        self.roster.now = now;
         let speaking = self.streams.place(&mut self.roster, &self.agreements, envelope, packet)?;
         let who = self.roster.legs[speaking.leg].participant;
         Some((who, self.roster.participants[who].call, speaking))

@@ -94,6 +94,7 @@ impl Clock {
         }
     }
 
+    #[cold]
     fn jump(&mut self, stamp: Nanos) -> bool {
         if self.stamp.is_none() {
             // Room for packets that are stamped before the first.

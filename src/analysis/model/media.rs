@@ -16,6 +16,24 @@ pub(crate) struct Rtp {
     pub(crate) size: usize,
 }
 
+impl Rtp {
+    /// `None` for RTCP (RFC 5761), and for a packet without payload, which only keeps a NAT open.
+    #[inline(always)]
+    pub(crate) fn read(payload: &[u8], size: usize) -> Option<Self> {
+        let &[0x80..=0xbf, kind @ (..192 | 224..), high, low, _, _, _, _, a, b, c, d, _] =
+            payload.first_chunk()?
+        else {
+            return None;
+        };
+        Some(Self {
+            ssrc: u32::from_be_bytes([a, b, c, d]),
+            sequence: u16::from_be_bytes([high, low]),
+            payload_type: kind & 0x7f,
+            size,
+        })
+    }
+}
+
 /// What SDP says of the dynamic payload types, a bit for each.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct PayloadTypes {

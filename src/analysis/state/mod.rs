@@ -318,6 +318,11 @@ impl State {
     }
 
     #[inline]
+    pub(crate) fn has_effects(&self) -> bool {
+        !self.store.effects.is_empty()
+    }
+
+    #[inline]
     pub(crate) fn next_effect(&mut self) -> Option<Effect> {
         self.store.effects.pop_front()
     }

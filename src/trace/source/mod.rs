@@ -88,7 +88,7 @@ impl<'r> Source<'r> {
 
     /// Hands the next item, if there is one, to `visit`. Returns false at the end of the last file.
     /// The only error is a pause; the others are kept.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn next(&mut self, mut visit: impl FnMut(Item<'_>)) -> Result<bool, Error> {
         if !self.waiting.is_empty() {
             self.turn_to_earliest();
@@ -101,6 +101,7 @@ impl<'r> Source<'r> {
     }
 
     /// Files overlap in time if they are from several taps.
+    #[inline(never)]
     fn turn_to_earliest(&mut self) {
         let Some((number, own)) = self.reading.zip(self.file.peek_time()) else { return };
         if self.file.first_time.is_some() {

@@ -6,17 +6,26 @@ use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::{SAMPLE_MEDIA_EVERY, SPEECH_GAP};
 use crate::analysis::model::{Endpoint, Envelope, Nanos, PayloadTypes, Rtp, only};
 use crate::maps::Recent;
+use crate::net::FlowKey;
 
 pub(crate) const STREAMS: usize = 50_000;
 
-/// One packet of a participant's speech.
+/// One of the few packets of a participant's speech that the rules see.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Speaking {
     pub(crate) leg: LegId,
     /// It comes from the server, which passes it on to somebody.
     pub(crate) relayed: bool,
-    /// It is one of the few that the rules see.
-    pub(crate) is_sample: bool,
+}
+
+/// What one look-up makes of a packet.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Glance<T> {
+    Irrelevant,
+    /// More of this sender's speech.
+    Speech(T),
+    /// It is time to ask whose the stream is, and to show the rules a packet.
+    Due,
 }
 
 /// What SDP says of a stream's path.
@@ -40,7 +49,12 @@ struct Stream {
     described: Option<Described>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[inline(always)]
+fn key(flow: FlowKey, ssrc: u32) -> u128 {
+    u128::from(flow.hosts) << 64 | u128::from(flow.ports) << 32 | u128::from(ssrc)
+}
+
+#[derive(Clone, Copy, Debug)]
 struct StreamId {
     source: Endpoint,
     destination: Endpoint,
@@ -57,7 +71,8 @@ struct Speakers {
 
 #[derive(Debug, Default)]
 pub(crate) struct Streams {
-    all: Recent<StreamId, Stream, STREAMS>,
+    /// By flow and SSRC.
+    all: Recent<u128, Stream, STREAMS>,
     speakers: Speakers,
     /// Counts the grants and agreements, any of which may explain a stream.
     pub(crate) news: u32,
@@ -95,7 +110,7 @@ fn by_sdp(roster: &Roster, agreements: &Agreements, path: Path) -> Option<LegId>
 
 impl Stream {
     /// Whether it is time to ask again whose it is, and to show the rules a packet.
-    #[inline]
+    #[inline(always)]
     fn is_due(&self, roster: &Roster, news: u32) -> bool {
         if self.looked_at.is_none_or(|at| roster.age(at) >= SAMPLE_MEDIA_EVERY) {
             return true;
@@ -138,7 +153,19 @@ impl Streams {
         std::mem::take(&mut self.all.overflowed) && self.has_tied_any
     }
 
-    #[inline]
+    #[inline(always)]
+    pub(crate) fn glance(&mut self, roster: &Roster, flow: FlowKey, packet: Rtp) -> Glance<LegId> {
+        let Some(stream) = self.all.get_if_fresh(&key(flow, packet.ssrc)) else {
+            return Glance::Due;
+        };
+        match stream.speaker {
+            _ if stream.is_due(roster, self.news) => Glance::Due,
+            Some((leg, false)) if stream.payload_types.is_speech(packet) => Glance::Speech(leg),
+            _ => Glance::Irrelevant,
+        }
+    }
+
+    /// For a packet that a [`glance`](Self::glance) has found to be due.
     pub(crate) fn place(
         &mut self,
         roster: &mut Roster,
@@ -155,16 +182,10 @@ impl Streams {
             destination: envelope.destination.into(),
             ssrc: packet.ssrc,
         };
-        let stream = match self.all.get_if_fresh(&id) {
-            Some(stream) => stream,
-            None => self.all.or_insert_with(id, Stream::default),
-        };
+        let stream =
+            self.all.or_insert_with(key(FlowKey::of(envelope), packet.ssrc), Stream::default);
         if !stream.payload_types.is_speech(packet) {
             return None;
-        }
-        if !stream.is_due(roster, self.news) {
-            let (leg, relayed) = stream.speaker?;
-            return (!relayed).then_some(Speaking { leg, relayed, is_sample: false });
         }
         let has_new_sdp = stream.described(roster).is_none();
         let described = stream.describe(roster, agreements, id);
@@ -180,7 +201,7 @@ impl Streams {
         }
         let (leg, relayed) = stream.speaker?;
         self.has_tied_any |= !relayed;
-        stream.payload_types.is_speech(packet).then_some(Speaking { leg, relayed, is_sample: true })
+        stream.payload_types.is_speech(packet).then_some(Speaking { leg, relayed })
     }
 }
 

@@ -15,6 +15,7 @@ fn one_pass_two_passes_and_a_filter_agree() {
         "cancelled_in",
         "cancel.notification_in",
         "cancel.outcome",
+        "cancel.outcome_code",
         "call",
         "participant",
         "participant.by_timing",
@@ -27,6 +28,7 @@ fn one_pass_two_passes_and_a_filter_agree() {
         "sip.bye_in",
         "media.first_in",
         "media.start_delay",
+        "media.relay_delay",
     ];
     let backward = FieldInfo::all().iter().filter(|field| {
         field.is_computed()

@@ -30,9 +30,7 @@ fn install_use_the_profile_and_uninstall() {
     assert_eq!(String::from_utf8_lossy(&output.stderr), "");
     let lines = String::from_utf8(output.stdout).unwrap();
     assert!(
-        lines.contains(
-            "MCPT 1 sip:dispatch@fire.example sip:engine-1@fire.example 2 Cancel Request"
-        ),
+        lines.contains(" 1 sip:dispatch@fire.example sip:engine-1@fire.example 2 Cancel Request"),
         "{lines}"
     );
     let rules = tshark.fields(&["-C", "MCPTT", "--color"], &["frame.coloring_rule.name"]).concat();

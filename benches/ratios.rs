@@ -19,6 +19,7 @@ use wait4::Wait4;
 
 const FRAMES: usize = 1_000_000;
 const CALLS: usize = 200;
+const ANALYSIS_OFF: &str = "-o mcpt.analysis:FALSE";
 const OUR_FIELDS: &str =
     "-e frame.number -e mcpt.type -e mcpt.granted_party -e mcpt.priority -e mcpt.queue.position";
 const BUILT_IN_FIELDS: &str = "-e frame.number -e rtcp.app.subtype -e rtcp.mcptt.granted_partys_id \
@@ -98,6 +99,7 @@ impl Bench {
         let file = self.capture("a", FRAMES, &load::calls(CALLS));
         for (what, ours, built_in) in [
             ("tshark, summary lines", "", ""),
+            ("tshark, summary lines, analysis off", ANALYSIS_OFF, ""),
             (
                 "tshark, display filter",
                 "-Y mcpt.queue.position==2",
@@ -119,8 +121,15 @@ impl Bench {
 
     fn whole_calls(&self) {
         let file = self.capture("a", FRAMES, &load::whole_calls(CALLS));
-        let [with, without] = [&self.with, &self.without].map(|home| Self::tshark(home, &file, ""));
-        compare("tshark, summary lines, whole calls", with, without, 1);
+        for (what, options) in
+            [("tshark, whole calls", ""), ("tshark, whole calls, analysis off", ANALYSIS_OFF)]
+        {
+            let with = Self::tshark(&self.with, &file, options);
+            compare(what, with, Self::tshark(&self.without, &file, ""), 1);
+        }
+    }
+
+    fn check(&self) {
         let file = self.capture("a", 5 * FRAMES, &load::whole_calls(CALLS));
         let mut capinfos = Command::new("capinfos");
         capinfos.args(["-c", &file]);
@@ -163,6 +172,25 @@ impl Bench {
         );
     }
 
+    /// The commands that read their input more than once, on ten times as much.
+    fn passes(&self) {
+        let saved = self.with.path("saved").display().to_string();
+        let [large, small] = [("a", 2000), ("b", 200)].map(|(name, count)| {
+            let file = self.capture(name, 100 * count, &load::listeners(count));
+            mcpt(["extract", &file, "--call", "1", "-o", &format!("{saved}-{name}")])
+        });
+        compare("mcpt extract, 10 times the listeners", large, small, 10);
+
+        let [large, small] = [("a", FRAMES), ("b", FRAMES / 10)].map(|(name, frames)| {
+            let file = self.capture(name, frames, &load::whole_calls(CALLS / 10));
+            let later = format!("{file}-later");
+            let shifted = Command::new("editcap").args(["-t", "0.7", &file, &later]).status();
+            assert!(shifted.unwrap().success());
+            mcpt(["compare", &file, &later])
+        });
+        compare("mcpt compare, 10 times the frames", large, small, 10);
+    }
+
     fn scaling(&self) {
         let tenfold = |what: &str, frames: usize, small: Round<'_>, large: Round<'_>| {
             let files = [self.capture("a", 10 * frames, large), self.capture("b", frames, small)];
@@ -199,6 +227,8 @@ fn main() {
     for (name, group) in [
         ("plugin", Bench::plugin as fn(&Bench)),
         ("whole", Bench::whole_calls),
+        ("check", Bench::check),
+        ("passes", Bench::passes),
         ("files", Bench::several_files),
         ("other", Bench::other_traffic),
         ("command", Bench::command),

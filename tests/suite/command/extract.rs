@@ -120,6 +120,15 @@ fn calls_one_after_another_on_the_same_ports_are_parted() {
 }
 
 #[test]
+fn a_call_with_many_listeners_survives() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    load::write(file.path(), 2000, &load::listeners(300));
+    let capture = fs::read(&file).unwrap();
+    assert_eq!(read(&capture).calls().len(), 1);
+    assert_each_call_survives(&capture, "listeners");
+}
+
+#[test]
 fn tshark_finds_the_same_octets_times_and_link_type_in_any_framing() {
     let packets = whole_call(true).0.packets;
     for (at, (name, link_type, _)) in framings::all(&packets[0].ip()).into_iter().enumerate() {

@@ -51,6 +51,24 @@ pub(crate) fn calls(count: usize) -> impl Fn(&mut Scene, usize) {
     }
 }
 
+/// One call, in which one user talks to many.
+pub(crate) fn listeners(count: usize) -> impl Fn(&mut Scene, usize) {
+    let names: Vec<_> = (0..count).map(|number| format!("unit-{number}")).collect();
+    move |scene, _| {
+        let (start, first) = (scene.now, scene.packets.len());
+        let everybody: Vec<_> = names.iter().map(String::as_str).collect();
+        scene.talk(everybody[0], &everybody[1..]);
+        scene.release(everybody[0]);
+        scene.idle(&everybody, NORMAL);
+        // However many listen, a turn takes a second.
+        let turn = scene.now - start;
+        for packet in scene.packets[first..].iter_mut() {
+            packet.time = start + (packet.time - start).div_f64(turn.as_secs_f64());
+        }
+        scene.now = start + std::time::Duration::from_secs(1);
+    }
+}
+
 /// RTP, with an RTCP report now and then, on 200 flows.
 pub(crate) fn media(scene: &mut Scene, round: usize) {
     let rtp = || [&hex("8063")[..], &pcap::be16(round / 200), &[0; 8], &[0x3c; 62]].concat();

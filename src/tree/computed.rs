@@ -132,13 +132,17 @@ impl Tree {
         if cancellation.scope == Some(Scope::ByServer) {
             return;
         }
-        for UserOutcome { user, outcome, .. } in &cancellation.users {
-            if self.is_wanted(F::Outcome) {
-                let user = user.as_deref().unwrap_or("an unknown user");
+        let users = || cancellation.users.iter();
+        for UserOutcome { user, outcome, .. } in users().filter(|user| user.has_mcptt_id) {
+            if let Some(user) = user.as_ref().filter(|_| self.is_wanted(F::Outcome)) {
                 let text = self.write(|out| put(out, format_args!("{user}: {outcome}")));
                 self.add(F::Outcome, at, Stored::Text(text));
             }
             self.below(|tree| tree.number(F::OutcomeCode, at, *outcome as u8));
+        }
+        // Scripts take the text's first word for an MCPTT ID. These come last, so that the two fields line up.
+        for unnamed in users().filter(|user| !user.has_mcptt_id) {
+            self.number(F::OutcomeCode, at, unnamed.outcome as u8);
         }
         for notification in &cancellation.notifications {
             self.number(F::NotificationIn, at, notification.frame);

@@ -209,7 +209,7 @@ registry! {
     CancelledIn = computed("mcpt.cancelled_in", "Cancelled in", Frame).about("The notification that removed this request");
     Scope = computed("mcpt.cancel.scope", "Cancellation scope", U8).names(Scope::NAMES);
     Outcome = computed("mcpt.cancel.outcome", "Outcome", Text).about("What became of each user whom the request names; for the whole queue, of each who waited");
-    OutcomeCode = computed("mcpt.cancel.outcome_code", "Code of the outcome", U8).names(Outcome::NAMES);
+    OutcomeCode = computed("mcpt.cancel.outcome_code", "Code of the outcome", U8).names(Outcome::NAMES).about("One for each outcome, and then one for each waiter whose MCPTT ID is unknown");
     CancelRequestIn = computed("mcpt.cancel.request_in", "Cancel request in", Frame).link(Link::Request);
     NotificationIn = computed("mcpt.cancel.notification_in", "Notification in", Frame);
     NotificationCopy = computed("mcpt.cancel.copy", "Copy for a user who was not waiting", Bool);

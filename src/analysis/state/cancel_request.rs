@@ -286,6 +286,8 @@ impl CancelRequest {
 
     /// Of one who waited when the whole queue was to be cancelled.
     fn outcome_in_queue(&self, user: &Concerned) -> Outcome {
+        // Success says only that somebody was removed. Any one waiter may have hung up unseen.
+        let is_meant = user.fate == Fate::Unaware || self.saw_queue && self.concerned.len() == 1;
         let is_spared =
             user.listed_in_result || self.result() == Some(CancelResult::NOT_AUTHORISED);
         match user.fate {
@@ -293,7 +295,7 @@ impl CancelRequest {
             Fate::Survived(_) => Outcome::NotCancelled,
             _ if is_spared && self.result() != Some(CancelResult::SUCCESS) => Outcome::NotCancelled,
             Fate::Dropped | Fate::Unaware | Fate::Skipped
-                if !is_spared && self.result() == Some(CancelResult::SUCCESS) =>
+                if is_meant && !is_spared && self.result() == Some(CancelResult::SUCCESS) =>
             {
                 Outcome::Removed
             }
@@ -310,6 +312,7 @@ impl CancelRequest {
                 Some(Fate::Notified(sent)) => Some(sent.frame),
                 _ => None,
             },
+            has_mcptt_id: seen.is_none_or(|seen| directory.name(seen.who).is_some()),
         };
         if self.scope == Some(Scope::ListedUsers) {
             let open = self.unmatched(directory).count();

@@ -60,6 +60,8 @@ pub struct UserOutcome {
     pub request_frame: Option<u32>,
     /// The notification that removed it.
     pub notification_frame: Option<u32>,
+    /// `user` is an MCPTT ID, and not a SIP identity.
+    pub(crate) has_mcptt_id: bool,
 }
 
 /// A cancel request and what followed, or a cancellation by the server.

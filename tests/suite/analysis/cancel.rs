@@ -67,6 +67,22 @@ fn whole_queue_with_the_result_first_and_acks() {
 }
 
 #[test]
+fn success_for_the_whole_queue_does_not_prove_the_removal_of_one_who_may_have_hung_up() {
+    let mut s = Scene::busy();
+    s.cancel(D, &[]);
+    s.notify(C, Some(D));
+    s.result(D, 0, &[]);
+    s.release(A);
+    s.idle(&[A, C, D], NORMAL);
+    s.run_on(5000);
+    let trace = s.trace();
+
+    let users = &trace.cancellations().next().unwrap().users;
+    let outcomes: Vec<_> = users.iter().map(|user| user.outcome).collect();
+    assert_eq!(outcomes, [Outcome::Unknown, Outcome::Removed]);
+}
+
+#[test]
 fn by_the_server_with_a_copy_to_the_dispatcher() {
     let mut s = Scene::busy();
     let (removal, copy) = (s.notify(C, None), s.notify(D, None));

@@ -174,10 +174,9 @@ impl Bench {
 
     /// The commands that read their input more than once, on ten times as much.
     fn passes(&self) {
-        let saved = self.with.path("saved").display().to_string();
         let [large, small] = [("a", 2000), ("b", 200)].map(|(name, count)| {
             let file = self.capture(name, 100 * count, &load::listeners(count));
-            mcpt(["extract", &file, "--call", "1", "-o", &format!("{saved}-{name}")])
+            mcpt(["extract", &file, "--call", "1", "-o", "/dev/null"])
         });
         compare("mcpt extract, 10 times the listeners", large, small, 10);
 

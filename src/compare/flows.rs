@@ -144,7 +144,9 @@ impl Surveyor {
             const TWICE_WITHIN: Seconds = 0.002;
             packets.map(|other| (other.time - time).abs()).fold(0.0, f64::max) < TWICE_WITHIN
         };
+        // A twin that is far off may be the copy of a sending just outside the time looked at.
         if let Some(twin) = twins.first()
+            && (twin.time - time).abs() <= NEAR / 2.0
             && twins.iter().all(|other| other.lane == twin.lane)
             && is_one_sending(&mut twins.iter(), twin.time)
             && is_one_sending(&mut self.on_lane.near(&(Capture::B, lane, digest), time), time)

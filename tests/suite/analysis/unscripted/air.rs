@@ -331,6 +331,12 @@ impl Air {
         };
         scene.now = Duration::from_millis(self.now);
         let frame = message.write(scene, user, hop);
+        if message.kind == Kind::Media {
+            // A scene numbers RTP by its own time, but a packet is the same wherever it is captured.
+            let header = &mut scene.packets[frame as usize - 1].payload;
+            header[2..4].copy_from_slice(&(sent as u16).to_be_bytes());
+            header[4..8].copy_from_slice(&sent.to_be_bytes());
+        }
         self.captures.losses.frames.insert((at, frame), sent);
         Some(frame)
     }

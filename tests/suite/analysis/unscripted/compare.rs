@@ -12,7 +12,9 @@ use super::USERS;
 use super::air::{Captures, Point, Setting, simulate};
 use super::messages::name;
 use crate::command::compare::compared;
+use crate::seeded;
 use crate::support::ims::is_sip;
+use crate::support::scene::Scene;
 
 /// The phone's clock is off by so much, and runs faster by the `drift`.
 fn compare(
@@ -64,8 +66,16 @@ fn dropped(captures: &Captures, user: usize) -> BTreeSet<(Capture, u32)> {
     all
 }
 
+/// Without IP identifications, nothing tells two equal messages of one moment from one that was captured twice.
+fn looks_captured_twice(scene: &Scene) -> bool {
+    let mut seen = BTreeSet::new();
+    !scene.packets.iter().all(|packet| {
+        seen.insert((packet.time, packet.source, packet.destination, &packet.payload))
+    })
+}
+
 proptest! {
-    #![proptest_config(ProptestConfig { cases: ProptestConfig::default().cases / 16, failure_persistence: None, max_shrink_iters: 0, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { cases: seeded(256).cases / 16, max_shrink_iters: 0, ..seeded(256) })]
 
     #[test]
     fn losses_and_verdicts_are_what_the_radio_did(
@@ -77,6 +87,7 @@ proptest! {
         is_behind_nat: bool,
     ) {
         let captures = simulate(Setting { seed, minutes: 20, loss_percent: 3, has_sip_and_rtp, ..Setting::default() });
+        prop_assume!(!looks_captured_twice(&captures.at_server) && !looks_captured_twice(&captures.at_clients[user]));
         let comparison = compare(&captures, user, offset, drift, is_behind_nat);
         // A scene stamps the packets of one moment 2 ms apart, and the first may come after a minute.
         prop_assert!((comparison.offset - offset).abs() <= comparison.offset_error.unwrap() + 0.01, "{}", comparison.offset);
@@ -98,6 +109,14 @@ proptest! {
             prop_assert!(verdict.status == Status::Lost || !is_own_loss, "{verdict:?}");
         }
     }
+}
+
+#[test]
+fn a_lost_repeat_of_what_was_sent_two_seconds_before_does_not_move_the_clock() {
+    let captures =
+        simulate(Setting { seed: 86, minutes: 20, loss_percent: 3, ..Setting::default() });
+    let comparison = compare(&captures, 2, 0.0, 0.0, false);
+    assert!(comparison.missing.iter().all(|message| message.fate == Fate::Lost));
 }
 
 #[test]

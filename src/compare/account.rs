@@ -17,6 +17,8 @@ use crate::wire::{MessageType, Purpose, Value};
 const FRAMES_REMEMBERED: usize = 100_000;
 /// An answer that comes later may be to something else.
 const PROMPT: Seconds = 0.75;
+/// A server repeats Floor Granted unasked, each T20. This allows for one lost repeat.
+const GRANT_REPEATED_WITHIN: Seconds = 2.5;
 
 /// A message that only this capture has.
 pub(super) struct Single {
@@ -185,7 +187,17 @@ impl Account {
         let lately = self.recent.iter().rev().take_while(|other| other.time > asked.time - PROMPT);
         let mut alike = lately
             .filter(|other| (other.lane, other.message_type) == (asked.lane, asked.message_type));
+        let may_be_repeat = answer.message_type == Some(MessageType::FLOOR_GRANTED)
+            && self
+                .recent
+                .iter()
+                .rev()
+                .take_while(|other| other.time > answer.time - GRANT_REPEATED_WITHIN)
+                .any(|other| {
+                    (other.lane, other.message_type) == (answer.lane, answer.message_type)
+                });
         if answer.time - asked.time < PROMPT
+            && !may_be_repeat
             && alike.all(|other| other.frame == frame)
             && let Some(single) = self.singles.get_mut(&frame)
         {

@@ -1,6 +1,6 @@
 //! The server's capture beside a client's, against what the radio really dropped.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 use std::time::Duration;
 
@@ -50,7 +50,8 @@ fn dropped(captures: &Captures, user: usize) -> BTreeSet<(Capture, u32)> {
     let phone = &captures.at_clients[user].packets;
     let margin = Duration::from_millis(500);
     let end = phone.last().unwrap().time.min(captures.at_server.packets.last().unwrap().time);
-    let span = phone[0].time + margin..end - margin;
+    let start = phone[0].time.max(captures.at_server.packets[0].time);
+    let span = start + margin..end - margin;
     let mut all = BTreeSet::new();
     for (capture, point, scene) in [
         (Capture::A, Point::Server, &captures.at_server),
@@ -66,11 +67,16 @@ fn dropped(captures: &Captures, user: usize) -> BTreeSet<(Capture, u32)> {
     all
 }
 
-/// Without IP identifications, nothing tells two equal messages of one moment from one that was captured twice.
-fn looks_captured_twice(scene: &Scene) -> bool {
-    let mut seen = BTreeSet::new();
-    !scene.packets.iter().all(|packet| {
-        seen.insert((packet.time, packet.source, packet.destination, &packet.payload))
+/// Without IP identifications, nothing tells which of two equal messages of one moment was lost,
+/// or whether they are one that was captured twice.
+fn has_twins(scene: &Scene, client: SocketAddr) -> bool {
+    const JITTER: Duration = Duration::from_millis(30);
+    let mut latest = BTreeMap::new();
+    let mut own =
+        scene.packets.iter().filter(|packet| [packet.source, packet.destination].contains(&client));
+    own.any(|packet| {
+        let before = latest.insert((packet.source, &packet.payload), packet.time);
+        before.is_some_and(|before| packet.time.abs_diff(before) < JITTER)
     })
 }
 
@@ -87,7 +93,8 @@ proptest! {
         is_behind_nat: bool,
     ) {
         let captures = simulate(Setting { seed, minutes: 20, loss_percent: 3, has_sip_and_rtp, ..Setting::default() });
-        prop_assume!(!looks_captured_twice(&captures.at_server) && !looks_captured_twice(&captures.at_clients[user]));
+        let (client, _) = captures.at_server.clone().ends(&name(user));
+        prop_assume!(!has_twins(&captures.at_server, client) && !has_twins(&captures.at_clients[user], client));
         let comparison = compare(&captures, user, offset, drift, is_behind_nat);
         // A scene stamps the packets of one moment 2 ms apart, and the first may come after a minute.
         prop_assert!((comparison.offset - offset).abs() <= comparison.offset_error.unwrap() + 0.01, "{}", comparison.offset);

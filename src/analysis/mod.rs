@@ -242,14 +242,16 @@ impl Analysis {
     /// Takes in an RTP packet.
     #[inline]
     pub(crate) fn observe_media(&mut self, envelope: &Envelope, packet: Rtp) {
-        if !self.observe_routine_media(FlowKey::of(envelope), packet, envelope.frame) {
-            self.sample_media(envelope, packet);
+        let flow = FlowKey::of(envelope);
+        if !self.observe_known_media(flow, packet, envelope.frame) {
+            self.known.directory.open_stream(envelope, flow, packet.ssrc);
+            self.sample_media(flow, packet, envelope.frame);
         }
     }
 
-    /// Takes in an RTP packet with one look-up. Returns false if that is not enough.
+    /// Takes in an RTP packet if its stream is known, which mostly takes one look-up.
     #[inline(always)]
-    pub(crate) fn observe_routine_media(&mut self, flow: FlowKey, packet: Rtp, frame: u32) -> bool {
+    pub(crate) fn observe_known_media(&mut self, flow: FlowKey, packet: Rtp, frame: u32) -> bool {
         let known = &mut self.known;
         match known.directory.glance_at_media(flow, packet, known.clock.packet_time()) {
             Glance::Speech((who, call)) => {
@@ -258,19 +260,21 @@ impl Analysis {
                 if known.state.has_effects() {
                     self.follow_effects(mark);
                 }
-                true
             }
-            Glance::Irrelevant => true,
-            Glance::Due => false,
+            Glance::Irrelevant => {}
+            Glance::Due => self.sample_media(flow, packet, frame),
+            Glance::Unknown => return false,
         }
+        true
     }
 
-    fn sample_media(&mut self, envelope: &Envelope, packet: Rtp) {
+    #[inline(never)]
+    fn sample_media(&mut self, flow: FlowKey, packet: Rtp, frame: u32) {
         let known = &mut self.known;
-        let Some((who, call, speaking)) = known.directory.place_media(envelope, packet) else {
+        let Some((who, call, speaking)) = known.directory.place_media(flow, packet) else {
             return;
         };
-        let mark = known.clock.aside(self.ledger.latest(), envelope.frame);
+        let mark = known.clock.aside(self.ledger.latest(), frame);
         if speaking.relayed {
             known.state.relay(who, mark, packet.sequence);
         } else {

@@ -3,15 +3,13 @@
 use std::io::{self, ErrorKind, Read};
 use std::time::Duration;
 
-use pcap_parser::{nom, parse_pcap_header};
+use pcap_parser::nom;
 
 use super::error::{Error, MAX_BLOCK};
 use super::input::{Input, is_pause};
-use super::pcapng::{Content, SECTION_HEADER, Section, word};
+use super::pcap::{FILE_HEADER, Pcap};
+use super::pcapng::{BLOCK_START, Content, SECTION_HEADER, Section};
 use super::remarks::{FileRemarks, PacketRemarks};
-
-/// The magic number of the modified format in big-endian order, which the parser does not know.
-const MODIFIED_BIG_ENDIAN: [u8; 4] = [0xa1, 0xb2, 0xcd, 0x34];
 
 /// One captured frame.
 #[derive(Clone, Copy, Default)]
@@ -43,36 +41,31 @@ impl Item<'_> {
 }
 
 enum Format {
-    Pcap { link_type: u16, nanos_per_tick: u64, head: usize },
+    Pcap(Pcap),
     Pcapng(Section),
 }
 
 impl Format {
+    /// The size of the record or block that begins so.
     #[inline(always)]
-    fn read<'a>(
-        &'a mut self,
-        block: &'a [u8],
-        big_endian: bool,
-    ) -> Result<Content<'a>, &'static str> {
+    fn measure(&mut self, start: &[u8; BLOCK_START]) -> Result<usize, &'static str> {
         match self {
-            &mut Self::Pcap { link_type, nanos_per_tick, head } => {
-                let word = |at| word(block, at, big_endian);
-                let seconds = u64::from(word(0));
-                let nanos = u64::from(word(4)) * nanos_per_tick;
-                let time = Some(match u32::try_from(nanos) {
-                    Ok(nanos) => Duration::new(seconds, nanos),
-                    // Only a damaged record has such a fraction, and this way is slower.
-                    Err(_) => Duration::from_secs(seconds) + Duration::from_nanos(nanos),
-                });
-                Ok(Content::Packet {
-                    link_type,
-                    time,
-                    data: &block[head..],
-                    wire_len: word(12),
-                    remarks: PacketRemarks::default(),
-                })
-            }
-            Self::Pcapng(section) => section.read(block, big_endian),
+            Self::Pcap(pcap) => pcap.measure(start),
+            Self::Pcapng(section) => Ok(section.measure(start)),
+        }
+    }
+
+    /// The first record or block, if it is whole and has a sound size, and what follows it.
+    #[inline(always)]
+    fn split<'a>(&mut self, held: &'a [u8]) -> Option<(&'a [u8], &'a [u8])> {
+        held.split_at_checked(self.measure(held.first_chunk()?).ok()?)
+    }
+
+    #[inline(always)]
+    fn read<'a>(&'a mut self, block: &'a [u8]) -> Result<Content<'a>, &'static str> {
+        match self {
+            Self::Pcap(pcap) => pcap.read(block),
+            Self::Pcapng(section) => section.read(block),
         }
     }
 }
@@ -80,7 +73,6 @@ impl Format {
 pub(crate) struct CaptureFile<'r> {
     input: Input<'r>,
     format: Format,
-    big_endian: bool,
     live: bool,
     /// How many frames other files of the same capture have had so far.
     pub(crate) frames_elsewhere: u32,
@@ -95,39 +87,27 @@ impl<'r> CaptureFile<'r> {
         let mut file = Self {
             input: Input::new(source, live)?,
             format: Format::Pcapng(Section::default()),
-            big_endian: false,
             live,
             frames_elsewhere: 0,
             frames: 0,
             time: Duration::ZERO,
             first_time: None,
         };
-        while let Err(error) = file.fill(24) {
+        while let Err(error) = file.fill(FILE_HEADER) {
             if !matches!(error, Error::Paused) {
                 return Err(error);
             }
         }
-        let mut head: Vec<_> = file.input.held().iter().copied().take(24).collect();
+        let head = file.input.held();
         if head.starts_with(&SECTION_HEADER) {
             return Ok(file);
         }
-        let modified = head.starts_with(&MODIFIED_BIG_ENDIAN);
-        if modified {
-            head[2..4].copy_from_slice(&[0xc3, 0xd4]);
-        }
-        let header = match parse_pcap_header(&head) {
-            Ok((_, header)) => header,
+        file.format = match Pcap::of_header(head) {
+            Ok(pcap) => Format::Pcap(pcap),
             Err(nom::Err::Incomplete(_)) if head.len() >= 4 => return Err(file.cut_short()),
-            Err(_) => return Err(Error::NotACapture { found: describe(&head) }),
+            Err(_) => return Err(Error::NotACapture { found: describe(head) }),
         };
-        file.format = Format::Pcap {
-            // The upper bits may describe a frame check sequence.
-            link_type: header.network.0 as u16,
-            nanos_per_tick: if header.is_nanosecond_precision() { 1 } else { 1000 },
-            head: if modified || header.is_modified_format() { 24 } else { 16 },
-        };
-        file.big_endian = header.is_bigendian();
-        file.input.consume(header.size());
+        file.input.consume(FILE_HEADER);
         Ok(file)
     }
 
@@ -153,7 +133,7 @@ impl<'r> CaptureFile<'r> {
     pub(crate) fn take_remarks(&mut self) -> FileRemarks {
         match &mut self.format {
             Format::Pcapng(section) => std::mem::take(&mut section.remarks),
-            Format::Pcap { .. } => FileRemarks::default(),
+            Format::Pcap(_) => FileRemarks::default(),
         }
     }
 
@@ -162,7 +142,7 @@ impl<'r> CaptureFile<'r> {
         loop {
             let size = self.fill_block().ok()??;
             let block = &self.input.held()[..size];
-            match self.format.read(block, self.big_endian).ok()? {
+            match self.format.read(block).ok()? {
                 Content::Packet { time, .. } => return Some(time.unwrap_or(self.time)),
                 Content::Note(time, _) => return Some(time),
                 Content::Numbered => self.frames = self.frames.saturating_add(1),
@@ -173,32 +153,15 @@ impl<'r> CaptureFile<'r> {
     }
 
     /// Reads until the next record or block is held, and returns its size; `None` at the end.
-    #[inline(always)]
     fn fill_block(&mut self) -> Result<Option<usize>, Error> {
-        if !self.fill(12)? {
-            return if self.input.held().is_empty() { Ok(None) } else { Err(self.cut_short()) };
-        }
+        self.fill(BLOCK_START)?;
         let held = self.input.held();
-        let frames = self.frames;
-        let corrupt = |reason| Error::Corrupt { frames, reason };
-        let size = match self.format {
-            Format::Pcap { .. }
-                if word(held, 0, self.big_endian) == 0xa1b2_c3d4 && word(held, 8, false) == 0 =>
-            {
-                return Err(corrupt(
-                    "another file begins there; keep the files apart, and join them as they are read",
-                ));
-            }
-            Format::Pcap { head, .. } => {
-                (word(held, 8, self.big_endian) as usize).saturating_add(head)
-            }
-            Format::Pcapng(_) => {
-                if held.starts_with(&SECTION_HEADER) {
-                    self.big_endian = held[8] == 0x1a;
-                }
-                word(held, 4, self.big_endian) as usize
-            }
+        let Some(start) = held.first_chunk() else {
+            return if held.is_empty() { Ok(None) } else { Err(self.cut_short()) };
         };
+        let frames = self.frames;
+        let size =
+            self.format.measure(start).map_err(|reason| Error::Corrupt { frames, reason })?;
         if size > MAX_BLOCK {
             return Err(Error::TooLarge { frames, length: size as u64 });
         }
@@ -208,39 +171,43 @@ impl<'r> CaptureFile<'r> {
         Ok(Some(size))
     }
 
-    /// Hands the next record, if it is a packet or a note, to `visit`. Returns false at the end of the file.
+    /// Hands packets and notes to `visit`, while it asks for more and the buffer has them whole.
+    /// Returns false at the end of the file.
     #[inline(always)]
-    pub(crate) fn next(&mut self, visit: &mut impl FnMut(Item<'_>)) -> Result<bool, Error> {
+    pub(crate) fn read_on(
+        &mut self,
+        mut visit: impl FnMut(Item<'_>) -> bool,
+    ) -> Result<bool, Error> {
         let Some(size) = self.fill_block()? else { return Ok(false) };
-        let frames = self.frames;
-        let corrupt = |reason| Error::Corrupt { frames, reason };
-        let block = &self.input.held()[..size];
-        let content = self.format.read(block, self.big_endian).map_err(corrupt)?;
-        if matches!(content, Content::Packet { .. } | Content::Numbered) {
-            if frames.saturating_add(self.frames_elsewhere) == u32::MAX {
-                return Err(corrupt("frame numbers have run out"));
+        let (mut block, mut rest) = self.input.held().split_at(size);
+        loop {
+            let frames = self.frames;
+            let corrupt = |reason| Error::Corrupt { frames, reason };
+            let content = self.format.read(block).map_err(corrupt)?;
+            let mut number = 0;
+            if matches!(content, Content::Packet { .. } | Content::Numbered) {
+                let next = frames.saturating_add(self.frames_elsewhere).checked_add(1);
+                number = next.ok_or_else(|| corrupt("frame numbers have run out"))?;
+                self.frames = frames + 1;
             }
-            self.frames += 1;
-        }
-        match content {
-            Content::Packet { link_type, time, data, wire_len, remarks } => {
-                self.time = time.unwrap_or(self.time);
-                self.first_time.get_or_insert(self.time);
-                let lost = (wire_len as usize).saturating_sub(data.len());
-                visit(Item::Packet(Record {
-                    number: self.frames + self.frames_elsewhere,
-                    time: self.time,
-                    link_type,
-                    data,
-                    lost,
-                    remarks,
-                }));
+            let wants_more = match content {
+                Content::Packet { link_type, time, data, wire_len, remarks } => {
+                    let time = time.unwrap_or(self.time);
+                    self.time = time;
+                    self.first_time.get_or_insert(time);
+                    let lost = (wire_len as usize).saturating_sub(data.len());
+                    visit(Item::Packet(Record { number, time, link_type, data, lost, remarks }))
+                }
+                Content::Note(time, text) => visit(Item::Note(time, text)),
+                Content::Numbered | Content::Other => true,
+            };
+            if wants_more && let Some(next) = self.format.split(rest) {
+                (block, rest) = next;
+            } else {
+                self.input.consume_all_but(rest.len());
+                return Ok(true);
             }
-            Content::Note(time, text) => visit(Item::Note(time, text)),
-            Content::Numbered | Content::Other => {}
         }
-        self.input.consume(size);
-        Ok(true)
     }
 }
 

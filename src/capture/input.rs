@@ -59,6 +59,11 @@ impl<'r> Input<'r> {
         self.start += octets;
     }
 
+    #[inline]
+    pub(super) fn consume_all_but(&mut self, octets: usize) {
+        self.start = self.end - octets;
+    }
+
     /// Reads until `needed` octets are held. Returns false if the stream ends first.
     #[inline]
     pub(super) fn fill(&mut self, needed: usize) -> io::Result<bool> {

@@ -69,9 +69,20 @@ impl Layers {
         record: &Record<'_>,
         visit: &mut impl FnMut(&Segment<'_>, bool) -> bool,
     ) {
+        self.unwrap_as(record, Udp::of(record), visit);
+    }
+
+    /// As [`unwrap`](Self::unwrap), for one who has [`Udp::of`] the record already.
+    #[inline]
+    pub(crate) fn unwrap_as(
+        &mut self,
+        record: &Record<'_>,
+        usual: Option<Udp<'_>>,
+        visit: &mut impl FnMut(&Segment<'_>, bool) -> bool,
+    ) {
         self.losses.note_link(record.link_type);
         self.losses.cut += u64::from(record.lost > 0);
-        if let Some(segment) = &Udp::of(record).and_then(|udp| udp.segment(record)) {
+        if let Some(segment) = &usual.and_then(|udp| udp.segment(record)) {
             if !visit(segment, self.hides_something()) {
                 self.note_unknown(segment);
             }

@@ -8,6 +8,7 @@ mod headers;
 mod input;
 mod layers;
 mod losses;
+mod pcap;
 mod pcapng;
 mod remarks;
 mod unpack;

@@ -10,6 +10,8 @@ use super::remarks::{COMMENT, FileRemarks, InterfaceLabel, Options, PacketRemark
 pub(super) const SECTION_HEADER: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
 /// Begins the comment of a statistics block that `mcpt extract` wrote.
 pub(super) const NOTE_PREFIX: &str = "mcpt: ";
+/// So many octets tell the size of a block, and that of a record of pcap.
+pub(super) const BLOCK_START: usize = 12;
 const MAX_INTERFACES: usize = 65_536;
 const TIME_OFFSET_OPTION: u16 = 14;
 
@@ -127,19 +129,25 @@ const LONGER_THAN_BLOCK: &str = "its packet is longer than itself";
 
 #[derive(Default)]
 pub(super) struct Section {
+    big_endian: bool,
     interfaces: Vec<Interface>,
     /// Of this section and those before it.
     pub(super) remarks: FileRemarks,
 }
 
 impl Section {
-    pub(super) fn read<'a>(
-        &'a mut self,
-        octets: &'a [u8],
-        big_endian: bool,
-    ) -> Result<Content<'a>, &'static str> {
-        let block = RawBlock { octets, big_endian };
-        if octets.len() < 12 || !octets.len().is_multiple_of(4) {
+    /// The size of the block that begins so. A section header brings its own byte order.
+    #[inline]
+    pub(super) fn measure(&mut self, start: &[u8; BLOCK_START]) -> usize {
+        if start.starts_with(&SECTION_HEADER) {
+            self.big_endian = start[8] == 0x1a;
+        }
+        word(start, 4, self.big_endian) as usize
+    }
+
+    pub(super) fn read<'a>(&'a mut self, octets: &'a [u8]) -> Result<Content<'a>, &'static str> {
+        let block = RawBlock { octets, big_endian: self.big_endian };
+        if octets.len() < BLOCK_START || !octets.len().is_multiple_of(4) {
             return Err("its length is impossible");
         }
         if block.word(octets.len() - 4) != block.word(4) {

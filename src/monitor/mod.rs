@@ -93,16 +93,16 @@ impl Monitor {
         }
     }
 
-    /// Takes a whole datagram if it is RTP of a known stream, at which no closer look is due. The
-    /// caller has [advanced](Self::advance) to its time, and gives any other to [`datagram`](Self::datagram).
+    /// Takes a whole datagram if it is RTP of a known stream. The caller has
+    /// [advanced](Self::advance) to its time, and gives any other to [`datagram`](Self::datagram).
     #[inline(always)]
-    pub(crate) fn take_routine_media(&mut self, flow: FlowKey, payload: &[u8], frame: u32) -> bool {
+    pub(crate) fn take_known_media(&mut self, flow: FlowKey, payload: &[u8], frame: u32) -> bool {
         let (Some(packet), Some(analysis)) =
             (Rtp::read(payload, payload.len()), &mut self.analysis)
         else {
             return false;
         };
-        analysis.observe_routine_media(flow, packet, frame)
+        analysis.observe_known_media(flow, packet, frame)
     }
 
     fn rtcp(&mut self, envelope: &Envelope, datagram: Datagram<'_>, hints: Hints) -> Seen {

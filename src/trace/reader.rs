@@ -170,16 +170,20 @@ impl<'r> Reader<'r> {
     }
 
     /// Reads until the window has a frame more. Returns false at the end, and an error at a pause.
+    #[inline(never)]
     fn read_to_floor_control(&mut self) -> Result<bool, Error> {
         let Self { source, layers, window, .. } = self;
         let taken = window.frames_taken;
         while window.frames_taken == taken {
-            let more = source.next(
+            let more = source.read_on(
                 #[inline(always)]
-                |item| match item {
-                    Item::Packet(record) => window.take_record(layers, &record),
-                    Item::Note(time, text) => window.take_note(time, &Note::read(text)),
-                    Item::Gap(time) => window.take_gap(layers, time),
+                |item| {
+                    match item {
+                        Item::Packet(record) => window.take_record(layers, &record),
+                        Item::Note(time, text) => window.take_note(time, &Note::read(text)),
+                        Item::Gap(time) => window.take_gap(layers, time),
+                    }
+                    window.frames_taken == taken
                 },
             )?;
             if !more {

@@ -79,17 +79,18 @@ impl Window {
     #[inline(always)]
     pub(super) fn take_record(&mut self, layers: &mut Layers, record: &Record<'_>) {
         self.monitor.advance(record.time);
-        if let Some(udp) = Udp::of(record)
-            && self.monitor.take_routine_media(udp.flow, udp.payload, record.number)
+        let usual = Udp::of(record);
+        if let Some(udp) = usual
+            && self.monitor.take_known_media(udp.flow, udp.payload, record.number)
         {
             return;
         }
-        self.unwrap_record(layers, record);
+        self.unwrap_record(layers, *record, usual);
     }
 
     #[inline(never)]
-    fn unwrap_record(&mut self, layers: &mut Layers, record: &Record<'_>) {
-        layers.unwrap(record, &mut |segment, blind| self.take(segment, blind));
+    fn unwrap_record(&mut self, layers: &mut Layers, record: Record<'_>, usual: Option<Udp<'_>>) {
+        layers.unwrap_as(&record, usual, &mut |segment, blind| self.take(segment, blind));
         if let Some(analysis) = &mut self.monitor.analysis {
             analysis.set_blind(layers.hides_something());
         }

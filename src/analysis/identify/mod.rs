@@ -305,20 +305,26 @@ impl Directory {
         self.roster.now = now;
         match self.streams.glance(&self.roster, flow, packet) {
             Glance::Speech(leg) => {
-                Glance::Speech((self.roster.legs[leg].participant, self.roster.call_of(leg)))
+                let who = self.roster.legs[leg].participant;
+                Glance::Speech((who, self.roster.participants[who].call))
             }
             Glance::Irrelevant => Glance::Irrelevant,
             Glance::Due => Glance::Due,
+            Glance::Unknown => Glance::Unknown,
         }
+    }
+
+    pub(crate) fn open_stream(&mut self, envelope: &Envelope, flow: FlowKey, ssrc: u32) {
+        self.streams.open(envelope, flow, ssrc);
     }
 
     /// Whose speech an RTP packet is that a glance has found to be due, if that is known.
     pub(crate) fn place_media(
         &mut self,
-        envelope: &Envelope,
+        flow: FlowKey,
         packet: Rtp,
     ) -> Option<(ParticipantId, CallId, Speaking)> {
-        let speaking = self.streams.place(&mut self.roster, &self.agreements, envelope, packet)?;
+        let speaking = self.streams.place(&mut self.roster, &self.agreements, flow, packet)?;
         let who = self.roster.legs[speaking.leg].participant;
         Some((who, self.roster.participants[who].call, speaking))
     }

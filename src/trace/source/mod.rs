@@ -88,12 +88,28 @@ impl<'r> Source<'r> {
 
     /// Hands the next item, if there is one, to `visit`. Returns false at the end of the last file.
     /// The only error is a pause; the others are kept.
-    #[inline(always)]
     pub(crate) fn next(&mut self, mut visit: impl FnMut(Item<'_>)) -> Result<bool, Error> {
-        if !self.waiting.is_empty() {
+        self.read_on(|item| {
+            visit(item);
+            false
+        })
+    }
+
+    /// As [`next`](Self::next), but `visit` says whether it may be handed another at once.
+    #[inline(always)]
+    pub(super) fn read_on(
+        &mut self,
+        mut visit: impl FnMut(Item<'_>) -> bool,
+    ) -> Result<bool, Error> {
+        let is_only_file = self.waiting.is_empty();
+        if !is_only_file {
             self.turn_to_earliest();
         }
-        match self.file.next(&mut visit) {
+        let read = self.file.read_on(
+            #[inline(always)]
+            |item| visit(item) && is_only_file,
+        );
+        match read {
             Ok(true) => Ok(true),
             Err(Error::Paused) => Err(Error::Paused),
             ended => Ok(self.next_file(ended.err(), &mut visit)),
@@ -129,7 +145,7 @@ impl<'r> Source<'r> {
     }
 
     #[cold]
-    fn next_file(&mut self, error: Option<Error>, visit: &mut dyn FnMut(Item<'_>)) -> bool {
+    fn next_file(&mut self, error: Option<Error>, visit: &mut dyn FnMut(Item<'_>) -> bool) -> bool {
         self.remarks.add(self.file.take_remarks());
         let ended = self.reading.take();
         if let Some((number, error)) = ended.zip(error.as_ref())

@@ -26,6 +26,8 @@ pub(crate) enum Glance<T> {
     Speech(T),
     /// It is time to ask whose the stream is, and to show the rules a packet.
     Due,
+    /// The stream has to be [opened](Streams::open) first.
+    Unknown,
 }
 
 /// What SDP says of a stream's path.
@@ -39,8 +41,9 @@ struct Described {
     as_of: u32,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 struct Stream {
+    id: StreamId,
     /// The speaker's leg, and whether the stream is the server's relay of it.
     speaker: Option<(LegId, bool)>,
     looked_at: Option<Nanos>,
@@ -109,6 +112,17 @@ fn by_sdp(roster: &Roster, agreements: &Agreements, path: Path) -> Option<LegId>
 }
 
 impl Stream {
+    fn new(id: StreamId) -> Self {
+        Self {
+            id,
+            speaker: None,
+            looked_at: None,
+            news: 0,
+            payload_types: PayloadTypes::default(),
+            described: None,
+        }
+    }
+
     /// Whether it is time to ask again whose it is, and to show the rules a packet.
     #[inline(always)]
     fn is_due(&self, roster: &Roster, news: u32) -> bool {
@@ -126,12 +140,13 @@ impl Stream {
         self.described.filter(|described| described.as_of == roster.dialog_changes)
     }
 
-    fn describe(&mut self, roster: &Roster, agreements: &Agreements, id: StreamId) -> Described {
+    fn describe(&mut self, roster: &Roster, agreements: &Agreements) -> Described {
         if let Some(described) = self.described(roster) {
             return described;
         }
-        let upstream = Path { client: id.source, server: id.destination };
-        let downstream = Path { client: id.destination, server: id.source };
+        let StreamId { source, destination, .. } = self.id;
+        let upstream = Path { client: source, server: destination };
+        let downstream = Path { client: destination, server: source };
         let sender = by_sdp(roster, agreements, upstream);
         let listener = if sender.is_none() { by_sdp(roster, agreements, downstream) } else { None };
         *self.described.insert(Described { sender, listener, as_of: roster.dialog_changes })
@@ -156,7 +171,7 @@ impl Streams {
     #[inline(always)]
     pub(crate) fn glance(&mut self, roster: &Roster, flow: FlowKey, packet: Rtp) -> Glance<LegId> {
         let Some(stream) = self.all.get_if_fresh(&key(flow, packet.ssrc)) else {
-            return Glance::Due;
+            return Glance::Unknown;
         };
         match stream.speaker {
             _ if stream.is_due(roster, self.news) => Glance::Due,
@@ -165,31 +180,32 @@ impl Streams {
         }
     }
 
-    /// For a packet that a [`glance`](Self::glance) has found to be due.
+    pub(crate) fn open(&mut self, envelope: &Envelope, flow: FlowKey, ssrc: u32) {
+        // Without a grant or an agreement there is nobody to give it to.
+        if self.news == 0 {
+            return;
+        }
+        let source = envelope.source.into();
+        let destination = envelope.destination.into();
+        let new = || Stream::new(StreamId { source, destination, ssrc });
+        self.all.or_insert_with(key(flow, ssrc), new);
+    }
+
+    /// For a packet that is due, or whose stream has just been opened.
     pub(crate) fn place(
         &mut self,
         roster: &mut Roster,
         agreements: &Agreements,
-        envelope: &Envelope,
+        flow: FlowKey,
         packet: Rtp,
     ) -> Option<Speaking> {
-        // Without a grant or an agreement there is nobody to give it to.
-        if self.news == 0 {
-            return None;
-        }
-        let id = StreamId {
-            source: envelope.source.into(),
-            destination: envelope.destination.into(),
-            ssrc: packet.ssrc,
-        };
-        let stream =
-            self.all.or_insert_with(key(FlowKey::of(envelope), packet.ssrc), Stream::default);
+        let stream = self.all.get_if_fresh(&key(flow, packet.ssrc))?;
         if !stream.payload_types.is_speech(packet) {
             return None;
         }
         let has_new_sdp = stream.described(roster).is_none();
-        let described = stream.describe(roster, agreements, id);
-        let speaker = self.speakers.find(roster, agreements, id, described);
+        let described = stream.describe(roster, agreements);
+        let speaker = self.speakers.find(roster, agreements, stream.id, described);
         let has_new_speaker = speaker != stream.speaker;
         stream.speaker = speaker;
         stream.looked_at = Some(roster.now);

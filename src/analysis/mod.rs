@@ -257,9 +257,7 @@ impl Analysis {
             Glance::Speech((who, call)) => {
                 let mark = known.clock.aside(self.ledger.latest(), frame);
                 known.state.speak(who, call, mark, packet.sequence);
-                if known.state.has_effects() {
-                    self.follow_effects(mark);
-                }
+                self.follow_effects(mark);
             }
             Glance::Irrelevant => {}
             Glance::Due => self.sample_media(flow, packet, frame),
@@ -390,7 +388,7 @@ impl Analysis {
     }
 
     /// Passes on what the first stage has found out.
-    #[inline]
+    #[inline(always)]
     fn follow_changes(&mut self, mark: Mark) {
         if self.known.directory.has_changes() {
             self.follow_each_change(mark);
@@ -436,7 +434,14 @@ impl Analysis {
     }
 
     /// Passes on what the second stage has found out.
+    #[inline(always)]
     fn follow_effects(&mut self, mark: Mark) {
+        if self.known.state.has_effects() {
+            self.follow_each_effect(mark);
+        }
+    }
+
+    fn follow_each_effect(&mut self, mark: Mark) {
         while let Some(effect) = self.known.state.next_effect() {
             match effect {
                 Effect::Link(on, link) => self.ledger.link(on, link),

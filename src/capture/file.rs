@@ -62,10 +62,14 @@ impl Format {
     }
 
     #[inline(always)]
-    fn read<'a>(&'a mut self, block: &'a [u8]) -> Result<Content<'a>, &'static str> {
+    fn read<'a>(
+        &'a mut self,
+        block: &'a [u8],
+        latest: Duration,
+    ) -> Result<Content<'a>, &'static str> {
         match self {
             Self::Pcap(pcap) => pcap.read(block),
-            Self::Pcapng(section) => section.read(block),
+            Self::Pcapng(section) => section.read(block, latest),
         }
     }
 }
@@ -142,9 +146,8 @@ impl<'r> CaptureFile<'r> {
         loop {
             let size = self.fill_block().ok()??;
             let block = &self.input.held()[..size];
-            match self.format.read(block).ok()? {
-                Content::Packet { time, .. } => return Some(time.unwrap_or(self.time)),
-                Content::Note(time, _) => return Some(time),
+            match self.format.read(block, self.time).ok()? {
+                Content::Packet { time, .. } | Content::Note(time, _) => return Some(time),
                 Content::Numbered => self.frames = self.frames.saturating_add(1),
                 Content::Other => {}
             }
@@ -178,12 +181,15 @@ impl<'r> CaptureFile<'r> {
         &mut self,
         mut visit: impl FnMut(Item<'_>) -> bool,
     ) -> Result<bool, Error> {
-        let Some(size) = self.fill_block()? else { return Ok(false) };
-        let (mut block, mut rest) = self.input.held().split_at(size);
-        loop {
+        if self.format.split(self.input.held()).is_none() && self.fill_block()?.is_none() {
+            return Ok(false);
+        }
+        let mut rest = self.input.held();
+        while let Some((block, after)) = self.format.split(rest) {
+            rest = after;
             let frames = self.frames;
             let corrupt = |reason| Error::Corrupt { frames, reason };
-            let content = self.format.read(block).map_err(corrupt)?;
+            let content = self.format.read(block, self.time).map_err(corrupt)?;
             let mut number = 0;
             if matches!(content, Content::Packet { .. } | Content::Numbered) {
                 let next = frames.saturating_add(self.frames_elsewhere).checked_add(1);
@@ -192,7 +198,6 @@ impl<'r> CaptureFile<'r> {
             }
             let wants_more = match content {
                 Content::Packet { link_type, time, data, wire_len, remarks } => {
-                    let time = time.unwrap_or(self.time);
                     self.time = time;
                     self.first_time.get_or_insert(time);
                     let lost = (wire_len as usize).saturating_sub(data.len());
@@ -201,13 +206,12 @@ impl<'r> CaptureFile<'r> {
                 Content::Note(time, text) => visit(Item::Note(time, text)),
                 Content::Numbered | Content::Other => true,
             };
-            if wants_more && let Some(next) = self.format.split(rest) {
-                (block, rest) = next;
-            } else {
-                self.input.consume_all_but(rest.len());
-                return Ok(true);
+            if !wants_more {
+                break;
             }
         }
+        self.input.consume_all_but(rest.len());
+        Ok(true)
     }
 }
 

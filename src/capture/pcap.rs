@@ -64,7 +64,7 @@ impl Pcap {
         };
         Ok(Content::Packet {
             link_type: self.link_type,
-            time: Some(time),
+            time,
             data: &record[self.record_header..],
             wire_len: word(12),
             remarks: PacketRemarks::default(),

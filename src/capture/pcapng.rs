@@ -27,7 +27,7 @@ const NUMBERED: [u32; 6] = [9, 0x204, 0x216, 0x221, 0xbad, 0x4000_0bad];
 pub(super) enum Content<'a> {
     Packet {
         link_type: u16,
-        time: Option<Duration>,
+        time: Duration,
         data: &'a [u8],
         wire_len: u32,
         remarks: PacketRemarks<'a>,
@@ -69,18 +69,17 @@ impl Clock {
 
     fn time(&self, high: u32, low: u32) -> Duration {
         let ticks = u64::from(high) << 32 | u64::from(low);
-        let fraction = ticks % self.ticks_per_second;
-        // Only a clock that is finer than nanoseconds needs the slow, wide division.
-        let nanos = match fraction.checked_mul(1_000_000_000) {
-            Some(product) => product / self.ticks_per_second,
-            None => {
-                (u128::from(fraction) * 1_000_000_000 / u128::from(self.ticks_per_second)) as u64
+        // A division by a constant is many times as fast, and nearly every file has one of these.
+        let since_offset = match self.ticks_per_second {
+            1_000_000 => Duration::from_micros(ticks),
+            1_000_000_000 => Duration::from_nanos(ticks),
+            other => {
+                let nanos = u128::from(ticks % other) * 1_000_000_000 / u128::from(other);
+                Duration::new(ticks / other, nanos as u32)
             }
         };
-        Duration::new(
-            (ticks / self.ticks_per_second).saturating_add_signed(self.offset),
-            nanos as u32,
-        )
+        let seconds = since_offset.as_secs().saturating_add_signed(self.offset);
+        Duration::new(seconds, since_offset.subsec_nanos())
     }
 }
 
@@ -145,7 +144,12 @@ impl Section {
         word(start, 4, self.big_endian) as usize
     }
 
-    pub(super) fn read<'a>(&'a mut self, octets: &'a [u8]) -> Result<Content<'a>, &'static str> {
+    /// `latest` is the time of the packet before.
+    pub(super) fn read<'a>(
+        &'a mut self,
+        octets: &'a [u8],
+        latest: Duration,
+    ) -> Result<Content<'a>, &'static str> {
         let block = RawBlock { octets, big_endian: self.big_endian };
         if octets.len() < BLOCK_START || !octets.len().is_multiple_of(4) {
             return Err("its length is impossible");
@@ -156,7 +160,7 @@ impl Section {
         match block.word(0) {
             ENHANCED_PACKET => self.packet(block, block.word(8)),
             OBSOLETE_PACKET => self.packet(block, block.halves(8)[0].into()),
-            SIMPLE_PACKET => self.simple_packet(block),
+            SIMPLE_PACKET => self.simple_packet(block, latest),
             INTERFACE => self.describe_interface(block).map(|()| Content::Other),
             STATISTICS => Ok(self.note(block).unwrap_or(Content::Other)),
             NAMES => {
@@ -190,7 +194,7 @@ impl Section {
         let data = data.ok_or(LONGER_THAN_BLOCK)?;
         Ok(Content::Packet {
             link_type,
-            time: Some(block.time(clock)),
+            time: block.time(clock),
             data,
             wire_len: block.word(24),
             remarks: PacketRemarks {
@@ -200,19 +204,17 @@ impl Section {
         })
     }
 
-    /// It has no time, and no length but that on the wire.
-    fn simple_packet<'a>(&self, block: RawBlock<'a>) -> Result<Content<'a>, &'static str> {
+    /// It has no time of its own, and no length but that on the wire.
+    fn simple_packet<'a>(
+        &self,
+        block: RawBlock<'a>,
+        time: Duration,
+    ) -> Result<Content<'a>, &'static str> {
         let link_type = self.interface(0)?.link_type;
         let wire_len = block.word(8);
         let padded = block.rest(12).ok_or(LONGER_THAN_BLOCK)?;
         let data = padded.get(..wire_len as usize).unwrap_or(padded);
-        Ok(Content::Packet {
-            link_type,
-            time: None,
-            data,
-            wire_len,
-            remarks: PacketRemarks::default(),
-        })
+        Ok(Content::Packet { link_type, time, data, wire_len, remarks: PacketRemarks::default() })
     }
 
     fn describe_interface(&mut self, block: RawBlock<'_>) -> Result<(), &'static str> {

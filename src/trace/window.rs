@@ -81,7 +81,7 @@ impl Window {
         self.monitor.advance(record.time);
         let usual = Udp::of(record);
         if let Some(udp) = usual
-            && self.monitor.take_known_media(udp.flow, udp.payload, record.number)
+            && self.monitor.take_known_media(udp.flow(), udp.payload, record.number)
         {
             return;
         }

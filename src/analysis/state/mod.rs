@@ -135,7 +135,7 @@ impl State {
     }
 
     /// The participant has sent an RTP packet.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn speak(&mut self, who: ParticipantId, call: CallId, mark: Mark, sequence: u16) {
         speech::packet(&mut self.store, who, call, mark, sequence);
     }

@@ -1,12 +1,13 @@
 //! When a participant really spoke, from their RTP.
 
-use super::member::Stray;
+use super::call::CallState;
+use super::member::{Member, Speech, Stray};
 use super::store::{Link, Store};
 use crate::analysis::identify::{CallId, ParticipantId};
 use crate::analysis::model::durations::SPEECH_GAP;
 use crate::analysis::model::{Mark, is_just_before};
 
-#[inline]
+#[inline(always)]
 pub(super) fn packet(
     store: &mut Store,
     who: ParticipantId,
@@ -16,31 +17,51 @@ pub(super) fn packet(
 ) {
     let call = &store.calls[call];
     let member = &mut store.members[who];
-    let grant = member.grant;
-    let after = member.latest.or(call.latest_message);
+    let is_talker = call.talkers.get(who).is_some();
+    // Nearly always, a talk burst or a run without the floor just goes on.
+    match member.speech.as_deref_mut() {
+        Some(Speech { burst: Some((_, last)), stray: None, .. }) if is_talker => *last = mark,
+        Some(Speech { stray: Some(stray), .. })
+            if !is_talker && call.talkers.is_known() && stray.goes_on_with(mark) =>
+        {
+            stray.last = mark
+        }
+        _ if is_talker => begin_burst(store, who, mark, sequence),
+        _ => begin_stray(member, call, mark, sequence),
+    }
+}
+
+/// The talker's first packet, or the first after some that came without the floor.
+#[cold]
+fn begin_burst(store: &mut Store, who: ParticipantId, mark: Mark, sequence: u16) {
+    let member = &mut store.members[who];
     let speech = member.speech.get_or_insert_default();
-    if call.talkers.get(who).is_none() {
-        let run = speech
-            .stray
-            .filter(|stray| mark.is_within(stray.last, SPEECH_GAP) && stray.after.is_some());
-        speech.stray = call.talkers.is_known().then(|| Stray {
-            last: mark,
-            ..run.unwrap_or(Stray { first: mark, first_sequence: sequence, last: mark, after })
-        });
+    speech.stray = None;
+    if let Some((_, last)) = &mut speech.burst {
+        *last = mark;
         return;
     }
-    let first = speech.burst.map(|(first, _)| first);
-    speech.burst = Some((first.unwrap_or(mark), mark));
-    speech.stray = None;
-    if first.is_none() {
-        speech.unrelayed = Some(sequence);
-        speech.relay_time = None;
-    }
-    if let Some((grant, delay)) = grant
-        .filter(|_| first.is_none())
-        .and_then(|grant| Some((grant.mark, mark.since(grant.mark)?)))
+    speech.burst = Some((mark, mark));
+    speech.unrelayed = Some(sequence);
+    speech.relay_time = None;
+    if let Some(grant) = member.grant
+        && let Some(delay) = mark.since(grant.mark)
     {
-        store.link(grant, Link::FirstMedia(mark.frame, delay));
+        store.link(grant.mark, Link::FirstMedia(mark.frame, delay));
+    }
+}
+
+/// While the talkers are unknown, no packet is known to lack the floor.
+#[cold]
+fn begin_stray(member: &mut Member, call: &CallState, mark: Mark, sequence: u16) {
+    let after = member.latest.or(call.latest_message);
+    let stray = Stray { first: mark, first_sequence: sequence, last: mark, after };
+    member.speech.get_or_insert_default().stray = call.talkers.is_known().then_some(stray);
+}
+
+impl Stray {
+    fn goes_on_with(&self, packet: Mark) -> bool {
+        packet.is_within(self.last, SPEECH_GAP) && self.after.is_some()
     }
 }
 

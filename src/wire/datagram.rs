@@ -206,7 +206,7 @@ pub(crate) struct Packets<'a> {
 impl<'a> Iterator for Packets<'a> {
     type Item = Packet<'a>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Packet<'a>> {
         let rest = self.datagram.bytes.get(self.at..).filter(|rest| !rest.is_empty())?;
         if let Ok((_, header)) = rtcp_header(rest)

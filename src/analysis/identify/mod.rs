@@ -347,10 +347,15 @@ impl Directory {
         self.drop_removed();
     }
 
+    #[inline]
     fn drop_removed(&mut self) {
-        if self.roster.removed.is_empty() {
-            return;
+        if !self.roster.removed.is_empty() {
+            self.drop_each_removed();
         }
+    }
+
+    #[cold]
+    fn drop_each_removed(&mut self) {
         self.roster.note_dialog_change();
         for (id, leg) in self.roster.removed.drain(..) {
             match &leg.branch {

@@ -306,6 +306,14 @@ impl<'a> Facts<'a> {
         if self.is(MessageType::RELEASE_MULTI_TALKER) {
             return Mention { user: self.user, audio: self.audio };
         }
+        if self.talkers.is_none() {
+            return Mention { user: self.granted_party, audio: self.audio };
+        }
+        self.talker_among_several()
+    }
+
+    #[cold]
+    fn talker_among_several(&self) -> Mention<'a> {
         let listed = match self.granted_party {
             Some(user) => self.listed_talkers().find(|listed| listed.user == Some(user)),
             None => self.listed_talkers().last().filter(|_| self.audio.is_none()),

@@ -20,6 +20,9 @@ impl Identity {
     /// Whether `text` is this URI, however it is spelt.
     pub(crate) fn is(&self, text: Text<'_>) -> bool {
         let theirs = text.as_bytes();
+        if let Some(is_same) = uri::compare_plainly(self.0.as_bytes(), theirs) {
+            return is_same;
+        }
         // Ours has stand-ins for what cannot be printed.
         uri::are_same(self.0.as_bytes(), theirs) || !self.0.is_ascii() && *self == Self::new(text)
     }

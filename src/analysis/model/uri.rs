@@ -138,12 +138,15 @@ fn differ_plainly(one: &[u8], other: &[u8]) -> bool {
     false
 }
 
+/// Whether two URIs are the same, if that shows without reading them.
+#[inline]
+pub(super) fn compare_plainly(one: &[u8], other: &[u8]) -> Option<bool> {
+    if one == other { Some(true) } else { differ_plainly(one, other).then_some(false) }
+}
+
 pub(crate) fn are_same(one: &[u8], other: &[u8]) -> bool {
-    if one == other {
-        return true;
-    }
-    if differ_plainly(one, other) {
-        return false;
+    if let Some(is_same) = compare_plainly(one, other) {
+        return is_same;
     }
     let one = Uri::read(one);
     let other = Uri::read(other);

@@ -24,7 +24,9 @@ pub(super) struct Step<'a> {
 pub(super) fn publish(store: &mut Store, directory: &Directory, call: CallId, request: Mark) {
     let Some(cancel) = store.calls[call].cancel(request) else { return };
     let introduced = cancel.by_elimination(directory);
-    store.effects.extend(introduced.map(|(who, name)| Effect::Introduced(who, name)));
+    if let Some((who, name)) = introduced {
+        store.effects.push_back(Effect::Introduced(who, name));
+    }
     store.link(request, Link::Cancellation(cancel.publish(directory).into()));
 }
 

@@ -78,7 +78,9 @@ fn is_waiting(exchange: &Exchange, record: u32) -> bool {
 
 impl Store {
     pub(super) fn link(&mut self, on: Mark, link: Link) {
-        self.effects.extend(on.is_message.then_some(Effect::Link(on, link)));
+        if on.is_message {
+            self.effects.push_back(Effect::Link(on, link));
+        }
     }
 
     pub(super) fn open(&mut self, timers: &Timers, who: ParticipantId, exchange: Exchange) {

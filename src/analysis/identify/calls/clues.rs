@@ -69,8 +69,8 @@ impl Clues {
         roster: &'a Roster,
         clue: Clue<'_>,
     ) -> impl Iterator<Item = LegId> + Clone + use<'a> {
-        let legs = self.seen.get(&clue.key()).into_iter().flat_map(|(_, legs)| legs);
-        legs.rev().copied().filter(|&leg| roster.legs.get(leg).is_some())
+        let legs = self.seen.get(&clue.key()).map_or(&[][..], |(_, legs)| legs);
+        legs.iter().rev().copied().filter(|&leg| roster.legs.get(leg).is_some())
     }
 
     pub(crate) fn calls<'a>(

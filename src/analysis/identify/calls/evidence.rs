@@ -108,10 +108,13 @@ impl TalkerMessage<'_> {
     fn best_elsewhere(&self, roster: &Roster, clues: &Clues) -> Option<Candidate> {
         let own_call = roster.call_of(self.leg);
         let mut candidates: Vec<Candidate> = Vec::new();
-        for call in self.clues(roster).flat_map(|clue| clues.calls(roster, clue)) {
-            let is_weighed = call == own_call || candidates.iter().any(|known| known.call == call);
-            if !is_weighed && !roster.calls[call].is_other_session(&roster.calls[own_call]) {
-                candidates.extend(self.best_in(roster, call));
+        for clue in self.clues(roster) {
+            for call in clues.calls(roster, clue) {
+                let is_weighed =
+                    call == own_call || candidates.iter().any(|known| known.call == call);
+                if !is_weighed && !roster.calls[call].is_other_session(&roster.calls[own_call]) {
+                    candidates.extend(self.best_in(roster, call));
+                }
             }
         }
         candidates.sort_by_key(|found| Reverse((found.evidence, found.talker(roster).since)));

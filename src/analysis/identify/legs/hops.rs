@@ -19,8 +19,9 @@ impl Roster {
         })
     }
 
+    #[inline]
     pub(crate) fn has_hop_after(&self, leg: LegId, side: Side) -> bool {
-        self.hops_after(leg, side).next().is_some()
+        self.has_function && self.hops_after(leg, side).next().is_some()
     }
 
     /// Whether a message from `side` on this leg comes from a host that passes messages on.

@@ -1,9 +1,10 @@
 //! Finds SDP, XML and MIKEY in a body, however it is nested and packed.
 
 use std::io::Read;
+use std::sync::LazyLock;
 
 use flate2::read::{MultiGzDecoder, ZlibDecoder};
-use memchr::memmem;
+use memchr::memmem::Finder;
 
 use super::info::Info;
 use super::message::{Entity, Header, Message, is_name, parameter, split, split_far};
@@ -98,16 +99,18 @@ impl Parts {
 
     /// The last delimiter may be missing.
     fn take_multipart(&mut self, parameters: &[u8], body: &[u8], depth: usize) {
+        static DASHES: LazyLock<Finder<'_>> = LazyLock::new(|| Finder::new("\n--"));
+
         let Some(boundary) = parameter(parameters, "boundary") else { return };
-        let delimiter = [b"--", boundary].concat();
-        let is_line = |&at: &usize| {
-            (at == 0 || body[at - 1] == b'\n')
-                && body.get(at + delimiter.len()).is_none_or(|&next| {
-                    next.is_ascii_whitespace() || body[at + delimiter.len()..].starts_with(b"--")
-                })
+        let is_delimiter = |&at: &usize| {
+            let after = body[at..].strip_prefix(b"--").and_then(|line| line.strip_prefix(boundary));
+            after.is_some_and(|after| {
+                after.first().is_none_or(u8::is_ascii_whitespace) || after.starts_with(b"--")
+            })
         };
+        let lines = [0].into_iter().chain(DASHES.find_iter(body).map(|newline| newline + 1));
         let mut start = None;
-        for at in memmem::find_iter(body, &delimiter).filter(is_line).chain([body.len()]) {
+        for at in lines.filter(is_delimiter).chain([body.len()]) {
             if let Some(part) = start.replace(at).map(|start| &body[start..at]) {
                 self.take(&Entity::read(split(part, b'\n').1), depth + 1);
             }

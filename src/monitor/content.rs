@@ -88,9 +88,10 @@ impl Content {
     pub(crate) fn finding(&self, frame: u32) -> Option<Finding> {
         let (kind, text) = match self {
             Self::Clear | Self::Faultless => return None,
-            Self::Decrypted(opened) => {
-                (FindingKind::Nonstandard, sentence!("{}", Part::Term(opened.oddity.clone()?)))
-            }
+            Self::Decrypted(opened) => (
+                FindingKind::Nonstandard,
+                sentence!("{}", Part::Term(opened.oddity.clone()?.into())),
+            ),
             Self::Shut { missing: Some(missing), .. } => (FindingKind::Encrypted, lacks(missing)),
             Self::Unauthentic | Self::Shut { missing: None, .. } => (
                 FindingKind::AuthenticationFailed,

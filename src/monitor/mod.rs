@@ -174,7 +174,7 @@ impl Monitor {
         let noted =
             self.analysis.iter().filter(move |_| with_noted).flat_map(Analysis::noted_unread);
         let unsaid = self.analysis.iter().flat_map(|analysis| analysis.unsaid(self.sip.unread()));
-        noted.chain(unsaid).map(|unread| unread.sentence().to_string())
+        noted.chain(unsaid).map(|unread| unread.sentence().text())
     }
 
     /// Takes SDP that comes without its message and addresses.

@@ -141,7 +141,7 @@ pub(super) fn lacks_fields(
             "{} lacks the fields {} and {}",
             facts.name(),
             first,
-            Part::Term(rest.join(" and "))
+            Part::Term(rest.join(" and ").into())
         )
     };
     Some(Verdict::server(mark, text).clause(facts.message_type.clause()).certain())

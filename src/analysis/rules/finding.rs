@@ -84,7 +84,7 @@ impl Finding {
 
     /// One that blames nobody, and that nothing takes back.
     pub(crate) fn plain(kind: FindingKind, frame: u32, sentence: &Sentence) -> Self {
-        let mut finding = Self::new(kind, frame, sentence.to_string(), sentence.cause());
+        let mut finding = Self::new(kind, frame, sentence.text(), sentence.cause());
         finding.cite(sentence.frames());
         finding
     }

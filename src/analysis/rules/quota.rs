@@ -2,30 +2,35 @@ use super::finding::Finding;
 use super::list::FindingKind;
 use super::sentence::sentence;
 
-const FINDINGS_PER_RULE: u32 = 16;
+const FINDINGS_PER_RULE: u8 = 16;
 
 /// Keeps the findings of one datagram, which may hold thousands of fields, to a few of each rule.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Quota(Vec<(FindingKind, u32)>);
+#[derive(Clone, Debug)]
+pub(crate) struct Quota {
+    admitted: [u8; FindingKind::ALL.len()],
+    left_out: u32,
+}
+
+impl Default for Quota {
+    fn default() -> Self {
+        Self { admitted: [0; FindingKind::ALL.len()], left_out: 0 }
+    }
+}
 
 impl Quota {
     pub(crate) fn admits(&mut self, rule: FindingKind) -> bool {
-        match self.0.iter_mut().find(|(known, _)| *known == rule) {
-            Some((_, count)) => {
-                *count += 1;
-                *count <= FINDINGS_PER_RULE
-            }
-            None => {
-                self.0.push((rule, 1));
-                true
-            }
+        let admitted = &mut self.admitted[rule as usize];
+        if *admitted == FINDINGS_PER_RULE {
+            self.left_out += 1;
+            return false;
         }
+        *admitted += 1;
+        true
     }
 
     /// Says how many were not admitted, and starts afresh.
     pub(crate) fn excess(&mut self, frame: u32) -> Option<Finding> {
-        let left_out: u32 =
-            self.0.drain(..).map(|(_, count)| count.saturating_sub(FINDINGS_PER_RULE)).sum();
+        let Self { left_out, .. } = std::mem::take(self);
         if left_out == 0 {
             return None;
         }

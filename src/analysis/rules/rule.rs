@@ -35,7 +35,7 @@ impl From<Side> for Party {
 
 impl From<Party> for Part {
     fn from(party: Party) -> Self {
-        Self::Term(party.to_string())
+        Self::Term(party.to_string().into())
     }
 }
 

@@ -48,6 +48,8 @@ pub(crate) struct Ruling {
     pub(crate) fault: Option<Fault>,
     /// It is withdrawn if one of these is disproved.
     pub(crate) premises: Vec<Premise>,
+    /// It also rests on [`Premise::NoCopy`] of its own message, as all but a few notes do.
+    pub(crate) needs_original: bool,
 }
 
 impl Ruling {
@@ -73,17 +75,14 @@ impl Ruling {
 
     /// A note about the capture or the analysis.
     pub(crate) fn note(rule: FindingKind, on: Mark, sentence: Sentence) -> Self {
-        let mut note =
-            Self::new(rule, Subject::default(), Verdict::new(on, None, sentence).certain());
-        note.premises.clear();
-        note
+        let note = Self::new(rule, Subject::default(), Verdict::new(on, None, sentence).certain());
+        Self { needs_original: false, ..note }
     }
 
     fn with_finding(finding: Finding, subject: Subject, verdict: Verdict) -> Self {
-        let Verdict { on, sentence, fault, mut premises, .. } = verdict;
-        premises.push(Premise::NoCopy(on.record));
+        let Verdict { on, sentence, fault, premises, .. } = verdict;
         let fault = fault.map(|key| Fault { rule: finding.rule, key, server: subject.server });
-        Self { on, finding, sentence, subject, fault, premises }
+        Self { on, finding, sentence, subject, fault, premises, needs_original: true }
     }
 
     pub(super) fn blaming(mut self, address: IpAddr) -> Self {
@@ -105,7 +104,7 @@ impl Ruling {
         let user = user.as_ref().and_then(|tag| tag.value().best_name());
         let call = call.as_ref().and_then(|tag| tag.value().number);
         Finding {
-            text: self.sentence.to_string(),
+            text: self.sentence.text(),
             call,
             user,
             names: self.sentence.names().collect(),

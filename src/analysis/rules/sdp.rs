@@ -17,7 +17,7 @@ pub(super) const NOT_OFFERED: Rule = Rule {
         let text = sentence!(
             "The SDP answer in frame {} has {}, which the offer lacked",
             Part::Frame(excess.answer),
-            Part::Term(excess.unoffered.join(" and "))
+            Part::Term(excess.unoffered.join(" and ").into())
         );
         let party = if excess.is_clients { Party::Client } else { Party::Server };
         Some(Verdict::new(view.mark, party, text).certain())

@@ -1,6 +1,6 @@
 //! What a finding says, as data. The text is made from it last, and no code reads that.
 
-use std::fmt;
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use crate::analysis::identify::{ParticipantLabel, Tag};
@@ -8,6 +8,9 @@ use crate::analysis::model::{Identity, Mark, Role};
 use crate::analysis::state::RequestKind;
 use crate::maps::digest;
 use crate::wire::{CancelResult, Indicator, MessageType, Source, Text};
+
+/// The octets of a part, so that most texts need one allocation.
+const USUAL_PART: usize = 24;
 
 /// Words with a `{}` for each [`Part`] that follows.
 macro_rules! sentence {
@@ -36,7 +39,7 @@ pub(crate) enum Part {
     /// A user or session as a message has it.
     Name(Identity),
     /// What sets one cause apart from another, such as the type of a message.
-    Term(String),
+    Term(Cow<'static, str>),
     /// What differs from one occurrence to the next, such as a time or a URI in a message.
     Detail(String),
 }
@@ -74,25 +77,39 @@ impl Sentence {
             _ => sum,
         })
     }
+
+    pub(crate) fn text(&self) -> String {
+        let mut text = String::with_capacity(self.words.len() + USUAL_PART * self.parts.len());
+        let mut rest = self.words;
+        for part in &self.parts {
+            let (words, after) = rest.split_once('{').unwrap_or((rest, ""));
+            text.push_str(words);
+            part.write(&mut text);
+            rest = after.strip_prefix('}').unwrap_or(after);
+        }
+        text.push_str(rest);
+        text
+    }
 }
 
-impl fmt::Display for Sentence {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut parts = self.parts.iter();
-        for words in self.words.split("{}") {
-            f.write_str(words)?;
-            match parts.next() {
-                Some(Part::Frame(frame)) => write!(f, "{frame}")?,
-                Some(Part::User(tag)) => {
-                    let name = tag.as_ref().and_then(|tag| tag.value().best_name());
-                    f.write_str(name.as_deref().unwrap_or("an unknown user"))?;
-                }
-                Some(Part::Name(name)) => f.write_str(name)?,
-                Some(Part::Term(text) | Part::Detail(text)) => f.write_str(text)?,
-                None => {}
+impl Part {
+    fn write(&self, text: &mut String) {
+        match self {
+            Self::Frame(frame) => text.push_str(&frame.to_string()),
+            Self::User(tag) => {
+                let name = tag.as_ref().and_then(|tag| tag.value().best_name());
+                text.push_str(name.as_deref().unwrap_or("an unknown user"));
             }
+            Self::Name(name) => text.push_str(name),
+            Self::Term(term) => text.push_str(term),
+            Self::Detail(detail) => text.push_str(detail),
         }
-        Ok(())
+    }
+}
+
+impl From<&'static str> for Part {
+    fn from(term: &'static str) -> Self {
+        Self::Term(term.into())
     }
 }
 
@@ -118,11 +135,11 @@ macro_rules! parts {
     ($part:ident: $($value:ty),*) => {$(
         impl From<$value> for Part {
             fn from(value: $value) -> Self {
-                Self::$part(value.to_string())
+                Self::$part(value.to_string().into())
             }
         }
     )*};
 }
 
-parts!(Term: &'static str, MessageType, RequestKind, CancelResult, Indicator, Role, Source);
+parts!(Term: MessageType, RequestKind, CancelResult, Indicator, Role, Source);
 parts!(Detail: String, u8, u16, u64, usize);

@@ -20,11 +20,12 @@ fn id_of(ruling: &Ruling) -> FindingId {
 
 #[derive(Debug, Default)]
 pub(super) struct Findings {
+    /// Without [`Premise::NoCopy`], whose findings are those on the record that it names.
     resting: BTreeSet<(Premise, FindingId)>,
     /// The finding of each fault, and when it was made.
     faults: Map<Fault, (FindingId, Nanos)>,
     /// The latest findings on records that were released, each as it was given out.
-    given: BTreeMap<FindingId, (Ruling, Finding)>,
+    given: BTreeMap<FindingId, (Box<Ruling>, Box<Finding>)>,
     corrections: Vec<Correction>,
     has_overflowed: bool,
 }
@@ -32,7 +33,9 @@ pub(super) struct Findings {
 impl Findings {
     fn watch(&mut self, ruling: &Ruling, now: Nanos) {
         let id = id_of(ruling);
-        self.resting.extend(ruling.premises.iter().map(|&premise| (premise, id)));
+        for &premise in &ruling.premises {
+            self.resting.insert((premise, id));
+        }
         if let Some(fault) = ruling.fault {
             self.faults.insert(fault, (id, now));
         }
@@ -50,8 +53,13 @@ impl Findings {
         }
     }
 
+    fn first_resting_on(&self, premise: Premise) -> Option<FindingId> {
+        let &(found, id) = self.resting.range((premise, (0, FindingKind::ALL[0]))..).next()?;
+        premise.with_stronger().contains(&found).then_some(id)
+    }
+
     /// Keeps a finding whose record has been released.
-    pub(super) fn give(&mut self, ruling: Ruling) {
+    pub(super) fn give(&mut self, ruling: Box<Ruling>) {
         // What is said of an encoding is never taken back, and there may be one on every frame.
         if ruling.rule().is_about_encoding() {
             self.forget(&ruling);
@@ -63,19 +71,19 @@ impl Findings {
             self.has_overflowed |= oldest.on.is_within(ruling.on, WITHDRAWN_WITHIN);
             self.forget(&oldest);
         }
-        let finding = ruling.finding();
+        let finding = ruling.finding().into();
         self.given.insert(id_of(&ruling), (ruling, finding));
     }
 
-    fn withdraw_given(&mut self, id: FindingId) -> Option<Ruling> {
+    fn withdraw_given(&mut self, id: FindingId) -> Option<Box<Ruling>> {
         let (ruling, finding) = self.given.remove(&id)?;
         // One that has not been handed out yet needs no correction.
-        let found = Correction::Found(finding.clone());
-        match self.corrections.iter().rposition(|pending| *pending == found) {
+        let is_it = |pending: &Correction| matches!(pending, Correction::Found(found) if *found == *finding);
+        match self.corrections.iter().rposition(is_it) {
             Some(at) => {
                 self.corrections.remove(at);
             }
-            None => self.corrections.push(Correction::Withdrawn(finding)),
+            None => self.corrections.push(Correction::Withdrawn(*finding)),
         }
         Some(ruling)
     }
@@ -90,23 +98,25 @@ impl Ledger {
             if ruling.kind() == FindingKind::Unexpected {
                 self.withdraw(earlier);
                 self.note(earlier.0, Note::Unexpected);
-                self.add(ruling, made_at);
+                self.add(ruling.into(), made_at);
             }
             return;
         }
-        self.add(ruling, now);
+        self.add(ruling.into(), now);
     }
 
-    fn add(&mut self, ruling: Ruling, now: Nanos) {
+    fn add(&mut self, ruling: Box<Ruling>, now: Nanos) {
         let id = id_of(&ruling);
         let may_have_several = matches!(id.1, FindingKind::Limit | FindingKind::SipUnread);
-        let is_known = self.find(id).is_some() || self.findings.given.contains_key(&id);
+        let is_held = self.record(id.0).is_some();
+        let is_known =
+            if is_held { self.find(id).is_some() } else { self.findings.given.contains_key(&id) };
         if is_known && !may_have_several {
             return;
         }
         self.findings.watch(&ruling, now);
-        if self.record(id.0).is_some() {
-            self.note(id.0, Note::Finding(ruling.into()));
+        if is_held {
+            self.note(id.0, Note::Finding(ruling));
         } else {
             self.findings.corrections.push(Correction::Found(ruling.finding()));
             self.findings.give(ruling);
@@ -123,13 +133,25 @@ impl Ledger {
     /// The one way back. Withdraws a finding that rests on the premise, if there is one left.
     #[inline]
     pub(crate) fn disprove(&mut self, premise: Premise) -> Option<Ruling> {
-        let fallen = premise.with_stronger();
-        let first = (premise, (0, FindingKind::ALL[0]));
-        let &(found, id) = self.findings.resting.range(first..).next()?;
-        if fallen.contains(&found) { self.withdraw(id) } else { None }
+        let id = match premise {
+            Premise::NoCopy(record) => self.first_that_needs_original(record)?,
+            _ => self.findings.first_resting_on(premise)?,
+        };
+        self.withdraw(id).map(|ruling| *ruling)
     }
 
-    fn withdraw(&mut self, id: FindingId) -> Option<Ruling> {
+    fn first_that_needs_original(&self, record: u32) -> Option<FindingId> {
+        let held =
+            self.notes_of(self.record(record)).filter_map(|at| match &self.entries[at].note {
+                Note::Finding(ruling) => Some(ruling),
+                _ => None,
+            });
+        let given = self.findings.given.range((record, FindingKind::ALL[0])..);
+        let given = given.take_while(|(id, _)| id.0 == record).map(|(_, (ruling, _))| ruling);
+        held.chain(given).filter(|ruling| ruling.needs_original).map(|ruling| id_of(ruling)).min()
+    }
+
+    fn withdraw(&mut self, id: FindingId) -> Option<Box<Ruling>> {
         let ruling = match self.find(id) {
             Some(at) => self.take_finding(at)?,
             None => self.findings.withdraw_given(id)?,
@@ -138,9 +160,9 @@ impl Ledger {
         Some(ruling)
     }
 
-    pub(super) fn take_finding(&mut self, at: usize) -> Option<Ruling> {
+    pub(super) fn take_finding(&mut self, at: usize) -> Option<Box<Ruling>> {
         match std::mem::replace(&mut self.entries[at].note, Note::Withdrawn) {
-            Note::Finding(ruling) => Some(*ruling),
+            Note::Finding(ruling) => Some(ruling),
             other => {
                 self.entries[at].note = other;
                 None

@@ -125,14 +125,17 @@ impl Ledger {
 
     /// The positions of a record's notes in `entries`, newest first.
     fn notes_of(&self, record: Option<&Record>) -> impl Iterator<Item = usize> + use<'_> {
-        let newest = record.filter(|record| record.has_notes).map(|record| record.newest_note);
-        std::iter::successors(
-            newest.map(|number| number.wrapping_sub(self.first_entry) as usize),
-            |&at| {
-                let back = self.entries[at].back as usize;
-                (back > 0).then(|| at - back)
-            },
-        )
+        std::iter::successors(self.newest_note(record), |&at| self.note_before(at))
+    }
+
+    fn newest_note(&self, record: Option<&Record>) -> Option<usize> {
+        let record = record.filter(|record| record.has_notes)?;
+        Some(record.newest_note.wrapping_sub(self.first_entry) as usize)
+    }
+
+    fn note_before(&self, at: usize) -> Option<usize> {
+        let back = self.entries[at].back as usize;
+        (back > 0).then(|| at - back)
     }
 
     pub(crate) fn link(&mut self, on: Mark, link: Link) {
@@ -227,11 +230,11 @@ impl Ledger {
     /// The annotations of the oldest message, which is then forgotten.
     pub(crate) fn release_oldest(&mut self) -> Option<Annotations> {
         let annotations = self.annotations(self.records.front()?, Detail::Whole);
-        if !annotations.findings.is_empty() {
-            for at in self.notes_of(self.records.front()).collect::<Vec<_>>() {
-                if let Some(ruling) = self.take_finding(at) {
-                    self.findings.give(ruling);
-                }
+        let mut next = self.newest_note(self.records.front());
+        while let Some(at) = next {
+            next = self.note_before(at);
+            if let Some(ruling) = self.take_finding(at) {
+                self.findings.give(ruling);
             }
         }
         self.forget_oldest();
@@ -269,7 +272,10 @@ impl Ledger {
                 Note::Link(link) => take_link(&mut all, link),
                 &Note::DuplicateOf(frame) => all.duplicate_of = Some(frame),
                 &Note::RelayOf(frame) => all.relay_of = Some(frame),
-                Note::Finding(found) => all.findings.insert(0, found.finding()),
+                Note::Finding(found) => {
+                    all.findings.reserve_exact(1);
+                    all.findings.insert(0, found.finding());
+                }
                 Note::Unexpected => all.is_unexpected = true,
                 Note::Relayed(_) | Note::Withdrawn => {}
             }

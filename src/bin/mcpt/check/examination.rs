@@ -94,7 +94,8 @@ fn examine(
             batch.push(listed);
         }
         if batch.len() >= BATCH || catches_up || has_ended {
-            sender.send(Report::Findings(std::mem::take(&mut batch)))?;
+            let room = Vec::with_capacity(batch.len());
+            sender.send(Report::Findings(std::mem::replace(&mut batch, room)))?;
         }
         if catches_up {
             sender.send(Report::CaughtUp)?;

@@ -96,9 +96,8 @@ impl Format for Text {
     }
 
     fn finding(&mut self, listed: Listed, out: &mut Stdout) -> io::Result<()> {
-        let whereabouts = listed.whereabouts();
-        let finding = listed.finding;
-        let Finding { rule, party, certain, frame, cause, address, .. } = finding;
+        let finding = &listed.finding;
+        let Finding { rule, party, certain, frame, cause, address, .. } = *finding;
         let about_encoding = rule.is_about_encoding();
         let severity = Reverse(rule.severity());
         let line = if finding.is_problem() {
@@ -121,13 +120,16 @@ impl Format for Text {
         group.count += 1;
         group.is_mixed |= cause != group.first.cause || finding.names != group.first.names;
         group.has_one_party &= party == group.first.party;
-        if group.users.len() < MAX_COUNTED {
-            group.users.extend(finding.user);
+        if group.users.len() < MAX_COUNTED
+            && let Some(user) = &finding.user
+            && !group.users.contains(user)
+        {
+            group.users.insert(user.clone());
         }
         if std::mem::replace(&mut group.latest_frame, frame) != frame {
             group.frame_count += 1;
             if group.frames.len() < FRAMES_SHOWN {
-                group.frames.push(format!("{frame}{whereabouts}"));
+                group.frames.push(format!("{frame}{}", listed.whereabouts()));
             }
         }
         if group.hosts.len() < MAX_COUNTED

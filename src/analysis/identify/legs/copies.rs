@@ -179,7 +179,7 @@ impl Copies {
         }
         let mut twins = Vec::new();
         let mut has_other_hosts = false;
-        for at in self.latest.like(seen, timers.nanos(Timer::CopyWindow)) {
+        for at in self.latest.like_but_apart(seen, &leg.path, timers.nanos(Timer::CopyWindow)) {
             let first = &self.latest[at].sighting;
             if first.side != seen.side || first.leg == seen.leg {
                 continue;

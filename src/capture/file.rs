@@ -6,9 +6,10 @@ use std::time::Duration;
 use pcap_parser::nom;
 
 use super::error::{Error, MAX_BLOCK};
+use super::format::{BLOCK_START, Content, Format};
 use super::input::{Input, is_pause};
 use super::pcap::{FILE_HEADER, Pcap};
-use super::pcapng::{BLOCK_START, Content, SECTION_HEADER, Section};
+use super::pcapng::{SECTION_HEADER, Section};
 use super::remarks::{FileRemarks, PacketRemarks};
 
 /// One captured frame.
@@ -40,44 +41,23 @@ impl Item<'_> {
     }
 }
 
-enum Format {
+enum AnyFormat {
     Pcap(Pcap),
     Pcapng(Section),
 }
 
-impl Format {
-    /// The size of the record or block that begins so.
-    #[inline(always)]
-    fn measure(&mut self, start: &[u8; BLOCK_START]) -> Result<usize, &'static str> {
+impl AnyFormat {
+    fn get(&mut self) -> &mut dyn Format {
         match self {
-            Self::Pcap(pcap) => pcap.measure(start),
-            Self::Pcapng(section) => Ok(section.measure(start)),
-        }
-    }
-
-    /// The first record or block, if it is whole and has a sound size, and what follows it.
-    #[inline(always)]
-    fn split<'a>(&mut self, held: &'a [u8]) -> Option<(&'a [u8], &'a [u8])> {
-        held.split_at_checked(self.measure(held.first_chunk()?).ok()?)
-    }
-
-    #[inline(always)]
-    fn read<'a>(
-        &'a mut self,
-        block: &'a [u8],
-        latest: Duration,
-    ) -> Result<Content<'a>, &'static str> {
-        match self {
-            Self::Pcap(pcap) => pcap.read(block),
-            Self::Pcapng(section) => section.read(block, latest),
+            Self::Pcap(pcap) => pcap,
+            Self::Pcapng(section) => section,
         }
     }
 }
 
-pub(crate) struct CaptureFile<'r> {
-    input: Input<'r>,
-    format: Format,
-    live: bool,
+/// How far a file has been read.
+#[derive(Default)]
+pub(crate) struct Progress {
     /// How many frames other files of the same capture have had so far.
     pub(crate) frames_elsewhere: u32,
     /// The number in this file, and the time, of the latest frame.
@@ -86,16 +66,68 @@ pub(crate) struct CaptureFile<'r> {
     pub(crate) first_time: Option<Duration>,
 }
 
+impl Progress {
+    /// Counts a frame, and returns its number in the capture.
+    #[inline(always)]
+    fn count(&mut self) -> Result<u32, Error> {
+        let number = u64::from(self.frames) + u64::from(self.frames_elsewhere) + 1;
+        let number = number.try_into().map_err(|_| self.corrupt("frame numbers have run out"))?;
+        self.frames += 1;
+        Ok(number)
+    }
+
+    fn corrupt(&self, reason: &'static str) -> Error {
+        Error::Corrupt { frames: self.frames, reason }
+    }
+
+    /// Visits the whole blocks that `held` begins with. Returns how many octets are left.
+    #[inline(always)]
+    fn pass(
+        &mut self,
+        format: &mut impl Format,
+        mut held: &[u8],
+        mut visit: impl FnMut(Item<'_>) -> bool,
+    ) -> Result<usize, Error> {
+        while let Some((block, after)) = format.split(held) {
+            held = after;
+            let content = format.read(block, self.time).map_err(|reason| self.corrupt(reason))?;
+            let wants_more = match content {
+                Content::Packet { link_type, time, data, wire_len, remarks } => {
+                    let number = self.count()?;
+                    self.time = time;
+                    self.first_time.get_or_insert(time);
+                    let lost = (wire_len as usize).saturating_sub(data.len());
+                    visit(Item::Packet(Record { number, time, link_type, data, lost, remarks }))
+                }
+                Content::Note(time, text) => visit(Item::Note(time, text)),
+                Content::Numbered => {
+                    self.count()?;
+                    true
+                }
+                Content::Other => true,
+            };
+            if !wants_more {
+                break;
+            }
+        }
+        Ok(held.len())
+    }
+}
+
+pub(crate) struct CaptureFile<'r> {
+    input: Input<'r>,
+    format: AnyFormat,
+    live: bool,
+    pub(crate) progress: Progress,
+}
+
 impl<'r> CaptureFile<'r> {
     pub(crate) fn new(source: impl Read + Send + 'r, live: bool) -> Result<Self, Error> {
         let mut file = Self {
             input: Input::new(source, live)?,
-            format: Format::Pcapng(Section::default()),
+            format: AnyFormat::Pcapng(Section::default()),
             live,
-            frames_elsewhere: 0,
-            frames: 0,
-            time: Duration::ZERO,
-            first_time: None,
+            progress: Progress::default(),
         };
         while let Err(error) = file.fill(FILE_HEADER) {
             if !matches!(error, Error::Paused) {
@@ -107,7 +139,7 @@ impl<'r> CaptureFile<'r> {
             return Ok(file);
         }
         file.format = match Pcap::of_header(head) {
-            Ok(pcap) => Format::Pcap(pcap),
+            Ok(pcap) => AnyFormat::Pcap(pcap),
             Err(nom::Err::Incomplete(_)) if head.len() >= 4 => return Err(file.cut_short()),
             Err(_) => return Err(Error::NotACapture { found: describe(head) }),
         };
@@ -131,13 +163,13 @@ impl<'r> CaptureFile<'r> {
     }
 
     fn cut_short(&self) -> Error {
-        Error::CutShort { frames: self.frames }
+        Error::CutShort { frames: self.progress.frames }
     }
 
     pub(crate) fn take_remarks(&mut self) -> FileRemarks {
         match &mut self.format {
-            Format::Pcapng(section) => std::mem::take(&mut section.remarks),
-            Format::Pcap(_) => FileRemarks::default(),
+            AnyFormat::Pcapng(section) => std::mem::take(&mut section.remarks),
+            AnyFormat::Pcap(_) => FileRemarks::default(),
         }
     }
 
@@ -146,9 +178,11 @@ impl<'r> CaptureFile<'r> {
         loop {
             let size = self.fill_block().ok()??;
             let block = &self.input.held()[..size];
-            match self.format.read(block, self.time).ok()? {
+            match self.format.get().read(block, self.progress.time).ok()? {
                 Content::Packet { time, .. } | Content::Note(time, _) => return Some(time),
-                Content::Numbered => self.frames = self.frames.saturating_add(1),
+                Content::Numbered => {
+                    self.progress.count().ok()?;
+                }
                 Content::Other => {}
             }
             self.input.consume(size);
@@ -162,9 +196,9 @@ impl<'r> CaptureFile<'r> {
         let Some(start) = held.first_chunk() else {
             return if held.is_empty() { Ok(None) } else { Err(self.cut_short()) };
         };
-        let frames = self.frames;
+        let frames = self.progress.frames;
         let size =
-            self.format.measure(start).map_err(|reason| Error::Corrupt { frames, reason })?;
+            self.format.get().measure(start).map_err(|reason| Error::Corrupt { frames, reason })?;
         if size > MAX_BLOCK {
             return Err(Error::TooLarge { frames, length: size as u64 });
         }
@@ -177,40 +211,17 @@ impl<'r> CaptureFile<'r> {
     /// Hands packets and notes to `visit`, while it asks for more and the buffer has them whole.
     /// Returns false at the end of the file.
     #[inline(always)]
-    pub(crate) fn read_on(
-        &mut self,
-        mut visit: impl FnMut(Item<'_>) -> bool,
-    ) -> Result<bool, Error> {
-        if self.format.split(self.input.held()).is_none() && self.fill_block()?.is_none() {
+    pub(crate) fn read_on(&mut self, visit: impl FnMut(Item<'_>) -> bool) -> Result<bool, Error> {
+        let has_block = self.format.get().split(self.input.held()).is_some();
+        if !has_block && self.fill_block()?.is_none() {
             return Ok(false);
         }
-        let mut rest = self.input.held();
-        while let Some((block, after)) = self.format.split(rest) {
-            rest = after;
-            let frames = self.frames;
-            let corrupt = |reason| Error::Corrupt { frames, reason };
-            let content = self.format.read(block, self.time).map_err(corrupt)?;
-            let mut number = 0;
-            if matches!(content, Content::Packet { .. } | Content::Numbered) {
-                let next = frames.saturating_add(self.frames_elsewhere).checked_add(1);
-                number = next.ok_or_else(|| corrupt("frame numbers have run out"))?;
-                self.frames = frames + 1;
-            }
-            let wants_more = match content {
-                Content::Packet { link_type, time, data, wire_len, remarks } => {
-                    self.time = time;
-                    self.first_time.get_or_insert(time);
-                    let lost = (wire_len as usize).saturating_sub(data.len());
-                    visit(Item::Packet(Record { number, time, link_type, data, lost, remarks }))
-                }
-                Content::Note(time, text) => visit(Item::Note(time, text)),
-                Content::Numbered | Content::Other => true,
-            };
-            if !wants_more {
-                break;
-            }
-        }
-        self.input.consume_all_but(rest.len());
+        // Each format gets a loop of its own, which never asks for the format again.
+        let left = match &mut self.format {
+            AnyFormat::Pcap(pcap) => self.progress.pass(pcap, self.input.held(), visit),
+            AnyFormat::Pcapng(section) => self.progress.pass(section, self.input.held(), visit),
+        };
+        self.input.consume_all_but(left?);
         Ok(true)
     }
 }

@@ -3,6 +3,7 @@
 mod error;
 mod exported;
 mod file;
+mod format;
 mod fragments;
 mod headers;
 mod input;

@@ -4,21 +4,21 @@ use std::time::Duration;
 
 use pcap_parser::{nom, parse_pcap_header};
 
-use super::pcapng::{BLOCK_START, Content, word};
+use super::format::{BLOCK_START, Content, Format};
 use super::remarks::PacketRemarks;
 
 pub(super) const FILE_HEADER: usize = 24;
 const MAGIC: u32 = 0xa1b2_c3d4;
 /// The magic number of the modified format in big-endian order, which the parser does not know.
 const MODIFIED_BIG_ENDIAN: [u8; 4] = [0xa1, 0xb2, 0xcd, 0x34];
-const RECORD_HEADER: usize = 16;
-const MODIFIED_RECORD_HEADER: usize = 24;
+const RECORD_HEADER: u8 = 16;
+const MODIFIED_RECORD_HEADER: u8 = 24;
 
 #[derive(Clone, Copy)]
 pub(super) struct Pcap {
     link_type: u16,
     nanos_per_tick: u32,
-    record_header: usize,
+    record_header: u8,
     big_endian: bool,
 }
 
@@ -41,22 +41,34 @@ impl Pcap {
     }
 
     #[inline(always)]
-    pub(super) fn measure(&self, start: &[u8; BLOCK_START]) -> Result<usize, &'static str> {
-        let captured = word(start, 8, self.big_endian);
-        if captured == 0 && word(start, 0, self.big_endian) == MAGIC {
+    fn words<const COUNT: usize>(&self, octets: &[u8]) -> Option<[u32; COUNT]> {
+        let words = octets.as_chunks().0.first_chunk()?.map(u32::from_le_bytes);
+        Some(if self.big_endian { swapped(words) } else { words })
+    }
+}
+
+#[cold]
+fn swapped<const COUNT: usize>(words: [u32; COUNT]) -> [u32; COUNT] {
+    words.map(u32::swap_bytes)
+}
+
+impl Format for Pcap {
+    #[inline(always)]
+    fn measure(&mut self, start: &[u8; BLOCK_START]) -> Result<usize, &'static str> {
+        let [seconds, _, captured] = self.words(start).unwrap_or_default();
+        if captured == 0 && seconds == MAGIC {
             return Err(
                 "another file begins there; keep the files apart, and join them as they are read",
             );
         }
-        Ok((captured as usize).saturating_add(self.record_header))
+        Ok((captured as usize).saturating_add(self.record_header.into()))
     }
 
     #[inline(always)]
-    pub(super) fn read<'a>(&self, record: &'a [u8]) -> Result<Content<'a>, &'static str> {
-        let header = record.first_chunk::<RECORD_HEADER>().ok_or("its length is impossible")?;
-        let word = |at| word(header, at, self.big_endian);
-        let seconds = u64::from(word(0));
-        let nanos = u64::from(word(4)) * u64::from(self.nanos_per_tick);
+    fn read<'a>(&'a mut self, record: &'a [u8], _: Duration) -> Result<Content<'a>, &'static str> {
+        let [seconds, ticks, _, wire_len] = self.words(record).ok_or("its length is impossible")?;
+        let seconds = u64::from(seconds);
+        let nanos = u64::from(ticks) * u64::from(self.nanos_per_tick);
         let time = match nanos {
             ..1_000_000_000 => Duration::new(seconds, nanos as u32),
             // Only a damaged record has such a fraction, and this way is slower.
@@ -65,8 +77,8 @@ impl Pcap {
         Ok(Content::Packet {
             link_type: self.link_type,
             time,
-            data: &record[self.record_header..],
-            wire_len: word(12),
+            data: &record[self.record_header.into()..],
+            wire_len,
             remarks: PacketRemarks::default(),
         })
     }

@@ -5,13 +5,12 @@ use std::time::Duration;
 use pcap_parser::Block;
 use pcap_parser::pcapng::{InterfaceDescriptionBlock, parse_block_be, parse_block_le};
 
+use super::format::{BLOCK_START, Content, Format, word};
 use super::remarks::{COMMENT, FileRemarks, InterfaceLabel, Options, PacketRemarks};
 
 pub(super) const SECTION_HEADER: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
 /// Begins the comment of a statistics block that `mcpt extract` wrote.
 pub(super) const NOTE_PREFIX: &str = "mcpt: ";
-/// So many octets tell the size of a block, and that of a record of pcap.
-pub(super) const BLOCK_START: usize = 12;
 const MAX_INTERFACES: usize = 65_536;
 const TIME_OFFSET_OPTION: u16 = 14;
 
@@ -23,26 +22,6 @@ const STATISTICS: u32 = 5;
 const ENHANCED_PACKET: u32 = 6;
 /// Journal entries, Sysdig events and custom blocks, which Wireshark counts as frames.
 const NUMBERED: [u32; 6] = [9, 0x204, 0x216, 0x221, 0xbad, 0x4000_0bad];
-
-pub(super) enum Content<'a> {
-    Packet {
-        link_type: u16,
-        time: Duration,
-        data: &'a [u8],
-        wire_len: u32,
-        remarks: PacketRemarks<'a>,
-    },
-    Note(Duration, &'a str),
-    Numbered,
-    Other,
-}
-
-#[inline]
-pub(super) fn word(bytes: &[u8], at: usize, big_endian: bool) -> u32 {
-    let Some(&[a, b, c, d]) = bytes.get(at..at + 4) else { return 0 };
-    let octets = [a, b, c, d];
-    if big_endian { u32::from_be_bytes(octets) } else { u32::from_le_bytes(octets) }
-}
 
 #[derive(Clone, Copy)]
 struct Clock {
@@ -134,18 +113,18 @@ pub(super) struct Section {
     pub(super) remarks: FileRemarks,
 }
 
-impl Section {
-    /// The size of the block that begins so. A section header brings its own byte order.
+impl Format for Section {
+    /// A section header brings its own byte order.
     #[inline]
-    pub(super) fn measure(&mut self, start: &[u8; BLOCK_START]) -> usize {
+    fn measure(&mut self, start: &[u8; BLOCK_START]) -> Result<usize, &'static str> {
         if start.starts_with(&SECTION_HEADER) {
             self.big_endian = start[8] == 0x1a;
         }
-        word(start, 4, self.big_endian) as usize
+        Ok(word(start, 4, self.big_endian) as usize)
     }
 
-    /// `latest` is the time of the packet before.
-    pub(super) fn read<'a>(
+    #[inline(always)]
+    fn read<'a>(
         &'a mut self,
         octets: &'a [u8],
         latest: Duration,
@@ -177,12 +156,15 @@ impl Section {
             }
         }
     }
+}
 
+impl Section {
     fn interface(&self, number: u32) -> Result<&Interface, &'static str> {
         let described = self.interfaces.get(number as usize);
         described.ok_or("it names an interface that was not described")
     }
 
+    #[inline(always)]
     fn packet<'a>(
         &'a self,
         block: RawBlock<'a>,

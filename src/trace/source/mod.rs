@@ -73,17 +73,17 @@ impl<'r> Source<'r> {
     /// How many frames have been read.
     #[inline]
     pub(super) fn frames(&self) -> u32 {
-        self.file.frames.saturating_add(self.file.frames_elsewhere)
+        self.file.progress.frames.saturating_add(self.file.progress.frames_elsewhere)
     }
 
     /// That of the first frame.
     pub(super) fn start_time(&self) -> Option<Duration> {
-        self.file.first_time
+        self.file.progress.first_time
     }
 
     /// That of the latest frame.
     pub(super) fn time(&self) -> Duration {
-        self.file.time
+        self.file.progress.time
     }
 
     /// Hands the next item, if there is one, to `visit`. Returns false at the end of the last file.
@@ -120,8 +120,9 @@ impl<'r> Source<'r> {
     #[inline(never)]
     fn turn_to_earliest(&mut self) {
         let Some((number, own)) = self.reading.zip(self.file.peek_time()) else { return };
-        if self.file.first_time.is_some() {
-            self.longest_pause = self.longest_pause.max(own.saturating_sub(self.file.time));
+        if self.file.progress.first_time.is_some() {
+            self.longest_pause =
+                self.longest_pause.max(own.saturating_sub(self.file.progress.time));
         }
         let next_time = Some(own);
         let Some(earlier) = self.waiting.pop_if(|part| part.next_time < next_time) else { return };
@@ -136,9 +137,9 @@ impl<'r> Source<'r> {
         let number = part.number;
         let mut next = part.open(&self.places).map_err(|cause| self.fail(cause)).ok()?;
         let frames = self.frames();
-        next.frames_elsewhere = frames - self.places.turn_to(number, frames);
-        next.time = self.file.time;
-        next.first_time = self.file.first_time;
+        next.progress.frames_elsewhere = frames - self.places.turn_to(number, frames);
+        next.progress.time = self.file.progress.time;
+        next.progress.first_time = self.file.progress.first_time;
 
         self.reading = Some(number);
         Some(std::mem::replace(&mut self.file, next))
@@ -167,9 +168,9 @@ impl<'r> Source<'r> {
 
     /// Says that a file seems to be missing between two, of which the later goes on at `time`.
     fn gap(&self, earlier: usize, later: usize, time: Duration) -> Option<String> {
-        self.file.first_time?;
+        self.file.progress.first_time?;
         let files = [earlier, later].map(|number| &self.places.files()[number]);
-        let silence = time.checked_sub(self.file.time)?;
+        let silence = time.checked_sub(self.file.progress.time)?;
         let is_missing = match files.map(|path| part::number_in_ring(path)) {
             [Some(one), Some(next)] => next > one + 1,
             _ => silence > SHORTEST_GAP.max(self.longest_pause.saturating_mul(2)),

@@ -12,8 +12,8 @@ pub(crate) struct Rtp {
     pub(crate) ssrc: u32,
     pub(crate) sequence: u16,
     pub(crate) payload_type: u8,
-    /// As sent, with its header.
-    pub(crate) size: usize,
+    /// As sent, it was no larger than a silence descriptor.
+    is_tiny: bool,
 }
 
 impl Rtp {
@@ -29,7 +29,7 @@ impl Rtp {
             ssrc: u32::from_be_bytes([a, b, c, d]),
             sequence: u16::from_be_bytes([high, low]),
             payload_type: kind & 0x7f,
-            size,
+            is_tiny: size <= LARGEST_SILENCE,
         })
     }
 }
@@ -67,7 +67,7 @@ impl PayloadTypes {
     #[inline]
     pub(crate) fn is_speech(self, packet: Rtp) -> bool {
         let bit = bit(packet.payload_type);
-        let is_silence = self.with_silence & bit != 0 && packet.size <= LARGEST_SILENCE;
+        let is_silence = self.with_silence & bit != 0 && packet.is_tiny;
         packet.payload_type != COMFORT_NOISE && self.never_speech & bit == 0 && !is_silence
     }
 }

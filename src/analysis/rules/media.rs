@@ -23,14 +23,15 @@ pub(super) fn ousted_while_speaking(
 
 /// Where media without the floor began, once it has lasted, unless another finding explains it.
 fn stray_for(scene: &Scene<'_>, time: Nanos) -> Option<(Mark, Mark)> {
-    let stray = scene.member.speech().stray?;
+    let stray =
+        scene.member.speech().stray.filter(|stray| stray.last.is_later(stray.first, time))?;
     let history = scene.member.history();
     let cut_off = scene.call.interruption.as_ref().is_some_and(|cut| cut.talker == scene.who);
     // A talker whose grant was not captured may be this user.
     let may_hold =
         scene.call.talkers.all().iter().any(|holder| holder.who.is_none_or(|who| who == scene.who));
     let explained = history.ousted.is_some() || cut_off || may_hold;
-    (stray.last.is_later(stray.first, time) && !explained).then_some((stray.after?, stray.first))
+    if explained { None } else { Some((stray.after?, stray.first)) }
 }
 
 /// Whether the packet was sent while the user still had the floor, however late it is passed on.

@@ -156,9 +156,9 @@ impl ClientEnd {
     }
 
     /// The messages that may have crossed what the client is seen to send now.
-    fn crossing(&self, now: Nanos) -> impl Iterator<Item = OnItsWay> + use<> {
+    fn crossing(&self, now: Nanos) -> impl Iterator<Item = &OnItsWay> {
         let since = now.saturating_sub(self.flight.time());
-        self.in_flight.into_iter().flatten().filter(move |sent| sent.at >= since)
+        self.in_flight.iter().flatten().filter(move |sent| sent.at >= since)
     }
 
     /// Whether a state that the client was thought to be in sends this.
@@ -182,11 +182,12 @@ impl ClientEnd {
         }
         // Each of them came either before the client sent, or after.
         let mut arrived_in = next;
-        self.states = next;
+        let mut states = next;
         for sent in self.crossing(now) {
-            arrived_in = arrived_in.or(self.states);
-            self.states = self.states.after(sent.input).or(next);
+            arrived_in = arrived_in.or(states);
+            states = states.after(sent.input).or(next);
         }
+        self.states = states;
         self.if_lost = States::NONE;
         self.shown_at = now;
         if let Some(timer) = output.timer() {

@@ -241,22 +241,27 @@ impl Analysis {
 
     /// Takes in an RTP packet.
     #[inline]
-    pub(crate) fn observe_media(&mut self, envelope: &Envelope, packet: Rtp) {
+    pub(crate) fn observe_media(&mut self, envelope: &Envelope, packet: Rtp<'_>) {
         let flow = FlowKey::of(envelope);
         if !self.observe_known_media(flow, packet, envelope.frame) {
-            self.known.directory.open_stream(envelope, flow, packet.ssrc);
+            self.known.directory.open_stream(envelope, flow, packet.ssrc());
             self.sample_media(flow, packet, envelope.frame);
         }
     }
 
     /// Takes in an RTP packet if its stream is known, which mostly takes one look-up.
     #[inline(always)]
-    pub(crate) fn observe_known_media(&mut self, flow: FlowKey, packet: Rtp, frame: u32) -> bool {
+    pub(crate) fn observe_known_media(
+        &mut self,
+        flow: FlowKey,
+        packet: Rtp<'_>,
+        frame: u32,
+    ) -> bool {
         let known = &mut self.known;
         match known.directory.glance_at_media(flow, packet, known.clock.packet_time()) {
             Glance::Speech((who, call)) => {
                 let mark = known.clock.aside(self.ledger.latest(), frame);
-                known.state.speak(who, call, mark, packet.sequence);
+                known.state.speak(who, call, mark, packet.sequence());
                 self.follow_effects(mark);
             }
             Glance::Irrelevant => {}
@@ -267,19 +272,19 @@ impl Analysis {
     }
 
     #[inline(never)]
-    fn sample_media(&mut self, flow: FlowKey, packet: Rtp, frame: u32) {
+    fn sample_media(&mut self, flow: FlowKey, packet: Rtp<'_>, frame: u32) {
         let known = &mut self.known;
         let Some((who, call, speaking)) = known.directory.place_media(flow, packet) else {
             return;
         };
         let mark = known.clock.aside(self.ledger.latest(), frame);
         if speaking.relayed {
-            known.state.relay(who, mark, packet.sequence);
+            known.state.relay(who, mark, packet.sequence());
         } else {
-            known.state.speak(who, call, mark, packet.sequence);
+            known.state.speak(who, call, mark, packet.sequence());
             known.state.sample_media(&known.timers, who, mark.at);
         }
-        let packet = Packet { mark, sequence: packet.sequence, relayed: speaking.relayed };
+        let packet = Packet { mark, sequence: packet.sequence(), relayed: speaking.relayed };
         self.judge.on_media(&known.scene(who, call), packet, &mut |ruling| {
             self.ledger.enter(ruling, mark.at)
         });

@@ -353,7 +353,7 @@ fn the_short_cut_gives_what_the_walk_gives_whatever_an_octet_is() {
                 let record = Record { number: 1, link_type, data: &data, ..Record::default() };
                 let Some(udp) = Udp::of(&record) else { continue };
                 let Some(segment) = udp.segment(&record) else { continue };
-                assert_eq!(udp.flow, crate::net::FlowKey::of(&segment.envelope));
+                assert_eq!(udp.flow(), crate::net::FlowKey::of(&segment.envelope));
                 let mut walked = Vec::new();
                 Layers::new(|_| false).walk_record(&record, &mut |segment, _| {
                     walked.push(parts(segment));

@@ -23,12 +23,15 @@ const FRAGMENT_BITS: u16 = 0x3fff;
 fn ipv4_packet<'a>(record: &Record<'a>) -> Option<&'a [u8]> {
     if record.link_type == ETHERNET {
         let (header, packet) = record.data.split_first_chunk::<ETHERNET_HEADER>()?;
-        return header.ends_with(&IPV4.to_be_bytes()).then_some(packet);
+        let [.., high, low] = *header;
+        if u16::from_be_bytes([high, low]) == IPV4 {
+            return Some(packet);
+        }
     }
     after_other_link(record.link_type, record.data)
 }
 
-#[inline(never)]
+#[cold]
 fn after_other_link(link_type: u16, frame: &[u8]) -> Option<&[u8]> {
     let Some((size, type_at)) = headers::fixed_link(link_type) else {
         return headers::is_raw_ip(link_type).then_some(frame);

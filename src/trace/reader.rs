@@ -173,17 +173,17 @@ impl<'r> Reader<'r> {
     #[inline(never)]
     fn read_to_floor_control(&mut self) -> Result<bool, Error> {
         let Self { source, layers, window, .. } = self;
-        let taken = window.frames_taken;
-        while window.frames_taken == taken {
+        let mut has_frame = false;
+        while !has_frame {
             let more = source.read_on(
                 #[inline(always)]
                 |item| {
                     match item {
-                        Item::Packet(record) => window.take_record(layers, &record),
+                        Item::Packet(record) => has_frame = window.take_record(layers, &record),
                         Item::Note(time, text) => window.take_note(time, &Note::read(text)),
                         Item::Gap(time) => window.take_gap(layers, time),
                     }
-                    window.frames_taken == taken
+                    !has_frame
                 },
             )?;
             if !more {

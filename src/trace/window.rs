@@ -76,16 +76,19 @@ impl Window {
                 && self.frames.front().is_some_and(|oldest| oldest.captured.envelope.frame <= ripe)
     }
 
+    /// Returns whether the window has a frame more.
     #[inline(always)]
-    pub(super) fn take_record(&mut self, layers: &mut Layers, record: &Record<'_>) {
+    pub(super) fn take_record(&mut self, layers: &mut Layers, record: &Record<'_>) -> bool {
         self.monitor.advance(record.time);
         let usual = Udp::of(record);
         if let Some(udp) = usual
             && self.monitor.take_known_media(udp.flow(), udp.payload, record.number)
         {
-            return;
+            return false;
         }
+        let taken = self.frames_taken;
         self.unwrap_record(layers, *record, usual);
+        self.frames_taken != taken
     }
 
     #[inline(never)]

@@ -299,7 +299,7 @@ impl Directory {
     pub(crate) fn glance_at_media(
         &mut self,
         flow: FlowKey,
-        packet: Rtp,
+        packet: Rtp<'_>,
         now: Nanos,
     ) -> Glance<(ParticipantId, CallId)> {
         self.roster.now = now;
@@ -322,7 +322,7 @@ impl Directory {
     pub(crate) fn place_media(
         &mut self,
         flow: FlowKey,
-        packet: Rtp,
+        packet: Rtp<'_>,
     ) -> Option<(ParticipantId, CallId, Speaking)> {
         let speaking = self.streams.place(&mut self.roster, &self.agreements, flow, packet)?;
         let who = self.roster.legs[speaking.leg].participant;

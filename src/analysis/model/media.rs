@@ -3,34 +3,40 @@
 /// RFC 3389.
 const COMFORT_NOISE: u8 = 13;
 const FIRST_DYNAMIC: u8 = 96;
+const HEADER: usize = 12;
 /// The RTP header, and a silence descriptor of AMR or EVS with its table of contents.
-const LARGEST_SILENCE: usize = 12 + 7;
+const LARGEST_SILENCE: usize = HEADER + 7;
 
-/// What is read of an RTP packet.
+/// An RTP packet. Its fields are read when they are needed, and most packets need only the SSRC.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Rtp {
-    pub(crate) ssrc: u32,
-    pub(crate) sequence: u16,
-    pub(crate) payload_type: u8,
-    /// As sent, it was no larger than a silence descriptor.
-    is_tiny: bool,
+pub(crate) struct Rtp<'a> {
+    header: &'a [u8; HEADER],
+    /// As sent, with its header.
+    size: usize,
 }
 
-impl Rtp {
+impl<'a> Rtp<'a> {
     /// `None` for RTCP (RFC 5761), and for a packet without payload, which only keeps a NAT open.
     #[inline(always)]
-    pub(crate) fn read(payload: &[u8], size: usize) -> Option<Self> {
-        let &[0x80..=0xbf, kind @ (..192 | 224..), high, low, _, _, _, _, a, b, c, d, _] =
-            payload.first_chunk()?
-        else {
-            return None;
-        };
-        Some(Self {
-            ssrc: u32::from_be_bytes([a, b, c, d]),
-            sequence: u16::from_be_bytes([high, low]),
-            payload_type: kind & 0x7f,
-            is_tiny: size <= LARGEST_SILENCE,
-        })
+    pub(crate) fn read(packet: &'a [u8], size: usize) -> Option<Self> {
+        let [header @ .., _] = packet.first_chunk::<{ HEADER + 1 }>()?;
+        matches!(header, [0x80..=0xbf, ..192 | 224.., ..]).then_some(Self { header, size })
+    }
+
+    #[inline(always)]
+    pub(crate) fn ssrc(self) -> u32 {
+        let [.., a, b, c, d] = *self.header;
+        u32::from_be_bytes([a, b, c, d])
+    }
+
+    #[inline(always)]
+    pub(crate) fn sequence(self) -> u16 {
+        u16::from_be_bytes([self.header[2], self.header[3]])
+    }
+
+    #[inline(always)]
+    fn payload_type(self) -> u8 {
+        self.header[1] & 0x7f
     }
 }
 
@@ -65,10 +71,10 @@ impl PayloadTypes {
     }
 
     #[inline]
-    pub(crate) fn is_speech(self, packet: Rtp) -> bool {
-        let bit = bit(packet.payload_type);
-        let is_silence = self.with_silence & bit != 0 && packet.is_tiny;
-        packet.payload_type != COMFORT_NOISE && self.never_speech & bit == 0 && !is_silence
+    pub(crate) fn is_speech(self, packet: Rtp<'_>) -> bool {
+        let bit = bit(packet.payload_type());
+        let is_silence = self.with_silence & bit != 0 && packet.size <= LARGEST_SILENCE;
+        packet.payload_type() != COMFORT_NOISE && self.never_speech & bit == 0 && !is_silence
     }
 }
 

@@ -130,7 +130,9 @@ impl Stream {
             return true;
         }
         match self.speaker {
-            Some((leg, _)) => roster.legs.get(leg).is_none(),
+            Some((leg, false)) => roster.legs.get(leg).is_none(),
+            // Between samples, nothing is done with a relay.
+            Some((_, true)) => false,
             None => self.news != news,
         }
     }
@@ -169,8 +171,13 @@ impl Streams {
     }
 
     #[inline(always)]
-    pub(crate) fn glance(&mut self, roster: &Roster, flow: FlowKey, packet: Rtp) -> Glance<LegId> {
-        let Some(stream) = self.all.get_if_fresh(&key(flow, packet.ssrc)) else {
+    pub(crate) fn glance(
+        &mut self,
+        roster: &Roster,
+        flow: FlowKey,
+        packet: Rtp<'_>,
+    ) -> Glance<LegId> {
+        let Some(stream) = self.all.get_if_fresh(&key(flow, packet.ssrc())) else {
             return Glance::Unknown;
         };
         match stream.speaker {
@@ -197,9 +204,9 @@ impl Streams {
         roster: &mut Roster,
         agreements: &Agreements,
         flow: FlowKey,
-        packet: Rtp,
+        packet: Rtp<'_>,
     ) -> Option<Speaking> {
-        let stream = self.all.get_if_fresh(&key(flow, packet.ssrc))?;
+        let stream = self.all.get_if_fresh(&key(flow, packet.ssrc()))?;
         if !stream.payload_types.is_speech(packet) {
             return None;
         }
@@ -270,15 +277,15 @@ impl Speakers {
         let granted = self.granted.get(&id.ssrc).copied();
         let granted = granted.filter(|&leg| roster.legs.get(leg).is_some());
         let sender = granted.filter(|&leg| is_from_client(roster, leg, id)).or(described.sender);
+        let sending = if sender.is_none() { self.only_sender(roster, id.ssrc) } else { None };
         let sender = sender.or_else(|| {
-            let known = granted.or_else(|| self.only_sender(roster, id.ssrc));
-            known.filter(|&leg| is_to_agreed_port(roster, agreements, leg, id))
+            granted.or(sending).filter(|&leg| is_to_agreed_port(roster, agreements, leg, id))
         });
         if let Some(leg) = sender {
             self.note_sender(roster, id.ssrc, leg);
             return Some((leg, false));
         }
-        let leg = self.only_sender(roster, id.ssrc)?;
+        let leg = sending?;
         let is_relay = match described.listener {
             Some(listener) => roster.call_of(listener) == roster.call_of(leg),
             None => granted.is_some() && is_from_server(roster, leg, id),

@@ -55,13 +55,12 @@ fn swapped<const COUNT: usize>(words: [u32; COUNT]) -> [u32; COUNT] {
 impl Format for Pcap {
     #[inline(always)]
     fn measure(&mut self, start: &[u8; BLOCK_START]) -> Result<usize, &'static str> {
-        let [seconds, _, captured] = self.words(start).unwrap_or_default();
-        if captured == 0 && seconds == MAGIC {
-            return Err(
+        match self.words(start).unwrap_or_default() {
+            [MAGIC, _, 0] => Err(
                 "another file begins there; keep the files apart, and join them as they are read",
-            );
+            ),
+            [_, _, captured] => Ok((captured as usize).saturating_add(self.record_header.into())),
         }
-        Ok((captured as usize).saturating_add(self.record_header.into()))
     }
 
     #[inline(always)]

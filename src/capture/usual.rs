@@ -82,8 +82,8 @@ impl<'a> Udp<'a> {
     #[inline(always)]
     pub(crate) fn flow(self) -> FlowKey {
         FlowKey {
-            hosts: u64::from_be_bytes(self.octets(12)),
-            ports: u32::from_be_bytes(self.octets(IP_HEADER)),
+            hosts: u64::from_ne_bytes(self.octets(12)),
+            ports: u32::from_ne_bytes(self.octets(IP_HEADER)),
         }
     }
 

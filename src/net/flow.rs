@@ -25,6 +25,7 @@ impl FlowKey {
             }
             _ => digest(0, [octets(source), octets(destination)].as_flattened()),
         };
-        Self { hosts, ports: u32::from(source.port()) << 16 | u32::from(destination.port()) }
+        let ports = u32::from(source.port()) << 16 | u32::from(destination.port());
+        Self { hosts: hosts.to_be(), ports: ports.to_be() }
     }
 }

@@ -14,8 +14,8 @@ use crate::wire::MessageType;
 
 impl Directory {
     fn legs_of(&self, who: ParticipantId) -> impl Iterator<Item = &Leg> {
-        let legs = self.roster.participants.get(who).into_iter().flat_map(|found| &found.legs);
-        legs.map(|&leg| &self.roster.legs[leg])
+        let legs = self.roster.participants.get(who).map(|found| found.legs.as_slice());
+        legs.unwrap_or_default().iter().map(|&leg| &self.roster.legs[leg])
     }
 
     pub(crate) fn labels(&self, leg: LegId) -> &Arc<LegLabels> {

@@ -64,12 +64,14 @@ impl Mark {
 /// An epoch is a stretch in which the capture's clock can be trusted.
 #[derive(Debug, Default)]
 pub(crate) struct Clock {
-    /// The latest timestamp of this epoch.
+    /// The latest timestamp of this epoch, unless `is_at_peak`.
     stamp: Option<Nanos>,
     /// The latest timestamp of all epochs.
     peak: Nanos,
+    /// The current packet is stamped `peak`.
+    is_at_peak: bool,
     now: Nanos,
-    /// How far the current packet lies before `now`.
+    /// How far the current packet lies before `now`. It is at most the room that `now` begins with.
     lag: Nanos,
     has_lagged: bool,
     epoch: u32,
@@ -81,13 +83,11 @@ impl Clock {
     #[inline]
     pub(crate) fn advance(&mut self, time: Duration) -> bool {
         let stamp = time.as_secs().min(LATEST / SECOND) * SECOND + Nanos::from(time.subsec_nanos());
-        match self.stamp {
-            // Nearly always, time has gone on from the latest stamp of all.
-            Some(previous) if previous == self.peak && stamp >= previous => {
-                self.now = (self.now + (stamp - previous)).min(LATEST);
-                self.stamp = Some(stamp);
+        // Nearly always, time has gone on from the latest stamp of all.
+        match stamp.checked_sub(self.peak) {
+            Some(passed) if self.is_at_peak => {
+                self.now = (self.now + passed).min(LATEST);
                 self.peak = stamp;
-                self.lag = 0;
                 false
             }
             _ => self.jump(stamp),
@@ -101,7 +101,7 @@ impl Clock {
             self.now = CAPTURE_JITTER;
             self.epoch_start = CAPTURE_JITTER;
         }
-        let previous = self.stamp.unwrap_or(stamp);
+        let previous = if self.is_at_peak { self.peak } else { self.stamp.unwrap_or(stamp) };
         let behind = self.peak.saturating_sub(previous);
         // After a step back, a leap to where the clock was is another step, not time passing.
         let leaps_back =
@@ -120,6 +120,7 @@ impl Clock {
             self.stamp = Some(stamp.max(previous));
         }
         self.peak = self.peak.max(stamp);
+        self.is_at_peak = stamp == self.peak;
         stepped
     }
 
@@ -141,7 +142,7 @@ impl Clock {
 
     /// The time of the current packet, which lies before `now` if it is out of order.
     pub(crate) fn packet_time(&self) -> Nanos {
-        self.now.saturating_sub(self.lag)
+        self.now - self.lag
     }
 
     pub(crate) fn now(&self) -> Nanos {

@@ -245,11 +245,10 @@ fn paths_of(roster: &Roster, leg: LegId) -> impl Iterator<Item = Path> {
 fn is_from_client(roster: &Roster, leg: LegId, id: StreamId) -> bool {
     let from = id.source.host;
     let to = id.destination.host;
-    let has_same_hosts =
-        |path: Path| path.client.host == from && path.server.host == to && from != to;
-    paths_of(roster, leg).any(has_same_hosts)
-        || paths_of(roster, leg).any(|path| path.client.host == from)
-            && paths_of(roster, leg).all(|path| path.server.host != from)
+    let is_no_server = || paths_of(roster, leg).all(|path| path.server.host != from);
+    paths_of(roster, leg)
+        .filter(|path| path.client.host == from)
+        .any(|path| path.server.host == to && from != to || is_no_server())
 }
 
 /// A talker who changes address without a re-INVITE keeps the SSRC, and the server's port.

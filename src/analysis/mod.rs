@@ -38,8 +38,8 @@ pub use state::{
 
 pub(crate) use identify::session_key;
 pub(crate) use model::{
-    Agreement, BadGrant, CallSign, End, Excess, Limit, Naming, PayloadTypes, Rtp, Signal, Unread,
-    kind_answers,
+    Agreement, BadGrant, CallSign, End, Excess, Limit, NO_PURPOSE, Naming, PayloadTypes, Rtp,
+    Signal, Unread, kind_answers,
 };
 pub(crate) use record::Detail;
 pub(crate) use rules::{Part, Quota, Sentence, sentence};

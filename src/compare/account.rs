@@ -8,7 +8,7 @@ use super::flows::Flows;
 use super::matching::Matched;
 use super::packets::{Lane, Seconds, flow_of, reversed};
 use super::{Capture, Error};
-use crate::analysis::{Correction, Finding, Identity};
+use crate::analysis::{Correction, Finding, Identity, NO_PURPOSE};
 use crate::maps::Map;
 use crate::trace::{Entry, Frame, Options, Reader, shown};
 use crate::wire::{MessageType, Purpose, Value};
@@ -137,7 +137,7 @@ impl Account {
                 Value::AckedType(acked) => Some(acked),
                 _ => None,
             });
-            let kind = (message.message_type(), purpose.unwrap_or(Purpose(u16::MAX)));
+            let kind = (message.message_type(), purpose.unwrap_or(NO_PURPOSE));
             self.singles.insert(placed.frame, Single { name, kind, acked, answered_in: None });
         }
         if self.recent.len() == FRAMES_REMEMBERED {
@@ -172,6 +172,14 @@ impl Account {
         Some(self.recent[self.recent.binary_search_by_key(&frame, |placed| placed.frame).ok()?])
     }
 
+    /// The messages of its lane and type, from `before` it until now.
+    fn alike(&self, message: Placed, before: Seconds) -> impl Iterator<Item = &Placed> {
+        let lately = self.recent.iter().rev();
+        lately.take_while(move |other| other.time > message.time - before).filter(move |other| {
+            (other.lane, other.message_type) == (message.lane, message.message_type)
+        })
+    }
+
     /// A prompt answer shows that a message has arrived, unless one like it went about the same time.
     fn note_answer(&mut self, entry: &Entry<'_>, answer: Placed) {
         let known = entry.annotations;
@@ -184,21 +192,11 @@ impl Account {
         let Some(asked) = self.singles.get(&frame).and_then(|_| self.place_of(frame)) else {
             return;
         };
-        let lately = self.recent.iter().rev().take_while(|other| other.time > asked.time - PROMPT);
-        let mut alike = lately
-            .filter(|other| (other.lane, other.message_type) == (asked.lane, asked.message_type));
         let may_be_repeat = answer.message_type == Some(MessageType::FLOOR_GRANTED)
-            && self
-                .recent
-                .iter()
-                .rev()
-                .take_while(|other| other.time > answer.time - GRANT_REPEATED_WITHIN)
-                .any(|other| {
-                    (other.lane, other.message_type) == (answer.lane, answer.message_type)
-                });
+            && self.alike(answer, GRANT_REPEATED_WITHIN).next().is_some();
         if answer.time - asked.time < PROMPT
             && !may_be_repeat
-            && alike.all(|other| other.frame == frame)
+            && self.alike(asked, PROMPT).all(|other| other.frame == frame)
             && let Some(single) = self.singles.get_mut(&frame)
         {
             single.answered_in = Some(answer.frame);

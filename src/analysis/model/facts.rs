@@ -95,6 +95,9 @@ pub(crate) struct Facts<'a> {
     pub(crate) message: Message<'a>,
 }
 
+/// Stands in for the purpose of a message that has none.
+pub(crate) const NO_PURPOSE: Purpose = Purpose(u16::MAX);
+
 /// Whether a message of this [kind](Facts::kind) can answer one of the type `asked`, other than as its ack.
 pub(crate) fn kind_answers(
     (message_type, purpose): (MessageType, Purpose),
@@ -153,7 +156,7 @@ impl<'a> Facts<'a> {
             requester: None,
             session: None,
             group: None,
-            purpose: Purpose(u16::MAX),
+            purpose: NO_PURPOSE,
             result: None,
             source: None,
             acked: None,

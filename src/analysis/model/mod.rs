@@ -22,7 +22,7 @@ pub use timers::{Timer, Timers};
 pub(crate) use address::{Endpoint, Host};
 pub(crate) use clock::{Clock, Mark, millis};
 pub(crate) use durations::Nanos;
-pub(crate) use facts::{Facts, Mention, Side, kind_answers};
+pub(crate) use facts::{Facts, Mention, NO_PURPOSE, Side, kind_answers};
 pub(crate) use identity::Rank;
 pub(crate) use media::{PayloadTypes, Rtp, is_just_before};
 pub(crate) use signal::{Agreement, BadGrant, CallSign, End, Excess, Naming, Signal, Unread};

@@ -8,7 +8,7 @@ use super::flows::Flows;
 use super::matching::Matched;
 use super::packets::{Lane, Seconds, flow_of, reversed};
 use super::{Capture, Error};
-use crate::analysis::{Correction, Finding, Identity, NO_PURPOSE};
+use crate::analysis::{Correction, Finding, Identity, NO_PURPOSE, Timer};
 use crate::maps::Map;
 use crate::trace::{Entry, Frame, Options, Reader, shown};
 use crate::wire::{MessageType, Purpose, Value};
@@ -17,8 +17,8 @@ use crate::wire::{MessageType, Purpose, Value};
 const FRAMES_REMEMBERED: usize = 100_000;
 /// An answer that comes later may be to something else.
 const PROMPT: Seconds = 0.75;
-/// A server repeats Floor Granted unasked, each T20. This allows for one lost repeat.
-const GRANT_REPEATED_WITHIN: Seconds = 2.5;
+/// A server repeats Floor Granted unasked, each T20. So many periods allow for one lost repeat.
+const GRANT_REPEATED_WITHIN: f64 = 2.5;
 
 /// A message that only this capture has.
 pub(super) struct Single {
@@ -64,6 +64,7 @@ pub(super) struct Account {
     pub(super) notices: Vec<String>,
     pub(super) is_whole: bool,
     recent: VecDeque<Placed>,
+    t20: Seconds,
 }
 
 impl Account {
@@ -77,7 +78,8 @@ impl Account {
     ) -> Result<Self, Error> {
         let own = matched.singles.iter().filter(|single| single.capture == capture);
         let singles: foldhash::HashSet<u32> = own.map(|single| single.frame).collect();
-        let mut account = Self { is_whole: true, ..Self::default() };
+        let t20 = options.timers.get(Timer::T20).as_secs_f64();
+        let mut account = Self { is_whole: true, t20, ..Self::default() };
         let mut reader = Reader::join([path], options.clone())?;
         for frame in &mut reader {
             match frame {
@@ -193,7 +195,7 @@ impl Account {
             return;
         };
         let may_be_repeat = answer.message_type == Some(MessageType::FLOOR_GRANTED)
-            && self.alike(answer, GRANT_REPEATED_WITHIN).next().is_some();
+            && self.alike(answer, GRANT_REPEATED_WITHIN * self.t20).next().is_some();
         if answer.time - asked.time < PROMPT
             && !may_be_repeat
             && self.alike(asked, PROMPT).all(|other| other.frame == frame)

@@ -7,7 +7,7 @@ use crate::monitor::Detector;
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Options {
-    pub(super) timers: Timers,
+    pub(crate) timers: Timers,
     pub(crate) detector: Detector,
     pub(super) analyse: bool,
     pub(super) only_findings: bool,

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use mcpt::Trace;
-use mcpt::analysis::{FindingKind, Outcome};
+use mcpt::analysis::{FindingKind, Outcome, Timer, Timers};
 use mcpt::compare::{Capture, Comparison, Error, Fate, Status};
 use mcpt::trace::Options;
 
@@ -21,12 +21,16 @@ const ONE_WAY: Duration = Duration::from_millis(25);
 const STORED: &str = "compare testdata/compare-server.pcap testdata/compare-phone.pcap";
 
 pub(crate) fn compared(a: &[u8], b: &[u8]) -> Result<Comparison, Error> {
+    compared_with(a, b, &Options::new())
+}
+
+fn compared_with(a: &[u8], b: &[u8], options: &Options) -> Result<Comparison, Error> {
     let files = [a, b].map(|capture| {
         let file = tempfile::NamedTempFile::new().unwrap();
         fs::write(&file, capture).unwrap();
         file
     });
-    Comparison::of(&files[0], &files[1], &Options::new())
+    Comparison::of(&files[0], &files[1], options)
 }
 
 /// What B's phone captures of the server's scene, on a clock that is `ahead`.
@@ -115,6 +119,34 @@ fn an_ack_shows_that_the_capture_and_not_the_network_dropped_a_message() {
         [(Capture::A, Fate::AnsweredIn(notified + 2)), (Capture::A, Fate::UnseenAtSender)]
     );
     assert!(comparison.traffic.iter().all(|row| row.lost == 0));
+}
+
+#[test]
+fn a_grant_that_t20_repeats_does_not_show_that_a_request_arrived() {
+    for t20 in [1000, 4000] {
+        let mut s = Scene::default();
+        s.talk(A, &[B]);
+        s.wait(300).queue(B, 1);
+        s.speak(A, &[B], 2000, 100);
+        s.release(A);
+        s.wait(5).grant(B, &[A]);
+        // It is lost, and the grant is repeated just after it.
+        let request = s.wait(t20 - 100).request(B);
+        s.wait(100).granted(B, NORMAL);
+        s.wait(100).speak(B, &[A], 2000, 100);
+        s.release(B);
+        s.idle(&[A, B], NORMAL);
+        let phone = at_phone(&s, &[], Duration::from_secs(1));
+        s.packets.remove(request as usize - 1);
+
+        let mut timers = Timers::default();
+        timers.set(Timer::T20, Duration::from_millis(t20));
+        let options = Options::new().timers(timers);
+        let comparison = compared_with(&s.pcap(), &phone.pcap(), &options).unwrap();
+        let fates: Vec<_> =
+            comparison.missing.iter().map(|message| (message.capture, message.fate)).collect();
+        assert_eq!(fates, [(Capture::B, Fate::Lost)], "T20 is {t20} ms");
+    }
 }
 
 #[test]

@@ -137,15 +137,8 @@ impl Stream {
         }
     }
 
-    /// What SDP said of it, unless a dialog has changed since.
-    fn described(&self, roster: &Roster) -> Option<Described> {
-        self.described.filter(|described| described.as_of == roster.dialog_changes)
-    }
-
+    #[cold]
     fn describe(&mut self, roster: &Roster, agreements: &Agreements) -> Described {
-        if let Some(described) = self.described(roster) {
-            return described;
-        }
         let StreamId { source, destination, .. } = self.id;
         let upstream = Path { client: source, server: destination };
         let downstream = Path { client: destination, server: source };
@@ -210,8 +203,9 @@ impl Streams {
         if !stream.payload_types.is_speech(packet) {
             return None;
         }
-        let has_new_sdp = stream.described(roster).is_none();
-        let described = stream.describe(roster, agreements);
+        let still_valid = stream.described.filter(|old| old.as_of == roster.dialog_changes);
+        let has_new_sdp = still_valid.is_none();
+        let described = still_valid.unwrap_or_else(|| stream.describe(roster, agreements));
         let speaker = self.speakers.find(roster, agreements, stream.id, described);
         let has_new_speaker = speaker != stream.speaker;
         stream.speaker = speaker;

@@ -146,9 +146,9 @@ impl Copies {
             leg.copies = 0;
         }
         if seen.of.is_none() {
-            self.latest.push(seen, roster.legs[seen.leg].path);
+            self.latest.push(seen, leg.path);
         }
-        let recent = &mut roster.owner_mut(seen.leg).recent;
+        let recent = &mut roster.participants[leg.participant].recent;
         let old = recent.iter().take_while(|old| !old.mark.is_within(seen.mark, SAME_MOMENT));
         let surplus = |most: usize| recent.len().saturating_sub(most);
         let dropped = old.count().min(surplus(KEPT_PER_PARTICIPANT.start));

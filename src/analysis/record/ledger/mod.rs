@@ -224,7 +224,7 @@ impl Ledger {
     /// Whether any of so many of the oldest messages has a finding.
     pub(crate) fn has_findings(&self, messages: usize) -> bool {
         let is_finding = |at: usize| matches!(self.entries[at].note, Note::Finding(_));
-        self.records.iter().take(messages).any(|record| self.notes_of(Some(record)).any(is_finding))
+        (0..messages).any(|at| self.notes_of(self.records.get(at)).any(is_finding))
     }
 
     /// The annotations of the oldest message, which is then forgotten.

@@ -1,7 +1,7 @@
 //! Checks one capture on a thread of its own, so that several can be read at once.
 
 use std::sync::mpsc::{Receiver, SendError, SyncSender, sync_channel};
-use std::thread::Scope;
+use std::thread::{Scope, ScopedJoinHandle};
 
 use indicatif::ProgressBar;
 use mcpt::analysis::Finding;
@@ -26,15 +26,16 @@ pub(super) enum Report {
     End(Box<Ending>, Counts),
 }
 
-pub(super) struct Examination {
+pub(super) struct Examination<'scope> {
     pub(super) name: String,
     pub(super) bar: ProgressBar,
     pub(super) reports: Receiver<Report>,
+    pub(super) thread: ScopedJoinHandle<'scope, ()>,
 }
 
-impl Examination {
+impl<'scope> Examination<'scope> {
     /// `is_read_live` says that somebody reads the output as it comes.
-    pub(super) fn start<'scope>(
+    pub(super) fn start(
         scope: &'scope Scope<'scope, '_>,
         capture: Capture,
         arguments: &'scope Arguments,
@@ -43,11 +44,11 @@ impl Examination {
         let (sender, reports) = sync_channel(BATCHES_AHEAD);
         let name = capture.name.clone();
         let bar = capture.bar.clone();
-        scope.spawn(move || {
+        let thread = scope.spawn(move || {
             // It fails only if the printing has, which tells of that itself.
             let _ = examine(capture, arguments, is_read_live, &sender);
         });
-        Self { name, bar, reports }
+        Self { name, bar, reports, thread }
     }
 }
 

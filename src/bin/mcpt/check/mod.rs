@@ -134,15 +134,16 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
 
 /// Prints the reports on one capture as they come.
 fn print(
-    examination: Examination,
+    examination: Examination<'_>,
     inputs: &mut Inputs<'_>,
     arguments: &Arguments,
     format: &mut dyn Format,
     out: &mut Stdout,
 ) -> io::Result<Option<Verdict>> {
-    let Examination { name, bar, reports } = examination;
+    let Examination { name, bar, reports, thread } = examination;
     input::show(&bar);
     format.start_file(&name, out)?;
+    let mut verdict = None;
     for report in reports {
         match report {
             Report::Findings(batch) => bar.suspend(|| {
@@ -167,11 +168,13 @@ fn print(
                 if arguments.print_baseline {
                     counts.failing = 0;
                 }
-                return Ok(Some(Verdict { ending: *ending, counts, empty }));
+                verdict = Some(Verdict { ending: *ending, counts, empty });
             }
         }
     }
-    Ok(None)
+    // The scope does not wait until the thread is gone. Under wine, one that ends together with the
+    // program can make the exit status 0.
+    Ok(thread.join().ok().and(verdict))
 }
 
 fn conclude(verdict: &Verdict, format: &mut dyn Format, out: &mut Stdout) -> io::Result<Status> {

@@ -38,10 +38,3 @@ pub(super) enum Content<'a> {
     Numbered,
     Other,
 }
-
-#[inline]
-pub(super) fn word(bytes: &[u8], at: usize, big_endian: bool) -> u32 {
-    let Some(&[a, b, c, d]) = bytes.get(at..at + 4) else { return 0 };
-    let octets = [a, b, c, d];
-    if big_endian { u32::from_be_bytes(octets) } else { u32::from_le_bytes(octets) }
-}

@@ -5,7 +5,7 @@ use std::time::Duration;
 use pcap_parser::Block;
 use pcap_parser::pcapng::{InterfaceDescriptionBlock, parse_block_be, parse_block_le};
 
-use super::format::{BLOCK_START, Content, Format, word};
+use super::format::{BLOCK_START, Content, Format};
 use super::remarks::{COMMENT, FileRemarks, InterfaceLabel, Options, PacketRemarks};
 
 pub(super) const SECTION_HEADER: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
@@ -22,6 +22,13 @@ const STATISTICS: u32 = 5;
 const ENHANCED_PACKET: u32 = 6;
 /// Journal entries, Sysdig events and custom blocks, which Wireshark counts as frames.
 const NUMBERED: [u32; 6] = [9, 0x204, 0x216, 0x221, 0xbad, 0x4000_0bad];
+
+#[inline]
+fn word(bytes: &[u8], at: usize, big_endian: bool) -> u32 {
+    let Some(&[a, b, c, d]) = bytes.get(at..at + 4) else { return 0 };
+    let octets = [a, b, c, d];
+    if big_endian { u32::from_be_bytes(octets) } else { u32::from_le_bytes(octets) }
+}
 
 #[derive(Clone, Copy)]
 struct Clock {

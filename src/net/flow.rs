@@ -26,6 +26,7 @@ impl FlowKey {
             _ => digest(0, [octets(source), octets(destination)].as_flattened()),
         };
         let ports = u32::from(source.port()) << 16 | u32::from(destination.port());
+        // In network order, so that the file reader can take them from the packet unchanged.
         Self { hosts: hosts.to_be(), ports: ports.to_be() }
     }
 }

@@ -239,10 +239,11 @@ fn paths_of(roster: &Roster, leg: LegId) -> impl Iterator<Item = Path> {
 fn is_from_client(roster: &Roster, leg: LegId, id: StreamId) -> bool {
     let from = id.source.host;
     let to = id.destination.host;
+    let is_to_its_server = |path: Path| path.server.host == to && from != to;
     let is_no_server = || paths_of(roster, leg).all(|path| path.server.host != from);
     paths_of(roster, leg)
         .filter(|path| path.client.host == from)
-        .any(|path| path.server.host == to && from != to || is_no_server())
+        .any(|path| is_to_its_server(path) || is_no_server())
 }
 
 /// A talker who changes address without a re-INVITE keeps the SSRC, and the server's port.

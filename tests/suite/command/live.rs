@@ -5,8 +5,12 @@ use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
+use crate::support::load;
 use crate::support::programs::{mcpt, stdout_of};
 use crate::support::scene::*;
+
+/// It only keeps a failure from hanging.
+const PATIENCE: Duration = Duration::from_secs(120);
 
 /// The command, fed a capture with an unanswered request and half a packet, and its lines.
 fn started(command: &str) -> (Child, Receiver<String>) {
@@ -28,9 +32,7 @@ fn output_comes_while_it_is_open_and_ctrl_c_gives_the_verdict() {
         ("check", 1, 1, vec!["standard input: 10 messages, 0 errors, 1 warning, 0 notes"]),
     ] {
         let (mut child, lines) = started(command);
-        // The limit only keeps a failure from hanging.
-        let early: Vec<_> =
-            (0..early).map(|_| lines.recv_timeout(Duration::from_secs(120)).unwrap()).collect();
+        let early: Vec<_> = (0..early).map(|_| lines.recv_timeout(PATIENCE).unwrap()).collect();
         assert!(early.last().unwrap().contains("Cancel Re"));
         stdout_of(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]));
         assert_eq!(lines.into_iter().collect::<Vec<_>>(), rest);
@@ -41,7 +43,7 @@ fn output_comes_while_it_is_open_and_ctrl_c_gives_the_verdict() {
 #[test]
 fn sigterm_gives_the_result_so_far_and_fails() {
     let (mut child, lines) = started("check");
-    assert!(lines.recv_timeout(Duration::from_secs(120)).unwrap().contains("no_result"));
+    assert!(lines.recv_timeout(PATIENCE).unwrap().contains("no_result"));
     stdout_of(Command::new("sh").args(["-c", &format!("kill -TERM {}", child.id())]));
     assert!(lines.into_iter().any(|line| line.contains("10 messages")));
     assert_eq!(child.wait().unwrap().code(), Some(2));
@@ -50,7 +52,7 @@ fn sigterm_gives_the_result_so_far_and_fails() {
 #[test]
 fn a_signal_that_comes_twice_at_once_counts_once() {
     let (mut child, lines) = started("check");
-    assert!(lines.recv_timeout(Duration::from_secs(120)).unwrap().contains("no_result"));
+    assert!(lines.recv_timeout(PATIENCE).unwrap().contains("no_result"));
     let twice = format!("kill -TERM {0}; sleep 0.01; kill -TERM {0}", child.id());
     stdout_of(Command::new("sh").args(["-c", &twice]));
     assert!(lines.into_iter().any(|line| line.contains("10 messages")));
@@ -59,18 +61,20 @@ fn a_signal_that_comes_twice_at_once_counts_once() {
 
 #[test]
 fn a_signal_after_the_pipe_has_ended_has_its_usual_effect() {
-    // Nobody writes to the second file, so the command waits to open it.
-    let folder = tempfile::tempdir().unwrap();
-    let silent = folder.path().join("silent");
-    stdout_of(Command::new("mkfifo").arg(&silent));
-    let capture = std::fs::File::open("testdata/cancel-one.pcap").unwrap();
-    let mut command = mcpt(["check", "-"]);
-    let mut child = command.arg(&silent).stdin(capture).stdout(Stdio::piped()).spawn().unwrap();
-    let mut out = BufReader::new(child.stdout.take().unwrap());
-    out.read_line(&mut String::new()).unwrap();
-    let script = format!("kill -TERM {}; timeout 1 sh -c ': >$0' $0 || true", child.id());
-    stdout_of(Command::new("sh").args(["-c", &script]).arg(&silent));
-    assert_eq!(child.wait().unwrap().code(), None);
+    let second = tempfile::NamedTempFile::new().unwrap();
+    load::write(second.path(), 50_000, &load::calls(2));
+    let first = std::fs::File::open("testdata/cancel-one.pcap").unwrap();
+    let mut command = mcpt(["decode", "-"]);
+    let mut child = command.arg(second.path()).stdin(first).stdout(Stdio::piped()).spawn().unwrap();
+    // A line of the second file shows that the command has left the pipe behind. The other lines
+    // stay unread, and are too many for it to finish before the signal takes effect.
+    let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
+    assert!(lines.any(|line| !line.unwrap().starts_with("standard input")));
+    stdout_of(Command::new("sh").args(["-c", &format!("kill -TERM {}", child.id())]));
+
+    let (sender, ending) = channel();
+    std::thread::spawn(move || sender.send(child.wait().unwrap()));
+    assert_eq!(ending.recv_timeout(PATIENCE).unwrap().code(), None);
 }
 
 fn in_bash(script: &str) -> String {

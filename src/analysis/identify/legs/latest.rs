@@ -115,3 +115,70 @@ impl IndexMut<usize> for Latest {
         &mut self.entries[at]
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::net::SocketAddr;
+
+    use super::*;
+    use crate::analysis::model::{Clock, Endpoint, NO_PURPOSE};
+    use crate::wire::MessageType;
+
+    const SERVER: &str = "192.0.2.9:50000";
+    const OTHER_SERVER: &str = "192.0.2.10:50000";
+    const PRIVATE: &str = "10.0.0.1:40002";
+    const OTHER_PRIVATE: &str = "10.0.0.2:40002";
+    const PUBLIC: &str = "198.51.100.1:40002";
+
+    fn endpoint(text: &str) -> Endpoint {
+        text.parse::<SocketAddr>().unwrap().into()
+    }
+
+    fn message(side: Side, server: &str, client: &str, content_digest: u64) -> (Sighting, Path) {
+        let sighting = Sighting {
+            mark: Clock::default().mark(0, 1),
+            leg: Default::default(),
+            side,
+            digest: content_digest,
+            ip_identification: 0,
+            content_digest,
+            sequence: None,
+            kind: (MessageType::FLOOR_TAKEN, NO_PURPOSE),
+            is_ack: false,
+            wants_ack: false,
+            of: None,
+            copies: 0,
+        };
+        (sighting, Path { client: endpoint(client), server: endpoint(server) })
+    }
+
+    #[test]
+    fn passing_a_fan_out_misses_no_message_amid_it() {
+        let (seen, path) = message(Side::Server, SERVER, PRIVATE, 0);
+        let to_another_listener = message(Side::Server, SERVER, OTHER_PRIVATE, 0);
+        let beyond_a_nat = message(Side::Server, SERVER, PUBLIC, 0);
+        let from_another_server = message(Side::Server, OTHER_SERVER, PRIVATE, 0);
+        let from_a_client = message(Side::Client, SERVER, PRIVATE, 0);
+        let unlike_in_the_same_chain = message(Side::Server, SERVER, PRIVATE, CHAINS as u64);
+
+        let mut latest = Latest::default();
+        // The first is pushed out by the rest, so the oldest fan-out leads to no entry.
+        let others = [
+            beyond_a_nat,
+            beyond_a_nat,
+            from_another_server,
+            unlike_in_the_same_chain,
+            from_a_client,
+        ];
+        let spacing = KEPT / 4 - 4;
+        for (sighting, path) in others {
+            latest.push(sighting, path);
+            for _ in 1..spacing {
+                latest.push(to_another_listener.0, to_another_listener.1);
+            }
+        }
+
+        let found: Vec<_> = latest.like_but_apart(&seen, &path, 0).collect();
+        assert_eq!(found, [KEPT - spacing, KEPT - 3 * spacing, KEPT - 4 * spacing]);
+    }
+}

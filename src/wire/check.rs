@@ -9,7 +9,7 @@ use super::layout::{Form, SsrcForm};
 use super::list::Entry;
 use super::{
     Diagnostic, Field, Indicator, Kind, List, ListForm, Location, Plain, Plmn, Protocol,
-    RevokeCause, Span, Text, TrackForm, TrackInfo, Value, all_zero, only_padding, text,
+    RevokeCause, Span, Text, TrackForm, TrackInfo, Value, all_zero, only_padding, text, track,
 };
 
 impl Field<'_> {
@@ -52,9 +52,20 @@ impl<R: FnMut(Diagnostic)> Check<'_, R> {
     /// Each form is a cause of its own.
     fn other_form(&mut self, form: impl Display, number: u64) {
         let field = self.field;
-        let mut found = Diagnostic::new(Nonstandard, field.span(), field.name(), "form a", form);
-        found.cause ^= number;
-        (self.report)(found);
+        let mut found = form.to_string();
+        for rival in field.rivals.names() {
+            found += &format!("; {rival} also fits");
+        }
+        if field.form == Form::Track(TrackForm::B)
+            && field.rivals.names().eq(Form::Track(TrackForm::C).variant())
+            && let Ok((_, unpadded)) = track::track_info(field.raw, 0, TrackForm::C)
+        {
+            found += ", with the references";
+            found.extend(unpadded.references.map(|word| format!(" {:#010x}", word.value)));
+        }
+        let mut remark = Diagnostic::new(Nonstandard, field.span(), field.name(), "form a", found);
+        remark.cause ^= number;
+        (self.report)(remark);
     }
 
     fn overrun(&mut self) {
@@ -170,8 +181,8 @@ impl<R: FnMut(Diagnostic)> Check<'_, R> {
                     self.text(entry.value, entry.span);
                 }
                 self.used_up(list);
-                if self.field.kind == Kind::QueuedUsers && { list }.any(|user| user.is_empty()) {
-                    self.say(Malformed, "a URI in every entry", "an empty entry");
+                if self.field.kind == Kind::QueuedUsers {
+                    self.queued_users(list);
                 }
             }
             Value::GrantedSsrcs(list) => self.used_up(list),
@@ -289,6 +300,15 @@ impl<R: FnMut(Diagnostic)> Check<'_, R> {
                 let expected = format_args!("as many entries as its count of {promised}");
                 self.say(Malformed, expected, promised - missing);
             }
+        }
+    }
+
+    fn queued_users<'a>(&mut self, mut list: List<'a, Text<'a>>) {
+        if list.promised() == 0 {
+            let found = "none; a request for the whole queue has no list";
+            self.say(Nonstandard, "at least one user (8.2.3.24)", found);
+        } else if list.any(|user| user.is_empty()) {
+            self.say(Malformed, "a URI in every entry", "an empty entry");
         }
     }
 

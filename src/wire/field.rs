@@ -4,10 +4,8 @@ use nom::Parser;
 use nom::number::complete::be_u8;
 
 use super::kind::Table;
-use super::layout::{Form, Layout, SsrcForm, head, reads_as_fields};
-use super::{
-    Kind, ListForm, MessageType, Protocol, Span, TrackForm, all_zero, list, pad4, track, video,
-};
+use super::layout::{Form, Layout, Rivals, SsrcForm, head, reads_as_fields};
+use super::{Kind, MessageType, Protocol, Span, all_zero, list, pad4, track, video};
 
 const BEFORE_QUEUE_ENTRY: u64 = Kind::set(&[Kind::QueueSize, Kind::QueueInfo]);
 
@@ -52,6 +50,7 @@ pub struct Field<'a> {
     pub(super) id: u8,
     pub(super) kind: Kind,
     pub(super) form: Form,
+    pub(super) rivals: Rivals,
     pub(super) extent: Extent,
     pub(super) message_type: MessageType,
 }
@@ -114,12 +113,7 @@ impl<'a> Field<'a> {
 
     /// The name of the form, for the two fields that have several, if it is not the usual one.
     pub(crate) fn variant(&self) -> Option<&'static str> {
-        match self.form {
-            Form::Users(ListForm::B) | Form::Track(TrackForm::B) => Some("form b"),
-            Form::Users(ListForm::C) | Form::Track(TrackForm::C) => Some("form c"),
-            Form::Users(ListForm::D) | Form::Track(TrackForm::D) => Some("form d"),
-            _ => None,
-        }
+        self.form.variant()
     }
 
     /// The length item and where it stands, if the field has one.
@@ -210,7 +204,7 @@ impl<'a> Fields<'a> {
         raw: &'a [u8],
         padding: &'a [u8],
     ) -> Field<'a> {
-        let Layout { head, length, form, .. } = layout;
+        let Layout { head, length, form, rivals, .. } = layout;
         let start = self.end - self.rest.len();
         self.rest = &self.rest[head + raw.len() + padding.len()..];
         Field {
@@ -222,6 +216,7 @@ impl<'a> Fields<'a> {
             id,
             kind,
             form,
+            rivals,
             extent,
             message_type: self.message_type,
         }

@@ -24,6 +24,41 @@ pub(super) enum Form {
     BareSsrc,
 }
 
+const FORM_NAMES: [&str; 4] = ["form a", "form b", "form c", "form d"];
+
+impl Form {
+    /// Its place in the alphabet, for the two fields whose forms have letters.
+    fn letter(self) -> Option<usize> {
+        match self {
+            Self::Users(form) => Some(form as usize),
+            Self::Track(form) => Some(form as usize),
+            Self::Usual | Self::Ssrcs(_) | Self::BareSsrc => None,
+        }
+    }
+
+    /// Such as "form b", unless it is the usual one.
+    pub(super) fn variant(self) -> Option<&'static str> {
+        self.letter().filter(|&letter| letter > 0).map(|letter| FORM_NAMES[letter])
+    }
+}
+
+/// The other forms that a field's octets fit, and in which they mean something else. A bit for each.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Rivals(u8);
+
+impl Rivals {
+    pub(super) fn with(self, form: Form) -> Self {
+        Self(self.0 | form.letter().map_or(0, |letter| 1 << letter))
+    }
+
+    pub(super) fn names(self) -> impl Iterator<Item = &'static str> {
+        (0..)
+            .zip(FORM_NAMES)
+            .filter(move |(letter, _)| self.0 >> letter & 1 == 1)
+            .map(|(_, name)| name)
+    }
+}
+
 /// The widths of the lengths in a List of Queued Users, on which 8.2.3.24 contradicts itself.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -105,17 +140,27 @@ pub(super) struct Layout {
     /// Octets of the value. Not every variant counts them all in `length`.
     pub(super) size: usize,
     pub(super) form: Form,
+    pub(super) rivals: Rivals,
 }
 
 impl Layout {
     #[inline]
     pub(super) fn new(head: usize, length: u16, form: Form) -> Self {
-        Self { head, length, size: length.into(), form }
+        Self { head, length, size: length.into(), form, rivals: Rivals::default() }
     }
 
     #[inline]
     pub(super) fn padded_end(&self) -> usize {
         pad4(self.head + self.size)
+    }
+
+    /// Notes that `other` fits too, unless the message could not go on after it.
+    pub(super) fn with_rival(self, other: Self, input: &[u8]) -> Self {
+        if rest_is_possible(input, &other) {
+            Self { rivals: Rivals(self.rivals.0 | other.rivals.0).with(other.form), ..self }
+        } else {
+            self
+        }
     }
 }
 
@@ -159,4 +204,16 @@ pub(super) fn reads_as_fields(protocol: Protocol, bytes: &[u8], size: usize, mos
 pub(super) fn rest_reads(input: &[u8], layout: &Layout) -> bool {
     let rest = input.get(layout.padded_end()..);
     rest.is_some_and(|rest| reads_as_fields(Protocol::Mcpt, rest, rest.len(), LOOK_AHEAD))
+}
+
+/// Whether whole fields, known or not, would follow `layout`.
+fn rest_is_possible(input: &[u8], layout: &Layout) -> bool {
+    let mut at = layout.padded_end();
+    for _ in 0..LOOK_AHEAD {
+        match input.get(at..).map(head) {
+            Some(Ok((_, next))) => at += next.padded_end(),
+            _ => break,
+        }
+    }
+    at == input.len() || rest_reads(input, layout)
 }

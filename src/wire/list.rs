@@ -1,5 +1,6 @@
 //! Fields that hold a count and entries (8.2.3.17, 18, 20, 22, 24).
 
+use std::cmp::Reverse;
 use std::fmt;
 use std::marker::PhantomData;
 
@@ -63,6 +64,12 @@ impl<'a> List<'a, Text<'a>> {
             entry: PhantomData,
         })
     }
+
+    /// The length of the next entry, as far as its octets are there.
+    fn next_length(&self) -> usize {
+        let octets = self.rest.iter().take(self.prefix.into());
+        octets.fold(0, |length, &octet| length << 8 | usize::from(octet))
+    }
 }
 
 impl<'a> List<'a, Location<'a>> {
@@ -125,48 +132,65 @@ impl<'a, T: Entry<'a> + PartialEq> PartialEq for List<'a, T> {
 
 impl<'a, T: Entry<'a> + Eq> Eq for List<'a, T> {}
 
-/// The first form whose entries are not empty and use up the length.
+/// A form in which a List of Queued Users can be read.
+#[derive(Clone, Copy)]
+struct Fit {
+    layout: Layout,
+    has_entries: bool,
+    counts_padding: bool,
+}
+
+impl Fit {
+    /// A form fits if no entry is empty, and the entries use up the length.
+    fn of(form: ListForm, input: &[u8], lost: usize) -> Option<Self> {
+        let length = match form.length_width() {
+            1 => u16::from(*input.get(1)?),
+            _ => u16::from_be_bytes(*input[1..].first_chunk()?),
+        };
+        let layout = Layout::new(1 + form.length_width(), length, Form::Users(form));
+        let end = layout.head + layout.size;
+        let missing = end.saturating_sub(input.len());
+        if missing > lost {
+            return None;
+        }
+        let Some(mut list) = List::texts(&input[layout.head..end - missing], 0, form) else {
+            return (missing > 0).then_some(Self {
+                layout,
+                has_entries: true,
+                counts_padding: false,
+            });
+        };
+        let has_entries = list.left > 0;
+        if list.any(|user| user.is_empty()) {
+            return None;
+        }
+        let fits = if missing > 0 {
+            list.left > 0 && list.next_length() <= list.rest.len() + missing
+        } else {
+            list.left == 0 && only_padding(list.rest)
+        };
+        let counts_padding = missing == 0 && !list.rest.is_empty();
+        fits.then_some(Self { layout, has_entries, counts_padding })
+    }
+}
+
+/// Of the forms that fit, the one that explains most octets: the first half of a two-octet length
+/// can pass for a short list by chance, but not a short list for a long one.
 pub(super) fn queued_users_layout(input: &[u8], lost: usize, usual: Layout) -> Layout {
     if input.len() == 2 && lost > 0 {
         // The capture may have lost the second octet of the length.
         return Layout { size: usual.size.max(1), ..usual };
     }
-    let layout_of = |form: ListForm| {
-        let length = match form.length_width() {
-            1 => usual.length,
-            _ => u16::from_be_bytes(*input[1..].first_chunk()?),
-        };
-        Some(Layout::new(1 + form.length_width(), length, Form::Users(form)))
-    };
-    let fits = |form: ListForm, counts_padding: bool| {
-        let layout = layout_of(form)?;
-        let end = layout.head + layout.size;
-        let cut = end > input.len();
-        if end > input.len() + lost {
-            return None;
-        }
-        let Some(mut list) = List::texts(&input[layout.head..end.min(input.len())], 0, form) else {
-            return cut.then_some(layout);
-        };
-        let named = list.all(|user| !user.is_empty());
-        let used_up =
-            list.left == 0 && (list.rest.is_empty() || counts_padding && only_padding(list.rest));
-        // In a cut field, the entry that follows must at least be able to fit.
-        let may_go_on = || {
-            let length = list
-                .rest
-                .iter()
-                .take(form.entry_width())
-                .fold(0, |sum, &octet| sum << 8 | usize::from(octet));
-            list.left > 0 && length <= list.rest.len() + end - input.len()
-        };
-        (named && if cut { may_go_on() } else { used_up }).then_some(layout)
-    };
     let forms = [ListForm::A, ListForm::B, ListForm::C, ListForm::D];
-    [false, true]
-        .into_iter()
-        .find_map(|counts_padding| forms.into_iter().find_map(|form| fits(form, counts_padding)))
-        .unwrap_or(usual)
+    let fits = forms.map(|form| Fit::of(form, input, lost));
+    let fits = fits.iter().flatten();
+    let Some(best) = fits.clone().min_by_key(|fit| (Reverse(fit.layout.size), fit.counts_padding))
+    else {
+        return usual;
+    };
+    let is_rival = |other: &&Fit| other.layout.form != best.layout.form && other.has_entries;
+    let others = fits.filter(is_rival);
+    others.fold(best.layout, |layout, other| layout.with_rival(other.layout, input))
 }
 
 pub(super) fn ssrcs_layout(input: &[u8], usual: Layout) -> Layout {

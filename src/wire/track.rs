@@ -78,11 +78,17 @@ pub(super) fn layout(input: &[u8], lost: usize, usual: Layout) -> Layout {
     let current = match (words_after(2 + pad4(type_len)), words_after(2 + type_len)) {
         (Some(references), _) => Some((with(TrackForm::A, references), references)),
         (None, Some(references)) => {
-            let zero = |range| input.get(range).map(all_zero);
-            let inner_padding = zero(4 + type_len..4 + pad4(type_len));
-            let final_padding = zero(2 + length..pad4(2 + length));
-            let unpadded = inner_padding == Some(false) && final_padding != Some(false);
-            Some((with(if unpadded { TrackForm::C } else { TrackForm::B }, references), references))
+            let inner_padding = input.get(4 + type_len..4 + pad4(type_len)).map(all_zero);
+            let final_padding = input.get(2 + length..pad4(2 + length)).map(all_zero);
+            let layout = match (inner_padding, final_padding) {
+                (Some(false), Some(true) | None) => with(TrackForm::C, references),
+                (Some(true), Some(true)) if references > 0 => Layout {
+                    rivals: usual.rivals.with(Form::Track(TrackForm::C)),
+                    ..with(TrackForm::B, references)
+                },
+                _ => with(TrackForm::B, references),
+            };
+            Some((layout, references))
         }
         (None, None) => None,
     };
@@ -93,9 +99,9 @@ pub(super) fn layout(input: &[u8], lost: usize, usual: Layout) -> Layout {
         (Some((current, references)), Some(early)) => {
             let current_fails = !rest_reads(input, &current);
             if current_fails && (references == 0 || rest_reads(input, &early)) {
-                early
+                early.with_rival(current, input)
             } else {
-                current
+                current.with_rival(early, input)
             }
         }
         (Some((only, _)), None) | (None, Some(only)) => only,

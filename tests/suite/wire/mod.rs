@@ -4,6 +4,7 @@ mod fields;
 mod forms;
 mod framing;
 mod properties;
+mod round_trip;
 mod siblings;
 mod video;
 

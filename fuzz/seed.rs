@@ -2,37 +2,66 @@
 
 #[path = "../tests/suite/support/framings.rs"]
 mod framings;
+#[path = "../tests/suite/support/mixing.rs"]
+mod mixing;
 
 use std::fs;
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
+
+use mcpt::Trace;
+use mcpt::trace::Options;
+
+const MIXES: u64 = 300;
+
+/// The messages as `mcpt_fuzz::records` reads them.
+fn records_of(trace: &Trace) -> Vec<u8> {
+    let host = |end: SocketAddr| match end.ip() {
+        IpAddr::V4(host) if host.octets() != [192, 0, 2, 9] => host.octets()[3] & 7,
+        _ => 0,
+    };
+    let mut records = Vec::new();
+    let mut last = None;
+    for entry in trace.messages() {
+        let (envelope, bytes) = (entry.envelope, entry.message.as_bytes());
+        let leg = if entry.annotations.is_upstream {
+            host(envelope.destination) << 3 | host(envelope.source)
+        } else {
+            1 << 6 | host(envelope.source) << 3 | host(envelope.destination)
+        };
+        let before = last.replace(envelope.time).unwrap_or(envelope.time);
+        let step = ((envelope.time.as_secs_f64() - before.as_secs_f64()) * 1000.0).cbrt() as i8;
+        if let Ok(length) = u8::try_from(bytes.len()) {
+            records.extend([leg, step.cast_unsigned(), 0, length]);
+            records.extend(bytes);
+        }
+    }
+    records
+}
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let store = |target: &str, name: &str, content: &[u8]| {
         fs::create_dir_all(format!("fuzz/corpus/{target}"))?;
         fs::write(format!("fuzz/corpus/{target}/{name}"), content)
     };
+    let mut files = Vec::new();
     for entry in fs::read_dir("testdata")? {
         let path = entry?.path();
-        let Ok(trace) = mcpt::Trace::open(&path) else { continue };
+        let Ok(trace) = Trace::open(&path) else { continue };
         let name = path.file_name().unwrap_or_default().to_string_lossy();
-        store("capture", &name, &fs::read(&path)?)?;
-        let (mut records, mut last) = (Vec::new(), None);
+        let file = fs::read(&path)?;
+        store("capture", &name, &file)?;
+        files.push(file);
         for (index, entry) in trace.messages().enumerate() {
-            let (envelope, bytes) = (entry.envelope, entry.message.as_bytes());
-            store("parser", &format!("{name}-{index}"), bytes)?;
-            let down = envelope.source.port() >= 50_000;
-            let client = if down { envelope.destination } else { envelope.source };
-            let host = if let IpAddr::V4(host) = client.ip() { host.octets()[3] } else { 0 };
-            let step =
-                envelope.time.saturating_sub(last.replace(envelope.time).unwrap_or(envelope.time));
-            let step = (step.as_secs_f64() * 1000.0).cbrt() as u8;
-            if let Ok(length) = u8::try_from(bytes.len()) {
-                records.extend([u8::from(down) << 6 | host & 7, step, 0, length]);
-                records.extend(bytes);
-            }
+            store("parser", &format!("{name}-{index}"), entry.message.as_bytes())?;
         }
-        store("analysis", &name, &records)?;
-        store("c_abi", &name, &records)?;
+        store("analysis", &name, &records_of(&trace))?;
+        store("c_abi", &name, &records_of(&trace))?;
+    }
+    files.sort();
+    for seed in 0..MIXES {
+        let mixed = mixing::mix(&files, &mut fastrand::Rng::with_seed(seed));
+        let trace = Trace::read(&mixed[..], Options::new())?;
+        store("analysis", &format!("mix-{seed}"), &records_of(&trace))?;
     }
     // The file's header, the first record's, and Ethernet.
     let plain = fs::read("testdata/cancel-one.pcap")?;

@@ -121,6 +121,7 @@ impl Directory {
             self.drop_removed();
             route = self.route(envelope, facts);
         }
+        self.roster.in_use = [route.leg; 2];
         if self.roster.legs[route.leg].sent == [0; 2]
             && self.roster.legs[route.leg].branches.is_empty()
         {
@@ -128,6 +129,7 @@ impl Directory {
             self.name_as_foretold(envelope, route.leg);
         }
         let leg = self.trunks.user_leg(&mut self.roster, route, facts, mark);
+        self.roster.in_use = [route.leg, leg];
         let mut seen = Sighting::new(mark, leg, route.side, facts);
         if let Some(distance) = self.roster.legs[leg].probes.take(&seen) {
             self.roster
@@ -162,7 +164,8 @@ impl Directory {
                 self.count(route, leg, facts);
             }
         }
-        self.roster.trim_legs(self.roster.legs[leg].participant, leg);
+        self.roster.trim_legs(self.roster.legs[leg].participant);
+        self.drop_removed();
         let passed_on = passed_on.map(|first| first.mark);
         self.roster.update_view(self.roster.call_of(leg));
         Some(Event {
@@ -221,6 +224,18 @@ impl Directory {
         mark: Mark,
     ) -> Option<LegId> {
         self.set_time(mark.at);
+        let leg = self.follow_signal(timers, envelope, signal, offer);
+        self.drop_removed();
+        leg
+    }
+
+    fn follow_signal(
+        &mut self,
+        timers: &Timers,
+        envelope: &Envelope,
+        signal: &Signal,
+        offer: Mark,
+    ) -> Option<LegId> {
         let roster = &mut self.roster;
         roster.note_dialog_change();
         let agreements = &mut self.agreements;
@@ -343,6 +358,7 @@ impl Directory {
 
     fn set_time(&mut self, now: Nanos) {
         self.roster.now = now;
+        self.roster.in_use = Default::default();
         self.roster.evict();
         self.drop_removed();
     }

@@ -64,13 +64,9 @@ impl Directory {
 
     /// The other users on the flow that this branch is a share of.
     pub(crate) fn neighbours(&self, branch: LegId) -> impl Iterator<Item = ParticipantId> {
-        let leg = &self.roster.legs[branch];
-        let carrier = leg
-            .branch
-            .iter()
-            .map(|own| own.carrier)
-            .filter(|&id| self.roster.legs.contains_key(id));
-        carrier.flat_map(|carrier| self.sharers(carrier)).filter(|&who| who != leg.participant)
+        let own = self.owner(branch);
+        let carrier = self.roster.carrier_of(branch).into_iter();
+        carrier.flat_map(|carrier| self.sharers(carrier)).filter(move |&who| who != own)
     }
 
     /// Whether a message of this type is among the latest of the participant's.

@@ -1,4 +1,11 @@
 //! Who is in which call. Every change is logged, so that the later stages can follow it.
+//!
+//! Legs are removed at any time, so a `LegId` may be used as an index only if it is one of these:
+//! - a leg of the current message, which [`Roster::remove_leg`] spares;
+//! - one of a participant's `legs`;
+//! - one from the router, the trunks or the agreements, which drop a removed leg before the next packet.
+//!
+//! Any other is a memory of a leg, and has to be looked up with `get`.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -64,6 +71,8 @@ pub(super) struct Roster {
     pub(super) changes: Vec<Change>,
     /// Legs that were removed, for the indexes to drop.
     pub(super) removed: Vec<(LegId, Leg)>,
+    /// The flow of the current message, and its user's share of that.
+    pub(super) in_use: [LegId; 2],
     /// The time of the current message.
     pub(super) now: Nanos,
     /// Counts the changes to legs and their dialogs that may give an RTP stream another sender.
@@ -112,25 +121,38 @@ impl Roster {
         self.owner(leg).call
     }
 
+    /// The flow that a branch is a share of, unless that has been forgotten.
+    pub(super) fn carrier_of(&self, leg: LegId) -> Option<LegId> {
+        let carrier = self.legs[leg].branch.as_ref()?.carrier;
+        self.legs.contains_key(carrier).then_some(carrier)
+    }
+
     /// A leg with a participant of its own, in `call` or else in a call of its own.
     pub(super) fn add_leg(&mut self, path: Path, reach: Reach, call: Option<CallId>) -> LegId {
         let call = call.unwrap_or_else(|| self.calls.insert(Call::default()));
         self.server_mut(path.server.host);
         self.legs_numbered = self.legs_numbered.wrapping_add(1);
-        let tag = Tag::new(ParticipantLabel { number: self.legs_numbered, ..Default::default() });
+        let who = self.add_participant(self.legs_numbered, reach, call);
         let labels = LegLabels {
             leg: self.legs_numbered,
-            participant: tag.clone(),
+            participant: self.participants[who].tag.clone(),
             call: self.calls[call].tag.clone(),
             setup: Default::default(),
             is_branch: reach == Reach::Branch,
             roles: Default::default(),
         };
+        let leg = self.legs.insert(Leg::new(path, who, labels, self.now));
+        self.participants[who].legs.push(leg);
+        self.line.push_back((leg, self.now));
+        leg
+    }
+
+    fn add_participant(&mut self, number: u32, reach: Reach, call: CallId) -> ParticipantId {
         let who = self.participants.insert(Participant {
             legs: Vec::with_capacity(1),
             call,
             reach,
-            tag,
+            tag: Tag::new(ParticipantLabel { number, ..Default::default() }),
             name: None,
             recent: Vec::new(),
             engaged: false,
@@ -144,11 +166,8 @@ impl Roster {
             ended: false,
             unreadable_at: None,
         });
-        let leg = self.legs.insert(Leg::new(path, who, labels, self.now));
-        self.participants[who].legs.push(leg);
         self.enter(who);
-        self.line.push_back((leg, self.now));
-        leg
+        who
     }
 
     fn enter(&mut self, who: ParticipantId) {
@@ -323,7 +342,26 @@ impl Roster {
         self.changes.push(Change::SameParticipant { kept: kept_id, gone: gone_id, call });
     }
 
+    /// Takes a leg from its participant, and gives it one of its own in the same call.
+    fn split_off(&mut self, id: LegId) {
+        let former = self.legs[id].participant;
+        if self.participants[former].legs == [id] {
+            return;
+        }
+        self.participants[former].legs.retain(|&other| other != id);
+        let reach = if self.legs[id].branch.is_some() { Reach::Branch } else { Reach::Direct };
+        let who = self.add_participant(self.legs[id].labels.leg, reach, self.call_of(id));
+        self.participants[who].legs.push(id);
+        self.legs[id].participant = who;
+        self.relabel(who);
+    }
+
+    /// A leg that carries the current message is evidently alive, and only leaves its participant.
     pub(super) fn remove_leg(&mut self, id: LegId) {
+        if self.in_use.contains(&id) {
+            self.split_off(id);
+            return;
+        }
         let Some(leg) = self.legs.remove(id) else { return };
         self.note_dialog_change();
         let who = leg.participant;
@@ -337,9 +375,9 @@ impl Roster {
     }
 
     /// Keeps the legs of a user who changes address again and again to the latest.
-    pub(super) fn trim_legs(&mut self, who: ParticipantId, in_use: LegId) {
+    pub(super) fn trim_legs(&mut self, who: ParticipantId) {
         while self.participants[who].legs.len() > LEGS_PER_PARTICIPANT {
-            let legs = self.participants[who].legs.iter().copied().filter(|&leg| leg != in_use);
+            let legs = self.participants[who].legs.iter().copied();
             let Some(oldest) = legs.min_by_key(|&leg| self.legs[leg].last_seen) else { return };
             self.remove_leg(oldest);
         }

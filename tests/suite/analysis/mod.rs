@@ -10,6 +10,7 @@ mod habits;
 mod inferred_calls;
 mod inferred_state;
 mod limits;
+mod mixed;
 mod networks;
 mod partial;
 mod queue;

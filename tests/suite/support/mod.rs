@@ -5,6 +5,7 @@ pub(crate) mod expected;
 pub(crate) mod framings;
 pub(crate) mod ims;
 pub(crate) mod load;
+pub(crate) mod mixing;
 pub(crate) mod pcap;
 pub(crate) mod programs;
 pub(crate) mod scene;

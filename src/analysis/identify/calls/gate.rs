@@ -144,9 +144,8 @@ fn is_second_coincidence(roster: &mut Roster, own: CallId, other: CallId) -> boo
 }
 
 fn move_leg(roster: &mut Roster, leg: LegId, call: CallId) {
-    if let Some(branch) = &roster.legs[leg].branch {
-        let carrier = roster.legs[branch.carrier].participant;
-        roster.move_to(carrier, Some(call));
+    if let Some(carrier) = roster.carrier_of(leg) {
+        roster.move_to(roster.legs[carrier].participant, Some(call));
     }
     roster.move_to(roster.legs[leg].participant, Some(call));
 }

@@ -131,14 +131,15 @@ fn pair_by_message(
     if roster.has_hop_after(lower, Side::Client) {
         // The user has gone on to another call, and neither SIP nor MCPC has said so.
         roster.drop_upper_hops(lower);
+        if !roster.legs.contains_key(upper) {
+            return;
+        }
         if roster.owner(lower).session.is_none() {
             roster.move_to(roster.legs[lower].participant, Some(roster.call_of(upper)));
         }
     }
-    if roster.legs.get(upper).is_some() {
-        roster.legs[upper].fans_out = false;
-        pair(roster, timers, [lower, upper], first);
-    }
+    roster.legs[upper].fans_out = false;
+    pair(roster, timers, [lower, upper], first);
 }
 
 /// `before` has the places of equal announcements that the function has just got.

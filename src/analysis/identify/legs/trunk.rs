@@ -73,7 +73,7 @@ impl Trunks {
             roster.changes.push(Change::Limit(BRANCHES));
         }
         roster.move_to(roster.legs[id].participant, Some(roster.call_of(carrier)));
-        Some(id).filter(|&id| roster.legs.get(id).is_some()).unwrap_or(carrier)
+        id
     }
 
     fn named_peer(&mut self, roster: &mut Roster, all: LegId, facts: &Facts<'_>) -> Option<LegId> {

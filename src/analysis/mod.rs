@@ -27,6 +27,7 @@ mod record;
 mod rules;
 mod state;
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 pub use model::{CallStatus, CallType, Envelope, Identity, Role, Setup, Timer, Timers, Urgency};
@@ -64,6 +65,7 @@ pub struct Analysis {
     unread_reported: Vec<Unread>,
     /// What was not followed between messages, and waits for the next to be shown on.
     unread_due: Vec<Unread>,
+    broke_off_in: Option<u32>,
 }
 
 /// All that a rule may read.
@@ -144,8 +146,32 @@ impl Analysis {
                 field.diagnose(&value, &mut |_| is_faultless = false);
             }
         }
-        self.place_and_handle(envelope, &facts, mark);
+        self.guard(mark, |this| this.place_and_handle(envelope, &facts, mark));
         is_faultless
+    }
+
+    /// Runs one step. After a panic in it nothing that was known can be trusted, so the analysis
+    /// says so, and goes on as if the capture began there.
+    #[inline(always)]
+    fn guard(&mut self, mark: Mark, step: impl FnOnce(&mut Self)) {
+        if catch_unwind(AssertUnwindSafe(|| step(self))).is_err() {
+            self.begin_anew(mark);
+        }
+    }
+
+    #[cold]
+    fn begin_anew(&mut self, mark: Mark) {
+        self.known.clock.begin_epoch();
+        self.known.directory.forget_parties();
+        self.known.state = State::default();
+        self.ledger.forget_premises();
+        self.broke_off_in.get_or_insert(mark.frame);
+        self.report_unread(mark, Unread::InternalError(mark.frame));
+    }
+
+    /// The first frame in which an internal error made the analysis begin anew.
+    pub(crate) fn broke_off_in(&self) -> Option<u32> {
+        self.broke_off_in
     }
 
     fn place_and_handle(&mut self, envelope: &Envelope, facts: &Facts<'_>, mark: Mark) {
@@ -188,6 +214,12 @@ impl Analysis {
         self.ledger.of_frame(envelope.frame, Some(fingerprint(envelope, datagram)), detail)
     }
 
+    /// Makes the next message of a known leg panic.
+    #[cfg(test)]
+    pub(crate) fn corrupt(&mut self) {
+        self.known.directory.corrupt();
+    }
+
     /// Takes in a datagram of floor control that cannot be read, and so may be any answer.
     pub(crate) fn observe_unreadable(&mut self, envelope: &Envelope) {
         self.known.directory.note_unreadable(envelope, self.known.clock.now());
@@ -195,12 +227,15 @@ impl Analysis {
 
     /// Takes in what a SIP message says.
     pub(crate) fn observe_signal(&mut self, envelope: &Envelope, signal: &Signal) {
-        let known = &mut self.known;
-        let mark = known.clock.aside(self.ledger.latest(), envelope.frame);
-        if let Signal::Unread(unread) = signal {
-            self.report_unread(mark, *unread);
-            return;
+        let mark = self.known.clock.aside(self.ledger.latest(), envelope.frame);
+        match signal {
+            Signal::Unread(unread) => self.report_unread(mark, *unread),
+            _ => self.guard(mark, |this| this.follow_signal(envelope, signal, mark)),
         }
+    }
+
+    fn follow_signal(&mut self, envelope: &Envelope, signal: &Signal, mark: Mark) {
+        let known = &mut self.known;
         let agreement = if let Signal::Agreed(agreement) = signal { Some(agreement) } else { None };
         let invite = agreement.map(|agreement| agreement.setup.invite);
         let offer = invite
@@ -273,11 +308,15 @@ impl Analysis {
 
     #[inline(never)]
     fn sample_media(&mut self, flow: FlowKey, packet: Rtp<'_>, frame: u32) {
+        let mark = self.known.clock.aside(self.ledger.latest(), frame);
+        self.guard(mark, |this| this.follow_sample(flow, packet, mark));
+    }
+
+    fn follow_sample(&mut self, flow: FlowKey, packet: Rtp<'_>, mark: Mark) {
         let known = &mut self.known;
         let Some((who, call, speaking)) = known.directory.place_media(flow, packet) else {
             return;
         };
-        let mark = known.clock.aside(self.ledger.latest(), frame);
         if speaking.relayed {
             known.state.relay(who, mark, packet.sequence());
         } else {
@@ -473,6 +512,11 @@ impl Analysis {
 
     #[inline(never)]
     fn expire_deadlines(&mut self) {
+        let mark = self.known.clock.aside(self.ledger.latest(), self.ledger.latest_frame());
+        self.guard(mark, Self::expire_each_deadline);
+    }
+
+    fn expire_each_deadline(&mut self) {
         let now = self.known.clock.now();
         let known = &mut self.known;
         while let Some((who, exchange)) = known.state.next_lapsed(&known.timers, now) {
@@ -520,6 +564,7 @@ impl Analysis {
         self.unread_reported.push(unread);
         let kind = match unread {
             Unread::Limit(_) => FindingKind::Limit,
+            Unread::InternalError(_) => FindingKind::InternalError,
             _ => FindingKind::SipUnread,
         };
         self.ledger.enter(Ruling::note(kind, on, unread.sentence()), on.at);

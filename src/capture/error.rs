@@ -52,6 +52,12 @@ pub enum Error {
         /// Where reading that one stopped.
         layer: String,
     },
+    /// A fault of mcpt itself broke off the analysis, or the reading.
+    #[non_exhaustive]
+    Internal {
+        /// The frame at which it did.
+        frame: u32,
+    },
     /// No error: a [live](crate::trace::Options::live) capture has paused. Go on reading.
     Paused,
 }
@@ -69,6 +75,9 @@ impl fmt::Display for Error {
                 "floor control could not be unwrapped in {frames} of the frames; in frame {first}, \
                  reading stopped at {layer}. From there on, no message is reported as absent"
             ),
+            Self::Internal { frame } => {
+                write!(f, "the analysis broke off at frame {frame}, on an internal error of mcpt")
+            }
             Self::Paused => f.write_str("the live capture has paused"),
             Self::CutShort { frames } => {
                 write!(f, "the file is cut short after {frames} whole frames")

@@ -1,5 +1,6 @@
 use std::fmt;
 use std::io::Read;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::time::Duration;
 
@@ -156,7 +157,12 @@ impl<'r> Reader<'r> {
             if std::mem::take(&mut self.has_paused) {
                 return false;
             }
-            let more = self.read_to_floor_control();
+            // The analysis guards itself. This is for the layers below it.
+            let more = catch_unwind(AssertUnwindSafe(|| self.read_to_floor_control()));
+            let more = more.unwrap_or_else(|_| {
+                self.source.fail(Error::Internal { frame: self.source.frames() });
+                Ok(false)
+            });
             match more {
                 Ok(true) => {}
                 Ok(false) => self.end(),
@@ -198,6 +204,10 @@ impl<'r> Reader<'r> {
         if let Some(hidden) = self.layers.finish() {
             self.source.fail(hidden);
         }
+        if let Some(frame) = self.window.monitor.analysis.as_ref().and_then(Analysis::broke_off_in)
+        {
+            self.source.fail(Error::Internal { frame });
+        }
         self.has_ended = true;
     }
 }
@@ -221,5 +231,43 @@ impl Iterator for Reader<'_> {
 impl fmt::Debug for Reader<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Reader").field("frames_read", &self.frames_read()).finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::FindingKind;
+
+    const CAPTURE: &[u8] = include_bytes!("../../testdata/cancel-one.pcap");
+
+    #[test]
+    fn a_panic_in_the_analysis_is_told_on_its_frame_and_costs_no_other() {
+        let mut reader = Reader::new(CAPTURE, Options::new()).unwrap();
+        for _ in 0..6 {
+            reader.read_to_floor_control().unwrap();
+        }
+        // The request of frame 6 is open, and its answer is next.
+        reader.window.monitor.analysis.as_mut().unwrap().corrupt();
+        let mut frames: Vec<_> = reader.collect();
+        assert!(matches!(frames.pop(), Some(Err(Error::Internal { frame: 7 }))));
+        let frames: Vec<_> = frames.into_iter().map(Result::unwrap).collect();
+        let findings = frames.iter().flat_map(Frame::findings);
+        let findings: Vec<_> = findings.map(|found| (found.frame, found.kind)).collect();
+        assert_eq!((frames.len(), findings), (23, vec![(7, FindingKind::InternalError)]));
+        assert_eq!(frames[11].messages().next().unwrap().annotations.response_to, Some(10));
+    }
+
+    #[test]
+    fn a_panic_below_the_analysis_ends_the_capture_with_an_error() {
+        struct Faulty;
+        impl Read for Faulty {
+            fn read(&mut self, _: &mut [u8]) -> std::io::Result<usize> {
+                panic!("a bug")
+            }
+        }
+        let reader = Reader::new(CAPTURE.chain(Faulty), Options::new()).unwrap();
+        let frames: Vec<_> = reader.collect();
+        assert!(matches!(frames[23..], [Err(Error::Internal { frame: 23 })]));
     }
 }

@@ -356,6 +356,22 @@ impl Directory {
         }
     }
 
+    /// Keeps only what holds for the capture as a whole.
+    pub(crate) fn forget_parties(&mut self) {
+        *self = Self {
+            foretold: std::mem::take(&mut self.foretold),
+            roster: self.roster.emptied(),
+            unserved: std::mem::take(&mut self.unserved),
+            blind: self.blind,
+            ..Self::default()
+        };
+    }
+
+    #[cfg(test)]
+    pub(crate) fn corrupt(&mut self) {
+        self.roster.participants.clear();
+    }
+
     fn set_time(&mut self, now: Nanos) {
         self.roster.now = now;
         self.roster.in_use = Default::default();

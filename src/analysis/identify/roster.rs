@@ -89,6 +89,12 @@ pub(super) struct Roster {
 }
 
 impl Roster {
+    /// A roster without anybody, whose numbers go on from this one's.
+    pub(super) fn emptied(&self) -> Self {
+        let Self { legs_numbered, calls_numbered, .. } = *self;
+        Self { legs_numbered, calls_numbered, ..Self::default() }
+    }
+
     pub(super) fn age(&self, at: Nanos) -> Nanos {
         self.now.abs_diff(at)
     }

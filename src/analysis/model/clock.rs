@@ -110,8 +110,7 @@ impl Clock {
         let stepped =
             stamp + CAPTURE_JITTER < previous || leaps_back && stamp > previous + CAPTURE_JITTER;
         if stepped {
-            self.epoch = self.epoch.wrapping_add(1);
-            self.epoch_start = self.now;
+            self.begin_epoch();
             self.stamp = Some(stamp);
         } else {
             self.lag = previous.saturating_sub(stamp);
@@ -122,6 +121,11 @@ impl Clock {
         self.peak = self.peak.max(stamp);
         self.is_at_peak = stamp == self.peak;
         stepped
+    }
+
+    pub(crate) fn begin_epoch(&mut self) {
+        self.epoch = self.epoch.wrapping_add(1);
+        self.epoch_start = self.now;
     }
 
     pub(crate) fn mark(&self, record: u32, frame: u32) -> Mark {

@@ -239,6 +239,7 @@ pub(crate) enum Unread {
     Tls(u32),
     Gap(u32),
     Compressed(u32),
+    InternalError(u32),
 }
 
 impl Unread {

@@ -72,6 +72,15 @@ pub(super) const LIMIT: Rule = Rule {
     ..NOTE
 };
 
+pub(super) const INTERNAL_ERROR: Rule = Rule {
+    name: "mcpt.internal_error",
+    severity: Severity::Error,
+    summary: "The analysis broke off on an internal error",
+    demands: "Nothing; it is a fault of mcpt, and of no party. What was open at that frame is not judged, and later calls get new numbers.",
+    evidence: "The first such error in the capture.",
+    ..NOTE
+};
+
 pub(super) const SIP_UNREAD: Rule = Rule {
     name: "mcpt.sip.unread",
     summary: "The capture holds SIP that could not be read",

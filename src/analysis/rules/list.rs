@@ -181,6 +181,8 @@ finding_kinds! {
     SdpGrant = sdp::GRANT;
     /// `mcpt.stray_ack`: A Floor Ack names a message that was not sent.
     StrayAck = transport::STRAY_ACK;
+    /// `mcpt.internal_error`: The analysis broke off on an internal error.
+    InternalError = encoding::INTERNAL_ERROR;
 }
 
 impl FindingKind {

@@ -113,6 +113,12 @@ impl Unread {
                     what
                 );
             }
+            Self::InternalError(frame) => {
+                return sentence!(
+                    "The analysis broke off at frame {}, on an internal error of mcpt. It goes on as if the capture began there",
+                    Part::Frame(frame)
+                );
+            }
             Self::Tls(frame) => (frame, "it is under TLS"),
             Self::Gap(frame) => (frame, "the capture lacks a part of it"),
             Self::Compressed(frame) => (frame, "it is compressed, by HEP or WebSocket"),

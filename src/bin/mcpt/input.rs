@@ -211,6 +211,10 @@ pub(crate) struct Ending {
 }
 
 impl Capture {
+    pub(crate) fn failed(name: String, error: Error) -> Self {
+        Self { name, reader: None, bar: ProgressBar::hidden(), is_pipe: false, error: Some(error) }
+    }
+
     /// `Some(None)` is a pause of a live capture: the time to print what is there.
     #[inline]
     pub(crate) fn next(&mut self) -> Option<Option<Frame>> {

@@ -602,7 +602,7 @@ fn every_rule_about_a_procedure_has_a_script() {
         .iter()
         .filter(|rule| !rule.is_about_encoding() && !scripted.contains(rule));
     // They have tests of their own.
-    assert_eq!(rest.collect::<Vec<_>>(), [&Limit, &SipUnread]);
+    assert_eq!(rest.collect::<Vec<_>>(), [&Limit, &SipUnread, &InternalError]);
 }
 
 #[test]

@@ -140,6 +140,12 @@ impl Ledger {
         self.withdraw(id).map(|ruling| *ruling)
     }
 
+    /// The findings so far stand for good.
+    pub(crate) fn forget_premises(&mut self) {
+        self.findings.resting.clear();
+        self.findings.faults.clear();
+    }
+
     fn first_that_needs_original(&self, record: u32) -> Option<FindingId> {
         let held =
             self.notes_of(self.record(record)).filter_map(|at| match &self.entries[at].note {

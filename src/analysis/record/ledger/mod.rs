@@ -55,6 +55,7 @@ struct Entry {
 pub(crate) struct Ledger {
     records: VecDeque<Record>,
     first_record: u32,
+    latest_frame: u32,
     entries: VecDeque<Entry>,
     first_entry: u32,
     findings: Findings,
@@ -67,7 +68,12 @@ impl Ledger {
         self.first_record.wrapping_add(self.records.len() as u32).wrapping_sub(1)
     }
 
+    pub(crate) fn latest_frame(&self) -> u32 {
+        self.latest_frame
+    }
+
     pub(crate) fn open(&mut self, frame: u32, fingerprint: u16) -> u32 {
+        self.latest_frame = frame;
         self.records.push_back(Record {
             frame,
             newest_note: 0,

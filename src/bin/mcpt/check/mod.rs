@@ -17,13 +17,13 @@ use std::thread;
 use clap::Args;
 use mcpt::analysis::Finding;
 
-use crate::input::{self, Inputs};
+use crate::input::{self, Capture, Inputs};
 use crate::leniency::Leniency;
 use crate::output::{self, Status, Stdout};
 use crate::settings::Settings;
 use crate::time::TimeFlag;
 use examination::{Examination, Report};
-use verdict::{Format, Verdict};
+use verdict::{Counts, Format, Verdict};
 
 /// Reports what clients and servers did wrong
 #[derive(Args)]
@@ -110,11 +110,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
                 ));
             }
             let Some(first) = running.pop_front() else { return io::Result::Ok(status) };
-            let name = first.name.clone();
-            let Some(verdict) = print(first, &mut inputs, arguments, format, out)? else {
-                status = output::complain(name, "the check broke off");
-                continue;
-            };
+            let verdict = print(first, &mut inputs, arguments, format, out)?;
             for &(line, is_used) in &verdict.counts.entries_used {
                 *entries_used.entry(line).or_insert(false) |= is_used;
             }
@@ -139,7 +135,7 @@ fn print(
     arguments: &Arguments,
     format: &mut dyn Format,
     out: &mut Stdout,
-) -> io::Result<Option<Verdict>> {
+) -> io::Result<Verdict> {
     let Examination { name, bar, reports, thread } = examination;
     input::show(&bar);
     format.start_file(&name, out)?;
@@ -174,7 +170,11 @@ fn print(
     }
     // The scope does not wait until the thread is gone. Under wine, one that ends together with the
     // program can make the exit status 0.
-    Ok(thread.join().ok().and(verdict))
+    Ok(thread.join().ok().and(verdict).unwrap_or_else(|| {
+        let error = io::Error::other("the check broke off, on an internal error of mcpt");
+        let ending = Capture::failed(name, error.into()).finish();
+        Verdict { ending, counts: Counts::default(), empty: None }
+    }))
 }
 
 fn conclude(verdict: &Verdict, format: &mut dyn Format, out: &mut Stdout) -> io::Result<Status> {

@@ -10,8 +10,8 @@ use serde_json::{Value, json};
 
 use crate::leniency::Leniency;
 use crate::output::{self, Status, Stdout, citation, counted, finding_json};
-use crate::paths::{self, is_dash};
-use crate::save;
+use crate::paths;
+use crate::save::{Force, Target};
 use crate::settings::Settings;
 use crate::table::Align::{Left, Right};
 use crate::table::{Format, Layout, Row, Table};
@@ -35,6 +35,9 @@ pub(crate) struct Arguments {
     /// Also write both as one file on A's clock, with a comment on each lost packet
     #[arg(short, long, value_name = "OUT.pcapng")]
     output: Option<PathBuf>,
+
+    #[command(flatten)]
+    force: Force,
 
     /// Print one JSON document
     #[arg(long)]
@@ -221,21 +224,33 @@ fn compare(
     files: &[PathBuf; 2],
     subject: &str,
 ) -> Result<Comparison, Status> {
-    if let Some(target) = &arguments.output {
-        let checked = if is_dash(target) {
-            Err(io::Error::other("the comparison goes there; name a file"))
-        } else {
-            save::check_target(target, arguments.settings.files_read(files))
-        };
-        checked.map_err(|error| output::complain(output::shown(target), error))?;
-    }
     let options = arguments.settings.options()?;
     let paths = paths::without_dash(files).map_err(|error| output::complain(subject, error))?;
     Comparison::of(paths[0], paths[1], &options).map_err(|error| output::complain(subject, error))
 }
 
+fn target<'a>(
+    arguments: &'a Arguments,
+    files: &'a [PathBuf],
+) -> Result<Option<Target<'a>>, Status> {
+    let Some(path) = &arguments.output else { return Ok(None) };
+    let refuse = |why: io::Error| output::complain(output::shown(path), why);
+    match Target::new(path, arguments.settings.files_read(files), arguments.force)
+        .map_err(refuse)?
+    {
+        Target::StandardOutput => {
+            Err(refuse(io::Error::other("the comparison goes there; name a file")))
+        }
+        target => Ok(Some(target)),
+    }
+}
+
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
     let files = [arguments.a.clone(), arguments.b.clone()];
+    let target = match target(arguments, &files) {
+        Ok(target) => target,
+        Err(status) => return Ok(status),
+    };
     let names = files.each_ref().map(|path| output::shown(path));
     let subject = names.join(" and ");
     let comparison = match compare(arguments, &files, &subject) {
@@ -261,11 +276,11 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     for notice in &comparison.notices {
         output::tell("compare", notice);
     }
-    if let Some(target) = &arguments.output
+    if let Some((path, target)) = arguments.output.as_ref().zip(target)
         && let Err(error) =
-            save::write(target, out, |file| comparison.save(file).map_err(io::Error::other))
+            target.write(out, |file| comparison.save(file).map_err(io::Error::other))
     {
-        return Ok(output::complain(output::shown(target), error));
+        return Ok(output::complain(output::shown(path), error));
     }
     let fails = |verdict: &&Verdict| {
         verdict.status == Settled::Confirmed && allowances[0].fails(&verdict.finding)

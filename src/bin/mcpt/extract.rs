@@ -1,7 +1,7 @@
 //! `mcpt extract`.
 
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
 use mcpt::trace::{Extract, Saved};
@@ -9,7 +9,7 @@ use mcpt::trace::{Extract, Saved};
 use crate::input::name_of;
 use crate::output::{self, Status, Stdout, counted};
 use crate::paths;
-use crate::save;
+use crate::save::{Force, Target};
 use crate::settings::Settings;
 
 /// Saves calls as pcapng, with each summary and finding as a comment that any Wireshark shows
@@ -27,9 +27,12 @@ pub(crate) struct Arguments {
     #[arg(long = "call", value_name = "NUMBER", value_delimiter = ',', required = true)]
     calls: Vec<u32>,
 
-    /// The file to write, which must not be a capture yet; - is standard output
+    /// The file to write; - is standard output
     #[arg(short, long, value_name = "OUT.pcapng")]
     output: PathBuf,
+
+    #[command(flatten)]
+    force: Force,
 
     /// Leave the RTP out
     #[arg(long)]
@@ -43,12 +46,11 @@ pub(crate) struct Arguments {
     pub(crate) settings: Settings,
 }
 
-fn tell(saved: &Saved, target: &Path) {
-    let name = output::shown(target);
-    output::tell(&name, counted(saved.frames, "frame") + " saved");
+fn tell(saved: &Saved, name: &str) {
+    output::tell(name, counted(saved.frames, "frame") + " saved");
     if let Some(frame) = saved.access_token_in {
         output::tell(
-            &name,
+            name,
             format_args!(
                 "it holds SIP with an access token, first in frame {frame}; whoever gets the file may be able to use it"
             ),
@@ -56,18 +58,19 @@ fn tell(saved: &Saved, target: &Path) {
     }
     if saved.lacks_text {
         output::tell(
-            &name,
+            name,
             "the comments only name the rules; --decrypted-comments adds what was decrypted",
         );
     }
 }
 
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
-    let target = &arguments.output;
-    if let Err(error) = save::check_target(target, arguments.settings.files_read(&arguments.files))
-    {
-        return Ok(output::complain(output::shown(target), error));
-    }
+    let name = output::shown(&arguments.output);
+    let inputs = arguments.settings.files_read(&arguments.files);
+    let target = match Target::new(&arguments.output, inputs, arguments.force) {
+        Ok(target) => target,
+        Err(error) => return Ok(output::complain(name, error)),
+    };
     let options = match arguments.settings.options() {
         Ok(options) => options,
         Err(status) => return Ok(status),
@@ -81,7 +84,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     }
 
     let source = name_of(&arguments.files);
-    let written = save::write(target, out, |file: &mut dyn Write| {
+    let written = target.write(out, |file: &mut dyn Write| {
         let files = paths::without_dash(&arguments.files)?;
         extract.save(files, options, file).map_err(io::Error::other)
     });
@@ -90,11 +93,9 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
             for notice in &saved.notices {
                 output::tell(&source, notice);
             }
-            tell(&saved, target);
+            tell(&saved, &name);
             Ok(saved.error.map_or(Status::Clean, |error| output::complain(source, error)))
         }
-        Err(error) => {
-            Ok(output::complain(format_args!("{source} to {}", output::shown(target)), error))
-        }
+        Err(error) => Ok(output::complain(format_args!("{source} to {name}"), error)),
     }
 }

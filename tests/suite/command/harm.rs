@@ -1,6 +1,7 @@
 //! Nothing is destroyed, disclosed or left out without a word.
 
 use std::fs;
+use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Duration;
@@ -27,6 +28,71 @@ fn no_output_replaces_the_key_file_under_any_name() {
             let outcome = run(&format!("{command} testdata/cancel-one.pcap {flags}"), b"");
             assert!(outcome.status == 2 && outcome.err.contains("reads"), "{outcome:?}");
             assert_eq!(fs::read_to_string(&keys).unwrap(), text);
+        }
+    }
+}
+
+const WRITERS: [&str; 3] = [
+    "report testdata/cancel-one.pcap",
+    "extract testdata/cancel-one.pcap --call 1",
+    "compare testdata/compare-server.pcap testdata/compare-phone.pcap",
+];
+
+#[test]
+fn an_output_replaces_only_an_empty_file_or_our_page_unless_forced() {
+    let page = run("report testdata/cancel-all.pcap -o -", b"").out;
+    let file = tempfile::NamedTempFile::new().unwrap();
+    for command in WRITERS {
+        for (old, flag, is_replaced) in [
+            ("", "", true),
+            (&page, "", true),
+            ("csk 00\n", "", false),
+            ("<!DOCTYPE html>\n<title>Notes</title>", "", false),
+            ("csk 00\n", " --force", true),
+        ] {
+            fs::write(&file, old).unwrap();
+            let outcome = run(&format!("{command} -o {}{flag}", file.path().display()), b"");
+            assert_eq!(fs::read(&file).unwrap() != old.as_bytes(), is_replaced, "{outcome:?}");
+            assert_eq!(outcome.status == 2 && outcome.err.contains("--force"), !is_replaced);
+        }
+    }
+}
+
+#[test]
+fn not_even_force_replaces_an_input_under_any_name() {
+    let folder = tempfile::tempdir().unwrap();
+    let capture = Scene::busy().pcap();
+    let input = folder.path().join("in");
+    fs::write(&input, &capture).unwrap();
+    fs::hard_link(&input, folder.path().join("linked")).unwrap();
+    for (from, to) in
+        [("in", "linked"), ("in", "/proc/self/cwd/in"), ("-", "in"), ("-", "/dev/fd/0")]
+    {
+        let mut report = mcpt(["report", from, "--force", "-o", to]);
+        let done = report.current_dir(&folder).stdin(fs::File::open(&input).unwrap()).output();
+        assert_eq!(done.unwrap().status.code(), Some(2), "{from} to {to}");
+        assert!(fs::read(&input).unwrap() == capture);
+    }
+}
+
+#[test]
+fn an_output_is_no_more_readable_than_any_input() {
+    let folder = tempfile::tempdir().unwrap();
+    let [capture, keys, out] = ["in", "keys", "out"].map(|name| folder.path().join(name));
+    fs::copy("testdata/srtcp.pcap", &capture).unwrap();
+    fs::copy("testdata/srtcp.keys", &keys).unwrap();
+    for command in ["report in", "extract in --call 1", "compare in in", "report - <in"] {
+        for (modes, expected) in
+            [([0o644; 2], 0o644), ([0o640, 0o644], 0o640), ([0o644, 0o400], 0o600)]
+        {
+            for (path, mode) in [&capture, &keys].into_iter().zip(modes) {
+                fs::set_permissions(path, fs::Permissions::from_mode(mode)).unwrap();
+            }
+            let line =
+                format!("umask 22; {} {command} --keys keys -o out", env!("CARGO_BIN_EXE_mcpt"));
+            stdout_of(Command::new("sh").args(["-c", &line]).current_dir(&folder));
+            assert_eq!(out.metadata().unwrap().permissions().mode() & 0o777, expected, "{command}");
+            fs::remove_file(&out).unwrap();
         }
     }
 }

@@ -19,9 +19,10 @@ use clap::Args;
 use crate::input::{Inputs, title_of};
 use crate::leniency::Leniency;
 use crate::output::{self, Status, Stdout};
-use crate::save;
+use crate::save::{Force, Target};
 use crate::settings::Settings;
 use digest::Digest;
+pub(crate) use page::PAGE_START;
 
 /// Writes one self-contained HTML page: calls, access times, findings and cancellations
 #[derive(Args)]
@@ -38,6 +39,9 @@ pub(crate) struct Arguments {
     #[arg(short, long, value_name = "OUT.html")]
     output: PathBuf,
 
+    #[command(flatten)]
+    force: Force,
+
     /// Make the page of this call alone, numbered as by `mcpt calls`; may be repeated
     #[arg(long = "call", value_name = "NUMBER", value_delimiter = ',')]
     calls: Vec<u32>,
@@ -50,11 +54,12 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
-    let target = &arguments.output;
-    if let Err(error) = save::check_target(target, arguments.settings.files_read(&arguments.files))
-    {
-        return Ok(output::complain(output::shown(target), error));
-    }
+    let name = output::shown(&arguments.output);
+    let inputs = arguments.settings.files_read(&arguments.files);
+    let target = match Target::new(&arguments.output, inputs, arguments.force) {
+        Ok(target) => target,
+        Err(error) => return Ok(output::complain(name, error)),
+    };
     let mut capture = match Inputs::only(&arguments.files, &arguments.settings) {
         Ok(capture) => capture,
         Err(status) => return Ok(status),
@@ -85,8 +90,8 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         );
     }
     let page = page::Page { title: &title_of(&arguments.files), digest: &digest, ending: &ending };
-    if let Err(error) = save::write(target, out, |file| write!(file, "{page}")) {
-        return Ok(output::complain(output::shown(target), error));
+    if let Err(error) = target.write(out, |file| write!(file, "{page}")) {
+        return Ok(output::complain(name, error));
     }
     Ok(status)
 }

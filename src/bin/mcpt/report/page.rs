@@ -23,11 +23,13 @@ const MAX_ROWS: usize = 500;
 /// More cancellations or findings of a call are folded away at first.
 const MOST_SHOWN_OPEN: u64 = 3;
 
-const HEAD: &str = r#"<!DOCTYPE html>
+/// A file that begins so is a page of ours, of this release or an earlier one.
+pub(crate) const PAGE_START: &str = r#"<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"#;
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>Floor control in "#;
 
 const LEGEND: &str = r#"<p class="legend">
 <svg width="24" height="16"><rect class="talks" width="24" height="16" rx="2"/></svg> holds the floor
@@ -45,11 +47,7 @@ pub(super) struct Page<'a> {
 impl fmt::Display for Page<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let file = Markup(self.title);
-        writeln!(
-            f,
-            "{HEAD}\n<title>Floor control in {file}</title>\n<style>\n{}</style>",
-            include_str!("style.css")
-        )?;
+        writeln!(f, "{PAGE_START}{file}</title>\n<style>\n{}</style>", include_str!("style.css"))?;
         writeln!(f, "<h1>Floor control in {file}</h1>")?;
         writeln!(
             f,

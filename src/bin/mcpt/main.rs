@@ -27,6 +27,7 @@ mod span;
 mod story;
 mod table;
 mod terminal;
+mod text_file;
 mod time;
 mod users;
 

@@ -90,9 +90,32 @@ impl Write for Stdout {
     }
 }
 
-/// A file's name, which may hold any octets, made safe to print.
+/// A file's name, which may hold any octets, made safe to print. A key that was given in place of
+/// its file is not repeated, since messages end up in logs.
 pub(crate) fn shown(path: &Path) -> String {
-    Text::from(path.as_os_str().as_encoded_bytes()).to_string()
+    let name = path.as_os_str().as_encoded_bytes();
+    // A folder that is there is no part of a key.
+    let folder = || path.ancestors().find(|folder| folder.is_dir()).unwrap_or(Path::new(""));
+    let rest = || path.strip_prefix(folder()).unwrap_or(path).as_os_str().as_encoded_bytes();
+    if looks_like_key(name) && looks_like_key(rest()) && !path.exists() {
+        return "a file name that looks like a key".to_owned();
+    }
+    Text::from(name).to_string()
+}
+
+/// Whether it has as many hex digits in a row as a salt, or is base64 as long as a key.
+fn looks_like_key(name: &[u8]) -> bool {
+    const HEX_DIGITS: usize = 28;
+    const BASE64_DIGITS: usize = 22;
+    let is_in_hex = |octet: &u8| octet.is_ascii_hexdigit() || b" :,-x".contains(octet);
+    let has_hex = name
+        .split(|octet| !is_in_hex(octet))
+        .any(|run| run.iter().filter(|octet| octet.is_ascii_hexdigit()).count() >= HEX_DIGITS);
+    let is_base64 = |word: &[u8]| {
+        word.len() >= BASE64_DIGITS
+            && word.iter().all(|octet| octet.is_ascii_alphanumeric() || b"+/=".contains(octet))
+    };
+    has_hex || name.split(|octet| b" :".contains(octet)).any(is_base64)
 }
 
 pub(crate) fn tell(subject: impl Display, what: impl Display) {

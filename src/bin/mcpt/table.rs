@@ -63,17 +63,31 @@ pub(crate) struct Table {
     has_begun_csv: bool,
 }
 
+/// A spreadsheet takes a cell that begins with one of these for a formula, even in quotes.
+fn is_formula(cell: &str) -> bool {
+    let start = cell.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
+    start.starts_with(['=', '+', '-', '@'])
+}
+
+/// Where `;` parts the cells, as in most of Europe, each part of a text begins one.
+fn without_formulas(text: &str) -> String {
+    if text.parse::<f64>().is_ok() {
+        return text.to_owned();
+    }
+    let mut safe = String::with_capacity(text.len());
+    for part in text.split_inclusive(';') {
+        if is_formula(part) {
+            safe.push('\'');
+        }
+        safe.push_str(part);
+    }
+    safe
+}
+
 fn csv_cell(value: &Value) -> String {
     match value {
         Value::Null => String::new(),
-        // A spreadsheet takes a cell that begins with one of these for a formula, even in quotes.
-        Value::String(text)
-            if text.trim_start().starts_with(['=', '+', '-', '@'])
-                && text.parse::<f64>().is_err() =>
-        {
-            format!("'{text}")
-        }
-        Value::String(text) => text.clone(),
+        Value::String(text) => without_formulas(text),
         Value::Array(items) => {
             let words: Vec<_> =
                 items.iter().map(|item| item.as_str().unwrap_or("unknown")).collect();

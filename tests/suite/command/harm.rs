@@ -97,6 +97,38 @@ fn an_output_is_no_more_readable_than_any_input() {
     }
 }
 
+#[test]
+fn a_key_in_place_of_a_file_is_not_repeated() {
+    let check = |flag: &str, name: &str| {
+        let done = mcpt(["check", "--json", flag, name, "testdata/srtcp.pcap"]).output().unwrap();
+        assert_eq!(done.status.code(), Some(2));
+        String::from_utf8([done.stdout, done.stderr].concat()).unwrap()
+    };
+    for flag in ["--keys", "--config", "--"] {
+        for key in [format!("csk {}", "5a".repeat(16)), "5a:".repeat(16), "5a/+".repeat(6)] {
+            let said = check(flag, &key);
+            assert!(!said.contains("5a") && said.contains("looks like a key"), "{said}");
+        }
+        assert!(check(flag, "testdata/laboratorynumbertwo").contains("laboratorynumbertwo"));
+    }
+}
+
+#[test]
+fn an_endless_file_of_keys_or_settings_is_refused() {
+    for flag in ["--keys", "--config"] {
+        let outcome = run(&format!("check {flag} /dev/zero testdata/srtcp.pcap"), b"");
+        assert!(outcome.status == 2 && outcome.err.contains("over 64 MiB"), "{outcome:?}");
+    }
+}
+
+#[test]
+fn no_part_of_a_name_is_a_formula_where_semicolons_part_the_cells() {
+    let mut s = Scene::default();
+    s.talk("x;=1+1; @A1;user=phone", &[B]);
+    let out = run("requests --csv -", &s.pcap()).out;
+    assert!(out.contains("sip:x;'=1+1;' @A1;user=phone@fire.example"), "{out}");
+}
+
 /// All SIP on one TCP connection between two hosts, where what follows a message's `cut`
 /// shares a segment with the next.
 fn on_a_trunk(packets: &[Packet], cut: impl Fn(&[u8]) -> usize) -> Vec<u8> {

@@ -7,13 +7,10 @@ use std::path::Path;
 
 use mcpt::srtcp::{Key, Secret};
 use mcpt::trace::Options;
-use zeroize::Zeroizing;
 
 /// Adds the keys of a file to `options`.
 pub(crate) fn read(path: &Path, mut options: Options) -> Result<Options, Box<dyn Error>> {
-    let mut text = Zeroizing::new(decode(&Zeroizing::new(std::fs::read(path)?)));
-    // Files that were put together have a byte order mark each.
-    text.retain(|c| c != '\u{feff}');
+    let text = crate::text_file::read(path)?;
     if let Some(xml) = kms::xml_of(&text) {
         return Ok(kms::read(&xml)?.into_iter().fold(options, Options::secret));
     }
@@ -62,20 +59,6 @@ fn split_kind(line: &str) -> (Option<&str>, &str) {
         start.split_at(start.find(|c: char| !c.is_ascii_alphanumeric()).unwrap_or(start.len()));
     let is_kind = word.chars().all(|c| c.is_ascii_alphabetic()) && word.ends_with(['k', 'K']);
     if is_kind { (Some(word), rest.trim_start_matches(['"', ':', '=', ' '])) } else { (None, line) }
-}
-
-/// Text in UTF-8 or UTF-16. In a key file only comments hold more than ASCII, so no code page matters.
-pub(crate) fn decode(bytes: &[u8]) -> String {
-    let wide = |unit: fn([u8; 2]) -> u16, rest: &[u8]| {
-        let units =
-            Zeroizing::new(rest.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>());
-        String::from_utf16_lossy(&units)
-    };
-    match bytes {
-        [0xff, 0xfe, rest @ ..] => wide(u16::from_le_bytes, rest),
-        [0xfe, 0xff, rest @ ..] => wide(u16::from_be_bytes, rest),
-        _ => String::from_utf8_lossy(bytes).into_owned(),
-    }
 }
 
 /// Where commas, semicolons or tabs part the values, spaces may part the octets.

@@ -9,8 +9,8 @@ use toml::de::DeTable;
 
 use super::port_range;
 use super::values::{Refusal, Value, entries, line_at};
-use crate::keys;
 use crate::rules::{rule_named, short_name};
+use crate::text_file;
 
 const PARTIES: [(&str, Party); 3] = [
     ("client", Party::Client),
@@ -39,8 +39,7 @@ pub(crate) struct Allow {
 
 impl SettingsFile {
     pub(super) fn read(path: &Path) -> Result<Self, Refusal> {
-        let octets = std::fs::read(path).map_err(|error| error.to_string())?;
-        let text = keys::decode(&octets).replace('\u{feff}', "");
+        let text = text_file::read(path).map_err(|error| error.to_string())?;
         let table = DeTable::parse(&text).map_err(|error| {
             let line = line_at(&text, error.span().map_or(0, |span| span.start));
             format!("line {line}: {}", error.message())

@@ -36,6 +36,7 @@ use message::{Begun, Header};
 use stream::Reading;
 use table::Table;
 
+pub(crate) use stream::Share;
 pub(crate) use websocket::is_handshake;
 
 /// What a message gives away.
@@ -51,8 +52,7 @@ pub(crate) enum Learnt {
 pub(crate) struct Logged {
     /// A digest.
     pub(crate) call_id: u64,
-    /// Those that its octets came in.
-    pub(crate) frames: Vec<u32>,
+    pub(crate) shares: Vec<Share>,
     pub(crate) has_access_token: bool,
 }
 
@@ -83,12 +83,13 @@ impl Follower {
         learn: &mut impl FnMut(Learnt),
     ) -> bool {
         let mut reader = Reader { table: &mut self.table, logs: self.logs, learn };
+        let whole = Share { frame: envelope.frame, octets: 0..payload.len() };
         match transport {
             Transport::Datagram if payload.starts_with(hep::MAGIC) => {
-                reader.message(envelope, &[envelope.frame], payload);
+                reader.message(envelope, &[whole], payload);
                 false
             }
-            Transport::Datagram => reader.read(envelope, &[envelope.frame], payload),
+            Transport::Datagram => reader.read(envelope, &[whole], payload),
             Transport::Tcp(sequence) => self.streams.add(envelope, sequence, payload, &mut reader),
             Transport::Sctp => self.fragments.add(envelope, payload, &mut reader),
         }
@@ -109,7 +110,7 @@ struct Reader<'a, L> {
 
 impl<L: FnMut(Learnt)> Reader<'_, L> {
     /// Returns whether it is SIP.
-    fn read(&mut self, envelope: &Envelope, frames: &[u32], octets: &[u8]) -> bool {
+    fn read(&mut self, envelope: &Envelope, shares: &[Share], octets: &[u8]) -> bool {
         let Some(begun) = Begun::read(octets) else { return false };
         let says_nothing = |method| !table::matters(method, begun.status());
         if !self.logs
@@ -140,7 +141,7 @@ impl<L: FnMut(Learnt)> Reader<'_, L> {
         if self.logs {
             (self.learn)(Learnt::Message(Logged {
                 call_id: digest(0, message.entity.get(Header::CallId)),
-                frames: frames.to_vec(),
+                shares: shares.to_vec(),
                 has_access_token: parts.info.has_access_token || message::has_bearer_token(octets),
             }));
         }
@@ -149,15 +150,15 @@ impl<L: FnMut(Learnt)> Reader<'_, L> {
 }
 
 impl<L: FnMut(Learnt)> Reading for Reader<'_, L> {
-    fn message(&mut self, envelope: &Envelope, frames: &[u32], octets: &[u8]) {
+    fn message(&mut self, envelope: &Envelope, shares: &[Share], octets: &[u8]) {
         let Some(hep::Mirrored { source, destination, payload }) = hep::read(octets) else {
-            self.read(envelope, frames, octets);
+            self.read(envelope, shares, octets);
             return;
         };
         match payload {
             Some(payload) => {
                 let inner = Envelope::new(envelope.frame, envelope.time, source, destination);
-                self.read(&inner, frames, payload);
+                self.read(&inner, shares, payload);
             }
             None => self.unread(Unread::Compressed(envelope.frame)),
         }

@@ -3,15 +3,25 @@
 use std::ops::Range;
 use std::time::Duration;
 
+use super::stream::Share;
+
 /// Keep-alives and the header of a WebSocket frame are no longer, and their loss is none.
 const TRIFLE: usize = 14;
+
+/// A frame that has brought octets of a piece. The numbers are places in the stream.
+#[derive(Clone, Copy)]
+pub(super) struct Arrival {
+    pub(super) frame: u32,
+    pub(super) payload_start: i64,
+    /// Of the octets that it brought.
+    pub(super) end: i64,
+}
 
 /// Consecutive octets that belong to no whole message yet.
 pub(super) struct Piece {
     pub(super) start: i64,
     pub(super) octets: Vec<u8>,
-    /// Each frame, with where its octets end in the stream.
-    pub(super) frames: Vec<(u32, i64)>,
+    pub(super) frames: Vec<Arrival>,
     pub(super) arrived: Duration,
     /// No message can be whole before it has this size. `None` waits for the end of headers.
     pub(super) needed: Option<usize>,
@@ -38,25 +48,36 @@ impl Piece {
         }
     }
 
-    /// The frames that the octets in `range` came in.
-    pub(super) fn frames_of(&self, range: Range<usize>) -> Vec<u32> {
-        let first = self.frames.partition_point(|&(_, end)| end <= self.start + range.start as i64);
-        let last = self.frames.partition_point(|&(_, end)| end < self.start + range.end as i64);
-        self.frames.iter().take(last + 1).skip(first).map(|&(frame, _)| frame).collect()
+    /// Where the octets in `range` came.
+    pub(super) fn shares_of(&self, range: Range<usize>) -> Vec<Share> {
+        let mut from = self.start + range.start as i64;
+        let end = self.start + range.end as i64;
+        let first = self.frames.partition_point(|arrival| arrival.end <= from);
+        let mut shares = Vec::new();
+        for arrival in &self.frames[first..] {
+            let to = arrival.end.min(end);
+            let [start, stop] = [from, to].map(|place| (place - arrival.payload_start) as usize);
+            shares.push(Share { frame: arrival.frame, octets: start..stop });
+            if to == end {
+                break;
+            }
+            from = to;
+        }
+        shares
     }
 
     /// Drops the first `size` octets.
     pub(super) fn consume(&mut self, size: usize) {
         self.octets.drain(..size);
         self.start += size as i64;
-        self.frames.retain(|&(_, end)| end > self.start);
+        self.frames.retain(|arrival| arrival.end > self.start);
         self.was_read &= size == 0;
     }
 
     /// Splits off the first `size` octets, which are the end of a message.
     pub(super) fn split_head(&mut self, size: usize) -> Self {
         let end = self.start + size as i64;
-        let count = self.frames.partition_point(|&(_, own_end)| own_end < end) + 1;
+        let count = self.frames.partition_point(|arrival| arrival.end < end) + 1;
         let head = Self {
             start: self.start,
             octets: self.octets[..size].to_vec(),
@@ -64,7 +85,7 @@ impl Piece {
                 .frames
                 .iter()
                 .take(count)
-                .map(|&(frame, own)| (frame, own.min(end)))
+                .map(|&arrival| Arrival { end: arrival.end.min(end), ..arrival })
                 .collect(),
             arrived: self.arrived,
             needed: Some(0),
@@ -76,7 +97,7 @@ impl Piece {
     }
 
     pub(super) fn loss(&self) -> Option<u32> {
-        let frame = self.frames.iter().map(|&(frame, _)| frame).min()?;
+        let frame = self.frames.iter().map(|arrival| arrival.frame).min()?;
         (self.octets.trim_ascii().len() > TRIFLE).then_some(frame)
     }
 }

@@ -3,11 +3,12 @@
 
 use std::collections::VecDeque;
 use std::fmt;
+use std::ops::Range;
 
 use super::Unread;
 use super::body::SIZE;
 use super::message::starts_message;
-use super::stream::Reading;
+use super::stream::{Reading, Share};
 use crate::net::Envelope;
 
 const COMMON_HEADER: usize = 12;
@@ -27,15 +28,18 @@ struct Series {
     message: Option<(u16, u32, bool)>,
 }
 
-struct Data<'a> {
+struct Data {
     series: Series,
     number: u32,
     flags: u8,
-    octets: &'a [u8],
+    /// Where the user's octets stand in the packet.
+    place: Range<usize>,
 }
 
-impl<'a> Data<'a> {
-    fn read(association: [u8; 8], chunk: &'a [u8]) -> Option<Self> {
+impl Data {
+    fn read(packet: &[u8], place: Range<usize>) -> Option<Self> {
+        let association = *packet.first_chunk()?;
+        let chunk = &packet[place.clone()];
         let word = |at: usize| Some(u32::from_be_bytes(*chunk.get(at..)?.first_chunk()?));
         let &[kind, flags] = chunk.first_chunk()?;
         let (message, number, header) = match kind {
@@ -47,11 +51,11 @@ impl<'a> Data<'a> {
             }
             _ => return None,
         };
-        Some(Self {
+        (header <= chunk.len()).then_some(Self {
             series: Series { association, message },
             number,
             flags,
-            octets: chunk.get(header..)?,
+            place: place.start + header..place.end,
         })
     }
 }
@@ -60,7 +64,7 @@ struct Fragment {
     series: Series,
     number: u32,
     flags: u8,
-    frame: u32,
+    share: Share,
     octets: Vec<u8>,
     /// It is kept only to know its retransmission.
     is_read: bool,
@@ -82,14 +86,15 @@ impl fmt::Debug for Fragments {
     }
 }
 
-fn chunks(mut rest: &[u8]) -> impl Iterator<Item = &[u8]> {
-    std::iter::from_fn(move || {
-        let &[_, _, high, low] = rest.first_chunk()?;
-        let length = usize::from(u16::from_be_bytes([high, low])).max(4);
-        let chunk = rest.get(..length)?;
-        rest = rest.get(length.next_multiple_of(4)..).unwrap_or_default();
-        Some(chunk)
-    })
+fn data_chunks(packet: &[u8]) -> impl Iterator<Item = Data> {
+    let mut next = COMMON_HEADER;
+    let places = std::iter::from_fn(move || {
+        let &[_, _, high, low] = packet.get(next..)?.first_chunk()?;
+        let place = next..next + usize::from(u16::from_be_bytes([high, low])).max(4);
+        next = place.end.next_multiple_of(4);
+        (place.end <= packet.len()).then_some(place)
+    });
+    places.filter_map(|place| Data::read(packet, place))
 }
 
 impl Fragments {
@@ -100,16 +105,13 @@ impl Fragments {
         packet: &[u8],
         reading: &mut impl Reading,
     ) -> bool {
-        let Some((&association, _)) = packet.split_first_chunk() else { return false };
         let mut is_sip = false;
-        for chunk in chunks(packet.get(COMMON_HEADER..).unwrap_or_default()) {
-            let Some(Data { series, number, flags, octets }) = Data::read(association, chunk)
-            else {
-                continue;
-            };
+        for Data { series, number, flags, place } in data_chunks(packet) {
+            let octets = &packet[place.clone()];
+            let share = Share { frame: envelope.frame, octets: place };
             is_sip |= flags & BEGINS != 0 && starts_message(octets);
             if flags & (BEGINS | ENDS) == BEGINS | ENDS {
-                reading.message(envelope, &[envelope.frame], octets);
+                reading.message(envelope, &[share], octets);
                 continue;
             }
             let is_same = |kept: &Fragment| {
@@ -117,13 +119,12 @@ impl Fragments {
                     && (!kept.is_read || kept.octets == octets)
             };
             if !self.0.iter().any(is_same) {
-                let frame = envelope.frame;
                 self.keep(
                     Fragment {
                         series,
                         number,
                         flags,
-                        frame,
+                        share,
                         octets: octets.to_vec(),
                         is_read: false,
                     },
@@ -143,7 +144,7 @@ impl Fragments {
         if self.0.len() == FRAGMENTS_KEPT
             && let Some(oldest) = self.0.pop_front().filter(Fragment::begins_unread_sip)
         {
-            reading.unread(Unread::Gap(oldest.frame));
+            reading.unread(Unread::Gap(oldest.share.frame));
         }
         self.0.push_back(fragment);
     }
@@ -170,21 +171,24 @@ impl Fragments {
         reading: &mut impl Reading,
     ) {
         let Some(run) = self.run(series, number) else { return };
-        let frames: Vec<u32> = run.iter().map(|fragment| fragment.frame).collect();
+        let shares: Vec<Share> = run.iter().map(|fragment| fragment.share.clone()).collect();
         let message: Vec<u8> = run.iter().flat_map(|fragment| &fragment.octets).copied().collect();
         if message.len() > SIZE.most && starts_message(&message) {
             reading.unread(Unread::Limit(SIZE));
         }
-        reading.message(envelope, &frames, &message[..message.len().min(SIZE.most)]);
+        reading.message(envelope, &shares, &message[..message.len().min(SIZE.most)]);
         let first = run[0].number;
         for kept in &mut self.0 {
             kept.is_read |=
-                kept.series == series && (kept.number.wrapping_sub(first) as usize) < frames.len();
+                kept.series == series && (kept.number.wrapping_sub(first) as usize) < shares.len();
         }
     }
 
     /// The first frame of a message whose other fragments have not come.
     pub(super) fn first_unread(&self) -> Option<u32> {
-        self.0.iter().find(|fragment| fragment.begins_unread_sip()).map(|fragment| fragment.frame)
+        self.0
+            .iter()
+            .find(|fragment| fragment.begins_unread_sip())
+            .map(|fragment| fragment.share.frame)
     }
 }

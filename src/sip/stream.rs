@@ -7,7 +7,7 @@ use super::Unread;
 use super::body::SIZE;
 use super::framed::Framed;
 use super::framing::{self};
-use super::piece::Piece;
+use super::piece::{Arrival, Piece};
 use crate::net::{Envelope, hep};
 
 /// A retransmission fills a gap sooner.
@@ -19,10 +19,17 @@ const OVERHEAD: usize = 256;
 /// No window is this large, so a segment further away begins a new connection on the same ports.
 const FURTHEST: i64 = 1 << 24;
 
+/// Where some octets of a message stand: in the payload of which frame, and where in that.
+#[derive(Clone, Debug)]
+pub(crate) struct Share {
+    pub(crate) frame: u32,
+    pub(crate) octets: Range<usize>,
+}
+
 /// Who reads what a transport yields.
 pub(super) trait Reading {
-    /// `frames` are those that the message's octets came in.
-    fn message(&mut self, envelope: &Envelope, frames: &[u32], octets: &[u8]);
+    /// `shares` cover the message with its framing, in order.
+    fn message(&mut self, envelope: &Envelope, shares: &[Share], octets: &[u8]);
     fn unread(&mut self, why: Unread);
 }
 
@@ -130,7 +137,7 @@ impl Stream {
             let piece = self.join(Piece {
                 start: new.start,
                 octets,
-                frames: vec![(frame, new.end)],
+                frames: vec![Arrival { frame, payload_start: start, end: new.end }],
                 arrived: now.time,
                 needed: Some(0),
                 has_start: false,
@@ -189,7 +196,7 @@ impl Stream {
                 Framed::Whole(message, size) => {
                     self.is_hep |= message.starts_with(hep::MAGIC);
                     self.has_had_message = true;
-                    reading.message(now, &piece.frames_of(at..at + size), &message);
+                    reading.message(now, &piece.shares_of(at..at + size), &message);
                     at += size;
                 }
                 Framed::Compressed(size) => {
@@ -213,7 +220,7 @@ impl Stream {
         piece.consume(at);
         if piece.octets.len().max(piece.needed.unwrap_or(0)) > SIZE.most {
             if piece.has_start {
-                reading.message(now, &piece.frames_of(0..piece.octets.len()), &piece.octets);
+                reading.message(now, &piece.shares_of(0..piece.octets.len()), &piece.octets);
                 reading.unread(Unread::Limit(SIZE));
             }
         } else if !piece.octets.is_empty() {
@@ -233,7 +240,7 @@ impl Stream {
                 piece.was_read = true;
                 reading.message(
                     &self.latest,
-                    &piece.frames_of(0..piece.octets.len()),
+                    &piece.shares_of(0..piece.octets.len()),
                     &piece.octets,
                 );
             }
@@ -274,14 +281,16 @@ impl Stream {
     }
 }
 
-fn read_whole_messages(mut octets: &[u8], envelope: &Envelope, reading: &mut impl Reading) {
-    while !octets.is_empty() {
-        octets = match framing::read(octets, &mut false, false) {
+fn read_whole_messages(payload: &[u8], envelope: &Envelope, reading: &mut impl Reading) {
+    let mut at = 0;
+    while at < payload.len() {
+        at += match framing::read(&payload[at..], &mut false, false) {
             Framed::Whole(message, size) => {
-                reading.message(envelope, &[envelope.frame], &message);
-                &octets[size..]
+                let share = Share { frame: envelope.frame, octets: at..at + size };
+                reading.message(envelope, &[share], &message);
+                size
             }
-            Framed::Filler(size) | Framed::Compressed(size) => &octets[size..],
+            Framed::Filler(size) | Framed::Compressed(size) => size,
             Framed::Unfinished(_) | Framed::Unknown => return,
         };
     }

@@ -150,41 +150,40 @@ impl<'a> Selection<'a> {
             match each {
                 Learnt::Signal(signal) => said.signals.push(signal),
                 Learnt::Key(offer) => said.key_ids.extend(offer.key_ids()),
-                Learnt::Message(mut message) => {
+                Learnt::Message(message) => {
+                    let mut frames: Vec<_> =
+                        message.shares.iter().map(|share| share.frame).collect();
                     if message.has_access_token {
-                        self.token_frames.extend(&message.frames);
+                        self.token_frames.extend(&frames);
                     }
-                    message
-                        .frames
-                        .extend(self.handshakes.get(&envelope.ends()).into_iter().flatten());
-                    self.take_message(envelope, message, std::mem::take(&mut said));
+                    frames.extend(self.handshakes.get(&envelope.ends()).into_iter().flatten());
+                    self.take_message(envelope, message.call_id, frames, std::mem::take(&mut said));
                 }
                 Learnt::Endpoint(..) => {}
             }
         }
     }
 
-    fn take_message(&mut self, envelope: &Envelope, message: sip::Logged, said: Said) {
+    fn take_message(&mut self, envelope: &Envelope, call_id: u64, frames: Vec<u32>, said: Said) {
         for id in said.key_ids {
-            self.keys.insert(id, message.frames.clone());
+            self.keys.insert(id, frames.clone());
         }
         for signal in &said.signals {
             let Some((call, began)) = self.follow(signal) else { continue };
-            self.dialogs
-                .insert(message.call_id, self.survey.calls[&call].end + LONGEST_TRANSACTION);
-            for (time, frames) in self.undecided.remove(&message.call_id).unwrap_or_default() {
+            self.dialogs.insert(call_id, self.survey.calls[&call].end + LONGEST_TRANSACTION);
+            for (time, frames) in self.undecided.remove(&call_id).unwrap_or_default() {
                 if time + LONGEST_TRANSACTION >= began {
                     self.choose(frames);
                 }
             }
         }
-        if self.dialogs.get(&message.call_id).is_some_and(|&until| envelope.time <= until) {
-            self.choose(message.frames);
+        if self.dialogs.get(&call_id).is_some_and(|&until| envelope.time <= until) {
+            self.choose(frames);
             return;
         }
-        let earlier = self.undecided.or_insert_with(message.call_id, Vec::new);
+        let earlier = self.undecided.or_insert_with(call_id, Vec::new);
         earlier.drain(..earlier.len().saturating_sub(MESSAGES_REMEMBERED - 1));
-        earlier.push((envelope.time, message.frames));
+        earlier.push((envelope.time, frames));
     }
 
     /// If the signal is about a wanted call, returns that, and when its dialog began.

@@ -19,7 +19,7 @@ const MOST_FRAGMENTS: usize = 8192;
 const COMPLETED_KEPT: usize = 16;
 
 /// The ID comes first because it is what differs.
-type Key = (u32, IpNumber, IpAddr, IpAddr);
+pub(super) type Key = (u32, IpNumber, IpAddr, IpAddr);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Fragment {

@@ -25,9 +25,9 @@ pub(super) enum Layer {
 
 pub(super) const ETHERNET: Layer = Layer::Link(1);
 const PPP: Layer = Layer::Link(9);
-const WIFI: Layer = Layer::Link(105);
+pub(super) const WIFI: Layer = Layer::Link(105);
 const MPLS: Layer = Layer::EtherType(0x8847);
-const GRE: Layer = Layer::Protocol(47);
+pub(super) const GRE: Layer = Layer::Protocol(47);
 pub(super) const TCP: Layer = Layer::Protocol(6);
 pub(super) const UDP: Layer = Layer::Protocol(17);
 pub(super) const SCTP: Layer = Layer::Protocol(132);

@@ -11,6 +11,7 @@ use super::file::Record;
 use super::fragments::{Arrival, Fragment, Fragments};
 use super::headers::{self, EXPORTED_PDU, ICMP, ICMP_V6, Layer, SCTP, TCP, UDP};
 use super::losses::Losses;
+use super::trail::Trail;
 use super::usual::Udp;
 use crate::net::{Envelope, Segment, Transport};
 
@@ -34,11 +35,13 @@ pub(crate) struct Layers {
     is_wanted: fn(&[u8]) -> bool,
     fragments: Fragments,
     losses: Losses,
+    /// Only if frames are [traced](Self::trace).
+    trail: Option<Box<Trail>>,
 }
 
 impl Layers {
     pub(crate) fn new(is_wanted: fn(&[u8]) -> bool) -> Self {
-        Self { is_wanted, fragments: Fragments::default(), losses: Losses::default() }
+        Self { is_wanted, fragments: Fragments::default(), losses: Losses::default(), trail: None }
     }
 
     /// Whether something wanted has gone by unread, or waits for its other fragments.
@@ -91,6 +94,20 @@ impl Layers {
         self.walk_record(record, visit);
     }
 
+    /// Unwraps a frame only to see where its payloads and checksums stand.
+    pub(crate) fn trace(&mut self, record: &Record<'_>) -> &mut Trail {
+        self.trail.get_or_insert_default().begin_frame(record);
+        self.walk_record(record, &mut |_, _| true);
+        self.trail.get_or_insert_default()
+    }
+
+    #[inline]
+    fn note(&mut self, note: impl FnOnce(&mut Trail)) {
+        if let Some(trail) = &mut self.trail {
+            note(trail);
+        }
+    }
+
     fn walk_record(
         &mut self,
         record: &Record<'_>,
@@ -128,6 +145,7 @@ impl Layers {
     ) {
         loop {
             context.depth += 1;
+            self.note(|trail| trail.enter(layer, bytes, context.hosts));
             let step = match layer {
                 _ if context.depth > MAX_LAYERS => Step::Stuck(Layer::TooDeep),
                 Layer::Ip => self.ip(bytes, &mut context, visit),
@@ -165,6 +183,7 @@ impl Layers {
                     let envelope = Envelope::new(frame, time, source, destination);
                     let mut segment =
                         Segment { envelope, payload, wire_len, transport, quoted, identification };
+                    self.note(|trail| trail.reach(&segment));
                     segment.unwrap_hep();
                     if visit(&segment, self.hides_something()) {
                         return;
@@ -209,6 +228,7 @@ impl Layers {
             None => {}
             Some(fragment) if !payload.incomplete && !context.quoted => {
                 let is_wanted = (self.is_wanted)(payload.payload);
+                self.note(|trail| trail.add_fragment(fragment, payload.payload));
                 let whole = self.fragments.add(
                     fragment,
                     Arrival { frame: context.frame, time: context.time, is_wanted },
@@ -216,7 +236,9 @@ impl Layers {
                     &mut self.losses,
                 );
                 if let Some(whole) = whole {
+                    self.note(|trail| trail.begin_joined(fragment, &whole));
                     self.walk(next, &whole, *context, visit);
+                    self.note(Trail::end_joined);
                 }
                 return Step::Done;
             }

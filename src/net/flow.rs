@@ -5,7 +5,7 @@ use crate::maps::digest;
 
 /// Stands for one direction of a UDP flow. For IPv4 it is the octets as they stand in the packet:
 /// both addresses, and then both ports.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct FlowKey {
     pub(crate) hosts: u64,
     pub(crate) ports: u32,

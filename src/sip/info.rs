@@ -22,7 +22,6 @@ pub(super) struct Info {
     pub(super) is_unfinished: bool,
     pub(super) has_list: bool,
     pub(super) is_encrypted: bool,
-    pub(super) has_access_token: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -82,7 +81,6 @@ impl Info {
                             is_encrypted && (open.is_some() || element(name).is_some());
                         self.is_unfinished |= name == "mcptt-Params";
                         self.has_list |= name == "list";
-                        self.has_access_token |= name == "mcptt-access-token";
                         open = if is_encrypted { None } else { element(name) };
                         text.clear();
                     }

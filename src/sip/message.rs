@@ -221,15 +221,6 @@ fn first_word(text: &[u8]) -> (&[u8], &[u8]) {
     (word, rest.trim_ascii_start())
 }
 
-/// Whether a header has a credential of OAuth (RFC 8898).
-pub(super) fn has_bearer_token(message: &[u8]) -> bool {
-    message.split(|&octet| octet == b'\n').any(|line| {
-        let (name, value) = split(line, b':');
-        name.to_ascii_lowercase().ends_with(b"authorization")
-            && first_word(value.trim_ascii_start()).0.eq_ignore_ascii_case(b"bearer")
-    })
-}
-
 /// The methods that say something of a call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Method {

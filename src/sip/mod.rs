@@ -36,8 +36,9 @@ use message::{Begun, Header};
 use stream::Reading;
 use table::Table;
 
+pub(crate) use sctp::sctp_payloads;
 pub(crate) use stream::Share;
-pub(crate) use websocket::is_handshake;
+pub(crate) use websocket::{edit_websocket_message, is_handshake};
 
 /// What a message gives away.
 pub(crate) enum Learnt {
@@ -53,7 +54,6 @@ pub(crate) struct Logged {
     /// A digest.
     pub(crate) call_id: u64,
     pub(crate) shares: Vec<Share>,
-    pub(crate) has_access_token: bool,
 }
 
 #[derive(Debug, Default)]
@@ -142,7 +142,6 @@ impl<L: FnMut(Learnt)> Reader<'_, L> {
             (self.learn)(Learnt::Message(Logged {
                 call_id: digest(0, message.entity.get(Header::CallId)),
                 shares: shares.to_vec(),
-                has_access_token: parts.info.has_access_token || message::has_bearer_token(octets),
             }));
         }
         true

@@ -97,6 +97,11 @@ fn data_chunks(packet: &[u8]) -> impl Iterator<Item = Data> {
     places.filter_map(|place| Data::read(packet, place))
 }
 
+/// Where the user's octets stand in a packet.
+pub(crate) fn sctp_payloads(packet: &[u8]) -> impl Iterator<Item = Range<usize>> {
+    data_chunks(packet).map(|data| data.place)
+}
+
 impl Fragments {
     /// Takes in a whole SCTP packet. Returns whether a message of SIP begins in it.
     pub(super) fn add(

@@ -116,3 +116,24 @@ pub(super) fn read(octets: &[u8]) -> Framed<'_> {
         at = end;
     }
 }
+
+/// Lets `edit` change the message in these frames. Returns false if they are no whole message.
+pub(crate) fn edit_websocket_message(octets: &mut [u8], edit: impl FnOnce(&mut [u8])) -> bool {
+    let Framed::Whole(message, size) = read(octets) else { return false };
+    let mut message = message.into_owned();
+    edit(&mut message);
+    let mut edited = message.into_iter();
+    let mut at = 0;
+    while let Some(frame) = Frame::read(&octets[at..size]) {
+        at += frame.header;
+        if frame.opcode < CLOSE {
+            let masked =
+                frame.mask.into_iter().cycle().zip(&mut edited).map(|(mask, new)| mask ^ new);
+            for (octet, new) in octets[at..at + frame.length].iter_mut().zip(masked) {
+                *octet = new;
+            }
+        }
+        at += frame.length;
+    }
+    true
+}

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use bytes::BytesMut;
 
-use super::extract::{Neighbour, Note};
+use super::extract::Note;
 use super::frame::{Captured, Frame};
 use super::options::Options;
 use crate::analysis::{Analysis, Call, Correction};
@@ -41,8 +41,6 @@ pub(super) struct Window {
     pub(super) messages_taken: u64,
     /// The frames of floor control with no message that could be read.
     unreadable_frames: u64,
-    /// The calls that are in a saved file only for sharing a TCP segment.
-    neighbours: foldhash::HashSet<Neighbour>,
     size: usize,
     octets: usize,
     chunk: BytesMut,
@@ -60,7 +58,6 @@ impl Window {
             frames_taken: 0,
             messages_taken: 0,
             unreadable_frames: 0,
-            neighbours: foldhash::HashSet::default(),
             size: if options.analyse { options.window } else { 0 },
             octets: 0,
             chunk: BytesMut::new(),
@@ -103,9 +100,6 @@ impl Window {
         self.monitor.advance(time);
         match note {
             Note::Running => {}
-            Note::Neighbour(call) => {
-                self.neighbours.insert(call.clone());
-            }
             Note::User { sip_identity, name, naming } => {
                 self.monitor.sip.learn_user(sip_identity, name, *naming);
             }
@@ -127,10 +121,7 @@ impl Window {
     }
 
     pub(super) fn unserved_calls(&self) -> Vec<Call> {
-        let mut calls =
-            self.monitor.analysis.as_ref().map(Analysis::unserved_calls).unwrap_or_default();
-        calls.retain(|call| !self.neighbours.contains(&Neighbour::of(call)));
-        calls
+        self.monitor.analysis.as_ref().map(Analysis::unserved_calls).unwrap_or_default()
     }
 
     /// What could not be followed. One who asks only for findings is not told again what they say.
@@ -141,10 +132,6 @@ impl Window {
             notices.push(format!(
                 "frames of floor control that are encrypted or too damaged to read: {count}"
             ));
-        }
-        if !self.neighbours.is_empty() {
-            let count = self.neighbours.len();
-            notices.push(format!("other calls that share a TCP segment with the saved ones, and are not listed: {count}"));
         }
         notices
     }

@@ -38,6 +38,10 @@ pub(crate) struct Arguments {
     #[arg(long)]
     no_media: bool,
 
+    /// Save the original octets, with any keys, passwords, tokens and other calls' messages in them
+    #[arg(long)]
+    keep_secrets: bool,
+
     /// With --keys: let the comments say what the encrypted messages hold
     #[arg(long)]
     decrypted_comments: bool,
@@ -48,13 +52,12 @@ pub(crate) struct Arguments {
 
 fn tell(saved: &Saved, name: &str) {
     output::tell(name, counted(saved.frames, "frame") + " saved");
-    if let Some(frame) = saved.access_token_in {
-        output::tell(
-            name,
-            format_args!(
-                "it holds SIP with an access token, first in frame {frame}; whoever gets the file may be able to use it"
-            ),
-        );
+    if saved.secrets > 0 {
+        output::tell(name, counted(saved.secrets, "secret") + " overwritten");
+    }
+    if saved.frames_with_strangers > 0 {
+        let frames = counted(saved.frames_with_strangers, "frame");
+        output::tell(name, format_args!("other calls' messages overwritten in {frames}"));
     }
     if saved.lacks_text {
         output::tell(
@@ -78,6 +81,9 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     let mut extract = Extract::calls(arguments.calls.iter().copied());
     if arguments.no_media {
         extract = extract.without_media();
+    }
+    if arguments.keep_secrets {
+        extract = extract.with_secrets();
     }
     if arguments.decrypted_comments {
         extract = extract.with_decrypted_text();

@@ -1,9 +1,9 @@
-//! The third reading: our account of the chosen frames, under the numbers that they will have.
+//! Our account of the chosen frames, under the numbers that they will have.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 
-use crate::analysis::{Call, Finding, FindingKind};
+use crate::analysis::{Finding, FindingKind};
 use crate::monitor::Content;
 use crate::trace::Frame;
 use crate::tree::Tree;
@@ -15,8 +15,6 @@ pub(super) struct Comments {
     pub(super) has_decrypted: bool,
     /// The flows whose user these frames do not name.
     pub(super) unnamed: BTreeSet<[SocketAddr; 2]>,
-    /// The calls that only the SIP of these frames shows.
-    pub(super) unserved: Vec<Call>,
 }
 
 impl Comments {
@@ -28,7 +26,6 @@ impl Comments {
             findings: Vec::new(),
             has_decrypted: false,
             unnamed: BTreeSet::new(),
-            unserved: Vec::new(),
         }
     }
 

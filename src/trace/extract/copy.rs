@@ -5,37 +5,25 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use super::comments::is_about_finding;
-use super::{Choice, Note, each_chosen};
+use super::{Choice, Note, each_saved};
 use crate::capture::{Error, FileRemarks, Layers, Writer};
 
-/// A message that never became whole shows its token only by these.
-fn shows_token(octets: &[u8]) -> bool {
-    let octets = octets.to_ascii_lowercase();
-    let has = |sign: &str| memchr::memmem::find(&octets, sign.as_bytes()).is_some();
-    has("mcptt-access-token") || has("authorization") && has("bearer ")
-}
-
-/// Returns the first frame with an access token.
 pub(super) fn write(
     paths: &[PathBuf],
     choice: &Choice,
     remarks: &FileRemarks,
     mut comments: BTreeMap<u32, Vec<String>>,
     out: impl Write,
-) -> Result<Option<u32>, Error> {
+) -> Result<(), Error> {
     let mut writer = Writer::new(out, &remarks.comments)?;
     let mut layers = Layers::new(|_| false);
-    let mut token_frames = choice.token_frames.clone();
     let mut hosts = BTreeSet::new();
-    each_chosen(paths, choice, |record| {
+    each_saved(paths, choice, |record| {
         if record.number == 1 {
             writer.interface(record)?;
             for note in [Note::Running].iter().chain(&choice.notes) {
                 writer.note(choice.start, &note.to_string())?;
             }
-        }
-        if shows_token(record.data) {
-            token_frames.insert(record.number);
         }
         let mut new_hosts = Vec::new();
         layers.unwrap(record, &mut |segment, _| {
@@ -57,6 +45,5 @@ pub(super) fn write(
     if !choice.frames.is_empty() {
         writer.note(choice.end, &Note::Running.to_string())?;
     }
-    writer.finish()?;
-    Ok(token_frames.first().copied())
+    Ok(writer.finish()?)
 }

@@ -90,13 +90,13 @@ impl Legs {
         &self,
         envelope: &Envelope,
         port: fn(&End) -> Option<SocketAddr>,
-    ) -> impl Iterator<Item = &Leg> {
+    ) -> impl Iterator<Item = (u64, &Leg)> {
         let Envelope { source, destination, .. } = *envelope;
         [(source, destination), (destination, source)].into_iter().flat_map(
             move |(client, server)| {
                 let ids = self.by_ends.get(&(client.ip(), server.port())).into_iter().flatten();
-                ids.filter_map(|&id| self.get(id))
-                    .filter(move |leg| leg.carries(client, server, port))
+                ids.filter_map(|&id| Some((id, self.get(id)?)))
+                    .filter(move |(_, leg)| leg.carries(client, server, port))
             },
         )
     }

@@ -1,12 +1,15 @@
 //! Saves calls as a pcapng file of their own.
 //!
 //! A frame's call may show only much later, so the capture is read in turn for the calls'
-//! floor control, for their other frames, for the comments, and to copy. Memory follows what is saved.
+//! floor control, for their other frames, for what to overwrite in those, for the comments, and to copy. Memory follows what is saved.
 
 mod comments;
 mod copy;
+mod filler;
 mod legs;
 mod notes;
+mod redaction;
+mod secrets;
 mod selection;
 mod survey;
 
@@ -15,16 +18,16 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-pub(super) use notes::{Neighbour, Note};
+pub(super) use notes::Note;
 
 use super::source::{Source, is_stream, shown};
 use super::window::Window;
 use super::{Error, Options, Reader};
-use crate::analysis::Call;
 use crate::capture::{FileRemarks, Item, Layers, Record};
 use comments::Comments;
-use selection::{LONGEST_TRANSACTION, Selection};
-use survey::Survey;
+use redaction::{Redacted, Redaction};
+use selection::{Belongings, LONGEST_TRANSACTION, Selection};
+use survey::{Survey, Users};
 
 /// Which calls to save, and how.
 ///
@@ -42,6 +45,7 @@ pub struct Extract {
     calls: Vec<u32>,
     with_media: bool,
     with_decrypted_text: bool,
+    with_secrets: bool,
 }
 
 /// What was saved.
@@ -50,8 +54,10 @@ pub struct Extract {
 pub struct Saved {
     /// How many frames the new file has.
     pub frames: u64,
-    /// The first of them that holds an access token, or a part of a SIP message with one.
-    pub access_token_in: Option<u32>,
+    /// How many keys, passwords and tokens were overwritten.
+    pub secrets: u64,
+    /// In how many frames a message of another call, or a part of one, was overwritten.
+    pub frames_with_strangers: u64,
     /// The comments lack their text, since it would give away what was decrypted.
     pub lacks_text: bool,
     /// As [`Reader::notices`], of the whole capture.
@@ -71,17 +77,23 @@ struct Surveyed {
 /// The frames to save, and what the rest of the capture showed of them.
 struct Choice {
     frames: BTreeSet<u32>,
-    /// Those that have a part of a message with an access token, by their new numbers.
-    token_frames: BTreeSet<u32>,
+    belongings: Belongings,
+    redacted: Redacted,
     notes: Vec<Note>,
     start: Duration,
     end: Duration,
 }
 
 impl Extract {
-    /// The calls with these numbers, with their SIP and RTP.
+    /// The calls with these numbers, with their SIP and RTP. Secrets in their SIP, and other calls'
+    /// messages in the same frames, are overwritten.
     pub fn calls(numbers: impl IntoIterator<Item = u32>) -> Self {
-        Self { calls: numbers.into_iter().collect(), with_media: true, with_decrypted_text: false }
+        Self {
+            calls: numbers.into_iter().collect(),
+            with_media: true,
+            with_decrypted_text: false,
+            with_secrets: false,
+        }
     }
 
     /// Leaves the RTP out.
@@ -92,6 +104,11 @@ impl Extract {
     /// Lets the comments say what encrypted messages hold. The packets stay as they are.
     pub fn with_decrypted_text(self) -> Self {
         Self { with_decrypted_text: true, ..self }
+    }
+
+    /// Saves the original octets, with any keys, tokens and other calls' messages in them.
+    pub fn with_secrets(self) -> Self {
+        Self { with_secrets: true, ..self }
     }
 
     /// Reads the files as one capture, and writes pcapng.
@@ -113,28 +130,30 @@ impl Extract {
         let Surveyed { survey, mut remarks, notices, error } =
             self.survey(&paths, options.clone())?;
         let mut choice = self.choose(&paths, &survey)?;
+        if !self.with_secrets {
+            let mut redaction = Redaction::new(&choice.belongings);
+            each_chosen(&paths, &choice.frames, |record| {
+                redaction.take(record);
+                Ok(())
+            })?;
+            choice.redacted = redaction.finish();
+        }
         let mut comments = comment(&paths, &choice, options.clone())?;
-        let lost_names = comments.unnamed.iter().filter_map(|ends| survey.users.get(ends)?.clone());
-        let mut lost_names: Vec<Note> = lost_names.collect();
+        let mut lost_names = survey.users.notes(&comments.unnamed);
+        if !lost_names.is_empty() && survey.has_decrypted && !self.with_decrypted_text {
+            lost_names = users_without_keys(&paths, &survey, &options)?.notes(&comments.unnamed);
+        }
         if !lost_names.is_empty() {
             choice.notes.append(&mut lost_names);
             comments = comment(&paths, &choice, options)?;
         }
-        let is_wanted = |call: &Call| {
-            survey
-                .calls
-                .values()
-                .any(|wanted| call.key.is_some_and(|key| wanted.sessions.contains(&key)))
-        };
-        let neighbours = comments.unserved.iter().filter(|call| !is_wanted(call));
-        choice.notes.extend(neighbours.map(|call| Note::Neighbour(Neighbour::of(call))));
         let lacks_text = comments.has_decrypted && !self.with_decrypted_text;
         remarks.comments.push(self.title());
-        let access_token_in =
-            copy::write(&paths, &choice, &remarks, comments.finish(!lacks_text), out)?;
+        copy::write(&paths, &choice, &remarks, comments.finish(!lacks_text), out)?;
         Ok(Saved {
             frames: choice.frames.len() as u64,
-            access_token_in,
+            secrets: choice.redacted.secrets,
+            frames_with_strangers: choice.redacted.with_strangers.len() as u64,
             lacks_text,
             notices,
             error,
@@ -180,7 +199,6 @@ impl Extract {
         let mut source = Source::join(paths)?;
         let mut layers = Layers::new(|_| false);
         let mut selection = Selection::new(survey, self.with_media);
-        let last_frame = survey.frames.last().copied().unwrap_or(0);
         let mut start = None;
         let mut end = Duration::ZERO;
         let mut take = |item: Item<'_>| {
@@ -189,42 +207,63 @@ impl Extract {
             match item {
                 Item::Note(_, text) => selection.take_note(&Note::read(text)),
                 Item::Gap(_) => {}
-                Item::Packet(record) => {
-                    layers.unwrap(&record, &mut |segment, _| {
-                        selection.take(segment);
-                        true
-                    });
-                    if let Some(fragments) = layers.take_joined_frames() {
-                        selection.note_fragments(record.number, fragments);
-                    }
-                }
+                Item::Packet(record) => selection.take_record(&mut layers, &record),
             }
         };
         while source.next(&mut take)? {
-            if source.frames() > last_frame && source.time() > survey.end() + LONGEST_TRANSACTION {
+            if source.frames() > survey.last_frame
+                && source.time() > survey.end() + LONGEST_TRANSACTION
+            {
                 break;
             }
         }
-        let Selection { frames, notes, token_frames, .. } = selection;
-        let with_token = (1..).zip(&frames).filter(|(_, frame)| token_frames.contains(frame));
-        let token_frames = with_token.map(|(number, _)| number).collect();
-        Ok(Choice { frames, token_frames, notes, start: start.unwrap_or_default(), end })
+        let Selection { frames, notes, belongings, .. } = selection;
+        let start = start.unwrap_or_default();
+        Ok(Choice { frames, belongings, redacted: Redacted::default(), notes, start, end })
     }
 }
 
-/// Gives `visit` the chosen records, numbered from 1.
-fn each_chosen(
+/// The names that anybody can read from the capture.
+fn users_without_keys(
+    paths: &[PathBuf],
+    survey: &Survey,
+    options: &Options,
+) -> Result<Users, Error> {
+    let mut users = Users::default();
+    for frame in Reader::join(paths, Options::new().timers(options.timers.clone()))?.flatten() {
+        for entry in frame.messages().filter(|entry| survey.has_floor_control(entry.envelope)) {
+            users.take(&entry);
+        }
+    }
+    Ok(users)
+}
+
+/// Gives `visit` the records as the saved file has them, numbered from 1.
+fn each_saved(
     paths: &[PathBuf],
     choice: &Choice,
     mut visit: impl FnMut(&Record<'_>) -> io::Result<()>,
 ) -> Result<(), Error> {
+    let mut number = 0;
+    each_chosen(paths, &choice.frames, |record| {
+        number += 1;
+        let data = choice.redacted.frames.get(&record.number).map_or(record.data, Vec::as_slice);
+        visit(&Record { number, data, ..*record })
+    })
+}
+
+fn each_chosen(
+    paths: &[PathBuf],
+    frames: &BTreeSet<u32>,
+    mut visit: impl FnMut(&Record<'_>) -> io::Result<()>,
+) -> Result<(), Error> {
     let mut source = Source::join(paths)?;
-    for (number, &wanted) in (1..).zip(&choice.frames) {
+    for &wanted in frames {
         let mut visited = None;
         while visited.is_none() {
             let goes_on = source.next(|item| match item {
                 Item::Packet(record) if record.number == wanted => {
-                    visited = Some(visit(&Record { number, ..record }));
+                    visited = Some(visit(&record));
                 }
                 _ => {}
             })?;
@@ -244,13 +283,12 @@ fn comment(paths: &[PathBuf], choice: &Choice, options: Options) -> Result<Comme
     for note in [Note::Running].iter().chain(&choice.notes) {
         window.take_note(choice.start, note);
     }
-    each_chosen(paths, choice, |record| {
+    each_saved(paths, choice, |record| {
         window.take_record(&mut layers, record);
         Ok(())
     })?;
     window.take_note(choice.end, &Note::Running);
     let mut comments = Comments::new();
-    comments.unserved = window.unserved_calls();
     while let Some(frame) = window.release() {
         comments.take(&frame);
     }

@@ -3,46 +3,23 @@
 use std::fmt;
 use std::net::SocketAddr;
 
-use crate::analysis::{Call, Identity, Naming};
+use crate::analysis::{Identity, Naming};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Note {
     /// Only a capture that runs on lets a timer expire.
     Running,
     /// Another call has shown the MCPTT ID of a SIP identity.
-    User {
-        sip_identity: Identity,
-        name: Identity,
-        naming: Naming,
-    },
+    User { sip_identity: Identity, name: Identity, naming: Naming },
     /// An earlier call on the same flow has shown whose it is.
-    Flow {
-        ends: [SocketAddr; 2],
-        name: Identity,
-        by_timing: bool,
-    },
-    Neighbour(Neighbour),
-}
-
-/// A call of which the file has some SIP, only because that shares a TCP segment with a saved call's.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Neighbour {
-    start_nanos: u128,
-    user: String,
-}
-
-impl Neighbour {
-    pub(crate) fn of(call: &Call) -> Self {
-        let user = call.participants.first().map(ToString::to_string).unwrap_or_default();
-        Self { start_nanos: call.start.as_nanos(), user }
-    }
+    Flow { ends: [SocketAddr; 2], name: Identity, by_timing: bool },
 }
 
 const NAMINGS: [(Naming, &str); 3] =
     [(Naming::Stated, "stated"), (Naming::Inferred, "inferred"), (Naming::Assumed, "assumed")];
 
 impl Note {
-    /// A note of a later version says at least that the capture ran.
+    /// A note of another version says at least that the capture ran.
     pub(crate) fn read(text: &str) -> Self {
         Self::of_words(&text.split('\t').collect::<Vec<_>>()).unwrap_or(Self::Running)
     }
@@ -59,10 +36,6 @@ impl Note {
                 name: Identity::new(name.into()),
                 by_timing: evidence == "timing",
             }),
-            ["neighbour", start, user] => Some(Self::Neighbour(Neighbour {
-                start_nanos: start.parse().ok()?,
-                user: user.into(),
-            })),
             _ => None,
         }
     }
@@ -72,9 +45,6 @@ impl fmt::Display for Note {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Running => f.write_str("the whole capture was running at this time"),
-            Self::Neighbour(Neighbour { start_nanos, user }) => {
-                write!(f, "neighbour\t{start_nanos}\t{user}")
-            }
             Self::Flow { ends: [one, other], name, by_timing } => {
                 let evidence = if *by_timing { "timing" } else { "shown" };
                 write!(f, "flow\t{one}\t{other}\t{name}\t{evidence}")

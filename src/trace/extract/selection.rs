@@ -1,13 +1,14 @@
 //! The second reading: which frames hold the calls' SIP and media, or a part that a message needs.
 
 use std::collections::BTreeSet;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use super::legs::{Leg, Legs};
 use super::notes::Note;
-use super::survey::{Survey, Wanted};
+use super::survey::{Channel, Survey, Wanted};
 use crate::analysis::{Agreement, End, Envelope, Signal};
+use crate::capture::{Layers, Record};
 use crate::maps::{Map, Recent};
 use crate::net::{Segment, Transport};
 use crate::sip::{self, Follower, Learnt};
@@ -27,21 +28,35 @@ struct Said {
     key_ids: Vec<u32>,
 }
 
+/// What in the chosen frames is the calls' own.
+#[derive(Default)]
+pub(super) struct Belongings {
+    /// Digests of the Call-IDs of their SIP, and of the messages that brought their keys.
+    pub(super) call_ids: BTreeSet<u64>,
+    /// RTP and RTCP of others in a frame with several packets: the frame, and which of its packets.
+    pub(super) foreign_datagrams: BTreeSet<(u32, usize)>,
+}
+
+pub(super) fn is_rtp_or_rtcp(transport: Transport, payload: &[u8]) -> bool {
+    transport == Transport::Datagram && matches!(payload, [0x80..=0xbf, ..])
+}
+
 pub(super) struct Selection<'a> {
     survey: &'a Survey,
     with_media: bool,
     pub(super) frames: BTreeSet<u32>,
     pub(super) notes: Vec<Note>,
-    /// The frames, chosen or not, that have a part of a message with an access token.
-    pub(super) token_frames: BTreeSet<u32>,
+    pub(super) belongings: Belongings,
+    /// Room for those of the current frame.
+    foreign_packets: Vec<(u32, usize)>,
     sip: Follower,
     legs: Legs,
     /// The Call-IDs that are wanted, each until some time.
     dialogs: Map<u64, Duration>,
     /// By Call-ID, the messages so far, each with its time and frames.
     undecided: Recent<u64, Vec<(Duration, Vec<u32>)>, REMEMBERED>,
-    /// By key ID, the frames of the latest message that brought it.
-    keys: Recent<u32, Vec<u32>, REMEMBERED>,
+    /// By key ID, the Call-ID and the frames of the latest message that brought it.
+    keys: Recent<u32, (u64, Vec<u32>), REMEMBERED>,
     /// By frame, the others without which it cannot be read.
     needs: Recent<u32, Vec<u32>, REMEMBERED>,
     /// The frames that switched a connection to WebSocket.
@@ -55,7 +70,8 @@ impl<'a> Selection<'a> {
             with_media,
             frames: BTreeSet::new(),
             notes: Vec::new(),
-            token_frames: BTreeSet::new(),
+            belongings: Belongings::default(),
+            foreign_packets: Vec::new(),
             sip: Follower::with_log(),
             legs: Legs::default(),
             dialogs: Map::default(),
@@ -66,12 +82,32 @@ impl<'a> Selection<'a> {
         }
     }
 
-    /// The packet in `frame` was completed with fragments in these.
-    pub(super) fn note_fragments(&mut self, frame: u32, fragments: Vec<u32>) {
-        if self.frames.contains(&frame) {
-            self.choose(fragments.clone());
+    pub(super) fn take_record(&mut self, layers: &mut Layers, record: &Record<'_>) {
+        let mut packets = 0;
+        let mut foreign = std::mem::take(&mut self.foreign_packets);
+        layers.unwrap(record, &mut |segment, _| {
+            let Segment { envelope, payload, transport, quoted, .. } = segment;
+            if is_rtp_or_rtcp(*transport, payload) {
+                if !self.take_datagram(envelope, payload) {
+                    foreign.push((record.number, packets));
+                }
+            } else if !quoted {
+                self.take_signalling(segment);
+            }
+            packets += 1;
+            true
+        });
+        if packets > 1 {
+            self.belongings.foreign_datagrams.extend(&foreign);
         }
-        self.needs.insert(frame, fragments);
+        foreign.clear();
+        self.foreign_packets = foreign;
+        if let Some(fragments) = layers.take_joined_frames() {
+            if self.frames.contains(&record.number) {
+                self.choose(fragments.clone());
+            }
+            self.needs.insert(record.number, fragments);
+        }
     }
 
     pub(super) fn take_note(&mut self, note: &Note) {
@@ -88,52 +124,60 @@ impl<'a> Selection<'a> {
         }
     }
 
-    pub(super) fn take(&mut self, segment: &Segment<'_>) {
-        let Segment { envelope, payload, transport, .. } = segment;
-        let is_rtp_or_rtcp =
-            *transport == Transport::Datagram && matches!(payload, [0x80..=0xbf, ..]);
-        if is_rtp_or_rtcp {
-            self.take_datagram(envelope, payload);
-        } else if !segment.quoted {
-            self.take_signalling(segment);
-        }
-    }
-
-    fn take_datagram(&mut self, envelope: &Envelope, payload: &[u8]) {
+    /// Returns whether it belongs to the calls.
+    fn take_datagram(&mut self, envelope: &Envelope, payload: &[u8]) -> bool {
         let datagram = crate::decode(payload);
         let is_readable = datagram.messages().next().is_some();
-        let is_known = datagram.starts_as_rtcp() && self.survey.frames.contains(&envelope.frame);
+        let is_known = datagram.starts_as_rtcp() && self.survey.has_floor_control(envelope);
         let is_shut = !is_readable
             && datagram.starts_as_rtcp()
             && self.is_on_leg(envelope, |end| Some(end.floor));
-        if is_known || is_shut {
+        let is_floor_control = is_known || is_shut;
+        if is_floor_control && datagram.protected().is_some() {
+            self.choose_key_of(payload);
+        }
+        let is_wanted =
+            is_floor_control || self.with_media && !is_readable && self.is_media(envelope, payload);
+        if is_wanted {
             self.choose(vec![envelope.frame]);
-            // An MKI ends the packet. That of a group key has the sender's ID last, after the key's.
-            for id in payload.rchunks_exact(4).take(2).filter(|_| datagram.protected().is_some()) {
-                let id = u32::from_be_bytes([id[0], id[1], id[2], id[3]]);
-                self.choose(self.keys.get(&id).cloned().unwrap_or_default());
+        }
+        is_wanted
+    }
+
+    /// An MKI ends the packet. That of a group key has the sender's ID last, after the key's.
+    fn choose_key_of(&mut self, packet: &[u8]) {
+        for id in packet.rchunks_exact(4).take(2) {
+            let id = u32::from_be_bytes([id[0], id[1], id[2], id[3]]);
+            if let Some((call_id, frames)) = self.keys.get(&id).cloned() {
+                self.belongings.call_ids.insert(call_id);
+                self.choose(frames);
             }
-        } else if self.with_media && !is_readable && self.is_media(envelope, payload) {
-            self.choose(vec![envelope.frame]);
         }
     }
 
     fn is_on_leg(&self, envelope: &Envelope, port: fn(&End) -> Option<SocketAddr>) -> bool {
-        let mut calls = self.legs.carrying(envelope, port).flat_map(|leg| &leg.calls);
-        calls.any(|call| self.survey.calls[call].has_media_at(envelope.frame, envelope.time))
+        let has_media = |call| self.survey.calls[call].has_media_at(envelope.frame, envelope.time);
+        self.legs.carrying(envelope, port).any(|(id, leg)| {
+            leg.calls.iter().any(has_media)
+                && !self.survey.serves_another_call(Channel::Leg(id), envelope.frame)
+        })
     }
 
     /// By SDP, or where there is none by the audio SSRC of a grant.
     fn is_media(&self, envelope: &Envelope, packet: &[u8]) -> bool {
         let ssrc = packet.get(8..).and_then(<[u8]>::first_chunk).copied().map(u32::from_be_bytes);
-        let is_talkers = |call: &Wanted| {
+        let is_talkers = |call: &Wanted, ssrc: u32| {
+            let is_own_client = |host: IpAddr| {
+                call.bare_clients.contains(&host)
+                    && !self.survey.serves_another_call(Channel::Ssrc(host, ssrc), envelope.frame)
+            };
             call.has_media_at(envelope.frame, envelope.time)
-                && ssrc.is_some_and(|ssrc| call.audio_ssrcs.contains(&ssrc))
-                && [envelope.source, envelope.destination]
-                    .iter()
-                    .any(|end| call.bare_clients.contains(&end.ip()))
+                && call.audio_ssrcs.contains(&ssrc)
+                && envelope.ends().iter().any(|end| is_own_client(end.ip()))
         };
-        self.is_on_leg(envelope, |end| end.audio) || self.survey.calls.values().any(is_talkers)
+        self.is_on_leg(envelope, |end| end.audio)
+            || ssrc
+                .is_some_and(|ssrc| self.survey.calls.values().any(|call| is_talkers(call, ssrc)))
     }
 
     fn take_signalling(&mut self, segment: &Segment<'_>) {
@@ -153,9 +197,6 @@ impl<'a> Selection<'a> {
                 Learnt::Message(message) => {
                     let mut frames: Vec<_> =
                         message.shares.iter().map(|share| share.frame).collect();
-                    if message.has_access_token {
-                        self.token_frames.extend(&frames);
-                    }
                     frames.extend(self.handshakes.get(&envelope.ends()).into_iter().flatten());
                     self.take_message(envelope, message.call_id, frames, std::mem::take(&mut said));
                 }
@@ -166,10 +207,11 @@ impl<'a> Selection<'a> {
 
     fn take_message(&mut self, envelope: &Envelope, call_id: u64, frames: Vec<u32>, said: Said) {
         for id in said.key_ids {
-            self.keys.insert(id, frames.clone());
+            self.keys.insert(id, (call_id, frames.clone()));
         }
         for signal in &said.signals {
             let Some((call, began)) = self.follow(signal) else { continue };
+            self.belongings.call_ids.insert(call_id);
             self.dialogs.insert(call_id, self.survey.calls[&call].end + LONGEST_TRANSACTION);
             for (time, frames) in self.undecided.remove(&call_id).unwrap_or_default() {
                 if time + LONGEST_TRANSACTION >= began {

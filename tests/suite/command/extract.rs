@@ -45,7 +45,7 @@ fn account(trace: &Trace, call: &Call) -> String {
 }
 
 #[track_caller]
-fn assert_each_call_survives(capture: &[u8], what: &str) {
+pub(super) fn assert_each_call_survives(capture: &[u8], what: &str) {
     let whole = read(capture);
     for call in whole.calls() {
         let part = read(&saved(capture, &Extract::calls([call.number]), Options::new()));
@@ -177,7 +177,7 @@ fn without_media_only_the_rtp_is_left_out() {
 }
 
 #[test]
-fn the_command_tells_of_an_access_token_and_spares_captures() {
+fn the_command_counts_the_secrets_and_spares_captures() {
     let mut s = whole_call(false).0;
     ims::edit(&mut s.packets[1], |text| {
         text.replace(
@@ -194,9 +194,13 @@ fn the_command_tells_of_an_access_token_and_spares_captures() {
     let missing = extract(2);
     assert!(missing.status == 2 && missing.err.contains("there is no call 2") && !to.exists());
     let first = extract(1);
-    assert!(first.status == 0 && first.err.contains("access token, first in frame 2"), "{first:?}");
+    assert!(first.status == 0 && first.err.contains("1 secret overwritten"), "{first:?}");
     let before = fs::read(&to).unwrap();
     assert_eq!((extract(1).status, fs::read(&to).unwrap()), (2, before));
+    let kept =
+        format!("extract {} --call 1 --keep-secrets --force -o {}", from.display(), to.display());
+    assert!(!run(&kept, b"").err.contains("overwritten"));
+    assert!(fs::read(&to).unwrap().windows(5).any(|text| text == b">abc<"));
 }
 
 #[test]

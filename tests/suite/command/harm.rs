@@ -8,12 +8,12 @@ use std::time::Duration;
 
 use super::run;
 use crate::analysis::sip::whole_call;
-use crate::support::pcap::{self, Packet};
+use crate::support::load;
+use crate::support::pcap;
 use crate::support::programs::{mcpt, stdout_of};
 use crate::support::scene::*;
 use crate::support::sip::Dialog;
 use crate::support::tshark::Tshark;
-use crate::support::{ims, load};
 
 #[test]
 fn no_output_replaces_the_key_file_under_any_name() {
@@ -129,81 +129,16 @@ fn no_part_of_a_name_is_a_formula_where_semicolons_part_the_cells() {
     assert!(out.contains("sip:x;'=1+1;' @A1;user=phone@fire.example"), "{out}");
 }
 
-/// All SIP on one TCP connection between two hosts, where what follows a message's `cut`
-/// shares a segment with the next.
-fn on_a_trunk(packets: &[Packet], cut: impl Fn(&[u8]) -> usize) -> Vec<u8> {
-    let mut file = pcap::header(pcap::RAW_IP, u32::to_le_bytes);
-    let mut sent = [1u32; 2];
-    let mut waiting = [Vec::new(), Vec::new()];
-    let hosts = [[192, 0, 2, 1].into(), [192, 0, 2, 9].into()];
-    for packet in packets {
-        let ip = if ims::is_sip(packet) {
-            let way = usize::from(packet.source.ip() == hosts[1]);
-            let (now, later) = packet.payload.split_at(cut(&packet.payload));
-            let data =
-                [std::mem::replace(&mut waiting[way], later.to_vec()), now.to_vec()].concat();
-            let ports = [5060u16.to_be_bytes(); 2].concat();
-            let rest = [0, 0, 0, 0, 0x50, 0x18, 0xff, 0xff, 0, 0, 0, 0];
-            let tcp = [&ports, &sent[way].to_be_bytes()[..], &rest, &data].concat();
-            sent[way] += data.len() as u32;
-            pcap::ip((hosts[way], hosts[1 - way]), 6, [0; 4], &tcp)
-        } else {
-            packet.ip()
-        };
-        file.extend(pcap::record(packet.time, &ip, u32::to_le_bytes));
-    }
-    file
-}
-
-/// A stranger's INVITE, and then a call.
-fn after_a_stranger(xml: &str) -> Scene {
-    let mut s = Scene::default();
-    let mut stranger = Dialog::of_client("stranger", "staging", "chat");
-    stranger.xml += xml;
-    let dialog = Dialog::of_client(A, "fireground", "chat");
-    stranger.invite(&mut s);
-    dialog.invite(&mut s);
-    dialog.answer(&mut s);
-    s.talk(A, &[]);
-    s
-}
-
-fn extracted(capture: &[u8], folder: &Path) -> (String, std::path::PathBuf) {
+fn extracted(capture: &[u8], folder: &Path) -> std::path::PathBuf {
     let [from, to] = ["in", "out"].map(|name| folder.join(name));
     fs::write(&from, capture).unwrap();
     let outcome = run(&format!("extract {} --call 1 -o {}", from.display(), to.display()), b"");
     assert_eq!(outcome.status, 0, "{outcome:?}");
-    (outcome.err, to)
+    to
 }
 
 fn position_of(octets: &[u8], text: &str) -> Option<usize> {
     octets.windows(text.len()).position(|window| window == text.as_bytes())
-}
-
-#[test]
-fn a_strangers_token_that_straddles_segments_is_told_of() {
-    let s = after_a_stranger("<mcptt-access-token>SECRET</mcptt-access-token>");
-    let capture = on_a_trunk(&s.packets, |sip| position_of(sip, "SECRET").unwrap_or(sip.len()));
-    let folder = tempfile::tempdir().unwrap();
-    let (said, saved) = extracted(&capture, folder.path());
-    assert!(position_of(&fs::read(saved).unwrap(), "SECRET").is_some());
-    assert!(said.contains("access token, first in frame 1"), "{said}");
-}
-
-#[test]
-fn a_neighbour_in_the_same_segment_is_no_failed_call() {
-    let mut s = after_a_stranger("");
-    let refusal = str::from_utf8(&s.packets[0].payload).unwrap().split("Contact").next().unwrap();
-    let (_, headers) = refusal.split_once("\r\n").unwrap();
-    let payload = format!("SIP/2.0 403 Forbidden\r\n{headers}Content-Length: 0\r\n\r\n").into();
-    s.packets.insert(2, Packet { payload, ..s.packets[2].clone() });
-    let is_strangers = |sip: &[u8]| position_of(sip, "Call-ID: stranger").is_some();
-    let capture = on_a_trunk(&s.packets, |sip| if is_strangers(sip) { 0 } else { sip.len() });
-    assert_eq!(run("calls --json -", &capture).out.lines().count(), 2);
-
-    let folder = tempfile::tempdir().unwrap();
-    let listed = run("calls --json -", &fs::read(extracted(&capture, folder.path()).1).unwrap());
-    assert!(listed.out.lines().count() == 1 && listed.err.contains("not listed: 1"), "{listed:?}");
 }
 
 fn block(kind: u32, parts: &[&[u8]]) -> Vec<u8> {
@@ -239,9 +174,9 @@ fn the_testers_remarks_are_saved_but_no_secret_and_no_other_host() {
     file.extend(block(4, &[&names.concat(), &[0; 4]]));
 
     let folder = tempfile::tempdir().unwrap();
-    let once = fs::read(extracted(&file, folder.path()).1).unwrap();
+    let once = fs::read(extracted(&file, folder.path())).unwrap();
     let folder = tempfile::tempdir().unwrap();
-    let path = extracted(&once, folder.path()).1;
+    let path = extracted(&once, folder.path());
     let saved = fs::read(&path).unwrap();
     assert_eq!(["TLSSECRE", "payroll"].map(|text| position_of(&saved, text)), [None; 2]);
     assert!(stdout_of(Command::new("capinfos").arg("-k").arg(path)).contains("tunnel test"));

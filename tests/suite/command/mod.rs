@@ -10,6 +10,7 @@ mod harm;
 mod join;
 mod live;
 mod paste;
+mod redaction;
 mod report;
 mod settings;
 mod tables;

@@ -111,3 +111,15 @@ pub(crate) fn file<'a>(packets: impl IntoIterator<Item = &'a Packet>) -> Bytes {
     let records = packets.into_iter().flat_map(Packet::record);
     header(ETHERNET, u32::to_le_bytes).into_iter().chain(records).collect()
 }
+
+/// The time and the octets of each frame in a little-endian file.
+pub(crate) fn frames(file: &[u8]) -> impl Iterator<Item = (Duration, &[u8])> {
+    let mut rest = &file[24..];
+    std::iter::from_fn(move || {
+        let (header, after) = rest.split_first_chunk::<16>()?;
+        let word = |at: usize| u32::from_le_bytes(header[at..at + 4].try_into().unwrap());
+        let frame;
+        (frame, rest) = after.split_at(word(8) as usize);
+        Some((Duration::new(word(0).into(), word(4) * 1000) - START, frame))
+    })
+}

@@ -9,6 +9,9 @@ use super::bytes::{Bytes, padded};
 use super::ims::is_sip;
 use super::pcap::{self, Packet, be16};
 
+/// That of a client's WebSocket frames.
+pub(crate) const MASK: [u8; 4] = [0x37, 0xfa, 0x21, 0x3d];
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Transport {
     Udp,
@@ -129,8 +132,7 @@ impl Sender<'_> {
 
 /// In one frame or two with a ping between them, masked unless the server sends it.
 fn websocket(packet: &Packet, random: &mut Rng) -> Bytes {
-    let mask =
-        (packet.source.ip() != IpAddr::from([192, 0, 2, 9])).then_some([0x37, 0xfa, 0x21, 0x3d]);
+    let mask = (packet.source.ip() != IpAddr::from([192, 0, 2, 9])).then_some(MASK);
     let frame = |first: u8, payload: &[u8]| {
         let masked = 0x80 * u8::from(mask.is_some());
         let length = match payload.len() {
@@ -166,6 +168,7 @@ fn hep(packet: &Packet) -> Bytes {
         chunk(7, &ip[20..22]),
         chunk(8, &ip[22..24]),
         chunk(11, &[if is_sip(packet) { 1 } else { 5 }]),
+        chunk(14, b"ZqZq, the agent's password"),
         chunk(15, &packet.payload),
     ]
     .concat();

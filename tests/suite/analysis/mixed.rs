@@ -14,7 +14,7 @@ fn any_mix_of_the_stored_captures_is_analysed_to_its_end() {
     proptest!(crate::seeded(30_000), |(seed in any::<u64>().no_shrink())| {
         let capture = mix(&files, &mut Rng::with_seed(seed));
         let trace = Trace::read(&capture[..], Options::new())?;
-        let in_calls: u64 = trace.calls().iter().map(|call| u64::from(call.messages)).sum();
+        let in_calls: u64 = trace.calls().iter().map(|call| call.messages).sum();
         prop_assert!(in_calls <= trace.messages().count() as u64);
         prop_assert!(trace.requests().is_sorted_by_key(|request| request.frame));
     });

@@ -16,7 +16,7 @@ pub(crate) use dialogs::unserved::Unserved;
 pub(crate) use legs::copies::Seen;
 pub(crate) use parties::{CallId, LegId, ParticipantId, Tracked};
 pub(crate) use roster::Change;
-pub(crate) use tag::{CallLabel, LegLabels, ParticipantLabel, Tag};
+pub(crate) use tag::{CallLabel, LegLabels, ParticipantLabel};
 
 use std::net::SocketAddr;
 

@@ -4,8 +4,10 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::legs::clocks::Probes;
-use super::tag::{CallLabel, LegLabels, ParticipantLabel, Tag};
-use crate::analysis::model::{Endpoint, Facts, Host, Identity, Mark, Mention, Nanos, Rank, Side};
+use super::tag::{CallLabel, LegLabels, ParticipantLabel};
+use crate::analysis::model::{
+    Endpoint, Facts, Host, Identity, Mark, Mention, Nanos, Rank, Side, Tag,
+};
 use crate::wire::{MessageType, Purpose};
 
 slotmap::new_key_type! {

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use super::calls::clues::Clue;
 use super::parties::{Branch, Call, CallId, Leg, LegId, ParticipantId};
 use super::servers::Server;
-use super::tag::{CallLabel, LegLabels, ParticipantLabel, Tag};
+use super::tag::{CallLabel, LegLabels, ParticipantLabel};
 use super::{Directory, Event};
 use crate::analysis::model::durations::{LONGEST_BURST, SAME_MOMENT, UNREADABLE_EXCUSES_FOR};
-use crate::analysis::model::{Host, Identity, Mention, Nanos, Rank, Role, Side};
+use crate::analysis::model::{Host, Identity, Mention, Nanos, Rank, Role, Side, Tag};
 use crate::wire::MessageType;
 
 impl Directory {

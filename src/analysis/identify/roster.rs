@@ -14,9 +14,11 @@ use slotmap::SlotMap;
 
 use super::parties::{Call, CallId, Leg, LegId, Participant, ParticipantId, Path, Reach};
 use super::servers::{Server, Servers};
-use super::tag::{LegLabels, ParticipantLabel, Tag};
+use super::tag::{LegLabels, ParticipantLabel};
 use crate::analysis::model::durations::{FORGET_CALL_AFTER, FORGET_LEG_AFTER};
-use crate::analysis::model::{CallType, Facts, Host, Identity, Limit, Mark, Nanos, Rank, Side};
+use crate::analysis::model::{
+    CallType, Facts, Host, Identity, Limit, Mark, Nanos, Rank, Side, Tag,
+};
 use crate::wire::Text;
 
 const LEGS: Limit = Limit { what: "legs at once", most: 50_000 };

@@ -1,43 +1,9 @@
 //! What records keep of a call and a participant. Later knowledge reaches earlier frames through it.
 
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 
-use crate::analysis::model::{CallType, Identity, Rank, Role, Setup, Side, Urgency};
-
-/// A value that is shared with every record that it describes, and outlives what it is about.
-#[derive(Debug, Default)]
-pub(crate) struct Tag<T> {
-    value: Mutex<T>,
-    merged_into: OnceLock<Arc<Self>>,
-    /// The depth of the tags merged into this one.
-    rank: AtomicU8,
-}
-
-impl<T> Tag<T> {
-    pub(super) fn new(value: T) -> Arc<Self> {
-        Arc::new(Self { value: value.into(), merged_into: OnceLock::new(), rank: 0.into() })
-    }
-
-    pub(crate) fn value(&self) -> MutexGuard<'_, T> {
-        let mut tag = self;
-        while let Some(next) = tag.merged_into.get() {
-            tag = next;
-        }
-        tag.value.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// Makes two tags that have not been merged into others one, with this value.
-    pub(super) fn unite(kept: &mut Arc<Self>, mut gone: Arc<Self>, value: T) {
-        // Union by rank keeps the chains short, for lookups and for dropping them.
-        if gone.rank.load(Relaxed) > kept.rank.load(Relaxed) {
-            std::mem::swap(kept, &mut gone);
-        }
-        kept.rank.fetch_max(gone.rank.load(Relaxed) + 1, Relaxed);
-        *kept.value() = value;
-        gone.merged_into.get_or_init(|| kept.clone());
-    }
-}
+use crate::analysis::model::{CallType, Identity, Rank, Role, Setup, Side, Tag, Urgency};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct CallLabel {

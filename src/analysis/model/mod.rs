@@ -10,6 +10,7 @@ mod role;
 mod signal;
 
 mod small;
+mod tag;
 mod timers;
 mod uri;
 
@@ -28,6 +29,7 @@ pub(crate) use media::{PayloadTypes, Rtp, is_just_before};
 pub(crate) use signal::{Agreement, BadGrant, CallSign, End, Excess, Naming, Signal, Unread};
 
 pub(crate) use small::{Limit, only, remember};
+pub(crate) use tag::Tag;
 pub(crate) use uri::uri_key;
 
 pub(crate) use crate::maps::{Map, digest};

@@ -7,8 +7,8 @@ use super::finding::Finding;
 use super::list::FindingKind;
 use super::rule::{Party, Scene, Verdict};
 use super::sentence::Sentence;
-use crate::analysis::identify::{CallLabel, ParticipantLabel, Tag};
-use crate::analysis::model::{Host, Mark};
+use crate::analysis::identify::{CallLabel, ParticipantLabel};
+use crate::analysis::model::{Host, Mark, Tag};
 use crate::analysis::state::Premise;
 
 /// Whom a finding concerns.

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use crate::analysis::identify::{ParticipantLabel, Tag};
-use crate::analysis::model::{Identity, Mark, Role};
+use crate::analysis::identify::ParticipantLabel;
+use crate::analysis::model::{Identity, Mark, Role, Tag};
 use crate::analysis::state::RequestKind;
 use crate::maps::digest;
 use crate::wire::{CancelResult, Indicator, MessageType, Source, Text};

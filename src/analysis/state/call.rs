@@ -1,8 +1,8 @@
 //! What is true of one call.
 
 use super::cancel_request::CancelRequest;
-use super::ends::Input;
-use super::exchange::{Exchange, Situation};
+use super::ends::{Input, Situation};
+use super::exchange::Exchange;
 use super::queue::Queue;
 use super::talkers::{Holder, Talkers};
 use crate::analysis::identify::{Directory, ParticipantId};

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::cancellation::{Answer, Cancellation, Notification, Outcome, Scope, UserOutcome};
-use super::exchange::Situation;
+use super::ends::Situation;
 use crate::analysis::identify::{Directory, ParticipantId};
 use crate::analysis::model::{Identity, Mark, Rank, only};
 use crate::wire::CancelResult;

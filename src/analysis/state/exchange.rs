@@ -4,7 +4,7 @@
 
 use std::fmt;
 
-use super::ends::Input;
+use super::ends::{Input, Situation};
 use crate::analysis::identify::LegId;
 use crate::analysis::model::durations::{CANCEL_KEPT_FOR, SAME_MOMENT};
 use crate::analysis::model::{Mark, Nanos, Side, Timer, Timers};
@@ -116,18 +116,6 @@ pub(crate) enum Status {
     Overtaken,
     /// The deadline has passed.
     Lapsed,
-}
-
-/// How the floor stood for the sender.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Situation {
-    Unknown,
-    Free,
-    Own,
-    /// Somebody else held it.
-    Busy,
-    /// Its holder had been sent a Floor Revoke.
-    Revoking,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -1,27 +1,19 @@
 //! Stage 2: what is true in each call now? It links messages, and reports nothing.
 
-mod acks;
-mod announcements;
-mod between;
 mod call;
 mod cancel_request;
 mod cancellation;
-mod cancels;
-mod departures;
+mod duties;
 mod ends;
 mod exchange;
 mod flight;
 mod member;
-mod off_network;
 mod owed;
+mod per_key;
 mod premise;
 mod queue;
 mod reading;
-mod requests;
-mod sidecar;
-mod signalled;
-mod speech;
-mod step;
+mod steps;
 mod store;
 mod talkers;
 mod video;
@@ -32,25 +24,25 @@ pub use cancellation::{Answer, Cancellation, Notification, Outcome, Scope, UserO
 pub use exchange::RequestKind;
 pub use talkers::{Floor, Talker};
 
-pub(crate) use announcements::talker_digest;
 pub(crate) use call::CallState;
 pub(crate) use cancel_request::{CancelRequest, Fate, is_refusal};
-pub(crate) use ends::flight_from;
-pub(crate) use exchange::{Awaited, Exchange, Situation, Status};
+pub(crate) use duties::flight_from;
+pub(crate) use ends::Situation;
+pub(crate) use exchange::{Awaited, Exchange, Status};
 pub(crate) use member::{Grant, Member, OustedBy, Told};
 pub(crate) use owed::Debt;
 pub(crate) use premise::Premise;
 pub(crate) use queue::{Doubt, Exit, Presence, Waiter};
 pub(crate) use reading::{News, Reading};
+pub(crate) use steps::talker_digest;
 pub(crate) use store::{Effect, Link};
 pub(crate) use talkers::Snapshot;
 pub(crate) use video::{Pairing, VideoFlows};
 
-use super::identify::{CallId, Change, Directory, Event, ParticipantId, Seen, Standing};
-use super::model::{Excess, Host, Mark, Nanos, Side, Timers, remember};
-use crate::analysis::model::durations::{LONGEST_BURST, NEAR};
-use crate::wire::{MessageType, Purpose};
-use step::Step;
+use super::identify::{CallId, Change, Directory, Event, ParticipantId};
+use super::model::{Excess, Host, Mark, Nanos, Timers, remember};
+use steps::step::{self, Step};
+use steps::{crossing, departures, signalled, speech};
 use store::Store;
 
 /// The talkers, queues, open requests and deadlines of all calls.
@@ -72,6 +64,17 @@ impl State {
         self.store.lossy_clients.get(&client).is_some()
     }
 
+    /// Whether what a message has not got by its deadline was owed.
+    pub(crate) fn debt(
+        &self,
+        directory: &Directory,
+        who: ParticipantId,
+        call: CallId,
+        sent: &Exchange,
+    ) -> Debt {
+        self.store.debt(directory, who, call, sent)
+    }
+
     pub(crate) fn read(
         &self,
         directory: &Directory,
@@ -88,25 +91,7 @@ impl State {
         event: &Event<'_>,
         reading: &Reading,
     ) {
-        let step = &mut Step { store: &mut self.store, directory, timers, event, reading };
-        if let Some(first) = reading.repeats {
-            step.link(Link::RetransmissionOf(first.frame));
-        }
-        match event.standing {
-            Standing::New => on_network(step),
-            Standing::OffNetwork => off_network::apply(step),
-            Standing::Multicast => step.call().unsure_at = Some(event.mark.at),
-            Standing::Again(Seen::Relay(first)) => between::passed_on(step, first),
-            Standing::Again(Seen::Duplicate(first)) => {
-                // What this copy would answer may itself be a copy that went unrecognised.
-                let result = event.facts.is_cancel(Purpose::RESULT).then_some(RequestKind::Cancel);
-                let answers = event.facts.acked.map(Awaited::Ack).or(result.map(Awaited::Answer));
-                step.store.excuse(event.who, |open| {
-                    Some(open.awaited) == answers && first.precedes(open.first)
-                });
-            }
-            Standing::Misdirected => {}
-        }
+        steps::apply(&mut Step { store: &mut self.store, directory, timers, event, reading });
     }
 
     /// Applies a request or grant that SIP stands in for.
@@ -148,7 +133,7 @@ impl State {
     /// Takes in what one of the participant's RTP packets shows of the client's state.
     pub(crate) fn sample_media(&mut self, timers: &Timers, who: ParticipantId, now: Nanos) {
         self.store.members[who].heard_at = Some(now);
-        ends::follow_media(&mut self.store, timers, who, now);
+        crossing::follow_media(&mut self.store, timers, who, now);
     }
 
     /// The floor and the length of the queue after a message.
@@ -203,7 +188,7 @@ impl State {
         exchange: &Exchange,
         now: Nanos,
     ) {
-        ends::follow_silence(&mut self.store, who, exchange);
+        crossing::follow_silence(&mut self.store, who, exchange);
         departures::suspect(&mut self.store, directory, who, exchange, now);
         // The users whom a result claimed to have removed, and who were not notified, may still wait.
         let Some(call) =
@@ -326,59 +311,4 @@ impl State {
     pub(crate) fn next_effect(&mut self) -> Option<Effect> {
         self.store.effects.pop_front()
     }
-}
-
-fn on_network(step: &mut Step<'_>) {
-    let event = step.event;
-    let facts = step.event.facts;
-    between::await_relay(step);
-    ends::follow(step);
-    step.member().latest = Some(event.mark);
-    step.member().forget(|history| history.excess = None);
-    if event.side == Side::Client {
-        step.member().heard_at = Some(event.mark.at);
-    }
-
-    let sees_whole = event.sees_whole;
-    let call = step.call();
-    let before = call.latest_message.replace(event.mark);
-    if event.side == Side::Server {
-        call.server_spoke_at = call.server_spoke_at.max(Some(event.mark.at));
-    }
-    // While only one user is known to be in the call, others may join its queue unseen.
-    if !sees_whole && event.mark.at.abs_diff(call.latest) >= NEAR {
-        call.queue.lose_count(event.mark);
-    }
-    // A lone client that was sent nothing for so long may have been out of coverage.
-    let was_silent = before.is_some_and(|before| event.mark.is_later(before, LONGEST_BURST));
-    let was_listening = !call.talkers.is_free() && call.talkers.get(event.who).is_none();
-    if !sees_whole && was_silent && was_listening {
-        call.talkers.forget();
-    }
-    if call.is_late(event.mark) {
-        call.disordered_at = Some(call.latest);
-    }
-    call.latest = call.latest.max(event.mark.at);
-    call.had_dual_floor |= facts.is_dual();
-    call.is_multi_talker |= facts.is_multi() && event.side == Side::Server;
-    match facts.message_type {
-        MessageType::FLOOR_REQUEST => requests::request(step),
-        MessageType::FLOOR_GRANTED => requests::granted(step),
-        MessageType::FLOOR_DENY => requests::deny(step),
-        MessageType::FLOOR_RELEASE => requests::release(step),
-        MessageType::FLOOR_REVOKE => requests::revoke(step),
-        MessageType::QUEUE_POSITION_REQUEST => requests::position_request(step),
-        MessageType::QUEUE_POSITION_INFO => requests::position_info(step),
-        MessageType::FLOOR_ACK => acks::floor_ack(step),
-        MessageType::CONNECT => acks::connect(step),
-        MessageType::DISCONNECT => acks::disconnect(step),
-        MessageType::ACKNOWLEDGE => acks::acknowledge(step),
-        _ if facts.is_announcement() => announcements::announcement(step),
-        _ if facts.is_cancel(Purpose::REQUEST) => cancels::request(step),
-        _ if facts.is_cancel(Purpose::RESULT) => cancels::result(step),
-        _ if facts.is_cancel(Purpose::NOTIFICATION) => cancels::notification(step),
-        MessageType::QUEUED_FLOOR_REQUESTS => step.call().unsure_at = Some(event.mark.at),
-        _ => {}
-    }
-    acks::await_ack(step);
 }

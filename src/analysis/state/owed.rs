@@ -1,10 +1,10 @@
 //! Whether what a message has not got by its deadline was owed.
 
-use super::State;
 use super::call::CallState;
 use super::cancel_request::CancelRequest;
 use super::exchange::{Awaited, Exchange, RequestKind};
 use super::member::Member;
+use super::store::Store;
 use crate::analysis::identify::{CallId, Directory, ParticipantId};
 use crate::analysis::model::{Role, Side};
 
@@ -19,16 +19,16 @@ pub(crate) enum Debt {
     UnlessReleased,
 }
 
-impl State {
-    pub(crate) fn debt(
+impl Store {
+    pub(super) fn debt(
         &self,
         directory: &Directory,
         who: ParticipantId,
         call: CallId,
         sent: &Exchange,
     ) -> Debt {
-        let member = self.member(who);
-        let call = self.call(call);
+        let member = &self.members[who];
+        let call = &self.calls[call];
         // Until the user's hops are paired, the lower one has the finding.
         let is_owed_further_down = sent.side == Side::Server
             && directory.role(sent.leg, Side::Client) == Some(Role::Participating)

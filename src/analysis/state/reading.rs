@@ -2,8 +2,9 @@
 
 use super::call::CallState;
 use super::cancel_request::CancelRequest;
-use super::ends::{self, Duties, Input};
-use super::exchange::{Awaited, Exchange, RequestKind, Situation, Status};
+use super::duties;
+use super::ends::{Duties, Input, Situation};
+use super::exchange::{Awaited, Exchange, RequestKind, Status};
 use super::member::Member;
 use super::queue::{Exit, Presence};
 use super::store::Store;
@@ -107,13 +108,13 @@ impl Reader<'_> {
             return reading;
         }
         if self.event.standing == Standing::New
-            && let Some(input) = ends::input(self.event, self.call())
+            && let Some(input) = duties::input(self.event, self.call())
         {
             reading.input = Some(input);
             reading.is_out_of_state =
                 !self.member().client.may_send(input, self.event.mark.at, self.timers);
             reading.duties =
-                ends::duties(self.store, self.directory, self.timers, self.event, input);
+                duties::duties(self.store, self.directory, self.timers, self.event, input);
         }
         reading.repeats = request_kind(facts).and_then(|kind| self.repeated_request(kind));
         match facts.message_type {

@@ -8,8 +8,8 @@ use super::call::CallState;
 use super::cancellation::Cancellation;
 use super::exchange::{Exchange, RequestKind, Status};
 use super::member::Member;
+use super::per_key::PerKey;
 use super::premise::Premise;
-use super::sidecar::Sidecar;
 use crate::analysis::identify::{CallId, ParticipantId};
 use crate::analysis::model::{Host, Identity, Limit, Mark, Nanos, Timers};
 use crate::maps::Recent;
@@ -61,9 +61,9 @@ pub(crate) enum Effect {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Store {
-    pub(super) members: Sidecar<ParticipantId, Member>,
-    pub(super) calls: Sidecar<CallId, CallState>,
+pub(crate) struct Store {
+    pub(super) members: PerKey<ParticipantId, Member>,
+    pub(super) calls: PerKey<CallId, CallState>,
     pub(super) effects: VecDeque<Effect>,
     /// When to look at which participant's exchange, named by its record.
     deadlines: BinaryHeap<Reverse<(Nanos, ParticipantId, u32)>>,

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::analysis::identify::{Directory, ParticipantId, ParticipantLabel, Tag};
-use crate::analysis::model::{Identity, Mark, Mention, Rank};
+use crate::analysis::identify::{Directory, ParticipantId, ParticipantLabel};
+use crate::analysis::model::{Identity, Mark, Mention, Rank, Tag};
 
 /// A list of granted users holds no more.
 const MAX_TALKERS: usize = 255;

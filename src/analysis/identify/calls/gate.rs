@@ -6,7 +6,8 @@ use super::evidence::{Evidence, has_other_server_end};
 use super::sequence::call_end;
 use crate::analysis::identify::parties::{Call, CallId, LegId};
 use crate::analysis::identify::roster::{Change, Roster, TALKERS_PER_CALL};
-use crate::analysis::identify::tag::Tag;
+
+use crate::analysis::model::Tag;
 use crate::analysis::model::durations::{LONGEST_BURST, NEAR};
 
 /// Why a leg is thought to be in a call.

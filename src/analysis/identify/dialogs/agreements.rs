@@ -15,11 +15,11 @@ use crate::analysis::identify::legs::hops::pair;
 use crate::analysis::identify::legs::routing::Router;
 use crate::analysis::identify::parties::{CallId, Leg, LegId, ParticipantId, Path, Reach};
 use crate::analysis::identify::roster::{Change, Roster};
-use crate::analysis::identify::tag::{LegLabels, Tag};
+use crate::analysis::identify::tag::LegLabels;
 use crate::analysis::model::durations::NEAR;
 use crate::analysis::model::{
-    Agreement, End, Endpoint, Host, Identity, Map, Naming, Nanos, Rank, Role, Setup, Side, Timers,
-    Urgency, only, remember,
+    Agreement, End, Endpoint, Host, Identity, Map, Naming, Nanos, Rank, Role, Setup, Side, Tag,
+    Timers, Urgency, only, remember,
 };
 
 const AGREEMENTS_PER_ENDPOINT: usize = 16;

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::analysis::identify::tag::{CallLabel, Tag};
-use crate::analysis::model::{CallSign, CallStatus, Identity, Limit, Map, Setup};
+use crate::analysis::identify::tag::CallLabel;
+use crate::analysis::model::{CallSign, CallStatus, Identity, Limit, Map, Setup, Tag};
 
 pub(crate) const UNSERVED: Limit = Limit { what: "calls without floor control", most: 10_000 };
 /// An INVITE this soon after a refusal is the same attempt: with credentials, or on another hop.

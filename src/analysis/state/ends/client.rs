@@ -20,7 +20,7 @@ struct OnItsWay {
 
 /// What a client shows of its state by sending.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Output {
+pub(crate) enum Output {
     Request,
     Release,
     PositionRequest,
@@ -39,7 +39,7 @@ impl Output {
     }
 
     /// The state that follows.
-    pub(super) fn next(self) -> Client {
+    pub(crate) fn next(self) -> Client {
         match self {
             Self::Request => PendingRequest,
             Self::Release => PendingRelease,
@@ -49,7 +49,7 @@ impl Output {
     }
 
     /// The timer on which it is repeated.
-    pub(super) fn timer(self) -> Option<Timer> {
+    pub(crate) fn timer(self) -> Option<Timer> {
         match self {
             Self::Request => Some(Timer::T101),
             Self::Release => Some(Timer::T100),
@@ -76,10 +76,10 @@ pub(crate) struct ClientEnd {
     /// The newest last.
     in_flight: [Option<OnItsWay>; IN_FLIGHT],
     /// When it last showed its state.
-    pub(super) shown_at: Nanos,
+    pub(crate) shown_at: Nanos,
     /// It has failed to answer, and sent nothing since: it may be out of coverage.
     pub(in crate::analysis::state) is_silent: bool,
-    pub(super) flight: Flight,
+    pub(crate) flight: Flight,
 }
 
 impl Default for ClientEnd {
@@ -116,12 +116,12 @@ impl ClientEnd {
     }
 
     /// The states in which a message that is sent now may arrive.
-    pub(super) fn possible(&self, now: Nanos, timers: &Timers) -> States<Client> {
+    pub(crate) fn possible(&self, now: Nanos, timers: &Timers) -> States<Client> {
         let (states, if_lost) = self.after_timers(now, timers);
         states.or(if_lost.without(PENDING))
     }
 
-    pub(super) fn receive(&mut self, input: Input, now: Nanos, timers: &Timers) {
+    pub(crate) fn receive(&mut self, input: Input, now: Nanos, timers: &Timers) {
         let (before, if_lost) = self.after_timers(now, timers);
         self.in_flight.rotate_left(1);
         self.in_flight[IN_FLIGHT - 1] =
@@ -162,7 +162,7 @@ impl ClientEnd {
     }
 
     /// Whether a state that the client was thought to be in sends this.
-    pub(super) fn explains(&self, output: Output, now: Nanos, timers: &Timers) -> bool {
+    pub(crate) fn explains(&self, output: Output, now: Nanos, timers: &Timers) -> bool {
         let (states, if_lost) = self.after_timers(now, timers);
         let earlier = self.crossing(now).fold(if_lost, |all, sent| all.or(sent.before));
         states.or(earlier).has_any(output.senders())
@@ -174,7 +174,7 @@ impl ClientEnd {
     }
 
     /// Returns the states in which the messages that crossed it may have arrived.
-    pub(super) fn send(&mut self, output: Output, is_repeat: bool, now: Nanos) -> States<Client> {
+    pub(crate) fn send(&mut self, output: Output, is_repeat: bool, now: Nanos) -> States<Client> {
         let mut next = States::of(&[output.next()]);
         if output == Output::Release && self.states.or(self.if_lost).has_any(&[Offered]) {
             // When T132 runs out, the client releases the floor once and does not wait (6.2.4.9.13).
@@ -197,12 +197,12 @@ impl ClientEnd {
     }
 
     /// Media may trail a Floor Release, or only keep a NAT open.
-    pub(super) fn may_be_talking(&self) -> bool {
+    pub(crate) fn may_be_talking(&self) -> bool {
         self.states.has_any(&[HasPermission])
     }
 
     /// The message that was sent `at` has arrived, in a state that has a procedure for it.
-    pub(super) fn acknowledge(&mut self, at: Nanos, input: Option<Input>) {
+    pub(crate) fn acknowledge(&mut self, at: Nanos, input: Option<Input>) {
         let is_acknowledged = |sent: &OnItsWay| sent.at == at && Some(sent.input) == input;
         if let Some(newest) = self.in_flight[IN_FLIGHT - 1]
             && is_acknowledged(&newest)

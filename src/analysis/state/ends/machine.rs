@@ -33,15 +33,15 @@ pub(crate) struct Duties {
     pub(crate) answer: bool,
 }
 
-pub(super) const NOTHING: Duties = Duties { ack: false, answer: false };
-pub(super) const ACK: Duties = Duties { ack: true, answer: false };
-pub(super) const ANSWER: Duties = Duties { ack: false, answer: true };
-pub(super) const ACK_AND_ANSWER: Duties = Duties { ack: true, answer: true };
+pub(crate) const NOTHING: Duties = Duties { ack: false, answer: false };
+pub(crate) const ACK: Duties = Duties { ack: true, answer: false };
+pub(crate) const ANSWER: Duties = Duties { ack: false, answer: true };
+pub(crate) const ACK_AND_ANSWER: Duties = Duties { ack: true, answer: true };
 
 /// One row of a table: what must be sent, and the states that may follow.
-pub(super) type Procedure<S> = (Duties, &'static [S]);
+pub(crate) type Procedure<S> = (Duties, &'static [S]);
 
-pub(super) trait Machine: Copy + 'static {
+pub(crate) trait Machine: Copy + 'static {
     /// Every state, in the order of [`index`](Self::index).
     const ALL: &[Self];
 
@@ -53,36 +53,36 @@ pub(super) trait Machine: Copy + 'static {
 
 /// The states that an end may be in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct States<S>(u8, PhantomData<S>);
+pub(crate) struct States<S>(u8, PhantomData<S>);
 
 impl<S: Machine> States<S> {
-    pub(super) const NONE: Self = Self(0, PhantomData);
+    pub(crate) const NONE: Self = Self(0, PhantomData);
 
     #[inline]
-    pub(super) fn of(states: &[S]) -> Self {
+    pub(crate) fn of(states: &[S]) -> Self {
         Self(states.iter().fold(0, |bits, state| bits | 1 << state.index()), PhantomData)
     }
 
-    pub(super) fn or(self, other: Self) -> Self {
+    pub(crate) fn or(self, other: Self) -> Self {
         Self(self.0 | other.0, PhantomData)
     }
 
     #[inline]
-    pub(super) fn with(self, states: &[S]) -> Self {
+    pub(crate) fn with(self, states: &[S]) -> Self {
         self.or(Self::of(states))
     }
 
     #[inline]
-    pub(super) fn without(self, states: &[S]) -> Self {
+    pub(crate) fn without(self, states: &[S]) -> Self {
         Self(self.0 & !Self::of(states).0, PhantomData)
     }
 
     #[inline]
-    pub(super) fn has_any(self, states: &[S]) -> bool {
+    pub(crate) fn has_any(self, states: &[S]) -> bool {
         self.0 & Self::of(states).0 != 0
     }
 
-    pub(super) fn is_empty(self) -> bool {
+    pub(crate) fn is_empty(self) -> bool {
         self.0 == 0
     }
 
@@ -96,7 +96,7 @@ impl<S: Machine> States<S> {
     }
 
     /// Where the end may be once it has received a message.
-    pub(super) fn after(self, input: Input) -> Self {
+    pub(crate) fn after(self, input: Input) -> Self {
         self.iter().fold(Self::NONE, |next, state| match state.procedure(input) {
             Some((_, states)) => next.with(states),
             None => next.with(&[state]),
@@ -104,13 +104,13 @@ impl<S: Machine> States<S> {
     }
 
     /// Those states in which a message draws an ack.
-    pub(super) fn that_ack(self, input: Input) -> Self {
+    pub(crate) fn that_ack(self, input: Input) -> Self {
         let acks = |state: &S| state.procedure(input).is_some_and(|(duties, _)| duties.ack);
         self.iter().filter(acks).fold(Self::NONE, |all, state| all.with(&[state]))
     }
 
     /// What the end must send in every one of these states.
-    pub(super) fn duties(self, input: Input) -> Duties {
+    pub(crate) fn duties(self, input: Input) -> Duties {
         let mut all = ACK_AND_ANSWER;
         for state in self.iter() {
             let duties = state.procedure(input).map_or(NOTHING, |(duties, _)| duties);

@@ -3,8 +3,19 @@
 use super::machine::{Input, States};
 use super::tables::Server::{self, *};
 use crate::analysis::model::Facts;
-use crate::analysis::state::exchange::Situation;
 use crate::wire::{MessageType, RevokeCause};
+
+/// How the floor stood for the sender.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Situation {
+    Unknown,
+    Free,
+    Own,
+    /// Somebody else held it.
+    Busy,
+    /// Its holder had been sent a Floor Revoke.
+    Revoking,
+}
 
 /// A server in one of these repeats its Floor Revoke, and so shows it.
 const REVOKING: &[Server] = &[PendingRevoke, SendsMedia];
@@ -21,7 +32,7 @@ impl Default for ServerEnd {
 }
 
 /// The state that the server enters as it sends a message, where the message tells.
-pub(super) fn state_after(facts: &Facts<'_>) -> Option<Server> {
+pub(crate) fn state_after(facts: &Facts<'_>) -> Option<Server> {
     match facts.message_type {
         MessageType::FLOOR_GRANTED => Some(Permitted),
         // With several talkers, these go to a talker too, and not every Floor Idle frees the floor.
@@ -39,7 +50,7 @@ pub(super) fn state_after(facts: &Facts<'_>) -> Option<Server> {
 impl ServerEnd {
     /// The states in which a message that is sent now may arrive. The call's other legs, and its
     /// MBMS bearer, show much that this leg does not.
-    pub(super) fn possible(&self, situation: Situation, is_talker: bool) -> States<Server> {
+    pub(crate) fn possible(&self, situation: Situation, is_talker: bool) -> States<Server> {
         if self.states.has_any(REVOKING) {
             return self.states;
         }
@@ -52,11 +63,11 @@ impl ServerEnd {
         }
     }
 
-    pub(super) fn receive(&mut self, input: Input) {
+    pub(crate) fn receive(&mut self, input: Input) {
         self.states = self.states.after(input);
     }
 
-    pub(super) fn enter(&mut self, state: Server) {
+    pub(crate) fn enter(&mut self, state: Server) {
         self.states = States::of(&[state]);
     }
 }

@@ -4,7 +4,7 @@ use super::machine::{ACK, ACK_AND_ANSWER, ANSWER, Input, Machine, NOTHING, Proce
 
 /// The floor participant (6.2.4).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Client {
+pub(crate) enum Client {
     NoPermission,
     PendingRequest,
     HasPermission,
@@ -68,7 +68,7 @@ impl Machine for Client {
 
 /// The floor control server towards one participant (6.3.5).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Server {
+pub(crate) enum Server {
     /// 'U: not permitted and Floor Idle'.
     Idle,
     /// 'U: not permitted and Floor Taken'.

@@ -2,13 +2,11 @@
 //! message's exchanges as it goes from hop to hop.
 
 use super::acks;
-use super::ends::Input;
-use super::exchange::{Awaited, Exchange, Status};
-use super::member::Member;
 use super::step::Step;
-use crate::analysis::identify::ParticipantId;
-use crate::analysis::model::durations::{RELAYS_KEPT_FOR, UNMEASURED_FLIGHT};
+use crate::analysis::model::durations::RELAYS_KEPT_FOR;
 use crate::analysis::model::{Facts, Mark, Role, Side};
+use crate::analysis::state::exchange::{Awaited, Exchange, Status};
+use crate::analysis::state::member::Member;
 use crate::wire::{MessageType, Protocol, RevokeCause};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -137,37 +135,4 @@ fn hand_over_ack(step: &mut Step<'_>, first: Mark) {
     let next = Exchange { first: event.mark, last: event.mark.at, leg: event.leg, ..*before };
     before.status = Status::Unwatched;
     step.open(next);
-}
-
-/// What a non-controlling function sends on to all its clients or by itself (6.5.4.6), and what goes
-/// by a bearer, may reach clients on whose own legs the capture does not show it.
-pub(super) fn reach_others(step: &mut Step<'_>, input: Input) {
-    let event = step.event;
-    let is_on_branch = step.directory.branch(event.leg).is_some();
-    let (input, others): (Input, Vec<ParticipantId>) = match input {
-        Input::Granted if is_on_branch => {
-            (Input::Taken, step.directory.neighbours(event.leg).collect())
-        }
-        _ if !event.facts.is_announcement() || is_on_branch => return,
-        _ if step.directory.is_bearer(event.leg) => (input, step.call().engaged().collect()),
-        _ if step.directory.role(event.leg, Side::Client) == Some(Role::NonControlling) => {
-            (input, step.directory.sharers(event.leg).collect())
-        }
-        _ => return,
-    };
-    step.call().shared_announcement = Some((event.mark.at, input));
-    for who in others {
-        step.store.members[who].client.may_receive(input, event.mark.at, step.timers);
-    }
-}
-
-/// Such a message may also cross the request of a client that was not waiting for anything.
-pub(super) fn cross_request(step: &mut Step<'_>) {
-    let now = step.event.mark.at;
-    let timers = step.timers;
-    if let Some((at, input)) = step.call().shared_announcement
-        && now.saturating_sub(at) <= UNMEASURED_FLIGHT
-    {
-        step.member().client.may_receive(input, at, timers);
-    }
 }

@@ -1,14 +1,14 @@
 //! Cancel requests, results and notifications (subtype 14).
 
-use super::call::CANCELS;
-use super::cancel_request::{CancelRequest, Concerned, Fate, Target};
-use super::cancellation::{Answer, Notification, Scope};
-use super::exchange::{Awaited, RequestKind};
-use super::premise::Premise;
+use crate::analysis::state::call::CANCELS;
+use crate::analysis::state::cancel_request::{CancelRequest, Concerned, Fate, Target};
+use crate::analysis::state::cancellation::{Answer, Notification, Scope};
+use crate::analysis::state::exchange::{Awaited, RequestKind};
+use crate::analysis::state::premise::Premise;
 
 use super::step::{Step, publish, settle_fates};
-use super::store::{Effect, Link};
 use crate::analysis::model::{Identity, Limit, Mark, Timer};
+use crate::analysis::state::store::{Effect, Link};
 use crate::wire::{Kind, MessageType};
 
 /// A count is one octet; only repeated lists can name more.

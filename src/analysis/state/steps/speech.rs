@@ -1,14 +1,14 @@
 //! When a participant really spoke, from their RTP.
 
-use super::call::CallState;
-use super::member::{Member, Speech, Stray};
-use super::store::{Link, Store};
 use crate::analysis::identify::{CallId, ParticipantId};
 use crate::analysis::model::durations::SPEECH_GAP;
 use crate::analysis::model::{Mark, is_just_before};
+use crate::analysis::state::call::CallState;
+use crate::analysis::state::member::{Member, Speech, Stray};
+use crate::analysis::state::store::{Link, Store};
 
 #[inline(always)]
-pub(super) fn packet(
+pub(crate) fn packet(
     store: &mut Store,
     who: ParticipantId,
     call: CallId,
@@ -66,7 +66,7 @@ impl Stray {
 }
 
 /// The server has passed on a packet of the participant's.
-pub(super) fn relayed(store: &mut Store, who: ParticipantId, mark: Mark, sequence: u16) {
+pub(crate) fn relayed(store: &mut Store, who: ParticipantId, mark: Mark, sequence: u16) {
     let member = &mut store.members[who];
     let Some(speech) = &mut member.speech else { return };
     let Some(((first, _), own)) = speech.burst.zip(speech.unrelayed) else { return };
@@ -83,7 +83,7 @@ pub(super) fn relayed(store: &mut Store, who: ParticipantId, mark: Mark, sequenc
 }
 
 /// Shows on the Floor Release that ends a talk burst how its speech lay.
-pub(super) fn released(store: &mut Store, who: ParticipantId, release: Mark) {
+pub(crate) fn released(store: &mut Store, who: ParticipantId, release: Mark) {
     let member = &mut store.members[who];
     let Some((first, last)) = member.speech.as_mut().and_then(|speech| speech.burst.take()) else {
         return;

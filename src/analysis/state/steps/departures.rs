@@ -3,16 +3,16 @@
 //! A client that has left answers nothing. That it had left shows when the server, too, goes on
 //! without it.
 
-use super::call::{CallState, RECENT_USERS};
-use super::exchange::{Exchange, Status};
-use super::member::Member;
-use super::store::Store;
 use crate::analysis::identify::{CallId, Directory, ParticipantId};
 use crate::analysis::model::durations::NEAR;
 use crate::analysis::model::{Nanos, Side, remember};
+use crate::analysis::state::call::{CallState, RECENT_USERS};
+use crate::analysis::state::exchange::{Exchange, Status};
+use crate::analysis::state::member::Member;
+use crate::analysis::state::store::Store;
 
 /// The deadline of a message has passed.
-pub(super) fn suspect(
+pub(crate) fn suspect(
     store: &mut Store,
     directory: &Directory,
     who: ParticipantId,
@@ -37,7 +37,7 @@ fn was_left_out(member: &Member, call: &CallState, now: Nanos) -> bool {
 }
 
 /// Nothing was owed by those who turn out to have left.
-pub(super) fn confirm(store: &mut Store, call: CallId, now: Nanos) {
+pub(crate) fn confirm(store: &mut Store, call: CallId, now: Nanos) {
     for who in std::mem::take(&mut store.calls[call].silent) {
         let member = &store.members[who];
         if !member.client.is_silent {

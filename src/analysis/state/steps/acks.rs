@@ -1,14 +1,14 @@
 //! The ack bit and Floor Ack (8.2.2, 8.2.13), and call control on a pre-established session (9).
 
-use super::ends;
-use super::exchange::{Awaited, Exchange, RequestKind, Status};
-use super::premise::Premise;
+use super::crossing;
 use super::requests::let_go;
 use super::step::Step;
-use super::store::{Effect, Link};
 use crate::analysis::identify::{ParticipantId, session_key};
 use crate::analysis::model::Side;
 use crate::analysis::model::durations::LONGEST_FLIGHT;
+use crate::analysis::state::exchange::{Awaited, Exchange, RequestKind, Status};
+use crate::analysis::state::premise::Premise;
+use crate::analysis::state::store::{Effect, Link};
 use crate::wire::{MessageType, Protocol, ReasonCode, Source};
 
 pub(super) fn await_ack(step: &mut Step<'_>) {
@@ -69,7 +69,7 @@ pub(super) fn floor_ack(step: &mut Step<'_>) {
             Some(Source::PARTICIPATING_FUNCTION | Source::NON_CONTROLLING_FUNCTION)
         );
         if !is_function {
-            ends::follow_ack(step, who, earliest_acknowledged(step, who, &message));
+            crossing::follow_ack(step, who, earliest_acknowledged(step, who, &message));
         }
     }
     if step.reading.acknowledges.is_some() {

@@ -6,14 +6,14 @@ use slotmap::{Key, SecondaryMap};
 
 /// A table in which every key has a value, the default until it is changed.
 #[derive(Debug, Default)]
-pub(super) struct Sidecar<K: Key, V> {
+pub(super) struct PerKey<K: Key, V> {
     values: SecondaryMap<K, V>,
     blank: V,
     /// Takes what is written through a key whose slot has a successor.
     scratch: V,
 }
 
-impl<K: Key, V: Default> Sidecar<K, V> {
+impl<K: Key, V: Default> PerKey<K, V> {
     pub(super) fn take(&mut self, key: K) -> V {
         self.values.get_mut(key).map(std::mem::take).unwrap_or_default()
     }
@@ -26,7 +26,7 @@ impl<K: Key, V: Default> Sidecar<K, V> {
     }
 }
 
-impl<K: Key, V> Index<K> for Sidecar<K, V> {
+impl<K: Key, V> Index<K> for PerKey<K, V> {
     type Output = V;
 
     fn index(&self, key: K) -> &V {
@@ -34,7 +34,7 @@ impl<K: Key, V> Index<K> for Sidecar<K, V> {
     }
 }
 
-impl<K: Key, V: Default> IndexMut<K> for Sidecar<K, V> {
+impl<K: Key, V: Default> IndexMut<K> for PerKey<K, V> {
     #[inline]
     fn index_mut(&mut self, key: K) -> &mut V {
         if self.values.contains_key(key) { &mut self.values[key] } else { self.add(key) }

@@ -1,27 +1,27 @@
 //! One message being applied, and the changes that many kinds of message make.
 
-use super::call::{CallState, Pause};
-use super::cancel_request::{CancelRequest, Fate};
-use super::exchange::{Awaited, Exchange, RequestKind, Status};
-use super::member::{Member, Repeatable};
-use super::premise::Premise;
-use super::reading::Reading;
-use super::store::{Effect, Link, Store};
-use super::talkers::Holder;
 use crate::analysis::identify::{CallId, Directory, Event, ParticipantId};
 use crate::analysis::model::{Mark, Side, Timers, remember};
+use crate::analysis::state::call::{CallState, Pause};
+use crate::analysis::state::cancel_request::{CancelRequest, Fate};
+use crate::analysis::state::exchange::{Awaited, Exchange, RequestKind, Status};
+use crate::analysis::state::member::{Member, Repeatable};
+use crate::analysis::state::premise::Premise;
+use crate::analysis::state::reading::Reading;
+use crate::analysis::state::store::{Effect, Link, Store};
+use crate::analysis::state::talkers::Holder;
 use crate::wire::MessageType;
 
-pub(super) struct Step<'a> {
-    pub(super) store: &'a mut Store,
-    pub(super) directory: &'a Directory,
-    pub(super) timers: &'a Timers,
-    pub(super) event: &'a Event<'a>,
-    pub(super) reading: &'a Reading,
+pub(crate) struct Step<'a> {
+    pub(crate) store: &'a mut Store,
+    pub(crate) directory: &'a Directory,
+    pub(crate) timers: &'a Timers,
+    pub(crate) event: &'a Event<'a>,
+    pub(crate) reading: &'a Reading,
 }
 
 /// Shows a cancellation as it stands now.
-pub(super) fn publish(store: &mut Store, directory: &Directory, call: CallId, request: Mark) {
+pub(crate) fn publish(store: &mut Store, directory: &Directory, call: CallId, request: Mark) {
     let Some(cancel) = store.calls[call].cancel(request) else { return };
     let introduced = cancel.by_elimination(directory);
     if let Some((who, name)) = introduced {
@@ -31,7 +31,7 @@ pub(super) fn publish(store: &mut Store, directory: &Directory, call: CallId, re
 }
 
 /// Says what became of the queued requests that cancel requests have left open.
-pub(super) fn settle_fates(
+pub(crate) fn settle_fates(
     store: &mut Store,
     directory: &Directory,
     call: CallId,
@@ -56,7 +56,7 @@ pub(super) fn settle_fates(
     }
 }
 
-pub(super) fn leave_cancels(
+pub(crate) fn leave_cancels(
     store: &mut Store,
     directory: &Directory,
     call: CallId,
@@ -70,27 +70,27 @@ pub(super) fn leave_cancels(
 }
 
 impl Step<'_> {
-    pub(super) fn member(&mut self) -> &mut Member {
+    pub(crate) fn member(&mut self) -> &mut Member {
         &mut self.store.members[self.event.who]
     }
 
-    pub(super) fn call(&mut self) -> &mut CallState {
+    pub(crate) fn call(&mut self) -> &mut CallState {
         &mut self.store.calls[self.event.call]
     }
 
-    pub(super) fn link(&mut self, link: Link) {
+    pub(crate) fn link(&mut self, link: Link) {
         self.store.link(self.event.mark, link);
     }
 
-    pub(super) fn close(&mut self, kinds: &[RequestKind]) {
+    pub(crate) fn close(&mut self, kinds: &[RequestKind]) {
         self.store.close(self.event.who, |open| kinds.iter().any(|&kind| open.is(kind)));
     }
 
-    pub(super) fn excuse(&mut self, kinds: &[RequestKind]) {
+    pub(crate) fn excuse(&mut self, kinds: &[RequestKind]) {
         self.store.excuse(self.event.who, |open| kinds.iter().any(|&kind| open.is(kind)));
     }
 
-    pub(super) fn exchange(&mut self, awaited: Awaited, watched: bool) -> Exchange {
+    pub(crate) fn exchange(&mut self, awaited: Awaited, watched: bool) -> Exchange {
         let event = self.event;
         let Reading { input, duties, .. } = *self.reading;
         let (input, is_bound) = match awaited {
@@ -117,12 +117,12 @@ impl Step<'_> {
         }
     }
 
-    pub(super) fn open(&mut self, exchange: Exchange) {
+    pub(crate) fn open(&mut self, exchange: Exchange) {
         self.store.open(self.timers, self.event.who, exchange);
     }
 
     /// Opens an exchange, unless the message repeats an open one.
-    pub(super) fn ask(&mut self, kind: RequestKind, watched: bool, pre_emptive: bool) {
+    pub(crate) fn ask(&mut self, kind: RequestKind, watched: bool, pre_emptive: bool) {
         let mark = self.event.mark;
         if let Some(first) = self.reading.repeats {
             let bound_from = self.reading.duties.answer.then_some(mark.at);
@@ -176,7 +176,7 @@ impl Step<'_> {
         Some(answer)
     }
 
-    pub(super) fn link_answer(&mut self, request: &Exchange, answer: Mark, kind: RequestKind) {
+    pub(crate) fn link_answer(&mut self, request: &Exchange, answer: Mark, kind: RequestKind) {
         let first_answer = request.status != Status::Overtaken;
         let frame = request.first.frame;
         let is_grant = answer == self.event.mark && self.event.facts.is(MessageType::FLOOR_GRANTED);
@@ -194,7 +194,7 @@ impl Step<'_> {
     }
 
     /// Links the message to the request that it answers, which is over then.
-    pub(super) fn answer(&mut self) {
+    pub(crate) fn answer(&mut self) {
         let who = self.event.who;
         if let Some(request @ Exchange { awaited: Awaited::Answer(kind), .. }) =
             self.reading.answers
@@ -245,7 +245,7 @@ impl Step<'_> {
     }
 
     /// Keeps the message for recognising its repeats.
-    pub(super) fn may_repeat(&mut self) {
+    pub(crate) fn may_repeat(&mut self) {
         let mark = self.event.mark;
         let facts = self.event.facts;
         let first = self.reading.repeats.unwrap_or(mark);
@@ -258,7 +258,7 @@ impl Step<'_> {
         });
     }
 
-    pub(super) fn link_wait(&mut self, request: Mark) {
+    pub(crate) fn link_wait(&mut self, request: Mark) {
         self.link(Link::QueuedRequest(request.frame));
         if let Some(waited) = self.event.mark.since(request) {
             self.link(Link::WaitTime(waited));
@@ -266,12 +266,12 @@ impl Step<'_> {
     }
 
     /// The user's queued request is over, or is a new one from now on.
-    pub(super) fn leave_cancels(&mut self) {
+    pub(crate) fn leave_cancels(&mut self) {
         leave_cancels(self.store, self.directory, self.event.call, self.event.who);
     }
 
     /// As [`leave_cancels`](Self::leave_cancels), by a message that no notified user has cause for.
-    pub(super) fn leave_cancels_unaware(&mut self) {
+    pub(crate) fn leave_cancels_unaware(&mut self) {
         let user = self.event.who;
         let mark = self.event.mark;
         settle_fates(self.store, self.directory, self.event.call, |cancel, who, fate| {
@@ -282,7 +282,7 @@ impl Step<'_> {
     }
 
     /// The server treats the user's queued request as still there.
-    pub(super) fn survive_cancels(&mut self) {
+    pub(crate) fn survive_cancels(&mut self) {
         let user = self.event.who;
         let mark = self.event.mark;
         if self.event.facts.may_answer_upgrade() {
@@ -307,14 +307,14 @@ impl Step<'_> {
         });
     }
 
-    pub(super) fn remove_talkers(&mut self, stops: impl Fn(&Holder) -> bool) {
+    pub(crate) fn remove_talkers(&mut self, stops: impl Fn(&Holder) -> bool) {
         let mark = self.event.mark;
         let directory = self.directory;
         stop_talking(self.call(), directory, mark, stops);
     }
 }
 
-pub(super) fn stop_talking(
+pub(crate) fn stop_talking(
     call: &mut CallState,
     directory: &Directory,
     mark: Mark,

@@ -1,17 +1,18 @@
 //! The messages between the server and one user: asking for the floor, getting it, giving it up.
 
-use super::call::RECENT_USERS;
-use super::cancel_request::Fate;
-use super::exchange::{RequestKind, Situation};
-use super::member::{Grant, OustedBy, Revoke};
-use super::queue::{Doubt, Placing, WAITERS, Waiter};
 use super::speech;
 use super::step::Step;
-use super::store::Effect;
-use super::talkers::Holder;
 use crate::analysis::identify::ParticipantId;
 use crate::analysis::model::durations::{LONGEST_GRACE, NEAR, SAME_MOMENT};
 use crate::analysis::model::{Identity, Mention, Timer, remember};
+use crate::analysis::state::call::RECENT_USERS;
+use crate::analysis::state::cancel_request::Fate;
+use crate::analysis::state::ends::Situation;
+use crate::analysis::state::exchange::RequestKind;
+use crate::analysis::state::member::{Grant, OustedBy, Revoke};
+use crate::analysis::state::queue::{Doubt, Placing, WAITERS, Waiter};
+use crate::analysis::state::store::Effect;
+use crate::analysis::state::talkers::Holder;
 use crate::wire::{MessageType, QueuePosition, RevokeCause};
 
 pub(super) fn request(step: &mut Step<'_>) {

@@ -2,10 +2,10 @@
 //!
 //! Silence is a normal answer there and radio loss is common, so nothing has a deadline.
 
-use super::exchange::RequestKind;
-use super::queue::Placing;
 use super::requests::{let_go, take_floor};
 use super::step::Step;
+use crate::analysis::state::exchange::RequestKind;
+use crate::analysis::state::queue::Placing;
 use crate::wire::{MessageType, QueuePosition};
 
 /// The event's participant is the user whom the message names.

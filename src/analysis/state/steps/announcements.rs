@@ -1,19 +1,20 @@
 //! The messages to everyone: Floor Taken, Floor Idle and Floor Release Multi Talker.
 
-use super::call::{Decision, Interruption, Pause};
-use super::cancel_request::Fate;
 use super::departures;
-use super::exchange::{Awaited, Exchange, RequestKind, Situation, Status};
-use super::member::{OustedBy, Told};
-use super::premise::Premise;
-use super::queue::{Exit, Presence};
-use super::reading::{News, concerns};
 use super::step::{Step, settle_fates};
-use super::store::{Effect, Link};
-use super::talkers::Holder;
 use crate::analysis::identify::ParticipantId;
 use crate::analysis::model::durations::{NEAR, SAME_MOMENT};
 use crate::analysis::model::{Facts, Identity, Mention, Timer, digest, only};
+use crate::analysis::state::call::{Decision, Interruption, Pause};
+use crate::analysis::state::cancel_request::Fate;
+use crate::analysis::state::ends::Situation;
+use crate::analysis::state::exchange::{Awaited, Exchange, RequestKind, Status};
+use crate::analysis::state::member::{OustedBy, Told};
+use crate::analysis::state::premise::Premise;
+use crate::analysis::state::queue::{Exit, Presence};
+use crate::analysis::state::reading::{News, concerns};
+use crate::analysis::state::store::{Effect, Link};
+use crate::analysis::state::talkers::Holder;
 use crate::wire::MessageType;
 
 /// Stands for the talker whom a Floor Taken names.

@@ -31,10 +31,13 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 pub use model::{CallStatus, CallType, Envelope, Identity, Role, Setup, Timer, Timers, Urgency};
-pub use record::{Annotations, Call, Calls, Correction, Reason, Request, RequestOutcome, Requests};
+pub use record::{
+    Annotations, Call, Calls, Correction, Reason, Request, RequestOutcome, Requests, Stretch,
+};
 pub use rules::{Cause, CitedMedia, Finding, FindingKind, Party};
 pub use state::{
-    Answer, Cancellation, Floor, Notification, Outcome, RequestKind, Scope, Talker, UserOutcome,
+    Answer, Cancellation, Floor, Notification, Outcome, OutcomeReason, RequestKind, Scope, Talker,
+    Turn, UserOutcome,
 };
 
 pub(crate) use identify::session_key;
@@ -52,7 +55,7 @@ use identify::{CallId, Change, Directory, Event, Glance, ParticipantId, Seen, St
 use model::{Clock, Facts, Mark, Nanos, Side};
 use record::Ledger;
 use rules::{Judge, Packet, Ruling, Scene, View};
-use state::{Effect, Pairing, Premise, State, VideoFlows};
+use state::{Effect, Invite, Pairing, Premise, State, VideoFlows};
 
 /// The state of one capture. Feed it datagrams in capture order, then ask about any frame.
 #[derive(Debug, Default)]
@@ -259,7 +262,18 @@ impl Analysis {
                 leg,
             );
             self.follow_changes(mark);
-            self.known.state.imply(&self.known.directory, &self.known.timers, &event, mark.at);
+            let invite = Invite {
+                mark: offer,
+                time: agreement.setup.invite.1,
+                is_upgrade: agreement.in_call,
+            };
+            self.known.state.imply(
+                &self.known.directory,
+                &self.known.timers,
+                &event,
+                invite,
+                mark.at,
+            );
         }
         self.follow_effects(mark);
     }
@@ -489,6 +503,7 @@ impl Analysis {
         while let Some(effect) = self.known.state.next_effect() {
             match effect {
                 Effect::Link(on, link) => self.ledger.link(on, link),
+                Effect::Turn(on, turn) => self.ledger.show_turn(on, turn),
                 Effect::QueueLength(on, length) => self.ledger.set_queue_length(on, length),
                 Effect::Disproved(premise) => self.disprove(premise, mark),
                 Effect::Introduced(who, name) => {
@@ -513,10 +528,10 @@ impl Analysis {
     #[inline(never)]
     fn expire_deadlines(&mut self) {
         let mark = self.known.clock.aside(self.ledger.latest(), self.ledger.latest_frame());
-        self.guard(mark, Self::expire_each_deadline);
+        self.guard(mark, |this| this.expire_each_deadline(mark));
     }
 
-    fn expire_each_deadline(&mut self) {
+    fn expire_each_deadline(&mut self, mark: Mark) {
         let now = self.known.clock.now();
         let known = &mut self.known;
         while let Some((who, exchange)) = known.state.next_lapsed(&known.timers, now) {
@@ -524,7 +539,7 @@ impl Analysis {
                 self.judge
                     .on_deadline(&scene, &exchange, &mut |ruling| self.ledger.enter(ruling, now));
             }
-            known.state.lapse(&known.directory, who, &exchange, now);
+            known.state.lapse(&known.directory, who, &exchange, mark);
         }
     }
 

@@ -155,7 +155,7 @@ impl Requests {
     /// Takes in the messages of a frame.
     pub fn add_frame(&mut self, frame: &Frame) {
         for entry in frame.messages() {
-            self.add_message(entry.envelope, &entry.message, entry.annotations);
+            self.add_message(entry.envelope.time, entry.annotations);
         }
     }
 }

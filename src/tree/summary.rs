@@ -3,7 +3,7 @@
 use super::describe::{cause, listed, text};
 use super::{put, video};
 use crate::analysis::Annotations;
-use crate::wire::{Indicator, Kind, Message, MessageType, Purpose, Text, Value};
+use crate::wire::{CancelResult, Indicator, Kind, Message, MessageType, Purpose, Text, Value};
 
 /// The values that tell a message's story, gathered while its fields go by.
 pub(super) struct Summary<'a> {
@@ -154,7 +154,9 @@ impl<'a> Summary<'a> {
             Value::CancelResult(result) => {
                 put(out, result);
                 if self.message.queued_users().next().is_some() {
-                    out.push_str(", not cancelled: ");
+                    // What the list of a success means depends on the release.
+                    let is_success = result == CancelResult::SUCCESS;
+                    out.push_str(if is_success { ", listing " } else { ", not cancelled: " });
                     self.write_users(out);
                 }
             }

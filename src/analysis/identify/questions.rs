@@ -42,9 +42,11 @@ impl Directory {
         self.ranked_name(who).map(|(name, _)| name)
     }
 
-    /// What to show: the name, or else the SIP identity.
-    pub(crate) fn best_name(&self, who: ParticipantId) -> Option<Identity> {
-        self.tag(who)?.value().best_name()
+    /// Whether another member of the participant's call has just this name, letter for letter.
+    pub(crate) fn has_fellow_named(&self, who: ParticipantId, name: &Identity) -> bool {
+        let members =
+            self.call_of(who).into_iter().flat_map(|call| &self.roster.calls[call].members);
+        members.copied().any(|other| other != who && self.name(other) == Some(name))
     }
 
     pub(crate) fn branch(&self, leg: LegId) -> Option<&Branch> {

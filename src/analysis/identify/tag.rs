@@ -35,8 +35,12 @@ pub(crate) struct ParticipantLabel {
 }
 
 impl ParticipantLabel {
+    pub(crate) fn mcptt_id(&self) -> Option<Identity> {
+        self.name.clone()
+    }
+
     pub(crate) fn best_name(&self) -> Option<Identity> {
-        self.name.as_ref().or(self.sip_identity.as_ref()).cloned()
+        self.mcptt_id().or_else(|| self.sip_identity.clone())
     }
 
     pub(super) fn set_name(&mut self, name: Option<&(Identity, Rank)>) {
@@ -58,6 +62,11 @@ pub(crate) struct LegLabels {
 }
 
 impl LegLabels {
+    /// Whether both stand for one participant in one call.
+    pub(crate) fn is_about_same(&self, other: &Self) -> bool {
+        self.participant.is(&other.participant) && self.call.is(&other.call)
+    }
+
     pub(crate) fn role(&self, side: Side) -> Role {
         let plain = if side == Side::Client { Role::Client } else { Role::Server };
         Role::of_number(self.roles.0[side as usize].load(Relaxed)).unwrap_or(plain)

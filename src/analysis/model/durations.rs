@@ -63,6 +63,8 @@ pub(crate) const UNEQUAL_WAYS: Nanos = 10 * MILLISECOND;
 
 /// A talker whose end was not captured is no evidence after this time. T2 is usually 30 s.
 pub(crate) const LONGEST_BURST: Nanos = 60 * SECOND;
+/// A call whose INVITE asks for the floor has its first message within this time.
+pub(crate) const LONGEST_SETUP: Nanos = 60 * SECOND;
 /// T4: after this much silence a call may have been released.
 pub(crate) const INACTIVE_AFTER: Nanos = 30 * SECOND;
 /// A leg without a dialog is forgotten after a silence that no call outlasts.

@@ -273,6 +273,11 @@ impl<'a> Facts<'a> {
         self.is_urgent() && self.position.is_none_or(|position| position.0 <= 1)
     }
 
+    /// Whether a Cancel Notification is whole, and names no requester.
+    pub(crate) fn lacks_requester(&self) -> bool {
+        self.complete && !self.has(Kind::Requester)
+    }
+
     /// Whether it shows that the server still has a request which the user had made before.
     pub(crate) fn shows_queued_request(&self) -> bool {
         (self.is(MessageType::FLOOR_GRANTED) || self.gives_place()) && !self.may_answer_upgrade()

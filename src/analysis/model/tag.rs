@@ -17,12 +17,24 @@ impl<T> Tag<T> {
         Arc::new(Self { value: value.into(), merged_into: OnceLock::new(), rank: 0.into() })
     }
 
-    pub(crate) fn value(&self) -> MutexGuard<'_, T> {
+    fn root(&self) -> &Self {
         let mut tag = self;
         while let Some(next) = tag.merged_into.get() {
             tag = next;
         }
-        tag.value.lock().unwrap_or_else(PoisonError::into_inner)
+        tag
+    }
+
+    pub(crate) fn value(&self) -> MutexGuard<'_, T> {
+        self.root().value.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        std::ptr::eq(self.root(), other.root())
+    }
+
+    pub(crate) fn is_merged(&self) -> bool {
+        self.merged_into.get().is_some()
     }
 
     /// Makes two tags that have not been merged into others one, with this value.

@@ -84,6 +84,11 @@ impl Timers {
         self.nanos(timer) * 3 / 2
     }
 
+    /// Whether so much time is one period of `timer`, give or take a tenth for the way.
+    pub(crate) fn is_period(&self, timer: Timer, time: Nanos) -> bool {
+        time.abs_diff(self.nanos(timer)) <= self.nanos(timer) / 10
+    }
+
     /// The shortest gap at which a client repeats anything, with room for an early timer.
     pub(crate) fn shortest_repeat(&self) -> Nanos {
         self.nanos(Timer::T101).min(self.nanos(Timer::T100)) / 2

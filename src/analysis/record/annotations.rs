@@ -4,7 +4,7 @@ use std::time::Duration;
 use crate::analysis::identify::LegLabels;
 use crate::analysis::model::{CallType, Identity, Role, Setup, Side};
 use crate::analysis::rules::{Finding, Party};
-use crate::analysis::state::{Cancellation, Floor, RequestKind, Scope};
+use crate::analysis::state::{Cancellation, Floor, RequestKind, Scope, Turn};
 
 /// What the rest of the capture says about one message. `None` means unknown or not applicable.
 ///
@@ -48,6 +48,8 @@ pub struct Annotations {
     pub floor: Option<Floor>,
     /// How many wait after this message.
     pub queue_length: Option<u32>,
+    /// The turns that this message is the first to show.
+    pub turns: Vec<Turn>,
     /// On a request: its first answer.
     pub response_in: Option<u32>,
     /// On an answer: the request's first transmission.
@@ -56,7 +58,7 @@ pub struct Annotations {
     pub request_kind: Option<RequestKind>,
     /// On a first answer: the time since the request, unless the clock stepped.
     pub response_time: Option<Duration>,
-    /// On a Floor Granted that is its request's first answer: the `response_time`.
+    /// On a Floor Granted that needed no queue, or pre-empts: the time since the request was first sent.
     pub access_time: Option<Duration>,
     /// On a repeat: the first transmission.
     pub retransmission_of: Option<u32>,

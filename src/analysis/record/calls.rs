@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use super::annotations::{Annotations, Correction};
 use crate::analysis::identify::Unserved;
-use crate::analysis::model::{CallStatus, CallType, Envelope, Identity, Mention, Urgency};
+use crate::analysis::model::{CallStatus, CallType, Envelope, Identity, Urgency};
 use crate::analysis::rules::Finding;
-use crate::analysis::state::{Floor, Talker};
-use crate::wire::{Message, MessageType, Protocol};
+use crate::analysis::state::Turn;
+use crate::wire::{Message, Protocol};
 
 /// A call at a glance.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -86,21 +86,10 @@ struct Row {
     named: BTreeSet<u64>,
     /// Whether each participant number has a name.
     numbers: BTreeMap<u32, bool>,
-    floor: Floor,
-    /// A server that ignores a Floor Release announces the same burst again.
-    before_release: Option<Floor>,
-    /// The frame of the latest message that showed a new talker, or of a later grant in SDP.
-    latest_burst: u32,
+    /// Those that may yet come to talk.
+    pending: Vec<Turn>,
     /// Such a dialog outlasts its calls.
     is_pre_established: bool,
-}
-
-/// A talker of whom nothing is known may be anybody.
-fn may_be_same(one: &Talker, other: &Talker) -> bool {
-    let numbers = one.participant_number.zip(other.participant_number).map(|(a, b)| a == b);
-    let mention = Mention { user: other.identity.as_ref().map(Identity::text), audio: None };
-    let names = mention.fits(one.identity.as_ref(), None);
-    numbers == Some(true) || names.or(numbers).unwrap_or(true)
 }
 
 impl Row {
@@ -128,49 +117,29 @@ impl Row {
             self.call.unnamed_participants += u32::from(name.is_none());
             self.call.unnamed_participants -= u32::from(before.is_some());
         }
-        if let Some(name) = name.filter(|&name| self.named.insert(name.key())) {
+        let Some(name) = name else { return };
+        // Two participants whose names differ only in case are two users.
+        let known = &self.call.participants;
+        let is_new = self.named.insert(name.key())
+            || number.is_some()
+                && !known.contains(name)
+                && known.iter().any(|other| other.eq_ignore_ascii_case(name));
+        if is_new {
             self.call.participants.push(name.clone());
         }
     }
 
-    /// At the talker's own client, no message shows the floor that SDP has granted.
-    fn count_grant_in_sdp(&mut self, known: &Annotations) {
-        let Some((frame, _)) = known.setup.and_then(|setup| setup.grant) else { return };
-        let mut talkers = known.floor.iter().flat_map(Floor::talkers);
-        let is_shown = talkers.any(|talker| talker.participant_number == known.participant_number);
-        if frame > self.latest_burst && !is_shown {
-            self.latest_burst = frame;
-            self.call.talk_bursts += 1;
-        }
-    }
-
-    fn follow(&mut self, frame: u32, floor: &Floor, message_type: MessageType, is_upstream: bool) {
-        let before_release = match message_type {
-            MessageType::FLOOR_RELEASE => {
-                self.before_release.get_or_insert_with(|| self.floor.clone());
-                None
-            }
-            _ if is_upstream => None,
-            _ => self.before_release.take().filter(|_| message_type == MessageType::FLOOR_TAKEN),
-        };
-        if *floor == self.floor {
-            return;
-        }
-        for talker in floor.talkers() {
-            let had =
-                |floor: &Floor| floor.talkers().iter().any(|earlier| may_be_same(earlier, talker));
-            let is_new = !had(&self.floor) && !before_release.as_ref().is_some_and(had);
-            if is_new {
-                self.call.talk_bursts += 1;
-                self.latest_burst = frame;
-            }
+    fn count_bursts(&mut self, shown: &[Turn]) {
+        for turn in shown.iter().filter(|turn| turn.participant_number().is_none()) {
             // One whose leg is in the capture is met there.
-            self.meet(
-                None,
-                talker.identity.as_ref().filter(|_| talker.participant_number.is_none()),
-            );
+            self.meet(None, turn.user().as_ref());
         }
-        self.floor = floor.clone();
+        self.pending.extend_from_slice(shown);
+        self.pending.retain(|turn| {
+            let is_burst = turn.is_burst();
+            self.call.talk_bursts += u64::from(is_burst == Some(true));
+            is_burst.is_none()
+        });
     }
 }
 
@@ -270,14 +239,11 @@ impl Calls {
         if known.duplicate_of.is_none() && !is_bearer && !known.ends_at_function {
             row.meet(known.participant_number, known.participant.as_ref());
         }
+        row.count_bursts(&known.turns);
         if known.is_copy() {
             return;
         }
         row.call.cancellations +=
             u64::from(known.cancellation.is_some() && !known.is_notification_copy);
-        row.count_grant_in_sdp(known);
-        if let Some(floor) = &known.floor {
-            row.follow(envelope.frame, floor, message.message_type(), known.is_upstream);
-        }
     }
 }

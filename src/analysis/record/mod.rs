@@ -3,9 +3,9 @@
 mod annotations;
 mod calls;
 mod ledger;
-mod press;
 mod request;
 mod requests;
+mod turn;
 
 pub use annotations::{Annotations, Correction};
 
@@ -14,3 +14,4 @@ pub use calls::{Call, Calls};
 pub(crate) use ledger::Ledger;
 pub use request::{Reason, Request, RequestOutcome};
 pub use requests::Requests;
+pub use turn::Stretch;

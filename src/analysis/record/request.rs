@@ -65,6 +65,8 @@ pub enum Reason {
     Revoke(RevokeCause),
     /// A Floor Taken ended the client's wait, and no other answer came.
     AnotherWasFirst,
+    /// The user asked again, and the new request has a row of its own.
+    AskedAgain,
     /// The user left the call.
     LeftCall,
     /// The server cancelled it, and nobody had asked for that.
@@ -77,6 +79,7 @@ impl fmt::Display for Reason {
             Self::Deny(cause) => write!(f, "{cause}"),
             Self::Revoke(cause) => write!(f, "revoked: {cause}"),
             Self::AnotherWasFirst => f.write_str("another user was first"),
+            Self::AskedAgain => f.write_str("asked again"),
             Self::LeftCall => f.write_str("left the call"),
             Self::ByServer => f.write_str("by the server"),
         }
@@ -113,11 +116,13 @@ pub struct Request {
     pub outcome: RequestOutcome,
     /// The frame that shows the outcome.
     pub outcome_frame: Option<u32>,
+    /// The last frame that has concerned it; `None` while it asks, waits or talks.
+    pub last_frame: Option<u32>,
     /// Why.
     pub reason: Option<Reason>,
     /// Who asked for it to be cancelled.
     pub cancelled_by: Option<Identity>,
-    /// From the request to a grant that needed no queue.
+    /// From the request to a grant that needed no queue, or that pre-empted the talker.
     pub access_time: Option<Duration>,
     /// From the request to the end of its wait in the queue.
     pub wait_time: Option<Duration>,

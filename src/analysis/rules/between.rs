@@ -119,8 +119,7 @@ fn answer_to_all(view: &View<'_>) -> Option<Verdict> {
         let member = view.state.member(who);
         let open = member.asks(RequestKind::Release)?;
         let release = view.directory.branch_of(who)?.latest(Type::FLOOR_RELEASE)?;
-        let is_due =
-            open.status == Status::Waiting && member.history().withdrawn_in == Some(open.first);
+        let is_due = open.status == Status::Waiting && member.withdrawal() == Some(open.first);
         is_due.then_some(release)
     })?;
     let mention = view.facts.talker();

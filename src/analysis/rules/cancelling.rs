@@ -1,11 +1,11 @@
 //! Cancel requests, results and notifications.
 
 use super::rule::{NOTE, On, Rule, Scene, Verdict, View, WARNING};
-use super::sentence::{Part, Sentence, sentence};
+use super::sentence::{Sentence, sentence};
 use crate::analysis::model::{Identity, Mark, Timer, millis};
 use crate::analysis::state::{
-    Awaited, CancelRequest, Debt, Exchange, Fate, Premise, RequestKind, Scope, Situation,
-    is_refusal,
+    Awaited, CancelRef, CancelRequest, Debt, Exchange, Fate, Premise, Recipient, RequestKind,
+    Scope, Situation, is_refusal,
 };
 use crate::wire::{CancelResult, Kind, MessageType as Type, Purpose};
 
@@ -13,43 +13,41 @@ const ON_CANCEL: On = On::types(&[Type::QUEUED_FLOOR_REQUESTS]);
 /// The messages that show that a request is still in the queue.
 const ON_SURVIVAL: On = On::types(&[Type::FLOOR_GRANTED, Type::QUEUE_POSITION_INFO]);
 
-fn cancel_of<'a>(view: &View<'a>, purpose: Purpose) -> Option<&'a CancelRequest> {
+fn cancel_of<'a>(view: &View<'a>, purpose: Purpose) -> Option<CancelRef<'a>> {
     let new = view.facts.is_cancel(purpose) && view.reading.repeats.is_none();
     view.scene.call.cancel(view.reading.cancel.filter(|_| new)?)
 }
 
 /// The answered cancel requests that this message shows the user's queued request to have outlived.
-fn outlived<'a>(view: &'a View<'a>) -> impl Iterator<Item = (&'a CancelRequest, Mark)> {
+fn outlived<'a>(view: &'a View<'a>) -> impl Iterator<Item = (CancelRef<'a>, Mark)> {
     let shows = view.facts.shows_queued_request();
     let open = view
         .call
-        .cancels
-        .iter()
+        .cancels()
         .filter(move |cancel| shows && cancel.fate(view.who) == Some(Fate::Open));
-    open.filter_map(|cancel| Some((cancel, cancel.answer?.0)))
+    open.filter_map(|cancel| cancel.answer.map(|(result, _)| (cancel, result)))
 }
 
 /// Whether a request without a list was taken to mean its sender's own request.
 fn removed_only_sender(cancel: &CancelRequest) -> bool {
     cancel.scope == Some(Scope::WholeQueue)
         && cancel.result() == Some(CancelResult::SUCCESS)
-        && cancel
-            .concerned
-            .iter()
-            .all(|user| user.who == cancel.by || !matches!(user.fate, Fate::Notified(_)))
+        && cancel.concerned.iter().all(|user| user.who == cancel.by || user.notification.is_none())
         && cancel.concerned.len() > 1
         && cancel.fate(cancel.by).is_some_and(|fate| !matches!(fate, Fate::Survived(_)))
 }
 
 fn has_wrong_user(scene: &Scene<'_>, cancel: &CancelRequest) -> bool {
-    cancel.concerned.iter().any(|user| {
-        matches!(user.fate, Fate::Notified(_)) && cancel.is_stranger(scene.directory, user.who)
-    })
+    cancel
+        .concerned
+        .iter()
+        .any(|user| user.notification.is_some() && cancel.is_stranger(scene.directory, user.who))
 }
 
 fn has_survivor(scene: &Scene<'_>, cancel: &CancelRequest) -> bool {
     cancel.concerned.iter().any(|user| {
-        matches!(user.fate, Fate::Survived(_)) && cancel.claims_removal(scene.directory, user.who)
+        matches!(cancel.fate_of(user), Fate::Survived(_))
+            && cancel.claims_removal(scene.directory, user.who)
     })
 }
 
@@ -190,24 +188,24 @@ pub(super) const NOT_NOTIFIED: Rule = Rule {
 };
 
 fn not_notified(scene: &Scene<'_>, result: &Exchange) -> Option<Verdict> {
-    let cancel = scene.call.cancels.iter().find(|cancel| {
+    let cancel = scene.call.cancels().find(|cancel| {
         result.awaited == Awaited::Notifications && cancel.is_answered_in(result.first)
     })?;
     let due = |who| {
         cancel.claims_removal(scene.directory, who)
             || cancel.saw_queue
                 && cancel.is_short_of_removals(scene.directory, who)
-                && cancel.has_no_unnamed_but(scene.directory, who)
+                && cancel.has_no_unnamed_but(who)
     };
     let user = cancel.concerned.iter().find(|user| {
         let was_heard_since = scene.state.member(user.who).heard_at > Some(result.first.at);
         user.was_queued
-            && (was_heard_since || !cancel.may_mean_unseen_leaver(scene.directory, user))
-            && matches!(user.fate, Fate::Open | Fate::Unaware | Fate::Skipped)
+            && matches!(cancel.fate_of(user), Fate::Open | Fate::Unaware | Fate::Skipped)
+            && (was_heard_since || !cancel.may_mean_unseen_leaver(scene.directory, user.who))
             && due(user.who)
             && !scene.directory.may_miss_messages(user.who, scene.now)
     })?;
-    (!has_wrong_user(scene, cancel) && !has_survivor(scene, cancel)).then(|| {
+    (!has_wrong_user(scene, &cancel) && !has_survivor(scene, &cancel)).then(|| {
         let text = sentence!(
             "The result says that the request of {} was removed, but no notification was captured",
             scene.name(user.who)
@@ -222,18 +220,19 @@ fn not_notified(scene: &Scene<'_>, result: &Exchange) -> Option<Verdict> {
 pub(super) const GRANTED_AFTER: Rule = Rule {
     name: "mcpt.cancel.granted_after",
     clause: "6.3.4.4.13",
-    summary: "The floor was granted on a cancelled request",
+    summary: "The server still serves a cancelled request",
     demands: "A cancelled request gets no grant and no further position.",
     evidence: "A notification, or a result that claims the user's removal; and no request or Floor Idle since.",
     exceptions: "An emergency grant or place at the head, whose request may go by SIP. A repeated request that replaces the former.",
     on: ON_SURVIVAL,
     message: Some(granted_after),
     named: Some(|scene| {
-        scene.call.cancels.iter().find_map(|cancel| match cancel.fate(scene.who)? {
+        scene.call.cancels().find_map(|cancel| match cancel.fate(scene.who)? {
             Fate::Survived(sign)
-                if cancel.scope == Some(Scope::ListedUsers) && !cancel.has_notified(scene.who) =>
+                if cancel.scope == Some(Scope::ListedUsers)
+                    && cancel.user(scene.who)?.notification.is_none() =>
             {
-                survived(scene, cancel, sign)
+                survived(scene, &cancel, sign)
             }
             _ => None,
         })
@@ -243,7 +242,7 @@ pub(super) const GRANTED_AFTER: Rule = Rule {
 
 fn granted_after(view: &View<'_>) -> Option<Verdict> {
     let shows = view.facts.shows_queued_request();
-    if let Some(notified) = view.member.history().cancelled_in.filter(|_| shows) {
+    if let Some(notified) = view.member.cancellation().filter(|_| shows) {
         let text = sentence!(
             "The user's request was cancelled in frame {}, and the user has not asked again",
             notified
@@ -252,7 +251,7 @@ fn granted_after(view: &View<'_>) -> Option<Verdict> {
     }
     outlived(view)
         .filter(|(cancel, _)| !has_survivor(view, cancel))
-        .find_map(|(cancel, _)| survived(view, cancel, view.mark))
+        .find_map(|(cancel, _)| survived(view, &cancel, view.mark))
 }
 
 fn survived(scene: &Scene<'_>, cancel: &CancelRequest, sign: Mark) -> Option<Verdict> {
@@ -297,13 +296,13 @@ pub(super) const WRONG_USER: Rule = Rule {
     message: Some(|view| {
         wrong_user(
             view,
-            cancel_of(view, Purpose::NOTIFICATION).filter(|_| view.reading.waited)?,
+            &*cancel_of(view, Purpose::NOTIFICATION).filter(|_| view.reading.waited)?,
             view.mark,
         )
     }),
     named: Some(|scene| {
-        scene.call.cancels.iter().find_map(|cancel| match cancel.fate(scene.who)? {
-            Fate::Notified(sent) => wrong_user(scene, cancel, sent),
+        scene.call.cancels().find_map(|cancel| match cancel.fate(scene.who)? {
+            Fate::Notified(sent) => wrong_user(scene, &cancel, sent),
             _ => None,
         })
     }),
@@ -324,9 +323,9 @@ fn wrong_user(scene: &Scene<'_>, cancel: &CancelRequest, sent: Mark) -> Option<V
 pub(super) const WRONG_REQUESTER: Rule = Rule {
     name: "mcpt.cancel.wrong_requester",
     clause: "8.2.15",
-    summary: "A notification or result names another user than the one who asked",
+    summary: "A notification or result does not name the user who asked",
     demands: "The Requested Party's Identity of a notification and of a result is the user who asked for the cancellation.",
-    evidence: "One request is open, and its target is notified, or its sender answered, under another name.",
+    evidence: "One request is open, and its target is notified, or its sender answered, under another name. Or a target is notified under no name, and the result is no refusal.",
     exceptions: "Another request by that user explains it.",
     on: ON_CANCEL,
     message: Some(wrong_requester),
@@ -334,19 +333,45 @@ pub(super) const WRONG_REQUESTER: Rule = Rule {
 };
 
 fn wrong_requester(view: &View<'_>) -> Option<Verdict> {
-    if let Some(cancel) = cancel_of(view, Purpose::RESULT) {
-        let named = view.facts.requester?;
-        let asker = cancel.requester.as_ref().filter(|asker| !asker.is(named))?;
+    result_names_another(view)
+        .or_else(|| notification_names_another(view))
+        .or_else(|| notification_names_nobody(view))
+}
+
+/// Until the result shows that the request was carried out, it may be the server's own cancellation.
+fn notification_names_nobody(view: &View<'_>) -> Option<Verdict> {
+    let (cancel, sent) = match cancel_of(view, Purpose::RESULT) {
+        Some(cancel) if !view.facts.result.is_none_or(is_refusal) => {
+            let sent = cancel.notifications.iter().find(|sent| sent.lacks_requester)?.mark;
+            (cancel, sent)
+        }
+        Some(_) => return None,
+        None => (cancel_of(view, Purpose::NOTIFICATION)?, view.mark),
+    };
+    let is_now = view.facts.lacks_requester() && cancel.answer.is_some();
+    (sent != view.mark || is_now).then(|| {
         let text = sentence!(
-            "The result names {} as the requester, but {} asked in frame {}",
-            named,
-            asker,
+            "The notification names no requester, but follows the request in frame {}",
             cancel.mark
         );
-        return Some(
-            Verdict::server(view.mark, text).against(cancel.mark).once_for(cancel.mark.record),
-        );
-    }
+        Verdict::server(sent, text).against(cancel.mark)
+    })
+}
+
+fn result_names_another(view: &View<'_>) -> Option<Verdict> {
+    let cancel = cancel_of(view, Purpose::RESULT)?;
+    let named = view.facts.requester?;
+    let asker = cancel.requester.as_ref().filter(|asker| !asker.is(named))?;
+    let text = sentence!(
+        "The result names {} as the requester, but {} asked in frame {}",
+        named,
+        asker,
+        cancel.mark
+    );
+    Some(Verdict::server(view.mark, text).against(cancel.mark))
+}
+
+fn notification_names_another(view: &View<'_>) -> Option<Verdict> {
     let cancel = cancel_of(view, Purpose::NOTIFICATION)?;
     let named = view.facts.requester?;
     let asker = cancel
@@ -368,24 +393,28 @@ fn wrong_requester(view: &View<'_>) -> Option<Verdict> {
         asker,
         cancel.mark
     );
-    Some(Verdict::server(view.mark, text).against(cancel.mark).once_for(cancel.mark.record))
+    Some(Verdict::server(view.mark, text).against(cancel.mark))
 }
 
 pub(super) const REQUESTER_SSRC: Rule = Rule {
     name: "mcpt.cancel.requester_ssrc",
     clause: "8.2.15",
-    summary: "A notification has the requester's SSRC in its header",
-    demands: "The header of a notification carries the SSRC of the floor control server.",
+    summary: "A notification or result has the requester's SSRC in its header",
+    demands: "The header of a notification and of a result carries the SSRC of the floor control server.",
     evidence: "It has the SSRC of the cancel request, and the server has another on that leg.",
     on: ON_CANCEL,
     message: Some(|view| {
-        let cancel = cancel_of(view, Purpose::NOTIFICATION)?;
+        let (what, cancel) = match cancel_of(view, Purpose::RESULT) {
+            Some(cancel) => ("result", cancel),
+            None => ("notification", cancel_of(view, Purpose::NOTIFICATION)?),
+        };
         let ssrc = view.facts.ssrc;
         let is_borrowed = view.directory.server_ssrc(view.event.leg)? != ssrc
             && view.directory.signs_with(cancel.by, ssrc);
         is_borrowed.then(|| {
             let text = sentence!(
-                "The notification has the SSRC of the request in frame {}, and not the server's",
+                "The {} has the SSRC of the request in frame {}, and not the server's",
+                what,
                 cancel.mark
             );
             Verdict::server(view.mark, text)
@@ -404,14 +433,31 @@ pub(super) const RESULT_LIST: Rule = Rule {
     summary: "A cancel result lists a user who does not belong there",
     demands: "The list of a result is part of the request's, and has nobody who was removed. The result for a whole queue has none.",
     evidence: "Request and result, with no other request of that user open; or a notification to a listed user.",
-    exceptions: "Other spellings of the same URI.",
+    exceptions: "Other spellings of the same URI. A success that lists removed users is `mcpt.cancel.lists_removed`.",
     on: ON_CANCEL,
     message: Some(result_list),
     ..WARNING
 };
 
 fn result_list(view: &View<'_>) -> Option<Verdict> {
-    lists_stranger(view).or_else(|| lists_removed_user(view))
+    lists_stranger(view).or_else(|| lists_removed_user(view).filter(|_| !is_success(view)))
+}
+
+pub(super) const LISTS_REMOVED: Rule = Rule {
+    name: "mcpt.cancel.lists_removed",
+    clause: "8.2.15",
+    summary: "A success lists the removed users, as Rel-17 first had it",
+    demands: "Nothing. In the first wording of Rel-17, a result lists the users who are no longer queued; now it lists those whose requests were not cancelled. A client of a later release will misread it.",
+    evidence: "The result is success, and a user in its list is notified.",
+    on: ON_CANCEL,
+    message: Some(|view| lists_removed_user(view).filter(|_| is_success(view))),
+    ..NOTE
+};
+
+/// Whether this result, or the one that this notification follows, is success.
+fn is_success(view: &View<'_>) -> bool {
+    let earlier = || cancel_of(view, Purpose::NOTIFICATION)?.result();
+    view.facts.result.or_else(earlier) == Some(CancelResult::SUCCESS)
 }
 
 fn lists_removed_user(view: &View<'_>) -> Option<Verdict> {
@@ -420,10 +466,8 @@ fn lists_removed_user(view: &View<'_>) -> Option<Verdict> {
         let is_listed = |name: &Identity| {
             view.facts.message.queued_users().take(usize::from(u8::MAX)).any(|user| name.is(user))
         };
-        let (who, sent) = cancel.concerned.iter().find_map(|user| match user.fate {
-            Fate::Notified(sent)
-                if user.was_queued && is_listed(view.directory.name(user.who)?) =>
-            {
+        let (who, sent) = cancel.concerned.iter().find_map(|user| match user.notification {
+            Some(sent) if user.was_queued && is_listed(view.directory.name(user.who)?) => {
                 Some((user.who, sent))
             }
             _ => None,
@@ -437,9 +481,10 @@ fn lists_removed_user(view: &View<'_>) -> Option<Verdict> {
         (cancel, result, view.who, view.mark)
     };
     let text = sentence!(
-        "The result lists {}, whose request frame {} has removed",
+        "The result lists {}, whose request frame {} has removed{}",
         view.name(who),
-        notification
+        notification,
+        if is_success(view) { ", as in the first wording of Rel-17" } else { "" }
     );
     Some(Verdict::server(result, text).against(cancel.mark).about(who))
 }
@@ -494,13 +539,13 @@ fn misfit(view: &View<'_>, cancel: &CancelRequest) -> Option<Sentence> {
         _ if was_empty && cancel.situation == Situation::Busy => {
             Some(sentence!("The result is \"{}\", but the queue was empty", result))
         }
-        CancelResult::SOME_NOT_QUEUED if cancel.has_removed_all(view.directory) => {
+        CancelResult::SOME_NOT_QUEUED if cancel.has_removed_all() => {
             Some(sentence!("The result is \"{}\", but each of them was notified", result))
         }
         CancelResult::SUCCESS
             if !view.facts.has(Kind::QueuedUsers) && view.call.queue.length().is_some() =>
         {
-            let absent = cancel.absent_target(view.directory)?;
+            let absent = cancel.absent_target()?;
             Some(sentence!("The result is success without a list, but {} did not wait", absent))
         }
         _ => None,
@@ -509,7 +554,7 @@ fn misfit(view: &View<'_>, cancel: &CancelRequest) -> Option<Sentence> {
 
 fn result_code(view: &View<'_>) -> Option<Verdict> {
     if let Some(cancel) = cancel_of(view, Purpose::RESULT) {
-        return Some(Verdict::server(view.mark, misfit(view, cancel)?).against(cancel.mark));
+        return Some(Verdict::server(view.mark, misfit(view, &cancel)?).against(cancel.mark));
     }
     let (cancel, result) = outlived(view).find(|(cancel, _)| match cancel.result() {
         Some(CancelResult::QUEUE_EMPTY) => true,
@@ -525,7 +570,8 @@ fn result_code(view: &View<'_>) -> Option<Verdict> {
         view.mark
     );
     let first = !cancel.concerned.iter().any(|user| {
-        matches!(user.fate, Fate::Survived(_)) && cancel.result() == Some(CancelResult::QUEUE_EMPTY)
+        matches!(cancel.fate_of(user), Fate::Survived(_))
+            && cancel.result() == Some(CancelResult::QUEUE_EMPTY)
     });
     first.then(|| Verdict::server(result, text).against(since).resting_on(view.delivery()))
 }
@@ -545,16 +591,13 @@ pub(super) const REFUSED_BUT_DONE: Rule = Rule {
 fn refused_but_done(view: &View<'_>) -> Option<Verdict> {
     if let Some(cancel) = cancel_of(view, Purpose::RESULT) {
         let refusal = view.facts.result.filter(|&result| is_refusal(result))?;
-        let sent = cancel.first_removal()?;
-        let text = sentence!(
-            "The result is \"{}\", but frame {} cancelled a request",
-            refusal,
-            Part::Frame(sent)
-        );
-        return Some(Verdict {
-            contradicts: Some(sent),
-            ..Verdict::server(view.mark, text).unexpected()
-        });
+        // One without a requester may be the server's own cancellation.
+        let is_removal =
+            |notified: &&Recipient| !notified.sent.is_copy && !notified.lacks_requester;
+        let sent = cancel.notifications.iter().find(is_removal)?.mark;
+        let text =
+            sentence!("The result is \"{}\", but frame {} cancelled a request", refusal, sent);
+        return Some(Verdict::server(view.mark, text).against(sent).unexpected());
     }
     let cancel = cancel_of(view, Purpose::NOTIFICATION)
         .filter(|cancel| view.reading.waited && cancel.was_refused())?;

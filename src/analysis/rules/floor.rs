@@ -6,7 +6,7 @@ use super::sentence::{Part, sentence};
 use crate::analysis::model::durations::SAME_MOMENT;
 use crate::analysis::model::{Mark, Timer, millis};
 use crate::analysis::state::{
-    Awaited, Debt, Doubt, Exchange, Exit, News, OustedBy, Premise, Presence, RequestKind,
+    Awaited, Debt, Doubt, End, Exchange, Exit, News, OustedBy, Premise, Presence, RequestKind,
     Situation, Waiter,
 };
 use crate::wire::{DenyCause, Indicator, MessageType as Type, QueuePosition, RevokeCause};
@@ -24,7 +24,7 @@ pub(super) const SECOND_GRANT: Rule = Rule {
             let grant = ousted_before(view, OustedBy::Grant)?;
             return second_grant(view, grant, "releases the floor", view.mark);
         }
-        let Some((grant, OustedBy::Grant)) = view.member.history().ousted else { return None };
+        let Some((grant, OustedBy::Grant)) = view.member.ousting() else { return None };
         if view.facts.cause != Some(RevokeCause::NO_PERMISSION.0) {
             return None;
         }
@@ -43,7 +43,7 @@ pub(super) const SECOND_GRANT: Rule = Rule {
 
 /// The message that took the floor from a user who, by releasing it now, shows to have gone on.
 pub(super) fn ousted_before(view: &View<'_>, how: OustedBy) -> Option<Mark> {
-    let (by, _) = view.member.history().ousted.filter(|&(_, was)| was == how)?;
+    let (by, _) = view.member.ousting().filter(|&(_, was)| was == how)?;
     view.mark.is_later(by, view.client_flight()).then_some(by)
 }
 
@@ -104,7 +104,7 @@ fn idle_with_queue(view: &View<'_>) -> Option<Verdict> {
         News::Fresh => waiter.is_there() && view.call.talkers.all().len() < 2,
         _ => waiter.presence == Presence::Gone(Exit::Idle(decision)),
     };
-    let cancelled = view.call.cancels.iter().any(|cancel| {
+    let cancelled = view.call.cancels().any(|cancel| {
         waiter.since.precedes(cancel.mark) && cancel.may_have_removed(view.directory, view.who)
     });
     let other_fault = view.call.interruption.as_ref().is_some_and(|cut| cut.idle == decision);
@@ -148,7 +148,7 @@ pub(super) const GRANT_WITHDRAWN: Rule = Rule {
 };
 
 fn grant_withdrawn(view: &View<'_>) -> Option<Verdict> {
-    let release = view.member.history().withdrawn_in.filter(|_| !view.facts.is_urgent())?;
+    let release = view.member.withdrawal().filter(|_| !view.facts.is_urgent())?;
     let is_open = view.member.asks(RequestKind::Release).is_some();
     let answer = view.member.told.filter(|told| release.precedes(told.mark) && told.one_off);
     let is_at_server = view.event.sees_whole;
@@ -345,9 +345,8 @@ fn position(view: &View<'_>) -> Option<Verdict> {
         // A cancel request frees a place before its notification shows it.
         let may_be_cancelled = view
             .call
-            .cancels
-            .iter()
-            .any(|cancel| cancel.fate(other.who).is_some() && place.told.precedes(cancel.mark));
+            .cancels()
+            .any(|cancel| cancel.user(other.who).is_some() && place.told.precedes(cancel.mark));
         let unchanged = queue.changed.is_none_or(|change| !place.told.precedes(change));
         (unchanged && !may_be_cancelled && other.is_there() && other.who != view.who)
             .then_some((other.who, place.told))
@@ -370,8 +369,8 @@ pub(super) const NOT_QUEUED: Rule = Rule {
     exceptions: "An emergency, whose request may go by SIP.",
     on: On::types(&[Type::FLOOR_GRANTED, Type::QUEUE_POSITION_INFO]),
     message: Some(|view| {
-        let told =
-            view.member.history().disowned_in.filter(|_| view.facts.shows_queued_request())?;
+        let ended = view.member.recent_end().filter(|_| view.facts.shows_queued_request())?;
+        let (End::NotQueued { is_unexplained: true }, told) = ended else { return None };
         let text = sentence!(
             "{} is told \"not queued\", but still waits in frame {}",
             view.name(view.who),
@@ -436,9 +435,8 @@ fn position_zero(view: &View<'_>) -> Option<Verdict> {
     if !is_zero || view.call.queue.zero_based || view.reading.request().is_some() {
         return None;
     }
-    let history = view.member.history();
     let granted = view.call.talkers.get(view.who).map(|holder| holder.since);
-    let left_queue = granted.or(history.cancelled_in).or(history.withdrawn_in)?;
+    let left_queue = granted.or(view.member.cancellation()).or(view.member.withdrawal())?;
     let text = sentence!(
         "Position 0 to a user who left the queue in frame {}; \"not queued\" is 254",
         left_queue
@@ -459,8 +457,8 @@ pub(super) const NO_RESPONSE: Rule = Rule {
 };
 
 fn talks_through_revoke(scene: &Scene<'_>, packet: Packet) -> Option<Verdict> {
-    let first = scene.member.history().revoke.filter(|_| !packet.relayed)?.mark;
-    let revoke = scene.member.open.iter().find(|open| open.first == first)?;
+    let revoke = scene.member.revoke().filter(|_| !packet.relayed)?;
+    let first = revoke.first;
     let grace = scene.timers.nanos(Timer::T8) + scene.client_flight();
     (revoke.bound_from == Some(first.at) && packet.mark.is_later(first, grace)).then(|| {
         let text = sentence!(

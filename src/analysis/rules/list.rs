@@ -61,7 +61,7 @@ finding_kinds! {
     CancelLateResult = cancelling::LATE_RESULT;
     /// `mcpt.cancel.unsolicited_result`: A cancel result has no request.
     CancelUnsolicitedResult = cancelling::UNSOLICITED_RESULT;
-    /// `mcpt.cancel.granted_after`: The floor was granted on a cancelled request.
+    /// `mcpt.cancel.granted_after`: The server still serves a cancelled request.
     CancelGrantedAfter = cancelling::GRANTED_AFTER;
     /// `mcpt.limit`: The analysis reached one of its limits.
     Limit = encoding::LIMIT;
@@ -75,7 +75,7 @@ finding_kinds! {
     CancelOnlySender = cancelling::ONLY_SENDER;
     /// `mcpt.cancel.wrong_user`: A user lost their place whom the cancel request did not name.
     CancelWrongUser = cancelling::WRONG_USER;
-    /// `mcpt.cancel.wrong_requester`: A notification or result names another user than the one who asked.
+    /// `mcpt.cancel.wrong_requester`: A notification or result does not name the user who asked.
     CancelWrongRequester = cancelling::WRONG_REQUESTER;
     /// `mcpt.cancel.result_list`: A cancel result lists a user who does not belong there.
     CancelResultList = cancelling::RESULT_LIST;
@@ -173,7 +173,7 @@ finding_kinds! {
     PositionNotQueued = floor::NOT_QUEUED;
     /// `mcpt.queue_jumped`: A newcomer was placed before a waiter of at least their priority.
     QueueJumped = floor::QUEUE_JUMPED;
-    /// `mcpt.cancel.requester_ssrc`: A notification has the requester's SSRC in its header.
+    /// `mcpt.cancel.requester_ssrc`: A notification or result has the requester's SSRC in its header.
     CancelRequesterSsrc = cancelling::REQUESTER_SSRC;
     /// `mcpt.sdp.not_offered`: An SDP answer has a parameter that the offer lacked.
     SdpNotOffered = sdp::NOT_OFFERED;
@@ -183,6 +183,8 @@ finding_kinds! {
     StrayAck = transport::STRAY_ACK;
     /// `mcpt.internal_error`: The analysis broke off on an internal error.
     InternalError = encoding::INTERNAL_ERROR;
+    /// `mcpt.cancel.lists_removed`: A success lists the removed users, as Rel-17 first had it.
+    CancelListsRemoved = cancelling::LISTS_REMOVED;
 }
 
 impl FindingKind {

@@ -15,7 +15,7 @@ pub(super) fn ousted_while_speaking(
     packet: Packet,
     how: OustedBy,
 ) -> Option<Mark> {
-    let (by, _) = scene.member.history().ousted.filter(|&(_, was)| was == how)?;
+    let (by, _) = scene.member.ousting().filter(|&(_, was)| was == how)?;
     let stray = scene.member.speech().stray?;
     (packet.mark.is_later(by, scene.client_flight()) && stray.first.is_within(by, SPEECH_GOES_ON))
         .then_some(by)
@@ -25,12 +25,11 @@ pub(super) fn ousted_while_speaking(
 fn stray_for(scene: &Scene<'_>, time: Nanos) -> Option<(Mark, Mark)> {
     let stray =
         scene.member.speech().stray.filter(|stray| stray.last.is_later(stray.first, time))?;
-    let history = scene.member.history();
     let cut_off = scene.call.interruption.as_ref().is_some_and(|cut| cut.talker == scene.who);
     // A talker whose grant was not captured may be this user.
     let may_hold =
         scene.call.talkers.all().iter().any(|holder| holder.who.is_none_or(|who| who == scene.who));
-    let explained = history.ousted.is_some() || cut_off || may_hold;
+    let explained = scene.member.ousting().is_some() || cut_off || may_hold;
     if explained { None } else { Some((stray.after?, stray.first)) }
 }
 
@@ -75,7 +74,7 @@ pub(super) const NOT_REVOKED: Rule = Rule {
     exceptions: "Clients also send RTP to keep a NAT open, so this is a note.",
     stray_media: Some(|scene, _| {
         let (after, first) = stray_for(scene, SENT_WITHOUT_FLOOR)
-            .filter(|_| scene.member.history().revoke.is_none() && !talks_on(scene))?;
+            .filter(|_| scene.member.revoke().is_none() && !talks_on(scene))?;
         let text = sentence!(
             "{} sends media without the floor from frame {} on, and no Floor Revoke was captured",
             scene.name(scene.who),

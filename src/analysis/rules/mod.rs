@@ -222,7 +222,7 @@ pub(crate) fn on_unplaced(envelope: &Envelope, facts: &Facts<'_>, mark: Mark) ->
 }
 
 pub(crate) fn on_name(scene: &Scene<'_>, say: &mut impl FnMut(Ruling)) {
-    if scene.call.cancels.is_empty() {
+    if scene.call.cancels().next().is_none() {
         return;
     }
     for (kind, rule) in ON_NAME.iter() {

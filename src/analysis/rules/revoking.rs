@@ -63,7 +63,7 @@ pub(super) const REVOKE_EARLY: Rule = Rule {
 
 fn revoke_early(view: &View<'_>) -> Option<Verdict> {
     let too_long =
-        view.facts.cause == Some(RevokeCause::TOO_LONG.0) && view.member.history().revoke.is_none();
+        view.facts.cause == Some(RevokeCause::TOO_LONG.0) && view.member.revoke().is_none();
     let holder = view.call.talkers.get(view.who)?;
     let grant = view.member.grant.filter(|_| too_long && !view.call.had_dual_floor)?;
     let allowed = Nanos::from(grant.duration?) * SECOND;
@@ -100,8 +100,8 @@ fn revoke_target(view: &View<'_>) -> Option<Verdict> {
         || view.call.talkers.all().iter().all(|holder| taken.precedes(holder.since))
         || view.call.is_multi_talker && member.asks(RequestKind::Floor).is_some()
         || member.grant.is_some_and(|grant| taken.precedes(grant.mark))
-        || member.history().revoke.is_some()
-        || member.history().ousted.is_some()
+        || member.revoke().is_some()
+        || member.ousting().is_some()
         || member
             .releases
             .is_some_and(|(_, last)| view.mark.at.abs_diff(last) < view.server_flight());
@@ -135,28 +135,28 @@ pub(super) const REVOKE_REPEAT: Rule = Rule {
 
 fn revoke_repeat(view: &View<'_>) -> Option<Verdict> {
     let facts = view.facts;
-    let first =
-        view.member.history().revoke.filter(|_| view.member.asks(RequestKind::Revoke).is_some())?;
+    let revoke = view.member.revoke()?;
+    let first = revoke.first;
     let (before, now) =
-        first.cause.zip(facts.cause).filter(|&(_, now)| now != RevokeCause::NO_PERMISSION.0)?;
+        revoke.cause.zip(facts.cause).filter(|&(_, now)| now != RevokeCause::NO_PERMISSION.0)?;
     let text = if before != now {
         sentence!(
             "The repeat of the Floor Revoke in frame {} has cause {} for {}",
-            first.mark,
+            first,
             now,
             before
         )
-    } else if facts.complete && facts.indicator != first.indicator {
+    } else if facts.complete && facts.indicator != revoke.indicator {
         sentence!(
             "The repeat of the Floor Revoke in frame {} has the indicator {} for {}",
-            first.mark,
+            first,
             format!("{:#06x}", facts.indicator.0),
-            format!("{:#06x}", first.indicator.0)
+            format!("{:#06x}", revoke.indicator.0)
         )
     } else {
         return None;
     };
-    Some(Verdict::server(view.mark, text).against(first.mark).certain().once_for(first.mark.record))
+    Some(Verdict::server(view.mark, text).against(first).certain().once_for(first.record))
 }
 
 pub(super) const REVOKE_NOT_REPEATED: Rule = Rule {

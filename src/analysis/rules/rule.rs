@@ -151,7 +151,7 @@ impl Scene<'_> {
         let exempt = ambient
             || !holder.announced
             || self.call.had_dual_floor
-            || self.member.history().revoke.is_some();
+            || holder.turn.account().is_revoked;
         Some((
             grant,
             Nanos::from(grant.duration.filter(|&seconds| seconds > 0 && !exempt)?) * SECOND,

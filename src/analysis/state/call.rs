@@ -1,13 +1,18 @@
 //! What is true of one call.
 
-use super::cancel_request::CancelRequest;
+use std::sync::Arc;
+
+use super::cancel::{Cancel, CancelRef};
 use super::ends::{Input, Situation};
 use super::exchange::Exchange;
+use super::floor::Snapshot;
 use super::queue::Queue;
 use super::talkers::{Holder, Talkers};
+use super::turn::End;
+use super::turns::Turns;
 use crate::analysis::identify::{Directory, ParticipantId};
 use crate::analysis::model::durations::{CANCEL_KEPT_FOR, NEAR, SAME_MOMENT, UNSURE_FOR};
-use crate::analysis::model::{Facts, Identity, Limit, Mark, Mention, Nanos};
+use crate::analysis::model::{Facts, Identity, Limit, Mark, Mention, Nanos, remember};
 use crate::analysis::state::flight::Flight;
 use crate::wire::MessageType;
 
@@ -56,6 +61,7 @@ pub(crate) struct Interruption {
 
 #[derive(Debug, Default)]
 pub(crate) struct CallState {
+    pub(super) turns: Turns,
     pub(crate) talkers: Talkers,
     pub(crate) queue: Queue,
     /// Talkers who have stopped most recently.
@@ -84,7 +90,7 @@ pub(crate) struct CallState {
     pub(super) releasers: Vec<ParticipantId>,
     /// Those without a dialog who have failed to answer, and may have hung up unseen.
     pub(super) silent: Vec<ParticipantId>,
-    pub(crate) cancels: Vec<CancelRequest>,
+    pub(super) cancels: Vec<Cancel>,
     /// When the latest request that no longer fits in `cancels` was sent.
     pub(super) forgotten_cancel: Option<Nanos>,
     /// The latest result and notification whose cancel request was not captured.
@@ -110,26 +116,39 @@ impl CallState {
         self.talkers.is_free() && self.pause.is_none_or(|pause| pause.announced)
     }
 
-    pub(crate) fn cancel(&self, mark: Mark) -> Option<&CancelRequest> {
+    /// The recent cancel requests, the oldest first.
+    pub(crate) fn cancels(&self) -> impl Iterator<Item = CancelRef<'_>> {
+        self.cancels.iter().map(Cancel::read)
+    }
+
+    pub(crate) fn cancel(&self, mark: Mark) -> Option<CancelRef<'_>> {
+        self.shared_cancel(mark).map(Cancel::read)
+    }
+
+    pub(super) fn shared_cancel(&self, mark: Mark) -> Option<&Cancel> {
         self.cancels.iter().rfind(|cancel| cancel.mark.record == mark.record)
     }
 
-    pub(super) fn cancel_mut(&mut self, mark: Mark) -> Option<&mut CancelRequest> {
-        self.cancels.iter_mut().rfind(|cancel| cancel.mark.record == mark.record)
-    }
-
-    pub(super) fn add_cancel(&mut self, cancel: CancelRequest) {
+    pub(super) fn add_cancel(&mut self, cancel: Cancel) {
         // Once the floor has been idle, nothing can contradict what became of a queued request.
         let idle = self.pause.filter(|pause| pause.announced).map(|pause| pause.from);
         self.cancels.retain(|old| {
-            let is_over = idle.is_some_and(|idle| old.mark.precedes(idle)) && old.is_settled();
-            !(is_over && cancel.mark.is_later(old.mark, CANCEL_KEPT_FOR))
+            let is_old = cancel.mark.is_later(old.mark, CANCEL_KEPT_FOR);
+            !(is_old && idle.is_some_and(|idle| old.mark.precedes(idle)) && old.read().is_settled())
         });
         if self.cancels.len() == CANCELS.most {
             self.forgotten_cancel = Some(self.cancels.remove(0).mark.at);
         }
         self.cancels.reserve_exact(1);
         self.cancels.push(cancel);
+    }
+
+    /// Who holds the floor at this message. One that is out of order may have been sent before a change.
+    pub(super) fn floor_at(&mut self, directory: &Directory, mark: Mark) -> Option<Arc<Snapshot>> {
+        let is_newer = |change: Mark| change.is_later(mark, 0);
+        let has_changed = self.talkers.all().iter().any(|holder| is_newer(holder.since))
+            || self.pause.is_some_and(|pause| is_newer(pause.from));
+        self.talkers.snapshot(directory).filter(|_| !has_changed)
     }
 
     pub(crate) fn situation(&self, who: ParticipantId) -> Situation {
@@ -150,7 +169,7 @@ impl CallState {
 
     /// The users of the latest Floor Requests and cancel request.
     pub(super) fn latest_askers(&self) -> impl Iterator<Item = ParticipantId> + use<> {
-        let canceller = self.cancels.last().map(|cancel| cancel.by);
+        let canceller = self.cancels.last().map(|cancel| cancel.read().by);
         self.requests.into_iter().flatten().map(|(_, who)| who).chain(canceller)
     }
 
@@ -220,7 +239,9 @@ impl CallState {
                 holder.who = Some(kept);
             }
         }
-        for cancel in &mut self.cancels {
+        self.turns.rename(gone, kept);
+        for cancel in &self.cancels {
+            let cancel = &mut *cancel.write();
             let users =
                 cancel.concerned.iter_mut().map(|user| &mut user.who).chain([&mut cancel.by]);
             for who in users.filter(|who| **who == gone) {
@@ -229,10 +250,40 @@ impl CallState {
         }
     }
 
+    /// Those for whom `end_of` says how their turn ends no longer hold the floor.
+    pub(super) fn stop_talking(
+        &mut self,
+        directory: &Directory,
+        mark: Mark,
+        end_of: impl Fn(&Holder) -> Option<End>,
+    ) {
+        let holders = self.talkers.all();
+        let Some(stopped) = holders.iter().find(|holder| end_of(holder).is_some()) else { return };
+        let last_talker = stopped.who;
+        if holders.iter().any(|holder| holder.overrides) {
+            self.dual_floor_changed = Some(mark.at);
+        }
+        if let Some(name) =
+            stopped.name(directory).filter(|_| self.is_multi_talker || self.had_dual_floor)
+        {
+            remember(&mut self.former_talkers, name.clone(), 4);
+        }
+        self.talkers.remove(mark, end_of);
+        // If the first talker ends first, the overrider becomes the ordinary talker.
+        for holder in self.talkers.change() {
+            holder.overrides = false;
+        }
+        if self.talkers.is_free() {
+            self.pause = Some(Pause { from: mark, last_talker, announced: false, until: None });
+        }
+        self.revoked = self.revoked.map(|(revoke, _)| (revoke, false));
+    }
+
     /// Takes in what turns out to be the same call. The floor stays as this one has it, unless the
     /// other has been told since that it is idle.
     pub(super) fn absorb(&mut self, other: Self, mark: Mark) {
         let Self {
+            turns,
             talkers,
             queue,
             former_talkers,
@@ -264,7 +315,8 @@ impl CallState {
             disordered_at,
             has_two_clocks,
         } = other;
-        if self.absorb_talkers(talkers, decision) {
+        self.turns.absorb(turns);
+        if self.absorb_talkers(talkers, decision, mark) {
             self.pause = pause;
             self.forbids_requests = forbids_requests;
         }
@@ -302,19 +354,32 @@ impl CallState {
     }
 
     /// Returns whether the floor is now as the other call had it, whose latest `decision` this is.
-    fn absorb_talkers(&mut self, talkers: Talkers, decision: Option<Decision>) -> bool {
+    fn absorb_talkers(
+        &mut self,
+        mut talkers: Talkers,
+        decision: Option<Decision>,
+        mark: Mark,
+    ) -> bool {
         let own = self.talkers.all();
         let idle = decision
             .filter(|latest| latest.message_type == MessageType::FLOOR_IDLE && talkers.is_free());
         let has_ended = |holder: &Holder| idle.is_some_and(|idle| holder.since.precedes(idle.mark));
         if !self.talkers.is_known() || !own.is_empty() && own.iter().all(has_ended) {
-            self.talkers = talkers;
+            let ended = idle.map_or(mark, |idle| idle.mark);
+            std::mem::replace(&mut self.talkers, talkers).remove(ended, |_| Some(End::Lapsed));
             return true;
         }
         let shares_floor = self.is_multi_talker || own.iter().any(|holder| holder.overrides);
         if shares_floor && !talkers.all().is_empty() {
             self.talkers.change().splice(..0, talkers.all().iter().cloned());
+            return false;
         }
+        // Both halves of the call have shown the same talk burst.
+        for holder in talkers.all() {
+            let is_same = |own: &Holder| own.since.is_within(holder.since, SAME_MOMENT);
+            holder.turn.account().continues_burst |= self.talkers.all().iter().any(is_same);
+        }
+        talkers.forget(mark);
         false
     }
 }

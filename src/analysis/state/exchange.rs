@@ -8,7 +8,7 @@ use super::ends::{Input, Situation};
 use crate::analysis::identify::LegId;
 use crate::analysis::model::durations::{CANCEL_KEPT_FOR, SAME_MOMENT};
 use crate::analysis::model::{Mark, Nanos, Side, Timer, Timers};
-use crate::wire::{MessageType, Names};
+use crate::wire::{Indicator, MessageType, Names};
 
 /// A message that is due an answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -134,6 +134,7 @@ pub(crate) struct Exchange {
     pub(crate) situation: Situation,
     pub(crate) priority: Option<u8>,
     pub(crate) cause: Option<u16>,
+    pub(crate) indicator: Indicator,
     pub(crate) pre_emptive: bool,
     /// What the message is to its receiver's state machine, if one applies.
     pub(super) input: Option<Input>,

@@ -2,7 +2,8 @@
 
 use super::ends::{ClientEnd, ServerEnd};
 use super::exchange::{Awaited, Exchange, RequestKind};
-use crate::analysis::model::durations::SPEECH_GAP;
+use super::turn::{End, OustedBy, Phase, Turn};
+use crate::analysis::model::durations::{SAME_MOMENT, SPEECH_GAP};
 use crate::analysis::model::{Excess, Mark, Nanos};
 use crate::wire::{Indicator, MessageType};
 
@@ -44,24 +45,6 @@ pub(crate) struct Grant {
     pub(crate) ssrc: u32,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Revoke {
-    pub(crate) mark: Mark,
-    pub(crate) cause: Option<u16>,
-    pub(crate) indicator: Indicator,
-}
-
-/// How the server took the floor from a talker who had neither released it nor been revoked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum OustedBy {
-    /// It granted another user's request at once, or while the talker's media flowed.
-    Grant,
-    /// It sent Floor Idle while the talker's media flowed, or when another talker stopped.
-    Idle,
-    /// It left the user out of the list of talkers.
-    List,
-}
-
 /// An unbroken run of packets from a user who does not hold the floor.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Stray {
@@ -78,25 +61,14 @@ pub(crate) struct Speech {
     pub(crate) burst: Option<(Mark, Mark)>,
     /// The sequence number of the first, until the server has been seen to relay.
     pub(super) unrelayed: Option<u16>,
-    pub(super) relay_time: Option<Nanos>,
     pub(crate) stray: Option<Stray>,
 }
 
 /// What happens to few participants.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct History {
-    /// The notification that cancelled the user's request, until the user asks again.
-    pub(crate) cancelled_in: Option<Mark>,
-    /// The Floor Release that withdrew a queued request, until the user asks again.
-    pub(crate) withdrawn_in: Option<Mark>,
-    pub(crate) ousted: Option<(Mark, OustedBy)>,
-    /// Until the user releases the floor.
-    pub(crate) revoke: Option<Revoke>,
     /// When the latest Floor Revoke was sent.
     pub(crate) revoked_at: Option<Nanos>,
-
-    /// The position that told a waiting user "not queued", until the user asks again.
-    pub(crate) disowned_in: Option<Mark>,
     /// The latest answer that no captured request explains.
     pub(crate) unasked: Option<(Mark, MessageType)>,
     /// The latest Floor Ack that fits no message, and the type that it names.
@@ -114,13 +86,7 @@ pub(crate) struct History {
 }
 
 static NO_HISTORY: History = History {
-    cancelled_in: None,
-    withdrawn_in: None,
-    disowned_in: None,
-    ousted: None,
-    revoke: None,
     revoked_at: None,
-
     unasked: None,
     stray_ack: None,
     stray_acknowledge: None,
@@ -132,6 +98,10 @@ static NO_HISTORY: History = History {
 
 #[derive(Debug, Default)]
 pub(crate) struct Member {
+    /// The user's latest turn.
+    pub(crate) turn: Option<Turn>,
+    /// The one before, if that still waited or talked when the user asked again.
+    pub(super) former_turn: Option<Turn>,
     pub(crate) open: Vec<Exchange>,
     pub(super) client: ClientEnd,
     pub(super) server: ServerEnd,
@@ -152,6 +122,53 @@ pub(crate) struct Member {
 }
 
 impl Member {
+    /// How the user's latest turn has ended, as long as the server should still remember that.
+    pub(crate) fn recent_end(&self) -> Option<(End, Mark)> {
+        let account = self.turn.as_ref()?.account();
+        match account.phase {
+            Phase::Ended(end, mark) if !account.is_settled => Some((end, mark)),
+            _ => None,
+        }
+    }
+
+    /// The notification that cancelled the user's request, unless a repeat of that is unanswered.
+    pub(crate) fn cancellation(&self) -> Option<Mark> {
+        let (End::Cancelled, mark) = self.recent_end()? else { return None };
+        self.asks(RequestKind::Floor).is_none().then_some(mark)
+    }
+
+    /// The Floor Release that withdrew the user's queued request.
+    pub(crate) fn withdrawal(&self) -> Option<Mark> {
+        let (End::Withdrawn { from_queue: true }, mark) = self.recent_end()? else { return None };
+        Some(mark)
+    }
+
+    /// The message that took the floor from the user, who has neither let go nor asked since.
+    pub(crate) fn ousting(&self) -> Option<(Mark, OustedBy)> {
+        let Phase::Ended(End::Ousted(by), mark) = self.turn.as_ref()?.phase() else { return None };
+        Some((mark, by))
+    }
+
+    /// The first Floor Revoke that the user has not answered. It need not be for a talker.
+    pub(crate) fn revoke(&self) -> Option<&Exchange> {
+        let is_current = |open: &&Exchange| {
+            open.is(RequestKind::Revoke)
+                && self.grant.is_none_or(|grant| !open.first.precedes(grant.mark))
+        };
+        self.open.iter().find(is_current)
+    }
+
+    /// The turns that a message to or from the user may concern, the latest first.
+    pub(super) fn turns(&self) -> impl Iterator<Item = &Turn> {
+        self.turn.iter().chain(&self.former_turn)
+    }
+
+    /// The turn that the user's place in the queue is for.
+    pub(super) fn queued_turn(&self) -> Option<&Turn> {
+        let former = self.former_turn.as_ref().filter(|former| former.phase() == Phase::Waiting);
+        former.or(self.turn.as_ref())
+    }
+
     pub(crate) fn history(&self) -> &History {
         self.history.as_deref().unwrap_or(&NO_HISTORY)
     }
@@ -190,8 +207,28 @@ impl Member {
         self.open.iter().any(|open| open.first == sent.first && is_relay(open))
     }
 
+    fn absorb_turn(&mut self, theirs: Option<Turn>, mark: Mark) {
+        let Some(theirs) = theirs else { return };
+        let ours = self.turn.get_or_insert_with(|| theirs.clone());
+        if ours.is(&theirs) {
+            return;
+        }
+        let [own_start, their_start] = [&*ours, &theirs].map(|turn| turn.account().began);
+        if own_start.is_within(their_start, SAME_MOMENT) || ours.is_open() && theirs.is_open() {
+            ours.unite(theirs);
+        } else if own_start.at < their_start.at {
+            std::mem::replace(ours, theirs).settle(End::Unknown, mark);
+        } else {
+            theirs.settle(End::Unknown, mark);
+        }
+    }
+
     /// Takes over what is known under another of the user's legs.
-    pub(super) fn absorb(&mut self, other: Self) {
+    pub(super) fn absorb(&mut self, other: Self, mark: Mark) {
+        self.absorb_turn(other.turn, mark);
+        if let Some(former) = other.former_turn {
+            former.settle(End::Unknown, mark);
+        }
         if other.heard_at > self.heard_at {
             self.client = other.client;
             self.server = other.server;

@@ -1,12 +1,15 @@
 //! Stage 2: what is true in each call now? It links messages, and reports nothing.
+//!
+//! Begin at `turn/`. The other files keep what is true of a participant, a call and its queue.
+//! `reading.rs` says what a message means before it changes any of that, and `steps/` makes the changes.
 
 mod call;
-mod cancel_request;
-mod cancellation;
+mod cancel;
 mod duties;
 mod ends;
 mod exchange;
 mod flight;
+mod floor;
 mod member;
 mod owed;
 mod per_key;
@@ -16,33 +19,38 @@ mod reading;
 mod steps;
 mod store;
 mod talkers;
+mod turn;
+mod turns;
 mod video;
 
 use std::sync::Arc;
 
-pub use cancellation::{Answer, Cancellation, Notification, Outcome, Scope, UserOutcome};
+pub use cancel::{Answer, Cancellation, Notification, Outcome, OutcomeReason, Scope, UserOutcome};
 pub use exchange::RequestKind;
-pub use talkers::{Floor, Talker};
+pub use floor::{Floor, Talker};
+pub use turn::Turn;
 
 pub(crate) use call::CallState;
-pub(crate) use cancel_request::{CancelRequest, Fate, is_refusal};
+pub(crate) use cancel::{Cancel, CancelRef, CancelRequest, Fate, Recipient, is_refusal};
 pub(crate) use duties::flight_from;
 pub(crate) use ends::Situation;
 pub(crate) use exchange::{Awaited, Exchange, Status};
-pub(crate) use member::{Grant, Member, OustedBy, Told};
+pub(crate) use floor::Snapshot;
+pub(crate) use member::{Grant, Member, Told};
 pub(crate) use owed::Debt;
 pub(crate) use premise::Premise;
 pub(crate) use queue::{Doubt, Exit, Presence, Waiter};
 pub(crate) use reading::{News, Reading};
+pub(crate) use steps::signalled::Invite;
 pub(crate) use steps::talker_digest;
 pub(crate) use store::{Effect, Link};
-pub(crate) use talkers::Snapshot;
+pub(crate) use turn::{Account, End, OustedBy, Phase, Way};
 pub(crate) use video::{Pairing, VideoFlows};
 
 use super::identify::{CallId, Change, Directory, Event, ParticipantId};
 use super::model::{Excess, Host, Mark, Nanos, Timers, remember};
-use steps::step::{self, Step};
-use steps::{crossing, departures, signalled, speech};
+use steps::step::Step;
+use steps::{cancels, crossing, departures, signalled, speech};
 use store::Store;
 
 /// The talkers, queues, open requests and deadlines of all calls.
@@ -100,6 +108,7 @@ impl State {
         directory: &Directory,
         timers: &Timers,
         event: &Event<'_>,
+        invite: Invite,
         now: Nanos,
     ) {
         signalled::apply(
@@ -110,6 +119,7 @@ impl State {
                 event,
                 reading: &Reading::default(),
             },
+            invite,
             now,
         );
     }
@@ -161,9 +171,7 @@ impl State {
                 self.store.effects.push_back(Effect::QueueLength(record, Some(length)));
             }
         }
-        let talkers_changed = call.talkers.all().iter().any(|holder| is_newer(holder.since))
-            || call.pause.is_some_and(|pause| is_newer(pause.from));
-        (call.talkers.snapshot(directory).filter(|_| !talkers_changed), length)
+        (call.floor_at(directory, mark), length)
     }
 
     #[inline]
@@ -186,26 +194,36 @@ impl State {
         directory: &Directory,
         who: ParticipantId,
         exchange: &Exchange,
-        now: Nanos,
+        deadline: Mark,
     ) {
         crossing::follow_silence(&mut self.store, who, exchange);
-        departures::suspect(&mut self.store, directory, who, exchange, now);
-        // The users whom a result claimed to have removed, and who were not notified, may still wait.
-        let Some(call) =
-            directory.call_of(who).filter(|_| exchange.awaited == Awaited::Notifications)
-        else {
-            return;
-        };
+        departures::suspect(&mut self.store, directory, who, exchange, deadline.at);
+        let Some(call) = directory.call_of(who) else { return };
         let call = &mut self.store.calls[call];
-        let Some(cancel) = call.cancels.iter().find(|cancel| cancel.is_answered_in(exchange.first))
-        else {
-            return;
-        };
-        for user in cancel.concerned.iter().filter(|user| user.fate == Fate::Open) {
-            if cancel.claims_removal(directory, user.who)
-                || cancel.is_short_of_removals(directory, user.who)
-            {
-                call.queue.doubt(user.who, exchange.first);
+        if exchange.is(RequestKind::Floor)
+            && let Some(turn) = &self.store.members[who].turn
+            && turn.end(End::Unanswered, deadline)
+            && let Some(request) = &mut turn.account().request
+            && request.way == Way::Invite
+            && call.latest_message.is_none()
+        {
+            // The server would have told a user who joins of any talker.
+            request.talkers.get_or_insert_default();
+        }
+        // The users whom a result claimed to have removed, and who were not notified, may still wait.
+        if exchange.awaited == Awaited::Notifications
+            && let Some(cancel) = call
+                .cancels
+                .iter()
+                .map(Cancel::read)
+                .find(|cancel| cancel.is_answered_in(exchange.first))
+        {
+            for user in cancel.concerned.iter().filter(|user| cancel.fate_of(user) == Fate::Open) {
+                if cancel.claims_removal(directory, user.who)
+                    || cancel.is_short_of_removals(directory, user.who)
+                {
+                    call.queue.doubt(user.who, exchange.first);
+                }
             }
         }
     }
@@ -237,14 +255,29 @@ impl State {
                 for open in &other.open {
                     store.watch(timers, kept, open);
                 }
-                store.members[kept].absorb(other);
+                store.members[kept].absorb(other, mark);
                 store.calls[call].unite(kept, gone, mark);
+                cancels::take_name(store, directory, call, kept);
             }
             Change::Left { who, call, forgotten } => {
                 let state = &mut store.calls[call];
                 state.queue.remove(who, mark);
-                step::stop_talking(state, directory, mark, |holder| holder.who == Some(who));
+                state.stop_talking(directory, mark, |holder| {
+                    (holder.who == Some(who)).then_some(End::Unknown)
+                });
+                state.turns.forget(who);
                 let before = store.members.take(who);
+                // A request may be what has shown the user to be in another call.
+                let next_call = directory.call_of(who).filter(|_| !forgotten);
+                for turn in before.turns() {
+                    match next_call {
+                        Some(call) if turn.phase() == Phase::Asking => {
+                            store.calls[call].turns.add(who, turn.clone());
+                            store.members[who].turn = Some(turn.clone());
+                        }
+                        _ => turn.settle(End::Unknown, mark),
+                    }
+                }
                 if !forgotten {
                     store.members[who].open = before.open;
                 }
@@ -252,7 +285,6 @@ impl State {
             Change::HungUp(who) => {
                 signalled::hang_up(store, who, mark);
                 let Some(call) = directory.call_of(who) else { return };
-                step::leave_cancels(store, directory, call, who);
                 let waited =
                     store.calls[call].queue.get(who).is_some_and(|waiter| !waiter.is_gone());
                 store.calls[call].queue.remove(who, mark);
@@ -263,13 +295,13 @@ impl State {
                         call::RECENT_USERS,
                     );
                 }
-                step::stop_talking(&mut store.calls[call], directory, mark, |holder| {
-                    holder.who == Some(who)
+                store.calls[call].stop_talking(directory, mark, |holder| {
+                    (holder.who == Some(who)).then_some(End::LeftCall)
                 });
             }
             Change::Stayed(who) => {
                 if let Some(call) = directory.call_of(who) {
-                    signalled::stay(&mut store.calls[call], who, mark);
+                    signalled::stay(store, call, who, mark);
                 }
             }
             Change::TwoClocks(who, _) => {
@@ -278,20 +310,11 @@ impl State {
                 }
             }
             Change::CallForgotten(call) => {
-                store.calls.take(call);
+                store.calls.take(call).talkers.forget(mark);
             }
             Change::Named(who) => {
-                let Some(call) = directory.call_of(who) else { return };
-                let concerns =
-                    |cancel: &&CancelRequest| cancel.by == who || cancel.fate(who).is_some();
-                let cancels: Vec<Mark> = store.calls[call]
-                    .cancels
-                    .iter()
-                    .filter(concerns)
-                    .map(|cancel| cancel.mark)
-                    .collect();
-                for request in cancels {
-                    step::publish(store, directory, call, request);
+                if let Some(call) = directory.call_of(who) {
+                    cancels::take_name(store, directory, call, who);
                 }
             }
             // An ack belongs to its hop.

@@ -1,7 +1,6 @@
 //! Whether what a message has not got by its deadline was owed.
 
 use super::call::CallState;
-use super::cancel_request::CancelRequest;
 use super::exchange::{Awaited, Exchange, RequestKind};
 use super::member::Member;
 use super::store::Store;
@@ -34,7 +33,7 @@ impl Store {
             && directory.role(sent.leg, Side::Client) == Some(Role::Participating)
             && !directory.has_next_hop(sent.leg, Side::Server);
         let was_acted_on = sent.is(RequestKind::Cancel)
-            && call.cancel(sent.first).is_some_and(CancelRequest::was_acted_on);
+            && call.cancel(sent.first).is_some_and(|cancel| cancel.was_acted_on());
         if !sent.is_bound() && !was_acted_on {
             Debt::MayBeDiscarded
         } else if member.is_held_in_between(sent)

@@ -1,16 +1,17 @@
 //! What a message means in the state as it was: what it answers or repeats. It changes nothing.
 
 use super::call::CallState;
-use super::cancel_request::CancelRequest;
+use super::cancel::{CancelRequest, Scope};
 use super::duties;
 use super::ends::{Duties, Input, Situation};
 use super::exchange::{Awaited, Exchange, RequestKind, Status};
 use super::member::Member;
 use super::queue::{Exit, Presence};
 use super::store::Store;
+use super::turn::{End, Phase, Way};
 use crate::analysis::identify::{Directory, Event, ParticipantId, Seen, Standing};
 use crate::analysis::model::durations::{NEAR, SAME_MOMENT, SEQUENCE_COMPARABLE};
-use crate::analysis::model::{Facts, Mark, Nanos, Timer, Timers, only};
+use crate::analysis::model::{Facts, Mark, Nanos, Timer, Timers, Urgency, only};
 use crate::wire::{MessageType, Purpose};
 
 /// What an announcement adds.
@@ -39,6 +40,8 @@ pub(crate) struct Reading {
     pub(crate) cancel: Option<Mark>,
     /// On a notification: the user was in the queue, or had just asked.
     pub(crate) waited: bool,
+    /// On a notification: it only informs the user who asked for the cancellation.
+    pub(super) is_requesters_copy: bool,
     /// What it is to its receiver's state machine, and what that must send in return.
     pub(super) input: Option<Input>,
     pub(super) duties: Duties,
@@ -118,6 +121,9 @@ impl Reader<'_> {
         }
         reading.repeats = request_kind(facts).and_then(|kind| self.repeated_request(kind));
         match facts.message_type {
+            MessageType::FLOOR_REQUEST if self.event.standing == Standing::New => {
+                reading.repeats = reading.repeats.or_else(|| self.repeated_despite_answer())
+            }
             MessageType::FLOOR_GRANTED => {
                 self.relate_to_request(&mut reading);
                 let unasked = reading.answers.is_none() && reading.follows.is_none();
@@ -177,6 +183,35 @@ impl Reader<'_> {
                 && is_same(open)
         });
         repeated.map(|open| open.first)
+    }
+
+    /// The capture may have an answer that the client evidently did not get.
+    fn repeated_despite_answer(&self) -> Option<Mark> {
+        let member = self.member();
+        let turn = member.turn.as_ref()?.account();
+        let request = turn.request.as_ref().filter(|request| {
+            request.way == Way::FloorRequest
+                && !request.is_confirmed
+                && request.priority == self.event.facts.priority
+        })?;
+        let gap = self.age(request.last);
+        // After Floor Taken a client may give up, and its user press again. Only the timer tells the two apart.
+        let is_on_timer = self.timers.is_period(Timer::T101, gap);
+        let may_have_given_up = member.told.is_some_and(|told| told.mark.at >= request.last);
+        let is_repeat = match turn.phase {
+            Phase::Talking => member.speech().burst.is_none(),
+            Phase::Asking => is_on_timer || !may_have_given_up,
+            Phase::Waiting => is_on_timer && request.pre_empts || !may_have_given_up,
+            // A client that was told its place, and then notified, has most likely had one of the two.
+            Phase::Ended(End::Cancelled, notified) if turn.queued != Some(notified) => false,
+            Phase::Ended(End::Overtaken | End::Unanswered | End::Cancelled, _) => {
+                is_on_timer && !turn.is_settled
+            }
+            Phase::Ended(..) => false,
+        };
+        let is_upgrade = self.event.facts.is_urgent() && turn.urgency == Urgency::Normal;
+        (is_repeat && !is_upgrade && gap <= self.timers.repeat_gap(Timer::T101))
+            .then_some(turn.began)
     }
 
     /// A repeat may lack fields of the first (6.3.4.4.9), but has no other audio SSRC.
@@ -333,7 +368,7 @@ impl Reader<'_> {
             open[at].is(RequestKind::Cancel) && open[at].is_fresh(self.timers, self.event.mark.at)
         });
         let acted_on = |later: &Exchange| {
-            self.call().cancel(later.first).is_some_and(|cancel| !cancel.notifications.is_empty())
+            self.call().cancel(later.first).is_some_and(|cancel| cancel.was_acted_on())
         };
         // If the server has acted on an old request or a later one, the capture lost its result.
         let settled = |at: usize| {
@@ -370,23 +405,32 @@ impl Reader<'_> {
         reading.follows = asked.filter(|_| queued.is_none()).map(|open| open.first);
         reading.waited = queued.is_some() || asked.is_some();
         // A dispatcher gets the same octets for each user removed, so only a removed user's can repeat.
-        if !reading.waited && self.member().history().cancelled_in.is_some() {
+        if !reading.waited && self.member().cancellation().is_some() {
             reading.repeats = self.same_again(Timer::T134);
         }
         let since = queued.map(|waiter| waiter.request.unwrap_or(waiter.since));
-        let fits = || {
-            call.cancels
-                .iter()
-                .filter_map(|cancel| Some((self.fit(cancel, since, reading.waited)?, cancel.mark)))
-        };
-        let best = fits().map(|(fit, _)| fit).max();
-        reading.cancel = only(fits().filter(|&(fit, _)| Some(fit) == best).map(|(_, mark)| mark));
+        let fits: Vec<_> = call
+            .cancels()
+            .filter_map(|cancel| Some((self.fit(&cancel, since, reading.waited)?, cancel.mark)))
+            .collect();
+        let best = fits.iter().map(|(fit, _)| fit).max();
+        reading.cancel =
+            only(fits.iter().filter(|(fit, _)| Some(fit) == best).map(|&(_, mark)| mark));
+        // The authorised user is notified too (TS 23.379 10.9.1.3.4), and may be waiting as well.
+        reading.is_requesters_copy =
+            reading.cancel.and_then(|mark| call.cancel(mark)).is_some_and(|cancel| {
+                cancel.by == who
+                    && (!reading.waited || cancel.names(self.directory, who) == Some(false))
+            });
+        if reading.is_requesters_copy {
+            reading.waited = false;
+            reading.follows = None;
+        }
     }
 
-    /// How well a cancel request explains a notification: more is better.
-    fn fit(&self, cancel: &CancelRequest, queued: Option<Mark>, waited: bool) -> Option<u8> {
+    /// How well a cancel request explains a notification.
+    fn fit(&self, cancel: &CancelRequest, queued: Option<Mark>, waited: bool) -> Option<Fit> {
         let who = self.event.who;
-        let requester = self.event.facts.requester?;
         let t134 = self.timers.nanos(Timer::T134);
         let age = self.age(cancel.mark.at);
         let answer = cancel.answer.map(|(mark, _)| mark);
@@ -398,41 +442,51 @@ impl Reader<'_> {
             return None;
         }
         let sender = cancel.requester.as_ref().or(self.directory.name(cancel.by));
-        let same_requester = sender.is_some_and(|known| known.is(requester));
+        let requester = self.event.facts.requester;
+        let same_requester = sender.zip(requester).is_some_and(|(known, named)| known.is(named));
         let awaited = cancel.awaits(self.directory, who);
         let recent = age <= t134;
         let open = recent && answer.is_none();
         let just_answered =
             answer.is_some_and(|answer| self.age(answer.at) < SAME_MOMENT) && !cancel.was_refused();
-        let own_name = self
-            .directory
-            .name(who)
-            .into_iter()
-            .chain(cancel.targets.iter().map(|t| &t.user))
-            .any(|name| name.is(requester));
-        let plausible = match (same_requester, awaited) {
-            (true, false) if waited => (open || just_answered) && cancel.fate(who).is_some(),
-            (true, _) => true,
-            (false, _) => {
-                let is_misnamed = own_name || sender.is_none();
+        let is_at_work = open || just_answered;
+        let plausible = match requester {
+            Some(_) if same_requester => {
+                awaited || !waited || is_at_work && cancel.user(who).is_some()
+            }
+            _ if !awaited || !waited => false,
+            // It lacks the field, unless the server makes room for the user's own new request.
+            None => is_at_work && self.member().former_turn.is_none(),
+            Some(named) => {
+                let targets = cancel.targets.iter().map(|target| &target.user);
+                let mut removed = self.directory.name(who).into_iter().chain(targets);
                 // At a client, another user's request would not be in the capture.
-                let is_only_request = open && self.event.sees_whole;
-                awaited && waited && (is_only_request || is_misnamed && (open || just_answered))
+                open && self.event.sees_whole
+                    || is_at_work && (sender.is_none() || removed.any(|name| name.is(named)))
             }
         };
-        let names_user =
-            awaited && !cancel.targets.is_empty() && self.directory.name(who).is_some();
-        let weightiest_first = [
-            !cancel.has_spared(self.directory, who),
+        plausible.then(|| Fit {
+            has_not_spared: !cancel.has_spared(self.directory, who),
             same_requester,
             awaited,
             recent,
-            names_user,
+            names_user: awaited
+                && cancel.scope == Some(Scope::ListedUsers)
+                && self.directory.name(who).is_some(),
             open,
-        ];
-        plausible
-            .then(|| weightiest_first.into_iter().fold(0, |fit, holds| fit << 1 | u8::from(holds)))
+        })
     }
+}
+
+/// What speaks for a cancel request as the cause of a notification, the weightiest first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Fit {
+    has_not_spared: bool,
+    same_requester: bool,
+    awaited: bool,
+    recent: bool,
+    names_user: bool,
+    open: bool,
 }
 
 /// Whether an announcement can be the answer to this user's Floor Release.

@@ -2,14 +2,14 @@
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
-use std::sync::Arc;
 
 use super::call::CallState;
-use super::cancellation::Cancellation;
+use super::cancel::Cancel;
 use super::exchange::{Exchange, RequestKind, Status};
 use super::member::Member;
 use super::per_key::PerKey;
 use super::premise::Premise;
+use super::turn::Turn;
 use crate::analysis::identify::{CallId, ParticipantId};
 use crate::analysis::model::{Host, Identity, Limit, Mark, Nanos, Timers};
 use crate::maps::Recent;
@@ -24,8 +24,7 @@ pub(crate) enum Link {
     ResponseIn(u32),
     ResponseTo(u32, RequestKind),
     TimedResponseTo(u32, RequestKind, Nanos),
-    /// The same, of a Floor Granted.
-    GrantOf(u32, Nanos),
+    AccessTime(Nanos),
     RetransmissionOf(u32),
     AckIn(u32),
     AckOf(u32),
@@ -38,7 +37,7 @@ pub(crate) enum Link {
     FirstMedia(u32, Nanos),
     LastMedia(u32, Nanos),
     RelayTime(Nanos),
-    Cancellation(Arc<Cancellation>),
+    Cancellation(Cancel),
 }
 
 impl Link {
@@ -51,6 +50,8 @@ impl Link {
 #[derive(Debug)]
 pub(crate) enum Effect {
     Link(Mark, Link),
+    /// This message is the first to show the turn.
+    Turn(Mark, Turn),
     /// The length of the queue after an earlier message has become clear.
     QueueLength(u32, Option<usize>),
     Disproved(Premise),

@@ -2,75 +2,18 @@
 
 use std::sync::Arc;
 
-use crate::analysis::identify::{Directory, ParticipantId, ParticipantLabel};
-use crate::analysis::model::{Identity, Mark, Mention, Rank, Tag};
+use super::floor::{Floor, Snapshot, Talker};
+use super::turn::{End, Turn};
+use crate::analysis::identify::{Directory, ParticipantId};
+use crate::analysis::model::{Identity, Mark, Mention, Rank};
 
 /// A list of granted users holds no more.
 const MAX_TALKERS: usize = 255;
 const SNAPSHOTS_KEPT: usize = 8;
 
-/// Who holds the floor at one moment.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Floor(Arc<Box<[Talker]>>);
-
-impl Floor {
-    /// Empty if the floor is free; several in dual floor and multi-talker calls.
-    pub fn talkers(&self) -> &[Talker] {
-        &self.0
-    }
-}
-
-/// One holder of the floor.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Talker {
-    /// Who it is, if the capture shows that.
-    pub identity: Option<Identity>,
-    /// The number of the talker's leg, if the grant was captured.
-    pub leg: Option<u32>,
-    /// The talker's [`participant_number`](crate::analysis::Annotations::participant_number).
-    pub participant_number: Option<u32>,
-}
-
-/// A [`Floor`] as records keep it, open to names that are learnt later.
-#[derive(Debug)]
-pub(crate) struct Snapshot {
-    floor: Floor,
-    /// For each talker, the tag of the participant.
-    tags: Box<[Option<Arc<Tag<ParticipantLabel>>>]>,
-}
-
-/// What Floor Taken called the talker is an MCPTT ID, and so better than a SIP identity.
-fn best_name<'a>(label: &'a ParticipantLabel, talker: &'a Talker) -> Option<&'a Identity> {
-    label.name.as_ref().or(talker.identity.as_ref()).or(label.sip_identity.as_ref())
-}
-
-impl Snapshot {
-    pub(crate) fn floor(&self) -> Floor {
-        let pairs = || self.floor.talkers().iter().zip(&self.tags);
-        let is_current = |(talker, tag): (&Talker, &Option<Arc<Tag<ParticipantLabel>>>)| {
-            tag.as_ref().map(|tag| tag.value()).is_none_or(|label| {
-                Some(label.number) == talker.participant_number
-                    && best_name(&label, talker) == talker.identity.as_ref()
-            })
-        };
-        if pairs().all(is_current) {
-            return self.floor.clone();
-        }
-        let talkers = pairs().map(|(talker, tag)| match tag.as_ref().map(|tag| tag.value()) {
-            Some(label) => Talker {
-                identity: best_name(&label, talker).cloned(),
-                leg: talker.leg,
-                participant_number: Some(label.number),
-            },
-            None => talker.clone(),
-        });
-        Floor(Arc::new(talkers.collect()))
-    }
-}
-
 #[derive(Clone, Debug)]
 pub(crate) struct Holder {
+    pub(crate) turn: Turn,
     /// `None` if the talker's own leg is not in the capture.
     pub(crate) who: Option<ParticipantId>,
     pub(super) leg: Option<u32>,
@@ -86,8 +29,9 @@ pub(crate) struct Holder {
 }
 
 impl Holder {
-    pub(super) fn mentioned(mention: Mention<'_>, since: Mark) -> Self {
+    pub(super) fn mentioned(mention: Mention<'_>, since: Mark, turn: Turn) -> Self {
         Self {
+            turn,
             who: None,
             leg: None,
             announced_as: mention.user.map(Identity::new),
@@ -149,8 +93,19 @@ impl Talkers {
         holders
     }
 
+    /// Takes the floor from those for whom `end_of` says how their turn ends.
+    pub(super) fn remove(&mut self, mark: Mark, mut end_of: impl FnMut(&Holder) -> Option<End>) {
+        self.change().retain(|holder| {
+            let Some(end) = end_of(holder) else { return true };
+            holder.turn.end(end, mark);
+            false
+        });
+    }
+
     /// They are unknown until a message shows them again.
-    pub(super) fn forget(&mut self) {
+    pub(super) fn forget(&mut self, mark: Mark) {
+        // A talker on a leg of the capture may yet be seen to release.
+        self.remove(mark, |holder| holder.who.is_none().then_some(End::Unknown));
         self.holders = None;
     }
 

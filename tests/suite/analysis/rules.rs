@@ -98,6 +98,36 @@ const CANCELLING: &[(FindingKind, Script)] = &[
         s.result(D, 0, &[]);
         sent
     }),
+    (CancelRequesterSsrc, |s, broken| {
+        busy(s, &[B]);
+        let request = s.cancel(D, &[B]) as usize;
+        s.notify(B, Some(D));
+        let result = s.result(D, 0, &[]);
+        if broken {
+            let ssrc = s.packets[request - 1].payload[4..8].to_vec();
+            s.packets[result as usize - 1].payload[4..8].copy_from_slice(&ssrc);
+        }
+        result
+    }),
+    (CancelListsRemoved, |s, broken| {
+        busy(s, &[B]);
+        s.cancel(D, &[B]);
+        s.notify(B, Some(D));
+        s.result(D, 0, either(broken, &[B], &[][..]))
+    }),
+    (CancelWrongRequester, |s, broken| {
+        busy(s, &[B]);
+        s.cancel(D, &[B]);
+        let sent = s.notify(B, either(broken, None, Some(D)));
+        s.result(D, 0, &[]);
+        sent
+    }),
+    (CancelWrongRequester, |s, broken| {
+        busy(s, &[B]);
+        s.cancel(D, &[B]);
+        s.result(D, 0, &[]);
+        s.notify(B, either(broken, None, Some(D)))
+    }),
     (CancelResultList, |s, broken| {
         busy(s, &[B, C]);
         s.cancel(D, &[B, C]);

@@ -26,6 +26,7 @@ fn analyse(captured: &[Sent]) -> Trace {
     let trace =
         Trace::read(&pcap::file(captured.iter().map(|sent| &sent.packet))[..], Options::new())
             .unwrap();
+    assert_eq!(trace.messages().count(), captured.len());
     let mut calls = HashMap::new();
     for (entry, sent) in trace.messages().zip(captured) {
         let (known, frame) = (entry.annotations, entry.envelope.frame);
@@ -212,7 +213,9 @@ proptest! {
         }
         let mut both = own.clone();
         both.extend(other.into_iter().map(|packet| estranged(packet, Duration::from_millis(delay))));
-        for (alone, mixed) in account_of_own(own).iter().zip(&account_of_own(both)) {
+        let (alone, mixed) = (account_of_own(own), account_of_own(both));
+        assert_eq!(alone.len(), mixed.len());
+        for (alone, mixed) in alone.iter().zip(&mixed) {
             assert_eq!(alone, mixed);
         }
     }

@@ -162,12 +162,16 @@ fn adopt(
         let leg = &roster.legs[id];
         leg.taken_ssrc.is_some() && leg.taken_ssrc == leg.ssrc[Side::Server as usize]
     };
-    // MCPC comes from the participating function, and some servers sign as the talker.
+    // MCPC comes from the participating function, and some servers sign as the talker or the requester.
     let loose = match facts.message_type {
         MessageType::FLOOR_TAKEN | MessageType::RELEASE_MULTI_TALKER => {
             !signs_itself.unwrap_or_else(|| sole.is_some_and(signs_taken))
         }
         _ if facts.is_cancel(Purpose::NOTIFICATION) => signs_itself == Some(false),
+        _ if facts.is_cancel(Purpose::RESULT) => sole.is_some_and(|id| {
+            side(id) == Side::Server
+                && roster.legs[id].ssrc[Side::Client as usize] == Some(facts.ssrc)
+        }),
         other => other.protocol() == Protocol::Mcpc,
     };
     // A client may take the audio SSRC that it was granted for its own.

@@ -10,7 +10,7 @@ use super::annotations::{Annotations, Detail};
 use crate::analysis::identify::LegLabels;
 use crate::analysis::model::Mark;
 use crate::analysis::rules::{Party, Ruling};
-use crate::analysis::state::{Link, RequestKind, Snapshot};
+use crate::analysis::state::{Link, Snapshot, Turn};
 use findings::Findings;
 
 const UNKNOWN_LENGTH: u16 = u16::MAX;
@@ -18,6 +18,7 @@ const UNKNOWN_LENGTH: u16 = u16::MAX;
 #[derive(Clone, Debug)]
 enum Note {
     Link(Link),
+    Turn(Turn),
     DuplicateOf(u32),
     RelayOf(u32),
     /// The record of the same message on a further hop, which has the same links.
@@ -157,26 +158,18 @@ impl Ledger {
     }
 
     fn set_link(&mut self, record: u32, link: Link) {
-        let is_cancellation = |link: &Link| matches!(link, Link::Cancellation(_));
-        let outdated =
-            |&at: &usize| matches!(&self.entries[at].note, Note::Link(old) if is_cancellation(old));
-        match is_cancellation(&link)
-            .then(|| self.notes_of(self.record(record)).find(outdated))
-            .flatten()
-        {
-            Some(at) => self.entries[at].note = Note::Link(link),
-            None => {
-                let counts = !is_cancellation(&link);
-                self.lost_links += u64::from(!self.note(record, Note::Link(link)) && counts);
-            }
-        }
+        self.lost_links += u64::from(!self.note(record, Note::Link(link)));
+    }
+
+    pub(crate) fn show_turn(&mut self, on: Mark, turn: Turn) {
+        self.note(on.record, Note::Turn(turn));
     }
 
     /// Drops the links of a message that turns out to be a copy.
     pub(crate) fn unlink(&mut self, copy: Mark, is_on_other_hop: bool) {
         for at in self.notes_of(self.record(copy.record)).collect::<Vec<_>>() {
             let stays = match &self.entries[at].note {
-                Note::Finding(_) => true,
+                Note::Finding(_) | Note::Turn(_) => true,
                 Note::Link(link) => is_on_other_hop && link.belongs_to_hop(),
                 _ => false,
             };
@@ -276,6 +269,7 @@ impl Ledger {
         for at in self.notes_of(Some(record)) {
             match &self.entries[at].note {
                 Note::Link(link) => take_link(&mut all, link),
+                Note::Turn(turn) if detail == Detail::Whole => all.turns.insert(0, turn.clone()),
                 &Note::DuplicateOf(frame) => all.duplicate_of = Some(frame),
                 &Note::RelayOf(frame) => all.relay_of = Some(frame),
                 Note::Finding(found) => {
@@ -283,7 +277,7 @@ impl Ledger {
                     all.findings.insert(0, found.finding());
                 }
                 Note::Unexpected => all.is_unexpected = true,
-                Note::Relayed(_) | Note::Withdrawn => {}
+                Note::Turn(_) | Note::Relayed(_) | Note::Withdrawn => {}
             }
         }
         all
@@ -302,10 +296,7 @@ fn take_link(all: &mut Annotations, link: &Link) {
             all.request_kind = Some(kind);
             all.response_time = Some(Duration::from_nanos(nanos));
         }
-        Link::GrantOf(frame, nanos) => {
-            take_link(all, &Link::TimedResponseTo(frame, RequestKind::Floor, nanos));
-            all.access_time = all.response_time;
-        }
+        Link::AccessTime(nanos) => all.access_time = Some(Duration::from_nanos(nanos)),
         Link::RelayTime(nanos) => all.relay_time = Some(Duration::from_nanos(nanos)),
         Link::RetransmissionOf(frame) => all.retransmission_of = Some(frame),
         Link::AckIn(frame) => all.ack_in = Some(frame),
@@ -321,6 +312,8 @@ fn take_link(all: &mut Annotations, link: &Link) {
             all.last_media = Some((frame, Duration::from_nanos(nanos)))
         }
         Link::NotificationCopy => all.is_notification_copy = true,
-        Link::Cancellation(ref cancellation) => all.cancellation = Some(cancellation.clone()),
+        Link::Cancellation(ref cancel) => {
+            all.cancellation = Some(cancel.read().cancellation().into())
+        }
     }
 }

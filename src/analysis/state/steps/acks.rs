@@ -9,6 +9,7 @@ use crate::analysis::model::durations::LONGEST_FLIGHT;
 use crate::analysis::state::exchange::{Awaited, Exchange, RequestKind, Status};
 use crate::analysis::state::premise::Premise;
 use crate::analysis::state::store::{Effect, Link};
+use crate::analysis::state::turn::End;
 use crate::wire::{MessageType, Protocol, ReasonCode, Source};
 
 pub(super) fn await_ack(step: &mut Step<'_>) {
@@ -62,6 +63,14 @@ pub(super) fn link_ack(step: &mut Step<'_>) -> Option<(ParticipantId, Exchange)>
 pub(super) fn floor_ack(step: &mut Step<'_>) {
     let event = step.event;
     let Some(acked) = event.facts.acked else { return };
+    let is_answer = match acked {
+        MessageType::FLOOR_GRANTED | MessageType::QUEUE_POSITION_INFO => true,
+        MessageType::FLOOR_TAKEN => matches!(step.member().recent_end(), Some((End::Overtaken, _))),
+        _ => false,
+    };
+    if is_answer {
+        step.confirm_answer();
+    }
     if let Some((who, message)) = link_ack(step) {
         // A function's own ack says nothing of the client.
         let is_function = matches!(
@@ -85,7 +94,9 @@ pub(super) fn floor_ack(step: &mut Step<'_>) {
             history.spare_results = history.spare_results.max(asked.into());
             step.close(&[RequestKind::Cancel]);
             step.call().queue.doubt(event.who, event.mark);
-            step.leave_cancels();
+            if let Some(turn) = &step.member().turn {
+                turn.account().renewed = Some(event.mark);
+            }
         }
         MessageType::QUEUE_POSITION_INFO => {
             step.excuse(&[RequestKind::Floor, RequestKind::QueuePosition])
@@ -110,7 +121,7 @@ pub(super) fn connect(step: &mut Step<'_>) {
 pub(super) fn disconnect(step: &mut Step<'_>) {
     let who = step.event.who;
     step.ask(RequestKind::Disconnect, step.event.facts.ack_required, false);
-    let_go(step);
+    let_go(step, End::LeftCall);
     step.member().forget(|history| history.connected = None);
     step.store.settle(who, |open| open.awaited == Awaited::Disconnect);
     step.store

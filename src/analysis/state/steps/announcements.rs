@@ -1,20 +1,20 @@
 //! The messages to everyone: Floor Taken, Floor Idle and Floor Release Multi Talker.
 
 use super::departures;
-use super::step::{Step, settle_fates};
+use super::step::Step;
 use crate::analysis::identify::ParticipantId;
 use crate::analysis::model::durations::{NEAR, SAME_MOMENT};
 use crate::analysis::model::{Facts, Identity, Mention, Timer, digest, only};
 use crate::analysis::state::call::{Decision, Interruption, Pause};
-use crate::analysis::state::cancel_request::Fate;
 use crate::analysis::state::ends::Situation;
 use crate::analysis::state::exchange::{Awaited, Exchange, RequestKind, Status};
-use crate::analysis::state::member::{OustedBy, Told};
+use crate::analysis::state::member::Told;
 use crate::analysis::state::premise::Premise;
 use crate::analysis::state::queue::{Exit, Presence};
 use crate::analysis::state::reading::{News, concerns};
 use crate::analysis::state::store::{Effect, Link};
 use crate::analysis::state::talkers::Holder;
+use crate::analysis::state::turn::{Account, End, Input, OustedBy, Phase, Turn, Way};
 use crate::wire::MessageType;
 
 /// Stands for the talker whom a Floor Taken names.
@@ -52,7 +52,7 @@ pub(super) fn announcement(step: &mut Step<'_>) {
     let who = step.event.who;
     let is_overrider = step.call().talkers.get(who).is_some_and(|holder| holder.overrides);
     if is_idle && is_overrider && !facts.is_dual() && news != News::Stale {
-        step.remove_talkers(|holder| !holder.overrides);
+        step.remove_talkers(End::Lapsed, |holder| !holder.overrides);
     }
     if news != News::Stale && !facts.is(MessageType::RELEASE_MULTI_TALKER) {
         let one_off = step.call().decision.is_some_and(|decision| decision.one_off);
@@ -76,8 +76,28 @@ pub(super) fn announcement(step: &mut Step<'_>) {
     }
     if facts.is(MessageType::FLOOR_TAKEN) {
         explain_refusal(step);
+        overtake_turn(step);
     }
     end_waits(step);
+}
+
+/// Floor Taken ends the wait of a client that does not pre-empt (6.2.4.4). It is also the server's whole
+/// answer to a user who asks while joining the call (6.3.5.2.2).
+pub(super) fn overtake_turn(step: &mut Step<'_>) {
+    let mark = step.event.mark;
+    let directory = step.directory;
+    let Some(turn) = step.member().turn.clone() else { return };
+    let is_joining =
+        turn.account().request.as_ref().is_some_and(|request| request.way == Way::Invite);
+    if (is_joining || step.reading.request().is_some())
+        && turn.end(End::Overtaken, mark)
+        && is_joining
+    {
+        let floor = step.call().floor_at(directory, mark);
+        if let Some(request) = &mut turn.account().request {
+            request.talkers = request.talkers.take().or(floor);
+        }
+    }
 }
 
 /// A Floor Taken just after a refusal shows that another request had won a race for the floor.
@@ -116,16 +136,17 @@ fn taken(step: &mut Step<'_>) -> bool {
     let replaces =
         holders.get(newest).is_some_and(|holder| holder.who.is_none()) && !facts.shares_floor();
     if (listed || replaces) && (0..holders.len()).any(|at| !named.contains(&at)) {
-        let omitted = (0..holders.len()).filter(|at| listed && !named.contains(at));
-        for who in omitted.filter_map(|at| holders[at].who) {
-            let member = &mut step.store.members[who];
-            if member.history().revoke.is_none() {
-                member.history_mut().ousted = Some((mark, OustedBy::List));
-                call.omission = Some(Box::new((mark, mark)));
-            }
-        }
         let mut at = 0..;
-        call.talkers.change().retain(|_| at.next().is_some_and(|at| named.contains(&at)));
+        call.talkers.remove(mark, |holder| {
+            if at.next().is_some_and(|at| named.contains(&at)) {
+                return None;
+            }
+            if !listed || holder.who.is_none() || holder.turn.account().is_revoked {
+                return Some(End::Lapsed);
+            }
+            call.omission = Some(Box::new((mark, mark)));
+            Some(End::Ousted(OustedBy::List))
+        });
         call.revoked = call.revoked.map(|(revoke, _)| (revoke, false));
     }
     call.burst = only(call.talkers.all().iter().map(|holder| holder.since))
@@ -158,8 +179,9 @@ fn find_talker(
     let Some(at) = known else {
         let overrides = event.facts.is_dual();
         call.dual_floor_changed = call.dual_floor_changed.max(overrides.then_some(event.mark.at));
-        let holders = call.talkers.change();
-        holders.push(Holder { overrides, ..Holder::mentioned(mention, event.mark) });
+        let turn = turn_of_announced(step, mention);
+        let holders = step.call().talkers.change();
+        holders.push(Holder { overrides, ..Holder::mentioned(mention, event.mark, turn) });
         return (holders.len() - 1, true);
     };
     let holder = &call.talkers.all()[at];
@@ -175,6 +197,37 @@ fn find_talker(
         holder.announced = true;
     }
     (at, first)
+}
+
+/// The turn of a talker whose grant has not shown: that of a user of this name who asks or waits, or else
+/// one of its own.
+fn turn_of_announced(step: &mut Step<'_>, mention: Mention<'_>) -> Turn {
+    let event = step.event;
+    let directory = step.directory;
+    let call = &step.store.calls[event.call];
+    let is_named = |who: ParticipantId| mention.fits(directory.name(who), None) == Some(true);
+    let is_pending = |turn: &Turn| matches!(turn.phase(), Phase::Asking | Phase::Waiting);
+    if let Some((_, turn)) =
+        call.turns.iter().find(|(who, turn)| is_named(*who) && is_pending(turn))
+    {
+        turn.take(Input::Grant, event.mark);
+        return turn.clone();
+    }
+    // A server that has ignored a Floor Release, or not got it yet, announces the same burst again.
+    let pause = call.pause.filter(|pause| !pause.announced && pause.until.is_none());
+    let continues_burst = pause.and_then(|pause| pause.last_talker).is_some_and(|who| {
+        let audio = step.store.members[who].grant.and_then(|grant| grant.audio);
+        mention.fits(directory.name(who), audio) == Some(true)
+    });
+    let mut account = Account {
+        announced_as: mention.user.map(Identity::new),
+        continues_burst,
+        ..Account::new(None, event.mark, event.envelope.time)
+    };
+    account.take(Input::Grant, event.mark);
+    let turn = Turn::new(account);
+    step.show(turn.clone());
+    turn
 }
 
 /// Returns whether anything changed.
@@ -196,10 +249,10 @@ fn idle(step: &mut Step<'_>) -> bool {
     if changing && !holders.is_empty() {
         return false;
     } else if facts.is_dual() && !call.talkers.is_free() {
-        step.remove_talkers(|holder| holder.overrides);
+        step.remove_talkers(End::Lapsed, |holder| holder.overrides);
         return true;
     } else if overridden && holders.len() > 1 {
-        step.remove_talkers(|holder| !holder.overrides);
+        step.remove_talkers(End::Lapsed, |holder| !holder.overrides);
         return true;
     }
     call.interruption = None;
@@ -209,11 +262,9 @@ fn idle(step: &mut Step<'_>) -> bool {
                 && mark.is_within(decision.mark, SAME_MOMENT)
         });
     let sees_whole = step.event.sees_whole;
-    for talker in holders.iter().filter_map(|holder| holder.who) {
-        let member = &mut step.store.members[talker];
-        if member.history().revoke.is_some() {
-            continue;
-        }
+    for holder in holders.iter().filter(|holder| !holder.turn.account().is_revoked) {
+        let Some(talker) = holder.who else { continue };
+        let member = &step.store.members[talker];
         let released_by_other = released.filter(|&(releaser, _)| releaser != talker);
         if let Some((_, release)) = released_by_other.filter(|_| !call.is_multi_talker) {
             call.interruption = Some(Interruption { idle: mark, release, talker }.into());
@@ -224,11 +275,12 @@ fn idle(step: &mut Step<'_>) -> bool {
         let is_one_of_several =
             call.is_multi_talker && (follows_other_talker || released_by_other.is_some());
         if is_speaking || is_one_of_several {
-            member.history_mut().ousted = Some((mark, OustedBy::Idle));
+            holder.turn.end(End::Ousted(OustedBy::Idle), mark);
         }
     }
     let changed = call.pause.is_none_or(|pause| !pause.announced || pause.until.is_some());
-    step.remove_talkers(|_| true);
+    step.remove_talkers(End::Lapsed, |_| true);
+    let timers = step.timers;
     let call = step.call();
     if !call.talkers.is_known() {
         call.talkers.change();
@@ -240,16 +292,14 @@ fn idle(step: &mut Step<'_>) -> bool {
     call.knows_all_talkers = true;
     call.departed_waiters.clear();
     call.queue.go_idle(mark);
-    settle_fates(step.store, step.directory, step.event.call, |_, _, fate| {
-        (fate == Fate::Open).then_some(Fate::Skipped)
-    });
+    call.turns.go_idle(mark, timers);
     changed
 }
 
 fn talker_stopped(step: &mut Step<'_>) -> bool {
     let mention = step.event.facts.talker();
     let directory = step.directory;
-    step.remove_talkers(|holder| holder.agrees(directory, mention) == Some(true));
+    step.remove_talkers(End::Lapsed, |holder| holder.agrees(directory, mention) == Some(true));
     true
 }
 
@@ -313,13 +363,7 @@ fn excuse_waits(step: &mut Step<'_>, who: ParticipantId, release: Option<Exchang
     let event = step.event;
     let t101 = step.timers.nanos(Timer::T101);
     let is_idle = event.facts.is(MessageType::FLOOR_IDLE) && !event.facts.is_dual();
-    let member = &mut step.store.members[who];
-    if is_idle {
-        member.forget(|history| {
-            history.cancelled_in = None;
-            history.withdrawn_in = None;
-        });
-    }
+    let member = &step.store.members[who];
     if member.open.is_empty() || !concerns(step.store, step.directory, event, who) {
         return;
     }

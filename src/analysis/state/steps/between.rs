@@ -33,8 +33,8 @@ impl Interface {
         let was_granted_last = member
             .grant
             .is_some_and(|grant| member.told.is_none_or(|told| told.mark.precedes(grant.mark)));
-        let revoke = member.history().revoke;
-        if revoke.is_some_and(|revoke| revoke.cause == Some(RevokeCause::NO_PERMISSION.0)) {
+        if member.revoke().is_some_and(|revoke| revoke.cause == Some(RevokeCause::NO_PERMISSION.0))
+        {
             Self::AwaitsRelease
         } else if is_talker || was_granted_last {
             Self::HasPermission

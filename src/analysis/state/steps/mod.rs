@@ -3,7 +3,7 @@
 mod acks;
 mod announcements;
 mod between;
-mod cancels;
+pub(super) mod cancels;
 pub(super) mod crossing;
 pub(super) mod departures;
 mod off_network;
@@ -11,6 +11,7 @@ mod requests;
 pub(super) mod signalled;
 pub(super) mod speech;
 pub(super) mod step;
+mod turning;
 
 pub(crate) use announcements::talker_digest;
 
@@ -24,6 +25,9 @@ use step::Step;
 
 pub(super) fn apply(step: &mut Step<'_>) {
     let event = step.event;
+    for turn in std::mem::take(&mut step.call().turns.unshown) {
+        step.show(turn);
+    }
     if let Some(first) = step.reading.repeats {
         step.link(Link::RetransmissionOf(first.frame));
     }
@@ -69,7 +73,7 @@ fn on_network(step: &mut Step<'_>) {
     let was_silent = before.is_some_and(|before| event.mark.is_later(before, LONGEST_BURST));
     let was_listening = !call.talkers.is_free() && call.talkers.get(event.who).is_none();
     if !sees_whole && was_silent && was_listening {
-        call.talkers.forget();
+        call.talkers.forget(event.mark);
     }
     if call.is_late(event.mark) {
         call.disordered_at = Some(call.latest);

@@ -2,10 +2,11 @@
 //!
 //! Silence is a normal answer there and radio loss is common, so nothing has a deadline.
 
-use super::requests::{let_go, take_floor};
+use super::requests::{ask_in_turn, deny_turn, let_go, take_floor};
 use super::step::Step;
 use crate::analysis::state::exchange::RequestKind;
 use crate::analysis::state::queue::Placing;
+use crate::analysis::state::turn::{End, Input};
 use crate::wire::{MessageType, QueuePosition};
 
 /// The event's participant is the user whom the message names.
@@ -18,15 +19,20 @@ pub(super) fn apply(step: &mut Step<'_>) {
     }
     step.answer();
     match facts.message_type {
-        MessageType::FLOOR_REQUEST => step.ask(RequestKind::Floor, false, false),
+        MessageType::FLOOR_REQUEST => {
+            ask_in_turn(step);
+            step.ask(RequestKind::Floor, false, false);
+        }
         MessageType::QUEUE_POSITION_REQUEST => step.ask(RequestKind::QueuePosition, false, false),
         MessageType::FLOOR_GRANTED | MessageType::FLOOR_TAKEN => floor_changes_hands(step),
         MessageType::FLOOR_DENY => {
+            deny_turn(step);
             step.call().queue.remove(who, mark);
         }
         MessageType::QUEUE_POSITION_INFO if facts.gives_place() => {
             let request = step.reading.request().map(|request| request.first);
             let position = QueuePosition::WITHHELD;
+            step.serve_turn(Input::Place);
             step.call().queue.place(Placing {
                 who,
                 position,
@@ -38,7 +44,7 @@ pub(super) fn apply(step: &mut Step<'_>) {
         }
         MessageType::FLOOR_RELEASE => {
             step.store.close(who, |_| true);
-            let_go(step);
+            let_go(step, End::Withdrawn { from_queue: false });
         }
         _ => {}
     }

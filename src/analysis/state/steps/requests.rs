@@ -2,18 +2,18 @@
 
 use super::speech;
 use super::step::Step;
-use crate::analysis::identify::ParticipantId;
 use crate::analysis::model::durations::{LONGEST_GRACE, NEAR, SAME_MOMENT};
-use crate::analysis::model::{Identity, Mention, Timer, remember};
+use crate::analysis::model::{Identity, Mention, Timer, Urgency, remember};
 use crate::analysis::state::call::RECENT_USERS;
-use crate::analysis::state::cancel_request::Fate;
+use crate::analysis::state::cancel::Fate;
 use crate::analysis::state::ends::Situation;
 use crate::analysis::state::exchange::RequestKind;
-use crate::analysis::state::member::{Grant, OustedBy, Revoke};
+use crate::analysis::state::member::Grant;
 use crate::analysis::state::queue::{Doubt, Placing, WAITERS, Waiter};
-use crate::analysis::state::store::Effect;
+use crate::analysis::state::store::{Effect, Link};
 use crate::analysis::state::talkers::Holder;
-use crate::wire::{MessageType, QueuePosition, RevokeCause};
+use crate::analysis::state::turn::{End, Input, OustedBy, Phase, Turn, Way};
+use crate::wire::{DenyCause, MessageType, QueuePosition, RevokeCause};
 
 pub(super) fn request(step: &mut Step<'_>) {
     let who = step.event.who;
@@ -21,14 +21,8 @@ pub(super) fn request(step: &mut Step<'_>) {
     let facts = step.event.facts;
     step.member().releases = None;
     step.member().has_asked = true;
-    step.member().forget(|history| {
-        history.cancelled_in = None;
-        history.withdrawn_in = None;
-        history.disowned_in = None;
-        history.ousted = None;
-    });
     step.close(&[RequestKind::Release, RequestKind::Revoke]);
-    step.leave_cancels();
+    ask_in_turn(step);
     let told = step.member().told.filter(|told| told.one_off);
     let call = step.call();
     if call.requests[0].is_some_and(|(_, other)| other != who) {
@@ -55,6 +49,23 @@ pub(super) fn request(step: &mut Step<'_>) {
     // In a capture that is out of order, a repeat can stand after the grant that answered it.
     let is_answered = step.member().grant.is_some_and(|grant| grant.mark.is_later(mark, 0));
     step.ask(RequestKind::Floor, !is_answered, outranks || facts.is_urgent());
+}
+
+/// A Floor Request begins a turn, unless it repeats the latest.
+pub(super) fn ask_in_turn(step: &mut Step<'_>) {
+    let mark = step.event.mark;
+    if step.reading.repeats.is_none() {
+        let account = step.new_request(Way::FloorRequest);
+        step.begin_turn(account);
+    } else if step.move_turn(Input::Repeat)
+        && let Some(turn) = &step.member().turn
+    {
+        let mut account = turn.account();
+        account.renewed = Some(mark);
+        if let Some(request) = &mut account.request {
+            request.last = mark.at;
+        }
+    }
 }
 
 /// Links a Floor Granted, Deny or Queue Position Info to its request.
@@ -90,8 +101,6 @@ pub(super) fn granted(step: &mut Step<'_>) {
     }
     answer(step);
     step.close(&[RequestKind::QueuePosition]);
-    step.survive_cancels();
-    step.leave_cancels();
     let is_direct = answers_at_once(step);
     let had_asked = std::mem::replace(&mut step.member().has_asked, true);
     let sees_whole = step.event.sees_whole;
@@ -110,6 +119,7 @@ pub(super) fn granted(step: &mut Step<'_>) {
     let was_idle = call.is_known_idle();
     let others_talk = !call.talkers.all().is_empty();
     let served = call.queue.serve(who, mark, in_turn);
+    let mut found_free = false;
     match served {
         // Had anyone waited, the floor would not have been free.
         None if is_direct
@@ -117,7 +127,12 @@ pub(super) fn granted(step: &mut Step<'_>) {
             && (was_idle || call.queue.waiters().next().is_none()) =>
         {
             // At a client it may follow a pre-emption, or repeat a grant that the radio lost.
-            if sees_whole { call.queue.prove_empty(mark) } else { call.queue.begin_empty(mark) }
+            if sees_whole {
+                call.queue.prove_empty(mark)
+            } else {
+                call.queue.begin_empty(mark)
+            }
+            found_free = true;
         }
         // Somebody was served whose wait the capture does not show.
         None if reading.answers.is_none()
@@ -136,7 +151,10 @@ pub(super) fn granted(step: &mut Step<'_>) {
     if let Some(request) = served.and_then(|waiter| waiter.request).or(reading.follows) {
         step.link_wait(request);
     }
-    take_floor(step, served.is_none() && reading.request().is_some());
+    let turn = take_floor(step, served.is_none() && reading.request().is_some());
+    if found_free && let Some(request) = &mut turn.account().request {
+        request.talkers.get_or_insert_default();
+    }
 }
 
 /// Whether a grant shows that the request found the floor free.
@@ -159,7 +177,7 @@ fn answers_at_once(step: &Step<'_>) -> bool {
 }
 
 /// `at_once` says that the grant answers a request directly.
-pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
+pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) -> Turn {
     let who = step.event.who;
     let mark = step.event.mark;
     let facts = step.event.facts;
@@ -167,7 +185,7 @@ pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
     let mention = Mention { user: directory.name(who).map(Identity::text), audio: facts.audio };
     let leg = directory.labels(step.event.leg).leg;
     let sees_whole = step.event.sees_whole;
-    let call = &mut step.store.calls[step.event.call];
+    let call = &step.store.calls[step.event.call];
     // The Floor Taken messages may have gone out before the grant.
     let same = |holder: &Holder| match holder.who {
         Some(other) => other == who,
@@ -185,28 +203,30 @@ pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
     });
     let keeps_others =
         facts.shares_floor() || before.is_some() || call.is_multi_talker && after_release;
+    let turn = grant_turn(step, goes_on);
+    let call = &mut step.store.calls[step.event.call];
     // A user who was not told of the talker may have gone on to another call, on the same ports.
     let told = step.store.members[who].told.filter(|_| !directory.is_in_session(who));
     let was_left_out = |holder: &Holder| {
         holder.announced
             && told.is_some_and(|told| told.is_idle && told.mark.precedes(holder.since))
     };
-    for other in call
-        .talkers
-        .all()
-        .iter()
-        .filter(|holder| !keeps_others && !was_left_out(holder))
-        .filter_map(|holder| holder.who)
-    {
-        let member = &mut step.store.members[other];
-        // A grant from the queue also follows when the talker has fallen silent.
-        let is_cut_off =
-            at_once || sees_whole && member.is_speaking(mark, call.server_flight.time());
-        if is_cut_off && member.history().revoke.is_none() && !call.is_multi_talker {
-            member.history_mut().ousted = Some((mark, OustedBy::Grant));
+    let flight = call.server_flight.time();
+    let is_multi_talker = call.is_multi_talker;
+    // A grant from the queue also follows when the talker has fallen silent.
+    let is_cut_off =
+        |other| at_once || sees_whole && step.store.members[other].is_speaking(mark, flight);
+    call.talkers.change().retain(|holder| !holder.turn.is(&turn));
+    call.talkers.remove(mark, |holder| match holder.who {
+        _ if same(holder) => Some(End::Replaced),
+        _ if keeps_others => None,
+        Some(other) if !is_multi_talker && !was_left_out(holder) && is_cut_off(other) => {
+            Some(End::Ousted(OustedBy::Grant))
         }
-    }
+        _ => Some(End::Lapsed),
+    });
     let holder = Holder {
+        turn: turn.clone(),
         who: Some(who),
         leg: Some(leg),
         announced_as: goes_on.and_then(|holder| holder.announced_as.clone()),
@@ -223,9 +243,7 @@ pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
     if let Some(pause) = &mut call.pause {
         pause.until.get_or_insert(mark);
     }
-    let holders = call.talkers.change();
-    holders.retain(|other| keeps_others && !same(other));
-    holders.push(holder);
+    call.talkers.change().push(holder);
     let member = step.member();
     if !renewed {
         member.speech = None;
@@ -240,13 +258,39 @@ pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) {
         });
     }
     member.releases = None;
-    member.forget(|history| {
-        history.cancelled_in = None;
-        history.withdrawn_in = None;
-        history.disowned_in = None;
-        history.ousted = None;
-        history.revoke = None;
-    });
+    turn
+}
+
+/// The user's turn comes to talk. `before` is the same talk burst, if that has shown already.
+fn grant_turn(step: &mut Step<'_>, before: Option<&Holder>) -> Turn {
+    let event = step.event;
+    let reading = step.reading;
+    if let Some(holder) =
+        before.filter(|holder| holder.who.is_some() && reading.request().is_none())
+        && step.member().turn.as_ref().is_some_and(|turn| turn.is(&holder.turn))
+    {
+        return holder.turn.clone();
+    }
+    let turn = step.serve_turn(Input::Grant);
+    let earlier = before.map(|holder| &holder.turn).filter(|earlier| !earlier.is(&turn));
+    if let Some(earlier) = earlier {
+        earlier.account().labels.get_or_insert_with(|| step.directory.labels(event.leg).clone());
+    }
+    let mut account = turn.account();
+    account.continues_burst |= earlier.is_some();
+    account.urgency = account.urgency.max(Urgency::of_indicator(event.facts.indicator));
+    account.lacks_request = account.request.is_none() && reading.answers.is_none();
+    // A grant in SDP answers its INVITE. A pre-emptor waits in the queue only for the revoked talker.
+    let is_direct =
+        account.queued.is_none() && (reading.request().is_some() || !event.mark.is_message);
+    if account.request.as_ref().is_some_and(|request| is_direct || request.pre_empts) {
+        account.access_time = event.mark.since(account.began);
+        if let Some(time) = account.access_time {
+            step.link(Link::AccessTime(time));
+        }
+    }
+    drop(account);
+    turn
 }
 
 pub(super) fn deny(step: &mut Step<'_>) {
@@ -254,13 +298,22 @@ pub(super) fn deny(step: &mut Step<'_>) {
     let mark = step.event.mark;
     answer(step);
     step.close(&[RequestKind::QueuePosition]);
-    step.leave_cancels();
+    deny_turn(step);
     let was_told = step.call().queue.get(who).is_some_and(|waiter| waiter.is_told);
     if step.reading.request().is_some() && was_told {
         // The server may refuse only the second request, and keep the first.
         step.call().queue.doubt(who, mark);
     } else {
         step.call().queue.end_wait(who, mark);
+    }
+}
+
+/// The user's former turn, if there is one, goes on.
+pub(super) fn deny_turn(step: &mut Step<'_>) {
+    let cause = step.event.facts.cause.map(DenyCause);
+    if step.move_turn(Input::End(End::Denied(cause))) {
+        let member = step.member();
+        member.turn = member.former_turn.take().or(member.turn.take());
     }
 }
 
@@ -277,39 +330,34 @@ pub(super) fn release(step: &mut Step<'_>) {
     let run = member.releases.filter(|&(_, last)| mark.at.saturating_sub(last) <= gap);
     member.has_asked = true;
     member.releases = Some((run.map_or(mark, |(first, _)| first), mark.at));
-    member.forget(|history| {
-        history.revoke = None;
-        history.ousted = None;
-    });
     if step.call().talkers.get(who).is_some() {
         speech::released(step.store, who, mark);
     }
     remember(&mut step.call().releasers, who, RECENT_USERS);
     let waits = step.call().queue.get(who).is_some();
-    if waits && step.reading.repeats.is_some() && step.member().history().withdrawn_in.is_some() {
+    if waits && step.reading.repeats.is_some() && step.member().withdrawal().is_some() {
         // The server has kept the request through one Floor Release, and may do so again.
         step.call().queue.doubt(who, mark);
         return;
     }
-    if waits {
-        step.member().history_mut().withdrawn_in = Some(mark);
-    }
-    step.leave_cancels_unaware();
-    let_go(step);
+    let_go(step, End::Withdrawn { from_queue: waits });
 }
 
 /// The user neither talks nor waits any longer.
-pub(super) fn let_go(step: &mut Step<'_>) {
+pub(super) fn let_go(step: &mut Step<'_>, end: End) {
     let who = step.event.who;
     let mark = step.event.mark;
     let directory = step.directory;
-    step.leave_cancels();
+    // Out of order, the release of one burst can follow the request or the grant of the next.
+    let is_newer = |turn: &Turn| turn.account().began.is_later(mark, 0);
+    if !step.member().turn.as_ref().is_some_and(is_newer) {
+        step.end_turns(end);
+    }
     if step.call().talkers.get(who).is_none() && step.reading.repeats.is_none() {
         step.call().queue.release(who, mark);
     }
     let mention = Mention { user: directory.name(who).map(Identity::text), audio: None };
-    step.remove_talkers(|holder| match holder.who {
-        // Out of order, the release of one burst can follow the grant of the next.
+    step.remove_talkers(end, |holder| match holder.who {
         Some(talker) => talker == who && !holder.since.is_later(mark, 0),
         None => holder.agrees(directory, mention) == Some(true),
     });
@@ -320,30 +368,28 @@ pub(super) fn revoke(step: &mut Step<'_>) {
     let mark = step.event.mark;
     let facts = step.event.facts;
     step.close(&[RequestKind::Floor]);
-    let has_released = step.member().asks(RequestKind::Release).is_some();
+    if step.member().former_turn.is_none() {
+        // A user who is still asking has missed the grant, and will get no other answer.
+        step.move_turn(Input::End(End::Unanswered));
+    }
     step.ask(RequestKind::Revoke, true, false);
     let member = step.member();
     member.releases = None;
     member.history_mut().revoked_at = Some(mark.at);
-    if !has_released {
-        let history = member.history_mut();
-        history.revoke.get_or_insert(Revoke {
-            mark,
-            cause: facts.cause,
-            indicator: facts.indicator,
-        });
-        history.ousted = None;
+    for turn in member.turns() {
+        let mut account = turn.account();
+        if account.take(Input::Revoke, mark) && account.phase == Phase::Talking {
+            account.revoke_cause = facts.cause.map(RevokeCause);
+        }
     }
-    if facts.cause == Some(RevokeCause::PRE_EMPTED.0)
-        && let Some(pre_emptor) = pre_emptor(step)
-    {
-        step.call().queue.add_pre_emptor(pre_emptor, mark);
+    if facts.cause == Some(RevokeCause::PRE_EMPTED.0) && step.reading.repeats.is_none() {
+        note_pre_emptor(step);
     }
     if facts.cause == Some(RevokeCause::NO_PERMISSION.0) && step.call().talkers.get(who).is_none() {
         // It stops media, and leaves the floor as it is. But the server announces no change of
         // talker on this leg until the user releases (6.3.5.7).
         if !step.event.sees_whole {
-            step.call().talkers.forget();
+            step.call().talkers.forget(mark);
         }
         return;
     }
@@ -355,17 +401,29 @@ pub(super) fn revoke(step: &mut Step<'_>) {
     }
 }
 
-/// The user whose unanswered request has just made the server revoke the talker.
-fn pre_emptor(step: &Step<'_>) -> Option<ParticipantId> {
-    let call = &step.store.calls[step.event.call];
-    let mut askers = call.requests.iter().flatten().filter(|&&(at, who)| {
-        let request = step.store.members[who].asks(RequestKind::Floor);
-        step.event.mark.at.abs_diff(at) < NEAR && request.is_some_and(|open| open.pre_emptive)
-    });
-    askers.next().map(|&(_, who)| who).filter(|_| step.reading.repeats.is_none())
+/// The server revokes the talker for the highest request that has just come.
+fn note_pre_emptor(step: &mut Step<'_>) {
+    let mark = step.event.mark;
+    let call = &mut step.store.calls[step.event.call];
+    let rank = |turn: &Turn| {
+        let account = turn.account();
+        let request = account.request.as_ref()?;
+        let has_just_asked = matches!(account.phase, Phase::Asking | Phase::Waiting)
+            && mark.at.abs_diff(request.last) < NEAR;
+        has_just_asked.then_some((account.urgency, request.priority, request.last))
+    };
+    let askers = call.turns.iter().filter_map(|(who, turn)| Some((rank(turn)?, *who, turn)));
+    let Some((_, who, turn)) = askers.max_by_key(|(rank, ..)| *rank) else { return };
+    if let Some(request) = &mut turn.account().request {
+        request.pre_empts = true;
+    }
+    if step.store.members[who].asks(RequestKind::Floor).is_some_and(|open| open.pre_emptive) {
+        call.queue.add_pre_emptor(who, mark);
+    }
 }
 
 pub(super) fn position_request(step: &mut Step<'_>) {
+    step.confirm_answer();
     step.excuse(&[RequestKind::Floor]);
     step.ask(RequestKind::QueuePosition, true, false);
 }
@@ -393,12 +451,9 @@ pub(super) fn position_info(step: &mut Step<'_>) {
     }
     if position == QueuePosition::NOT_QUEUED {
         let call = step.call();
-        let may_be_cancelled =
-            call.cancels.iter().any(|cancel| cancel.fate(who) == Some(Fate::Open));
-        if call.queue.get(who).is_some_and(Waiter::is_there) && !may_be_cancelled {
-            step.member().history_mut().disowned_in = Some(mark);
-        }
-        step.leave_cancels_unaware();
+        let may_be_cancelled = call.cancels().any(|cancel| cancel.fate(who) == Some(Fate::Open));
+        let is_unexplained = call.queue.get(who).is_some_and(Waiter::is_there) && !may_be_cancelled;
+        step.move_turn(Input::End(End::NotQueued { is_unexplained }));
         step.call().queue.remove(who, mark);
         return;
     }
@@ -406,16 +461,17 @@ pub(super) fn position_info(step: &mut Step<'_>) {
     if is_overtaken_by_release(step) || step.directory.has_hung_up(who) {
         return;
     }
-    step.survive_cancels();
-    let has_ignored_release = step.member().asks(RequestKind::Release).is_some();
-    step.member().forget(|history| {
-        history.disowned_in = None;
-        history.cancelled_in = None;
-        history.withdrawn_in.take_if(|_| !has_ignored_release);
-    });
     let request = reading.request().map(|request| request.first).or(reading.follows);
-    // The server takes a request for the talker's only if the talker has lost the floor.
-    step.remove_talkers(|holder| holder.who == Some(who) && request.is_some());
+    // The server takes a request for the talker's only if the talker has lost the floor. Without a
+    // request, it is a server that tells everyone who asks that their position is withheld.
+    if request.is_none() && step.call().talkers.get(who).is_some() {
+        return;
+    }
+    step.remove_talkers(End::Lapsed, |holder| holder.who == Some(who));
+    let has_ignored_release = step.member().asks(RequestKind::Release).is_some();
+    if !has_ignored_release || step.member().withdrawal().is_none() {
+        step.serve_turn(Input::Place);
+    }
     let priority = facts.priority.unwrap_or(0);
     let pre_empts =
         facts.is_urgent() || reading.request().is_some_and(|request| request.pre_emptive);

@@ -43,7 +43,6 @@ fn begin_burst(store: &mut Store, who: ParticipantId, mark: Mark, sequence: u16)
     }
     speech.burst = Some((mark, mark));
     speech.unrelayed = Some(sequence);
-    speech.relay_time = None;
     if let Some(grant) = member.grant
         && let Some(delay) = mark.since(grant.mark)
     {
@@ -76,8 +75,11 @@ pub(crate) fn relayed(store: &mut Store, who: ParticipantId, mark: Mark, sequenc
     }
     speech.unrelayed = None;
     // If the first packet was dropped or not captured, a later one says nothing.
-    speech.relay_time = mark.since(first).filter(|_| !is_just_before(own, sequence));
-    if let Some((grant, time)) = member.grant.zip(speech.relay_time) {
+    let relay_time = mark.since(first).filter(|_| !is_just_before(own, sequence));
+    if let Some(turn) = &member.turn {
+        turn.account().relay_time = relay_time;
+    }
+    if let Some((grant, time)) = member.grant.zip(relay_time) {
         store.link(grant.mark, Link::RelayTime(time));
     }
 }
@@ -88,7 +90,7 @@ pub(crate) fn released(store: &mut Store, who: ParticipantId, release: Mark) {
     let Some((first, last)) = member.speech.as_mut().and_then(|speech| speech.burst.take()) else {
         return;
     };
-    let relay_time = member.speech().relay_time;
+    let relay_time = member.turn.as_ref().and_then(|turn| turn.account().relay_time);
     let start = member.grant.and_then(|grant| first.since(grant.mark));
     if let Some(delay) = start {
         store.link(release, Link::FirstMedia(first.frame, delay));

@@ -5,7 +5,7 @@ use mcpt::analysis::RequestOutcome;
 
 use super::messages::*;
 use super::{TICK, USERS};
-use crate::support::bytes::TAKEN;
+use crate::support::bytes::{IDLE, TAKEN};
 
 /// T100 and T101, and C100 and C101.
 const REPEAT_AFTER: Millis = 1000;
@@ -29,16 +29,46 @@ struct Pending {
     sent: u8,
 }
 
-/// What the user saw of one press of the button.
+/// What the client was told of one press of the button.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Press {
     pub(super) at: Millis,
     pub(super) was_queued: bool,
-    /// With its time. `None` if an announcement ended the wait, or the run ended first.
+    /// With its time. `None` while the request stands, as far as the client was told.
     pub(super) outcome: Option<(RequestOutcome, Millis)>,
-    /// Its position was lost, so it ignored a notification, and its repeat was a new request.
-    pub(super) was_misled: bool,
-    pub(super) released_at: Option<Millis>,
+    /// When the user let go of the floor, or was told that it had gone.
+    pub(super) talked_until: Option<Millis>,
+    /// The server has since answered the user's next press, or announced that nobody waits.
+    is_over: bool,
+}
+
+impl Press {
+    /// A client that has stopped waiting ignores what the server goes on to say, but a capture has it.
+    fn hear(&mut self, kind: &Kind, now: Millis) {
+        use RequestOutcome::*;
+        let outcome = self.outcome.map(|(outcome, _)| outcome);
+        match (outcome, kind) {
+            (Some(Granted), Kind::Announcement(_)) => self.stop_talking(now),
+            (Some(Granted | Denied | Withdrawn), _) => {}
+            (_, Kind::Granted { .. }) => self.outcome = Some((Granted, now)),
+            (_, Kind::Deny { .. }) => self.outcome = Some((Denied, now)),
+            (None, Kind::Position { place: 254, .. }) => self.outcome = Some((Unknown, now)),
+            (_, Kind::Position { place: 254, .. }) => {}
+            (_, Kind::Position { .. }) => {
+                self.was_queued = true;
+                self.outcome = None;
+            }
+            (None | Some(Unanswered), Kind::Notification { .. }) => {
+                self.was_queued = true;
+                self.outcome = Some((Cancelled, now));
+            }
+            _ => {}
+        }
+    }
+
+    fn stop_talking(&mut self, now: Millis) {
+        self.talked_until.get_or_insert(now);
+    }
 }
 
 #[derive(Debug, Default)]
@@ -70,15 +100,21 @@ impl Client {
         self.pending = Some(Pending { message, again_at: now + REPEAT_AFTER, sent: 1 });
     }
 
-    fn note_outcome(&mut self, outcome: RequestOutcome, now: Millis) {
-        if matches!(self.state, State::PendingRequest | State::Queued) {
-            self.presses.last_mut().unwrap().outcome = Some((outcome, now));
-        }
+    /// A client that had stopped waiting may have been queued or granted, and its user have pressed again.
+    fn earlier_press(&mut self) -> Option<&mut Press> {
+        self.presses.iter_mut().nth_back(1)
     }
 
     fn release(&mut self, now: Millis, random: &mut Rng) {
-        self.note_outcome(RequestOutcome::Withdrawn, now);
-        self.presses.last_mut().unwrap().released_at = Some(now);
+        let press = self.presses.last_mut().unwrap();
+        press.outcome.get_or_insert((RequestOutcome::Withdrawn, now));
+        press.stop_talking(now);
+        if let Some(earlier) = self.earlier_press() {
+            earlier.stop_talking(now);
+            if earlier.was_queued && !earlier.is_over {
+                earlier.outcome.get_or_insert((RequestOutcome::Withdrawn, now));
+            }
+        }
         let message = Message { kind: Kind::Release, wants_ack: random.bool() };
         self.ask(message, State::PendingRelease, now);
     }
@@ -86,19 +122,18 @@ impl Client {
     pub(super) fn receive(&mut self, message: &Message, now: Millis, random: &mut Rng) {
         use State::*;
         let is_taken = message.subtype() == TAKEN;
-        match (self.state, &message.kind) {
-            (_, Kind::Granted { .. }) => self.note_outcome(RequestOutcome::Granted, now),
-            (_, Kind::Deny { .. }) => self.note_outcome(RequestOutcome::Denied, now),
-            (PendingRequest, Kind::Notification { .. }) => {
-                self.presses.last_mut().unwrap().was_misled = true
+        if let Some(earlier) = self.earlier_press() {
+            let is_served = matches!(message.kind, Kind::Granted { .. } | Kind::Position { .. });
+            if is_served || matches!(message.kind, Kind::Announcement(_)) {
+                earlier.stop_talking(now);
             }
-            (Queued, Kind::Notification { .. }) => {
-                self.note_outcome(RequestOutcome::Cancelled, now)
-            }
-            (PendingRequest, Kind::Position { .. }) => {
-                self.presses.last_mut().unwrap().was_queued = true
-            }
-            _ => {}
+            earlier.is_over |= is_served;
+        }
+        if let Some(press) = self.presses.last_mut() {
+            press.hear(&message.kind, now);
+        }
+        if message.subtype() == IDLE {
+            self.presses.iter_mut().rev().take(2).for_each(|press| press.is_over = true);
         }
         match (self.state, &message.kind) {
             (PendingRequest | Queued, Kind::Granted { .. }) => self.enter(HasPermission),
@@ -144,8 +179,14 @@ impl Client {
         let Some(pending) = self.pending.as_mut().filter(|pending| now >= pending.again_at) else {
             return;
         };
-        if pending.sent == TRANSMISSIONS {
-            self.note_outcome(RequestOutcome::Unanswered, now);
+        let is_last = pending.sent == TRANSMISSIONS;
+        if self.state == State::PendingRequest {
+            // A repeat asks anew, also if a notification has come that the client had no use for.
+            let press = self.presses.last_mut().unwrap();
+            let unanswered = press.outcome.or(Some((RequestOutcome::Unanswered, now)));
+            press.outcome = unanswered.filter(|_| is_last);
+        }
+        if is_last {
             self.enter(State::NoPermission);
             return;
         }
@@ -166,8 +207,8 @@ impl Client {
             let is_tap = random.u8(..5) == 0;
             let held = if is_tap { random.u64(30..400) } else { random.u64(1_000..14_000) };
             self.pressed_until = Some(now + held);
-            self.presses.push(Press { at: now, ..Press::default() });
             self.pre_empts = random.u8(..12) == 0;
+            self.presses.push(Press { at: now, ..Press::default() });
             let priority = if self.pre_empts { PRE_EMPTIVE_PRIORITY } else { NORMAL_PRIORITY };
             self.ask(Kind::Request { priority }.into(), State::PendingRequest, now);
         }

@@ -123,6 +123,7 @@ fn a_lost_repeat_of_what_was_sent_two_seconds_before_does_not_move_the_clock() {
     let captures =
         simulate(Setting { seed: 86, minutes: 20, loss_percent: 3, ..Setting::default() });
     let comparison = compare(&captures, 2, 0.0, 0.0, false);
+    assert!(!comparison.missing.is_empty());
     assert!(comparison.missing.iter().all(|message| message.fate == Fate::Lost));
 }
 

@@ -12,22 +12,23 @@ fn millis(time: Option<std::time::Duration>) -> Option<Millis> {
     time.map(|time| time.as_millis() as Millis)
 }
 
-/// The client's own capture has all that the client knew.
-fn is_true_at_client(row: &Request, press: &Press) -> bool {
-    let Some((outcome, at)) = press.outcome.filter(|_| !press.was_misled) else { return true };
-    let took = Some(at - press.at);
+/// The first value of the row that is not as the client's own capture shows it.
+fn wrong_value(row: &Request, press: &Press, is_lossy: bool) -> Option<&'static str> {
+    let (outcome, at) = press.outcome.unwrap_or((RequestOutcome::Unknown, press.at));
     let is_granted = outcome == RequestOutcome::Granted;
-    // A client that gives up does not know what the server does afterwards.
-    outcome == RequestOutcome::Unanswered
-        || row.outcome == RequestOutcome::Unknown
-        || row.outcome == outcome
-            && (row.was_queued || !press.was_queued)
-            && (millis(row.wait_time) == took || !row.was_queued)
-            && millis(row.access_time)
-                .is_none_or(|time| is_granted && Some(time) == took || row.was_queued)
-            && (row.talk_time.is_none()
-                || millis(row.talk_time)
-                    <= press.released_at.map(|end| end - at).or(Some(Millis::MAX)))
+    let has_left_queue = !matches!(outcome, RequestOutcome::Unknown | RequestOutcome::Unanswered);
+    let took = at - press.at;
+    // A late grant shows a wait whose position the radio lost.
+    let was_queued = press.was_queued || is_lossy && is_granted && row.was_queued;
+    let talked = press.talked_until.filter(|_| is_granted).map(|end| end - at);
+    let checks = [
+        ("outcome", row.outcome == outcome),
+        ("queued", row.was_queued == was_queued),
+        ("wait time", millis(row.wait_time) == (was_queued && has_left_queue).then_some(took)),
+        ("access time", millis(row.access_time) == (is_granted && !was_queued).then_some(took)),
+        ("talk time", millis(row.talk_time) == talked),
+    ];
+    checks.into_iter().find(|(_, is_right)| !is_right).map(|(value, _)| value)
 }
 
 /// Pairs each press with the row that begins within `delay`. Returns how many of either are left over.
@@ -54,33 +55,22 @@ fn for_each_pair(
 fn a_clients_capture_has_a_true_row_for_each_press() {
     for loss_percent in [0, 3] {
         let mut count = 0;
-        let mut unpaired = 0;
-        let mut unknown = 0;
+        let mut wrong = Vec::new();
         for (setting, captures) in runs(loss_percent) {
             for (scene, presses) in captures.at_clients.iter().zip(&captures.presses) {
                 count += presses.len();
-                unpaired += for_each_pair(&scene.trace().requests(), presses, 0, |row, press| {
-                    // Its repeat then has the outcome, in a row that is counted as unpaired.
-                    let is_split = loss_percent > 0 && row.reason == Some(Reason::AnotherWasFirst);
-                    assert!(
-                        is_split || is_true_at_client(row, press),
-                        "{setting:?}: {press:?} {row:?}"
-                    );
-                    let is_direct = row.outcome == RequestOutcome::Granted && !row.was_queued;
-                    let is_open = row.outcome == RequestOutcome::Unknown && press.outcome.is_some();
-                    unknown += usize::from(is_open || is_direct && row.access_time.is_none());
-                });
+                let unpaired =
+                    for_each_pair(&scene.trace().requests(), presses, 0, |row, press| {
+                        if let Some(value) = wrong_value(row, press, loss_percent > 0) {
+                            wrong
+                                .push(format!("{value}: seed {}, {press:?} {row:?}", setting.seed));
+                        }
+                    });
+                wrong.extend((0..unpaired).map(|_| format!("unpaired: seed {}", setting.seed)));
             }
         }
-        assert!(
-            unknown * 1000 <= count * usize::from(1 + loss_percent),
-            "{unknown} of {count} lack a value"
-        );
-        // After a loss, a repeat that follows a notification or a Floor Taken looks like a new press.
-        assert!(
-            count > 1000 && unpaired * 1000 <= count * usize::from(loss_percent),
-            "{unpaired} of {count}"
-        );
+        assert!(count > 1000);
+        assert!(wrong.is_empty(), "of {count} at {loss_percent}% loss:\n{}", wrong.join("\n"));
     }
 }
 
@@ -102,8 +92,9 @@ fn the_servers_capture_has_the_same_outcomes_but_for_releases_on_their_way() {
                     else {
                         return;
                     };
-                    let is_crossed = outcome == RequestOutcome::Withdrawn
-                        && row.outcome < RequestOutcome::Unanswered;
+                    let was_answered_first = row.outcome < RequestOutcome::Unanswered
+                        || row.reason == Some(Reason::AskedAgain);
+                    let is_crossed = outcome == RequestOutcome::Withdrawn && was_answered_first;
                     assert!(row.outcome == outcome || is_crossed, "{setting:?}: {press:?} {row:?}");
                 });
             // The last press may still be on its way, and a non-controlling function may keep one.

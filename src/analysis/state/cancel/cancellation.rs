@@ -1,8 +1,8 @@
 //! One cancellation, from request to result.
 
-use std::fmt;
 use std::time::Duration;
 
+use super::outcome::{Outcome, OutcomeReason};
 use crate::analysis::model::Identity;
 use crate::wire::{CancelResult, Names};
 
@@ -23,31 +23,6 @@ impl Scope {
         &[(1, "listed users"), (2, "whole queue"), (3, "by the server")];
 }
 
-/// What became of a user whom a cancellation concerns.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Outcome {
-    /// The user's request was removed.
-    Removed,
-    /// The user had no request in the queue.
-    NotQueued,
-    /// The user's request was not removed.
-    NotCancelled,
-    /// The capture does not show it.
-    Unknown,
-}
-
-impl Outcome {
-    pub(crate) const NAMES: Names =
-        &[(0, "removed"), (1, "was not queued"), (2, "not cancelled"), (3, "unknown")];
-}
-
-impl fmt::Display for Outcome {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(Self::NAMES[*self as usize].1)
-    }
-}
-
 /// One user's part in a [`Cancellation`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -56,6 +31,8 @@ pub struct UserOutcome {
     pub user: Option<Identity>,
     /// It follows what the capture shows of the user. The result decides only where that is nothing.
     pub outcome: Outcome,
+    /// What decided the outcome.
+    pub reason: OutcomeReason,
     /// The user's queued Floor Request.
     pub request_frame: Option<u32>,
     /// The notification that removed it.

@@ -1,0 +1,39 @@
+//! Cancel requests. Each points at the turns that it concerns, and a user's outcome is read from their
+//! turn only when somebody asks for it.
+
+mod cancellation;
+mod judgement;
+mod outcome;
+mod request;
+
+use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
+
+pub use cancellation::{Answer, Cancellation, Notification, Scope, UserOutcome};
+pub use outcome::{Outcome, OutcomeReason};
+
+pub(crate) use request::{CancelRequest, Concerned, Fate, Recipient, is_refusal};
+
+use crate::analysis::model::Mark;
+
+pub(crate) type CancelRef<'a> = RwLockReadGuard<'a, CancelRequest>;
+
+/// A cancel request, which the state shares with the record of its frame.
+#[derive(Clone, Debug)]
+pub(crate) struct Cancel {
+    pub(crate) mark: Mark,
+    request: Arc<RwLock<CancelRequest>>,
+}
+
+impl Cancel {
+    pub(super) fn new(request: CancelRequest) -> Self {
+        Self { mark: request.mark, request: Arc::new(request.into()) }
+    }
+
+    pub(crate) fn read(&self) -> CancelRef<'_> {
+        self.request.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn write(&self) -> RwLockWriteGuard<'_, CancelRequest> {
+        self.request.write().unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,147 @@
+//! Finds the turn that a message is about, or begins one.
+
+use super::step::Step;
+use crate::analysis::model::Urgency;
+use crate::analysis::state::cancel::Fate;
+use crate::analysis::state::premise::Premise;
+use crate::analysis::state::store::Effect;
+use crate::analysis::state::turn::{Account, Asked, End, Input, Phase, Turn, Way};
+
+impl Step<'_> {
+    /// The account of a turn of the user that this message begins.
+    fn new_account(&self) -> Account {
+        let event = self.event;
+        let labels = self.directory.labels(event.leg);
+        let in_sip = labels.setup.get().map(|(_, urgency)| *urgency).unwrap_or_default();
+        Account {
+            urgency: in_sip.max(Urgency::of_indicator(event.facts.indicator)),
+            ..Account::new(Some(labels.clone()), event.mark, event.envelope.time)
+        }
+    }
+
+    /// The account of a turn that begins with a request.
+    pub(super) fn new_request(&mut self, way: Way) -> Account {
+        let mark = self.event.mark;
+        let directory = self.directory;
+        let request = Asked {
+            way,
+            priority: self.event.facts.priority,
+            talkers: self.call().floor_at(directory, mark),
+            last: mark.at,
+            is_confirmed: false,
+            pre_empts: false,
+        };
+        Account { request: Some(request), ..self.new_account() }
+    }
+
+    /// Makes it the user's latest turn. One that still waits or talks stays beside it, until the server
+    /// has shown what it makes of the two.
+    pub(super) fn begin_turn(&mut self, account: Account) -> Turn {
+        let who = self.event.who;
+        let mark = self.event.mark;
+        let turn = Turn::new(account);
+        let member = self.member();
+        if let Some(before) = member.turn.replace(turn.clone()) {
+            if matches!(before.phase(), Phase::Waiting | Phase::Talking) {
+                before.account().renewed = Some(mark);
+                if let Some(oldest) = member.former_turn.replace(before) {
+                    oldest.settle(End::Replaced, mark);
+                }
+            } else {
+                before.settle(End::Replaced, mark);
+            }
+        }
+        self.call().turns.add(who, turn.clone());
+        self.show(turn.clone());
+        turn
+    }
+
+    pub(super) fn show(&mut self, turn: Turn) {
+        let mark = self.event.mark;
+        if mark.is_message {
+            self.store.effects.push_back(Effect::Turn(mark, turn));
+        } else {
+            self.call().turns.unshown.push(turn);
+        }
+    }
+
+    /// Returns whether the input concerns the user's latest turn.
+    pub(super) fn move_turn(&mut self, input: Input) -> bool {
+        let labels = self.directory.labels(self.event.leg);
+        let Some(turn) = &self.store.members[self.event.who].turn else { return false };
+        let mut account = turn.account();
+        let is_concerned = account.take(input, self.event.mark);
+        // The user may have turned out to be another, or to be in another call.
+        if is_concerned && !account.labels.as_ref().is_some_and(|own| own.is_about_same(labels)) {
+            account.labels = Some(labels.clone());
+        }
+        is_concerned
+    }
+
+    /// Gives the input to the user's latest turn, or else to one whose request was not captured.
+    pub(super) fn move_or_begin_turn(&mut self, input: Input) -> Turn {
+        if self.move_turn(input)
+            && let Some(turn) = self.member().turn.clone()
+        {
+            return turn;
+        }
+        let mut account = self.new_account();
+        account.take(input, self.event.mark);
+        self.begin_turn(account)
+    }
+
+    /// Ends the user's latest turn, and the one before if that was still open.
+    pub(super) fn end_turns(&mut self, end: End) {
+        let mark = self.event.mark;
+        self.move_turn(Input::End(end));
+        if let Some(former) = self.member().former_turn.take() {
+            former.settle(end, mark);
+        }
+    }
+
+    /// The server gives the user a place or the floor, and that takes the place of any turn before.
+    pub(super) fn serve_turn(&mut self, input: Input) -> Turn {
+        let event = self.event;
+        let shows_old_request =
+            self.reading.request().is_none() && !event.facts.may_answer_upgrade();
+        if shows_old_request {
+            self.disprove_removal();
+        }
+        let turn = self.move_or_begin_turn(input);
+        if let Some(former) = self.member().former_turn.take() {
+            former.settle(End::Replaced, event.mark);
+        }
+        let mut account = turn.account();
+        if shows_old_request {
+            account.served = Some(event.mark);
+        } else if self.reading.request().is_none() {
+            account.renewed = Some(event.mark);
+        }
+        if self.reading.follows.is_some() {
+            account.queued.get_or_insert(event.mark);
+        }
+        drop(account);
+        turn
+    }
+
+    fn disprove_removal(&mut self) {
+        let who = self.event.who;
+        for cancel in self.store.calls[self.event.call].cancels() {
+            if let Some((result, _)) = cancel.answer
+                && cancel.fate(who) == Some(Fate::Open)
+                && cancel.claims_removal(self.directory, who)
+            {
+                self.store.effects.push_back(Effect::Disproved(Premise::Removed(result.record)));
+            }
+        }
+    }
+
+    /// The client does what it does only once it has an answer.
+    pub(super) fn confirm_answer(&mut self) {
+        if let Some(turn) = &self.member().turn
+            && let Some(request) = &mut turn.account().request
+        {
+            request.is_confirmed = true;
+        }
+    }
+}

@@ -30,6 +30,7 @@ mod state;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
+pub use identify::Users;
 pub use model::{CallStatus, CallType, Envelope, Identity, Role, Setup, Timer, Timers, Urgency};
 pub use record::{
     Annotations, Call, Calls, Correction, Reason, Request, RequestOutcome, Requests, Stretch,
@@ -205,6 +206,11 @@ impl Analysis {
     /// What is known so far about each message of a frame. Later frames may add to it.
     pub fn annotations(&self, frame: u32) -> Vec<Annotations> {
         self.ledger.of_frame(frame, None, Detail::Whole).collect()
+    }
+
+    /// Which names stand for the same user. It stays up to date.
+    pub fn users(&self) -> Users {
+        self.known.directory.users().clone()
     }
 
     /// As [`annotations`](Self::annotations), for one datagram of a frame that may hold several.

@@ -1,5 +1,6 @@
 //! What an INVITE says of its call (TS 24.379 10, 11).
 
+use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use super::info::{Info, identity};
@@ -26,6 +27,8 @@ pub(super) struct Invite {
     pub(super) offer: Option<Description>,
     pub(super) from: Option<Identity>,
     pub(super) to: Option<Identity>,
+    /// Its Request-URI, if that is a public user identity and no device's address.
+    called: Option<Identity>,
     /// Its Contact, if that is a focus.
     pub(super) focus: Option<Box<[u8]>>,
     /// A digest of its Request-URI, which is the session identity when a user comes back.
@@ -35,6 +38,13 @@ pub(super) struct Invite {
 
 pub(super) fn sip_identity(message: &Message<'_>, header: Header) -> Option<Identity> {
     identity(split(message.entity.address(header).0, b';').0)
+}
+
+fn called_identity(message: &Message<'_>) -> Option<Identity> {
+    let uri = identity(split(message.request_uri(), b';').0)?;
+    let (_, host) = uri.rsplit_once('@')?;
+    let is_domain = !host.contains(':') && host.parse::<Ipv4Addr>().is_err();
+    is_domain.then_some(uri)
 }
 
 impl Invite {
@@ -47,6 +57,9 @@ impl Invite {
         if offer.is_none() && !awaits_offer && !parts.info.names_a_call() {
             return None;
         }
+        let to = sip_identity(message, Header::To);
+        // A To that repeats the MCPTT ID says nothing of the IMS.
+        let has_mcptt_id_in_to = to.is_some() && to == parts.info.request_uri;
         Some(Self {
             method: message.method,
             sequence: message.sequence,
@@ -58,7 +71,8 @@ impl Invite {
             is_cut: parts.is_cut,
             offer,
             from: sip_identity(message, Header::From),
-            to: sip_identity(message, Header::To),
+            to,
+            called: has_mcptt_id_in_to.then(|| called_identity(message)).flatten(),
             focus: message.focus().map(Box::from),
             target: digest(0, message.request_uri()),
             info: parts.info.clone(),
@@ -120,6 +134,6 @@ impl Invite {
 
     /// The client's identity in the IMS.
     pub(super) fn sip_identity(&self, by_client: bool) -> Option<&Identity> {
-        if by_client { self.from.as_ref() } else { self.to.as_ref() }
+        if by_client { self.from.as_ref() } else { self.called.as_ref().or(self.to.as_ref()) }
     }
 }

@@ -9,7 +9,7 @@ use super::frame::Frame;
 use super::options::Options;
 use super::source::{Places, Source};
 use super::window::Window;
-use crate::analysis::{Analysis, Call, Correction};
+use crate::analysis::{Analysis, Call, Correction, Users};
 use crate::capture::{CaptureFile, Error, FileRemarks, Item, Layers};
 use crate::wire;
 
@@ -102,6 +102,11 @@ impl<'r> Reader<'r> {
     /// The time of the latest frame of any protocol that has been read.
     pub fn latest_time(&self) -> Option<Duration> {
         self.start_time().and(Some(self.source.time()))
+    }
+
+    /// Which names stand for the same user. It stays up to date while the capture is read.
+    pub fn users(&self) -> Users {
+        self.window.monitor.analysis.as_ref().map(Analysis::users).unwrap_or_default()
     }
 
     /// Where the frames that have been read stand in the files of a joined capture.

@@ -8,6 +8,7 @@ mod questions;
 mod roster;
 mod servers;
 mod tag;
+mod users;
 mod view;
 
 pub(crate) use calls::session::session_key;
@@ -17,6 +18,7 @@ pub(crate) use legs::copies::Seen;
 pub(crate) use parties::{CallId, LegId, ParticipantId, Tracked};
 pub(crate) use roster::Change;
 pub(crate) use tag::{CallLabel, LegLabels, ParticipantLabel};
+pub use users::Users;
 
 use std::net::SocketAddr;
 

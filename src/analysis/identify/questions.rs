@@ -49,6 +49,10 @@ impl Directory {
         members.copied().any(|other| other != who && self.name(other) == Some(name))
     }
 
+    pub(crate) fn users(&self) -> &super::Users {
+        &self.roster.users
+    }
+
     pub(crate) fn branch(&self, leg: LegId) -> Option<&Branch> {
         self.roster.legs[leg].branch.as_deref()
     }

@@ -15,6 +15,7 @@ use slotmap::SlotMap;
 use super::parties::{Call, CallId, Leg, LegId, Participant, ParticipantId, Path, Reach};
 use super::servers::{Server, Servers};
 use super::tag::{LegLabels, ParticipantLabel};
+use super::users::Users;
 use crate::analysis::model::durations::{FORGET_CALL_AFTER, FORGET_LEG_AFTER};
 use crate::analysis::model::{
     CallType, Facts, Host, Identity, Limit, Mark, Nanos, Rank, Side, Tag,
@@ -80,6 +81,7 @@ pub(super) struct Roster {
     /// Counts the changes to legs and their dialogs that may give an RTP stream another sender.
     pub(super) dialog_changes: u32,
     pub(super) servers: Servers,
+    pub(super) users: Users,
     /// Some server is a function in between. Most captures have none to look for.
     pub(super) has_function: bool,
     /// Every leg, with its `last_seen` of when it joined the line.
@@ -94,7 +96,7 @@ impl Roster {
     /// A roster without anybody, whose numbers go on from this one's.
     pub(super) fn emptied(&self) -> Self {
         let Self { legs_numbered, calls_numbered, .. } = *self;
-        Self { legs_numbered, calls_numbered, ..Self::default() }
+        Self { legs_numbered, calls_numbered, users: self.users.clone(), ..Self::default() }
     }
 
     pub(super) fn age(&self, at: Nanos) -> Nanos {
@@ -160,7 +162,7 @@ impl Roster {
             legs: Vec::with_capacity(1),
             call,
             reach,
-            tag: Tag::new(ParticipantLabel { number, ..Default::default() }),
+            tag: Tag::new(ParticipantLabel::numbered(number)),
             name: None,
             recent: Vec::new(),
             engaged: false,
@@ -251,6 +253,13 @@ impl Roster {
         participant.tag.value().set_name(participant.name.as_ref());
     }
 
+    pub(super) fn set_sip_identity(&self, leg: LegId, sip_identity: Option<Identity>) {
+        let participant = self.owner(leg);
+        let mut label = participant.tag.value();
+        label.set_sip_identity(sip_identity, &self.users);
+        label.set_name(participant.name.as_ref());
+    }
+
     /// Notes whether nothing but timing puts the user in their call. A session settles it.
     pub(super) fn set_call_by_timing(&mut self, who: ParticipantId, by_timing: bool) {
         let participant = &mut self.participants[who];
@@ -339,7 +348,9 @@ impl Roster {
         kept.heard = kept.heard.into_iter().chain(gone.heard).max_by_key(|heard| heard.at);
         let mut label = kept.tag.value().clone();
         label.number = label.number.min(gone.tag.value().number);
-        label.sip_identity = label.sip_identity.or_else(|| gone.tag.value().sip_identity.clone());
+        if label.sip_identity.is_none() {
+            label.set_sip_identity(gone.tag.value().sip_identity.clone(), &self.users);
+        }
         label.set_name(kept.name.as_ref());
         Tag::unite(&mut kept.tag, gone.tag, label);
         self.enter(kept_id);

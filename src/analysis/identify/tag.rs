@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
+use super::users::Users;
 use crate::analysis::model::{CallType, Identity, Rank, Role, Setup, Side, Tag, Urgency};
 
 #[derive(Clone, Debug, Default)]
@@ -30,13 +31,20 @@ pub(crate) struct ParticipantLabel {
     pub(crate) name: Option<Identity>,
     /// Shown in place of a name, but no evidence: it need not be the MCPTT ID.
     pub(crate) sip_identity: Option<Identity>,
+    /// With a SIP identity: what any call shows of it.
+    users: Option<Users>,
     pub(crate) name_by_timing: bool,
     pub(crate) call_by_timing: bool,
 }
 
 impl ParticipantLabel {
+    pub(super) fn numbered(number: u32) -> Self {
+        Self { number, ..Self::default() }
+    }
+
+    /// As this call shows it, or else another with the same SIP identity.
     pub(crate) fn mcptt_id(&self) -> Option<Identity> {
-        self.name.clone()
+        self.name.clone().or_else(|| self.users.as_ref()?.mcptt_id(self.sip_identity.as_ref()?))
     }
 
     pub(crate) fn best_name(&self) -> Option<Identity> {
@@ -46,6 +54,17 @@ impl ParticipantLabel {
     pub(super) fn set_name(&mut self, name: Option<&(Identity, Rank)>) {
         self.name = name.map(|(name, _)| name.clone());
         self.name_by_timing = matches!(name, Some((_, Rank::Moment)));
+        if let Some((name, rank)) = name
+            && *rank > Rank::Elimination
+            && let Some((users, sip_identity)) = self.users.as_ref().zip(self.sip_identity.as_ref())
+        {
+            users.link(sip_identity, name);
+        }
+    }
+
+    pub(super) fn set_sip_identity(&mut self, sip_identity: Option<Identity>, users: &Users) {
+        self.users = sip_identity.is_some().then(|| users.clone());
+        self.sip_identity = sip_identity;
     }
 }
 

@@ -137,8 +137,9 @@ impl Annotations {
         self.group = call.group;
         self.call_type = call.call_type;
         let participant = labels.participant.value();
-        self.participant = participant.best_name();
-        self.is_sip_identity = participant.name.is_none() && self.participant.is_some();
+        let mcptt_id = participant.mcptt_id();
+        self.is_sip_identity = mcptt_id.is_none() && participant.sip_identity.is_some();
+        self.participant = mcptt_id.or_else(|| participant.sip_identity.clone());
         self.sip_identity.clone_from(&participant.sip_identity);
         self.is_name_by_timing = participant.name_by_timing;
         self.is_call_by_timing = participant.call_by_timing && self.call.is_some();

@@ -30,15 +30,13 @@ impl Account {
         if let Phase::Ended(_, mark) = self.phase { Some(mark) } else { None }
     }
 
+    fn moment(&self, mark: Mark) -> (u32, Duration) {
+        let after = Duration::from_nanos(mark.at.saturating_sub(self.began.at));
+        (mark.frame, self.time.saturating_add(after))
+    }
+
     fn stretch(&self, from: Mark, until: Option<Mark>) -> Stretch {
-        let moment = |mark: Mark| {
-            (
-                mark.frame,
-                self.time
-                    .saturating_add(Duration::from_nanos(mark.at.saturating_sub(self.began.at))),
-            )
-        };
-        Stretch { from: moment(from), until: until.map(moment) }
+        Stretch { from: self.moment(from), until: until.map(|mark| self.moment(mark)) }
     }
 
     /// What has come of the request, why, and the message that shows it.
@@ -116,6 +114,12 @@ impl Turn {
         self.account().row().filter(|_| !self.is_duplicate())
     }
 
+    /// The frame and time of its request, or else of the first message that shows it.
+    pub fn began(&self) -> (u32, Duration) {
+        let account = self.account();
+        account.moment(account.began)
+    }
+
     /// Whose it is.
     pub fn user(&self) -> Option<Identity> {
         self.account().user()
@@ -138,6 +142,16 @@ impl Turn {
     pub fn talking(&self) -> Option<Stretch> {
         let account = self.account();
         Some(account.stretch(account.granted.filter(|_| !self.is_duplicate())?, account.end()))
+    }
+
+    /// The frame and time of the message that cancelled it.
+    pub fn cancelled(&self) -> Option<(u32, Duration)> {
+        let account = self.account();
+        let mark = match account.phase {
+            Phase::Ended(End::Cancelled, notification) => notification,
+            _ => account.silent_removal()?.result,
+        };
+        (!self.is_duplicate()).then(|| account.moment(mark))
     }
 
     /// Whether it began a talk burst; `None` while it still may.

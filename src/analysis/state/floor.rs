@@ -37,8 +37,8 @@ pub(crate) struct Snapshot {
 }
 
 /// What Floor Taken called the talker is an MCPTT ID, and so better than a SIP identity.
-fn best_name<'a>(label: &'a ParticipantLabel, talker: &'a Talker) -> Option<&'a Identity> {
-    label.name.as_ref().or(talker.identity.as_ref()).or(label.sip_identity.as_ref())
+fn best_name(label: &ParticipantLabel, talker: &Talker) -> Option<Identity> {
+    label.name.as_ref().or(talker.identity.as_ref()).cloned().or_else(|| label.best_name())
 }
 
 impl Snapshot {
@@ -47,7 +47,7 @@ impl Snapshot {
         let is_current = |(talker, tag): (&Talker, &Option<Arc<Tag<ParticipantLabel>>>)| {
             tag.as_ref().map(|tag| tag.value()).is_none_or(|label| {
                 Some(label.number) == talker.participant_number
-                    && best_name(&label, talker) == talker.identity.as_ref()
+                    && best_name(&label, talker) == talker.identity
             })
         };
         if pairs().all(is_current) {
@@ -55,7 +55,7 @@ impl Snapshot {
         }
         let talkers = pairs().map(|(talker, tag)| match tag.as_ref().map(|tag| tag.value()) {
             Some(label) => Talker {
-                identity: best_name(&label, talker).cloned(),
+                identity: best_name(&label, talker),
                 leg: talker.leg,
                 participant_number: Some(label.number),
             },

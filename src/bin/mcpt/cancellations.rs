@@ -54,6 +54,7 @@ fn user_json(each: &UserOutcome) -> Value {
     json!({
         "user": each.user.as_deref(),
         "outcome": outcome,
+        "reason": each.reason.name(),
         "request_frame": each.request_frame,
         "notification_frame": each.notification_frame,
     })

@@ -3,10 +3,9 @@
 use std::time::Duration;
 
 use clap::Args;
-use mcpt::analysis::Identity;
+use mcpt::analysis::{Identity, Users};
 
 use crate::span::{Span, SpanFlags};
-use crate::users::Users;
 
 #[derive(Args)]
 #[command(next_help_heading = "Choosing rows")]
@@ -42,11 +41,12 @@ pub(crate) struct Candidate<'a> {
 }
 
 impl Filter {
-    pub(crate) fn has(&self, row: Candidate<'_>, span: &Span, users: &Users<'_>) -> bool {
+    pub(crate) fn has(&self, row: Candidate<'_>, span: &Span, users: &Users) -> bool {
+        let is_user = |user| self.users.iter().any(|given| users.is_named(user, given));
         let is_group = |given: &String| row.group.is_some_and(|name| name.is_named(given));
         (self.calls.is_empty() || row.call.is_some_and(|call| self.calls.contains(&call)))
             && (self.groups.is_empty() || self.groups.iter().any(is_group))
-            && users.has_any(row.users)
+            && (self.users.is_empty() || row.users.into_iter().any(is_user))
             && (row.has_problem || !self.problems)
             && span.meets(row.from, row.to)
     }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use mcpt::analysis::{Call, CallStatus, Correction};
+use mcpt::analysis::{Call, CallStatus, Correction, Users};
 use mcpt::trace::{Error, Frame, Options, Place, Places, Reader};
 
 use crate::interrupt;
@@ -249,6 +249,10 @@ impl Capture {
     /// Where a frame stands in the files that were joined.
     pub(crate) fn place_of(&self, frame: u32) -> Option<Place<'_>> {
         self.reader.as_ref()?.places().of(frame)
+    }
+
+    pub(crate) fn users(&self) -> Users {
+        self.reader.as_ref().map(Reader::users).unwrap_or_default()
     }
 
     /// The calls that only SIP shows.

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
-use mcpt::analysis::{Correction, Finding, Identity};
+use mcpt::analysis::{Correction, Finding, Identity, Request, Users};
 use mcpt::trace::Frame;
 use serde_json::{Value, json};
 
@@ -16,7 +16,6 @@ use crate::output::{self, Status, Stdout, counted};
 use crate::settings::Settings;
 use crate::table::{Format, Layout, Row, Table};
 use crate::time::{Clock, TimeFlag};
-use crate::users::Users;
 
 #[derive(Args)]
 pub(crate) struct Listing {
@@ -53,15 +52,24 @@ pub(crate) trait Lister {
     fn finish(self, corrections: &[Correction], list: &mut List<'_>) -> io::Result<Option<String>>;
 }
 
-/// How many warnings and errors stand on each frame, or cite it.
 #[derive(Default)]
-struct Problems(BTreeMap<u32, i32>);
+struct Problems {
+    /// How many warnings and errors stand on each frame, or cite it.
+    by_frame: BTreeMap<u32, i32>,
+    /// The broken procedures, by their call, user and frame.
+    by_user: BTreeMap<(Option<u32>, Identity, u32), i32>,
+}
 
 impl Problems {
     fn count(&mut self, finding: &Finding, step: i32) {
-        for &frame in finding.cites.iter().chain([&finding.frame]).filter(|_| finding.is_problem())
-        {
-            *self.0.entry(frame).or_default() += step;
+        if !finding.is_problem() {
+            return;
+        }
+        for &frame in finding.cites.iter().chain([&finding.frame]) {
+            *self.by_frame.entry(frame).or_default() += step;
+        }
+        if let Some(user) = finding.user.clone().filter(|_| finding.breaks_procedure()) {
+            *self.by_user.entry((finding.call, user, finding.frame)).or_default() += step;
         }
     }
 }
@@ -72,7 +80,7 @@ pub(crate) struct List<'a> {
     pub(crate) capture: Capture,
     table: &'a mut Table,
     out: &'a mut Stdout,
-    users: Users<'a>,
+    users: Users,
     problems: Problems,
     offered: u64,
     chosen: u64,
@@ -113,7 +121,17 @@ pub(crate) fn or_unknown(name: Option<&Identity>) -> &str {
 
 impl List<'_> {
     pub(crate) fn has_problem_in(&self, frames: impl IntoIterator<Item = u32>) -> bool {
-        frames.into_iter().any(|frame| self.problems.0.get(&frame).is_some_and(|&count| count > 0))
+        frames
+            .into_iter()
+            .any(|frame| self.problems.by_frame.get(&frame).is_some_and(|&count| count > 0))
+    }
+
+    /// Whether a procedure was broken towards its user, or by them, while the request lasted.
+    pub(crate) fn has_problem_during(&self, request: &Request) -> bool {
+        let Some(user) = &request.user else { return false };
+        let last = request.last_frame.unwrap_or(u32::MAX).max(request.frame);
+        let [from, to] = [request.frame, last].map(|frame| (request.call, user.clone(), frame));
+        self.problems.by_user.range(from..=to).any(|(_, &count)| count > 0)
     }
 
     /// Whether the row was asked for. `fits` is what the command's own flags say.
@@ -145,7 +163,6 @@ impl List<'_> {
         let wants_problems = self.listing.filter.problems;
         while let Some(next) = self.capture.next() {
             let Some(frame) = next else { continue };
-            self.users.learn(&frame);
             lister.take(&frame);
             if !wants_problems {
                 lister.list_settled(self)?;
@@ -192,7 +209,7 @@ impl Listing {
         while let Some(capture) = inputs.next() {
             let is_one_of_several = self.files.len() > 1 && !self.settings.join;
             table.begin_capture(is_one_of_several.then_some(&capture.name));
-            let users = Users::new(&self.filter.users);
+            let users = capture.users();
             let mut list = List {
                 listing: self,
                 capture,

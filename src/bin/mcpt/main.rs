@@ -29,7 +29,6 @@ mod table;
 mod terminal;
 mod text_file;
 mod time;
-mod users;
 
 use std::io::{self, Write};
 use std::path::PathBuf;

@@ -3,12 +3,11 @@
 use std::time::Duration;
 
 use clap::Args;
-use mcpt::analysis::Identity;
+use mcpt::analysis::{Identity, Users};
 use mcpt::trace::{Entry, Frame};
 
 use crate::span::{Span, SpanFlags};
 use crate::time::TimeFlag;
-use crate::users::Users;
 
 #[derive(Args)]
 pub(crate) struct Selection {
@@ -31,8 +30,8 @@ impl Selection {
         self.calls.is_empty() && self.users.is_empty()
     }
 
-    pub(crate) fn for_capture<'a>(&'a self, time: &'a TimeFlag) -> Chooser<'a> {
-        Chooser { selection: self, time, users: Users::new(&self.users), span: None }
+    pub(crate) fn for_capture<'a>(&'a self, time: &'a TimeFlag, users: Users) -> Chooser<'a> {
+        Chooser { selection: self, time, users, span: None }
     }
 }
 
@@ -40,7 +39,7 @@ impl Selection {
 pub(crate) struct Chooser<'a> {
     selection: &'a Selection,
     time: &'a TimeFlag,
-    users: Users<'a>,
+    users: Users,
     span: Option<Span>,
 }
 
@@ -53,20 +52,22 @@ impl Chooser<'_> {
     }
 
     pub(crate) fn takes(&mut self, frame: &Frame, start: Duration) -> bool {
-        self.users.learn(frame);
         let calls = &self.selection.calls;
         let fits = |entry: Entry<'_>| {
             let is_in_call = entry.annotations.call.is_some_and(|call| calls.contains(&call));
-            (calls.is_empty() || is_in_call) && concerns(&entry, &self.users)
+            (calls.is_empty() || is_in_call) && self.is_about_user(&entry)
         };
         let has_message = self.selection.needs_no_analysis() || frame.messages().any(fits);
         has_message && self.has_time(frame.envelope().time, start)
     }
-}
 
-fn concerns(entry: &Entry<'_>, users: &Users<'_>) -> bool {
-    let cancel = entry.message.cancel();
-    let listed = cancel.iter().flat_map(|cancel| cancel.users());
-    users.has_any(&entry.annotations.participant)
-        || listed.map(Identity::from).any(|user| users.has_any([&user]))
+    fn is_about_user(&self, entry: &Entry<'_>) -> bool {
+        let given = &self.selection.users;
+        let is_given = |user: &Identity| given.iter().any(|given| self.users.is_named(user, given));
+        let cancel = entry.message.cancel();
+        let mut listed = cancel.iter().flat_map(|cancel| cancel.users()).map(Identity::from);
+        given.is_empty()
+            || entry.annotations.participant.as_ref().is_some_and(is_given)
+            || listed.any(|user| is_given(&user))
+    }
 }

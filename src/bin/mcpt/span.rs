@@ -4,7 +4,8 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use clap::Args;
-use jiff::tz::{Offset, TimeZone};
+use jiff::fmt::temporal::Pieces;
+use jiff::tz::TimeZone;
 use jiff::{Timestamp, civil};
 
 use crate::time::{TimeFlag, timestamp};
@@ -12,58 +13,86 @@ use crate::time::{TimeFlag, timestamp};
 const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 /// No capture lasts so long, so a larger number of seconds counts from 1970.
 const EPOCH_FROM: Duration = Duration::from_secs(100_000_000);
+/// JSON has a time as a double, which keeps no more than a quarter of this of today's dates.
+const JSON_PRECISION: Duration = Duration::from_nanos(500);
+const EXPECTED: &str = "expected seconds, 14:05, \"2026-03-01 14:05:30\" or 2026-03-01T14:05:30Z";
 
 #[derive(Args)]
 pub(crate) struct SpanFlags {
-    /// Only from this time on: seconds after the first frame, 14:05 on every day, or
-    /// "2026-03-01 14:05:30". It is local time, unless it has an offset or -t is u or ud
+    /// Only from this time on: seconds after the first frame, 14:05, or "2026-03-01 14:05:30". It is
+    /// local time, unless it has an offset or a [zone], or -t is u or ud
     #[arg(long, value_name = "TIME", value_parser = Moment::parse)]
     since: Option<Moment>,
 
-    /// Only up to this time
+    /// Only up to this time, or to the end of this date. Two times of day apply to every day
     #[arg(long, value_name = "TIME", value_parser = Moment::parse)]
     until: Option<Moment>,
 }
 
-/// A time that the user has typed.
-#[derive(Clone, Copy, Debug)]
+/// A time that the user has typed, with the zone if they gave one.
+#[derive(Clone, Debug)]
 enum Moment {
     AfterStart(Duration),
-    OfDay(civil::Time, Option<Offset>),
-    OnDate(civil::DateTime),
-    Instant(Timestamp),
+    SinceEpoch(Duration),
+    OfDay(civil::Time, Option<TimeZone>),
+    OnDate(civil::Date, Option<civil::Time>, Option<TimeZone>),
+}
+
+fn zone_of(pieces: &Pieces<'_>) -> Result<Option<TimeZone>, String> {
+    let named = pieces.to_time_zone().map_err(|error| error.to_string())?;
+    Ok(pieces.to_numeric_offset().map(TimeZone::fixed).or(named))
+}
+
+fn since_epoch(instant: Timestamp) -> Duration {
+    instant.as_duration().try_into().unwrap_or(Duration::ZERO)
 }
 
 impl Moment {
-    fn parse(text: &str) -> Result<Self, &'static str> {
-        let expected = "expected seconds, 14:05, \"2026-03-01 14:05:30\" or 2026-03-01T14:05:30Z";
+    fn parse(text: &str) -> Result<Self, String> {
         if let Ok(seconds) = text.parse() {
-            let span = Duration::try_from_secs_f64(seconds).map_err(|_| expected)?;
-            if span < EPOCH_FROM {
-                return Ok(Self::AfterStart(span));
-            }
-            return timestamp(span).map(Self::Instant).ok_or(expected);
+            let span = Duration::try_from_secs_f64(seconds).map_err(|_| EXPECTED)?;
+            timestamp(span).ok_or(EXPECTED)?;
+            return Ok(if span < EPOCH_FROM {
+                Self::AfterStart(span)
+            } else {
+                Self::SinceEpoch(span)
+            });
         }
-        if let Ok(instant) = text.parse() {
-            return Ok(Self::Instant(instant));
-        }
-        if let Ok(on_date) = text.parse() {
-            return Ok(Self::OnDate(on_date));
+        if let Ok(pieces) = Pieces::parse(text) {
+            return Ok(Self::OnDate(pieces.date(), pieces.time(), zone_of(&pieces)?));
         }
         let on_any_day = format!("2000-01-01T{text}");
-        let pieces = jiff::fmt::temporal::Pieces::parse(&on_any_day).map_err(|_| expected)?;
-        Ok(Self::OfDay(pieces.time().ok_or(expected)?, pieces.to_numeric_offset()))
+        let pieces = Pieces::parse(&on_any_day).map_err(|_| EXPECTED)?;
+        Ok(Self::OfDay(pieces.time().ok_or(EXPECTED)?, zone_of(&pieces)?))
     }
 
-    /// `None` for a time of day, which comes again and again.
-    fn instant(self, start: Duration, time: &TimeFlag) -> Option<Duration> {
-        let instant = match self {
-            Self::AfterStart(span) => return start.checked_add(span),
-            Self::OfDay(..) => return None,
-            Self::Instant(instant) => instant,
-            Self::OnDate(civil) => civil.to_zoned_datetime(time.zone()).ok()?.timestamp(),
+    /// The instants that it stands for, the first and the last. A time of day is the first from `after` on.
+    fn instants(&self, start: Duration, after: Duration, time: &TimeFlag) -> Option<[Duration; 2]> {
+        let in_zone = |civil: civil::DateTime, zone: &Option<TimeZone>| {
+            let zone = zone.clone().unwrap_or_else(|| time.zone());
+            zone.to_timestamp(civil).ok().map(since_epoch)
         };
-        Some(instant.as_duration().try_into().unwrap_or(Duration::ZERO))
+        let around =
+            |instant: Duration| [instant.saturating_sub(JSON_PRECISION), instant + JSON_PRECISION];
+        Some(match self {
+            Self::AfterStart(span) => around(start.checked_add(*span)?),
+            Self::SinceEpoch(span) => around(*span),
+            Self::OnDate(date, Some(of_day), zone) => {
+                [in_zone(date.to_datetime(*of_day), zone)?; 2]
+            }
+            Self::OnDate(date, None, zone) => [
+                in_zone(date.to_datetime(civil::Time::MIN), zone)?,
+                in_zone(date.to_datetime(civil::Time::MAX), zone)?,
+            ],
+            Self::OfDay(of_day, zone) => {
+                let local = zone.clone().unwrap_or_else(|| time.zone());
+                let day = local.to_datetime(timestamp(after)?).date();
+                let days = [day, day.tomorrow().ok()?];
+                let mut instants =
+                    days.into_iter().filter_map(|day| in_zone(day.to_datetime(*of_day), zone));
+                [instants.find(|&instant| instant >= after)?; 2]
+            }
+        })
     }
 }
 
@@ -84,19 +113,17 @@ struct Hours {
 }
 
 impl Hours {
-    fn of(flags: &SpanFlags, time: &TimeFlag) -> Option<Self> {
-        let [since, until] = [flags.since, flags.until].map(|moment| match moment {
-            Some(Moment::OfDay(time, offset)) => Some((time, offset)),
-            _ => None,
-        });
-        since.or(until)?;
-        let (first, first_offset) = since.unwrap_or((civil::Time::MIN, None));
-        let (mut last, last_offset) = until.unwrap_or((civil::Time::MAX, None));
-        if let Some((own, other)) = first_offset.zip(last_offset) {
-            last = last.wrapping_add(own.duration_since(other));
-        }
-        let first = since_midnight(first);
-        let zone = first_offset.or(last_offset).map_or_else(|| time.zone(), TimeZone::fixed);
+    fn of(flags: &SpanFlags, start: Duration, time: &TimeFlag) -> Option<Self> {
+        let (Some(Moment::OfDay(first, first_zone)), Some(Moment::OfDay(last, last_zone))) =
+            (&flags.since, &flags.until)
+        else {
+            return None;
+        };
+        let zone = first_zone.clone().or(last_zone.clone()).unwrap_or_else(|| time.zone());
+        let start = timestamp(start)?;
+        let last_offset = last_zone.as_ref().unwrap_or(&zone).to_offset(start);
+        let last = last.wrapping_add(zone.to_offset(start).duration_since(last_offset));
+        let first = since_midnight(*first);
         Some(Self { first, length: forwards(first, since_midnight(last)), zone })
     }
 
@@ -126,11 +153,14 @@ pub(crate) struct Span {
 impl SpanFlags {
     /// `start` is the time of the capture's first frame.
     pub(crate) fn span(&self, start: Duration, time: &TimeFlag) -> Span {
-        let [since, until] = [self.since, self.until].map(|moment| moment?.instant(start, time));
-        Span {
-            instants: since.unwrap_or(Duration::ZERO)..=until.unwrap_or(Duration::MAX),
-            hours: Hours::of(self, time),
+        if let Some(hours) = Hours::of(self, start, time) {
+            return Span { instants: Duration::ZERO..=Duration::MAX, hours: Some(hours) };
         }
+        let since = self.since.as_ref().and_then(|since| since.instants(start, start, time));
+        let first = since.map_or(Duration::ZERO, |[first, _]| first);
+        let until =
+            self.until.as_ref().and_then(|until| until.instants(start, start.max(first), time));
+        Span { instants: first..=until.map_or(Duration::MAX, |[_, last]| last), hours: None }
     }
 }
 

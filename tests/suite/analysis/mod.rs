@@ -20,6 +20,7 @@ mod server;
 mod session;
 mod simulation;
 pub(crate) mod sip;
+mod turns;
 pub(crate) mod unscripted;
 
 use mcpt::Trace;

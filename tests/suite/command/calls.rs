@@ -149,7 +149,7 @@ fn calls_are_found_by_user_group_time_and_problems() {
 }
 
 #[test]
-fn a_time_of_day_applies_to_every_day_and_the_repeated_hour() {
+fn two_times_of_day_apply_to_every_day_and_one_to_the_first() {
     // From 2026-01-01, and on 2026-10-25, when Berlin's clocks go back at 01:00 UTC.
     let autumn = 297 * 24 * 60;
     let mut s = Scene::default();
@@ -169,11 +169,18 @@ fn a_time_of_day_applies_to_every_day_and_the_repeated_hour() {
         ("UTC", "--since 10:30+02:00 --until 11:30+02:00", "23"),
         ("JST-9", "--since 08:30Z --until 11:30+02:00", "23"),
         ("CET-1CEST,M3.5.0,M10.5.0/3", "--since 02:15 --until 02:45", "45"),
+        // Alone, it is the first such time in the capture.
+        ("UTC", "--since 08:00", "2345"),
+        ("UTC", "--until 10:00", "12"),
+        ("UTC", "--since 2026-01-02 --until 2026-01-02", "2"),
+        ("UTC", "--since 17:00[Asia/Tokyo] --until 19:00[Asia/Tokyo]", "23"),
+        ("UTC", "--until 2026-01-02T17:00[Asia/Tokyo]", "1"),
     ] {
         let out = String::from_utf8(in_zone(zone, flags).stdout).unwrap();
         let numbers: String = out.lines().skip(1).map(|row| &row[3..4]).collect();
         assert_eq!(numbers, expected, "{flags}");
     }
+    assert_eq!(in_zone("UTC", "--since 17:00[Asia/Tokio]").status.code(), Some(2));
     let said = String::from_utf8(in_zone("Europe/Berln", "-t a").stderr).unwrap();
     assert!(said.contains("\"Europe/Berln\" is no time zone"), "{said}");
 }

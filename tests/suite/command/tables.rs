@@ -122,10 +122,13 @@ fn a_request_for_the_whole_queue_has_an_outcome_for_each_who_waited() {
     s.cancel(D, &[]);
     let notified = s.notify(B, Some(D));
     s.result(D, 4, &[C]);
-    let user = |outcome, request: u32, notification: Option<u32>| json!({ "user": null, "outcome": outcome, "request_frame": request, "notification_frame": notification });
+    let users = json!([
+        { "user": null, "outcome": "removed", "reason": "notified", "request_frame": 6, "notification_frame": notified },
+        { "user": null, "outcome": "unknown", "reason": "only_seen_waiting", "request_frame": 8, "notification_frame": null },
+    ]);
     assert_eq!(
         rows("cancellations -", &s.pcap(), &["scope", "result", "users"]),
-        json!([["whole_queue", 4, [user("removed", 6, Some(notified)), user("unknown", 8, None)]]])
+        json!([["whole_queue", 4, users]])
     );
     assert!(run("decode -e mcpt.cancel.outcome_code -", &s.pcap()).out.contains("0,3"));
 }
@@ -191,4 +194,30 @@ fn a_line_for_many_users_names_none_and_notes_share_a_line() {
     let out = run("check -", &s.pcap()).out;
     assert!(out.contains("[2 times; 2 users;") && !out.contains("engine"), "{out}");
     assert_eq!(out.matches("cancel.failed").count(), 1, "{out}");
+}
+
+#[test]
+fn a_time_that_json_prints_finds_its_own_row() {
+    let mut s = Scene::default();
+    for _ in 0..20 {
+        s.now += std::time::Duration::from_micros(2_000_137);
+        s.request(A);
+        s.down(A, DENY, &[number(2, 7)]);
+    }
+    for row in rows("requests -", &s.pcap(), &["frame", "time"]).as_array().unwrap() {
+        let span = format!("requests - --since {0} --until {0}", row[1]);
+        assert_eq!(rows(&span, &s.pcap(), &["frame"]), json!([[row[0]]]), "{span}");
+    }
+}
+
+#[test]
+fn a_request_has_the_problems_of_its_user_while_it_lasts() {
+    let mut s = Scene::busy();
+    s.cancel(D, &[B]);
+    s.notify(B, Some(D));
+    s.result(D, 0, &[]);
+    s.wait(500).position(B, 1);
+    s.wait(500).release(A);
+    s.grant(B, &[A, C, D]);
+    assert_eq!(rows("requests - --problems", &s.pcap(), &["user"]), json!([[uri(B)]]));
 }

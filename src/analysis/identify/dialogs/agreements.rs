@@ -291,7 +291,7 @@ impl Agreements {
             sessions.enter(roster, leg, session, server.floor.ip().into());
             roster.describe(leg, agreement.group.clone(), agreement.call_type);
         }
-        roster.owner(leg).tag.value().sip_identity = agreement.sip_identity.clone();
+        roster.set_sip_identity(leg, agreement.sip_identity.clone());
         if let Some((name, naming)) = &agreement.user {
             self.name(roster, id, name, *naming);
         }

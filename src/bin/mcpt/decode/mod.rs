@@ -101,7 +101,8 @@ impl<'a> Printer<'a> {
     /// Returns whether any frame was chosen.
     fn print_all(&mut self, capture: &mut Capture, out: &mut Stdout) -> io::Result<bool> {
         let mut chosen = false;
-        let mut chooser = self.arguments.selection.for_capture(&self.arguments.time);
+        let mut chooser =
+            self.arguments.selection.for_capture(&self.arguments.time, capture.users());
         while let Some(next) = capture.next() {
             let start = capture.start_time();
             if let Some(frame) = next.as_ref().filter(|frame| chooser.takes(frame, start)) {

@@ -3,12 +3,12 @@
 //! Where a call has more participants than fit, it is drawn in sections, each with the lanes of
 //! those who act in it.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::Path;
 
 use anstyle::Style;
-use mcpt::analysis::{Finding, Floor};
+use mcpt::analysis::{Finding, Floor, Stretch, Turn};
 use mcpt::trace::Places;
 
 use super::names::Names;
@@ -33,7 +33,10 @@ pub(super) struct Ladder<'a> {
     time_digits: usize,
     lanes: Vec<u32>,
     floor: Floor,
-    waiting: BTreeSet<u32>,
+    /// The frame of the latest step.
+    frame: u32,
+    /// The frame in which each wait ends, by its participant and the frame in which it begins.
+    waits: BTreeMap<(u32, u32), u32>,
 }
 
 impl<'a> Ladder<'a> {
@@ -46,7 +49,10 @@ impl<'a> Ladder<'a> {
     ) -> Self {
         let frames = story.steps.iter().map(|step| step.frame.to_string().len());
         let times = story.steps.iter().map(|step| clock.show_after_start(step.seconds, 3).len());
-
+        let wait = |turn: &Turn| {
+            let Stretch { from: (from, _), until, .. } = turn.waiting()?;
+            Some(((turn.participant_number()?, from), until.map_or(u32::MAX, |(frame, _)| frame)))
+        };
         Self {
             story,
             names,
@@ -58,7 +64,8 @@ impl<'a> Ladder<'a> {
             time_digits: times.fold("0.000".len(), usize::max),
             lanes: Vec::new(),
             floor: Floor::default(),
-            waiting: BTreeSet::new(),
+            frame: 0,
+            waits: story.turns.iter().filter_map(wait).collect(),
         }
     }
 
@@ -122,11 +129,16 @@ impl<'a> Ladder<'a> {
         }
     }
 
+    fn is_waiting(&self, party: u32) -> bool {
+        let latest = self.waits.range((party, 0)..=(party, self.frame)).next_back();
+        latest.is_some_and(|(_, &until)| self.frame < until)
+    }
+
     /// A lifeline, and the same where an arrow crosses it or starts from it.
     fn lifeline(&self, party: u32) -> [char; 3] {
         if self.floor.talkers().iter().any(|talker| talker.participant_number == Some(party)) {
             ['┃', '╂', '┨']
-        } else if self.waiting.contains(&party) {
+        } else if self.is_waiting(party) {
             ['┆', '┼', '┤']
         } else {
             ['│', '┼', '┤']
@@ -191,16 +203,7 @@ impl<'a> Ladder<'a> {
         if let Some(floor) = &step.floor {
             self.floor = floor.clone();
         }
-        match (step.waits, step.parties[0].number) {
-            (Some(true), party) => {
-                self.waiting.insert(party);
-            }
-            _ if step.queue_length == Some(0) => self.waiting.clear(),
-            (Some(false), party) => {
-                self.waiting.remove(&party);
-            }
-            (None, _) => {}
-        }
+        self.frame = step.frame;
         let frame = self.frame_digits;
         let time = self.time_digits;
         let when = self.clock.show_after_start(step.seconds, 3);

@@ -99,7 +99,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     let mut calls = Calls::default();
     let mut stories = Stories::default();
 
-    let mut chooser = arguments.selection.for_capture(&arguments.time);
+    let mut chooser = arguments.selection.for_capture(&arguments.time, capture.users());
     let corrections = capture.read_all(|frame, start| {
         calls.add_frame(frame);
         if chooser.takes(frame, start) {

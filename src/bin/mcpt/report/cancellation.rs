@@ -1,28 +1,30 @@
 //! One cancellation: its ladder, and the outcome for each user.
 
 use std::fmt;
+use std::time::Duration;
 
 use mcpt::analysis::{Cancellation, Scope};
 
-use super::call::Call;
 use super::ladder::{Arrow, Ladder};
 use crate::output::{Markup, seconds_since};
-use crate::story::Way;
+use crate::story::{Story, Way};
 
 const MAX_NOTIFICATIONS: usize = 8;
 
 pub(super) struct Account<'a> {
-    pub(super) call: &'a Call,
+    pub(super) story: &'a Story,
     pub(super) cancellation: &'a Cancellation,
-    /// The leg of its first message.
-    pub(super) leg: u32,
+    /// The participant number of its first message.
+    pub(super) party: u32,
+    /// The time of the capture's first frame.
+    pub(super) start: Duration,
 }
 
 impl Account<'_> {
     fn requester(&self) -> Option<String> {
         let named = self.cancellation.requester.as_ref().map(ToString::to_string);
         (self.cancellation.scope != Some(Scope::ByServer))
-            .then(|| named.unwrap_or_else(|| self.call.name_on(self.leg)))
+            .then(|| named.unwrap_or_else(|| self.story.name(self.party)))
     }
 
     fn ladder(&self) -> Ladder {
@@ -47,9 +49,11 @@ impl Account<'_> {
             add((answer.frame, answer.time), Way::Down, 0, &format!("Result: {result}"));
         }
         for sent in cancellation.notifications.iter().take(MAX_NOTIFICATIONS) {
-            let to_requester = server > 0 && sent.leg == self.leg;
+            let name =
+                sent.user.as_ref().map_or_else(|| self.story.name(sent.leg), ToString::to_string);
+            let to_requester = server > 0 && name == lifelines[0];
             if !to_requester {
-                lifelines.push(self.call.name_on(sent.leg));
+                lifelines.push(name);
             }
             let text = if sent.is_copy { "Notification (copy)" } else { "Notification" };
             add(
@@ -67,7 +71,7 @@ impl Account<'_> {
 impl fmt::Display for Account<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let cancellation = self.cancellation;
-        let seconds = seconds_since(self.call.capture_start, cancellation.time);
+        let seconds = seconds_since(self.start, cancellation.time);
         write!(f, "<h4>Frame {}, at {seconds:.3} s: ", cancellation.frame)?;
         match (self.requester().map(Markup), cancellation.scope) {
             (None, _) => writeln!(f, "the server cancels a request</h4>")?,

@@ -6,7 +6,6 @@ use std::time::Duration;
 use mcpt::analysis::{Calls, Correction, Finding, FindingKind, Request, Requests};
 use mcpt::trace::{Entry, Frame};
 
-use super::call::Call;
 use super::excerpt;
 use super::times::Timing;
 use crate::input::Capture;
@@ -48,8 +47,7 @@ pub(super) struct Digest<'a> {
     pub(super) end: Duration,
     /// Of all calls, chosen or not.
     pub(super) summaries: Calls,
-    /// These two have the calls that are drawn.
-    pub(super) calls: BTreeMap<u32, Call>,
+    /// Of the calls that are drawn.
     pub(super) stories: Stories,
     requests: Requests,
     pub(super) timing: Timing,
@@ -66,7 +64,6 @@ impl<'a> Digest<'a> {
             start: Duration::ZERO,
             end: Duration::ZERO,
             summaries: Calls::default(),
-            calls: BTreeMap::new(),
             stories: Stories::default(),
             requests: Requests::default(),
             timing: Timing::default(),
@@ -77,6 +74,10 @@ impl<'a> Digest<'a> {
 
     fn is_about(&self, call: Option<u32>) -> bool {
         self.chosen.is_empty() || call.is_some_and(|call| self.chosen.contains(&call))
+    }
+
+    pub(super) fn is_drawn(&self, call: u32) -> bool {
+        self.stories.by_call.contains_key(&call)
     }
 
     /// The calls that the page is about.
@@ -103,11 +104,16 @@ impl<'a> Digest<'a> {
         }
         for entry in frame.messages() {
             if self.is_about(entry.annotations.call) {
-                self.take_message(&entry, start);
+                self.take_message(&entry);
             }
         }
-        self.stories.take(frame, findings, start, |call| self.calls.contains_key(&call));
         let call = frame.messages().find_map(|entry| entry.annotations.call);
+        let has_room =
+            self.stories.by_call.len() < MAX_CALLS || call.is_some_and(|call| self.is_drawn(call));
+        let chosen = self.chosen;
+        self.stories.take(frame, findings, start, |call| {
+            has_room && (chosen.is_empty() || chosen.contains(&call))
+        });
         if let Some(story) = call.and_then(|call| self.stories.by_call.get_mut(&call)) {
             excerpt::thin_out(story);
         }
@@ -174,17 +180,10 @@ impl<'a> Digest<'a> {
         self.stories.correct(&correction);
     }
 
-    fn take_message(&mut self, entry: &Entry<'_>, start: Duration) {
-        let known = entry.annotations;
+    fn take_message(&mut self, entry: &Entry<'_>) {
         self.messages += 1;
-        if known.is_copy() {
-            return;
-        }
-        self.timing.take(entry);
-        let Some(number) = known.call else { return };
-        let has_room = self.calls.len() < MAX_CALLS || self.calls.contains_key(&number);
-        if has_room {
-            self.calls.entry(number).or_insert_with(|| Call::new(entry, start)).take(entry);
+        if !entry.annotations.is_copy() {
+            self.timing.take(entry);
         }
     }
 }

@@ -3,6 +3,7 @@
 use mcpt::analysis::Finding;
 
 use super::ladder::{Arrow, Ladder};
+use super::timeline::MOST_TURNS;
 use crate::story::{Party, Step, Story};
 
 const BEFORE: usize = 6;
@@ -22,8 +23,10 @@ fn context(steps: &[Step], at: usize, finding: &Finding) -> Vec<usize> {
     cause.into_iter().chain(near).collect()
 }
 
-/// Forgets the old steps that no ladder needs, so that a long call takes no more memory.
+/// Forgets what no drawing needs, so that a long call takes no more memory.
 pub(super) fn thin_out(story: &mut Story) {
+    story.turns.truncate(MOST_TURNS + 1);
+    story.cancellations.truncate(MOST_TURNS);
     if story.steps.len() < 3 * STEPS_KEPT {
         return;
     }

@@ -1,6 +1,5 @@
 //! `mcpt report`.
 
-mod call;
 mod cancellation;
 mod digest;
 mod excerpt;
@@ -81,7 +80,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         }
         output::tell(&ending.name, ending.no_floor_control());
     }
-    for missing in arguments.calls.iter().filter(|call| !digest.calls.contains_key(call)) {
+    for missing in arguments.calls.iter().filter(|&&call| !digest.is_drawn(call)) {
         output::tell(
             &ending.name,
             format_args!(

@@ -3,15 +3,14 @@
 use std::fmt;
 use std::time::Duration;
 
-use mcpt::analysis::Finding;
+use mcpt::analysis::{Call, Finding};
 use mcpt::trace::Place;
 use mcpt::wire::Severity;
 
-use super::call::Call;
 use super::cancellation::Account;
 use super::digest::{Digest, FINDINGS_PER_KIND, Placed};
 use super::excerpt;
-use super::timeline::Timeline;
+use super::timeline::{MOST_TURNS, Timeline};
 use super::verdict;
 use crate::calls;
 use crate::input::{Ending, title_of};
@@ -20,6 +19,7 @@ use crate::story::Story;
 use crate::time::{Clock, TimeFormat};
 
 const MAX_ROWS: usize = 500;
+const CANCELLATIONS_PER_CALL: usize = 10;
 /// More cancellations or findings of a call are folded away at first.
 const MOST_SHOWN_OPEN: u64 = 3;
 
@@ -58,17 +58,14 @@ impl fmt::Display for Page<'_> {
         self.findings(f)?;
         self.table_of_calls(f)?;
         write!(f, "{}", self.digest.timing)?;
-        if !self.digest.calls.is_empty() {
+        let stories = &self.digest.stories.by_call;
+        if !stories.is_empty() {
             writeln!(f, "<h2>Call by call</h2>\n{LEGEND}")?;
         }
-        for (&number, call) in &self.digest.calls {
-            let start = self.digest.summaries.get(number).map(|summary| self.in_utc(summary.start));
-            draw_call(number, call, &start.unwrap_or_default(), f)?;
-            if let Some((story, summary)) =
-                self.digest.stories.by_call.get(&number).zip(self.digest.summaries.get(number))
-            {
-                draw_findings(story, calls::broken_procedures(summary), &self.clock(), f)?;
-            }
+        for (&number, story) in stories {
+            let Some(call) = self.digest.summaries.get(number) else { continue };
+            draw_call(call, story, &self.in_utc(call.start), self.digest.start, f)?;
+            draw_findings(story, calls::broken_procedures(call), &self.clock(), f)?;
             writeln!(f, "</section>")?;
         }
         writeln!(
@@ -94,7 +91,7 @@ impl Page<'_> {
         let problems = digest.findings.iter().filter(|(kind, _)| kind.severity() > Severity::Note);
         let calls = digest.rows().count() as u64;
         let drawable = digest.rows().filter(|call| call.status.is_none()).count() as u64;
-        let left_out = drawable - digest.calls.len() as u64;
+        let left_out = drawable - digest.stories.by_call.len() as u64;
         let totals = [
             counted(ending.frames.into(), "frame"),
             counted(digest.messages, "message"),
@@ -136,7 +133,7 @@ impl Page<'_> {
         }
         let left_out = rows.len().saturating_sub(MAX_ROWS);
         rows.sort_by_key(|call| {
-            (!digest.calls.contains_key(&call.number), calls::broken_procedures(call) == 0)
+            (!digest.is_drawn(call.number), calls::broken_procedures(call) == 0)
         });
         rows.truncate(MAX_ROWS);
         rows.sort_by_key(|call| call.number);
@@ -165,7 +162,7 @@ impl Page<'_> {
     }
 
     fn link_to(&self, call: u32) -> String {
-        if self.digest.calls.contains_key(&call) {
+        if self.digest.is_drawn(call) {
             format!(r##"<a href="#call-{call}">{call}</a>"##)
         } else {
             call.to_string()
@@ -240,25 +237,23 @@ impl Page<'_> {
     }
 }
 
-fn draw_call(number: u32, call: &Call, start: &str, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+fn draw_call(
+    call: &Call,
+    story: &Story,
+    utc: &str,
+    start: Duration,
+    f: &mut fmt::Formatter<'_>,
+) -> fmt::Result {
     let messages = counted(call.messages, "message");
-    let first = call.first.frame;
-    let last = call.last.frame;
+    let Call { number, first_frame, last_frame, .. } = call;
     writeln!(
         f,
-        r#"<section id="call-{number}"><h3>Call {number} <small>{start} UTC, {messages}, frames {first} to {last}</small></h3>"#
+        r#"<section id="call-{number}"><h3>Call {number} <small>{utc} UTC, {messages}, frames {first_frame} to {last_frame}</small></h3>"#
     )?;
-    if call.marks.is_empty() {
-        writeln!(f, "<p>Who talked or waited is unknown.</p>")?;
-    } else {
-        write!(f, "{}", Timeline(call))?;
-    }
-    if call.marks.len() >= super::call::MAX_MARKS && call.drawn_until.frame < last {
-        writeln!(
-            f,
-            r#"<p class="caveat">Left out: the timeline after frame {}.</p>"#,
-            call.drawn_until.frame
-        )?;
+    write!(f, "{}", Timeline::new(call, story, start))?;
+    if let Some(turn) = story.turns.get(MOST_TURNS) {
+        let (frame, _) = turn.began();
+        writeln!(f, r#"<p class="caveat">Left out: the timeline after frame {frame}.</p>"#)?;
     }
     if call.cancellations > 0 {
         let open = if call.cancellations <= MOST_SHOWN_OPEN { " open" } else { "" };
@@ -267,10 +262,10 @@ fn draw_call(number: u32, call: &Call, start: &str, f: &mut fmt::Formatter<'_>) 
             "<details{open}><summary>{}</summary>",
             counted(call.cancellations, "cancellation")
         )?;
-        for (cancellation, leg) in &call.ladders {
-            write!(f, "{}", Account { call, cancellation, leg: *leg })?;
+        for &(ref cancellation, party) in story.cancellations.iter().take(CANCELLATIONS_PER_CALL) {
+            write!(f, "{}", Account { story, cancellation, party, start })?;
         }
-        if let more @ 1.. = call.cancellations - call.ladders.len() as u64 {
+        if let more @ 1.. = call.cancellations.saturating_sub(CANCELLATIONS_PER_CALL as u64) {
             writeln!(f, r#"<p class="caveat">Left out: {more} more.</p>"#)?;
         }
         writeln!(f, "</details>")?;

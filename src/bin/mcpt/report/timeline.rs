@@ -1,10 +1,13 @@
 //! Draws who talked and who waited in a call, one lane for each user.
 
 use std::fmt;
+use std::time::Duration;
 
-use super::call::{Activity, Call, Mark};
+use mcpt::analysis::{Call, Scope, Turn};
+
 use super::text::Lines;
-use crate::output::Markup;
+use crate::output::{Markup, seconds_since};
+use crate::story::Story;
 
 const WIDTH: f64 = 1000.0;
 /// The plot lies between these; the users' names stand to its left.
@@ -13,7 +16,45 @@ const RIGHT: f64 = WIDTH - 30.0;
 /// The space between the names of two lanes.
 const GAP: usize = 11;
 
-pub(super) struct Timeline<'a>(pub(super) &'a Call);
+/// So many turns of a call are drawn.
+pub(super) const MOST_TURNS: usize = 150;
+
+#[derive(Clone, Copy)]
+enum Activity {
+    Talks,
+    Waits,
+    AsksToCancel,
+    IsCancelled,
+}
+
+/// A frame, and its time in seconds since the start of the capture.
+#[derive(Clone, Copy)]
+struct Moment {
+    frame: u32,
+    seconds: f64,
+}
+
+struct Mark {
+    user: String,
+    activity: Activity,
+    from: Moment,
+    /// `None` if its end is unknown.
+    until: Option<Moment>,
+}
+
+pub(super) struct Timeline {
+    marks: Vec<Mark>,
+    first: Moment,
+    last: Moment,
+}
+
+fn name_of(turn: &Turn, story: &Story) -> String {
+    match (turn.user(), turn.participant_number()) {
+        (Some(user), _) => user.to_string(),
+        (None, Some(party)) => story.name(party),
+        (None, None) => "unknown user".to_owned(),
+    }
+}
 
 struct Axis {
     from: f64,
@@ -47,10 +88,40 @@ impl Axis {
     }
 }
 
-impl Timeline<'_> {
+impl Timeline {
+    /// `start` is the time of the capture's first frame.
+    pub(super) fn new(call: &Call, story: &Story, start: Duration) -> Self {
+        let moment = |(frame, time)| Moment { frame, seconds: seconds_since(start, time) };
+        let mut marks = Vec::new();
+        let mut add = |user, activity, from, until: Option<_>| {
+            marks.push(Mark { user, activity, from: moment(from), until: until.map(moment) });
+        };
+        for turn in story.turns.iter().take(MOST_TURNS) {
+            if let Some(wait) = turn.waiting() {
+                add(name_of(turn, story), Activity::Waits, turn.began(), wait.until);
+            }
+            if let Some(burst) = turn.talking() {
+                add(name_of(turn, story), Activity::Talks, burst.from, burst.until);
+            }
+            if let Some(removal) = turn.cancelled() {
+                add(name_of(turn, story), Activity::IsCancelled, removal, Some(removal));
+            }
+        }
+        let left_out = story.turns.get(MOST_TURNS).map(Turn::began);
+        let last = left_out.unwrap_or((call.last_frame, call.start + call.length));
+        for (cancellation, party) in &story.cancellations {
+            let asked = (cancellation.frame, cancellation.time);
+            if cancellation.scope != Some(Scope::ByServer) && asked <= last {
+                add(story.name(*party), Activity::AsksToCancel, asked, Some(asked));
+            }
+        }
+        marks.sort_by_key(|mark| mark.from.frame);
+        Self { marks, first: moment((call.first_frame, call.start)), last: moment(last) }
+    }
+
     fn draw(&self, mark: &Mark, axis: &Axis, y: f64, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let x = axis.x(mark.from.seconds);
-        let user = Markup(self.0.name(&mark.who));
+        let user = Markup(&mark.user);
         let frame = mark.from.frame;
         let (class, verb) = match mark.activity {
             Activity::Talks => ("talks", "holds the floor"),
@@ -71,7 +142,7 @@ impl Timeline<'_> {
                 );
             }
         };
-        let until = mark.until.unwrap_or(self.0.drawn_until);
+        let until = mark.until.unwrap_or(self.last);
         let width = (axis.x(until.seconds) - x).max(2.0);
         let top = y - 8.0;
         let (open, end) = match mark.until {
@@ -89,21 +160,22 @@ impl Timeline<'_> {
     }
 }
 
-impl fmt::Display for Timeline<'_> {
+impl fmt::Display for Timeline {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let call = self.0;
-        let mut lanes: Vec<(String, Vec<&Mark>)> = Vec::new();
-        for mark in &call.marks {
-            let name = call.name(&mark.who);
-            match lanes.iter_mut().find(|(lane, _)| *lane == name) {
+        if self.marks.is_empty() {
+            return writeln!(f, "<p>Who talked or waited is unknown.</p>");
+        }
+        let mut lanes: Vec<(&str, Vec<&Mark>)> = Vec::new();
+        for mark in &self.marks {
+            match lanes.iter_mut().find(|(lane, _)| *lane == mark.user) {
                 Some((_, marks)) => marks.push(mark),
-                None => lanes.push((name, vec![mark])),
+                None => lanes.push((&mark.user, vec![mark])),
             }
         }
         // Clocks step back, so the first message need not be the earliest.
         let moments =
-            call.marks.iter().flat_map(|mark| [mark.from, mark.until.unwrap_or(call.drawn_until)]);
-        let times = moments.chain([call.first, call.drawn_until]).map(|moment| moment.seconds);
+            self.marks.iter().flat_map(|mark| [mark.from, mark.until.unwrap_or(self.last)]);
+        let times = moments.chain([self.first, self.last]).map(|moment| moment.seconds);
         let from = times.clone().fold(f64::MAX, f64::min);
         let axis = Axis { from, until: times.fold(from + 0.001, f64::max) };
         let names: Vec<_> =

@@ -61,6 +61,7 @@ impl Presses<'_> {
                 .flatten()
                 .fold(request.time, |end, time| end.saturating_add(time)),
             has_problem: request.outcome == RequestOutcome::Unanswered
+                || list.has_problem_during(request)
                 || list.has_problem_in(request.outcome_frame.into_iter().chain([request.frame])),
         };
         let outcomes = &self.arguments.outcomes;

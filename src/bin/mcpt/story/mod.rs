@@ -8,11 +8,12 @@ mod step;
 mod stories;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 use std::time::Duration;
 
-use mcpt::analysis::{Annotations, Finding, FindingKind, Identity, Role, Setup};
+use mcpt::analysis::{Cancellation, Finding, FindingKind, Identity, Role, Setup, Turn};
 use mcpt::trace::Entry;
-use mcpt::wire::{Message, MessageType, Purpose, QueuePosition, Value};
+use mcpt::wire::{MessageType, Value};
 
 pub(crate) use step::{Party, Step, Way};
 pub(crate) use stories::Stories;
@@ -57,26 +58,13 @@ fn way_of(entry: &Entry<'_>) -> Way {
     if is_up { Way::Up } else { Way::Down }
 }
 
-/// Whether the participant is in the queue after this message, if it says so.
-pub(crate) fn waits_after(message: &Message<'_>, known: &Annotations) -> Option<bool> {
-    match message.message_type() {
-        MessageType::QUEUE_POSITION_INFO if known.sender.is_some() => {
-            message.queue_position().map(|place| place != QueuePosition::NOT_QUEUED)
-        }
-        MessageType::FLOOR_GRANTED | MessageType::FLOOR_DENY | MessageType::FLOOR_RELEASE => {
-            Some(false)
-        }
-        _ => message
-            .cancel()
-            .filter(|cancel| cancel.purpose == Purpose::NOTIFICATION && !known.is_notification_copy)
-            .map(|_| false),
-    }
-}
-
 #[derive(Default)]
 pub(crate) struct Story {
     /// In the order of the frames once [`settle`](Self::settle) has run.
     pub(crate) steps: Vec<Step>,
+    pub(crate) turns: Vec<Turn>,
+    /// Each with the participant number of its first message.
+    pub(crate) cancellations: Vec<(Arc<Cancellation>, u32)>,
     pub(crate) is_off_network: bool,
     /// Copies of a message, and findings about an encoding after the first of their rule.
     pub(crate) copies_left_out: u64,
@@ -115,6 +103,10 @@ impl Story {
         let envelope = entry.envelope;
         let Some(party) = known.participant_number else { return };
         self.note_participant(entry, party);
+        self.turns.extend_from_slice(&known.turns);
+        if entry.cancellation().is_some() {
+            self.cancellations.extend(known.cancellation.clone().map(|shared| (shared, party)));
+        }
         let count = findings.len();
         findings.retain(|finding| {
             !finding.rule.is_about_encoding() || self.habits.insert(finding.rule)
@@ -141,8 +133,6 @@ impl Story {
         self.steps.push(Step {
             findings,
             floor: known.floor.clone(),
-            waits: waits_after(&entry.message, known),
-            queue_length: known.queue_length,
             is_announcement,
             ack_of: known.ack_of.filter(|_| entry.message.message_type() == MessageType::FLOOR_ACK),
             ..Step::new(party, way_of(entry), text.to_owned())

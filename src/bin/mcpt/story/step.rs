@@ -30,10 +30,8 @@ pub(crate) struct Step {
     pub(crate) parties: Vec<Party>,
     pub(crate) text: String,
     pub(crate) findings: Vec<Finding>,
-    /// How the call stands afterwards, where that is known.
+    /// Who holds the floor afterwards, where that is known.
     pub(crate) floor: Option<Floor>,
-    pub(crate) waits: Option<bool>,
-    pub(crate) queue_length: Option<u32>,
     pub(super) is_announcement: bool,
     pub(super) is_signalling: bool,
     /// It is one of SIP or RTP.
@@ -55,8 +53,6 @@ impl Step {
             text,
             findings: Vec::new(),
             floor: None,
-            waits: None,
-            queue_length: None,
             is_announcement: false,
             is_signalling: false,
             is_aside: false,

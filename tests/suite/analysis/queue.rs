@@ -88,14 +88,10 @@ fn a_request_whose_answer_is_missing_counts_once_it_is_served() {
 }
 
 #[test]
-fn a_newcomer_shows_the_length_only_at_the_lowest_priority_of_their_own_call() {
-    for (other_talker, length) in [("medic-9", Some(1)), (A, None)] {
-        let mut s = under_way();
-        let audio = ssrc_field(s.audio(other_talker));
-        s.wait(2000).down(other_talker, GRANTED, &[number(1, 30), field(0, [1, 0]), audio]);
-        let position = s.wait(2000).queue(B, 1) + 1;
-        assert_eq!(lengths(&s.trace(), [position]), [length]);
-    }
+fn a_newcomer_at_the_head_shows_no_length_since_a_lower_priority_may_wait_unseen() {
+    let mut s = under_way();
+    let position = s.wait(2000).queue(B, 1) + 1;
+    assert_eq!(lengths(&s.trace(), [position]), [None]);
 }
 
 #[test]

@@ -22,8 +22,6 @@ pub(crate) struct Queue {
     /// The record of the latest message that itself proved the length, and that length.
     proof: Option<(u32, usize)>,
     pub(crate) zero_based: bool,
-    /// The lowest priority that the server has granted or queued in this call.
-    lowest_priority: Option<u8>,
     /// The latest message that added or removed a waiter.
     pub(crate) changed: Option<Mark>,
 }
@@ -99,10 +97,6 @@ impl Queue {
     /// The lengths that are still open cannot be known.
     pub(super) fn break_off(&mut self, mark: Mark) {
         self.count.break_off(mark);
-    }
-
-    pub(super) fn note_priority(&mut self, priority: u8) {
-        self.lowest_priority = Some(self.lowest_priority.map_or(priority, |low| low.min(priority)));
     }
 
     /// A message shows that the server still has these waiters.
@@ -294,12 +288,11 @@ impl Queue {
     pub(super) fn absorb(&mut self, other: Self, mark: Mark) {
         let is_other_empty = other.count_of(|waiter| waiter.is_told) == 0;
         let is_empty = self.count_of(|waiter| waiter.is_told) == 0;
-        let Self { waiters, mut count, proof: _, zero_based, lowest_priority, changed } = other;
+        let Self { waiters, mut count, proof: _, zero_based, changed } = other;
         self.count.keep_beside(&count, is_other_empty, changed);
         count.keep_beside(&self.count, is_empty, self.changed);
         self.count.absorb(count);
         self.zero_based |= zero_based;
-        self.lowest_priority = self.lowest_priority.into_iter().chain(lowest_priority).min();
         self.changed = self.changed.into_iter().chain(changed).max_by_key(|change| change.at);
         self.waiters.extend(waiters);
         self.waiters.truncate(WAITERS.most);

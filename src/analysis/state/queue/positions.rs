@@ -62,7 +62,6 @@ impl Queue {
             let ahead = usize::from(told) - usize::from(!self.zero_based);
             self.weigh_position(&mut entry, ahead, is_newcomer, mark);
         }
-        self.note_priority(priority);
         self.waiters.reserve_exact(1);
         self.waiters.push(entry);
         true
@@ -87,16 +86,6 @@ impl Queue {
             return;
         }
         self.confirm(|other| other.is_told && !other.is_gone());
-        if is_newcomer && self.is_at_tail(entry, ahead) {
-            self.count.complete(mark);
-        }
-    }
-
-    /// The one guess: a newcomer with the lowest priority that the call has shown outranks nobody
-    /// who waits unseen. Without it, a call that is never idle would have no length.
-    fn is_at_tail(&self, newcomer: &Waiter, ahead: usize) -> bool {
-        let is_lowest = self.lowest_priority.is_some_and(|lowest| newcomer.priority <= lowest);
-        is_lowest && !newcomer.pre_empts && ahead == self.count_of(|other| other.is_counted)
     }
 
     /// The position leaves room for fewer than all who are known to wait.

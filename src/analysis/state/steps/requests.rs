@@ -105,9 +105,6 @@ pub(super) fn granted(step: &mut Step<'_>) {
     let had_asked = std::mem::replace(&mut step.member().has_asked, true);
     let sees_whole = step.event.sees_whole;
     let call = step.call();
-    if let Some(priority) = facts.priority {
-        call.queue.note_priority(priority);
-    }
     let pre_empts = call.revoked.is_some_and(|(revoke, _)| match call.queue.get(who) {
         Some(waiter) => {
             !waiter.is_told || facts.is_urgent() && mark.is_within(revoke, LONGEST_GRACE)

@@ -275,8 +275,6 @@ pub(crate) struct Call {
     pub(super) announced: Option<Heard>,
     /// A member has heard two announcements with successive numbers.
     pub(super) counts_by_one: bool,
-    /// Its numbers and those of another call of the server cannot come from one counter.
-    pub(super) has_own_counter: bool,
     /// A call that weak evidence pointed to once, and when.
     pub(super) coincidence: Option<(CallId, Nanos)>,
     /// The session identity as a digest, and the server that gave it.

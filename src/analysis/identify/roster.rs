@@ -117,7 +117,7 @@ impl Roster {
     }
 
     pub(super) fn server_mut(&mut self, host: Host) -> &mut Server {
-        self.servers.or_insert_with(host, || Server::new(self.now))
+        self.servers.or_insert_with(host, Server::default)
     }
 
     pub(super) fn note_direction(&mut self, leg: LegId, side: Side, facts: &Facts<'_>) {

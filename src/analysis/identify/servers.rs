@@ -1,6 +1,6 @@
 //! What has been learnt of each server. It holds for that server's calls, and no others.
 
-use crate::analysis::model::{Facts, Host, Nanos, Side};
+use crate::analysis::model::{Facts, Host, Side};
 use crate::maps::Recent;
 use crate::wire::MessageType;
 
@@ -15,8 +15,6 @@ pub(super) struct Server {
     seen: [bool; 2],
     /// The other side has answered it.
     answered: [bool; 2],
-    /// When its first leg appeared.
-    pub(super) began: Nanos,
     /// It has been seen to pass a message on.
     pub(super) is_function: bool,
     /// The RTP of one of its users was captured.
@@ -24,10 +22,6 @@ pub(super) struct Server {
 }
 
 impl Server {
-    pub(super) fn new(began: Nanos) -> Self {
-        Self { began, ..Self::default() }
-    }
-
     /// Returns whether it is the first message of its side.
     pub(super) fn note(&mut self, side: Side, facts: &Facts<'_>) -> bool {
         // A grant is no proof: SIP may have asked for it.

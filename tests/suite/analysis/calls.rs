@@ -65,29 +65,13 @@ fn a_long_capture_of_good_calls_has_no_finding() {
     assert_eq!((trace.findings().count(), calls(&trace).len()), (0, 200));
 }
 
-/// A call of A, B and C whose counter is at 5001, on a server that has another call at 9000.
+/// A call of A, B and C whose counter is at 5001.
 fn counted_call() -> Scene {
     let mut s = Scene::default();
-    s.down("medic-9", IDLE, &[number(8, 100)]);
-    s.wait(61_000).set_sequence(8998).talk("medic-4", &["medic-5"]);
-    s.wait(1000).release("medic-4");
-    s.idle(&["medic-4", "medic-5"], NORMAL);
     s.wait(2000).set_sequence(4999).talk(A, &[B, C]);
     s.wait(1000).release(A);
     s.idle(&[A, B, C], NORMAL);
     s
-}
-
-#[test]
-fn a_silent_call_goes_on_if_its_own_counter_does() {
-    for (sequence, is_same) in [(5001, true), (0, false)] {
-        let mut s = counted_call();
-        let before = s.packets.len() as u32;
-        s.wait(45_000).set_sequence(sequence).talk(D, &[A, B, C]);
-        let trace = s.trace();
-        let after = s.packets.len() as u32;
-        assert_eq!(at(&trace, before).call == at(&trace, after).call, is_same, "{sequence}");
-    }
 }
 
 #[test]
@@ -99,17 +83,6 @@ fn one_counter_for_all_calls_bridges_no_silence() {
     s.wait(45_000).talk(D, &[A, B, C]);
     let trace = s.trace();
     assert_ne!(at(&trace, before).call, at(&trace, s.packets.len() as u32).call);
-}
-
-#[test]
-fn a_greeting_with_the_next_number_places_a_late_joiner() {
-    for (sequence, is_placed) in [(5002, true), (5003, false)] {
-        let mut s = counted_call();
-        let before = s.packets.len() as u32;
-        let greeting = s.wait(5000).down(D, IDLE, &[number(8, sequence)]);
-        let trace = s.trace();
-        assert_eq!(at(&trace, before).call == at(&trace, greeting).call, is_placed, "{sequence}");
-    }
 }
 
 #[test]

@@ -28,17 +28,6 @@ fn private_taken(s: &mut Scene, user: &str) -> u32 {
 }
 
 #[test]
-fn the_same_floor_idle_twice_places_a_listener() {
-    let mut s = Scene::default();
-    let grant = s.talk(A, &[B, C]);
-    s.wait(1000).release(A);
-    s.idle(&[A, B, C, D], NORMAL);
-    assert!(!are_in_one_call(&s, grant, last(&s)));
-    s.wait(1000).idle(&[A, B, C, D], NORMAL);
-    assert!(are_in_one_call(&s, grant, last(&s)));
-}
-
-#[test]
 fn a_notification_is_in_the_call_of_its_requester() {
     for (requester, is_placed) in [(D, true), (E, false)] {
         let mut s = Scene::default();
@@ -221,12 +210,10 @@ fn without_an_ssrc_the_talkers_name_places_a_late_joiner() {
 #[test]
 fn a_call_that_rests_on_timing_alone_says_so() {
     let mut s = Scene::default();
-    s.talk(A, &[B, C]);
-    s.wait(1000).release(A);
-    for _ in 0..2 {
-        s.wait(1000).idle(&[A, B, C, D], NORMAL);
-    }
-    assert!(at(&s.trace(), last(&s)).is_call_by_timing);
+    s.taken(A, &[B, C], NORMAL);
+    let release = s.wait(3000).release(A);
+    s.idle(&[A, B, C], NORMAL);
+    assert!(at(&s.trace(), release).is_call_by_timing);
 }
 
 #[test]

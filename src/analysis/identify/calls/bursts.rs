@@ -198,7 +198,6 @@ impl Joining<'_> {
 
     pub(super) fn idle(&mut self) {
         self.leave_outlived_call();
-        self.place_by_greeting();
         if !self.roster.has_just_heard(self.call(), self.facts) {
             // In dual floor an Idle need not end any talker, least of all one granted just now.
             if !self.facts.is_dual() {
@@ -208,7 +207,6 @@ impl Joining<'_> {
             }
             self.leave_clue(Clue::Decision(self.server()));
         }
-        self.place_by_idle();
         self.hear();
     }
 
@@ -288,12 +286,7 @@ impl Joining<'_> {
         let call = self.call();
         let call = &mut self.roster.calls[call];
         call.counts_by_one |= step == Some(1);
-        let latest = call.announced.replace(heard).and_then(|heard| heard.sequence);
-        if let Some(number) = sequence
-            && sequence != latest
-        {
-            self.note_number(number);
-        }
+        call.announced = Some(heard);
         self.place_unseen_talker();
     }
 }

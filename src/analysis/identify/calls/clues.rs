@@ -17,8 +17,6 @@ pub(crate) enum Clue<'a> {
     Requester(&'a [u8]),
     /// This server gave somebody the floor, or took it back.
     Decision(Host),
-    /// This server has given a Floor Taken or Floor Idle this number.
-    Number(Host, u16),
     /// This server has a talker in a call with an MBMS bearer.
     Bearer(Host),
     /// A user whose call is unknown has released the floor at this server.
@@ -34,7 +32,6 @@ impl Clue<'_> {
             Self::Talker(name) => uri_key(name) ^ 1,
             Self::Requester(name) => uri_key(name) ^ 2,
             Self::Decision(host) => digest(3, &host.octets()),
-            Self::Number(host, number) => digest(7, &host.octets()) ^ u64::from(number),
             Self::Bearer(host) => digest(4, &host.octets()),
             Self::Releaser(host) => digest(5, &host.octets()),
             Self::Waiter(host) => digest(6, &host.octets()),

@@ -19,10 +19,6 @@ pub(crate) enum Ground {
     Talker { evidence: Evidence, is_grant: bool, sequence: Option<u16> },
     /// A function has passed one of its announcements on to the leg.
     PassedOn,
-    /// The leg gets the same numbered Floor Idle at the same moment.
-    SameIdle,
-    /// The leg's first Floor Idle has its next number.
-    Greeting,
     /// The leg's user releases the floor just as its unseen talker stops.
     Release,
     /// The leg's user is refused, and it alone has a talker and a bearer.
@@ -36,7 +32,7 @@ impl Ground {
     fn is_timing_alone(self) -> bool {
         match self {
             Self::Talker { evidence, .. } => evidence.is_timing_alone(),
-            Self::SameIdle | Self::Greeting | Self::Release | Self::Refusal => true,
+            Self::Release | Self::Refusal => true,
             Self::Fact | Self::PassedOn | Self::Notification => false,
         }
     }
@@ -112,9 +108,7 @@ fn decide(roster: &Roster, leg: LegId, call: CallId, ground: Ground) -> Decision
         }
         Ground::Notification if !are_both_calls => Decision::Join,
         _ if own.is_established() => Decision::Refuse,
-        Ground::Greeting | Ground::Refusal if own.session.is_some() => Decision::Refuse,
-        Ground::SameIdle if other.is_established() => Decision::JoinIfRepeated,
-        Ground::SameIdle => Decision::Refuse,
+        Ground::Refusal if own.session.is_some() => Decision::Refuse,
         _ => Decision::Join,
     }
 }
@@ -175,7 +169,6 @@ fn merge_calls(roster: &mut Roster, current: CallId, other: CallId) {
         unseen_talker,
         announced,
         counts_by_one,
-        has_own_counter,
         coincidence: _,
         session,
         connected,
@@ -202,7 +195,6 @@ fn merge_calls(roster: &mut Roster, current: CallId, other: CallId) {
     kept.has_several_flows = None;
     kept.numbered |= numbered;
     kept.counts_by_one |= counts_by_one;
-    kept.has_own_counter |= has_own_counter;
     let label = kept.tag.value().clone();
     let label = label.or(&tag.value());
     Tag::unite(&mut kept.tag, tag, label);

@@ -2,7 +2,6 @@
 
 pub(super) mod bursts;
 pub(super) mod clues;
-mod counter;
 mod evidence;
 pub(super) mod gate;
 pub(super) mod join;

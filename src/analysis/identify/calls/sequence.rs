@@ -2,6 +2,7 @@
 //!
 //! A server may count for each leg, for each call, or for all its calls together.
 
+use super::join::Joining;
 use crate::analysis::identify::parties::LegId;
 use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::INACTIVE_AFTER;
@@ -15,15 +16,6 @@ pub(super) fn continues_sequence(before: Option<u16>, now: Option<u16>) -> bool 
         (Some(before), Some(now)) => now.wrapping_sub(before) <= SEQUENCE_GAP,
         _ => true,
     }
-}
-
-pub(super) fn goes_back(earlier: u16, now: u16) -> bool {
-    now.wrapping_sub(earlier) > u16::MAX / 2
-}
-
-/// Many servers count from 0 or 1, so that young calls have the same numbers by chance.
-pub(super) fn is_distinctive(number: u16) -> bool {
-    number > SEQUENCE_GAP
 }
 
 /// What shows that a leg's ports, or an MBMS subchannel, serve a later call.
@@ -46,9 +38,15 @@ pub(super) fn call_end(roster: &Roster, leg: LegId, number: Option<u16>) -> Opti
     if roster.age(call.last_seen) <= INACTIVE_AFTER {
         return (is_new_count && call.counts_by_one).then_some(CallEnd::NewCount);
     }
-    if is_new_count {
-        return Some(CallEnd::NewCountAfterSilence);
+    Some(if is_new_count { CallEnd::NewCountAfterSilence } else { CallEnd::Silence })
+}
+
+impl Joining<'_> {
+    /// A Floor Idle that starts another count after a long silence is of another call.
+    pub(super) fn leave_outlived_call(&mut self) {
+        let end = call_end(self.roster, self.leg, self.facts.sequence);
+        if end == Some(CallEnd::NewCountAfterSilence) && !self.roster.legs[self.leg].is_shared() {
+            self.roster.move_to(self.who(), None);
+        }
     }
-    let counts_on = call.has_own_counter && before.is_some_and(is_distinctive) && number.is_some();
-    (!counts_on).then_some(CallEnd::Silence)
 }

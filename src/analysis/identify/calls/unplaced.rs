@@ -74,21 +74,6 @@ fn implies_talker(facts: &Facts<'_>) -> bool {
 }
 
 impl Joining<'_> {
-    /// A user who twice gets the numbered Floor Idle of one call, at its moment, is in that call.
-    /// It places those who join while nobody talks.
-    pub(super) fn place_by_idle(&mut self) {
-        let own = self.call();
-        let roster = &*self.roster;
-        if roster.calls[own].is_established() || self.facts.sequence.is_none() {
-            return;
-        }
-        let calls = self.clues.calls(roster, Clue::Decision(self.server()));
-        let echoing = calls.filter(|&call| call != own && roster.has_just_heard(call, self.facts));
-        if let Some(other) = only(echoing) {
-            propose(self.roster, self.leg, other, Ground::SameIdle);
-        }
-    }
-
     /// The one user who releases the floor as a burst ends whose grant was not captured was its
     /// talker. It places a caller who was granted in SIP, in a capture without SIP.
     pub(super) fn place_unseen_talker(&mut self) {

@@ -46,7 +46,7 @@ fn median_time(count: u32, point: &str) -> Duration {
         let start = Instant::now();
         let trace = Trace::read(&capture[..], options.clone()).unwrap();
         assert_eq!(
-            trace.findings().filter(|found| found.text.contains("no RSK fits")).count(),
+            trace.findings().filter(|found| found.text().contains("no RSK fits")).count(),
             count as usize
         );
         start.elapsed()

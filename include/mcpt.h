@@ -149,7 +149,7 @@ typedef struct mcpt_endpoint {
 /* The flow carries floor control, so SRTCP in it is taken for that. */
 #define MCPT_DATAGRAM_KNOWN_FLOW 0x01
 /* The identification of the IPv4 packet, shifted left by this, may be added to the flags. It tells a
- * message that was sent twice from a packet that was captured twice. Since version 4. */
+ * message that was sent twice from a packet that was captured twice. */
 #define MCPT_DATAGRAM_IP_ID_SHIFT 16
 
 /* A UDP payload. Owned by the caller, who sets unused members to zero. Its layout is final. */
@@ -166,7 +166,7 @@ typedef struct mcpt_datagram {
 } mcpt_datagram;
 
 /* If the datagram is the copy of another in HEP version 3, makes it that other one: its addresses, and
- * a payload that lies within the given one. Returns whether it did. Since version 3. */
+ * a payload that lies within the given one. Returns whether it did. */
 bool mcpt_datagram_unwrap(mcpt_datagram *datagram);
 
 /* ---- Decoder: the keys, timers and analysis of one capture ---- */
@@ -195,8 +195,8 @@ mcpt_result mcpt_decoder_add_key(mcpt_decoder *decoder, const char *master_key,
                                  const char *master_salt, const char *mki);
 
 /* Adds a key of TS 33.180, in hex. `kind` is "csk", "spk", "musik", "mscck", "gmk" or "pck". `rand`
- * and `key_id` may be NULL or empty: they then come from the capture. Since version 2.
- * Since version 3, `kind` may be "rsk": `key` is then a point, and `key_id` the receiver's UID. */
+ * and `key_id` may be NULL or empty: they then come from the capture.
+ * `kind` may also be "rsk": `key` is then a point, and `key_id` the receiver's UID. */
 mcpt_result mcpt_decoder_add_secret(mcpt_decoder *decoder, const char *kind, const char *key,
                                     const char *rand, const char *key_id);
 
@@ -211,16 +211,16 @@ bool mcpt_decoder_claims(const mcpt_decoder *decoder, const mcpt_datagram *datag
 mcpt_result mcpt_decoder_observe(mcpt_decoder *decoder, const mcpt_datagram *datagram);
 
 /* Takes in the payload of a TCP segment, which may be SIP. `sequence` is the sequence number of its
- * first octet. Since version 2. */
+ * first octet. */
 mcpt_result mcpt_decoder_observe_tcp(mcpt_decoder *decoder, const mcpt_datagram *segment,
                                      uint32_t sequence);
 
-/* Takes in a whole SCTP packet, with its common header, which may hold SIP. Since version 3. */
+/* Takes in a whole SCTP packet, with its common header, which may hold SIP. */
 mcpt_result mcpt_decoder_observe_sctp(mcpt_decoder *decoder, const mcpt_datagram *packet);
 
 /* Says that a packet of any protocol is over, which shows that the capture ran on; `time_ns` is 0 if
  * it has no time. If the next packet has the same number, this one counts as dropped by a read
- * filter, and no link leads to it. Since version 2. */
+ * filter, and no link leads to it. */
 mcpt_result mcpt_decoder_end_frame(mcpt_decoder *decoder, uint32_t frame, uint64_t time_ns);
 
 /* The call of the first message in an observed frame, or 0 if it is unknown. */
@@ -297,7 +297,7 @@ const uint8_t *mcpt_tree_plaintext(const mcpt_tree *tree, size_t *length);
 /* Writes the items as indented lines. Returns false if that fails. */
 bool mcpt_tree_print(const mcpt_tree *tree, FILE *out);
 
-/* ---- Calls: a summary of each. Since version 2. ---- */
+/* ---- Calls: a summary of each. ---- */
 
 typedef struct mcpt_calls mcpt_calls;
 
@@ -316,7 +316,7 @@ typedef struct mcpt_call {
     uint64_t problems;          /* warnings and errors */
     uint64_t encoding_problems; /* those of them that are about how a message is written */
     bool has_bye;               /* the leg of the latest datagram ends in the capture */
-    const char *group_label;    /* the group, "none (private)" and the like, or "unknown"; since version 3 */
+    const char *group_label;    /* the group, "none (private)" and the like, or "unknown" */
 } mcpt_call;
 
 mcpt_calls *mcpt_calls_new(void);

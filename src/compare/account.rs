@@ -208,7 +208,7 @@ impl Account {
     fn add(&mut self, finding: Finding) {
         if finding.is_problem() {
             let since = finding
-                .cites
+                .cites()
                 .first()
                 .and_then(|&frame| self.place_of(frame))
                 .map(|placed| placed.time);

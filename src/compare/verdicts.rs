@@ -70,7 +70,7 @@ impl<'a> Judge<'a> {
         let own = on.lane.and_then(|lane| account.client_on(lane));
         let Some(user) = &finding.user else {
             // It may speak of somebody else, whose name is unknown.
-            let is_about_another = finding.rule == FindingKind::CancelNotNotified;
+            let is_about_another = finding.kind == FindingKind::CancelNotNotified;
             return own
                 .filter(|_| !is_about_another)
                 .map(|client| client.upstream)
@@ -126,7 +126,7 @@ impl<'a> Judge<'a> {
         };
         let since = problem.since.unwrap_or(on.time).min(on.time);
         let mut around = self.missing_between(&legs, since - MISLEADS_FOR, on.time + EXCHANGE);
-        let stands = capture == at_fault || self.is_drawn_in(at_fault, finding.rule, on);
+        let stands = capture == at_fault || self.is_drawn_in(at_fault, finding.kind, on);
         if stands {
             around.retain(|message| message.capture != at_fault && message.fate != Fate::Lost);
         }
@@ -161,7 +161,7 @@ pub(super) fn settle(
     };
     for (capture, problem) in problems() {
         if let Some(Placed { lane: Some(lane), time, .. }) = problem.on {
-            judge.drawn.entry((capture, problem.finding.rule, lane)).or_default().push(time);
+            judge.drawn.entry((capture, problem.finding.kind, lane)).or_default().push(time);
         }
     }
     for times in judge.drawn.values_mut() {

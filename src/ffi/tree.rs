@@ -79,9 +79,9 @@ impl ItemTree {
                 });
             known.into_iter().flatten().map(|mut known| {
                 let cites =
-                    |found: &&mut Finding| numbering.has_dropped() && !found.cites.is_empty();
+                    |found: &&mut Finding| numbering.has_dropped() && !found.cites().is_empty();
                 for finding in known.findings.iter_mut().filter(cites) {
-                    finding.text.push_str(" (frames as numbered without the read filter)");
+                    finding.text().push_str(" (frames as numbered without the read filter)");
                 }
                 known
             })

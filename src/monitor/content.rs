@@ -68,7 +68,7 @@ impl Content {
                         });
                     }
                     let found = known.into_iter().flat_map(|known| &known.findings);
-                    findings.extend(found.filter(|found| quota.admits(found.rule)).cloned());
+                    findings.extend(found.filter(|found| quota.admits(found.kind)).cloned());
                 }
                 Packet::Surplus(span) => {
                     findings.push(of_sender(
@@ -100,7 +100,7 @@ impl Content {
                 ),
             ),
         };
-        Some(Finding { clause: "13", ..Finding::plain(kind, frame, &text) })
+        Some(Finding { clause: "13", ..Finding::plain(kind, frame, text) })
     }
 }
 

@@ -8,6 +8,7 @@ use crate::analysis::{Analysis, Annotations, Calls, Cancellation, Envelope, Find
 use crate::capture::{Layers, Record};
 use crate::monitor::Content;
 use crate::sip::sdp::Control;
+use crate::tree::Tree;
 use crate::wire::{Datagram, Message};
 
 static NOTHING_KNOWN: LazyLock<Annotations> = LazyLock::new(Annotations::default);
@@ -132,9 +133,12 @@ impl Frame {
         content.add_findings(envelope, self.captured.sent(), &self.annotations, &mut findings);
         findings
     }
+}
 
-    pub(crate) fn parts(&self) -> (Datagram<'_>, &Content, &[Annotations]) {
-        (self.captured.sent(), &self.captured.content, &self.annotations)
+impl Tree {
+    /// Replaces the content with that of a frame.
+    pub fn fill(&mut self, frame: &Frame) {
+        self.dissect(frame.captured.sent(), &frame.captured.content, frame.annotations.iter());
     }
 }
 

@@ -4,7 +4,7 @@ use super::describe::joined;
 use super::item::Stored;
 use super::registry::F;
 use super::{Tree, put};
-use crate::analysis::{Annotations, Cancellation, Finding, FindingKind, Scope, UserOutcome};
+use crate::analysis::{Annotations, Cancellation, Finding, Scope, UserOutcome};
 use crate::wire::Span;
 
 /// The state in one line, which says "unknown" where no field can.
@@ -41,15 +41,11 @@ impl Tree {
         }
         self.depth += u8::from(has_subtree);
         for finding in &known.findings {
-            if !self.quota.admits(finding.rule) {
+            if !self.quota.admits(finding.kind) {
                 continue;
             }
-            self.finding(finding.rule, at, &finding.text);
+            self.finding(finding.kind, at, &finding.text());
             self.below(|tree| tree.grounds(finding, at));
-        }
-        let covered = |finding: &Finding| finding.kind != finding.rule;
-        if known.is_unexpected || known.findings.iter().any(covered) {
-            self.also_matches(FindingKind::Unexpected, at);
         }
     }
 

@@ -12,8 +12,6 @@ pub(super) enum Stored {
     None,
     /// Somebody else's RTCP packet.
     Foreign,
-    /// An expert item that is there only for filters.
-    Hidden(Range<usize>),
     Number(i64),
     Real(f64),
     Text(Range<usize>),
@@ -104,9 +102,7 @@ impl<'a> Item<'a> {
             }
             (&Stored::Number(number), _) => ItemValue::Number(number),
             (&Stored::Real(real), _) => ItemValue::Real(real),
-            (Stored::Text(text) | Stored::Hidden(text), _) => {
-                ItemValue::Text(&self.text[text.clone()])
-            }
+            (Stored::Text(text), _) => ItemValue::Text(&self.text[text.clone()]),
             (Stored::Bytes(bytes), field_type) => {
                 let octets = &self.bytes[bytes.clone()];
                 let address = match field_type {
@@ -121,7 +117,7 @@ impl<'a> Item<'a> {
 
     /// Whether it is there only for filters, and not shown in the tree.
     pub fn is_hidden(&self) -> bool {
-        self.field().is_hidden() || matches!(self.slot.value, Stored::Hidden(_))
+        self.field().is_hidden()
     }
 
     pub(crate) fn is_foreign(&self) -> bool {

@@ -83,7 +83,7 @@ impl Tree {
             // A row that is coloured for a fault says which.
             let mut findings = annotations.iter().flat_map(|known| &known.findings);
             if let Some(broken) = findings.find(|finding| finding.breaks_procedure()) {
-                put(&mut self.summary, format_args!(" [! {}]", broken.rule.summary()));
+                put(&mut self.summary, format_args!(" [! {}]", broken.kind.summary()));
             }
             if self.summary.len() >= LONGEST_SUMMARY {
                 self.summary.push_str(" …");

@@ -107,13 +107,6 @@ impl Tree {
         Self { summarised: true, ..self }
     }
 
-    /// Replaces the content with that of a frame.
-    #[cfg(feature = "capture")]
-    pub fn fill(&mut self, frame: &crate::trace::Frame) {
-        let (sent, content, annotations) = frame.parts();
-        self.dissect(sent, content, annotations.iter());
-    }
-
     /// The items, each before its children.
     pub fn items(&self) -> impl Iterator<Item = Item<'_>> {
         self.slots.iter().map(|slot| Item { text: &self.text, bytes: &self.bytes, slot })
@@ -213,11 +206,11 @@ impl Tree {
         }
         if let Some(finding) = content.finding(0) {
             self.depth = 1;
-            self.finding(finding.rule, Span::default(), finding.text);
+            self.finding(finding.kind, Span::default(), finding.text());
         }
         if let Some(excess) = self.quota.excess(0) {
             self.depth = 1;
-            self.finding(excess.rule, Span::default(), excess.text);
+            self.finding(excess.kind, Span::default(), excess.text());
         }
         if self.malformed && self.summarised {
             self.summary.push_str(" [malformed]");
@@ -343,14 +336,6 @@ impl Tree {
         if self.selected[registry::index_of(kind)] {
             let stored = self.write(|out| put(out, text));
             self.store(registry::index_of(kind), span, Stored::Text(stored));
-        }
-    }
-
-    /// Makes an expert item's filter match, without another line in the tree.
-    fn also_matches(&mut self, kind: FindingKind, span: Span) {
-        if self.selected[registry::index_of(kind)] {
-            let stored = self.write(|out| out.push_str(kind.summary()));
-            self.store(registry::index_of(kind), span, Stored::Hidden(stored));
         }
     }
 

@@ -58,7 +58,9 @@ pub(crate) fn tally(
         None => {}
     }
     let Some(known) = known else { return };
-    if known.cancel_scope() == Some(Scope::ByServer) && !known.is_notification_copy {
+    if known.cancellation.as_ref().is_some_and(|own| own.scope == Some(Scope::ByServer))
+        && !known.is_notification_copy
+    {
         count(CANCELLATIONS, &"by the server", None);
     }
     if known.findings.iter().any(|finding| finding.kind == FindingKind::CancelNoResult) {

@@ -85,7 +85,7 @@ fn one_client(data: Option<&str>) -> Scene {
 }
 
 fn last_note(trace: &Trace) -> String {
-    trace.findings().last().unwrap().text
+    trace.findings().last().unwrap().text()
 }
 
 #[test]

@@ -81,7 +81,7 @@ fn with(kind: &str, key: &str, rand: &str) -> Options {
 }
 
 fn said(trace: &Trace) -> (usize, Vec<String>) {
-    (trace.messages().count(), trace.findings().take(1).map(|found| found.text).collect())
+    (trace.messages().count(), trace.findings().take(1).map(|found| found.text()).collect())
 }
 
 #[test]

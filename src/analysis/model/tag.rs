@@ -48,3 +48,11 @@ impl<T> Tag<T> {
         gone.merged_into.get_or_init(|| kept.clone());
     }
 }
+
+impl<T> PartialEq for Tag<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.is(other)
+    }
+}
+
+impl<T> Eq for Tag<T> {}

@@ -4,7 +4,7 @@ use std::time::Duration;
 use crate::analysis::identify::LegLabels;
 use crate::analysis::model::{CallType, Identity, Role, Setup, Side};
 use crate::analysis::rules::{Finding, Party};
-use crate::analysis::state::{Cancellation, Floor, RequestKind, Scope, Turn};
+use crate::analysis::state::{Cancellation, Floor, RequestKind, Turn};
 
 /// What the rest of the capture says about one message. `None` means unknown or not applicable.
 ///
@@ -90,16 +90,9 @@ pub struct Annotations {
     pub relay_time: Option<Duration>,
     /// What the analysis found here.
     pub findings: Vec<Finding>,
-    /// It is part of a fault whose finding stands on another frame, under `mcpt.unexpected`.
-    pub(crate) is_unexpected: bool,
 }
 
 impl Annotations {
-    /// Whom the cancellation that starts here concerns.
-    pub fn cancel_scope(&self) -> Option<Scope> {
-        self.cancellation.as_ref()?.scope
-    }
-
     /// Whether the capture has shown this message before, on this hop or another.
     pub fn is_copy(&self) -> bool {
         self.duplicate_of.is_some() || self.relay_of.is_some()

@@ -199,7 +199,7 @@ impl Calls {
             return;
         };
         add(&mut row.call.problems);
-        if finding.rule.is_about_encoding() {
+        if finding.kind.is_about_encoding() {
             add(&mut row.call.encoding_problems);
         }
     }

@@ -317,6 +317,7 @@ fn idle_with_remaining(
 
 pub(super) const TALKER_LIST: Rule = Rule {
     name: "mcpt.talker_list",
+    marks_last: true,
     clause: "6.3.4.4.7a",
     summary: "The server names the talkers of a multi-talker call wrongly",
     demands: "Floor Taken lists all talkers, and Release Multi Talker names the one who stopped.",
@@ -364,7 +365,6 @@ fn talker_list(view: &View<'_>) -> Option<Verdict> {
             .against(talker.since)
             .clause("6.3.4.4.6")
             .once_for(view.facts.content_digest)
-            .unexpected()
     })
 }
 
@@ -390,7 +390,7 @@ pub(super) const UNEXPECTED: Rule = Rule {
     name: "mcpt.unexpected",
     clause: "8.2",
     summary: "The message has no procedure in the known state",
-    demands: "Only a Cancel Result has a Result field, and a notification has no list. The lists of a Floor Taken have one length. Nobody asks for a queue position while the floor is idle. As a filter and for `--allow`, this name also covers `mcpt.direction`, `mcpt.cancel.refused_but_done`, and a Release Multi Talker under `mcpt.talker_list`.",
+    demands: "Only a Cancel Result has a Result field, and a notification has no list. The lists of a Floor Taken have one length. Nobody asks for a queue position while the floor is idle.",
     evidence: "The message itself; for a Queue Position Request, a Floor Idle to a client that cannot take itself to be queued.",
     on: On::types(&[Type::QUEUED_FLOOR_REQUESTS, Type::FLOOR_TAKEN, Type::QUEUE_POSITION_REQUEST]),
     message: Some(unexpected),
@@ -432,13 +432,7 @@ fn unexpected(view: &View<'_>) -> Option<Verdict> {
         count,
         users
     );
-    Some(
-        Verdict::server(view.mark, text)
-            .clause("8.2.9")
-            .certain()
-            .once_for(facts.content_digest)
-            .unexpected(),
-    )
+    Some(Verdict::server(view.mark, text).clause("8.2.9").certain().once_for(facts.content_digest))
 }
 
 /// The Floor Idle that a client has had, if nobody has talked since.

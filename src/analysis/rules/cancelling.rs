@@ -597,12 +597,12 @@ fn refused_but_done(view: &View<'_>) -> Option<Verdict> {
         let sent = cancel.notifications.iter().find(is_removal)?.mark;
         let text =
             sentence!("The result is \"{}\", but frame {} cancelled a request", refusal, sent);
-        return Some(Verdict::server(view.mark, text).against(sent).unexpected());
+        return Some(Verdict::server(view.mark, text).against(sent));
     }
     let cancel = cancel_of(view, Purpose::NOTIFICATION)
         .filter(|cancel| view.reading.waited && cancel.was_refused())?;
     let (result, _) = cancel.answer?;
     let text =
         sentence!("Cancel Notification, but the result in frame {} refused the request", result);
-    Some(Verdict::server(view.mark, text).against(result).once_for(result.record).unexpected())
+    Some(Verdict::server(view.mark, text).against(result).once_for(result.record))
 }

@@ -23,7 +23,7 @@ macro_rules! finding_kinds {
     };
 }
 
-// A released kind keeps its place, so new ones go last. A test holds each comment to its rule.
+// A test holds each comment to its rule.
 finding_kinds! {
     /// `mcpt.malformed`: The bytes cannot be read as specified.
     Malformed = encoding::MALFORMED;
@@ -79,6 +79,8 @@ finding_kinds! {
     CancelWrongRequester = cancelling::WRONG_REQUESTER;
     /// `mcpt.cancel.result_list`: A cancel result lists a user who does not belong there.
     CancelResultList = cancelling::RESULT_LIST;
+    /// `mcpt.cancel.lists_removed`: A success lists the removed users, as Rel-17 first had it.
+    CancelListsRemoved = cancelling::LISTS_REMOVED;
     /// `mcpt.cancel.result_code`: A cancel result does not fit the queue.
     CancelResultCode = cancelling::RESULT_CODE;
     /// `mcpt.cancel.refused_but_done`: A refused cancel request removed a user.
@@ -183,8 +185,6 @@ finding_kinds! {
     StrayAck = transport::STRAY_ACK;
     /// `mcpt.internal_error`: The analysis broke off on an internal error.
     InternalError = encoding::INTERNAL_ERROR;
-    /// `mcpt.cancel.lists_removed`: A success lists the removed users, as Rel-17 first had it.
-    CancelListsRemoved = cancelling::LISTS_REMOVED;
 }
 
 impl FindingKind {
@@ -232,9 +232,9 @@ impl FindingKind {
         self.rule().encoding
     }
 
-    /// The kinds before this one in the list are found in the bytes alone.
+    /// Whether the bytes alone do not show it.
     pub(crate) const fn needs_analysis(self) -> bool {
-        self as u8 >= Self::MissingField as u8
+        !self.rule().encoding || self.rule().message.is_some() || self.rule().deadline.is_some()
     }
 }
 

@@ -26,7 +26,7 @@ pub use rule::Party;
 
 pub(crate) use quota::Quota;
 pub(crate) use rule::{Packet, Scene, View};
-pub(crate) use ruling::{Fault, Ruling};
+pub(crate) use ruling::{Fault, Habit, Ruling};
 pub(crate) use sentence::{Part, Sentence, sentence};
 
 use std::sync::LazyLock;

@@ -39,6 +39,6 @@ impl Quota {
             u64::from(left_out),
             u64::from(FINDINGS_PER_RULE)
         );
-        Some(Finding::plain(FindingKind::Limit, frame, &sentence))
+        Some(Finding::plain(FindingKind::Limit, frame, sentence))
     }
 }

@@ -212,8 +212,6 @@ pub(crate) struct Verdict {
     /// Verdicts of one rule with the same value, at one moment, are about one fault.
     pub(crate) fault: Option<u64>,
     pub(super) premises: Vec<Premise>,
-    /// The name `mcpt.unexpected` covers this case too.
-    pub(crate) is_unexpected: bool,
     /// The user whom the text names, if that is not the message's own.
     pub(super) about: Option<ParticipantId>,
 
@@ -233,7 +231,6 @@ impl Verdict {
             certain: false,
             fault: None,
             premises: Vec::new(),
-            is_unexpected: false,
             about: None,
 
             media: Vec::new(),
@@ -278,10 +275,6 @@ impl Verdict {
         self.premises.extend(premise.into());
         self
     }
-
-    pub(super) fn unexpected(self) -> Self {
-        Self { is_unexpected: true, ..self }
-    }
 }
 
 pub(super) type OnMessage = fn(&View<'_>) -> Option<Verdict>;
@@ -299,6 +292,8 @@ pub(crate) struct Rule {
     pub(crate) exceptions: &'static str,
     /// It is about how one message is written, and not about a procedure.
     pub(crate) encoding: bool,
+    /// Of the messages that show one fault, the last has the finding, and not the first.
+    pub(crate) marks_last: bool,
     pub(super) on: On,
     pub(super) message: Option<OnMessage>,
     /// It compares messages, so it keeps quiet where one may be unreadable or out of order.
@@ -323,6 +318,7 @@ pub(super) const WARNING: Rule = Rule {
     evidence: "",
     exceptions: "None.",
     encoding: false,
+    marks_last: false,
     on: On(0),
     message: None,
     compares: true,

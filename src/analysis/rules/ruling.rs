@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use super::finding::Finding;
+use super::finding::{Cause, CitedMedia, Finding};
 use super::list::FindingKind;
 use super::rule::{Party, Scene, Verdict};
 use super::sentence::Sentence;
@@ -12,7 +12,7 @@ use crate::analysis::model::{Host, Mark, Tag};
 use crate::analysis::state::Premise;
 
 /// Whom a finding concerns.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Subject {
     call: Option<Arc<Tag<CallLabel>>>,
     user: Option<Arc<Tag<ParticipantLabel>>>,
@@ -38,12 +38,20 @@ pub(crate) struct Fault {
     server: Option<Host>,
 }
 
+/// One way in which one participant's messages are written wrongly.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Habit {
+    kind: FindingKind,
+    cause: Cause,
+    /// The address of the participant's tag.
+    user: usize,
+}
+
 /// A finding, open to what later frames show.
 #[derive(Clone, Debug)]
 pub(crate) struct Ruling {
     pub(crate) on: Mark,
     finding: Finding,
-    sentence: Sentence,
     pub(super) subject: Subject,
     pub(crate) fault: Option<Fault>,
     /// It is withdrawn if one of these is disproved.
@@ -62,15 +70,43 @@ impl Ruling {
             Some(Party::Intermediary) => directory.function_of(scene.who),
             None => None,
         };
-        let speaker = directory.tag(scene.who).map(|tag| tag.value().number);
-        let mut finding = Finding::of_verdict(rule, &verdict, speaker);
-        finding.address = host.map(Host::address);
-        Self::with_finding(finding, Subject::of(scene, &verdict), verdict)
+        let mut ruling = Self::new(rule, Subject::of(scene, &verdict), verdict);
+        ruling.finding.address = host.map(Host::address);
+        for packet in &mut ruling.finding.media {
+            packet.participant_number = directory.tag(scene.who).map(|tag| tag.value().number);
+        }
+        ruling
     }
 
     #[cold]
     pub(super) fn new(rule: FindingKind, subject: Subject, verdict: Verdict) -> Self {
-        Self::with_finding(Finding::of_verdict(rule, &verdict, None), subject, verdict)
+        let Verdict {
+            on,
+            party,
+            sentence,
+            clause,
+            contradicts,
+            certain,
+            fault,
+            premises,
+            media,
+            ..
+        } = verdict;
+        let cited = |packet: &Mark| CitedMedia {
+            frame: packet.frame,
+            offset: packet.at.wrapping_sub(on.at).cast_signed(),
+            participant_number: None,
+        };
+        let finding = Finding {
+            clause: clause.unwrap_or(rule.clause()),
+            party,
+            contradicts,
+            certain,
+            media: media.iter().map(cited).collect(),
+            ..Finding::plain(rule, on.frame, sentence)
+        };
+        let fault = fault.map(|key| Fault { rule, key, server: subject.server });
+        Self { on, finding, subject, fault, premises, needs_original: true }
     }
 
     /// A note about the capture or the analysis.
@@ -79,36 +115,45 @@ impl Ruling {
         Self { needs_original: false, ..note }
     }
 
-    fn with_finding(finding: Finding, subject: Subject, verdict: Verdict) -> Self {
-        let Verdict { on, sentence, fault, premises, .. } = verdict;
-        let fault = fault.map(|key| Fault { rule: finding.rule, key, server: subject.server });
-        Self { on, finding, sentence, subject, fault, premises, needs_original: true }
-    }
-
     pub(super) fn blaming(mut self, address: IpAddr) -> Self {
         self.finding.address = Some(address);
         self
-    }
-
-    pub(crate) fn rule(&self) -> FindingKind {
-        self.finding.rule
     }
 
     pub(crate) fn kind(&self) -> FindingKind {
         self.finding.kind
     }
 
+    pub(crate) fn marks_last(&self) -> bool {
+        self.kind().rule().marks_last
+    }
+
+    /// Set for a fault of encoding, which its sender is likely to repeat in every message.
+    pub(crate) fn habit(&self) -> Option<Habit> {
+        let is_habit =
+            self.kind().is_about_encoding() && self.premises.is_empty() && self.fault.is_none();
+        let user = self.subject.user.as_ref().map_or(0, |tag| Arc::as_ptr(tag).addr());
+        is_habit.then_some(Habit { kind: self.kind(), cause: self.finding.cause, user })
+    }
+
+    /// Whether both give the same finding on any one frame.
+    pub(crate) fn says_the_same(&self, other: &Self) -> bool {
+        let grounds = |finding: &Finding| {
+            (finding.party, finding.address, finding.contradicts, finding.certain)
+        };
+        self.subject == other.subject
+            && self.finding.sentence == other.finding.sentence
+            && grounds(&self.finding) == grounds(&other.finding)
+    }
+
     /// With the call and the names as they are known now.
-    pub(crate) fn finding(&self) -> Finding {
+    pub(crate) fn finding_on(&self, frame: u32) -> Finding {
         let Subject { call, user, .. } = &self.subject;
-        let user = user.as_ref().and_then(|tag| tag.value().best_name());
-        let call = call.as_ref().and_then(|tag| tag.value().number);
-        Finding {
-            text: self.sentence.text(),
-            call,
-            user,
-            names: self.sentence.names().collect(),
-            ..self.finding.clone()
-        }
+        let mut finding = self.finding.clone();
+        finding.frame = frame;
+        finding.user = user.as_ref().and_then(|tag| tag.value().best_name());
+        finding.call = call.as_ref().and_then(|tag| tag.value().number);
+        finding.sentence.fix_names();
+        finding
     }
 }

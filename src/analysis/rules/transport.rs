@@ -112,8 +112,7 @@ pub(super) const DIRECTION: Rule = Rule {
         let role = Party::from(view.event.side);
         let text =
             sentence!("{} from the end that has acted as the {} on this leg", facts.name(), role);
-        let verdict =
-            Verdict::new(view.mark, role, text).clause(facts.message_type.clause()).unexpected();
+        let verdict = Verdict::new(view.mark, role, text).clause(facts.message_type.clause());
         let verdict = verdict.certain_if(view.directory.knows_roles(view.event.leg));
         let verdict =
             Verdict { contradicts: view.member.told.map(|told| told.mark.frame), ..verdict };

@@ -187,7 +187,7 @@ impl View<'_> {
         }
         for Verdict { capture, finding, status, explained_by, .. } in &self.verdicts {
             let style =
-                out.style((*status == Settled::Confirmed).then_some(finding.rule.severity()));
+                out.style((*status == Settled::Confirmed).then_some(finding.kind.severity()));
             let settled = match explained_by {
                 Some(message) => format!(
                     "explained by frame {} of {}",

@@ -41,7 +41,7 @@ fn is_for_capture(entry: &Allow, name: &str) -> bool {
 
 fn fits(entry: &Allow, finding: &Finding) -> bool {
     let is_user = |given: &str| finding.user.as_ref().is_some_and(|user| user.is_named(given));
-    [finding.kind, finding.rule].contains(&entry.rule)
+    finding.kind == entry.rule
         && entry.party.is_none_or(|party| finding.party == Some(party))
         && entry.user.as_deref().is_none_or(is_user)
 }
@@ -65,7 +65,7 @@ impl Allowance<'_> {
     /// Counts a finding in, or with a `step` of -1 out again. Returns whether it is an allowed one.
     pub(crate) fn allows(&mut self, finding: &Finding, step: i64) -> bool {
         let flagged = &self.leniency.allow;
-        if flagged.contains(&finding.kind) || flagged.contains(&finding.rule) {
+        if flagged.contains(&finding.kind) || flagged.contains(&finding.kind) {
             return true;
         }
         let mut uses: Vec<_> =

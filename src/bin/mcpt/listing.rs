@@ -65,7 +65,7 @@ impl Problems {
         if !finding.is_problem() {
             return;
         }
-        for &frame in finding.cites.iter().chain([&finding.frame]) {
+        for &frame in finding.cites().iter().chain([&finding.frame]) {
             *self.by_frame.entry(frame).or_default() += step;
         }
         if let Some(user) = finding.user.clone().filter(|_| finding.breaks_procedure()) {

@@ -131,17 +131,16 @@ pub(crate) fn complain(subject: impl Display, error: impl Display) -> Status {
 pub(crate) fn finding_json(finding: &Finding) -> Value {
     json!({
         "frame": finding.frame,
-        "name": finding.kind.name(),
         "severity": finding.kind.severity().to_string(),
-        "rule": finding.rule.name(),
+        "rule": finding.kind.name(),
         "party": finding.party.map(|party| party.to_string()),
         "contradicts": finding.contradicts,
         "certain": finding.certain,
         "call": finding.call,
         "user": finding.user.as_deref(),
         "address": finding.address.map(|address| address.to_string()),
-        "cites": finding.cites,
-        "text": finding.text,
+        "cites": finding.cites(),
+        "text": finding.text(),
         "clause": Some(finding.clause).filter(|clause| !clause.is_empty()),
     })
 }

@@ -30,7 +30,7 @@ impl Comments {
     }
 
     pub(super) fn take(&mut self, frame: &Frame) {
-        self.has_decrypted |= matches!(frame.parts().1, Content::Decrypted(_));
+        self.has_decrypted |= matches!(frame.captured.content, Content::Decrypted(_));
         self.tree.fill(frame);
         for (entry, summary) in frame.messages().zip(self.tree.summaries()) {
             let known = entry.annotations;
@@ -51,8 +51,8 @@ impl Comments {
     pub(super) fn finish(self, with_text: bool) -> BTreeMap<u32, Vec<String>> {
         let mut comments = if with_text { self.summaries } else { BTreeMap::new() };
         for finding in &self.findings {
-            let Finding { rule, clause, party, .. } = finding;
-            let text = if with_text { &finding.text } else { rule.summary() };
+            let Finding { kind: rule, clause, party, .. } = finding;
+            let text = if with_text { &finding.text() } else { rule.summary() };
             let mut comment = format!("{}: {text}", heading(*rule));
             if !clause.is_empty() {
                 comment += &format!(" (TS 24.380 {clause})");

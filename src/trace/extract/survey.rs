@@ -121,7 +121,7 @@ impl Survey {
     }
 
     pub(super) fn take(&mut self, frame: &Frame) {
-        self.has_decrypted |= matches!(frame.parts().1, Content::Decrypted(_));
+        self.has_decrypted |= matches!(frame.captured.content, Content::Decrypted(_));
         for entry in frame.messages() {
             let Some(call) = entry.annotations.call else { continue };
             self.note_channels(&entry, self.calls.contains_key(&call));

@@ -31,7 +31,7 @@ fn one_user() {
     let trace = s.store("cancel-one");
 
     assert_eq!(problems(&trace), []);
-    assert_eq!(at(&trace, request).cancel_scope(), Some(Scope::ListedUsers));
+    assert_eq!(at(&trace, request).cancellation.as_ref().unwrap().scope, Some(Scope::ListedUsers));
     assert_eq!(at(&trace, request).response_in, Some(result));
     assert_eq!(outcomes(&trace, request), [Removed]);
     assert_eq!(millis(at(&trace, result).response_time), Some(32));
@@ -89,7 +89,7 @@ fn by_the_server_with_a_copy_to_the_dispatcher() {
     let trace = s.store("cancel-by-server");
 
     assert_eq!(problems(&trace), []);
-    assert_eq!(at(&trace, removal).cancel_scope(), Some(Scope::ByServer));
+    assert_eq!(at(&trace, removal).cancellation.as_ref().unwrap().scope, Some(Scope::ByServer));
     assert_eq!(at(&trace, removal).queued_request, Some(8));
     let copy = at(&trace, copy);
     assert_eq!(
@@ -213,7 +213,7 @@ fn two_dispatchers_at_once() {
 }
 
 #[test]
-fn messages_against_the_procedure_are_unexpected() {
+fn a_message_against_the_procedure_is_unexpected_unless_a_narrower_rule_covers_it() {
     let mut s = Scene::busy();
     let with_result = s.up(D, CANCEL, &[number(21, 0), field(6, uri(D)), number(23, 0)]);
     s.result(D, 1, &[]);
@@ -221,6 +221,10 @@ fn messages_against_the_procedure_are_unexpected() {
     let from_client = s.up(C, CANCEL, &[number(21, 2)]);
     assert_eq!(
         problems(&s.trace()),
-        [with_result, after_refusal, from_client].map(|frame| (frame, "unexpected"))
+        [
+            (with_result, "unexpected"),
+            (after_refusal, "cancel.refused_but_done"),
+            (from_client, "direction")
+        ]
     );
 }

@@ -11,7 +11,7 @@ const ALL: [&str; 4] = [A, B, C, D];
 
 fn rules(s: &mut Scene) -> Vec<&'static str> {
     s.run_on(9000);
-    s.trace().problems().iter().map(|found| &found.rule.name()["mcpt.".len()..]).collect()
+    s.trace().problems().iter().map(|found| &found.kind.name()["mcpt.".len()..]).collect()
 }
 
 fn queue_after(s: &Scene, frame: u32) -> Option<u32> {
@@ -243,8 +243,8 @@ fn a_name_learnt_later_reaches_the_text_of_a_finding() {
     s.idle(&ALL, NORMAL);
     s.wait(3000).talk(C, &[A, B, D]);
     let found = &s.trace().problems()[0];
-    assert_eq!(found.rule, FindingKind::IdleWithQueue);
-    assert!(found.text.contains("@fire.example has waited"), "{found}");
+    assert_eq!(found.kind, FindingKind::IdleWithQueue);
+    assert!(found.text().contains("@fire.example has waited"), "{found}");
 }
 
 #[test]
@@ -285,7 +285,7 @@ fn a_sorted_capture_is_never_called_out_of_order() {
     s.result(D, 0, &[]);
     s.wait(500).queue(D, 2);
     assert_eq!(rules(&mut s), ["cancel.not_notified"]);
-    assert!(s.trace().findings().all(|found| found.rule != FindingKind::NotJudged));
+    assert!(s.trace().findings().all(|found| found.kind != FindingKind::NotJudged));
 }
 
 /// A talks three times, and B is asked to acknowledge each Floor Taken for as long as it is sent one.
@@ -346,7 +346,7 @@ fn at_a_client_on_a_lossy_link_a_lost_notification_is_not_the_servers_fault() {
         }
         s.wait(1000).talk(B, &[]);
         assert_eq!(rules(&mut s).contains(&"idle_with_queue"), !is_lossy);
-        let says_why = s.trace().findings().any(|found| found.rule == FindingKind::NotJudged);
+        let says_why = s.trace().findings().any(|found| found.kind == FindingKind::NotJudged);
         assert_eq!(says_why, is_lossy);
     }
 }

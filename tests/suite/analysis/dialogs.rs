@@ -32,7 +32,7 @@ pub(crate) fn account(file: &[u8]) -> String {
             call.group, call.call_type, call.status
         );
     }
-    let rules: Vec<_> = trace.findings().map(|found| found.rule).collect();
+    let rules: Vec<_> = trace.findings().map(|found| found.kind).collect();
     format!("{text}{rules:?} {:?}", trace.notices())
 }
 
@@ -149,7 +149,7 @@ fn is_granted_after_cancel(in_sip: &str, in_request: &str) -> bool {
     let granted = s.granted(B, NORMAL);
     let trace = s.trace();
     assert_eq!(at(&trace, granted).participant.as_deref(), Some(in_sip));
-    trace.findings().any(|found| found.rule == FindingKind::CancelGrantedAfter)
+    trace.findings().any(|found| found.kind == FindingKind::CancelGrantedAfter)
 }
 
 #[test]
@@ -220,9 +220,9 @@ fn sip_under_tls_is_told_once() {
     });
     let found: Vec<_> = trace.findings().collect();
     assert!(
-        matches!(&found[..], [only] if only.rule == FindingKind::SipUnread && only.text.contains("TLS"))
+        matches!(&found[..], [only] if only.kind == FindingKind::SipUnread && only.text().contains("TLS"))
     );
-    assert_eq!((last_user(&trace), trace.notices()), (None, &[found[0].text.clone()][..]));
+    assert_eq!((last_user(&trace), trace.notices()), (None, &[found[0].text()][..]));
 }
 
 #[test]
@@ -314,7 +314,7 @@ fn comfort_noise_is_not_speech() {
             packet.payload[1] = payload_type;
             packet.payload.truncate(size);
         }
-        let is_noted = s.trace().findings().any(|found| found.rule == FindingKind::MediaNotRevoked);
+        let is_noted = s.trace().findings().any(|found| found.kind == FindingKind::MediaNotRevoked);
         assert_eq!(is_noted, is_speech, "{payload_type} {size}");
     }
 }

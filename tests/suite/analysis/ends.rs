@@ -138,7 +138,7 @@ fn bound_to_answer(way: Way, probes: &[Probe]) -> String {
         // The call goes on, so the silence is not that of its end.
         s.wait(100).position(C, 254);
         s.run_on(9000);
-        s.trace().findings().any(|found| found.frame == frame && found.rule == *rule)
+        s.trace().findings().any(|found| found.frame == frame && found.kind == *rule)
     };
     probes.iter().filter(is_blamed).map(|probe| probe.0).collect::<Vec<_>>().join(" ")
 }
@@ -335,6 +335,6 @@ fn a_server_that_speaks_only_later_was_idle_and_not_dead() {
     s.run_on(5000);
     assert_eq!(super::problems(&s.trace()), [(request, "cancel.no_result")]);
     s.talk(A, &[D]);
-    let rules: Vec<_> = s.trace().findings().map(|found| found.rule.name()).collect();
+    let rules: Vec<_> = s.trace().findings().map(|found| found.kind.name()).collect();
     assert_eq!(rules, ["mcpt.cancel.discarded"]);
 }

@@ -202,7 +202,7 @@ fn multi_talker() {
     let stranger = s.wait(2000).down(C, RELEASE_MULTI, &[field(6, uri("medic-4")), ssrc_field(9)]);
     let trace = s.store("floor-multi-talker");
 
-    assert_eq!(problems(&trace), [(stranger, "unexpected")]);
+    assert_eq!(problems(&trace), [(stranger, "talker_list")]);
     assert_eq!([both, stopped[2]].map(|frame| talkers(&trace, frame)), [vec![A, B], vec![B]]);
     assert_eq!(at(&trace, release).response_in, Some(stopped[0]));
 }

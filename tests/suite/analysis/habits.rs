@@ -76,7 +76,7 @@ fn a_habit_is_named_if_it_breaks_the_specification_and_changes_nothing_else() {
             _ => None,
         };
         assert_eq!(
-            trace.findings().map(|found| found.rule).collect::<BTreeSet<_>>(),
+            trace.findings().map(|found| found.kind).collect::<BTreeSet<_>>(),
             said.into_iter().collect()
         );
     }

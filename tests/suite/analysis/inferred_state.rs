@@ -12,7 +12,7 @@ use crate::support::sip::Dialog;
 /// The rules of all findings, notes too, once every timer has run out.
 fn rules(s: &mut Scene) -> Vec<&'static str> {
     s.run_on(9000);
-    s.trace().findings().map(|found| &found.rule.name()["mcpt.".len()..]).collect()
+    s.trace().findings().map(|found| &found.kind.name()["mcpt.".len()..]).collect()
 }
 
 /// A talks, B waits under a name, and C and D listen.

@@ -12,7 +12,7 @@ fn limits(trace: &Trace) -> Vec<String> {
     trace
         .findings()
         .filter(|found| found.kind == FindingKind::Limit)
-        .map(|found| found.text)
+        .map(|found| found.text())
         .collect()
 }
 
@@ -113,7 +113,7 @@ fn signalling_and_media_in_bulk_draw_no_warning_and_a_limit_says_so() {
         let trace = s.trace();
         assert_eq!(trace.problems().first(), None);
         let limits = trace.findings().filter(|found| found.kind == FindingKind::Limit);
-        (trace.calls(), limits.map(|found| found.text).collect::<Vec<_>>().join("\n"))
+        (trace.calls(), limits.map(|found| found.text()).collect::<Vec<_>>().join("\n"))
     };
     let (calls, limits) = read(6, &load::whole_calls(2));
     let bursts: Vec<_> =

@@ -219,7 +219,7 @@ fn a_body_may_have_as_many_parts_as_the_limit_says() {
         let mut s = whole_call(false).0;
         let more = "--part\r\nContent-Type: text/plain\r\n\r\nx\r\n".repeat(parts - 2) + "--part--";
         edit(&mut s.packets[0], |text| text.replace("--part--", &more));
-        assert_eq!(s.trace().findings().any(|found| found.rule == FindingKind::Limit), is_beyond);
+        assert_eq!(s.trace().findings().any(|found| found.kind == FindingKind::Limit), is_beyond);
     }
 }
 

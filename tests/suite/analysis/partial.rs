@@ -158,8 +158,8 @@ fn one_direction_alone_blames_nobody() {
         s.run_on(9000);
         let trace = s.trace();
         assert_eq!(problems(&trace), []);
-        let notes: Vec<_> = trace.findings().filter(|found| found.rule == NotJudged).collect();
-        assert!(matches!(&notes[..], [note] if note.text.contains(says)), "{notes:?}");
+        let notes: Vec<_> = trace.findings().filter(|found| found.kind == NotJudged).collect();
+        assert!(matches!(&notes[..], [note] if note.text().contains(says)), "{notes:?}");
         assert!(trace.messages().all(|entry| {
             entry.message.message_type() != MessageType::FLOOR_TAKEN
                 || entry.annotations.queue_length.is_none()
@@ -308,7 +308,7 @@ fn without_sip_some_not_queued_may_mean_a_user_who_has_hung_up() {
         s.run_on(3000);
         let findings = s.trace().problems();
         let is_reported =
-            findings.iter().any(|found| found.rule.name() == "mcpt.cancel.not_notified");
+            findings.iter().any(|found| found.kind.name() == "mcpt.cancel.not_notified");
         assert_eq!(is_reported, is_heard_again);
     }
 }

@@ -107,7 +107,7 @@ fn a_user_known_only_in_sip_is_named_as_talker_and_in_findings() {
     let talker = &at(&trace, granted).floor.as_ref().unwrap().talkers()[0];
     assert_eq!(talker.identity.as_deref(), Some(&*ims(A)));
     assert_eq!(trace.calls()[0].talk_bursts, 3);
-    assert!(trace.findings().any(|found| found.text.starts_with(&ims(A))));
+    assert!(trace.findings().any(|found| found.text().starts_with(&ims(A))));
 }
 
 #[test]
@@ -195,7 +195,7 @@ fn a_flow_of_malformed_messages_is_judged_for_no_procedure() {
     s.run_on(9000);
     let found = s.trace().problems();
     assert!(
-        !found.is_empty() && found.iter().all(|found| found.rule.is_about_encoding()),
+        !found.is_empty() && found.iter().all(|found| found.kind.is_about_encoding()),
         "{found:?}"
     );
 }

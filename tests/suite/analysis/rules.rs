@@ -603,11 +603,11 @@ fn one_fault_gives_one_finding_and_a_near_miss_none() {
             let found: Vec<_> = s
                 .trace()
                 .findings()
-                .filter(|found| found.is_problem() || found.rule == rule)
+                .filter(|found| found.is_problem() || found.kind == rule)
                 .collect();
             if !found
                 .iter()
-                .map(|found| (found.rule, found.frame))
+                .map(|found| (found.kind, found.frame))
                 .eq(broken.then_some((rule, frame)))
             {
                 wrong.push(format!(

@@ -65,7 +65,7 @@ fn listing(trace: &Trace) -> String {
 fn assert_clean(captured: &[Sent]) {
     let trace = analyse(captured);
     let problems: Vec<_> =
-        trace.problems().into_iter().filter(|found| !found.rule.is_about_encoding()).collect();
+        trace.problems().into_iter().filter(|found| !found.kind.is_about_encoding()).collect();
     assert!(problems.is_empty(), "{problems:?}\n{}", listing(&trace));
 }
 
@@ -162,7 +162,7 @@ fn account_of_own(mut packets: Vec<pcap::Packet>) -> Vec<String> {
             known.duplicate_of,
             known.relay_of,
         ];
-        let rules: Vec<_> = known.findings.iter().map(|found| found.rule).collect();
+        let rules: Vec<_> = known.findings.iter().map(|found| found.kind).collect();
         let links = links.map(|link| link.map(place));
         account.push(format!(
             "{at}: {call:?} {:?} {talkers:?} {:?} {links:?} {rules:?}",
@@ -253,7 +253,7 @@ proptest! {
         packets.push(pcap::Packet { time: last.time + Duration::from_secs(9), payload: receiver_report(), ..last });
         let trace = Trace::read(&pcap::file(&packets)[..], Options::new()).unwrap();
         let problems = trace.problems();
-        let broken: Vec<_> = problems.iter().map(|found| found.rule).collect();
+        let broken: Vec<_> = problems.iter().map(|found| found.kind).collect();
         let due = sent.iter().any(|sent| sent.after_fault).then(|| fault.rule());
         assert_eq!(broken, due.as_slice(), "{problems:?}\n{}", listing(&trace));
     }

@@ -455,6 +455,6 @@ fn text_from_sip_stays_text_and_a_limit_gives_a_note() {
     assert!(
         trace
             .findings()
-            .any(|found| found.rule == FindingKind::Limit && found.text.contains("nesting"))
+            .any(|found| found.kind == FindingKind::Limit && found.text().contains("nesting"))
     );
 }

@@ -44,7 +44,6 @@ fn json() {
         files[0]["findings"][4],
         json!({
             "frame": 21,
-            "name": "mcpt.cancel.no_result",
             "severity": "warning",
             "rule": "mcpt.cancel.no_result",
             "party": "server", "call": 1, "user": "sip:dispatch@fire.example", "address": "192.0.2.9", "cites": [],

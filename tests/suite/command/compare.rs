@@ -96,7 +96,7 @@ fn a_notification_that_arrived_and_drew_no_ack_is_confirmed() {
         compared(&server.pcap(), &at_phone(&server, &[], Duration::from_secs(86_400)).pcap())
             .unwrap();
     let settled: Vec<_> =
-        comparison.verdicts.iter().map(|verdict| (verdict.finding.rule, verdict.status)).collect();
+        comparison.verdicts.iter().map(|verdict| (verdict.finding.kind, verdict.status)).collect();
     assert_eq!(settled, [(FindingKind::NoAck, Status::Confirmed); 2]);
     for row in &comparison.traffic {
         assert_eq!(
@@ -186,7 +186,7 @@ fn the_merged_file_has_two_interfaces_one_clock_and_one_account() {
     let [merged, alone] =
         [path, "testdata/compare-server.pcap".into()].map(|path| Trace::open(path).unwrap());
     let account = |trace: &Trace| {
-        let rules: Vec<_> = trace.findings().map(|finding| finding.rule).collect();
+        let rules: Vec<_> = trace.findings().map(|finding| finding.kind).collect();
         (trace.calls().len(), trace.requests().len(), rules)
     };
     assert_eq!(account(&merged), account(&alone));
@@ -214,7 +214,7 @@ fn a_file_that_was_merged_with_two_clocks_is_noticed_and_not_misjudged() {
         }
         let trace = Trace::read(&file[..], Options::new()).unwrap();
         assert_eq!(trace.problems(), [], "{behind}");
-        assert!(trace.findings().any(|note| note.text.contains("mcpt compare")), "{behind}");
+        assert!(trace.findings().any(|note| note.text().contains("mcpt compare")), "{behind}");
         let mut outcomes = trace.cancellations().flat_map(|cancellation| cancellation.outcomes());
         assert!(outcomes.all(|(_, outcome)| outcome != Outcome::NotQueued), "{behind}");
     }

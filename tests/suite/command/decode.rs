@@ -43,7 +43,7 @@ fn json_has_one_object_for_each_message() {
         })
     );
     assert_eq!(
-        objects("decode --json testdata/damaged.pcap")[1]["findings"][0]["name"],
+        objects("decode --json testdata/damaged.pcap")[1]["findings"][0]["rule"],
         "mcpt.malformed"
     );
 }
@@ -132,7 +132,7 @@ fn json_says_who_is_at_fault_and_escapes_text() {
         out.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()).collect();
     let finding = &objects.iter().find(|object| object["frame"] == 103).unwrap()["findings"][0];
     assert_eq!(
-        json!([finding["name"], finding["party"], finding["contradicts"], finding["certain"]]),
+        json!([finding["rule"], finding["party"], finding["contradicts"], finding["certain"]]),
         json!(["mcpt.cancel.granted_after", "server", 85, false])
     );
     assert!(objects.iter().any(|object| {

@@ -40,7 +40,7 @@ fn account(trace: &Trace, call: &Call) -> String {
     let own = trace.messages().filter(|entry| entry.annotations.call == Some(call.number));
     let frames: BTreeSet<_> = own.map(|entry| entry.envelope.frame).collect();
     let findings = trace.findings().filter(|found| frames.contains(&found.frame));
-    let rules: Vec<_> = findings.map(|found| found.rule).collect();
+    let rules: Vec<_> = findings.map(|found| found.kind).collect();
     format!("{:?} {users:?} {} {counts:?} {rules:?}", call.group, call.unnamed_participants)
 }
 

@@ -1,13 +1,17 @@
 //! Enters findings, one for each fault, and takes back those whose premise is disproved.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use super::{Ledger, Note};
 use crate::analysis::model::durations::{SAME_FAULT, WITHDRAWN_WITHIN};
 use crate::analysis::model::{Limit, Map, Nanos};
 use crate::analysis::record::Correction;
-use crate::analysis::rules::{Fault, Finding, FindingKind, Ruling};
+use crate::analysis::rules::{Fault, Finding, FindingKind, Habit, Ruling};
 use crate::analysis::state::Premise;
+use crate::maps::Recent;
+
+const HABITS_KEPT: usize = 1000;
 
 const GIVEN: Limit = Limit { what: "recent findings that may yet be withdrawn", most: 10_000 };
 
@@ -15,7 +19,7 @@ const GIVEN: Limit = Limit { what: "recent findings that may yet be withdrawn", 
 type FindingId = (u32, FindingKind);
 
 fn id_of(ruling: &Ruling) -> FindingId {
-    (ruling.on.record, ruling.rule())
+    (ruling.on.record, ruling.kind())
 }
 
 #[derive(Debug, Default)]
@@ -25,12 +29,24 @@ pub(super) struct Findings {
     /// The finding of each fault, and when it was made.
     faults: Map<Fault, (FindingId, Nanos)>,
     /// The latest findings on records that were released, each as it was given out.
-    given: BTreeMap<FindingId, (Box<Ruling>, Box<Finding>)>,
+    given: BTreeMap<FindingId, (Arc<Ruling>, Box<Finding>)>,
+    /// There may be one on every frame, and a window of frames would otherwise hold as many copies.
+    habits: Recent<Habit, Arc<Ruling>, HABITS_KEPT>,
     corrections: Vec<Correction>,
     has_overflowed: bool,
 }
 
 impl Findings {
+    fn share(&mut self, ruling: Ruling) -> Arc<Ruling> {
+        let Some(habit) = ruling.habit() else { return ruling.into() };
+        if let Some(known) = self.habits.get(&habit).filter(|known| known.says_the_same(&ruling)) {
+            return known.clone();
+        }
+        let ruling = Arc::new(ruling);
+        self.habits.insert(habit, ruling.clone());
+        ruling
+    }
+
     fn watch(&mut self, ruling: &Ruling, now: Nanos) {
         let id = id_of(ruling);
         for &premise in &ruling.premises {
@@ -59,9 +75,9 @@ impl Findings {
     }
 
     /// Keeps a finding whose record has been released.
-    pub(super) fn give(&mut self, ruling: Box<Ruling>) {
+    pub(super) fn give(&mut self, ruling: Arc<Ruling>) {
         // What is said of an encoding is never taken back, and there may be one on every frame.
-        if ruling.rule().is_about_encoding() {
+        if ruling.kind().is_about_encoding() {
             self.forget(&ruling);
             return;
         }
@@ -71,11 +87,11 @@ impl Findings {
             self.has_overflowed |= oldest.on.is_within(ruling.on, WITHDRAWN_WITHIN);
             self.forget(&oldest);
         }
-        let finding = ruling.finding().into();
+        let finding = ruling.finding_on(ruling.on.frame).into();
         self.given.insert(id_of(&ruling), (ruling, finding));
     }
 
-    fn withdraw_given(&mut self, id: FindingId) -> Option<Box<Ruling>> {
+    fn withdraw_given(&mut self, id: FindingId) -> Option<Arc<Ruling>> {
         let (ruling, finding) = self.given.remove(&id)?;
         // One that has not been handed out yet needs no correction.
         let is_it = |pending: &Correction| matches!(pending, Correction::Found(found) if *found == *finding);
@@ -92,20 +108,14 @@ impl Findings {
 impl Ledger {
     pub(crate) fn enter(&mut self, ruling: Ruling, now: Nanos) {
         let known = ruling.fault.and_then(|fault| self.findings.faults.get(&fault).copied());
-        if let Some((earlier, made_at)) = known.filter(|&(_, at)| now.abs_diff(at) < SAME_FAULT) {
-            // `mcpt.unexpected` matches every frame of its fault, and a single pass shows it on
-            // each as it comes. In the end the latest has the finding.
-            if ruling.kind() == FindingKind::Unexpected {
-                self.withdraw(earlier);
-                self.note(earlier.0, Note::Unexpected);
-                self.add(ruling.into(), made_at);
+        let mut made_at = now;
+        if let Some((earlier, at)) = known.filter(|&(_, at)| now.abs_diff(at) < SAME_FAULT) {
+            if !ruling.marks_last() {
+                return;
             }
-            return;
+            self.withdraw(earlier);
+            made_at = at;
         }
-        self.add(ruling.into(), now);
-    }
-
-    fn add(&mut self, ruling: Box<Ruling>, now: Nanos) {
         let id = id_of(&ruling);
         let may_have_several = matches!(id.1, FindingKind::Limit | FindingKind::SipUnread);
         let is_held = self.record(id.0).is_some();
@@ -114,19 +124,20 @@ impl Ledger {
         if is_known && !may_have_several {
             return;
         }
-        self.findings.watch(&ruling, now);
+        self.findings.watch(&ruling, made_at);
         if is_held {
+            let ruling = self.findings.share(ruling);
             self.note(id.0, Note::Finding(ruling));
         } else {
-            self.findings.corrections.push(Correction::Found(ruling.finding()));
-            self.findings.give(ruling);
+            self.findings.corrections.push(Correction::Found(ruling.finding_on(ruling.on.frame)));
+            self.findings.give(ruling.into());
         }
     }
 
     /// The position of a finding among the entries.
     fn find(&self, (record, rule): FindingId) -> Option<usize> {
         self.notes_of(self.record(record)).find(
-            |&at| matches!(&self.entries[at].note, Note::Finding(known) if known.rule() == rule),
+            |&at| matches!(&self.entries[at].note, Note::Finding(known) if known.kind() == rule),
         )
     }
 
@@ -137,7 +148,7 @@ impl Ledger {
             Premise::NoCopy(record) => self.first_that_needs_original(record)?,
             _ => self.findings.first_resting_on(premise)?,
         };
-        self.withdraw(id).map(|ruling| *ruling)
+        self.withdraw(id).map(Arc::unwrap_or_clone)
     }
 
     /// The findings so far stand for good.
@@ -154,10 +165,13 @@ impl Ledger {
             });
         let given = self.findings.given.range((record, FindingKind::ALL[0])..);
         let given = given.take_while(|(id, _)| id.0 == record).map(|(_, (ruling, _))| ruling);
-        held.chain(given).filter(|ruling| ruling.needs_original).map(|ruling| id_of(ruling)).min()
+        held.chain(given)
+            .filter(|ruling| ruling.needs_original)
+            .map(|ruling| (record, ruling.kind()))
+            .min()
     }
 
-    fn withdraw(&mut self, id: FindingId) -> Option<Box<Ruling>> {
+    fn withdraw(&mut self, id: FindingId) -> Option<Arc<Ruling>> {
         let ruling = match self.find(id) {
             Some(at) => self.take_finding(at)?,
             None => self.findings.withdraw_given(id)?,
@@ -166,7 +180,7 @@ impl Ledger {
         Some(ruling)
     }
 
-    pub(super) fn take_finding(&mut self, at: usize) -> Option<Box<Ruling>> {
+    pub(super) fn take_finding(&mut self, at: usize) -> Option<Arc<Ruling>> {
         match std::mem::replace(&mut self.entries[at].note, Note::Withdrawn) {
             Note::Finding(ruling) => Some(ruling),
             other => {

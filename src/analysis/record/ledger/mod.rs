@@ -23,9 +23,8 @@ enum Note {
     RelayOf(u32),
     /// The record of the same message on a further hop, which has the same links.
     Relayed(u32),
-    Finding(Box<Ruling>),
-    /// One more frame of a fault that has its finding on another, and that `mcpt.unexpected` covers.
-    Unexpected,
+    /// The messages of one habit share it, so its own mark may be that of an earlier one.
+    Finding(Arc<Ruling>),
     Withdrawn,
 }
 
@@ -274,9 +273,8 @@ impl Ledger {
                 &Note::RelayOf(frame) => all.relay_of = Some(frame),
                 Note::Finding(found) => {
                     all.findings.reserve_exact(1);
-                    all.findings.insert(0, found.finding());
+                    all.findings.insert(0, found.finding_on(record.frame));
                 }
-                Note::Unexpected => all.is_unexpected = true,
                 Note::Turn(_) | Note::Relayed(_) | Note::Withdrawn => {}
             }
         }

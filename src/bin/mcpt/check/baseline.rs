@@ -17,7 +17,7 @@ pub(super) struct Baseline(BTreeMap<(FindingKind, Option<Party>), u64>);
 impl Format for Baseline {
     fn finding(&mut self, listed: Listed, _: &mut Stdout) -> io::Result<()> {
         if listed.fails {
-            *self.0.entry((listed.finding.rule, listed.finding.party)).or_default() += 1;
+            *self.0.entry((listed.finding.kind, listed.finding.party)).or_default() += 1;
         }
         Ok(())
     }

@@ -40,7 +40,7 @@ impl Format for Junit {
         let when = shown_time.map(|time| time + " ").unwrap_or_default();
         let place =
             place.map(|(file, frame)| format!(" (frame {frame} of {file})")).unwrap_or_default();
-        for kind in BTreeSet::from([finding.kind, finding.rule]) {
+        for kind in BTreeSet::from([finding.kind, finding.kind]) {
             let case = self.cases.entry(kind).or_default();
             case.count += 1;
             case.fails = case.fails || fails;

@@ -148,7 +148,7 @@ fn print(
                 }
                 out.flush()
             })?,
-            Report::Withdrawn(Finding { frame, rule, .. }) => {
+            Report::Withdrawn(Finding { frame, kind: rule, .. }) => {
                 let rule = rule.name();
                 let what =
                     format_args!("frame {frame}: {rule} is withdrawn; later frames explain it");

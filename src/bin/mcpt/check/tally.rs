@@ -30,7 +30,7 @@ impl<'a> Tally<'a> {
             add(&mut self.counts.allowed);
             return false;
         }
-        add(self.counts.by_rule.entry(finding.rule).or_default());
+        add(self.counts.by_rule.entry(finding.kind).or_default());
         if self.allowance.fails(finding) {
             add(&mut self.counts.failing);
         }

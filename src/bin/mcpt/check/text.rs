@@ -63,10 +63,10 @@ impl Text {
             0 => write!(out, "{}: frames {list}", self.file)?,
             more => write!(out, "{}: frames {list} and {more} more", self.file)?,
         }
-        let severity = first.rule.severity();
-        let name = first.rule.name();
+        let severity = first.kind.severity();
+        let name = first.kind.name();
         let style = out.style(Some(severity));
-        let text = if group.is_mixed { first.rule.summary() } else { &first.text };
+        let text = if group.is_mixed { first.kind.summary() } else { &first.text() };
         write!(out, ": {style}{severity} {name}{style:#}: {text}{}", citation(first))?;
         let users = match group.users.len() {
             MAX_COUNTED => Some("many users".to_owned()),
@@ -97,7 +97,7 @@ impl Format for Text {
 
     fn finding(&mut self, listed: Listed, out: &mut Stdout) -> io::Result<()> {
         let finding = &listed.finding;
-        let Finding { rule, party, certain, frame, cause, address, .. } = *finding;
+        let Finding { kind: rule, party, certain, frame, cause, address, .. } = *finding;
         let about_encoding = rule.is_about_encoding();
         let severity = Reverse(rule.severity());
         let line = if finding.is_problem() {
@@ -118,7 +118,7 @@ impl Format for Text {
         };
         let group = self.groups.entry(line).or_insert_with(new);
         group.count += 1;
-        group.is_mixed |= cause != group.first.cause || finding.names != group.first.names;
+        group.is_mixed |= cause != group.first.cause || finding.names().ne(group.first.names());
         group.has_one_party &= party == group.first.party;
         if group.users.len() < MAX_COUNTED
             && let Some(user) = &finding.user

@@ -159,8 +159,8 @@ impl Json {
 
 /// The tree says which message has the finding, and the frame says the rest.
 fn finding(found: &[Finding], rule: FindingKind, text: &str) -> serde_json::Value {
-    found.iter().find(|finding| finding.rule == rule && finding.text == text).map_or_else(
-        || json!({ "name": rule.name(), "severity": rule.severity().to_string(), "text": text }),
+    found.iter().find(|finding| finding.kind == rule && finding.text() == text).map_or_else(
+        || json!({ "rule": rule.name(), "severity": rule.severity().to_string(), "text": text }),
         finding_json,
     )
 }

@@ -217,7 +217,7 @@ impl<'a> Ladder<'a> {
         }
         self.beside(Some(start), &label, Style::new(), out)?;
         for finding in &step.findings {
-            let style = out.style(Some(finding.rule.severity()));
+            let style = out.style(Some(finding.kind.severity()));
             self.beside(None, &describe(finding, step), style, out)?;
         }
         Ok(())
@@ -244,7 +244,8 @@ impl<'a> Ladder<'a> {
 }
 
 fn describe(finding: &Finding, step: &Step) -> String {
-    let Finding { rule, text, frame, .. } = finding;
+    let Finding { kind: rule, frame, .. } = finding;
+    let text = finding.text();
     let place = if *frame == step.frame { String::new() } else { format!(" in frame {frame}") };
     let doubt = certainty(finding).map(|words| format!(" [{words}]")).unwrap_or_default();
     format!("! {} {}{place}: {text}{}{doubt}", rule.severity(), rule.name(), citation(finding))

@@ -145,7 +145,7 @@ impl<'a> Digest<'a> {
             add(&mut self.counts.allowed);
             return false;
         }
-        add(&mut self.findings.entry(finding.rule).or_default().count);
+        add(&mut self.findings.entry(finding.kind).or_default().count);
         if self.allowance.fails(finding) {
             add(&mut self.counts.failing);
         }
@@ -160,7 +160,7 @@ impl<'a> Digest<'a> {
     }
 
     fn list(&mut self, finding: &Finding, time: Option<Duration>) {
-        let of_kind = self.findings.entry(finding.rule).or_default();
+        let of_kind = self.findings.entry(finding.kind).or_default();
         if of_kind.first.len() < FINDINGS_PER_KIND {
             of_kind.first.push(Placed { finding: finding.clone(), time });
         }
@@ -170,7 +170,7 @@ impl<'a> Digest<'a> {
         match &correction {
             Correction::Found(finding) if self.count(finding, 1) => self.list(finding, None),
             Correction::Withdrawn(finding) if self.count(finding, -1) => {
-                let of_kind = self.findings.entry(finding.rule).or_default();
+                let of_kind = self.findings.entry(finding.kind).or_default();
                 of_kind.first.retain(|listed| listed.finding != *finding);
                 self.findings.retain(|_, of_kind| of_kind.count > 0);
             }

@@ -191,7 +191,7 @@ impl Page<'_> {
         writeln!(
             f,
             r#"<tr><td>{frame}<td class="time">{time}<td>{call}<td>{}<td>{party}{address} <small>{}</small><td>{}"#,
-            Markup(&finding.text),
+            Markup(&finding.text()),
             certainty(finding).unwrap_or_default(),
             finding.clause
         )
@@ -274,7 +274,7 @@ fn draw_call(
 }
 
 fn anchor(finding: &Finding) -> String {
-    format!("frame-{}-{}", finding.frame, finding.rule.name())
+    format!("frame-{}-{}", finding.frame, finding.kind.name())
 }
 
 fn draw_findings(
@@ -289,9 +289,9 @@ fn draw_findings(
     let open = if count <= MOST_SHOWN_OPEN { " open" } else { "" };
     writeln!(f, "<details{open}><summary>{}</summary>", counted(count, "broken procedure"))?;
     for (at, finding) in excerpt::drawn(story) {
-        let Finding { frame, rule, text, .. } = finding;
+        let Finding { frame, kind: rule, .. } = finding;
         let name = rule.name();
-        let text = Markup(text);
+        let text = Markup(finding.text());
         let time = clock.show_after_start(story.steps[at].seconds, 3);
         writeln!(
             f,

@@ -28,7 +28,7 @@ const SEARCHED_STEPS: usize = 64;
 
 /// The frames that a finding stands on or names.
 fn cited_frames(finding: &Finding) -> impl Iterator<Item = u32> {
-    finding.cites.iter().copied().chain([finding.frame])
+    finding.cites().into_iter().chain([finding.frame])
 }
 
 fn is_announcement(entry: &Entry<'_>) -> bool {
@@ -109,7 +109,7 @@ impl Story {
         }
         let count = findings.len();
         findings.retain(|finding| {
-            !finding.rule.is_about_encoding() || self.habits.insert(finding.rule)
+            !finding.kind.is_about_encoding() || self.habits.insert(finding.kind)
         });
         self.habits_left_out += (count - findings.len()) as u64;
         if findings.is_empty() && self.is_drawn_elsewhere(entry, party) {
@@ -224,7 +224,7 @@ impl Story {
         self.fold_signalling();
         let findings = self.steps.iter().flat_map(|step| &step.findings);
         let cited: BTreeSet<u32> = findings
-            .filter(|found| !found.rule.is_about_encoding())
+            .filter(|found| !found.kind.is_about_encoding())
             .flat_map(cited_frames)
             .collect();
         let mut drawn: BTreeSet<u32> = self.steps.iter().map(|step| step.frame).collect();

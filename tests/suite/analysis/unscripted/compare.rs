@@ -110,7 +110,7 @@ proptest! {
         prop_assert_eq!(truth.difference(&found).collect::<Vec<_>>(), Vec::<&(Capture, u32)>::new());
 
         for verdict in &comparison.verdicts {
-            let is_true = verdict.finding.rule == FindingKind::SlowAccess;
+            let is_true = verdict.finding.kind == FindingKind::SlowAccess;
             prop_assert!(verdict.status != Status::Confirmed || is_true, "{verdict:?}");
             let is_own_loss = found.contains(&(verdict.capture, verdict.finding.frame));
             prop_assert!(verdict.status == Status::Lost || !is_own_loss, "{verdict:?}");
@@ -140,7 +140,7 @@ fn a_notification_that_was_never_sent_is_confirmed_for_the_user_whose_capture_it
     let verdicts = comparison
         .verdicts
         .iter()
-        .filter(|verdict| verdict.finding.rule == FindingKind::CancelNotNotified);
+        .filter(|verdict| verdict.finding.kind == FindingKind::CancelNotNotified);
     let mut seen = BTreeSet::new();
     for verdict in verdicts {
         let is_own = verdict.finding.user.as_ref().is_some_and(|user| user.is_named(&name(1)));

@@ -44,7 +44,7 @@ fn runs_through(between: Between, loss_percent: u8) -> impl Iterator<Item = (Set
 fn reports_loss(finding: &Finding, point: Point, losses: &Losses) -> bool {
     use FindingKind::*;
     let far = if matches!(point, Point::Client(_)) { Party::Server } else { Party::Client };
-    let is_explained = match (finding.rule, finding.contradicts) {
+    let is_explained = match (finding.kind, finding.contradicts) {
         (NoResponse | NoAck | CancelNoResult, _) => losses.broke_exchange(point, finding.frame),
         (SlowAccess, Some(request)) => losses.broke_exchange(point, request),
         (AnswerForState, Some(earlier)) => losses.missed_between(point, earlier, finding.frame),
@@ -149,7 +149,7 @@ fn cancellations_without_notification_are_caught() {
     let captures = simulate(setting);
 
     let problems = captures.at_server.trace().problems();
-    let caught = problems.iter().filter(|found| found.rule == FindingKind::CancelNotNotified);
+    let caught = problems.iter().filter(|found| found.kind == FindingKind::CancelNotNotified);
     assert!(captures.unnotified > 50);
     assert_eq!(caught.count(), captures.unnotified);
 }

@@ -40,6 +40,7 @@ mod maps;
 #[cfg(any(feature = "capture", feature = "capi"))]
 mod monitor;
 mod net;
+pub mod results;
 #[cfg(any(feature = "capture", feature = "capi"))]
 mod sip;
 #[cfg(any(feature = "decrypt", feature = "sip"))]

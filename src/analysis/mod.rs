@@ -31,9 +31,13 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 pub use identify::Users;
-pub use model::{CallStatus, CallType, Envelope, Identity, Role, Setup, Timer, Timers, Urgency};
+pub use model::{
+    CallStatus, CallType, Envelope, Hindrance, Identity, NotJudged, Role, Setup, Timer, Timers,
+    Urgency,
+};
 pub use record::{
-    Annotations, Call, Calls, Correction, Reason, Request, RequestOutcome, Requests, Stretch,
+    Annotations, Call, Calls, Correction, Procedure, Reason, Request, RequestOutcome, Requests,
+    Stretch,
 };
 pub use rules::{Cause, CitedMedia, Finding, FindingKind, Party};
 pub use state::{
@@ -46,8 +50,9 @@ pub(crate) use model::{
     Agreement, BadGrant, CallSign, End, Excess, Limit, NO_PURPOSE, Naming, PayloadTypes, Rtp,
     Signal, Unread, kind_answers,
 };
-pub(crate) use record::Detail;
-pub(crate) use rules::{Part, Quota, Sentence, sentence};
+pub(crate) use record::{Detail, Extent, MOST_HELD};
+pub(crate) use rules::{Part, Quota, Reach, Sentence, sentence};
+pub(crate) use state::Cancel;
 
 use crate::maps::digest;
 use crate::net::FlowKey;
@@ -134,6 +139,7 @@ impl Analysis {
         let record = self.ledger.open(envelope.frame, fingerprint(envelope, datagram));
         let mark = self.known.clock.mark(record, envelope.frame);
         if message.message_type().protocol().is_video() {
+            self.hinder(Hindrance::Video, envelope.frame);
             self.pair_video(envelope, message, mark);
             return false;
         }
@@ -183,7 +189,7 @@ impl Analysis {
         let event = known.directory.place(&known.timers, envelope, facts, mark);
         self.follow_changes(mark);
         while let Some(unread) = self.unread_due.pop() {
-            self.report_unread(mark, unread);
+            self.show_unread(mark, unread);
         }
         if let Some(event) = &event {
             self.handle(event);
@@ -234,6 +240,21 @@ impl Analysis {
         self.known.directory.note_unreadable(envelope, self.known.clock.now());
     }
 
+    /// Whether floor control has been read on this flow.
+    pub(crate) fn has_leg_on(&self, envelope: &Envelope) -> bool {
+        self.known.directory.has_leg_on(envelope)
+    }
+
+    /// Counts something that cannot be judged.
+    pub(crate) fn hinder(&mut self, cause: Hindrance, frame: u32) {
+        self.judge.reach.hindrances.note(cause, frame);
+    }
+
+    /// How far the rules have reached, if the capture ends here.
+    pub(crate) fn reach(&self) -> Reach {
+        self.judge.reach.clone().concluded()
+    }
+
     /// Takes in what a SIP message says.
     pub(crate) fn observe_signal(&mut self, envelope: &Envelope, signal: &Signal) {
         let mark = self.known.clock.aside(self.ledger.latest(), envelope.frame);
@@ -246,6 +267,9 @@ impl Analysis {
     fn follow_signal(&mut self, envelope: &Envelope, signal: &Signal, mark: Mark) {
         let known = &mut self.known;
         let agreement = if let Signal::Agreed(agreement) = signal { Some(agreement) } else { None };
+        if agreement.is_some() {
+            self.judge.reach.meet_sdp();
+        }
         let invite = agreement.map(|agreement| agreement.setup.invite);
         let offer = invite
             .map_or(mark, |(frame, time)| mark.back_to(frame, envelope.time.saturating_sub(time)));
@@ -361,7 +385,10 @@ impl Analysis {
         let mut annotations = Vec::with_capacity(messages);
         annotations.extend((0..messages).map_while(|_| self.ledger.release_oldest()));
         if let Some(limit) = self.ledger.take_overflow() {
-            self.report_limit(self.known.clock.aside(self.ledger.latest(), 0), limit);
+            self.report_limit(
+                self.known.clock.aside(self.ledger.latest(), self.ledger.latest_frame()),
+                limit,
+            );
         }
         annotations
     }
@@ -553,6 +580,11 @@ impl Analysis {
     fn void_timers(&mut self) {
         let voided = self.known.state.void_deadlines(&self.known.timers);
         let Some(&first) = voided.iter().min_by_key(|mark| mark.frame) else { return };
+        self.judge.reach.hindrances.add(
+            Hindrance::ClockStep,
+            voided.len() as u64,
+            Some(first.frame),
+        );
         let text = match voided.len() {
             1 => sentence!(
                 "The capture's clock steps while this message waits; whether it is answered in time is unknown"
@@ -573,8 +605,19 @@ impl Analysis {
         self.unread_reported.iter().chain(&self.unread_due).any(|known| known.has_cause_of(unread))
     }
 
-    /// Says once in a capture, for each cause, that something was not followed.
+    /// Something was not followed.
     fn report_unread(&mut self, on: Mark, unread: Unread) {
+        match unread {
+            Unread::Limit(_) => self.hinder(Hindrance::Limit, on.frame),
+            Unread::InternalError(frame) => self.hinder(Hindrance::InternalError, frame),
+            // Floor control is judged without SIP too.
+            _ => {}
+        }
+        self.show_unread(on, unread);
+    }
+
+    /// Says so once in a capture, for each cause.
+    fn show_unread(&mut self, on: Mark, unread: Unread) {
         if self.knows_of(&unread) {
             return;
         }

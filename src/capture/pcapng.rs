@@ -148,7 +148,10 @@ impl Format for Section {
             OBSOLETE_PACKET => self.packet(block, block.halves(8)[0].into()),
             SIMPLE_PACKET => self.simple_packet(block, latest),
             INTERFACE => self.describe_interface(block).map(|()| Content::Other),
-            STATISTICS => Ok(self.note(block).unwrap_or(Content::Other)),
+            STATISTICS => {
+                self.remarks.take_statistics(block.word(8), block.options(20));
+                Ok(self.note(block).unwrap_or(Content::Other))
+            }
             NAMES => {
                 self.remarks.take_names(block.options(8));
                 Ok(Content::Other)

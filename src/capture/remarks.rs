@@ -1,6 +1,6 @@
 //! What people and their tools have noted in a pcapng file, beside the packets.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 
 /// A file that has more comments or host names keeps the first.
@@ -10,6 +10,8 @@ pub(super) const COMMENT: u16 = 1;
 const INTERFACE_NAME: u16 = 2;
 const INTERFACE_DESCRIPTION: u16 = 3;
 pub(super) const PACKET_FLAGS: u16 = 2;
+const DROPPED_BY_INTERFACE: u16 = 5;
+const DROPPED_BY_SYSTEM: u16 = 7;
 pub(super) const IPV4_NAMES: u16 = 1;
 pub(super) const IPV6_NAMES: u16 = 2;
 
@@ -81,6 +83,8 @@ impl<'a> PacketRemarks<'a> {
 pub(crate) struct FileRemarks {
     pub(crate) comments: Vec<String>,
     pub(crate) host_names: BTreeSet<(IpAddr, String)>,
+    /// By interface, how many packets it or the system has dropped since the capture began.
+    dropped: BTreeMap<u32, u64>,
 }
 
 impl FileRemarks {
@@ -107,7 +111,25 @@ impl FileRemarks {
         self.add(Self { host_names, ..Self::default() });
     }
 
+    pub(super) fn take_statistics(&mut self, interface: u32, options: Options<'_>) {
+        let number = if options.big_endian { u64::from_be_bytes } else { u64::from_le_bytes };
+        let counts = options
+            .filter(|(code, _)| matches!(*code, DROPPED_BY_INTERFACE | DROPPED_BY_SYSTEM))
+            .filter_map(|(_, value)| value.try_into().ok().map(number));
+        // All ones stands for "unknown".
+        let dropped = counts.filter(|&count| count != u64::MAX).fold(0, u64::saturating_add);
+        self.add(Self { dropped: [(interface, dropped)].into(), ..Self::default() });
+    }
+
+    pub(crate) fn dropped(&self) -> u64 {
+        self.dropped.values().copied().fold(0, u64::saturating_add)
+    }
+
     pub(crate) fn add(&mut self, other: Self) {
+        for (interface, count) in other.dropped.into_iter().take(MOST_KEPT - self.dropped.len()) {
+            let known = self.dropped.entry(interface).or_default();
+            *known = count.max(*known);
+        }
         self.comments.extend(other.comments.into_iter().take(MOST_KEPT - self.comments.len()));
         // Each file of a ring buffer has the same.
         self.comments.dedup();

@@ -8,9 +8,10 @@ use super::flows::Flows;
 use super::matching::Matched;
 use super::packets::{Lane, Seconds, flow_of, reversed};
 use super::{Capture, Error};
-use crate::analysis::{Correction, Finding, Identity, NO_PURPOSE, Timer};
+use crate::analysis::{Finding, Identity, NO_PURPOSE, Timer};
 use crate::maps::Map;
-use crate::trace::{Entry, Frame, Options, Reader, shown};
+use crate::results::{Policy, Results, Settled};
+use crate::trace::{Entry, Event, Examination, Frame, Options, Reader, shown};
 use crate::wire::{MessageType, Purpose, Value};
 
 /// A finding cites no frame that lies further back.
@@ -64,6 +65,7 @@ pub(super) struct Account {
     pub(super) notices: Vec<String>,
     pub(super) is_whole: bool,
     recent: VecDeque<Placed>,
+    kept: Map<u32, Placed>,
     t20: Seconds,
 }
 
@@ -80,10 +82,12 @@ impl Account {
         let singles: foldhash::HashSet<u32> = own.map(|single| single.frame).collect();
         let t20 = options.timers.get(Timer::T20).as_secs_f64();
         let mut account = Self { is_whole: true, t20, ..Self::default() };
-        let mut reader = Reader::join([path], options.clone())?;
-        for frame in &mut reader {
-            match frame {
-                Ok(frame) => {
+        let reader = Reader::join([path], options.clone())?;
+        let results = Results::new(Policy::default(), reader.users()).with_findings();
+        let mut examination = Examination::new(reader, results).with_frames();
+        for event in &mut examination {
+            match event {
+                Ok(Event::Frame(frame, findings)) => {
                     let envelope = frame.envelope();
                     let placed = Placed {
                         frame: envelope.frame,
@@ -95,23 +99,20 @@ impl Account {
                             .map(|entry| entry.message.message_type()),
                     };
                     account.take(&frame, placed, singles.contains(&placed.frame), matched);
+                    account.keep_places(&findings);
                 }
+                Ok(Event::Settled(Settled::Finding(listed))) => account.add(listed.finding),
+                Ok(Event::Settled(Settled::Withdrawn(finding))) => {
+                    account.problems.retain(|problem| problem.finding != finding);
+                }
+                Ok(_) => {}
                 Err(error) => {
                     account.notices.push(error.to_string());
                     account.is_whole = false;
                 }
             }
         }
-        let end = reader.finish();
-        for correction in end.corrections {
-            match correction {
-                Correction::Found(finding) => account.add(finding),
-                Correction::Withdrawn(finding) => {
-                    account.problems.retain(|problem| problem.finding != finding)
-                }
-            }
-        }
-        account.notices.extend(end.notices);
+        account.notices.extend(examination.reader().notices());
         for notice in &mut account.notices {
             *notice = format!("{}: {notice}", shown(path));
         }
@@ -146,9 +147,6 @@ impl Account {
             self.recent.pop_front();
         }
         self.recent.push_back(placed);
-        for finding in frame.findings() {
-            self.add(finding);
-        }
     }
 
     fn note_client(&mut self, entry: &Entry<'_>, placed: Placed, matched: &Matched) {
@@ -205,14 +203,25 @@ impl Account {
         }
     }
 
+    /// A finding may be settled only when the frames that it cites are no longer recent.
+    fn keep_places(&mut self, findings: &[Finding]) {
+        for finding in findings.iter().filter(|finding| finding.is_problem()) {
+            for frame in finding.cites().into_iter().take(1).chain([finding.frame]) {
+                self.kept.extend(self.place_of(frame).map(|placed| (frame, placed)));
+            }
+        }
+    }
+
     fn add(&mut self, finding: Finding) {
         if finding.is_problem() {
+            let place_of =
+                |frame: u32| self.kept.get(&frame).copied().or_else(|| self.place_of(frame));
             let since = finding
                 .cites()
                 .first()
-                .and_then(|&frame| self.place_of(frame))
+                .and_then(|&frame| place_of(frame))
                 .map(|placed| placed.time);
-            self.problems.push(Problem { on: self.place_of(finding.frame), since, finding });
+            self.problems.push(Problem { on: place_of(finding.frame), since, finding });
         }
     }
 }

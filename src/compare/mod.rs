@@ -32,6 +32,8 @@ use std::path::{Path, PathBuf};
 
 pub use results::{Capture, Error, Fate, Missing, Status, Traffic, Verdict};
 
+use crate::analysis::Users;
+use crate::results::{Allowance, Policy};
 use crate::trace::Options;
 use account::Account;
 use clock::Clock;
@@ -106,6 +108,18 @@ impl Comparison {
             is_whole: accounts.iter().all(|account| account.is_whole),
             paths: files.paths,
             clock: fit.clock,
+        })
+    }
+
+    /// Takes out the [`verdicts`](Self::verdicts) that the policies of A and B allow. Returns whether
+    /// one that is confirmed fails its capture.
+    pub fn judge(&mut self, policies: [Policy; 2]) -> bool {
+        let mut allowances = policies.map(|policy| Allowance::new(policy, Users::default()));
+        self.verdicts
+            .retain(|verdict| !allowances[verdict.capture as usize].allows(&verdict.finding, 1));
+        self.verdicts.iter().any(|verdict| {
+            verdict.status == Status::Confirmed
+                && allowances[verdict.capture as usize].policy.fails(&verdict.finding)
         })
     }
 

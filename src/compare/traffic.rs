@@ -10,6 +10,7 @@ use super::packets::{Kind, Lane, reversed};
 use super::{Capture, Fate, Missing, Traffic};
 use crate::analysis::Identity;
 use crate::maps::Map;
+use crate::results::{Cell, Column, Row};
 
 /// Tells of a lane whether it goes to the server, and whose it is.
 pub(super) struct Directions<'a> {
@@ -132,4 +133,32 @@ pub(super) fn rows(directions: &Directions<'_>, missing: &[(Lane, Missing)]) -> 
         }
     };
     sums.into_iter().map(row).collect()
+}
+
+fn millis(time: Option<Duration>) -> Cell<'static> {
+    Cell::words(time.map(|time| format!("{:.1}", time.as_secs_f64() * 1e3)))
+}
+
+type Of = Column<Traffic>;
+
+impl Row for Traffic {
+    const COLUMNS: &[Of] = &[
+        Of::data("client", |row| Cell::words(Some(row.client))).words("Client"),
+        Of::data("kind", |row| Cell::text(if row.is_media { "rtp" } else { "floor" })),
+        Of::of(|row| Cell::text(if row.is_media { "RTP" } else { "floor control" }))
+            .words("Packets"),
+        Of::data("direction", |row| {
+            Cell::text(if row.is_upstream { "to_server" } else { "to_client" })
+        }),
+        Of::of(|row| Cell::text(if row.is_upstream { "to server" } else { "to client" }))
+            .words("Direction"),
+        Of::data("sent", |row| Cell::Number(row.sent)).figure("Sent"),
+        Of::data("arrived", |row| Cell::Number(row.sent - row.lost)).figure("Arrived"),
+        Of::data("lost", |row| Cell::Number(row.lost)).figure("Lost"),
+        Of::data("mean_delay", |row| Cell::seconds(row.mean_delay)),
+        Of::of(|row| millis(row.mean_delay)).figure("Delay (ms)"),
+        Of::data("longest_delay", |row| Cell::seconds(row.longest_delay)),
+        Of::of(|row| millis(row.longest_delay)).figure("Longest"),
+        Of::data("user", |row| Cell::name(row.user.as_ref())).words("User"),
+    ];
 }

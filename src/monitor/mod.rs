@@ -10,7 +10,7 @@ use std::time::Duration;
 pub(crate) use content::Content;
 pub(crate) use detector::Detector;
 
-use crate::analysis::{Analysis, Rtp};
+use crate::analysis::{Analysis, Hindrance, Rtp};
 use crate::net::{Envelope, FlowKey, Transport};
 use crate::sip::sdp::{Control, Sdp};
 use crate::sip::{Follower, Learnt};
@@ -107,11 +107,13 @@ impl Monitor {
 
     fn rtcp(&mut self, envelope: &Envelope, datagram: Datagram<'_>, hints: Hints) -> Seen {
         let Some(content) = self.inspect(|| *envelope, datagram, hints.is_declared) else {
+            self.note_if_hidden(envelope, datagram);
             return Seen::Known;
         };
         let Some(readable) = content.readable(datagram) else {
             if let Some(analysis) = &mut self.analysis {
                 analysis.observe_unreadable(envelope);
+                analysis.hinder(Hindrance::Encrypted, envelope.frame);
             }
             return Seen::FloorControl(content, 0);
         };
@@ -134,7 +136,25 @@ impl Monitor {
             }
             count += 1;
         }
+        let is_cut = datagram.as_bytes().len() < datagram.wire_len();
+        if let Some(analysis) = self.analysis.as_mut().filter(|_| is_cut || count == 0) {
+            analysis
+                .hinder(if is_cut { Hindrance::Cut } else { Hindrance::Damaged }, envelope.frame);
+        }
         Seen::FloorControl(if is_faultless { Content::Faultless } else { content }, count)
+    }
+
+    /// Without SDP, an encrypted APP packet is not shown as ours. On the flow of a leg it most likely is.
+    fn note_if_hidden(&mut self, envelope: &Envelope, datagram: Datagram<'_>) {
+        const APP: u8 = 204;
+        if let Some(analysis) = &mut self.analysis
+            && datagram.as_bytes().get(1) == Some(&APP)
+            && datagram.protected().is_some()
+            && analysis.has_leg_on(envelope)
+        {
+            analysis.observe_unreadable(envelope);
+            analysis.hinder(Hindrance::Encrypted, envelope.frame);
+        }
     }
 
     /// A Connect may bring the I_MESSAGE of a private call's key.

@@ -68,7 +68,7 @@ impl<'a> Entry<'a> {
     /// The cancellation that begins with this message, unless an earlier frame has shown it.
     pub fn cancellation(&self) -> Option<&'a Cancellation> {
         let known = self.annotations;
-        known.cancellation.as_deref().filter(|_| !known.is_notification_copy && !known.is_copy())
+        known.cancellation.as_deref().filter(|_| known.begins_cancellation())
     }
 }
 
@@ -159,7 +159,7 @@ impl Requests {
     /// Takes in the messages of a frame.
     pub fn add_frame(&mut self, frame: &Frame) {
         for entry in frame.messages() {
-            self.add_message(entry.envelope.time, entry.annotations);
+            self.add_message(entry.envelope, entry.annotations);
         }
     }
 }

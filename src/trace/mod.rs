@@ -12,6 +12,7 @@
 //! # Ok::<(), mcpt::trace::Error>(())
 //! ```
 
+mod examination;
 mod extract;
 mod frame;
 mod options;
@@ -21,9 +22,10 @@ mod source;
 mod window;
 
 use std::path::Path;
-use std::time::Duration;
 
 pub use crate::capture::Error;
+pub use crate::results::Verdict;
+pub use examination::{Event, Examination};
 pub use extract::{Extract, Saved};
 pub use frame::{Entry, Frame};
 pub use options::Options;
@@ -32,7 +34,8 @@ pub use recording::Recording;
 pub use source::{Place, Places};
 pub(crate) use source::{Source, is_stream, shown};
 
-use crate::analysis::{Call, Calls, Cancellation, Finding, Request, Requests};
+use crate::analysis::{Call, Cancellation, Finding, Procedure, Request};
+use crate::results::{Expect, Expectation, Listed, Policy, Results, Settled, Summary};
 
 /// All floor control of a capture, in memory.
 #[derive(Debug)]
@@ -40,8 +43,10 @@ pub struct Trace {
     frames: Vec<Frame>,
     cut_short: Option<Error>,
     notices: Vec<String>,
-    unserved_calls: Vec<Call>,
-    end: Duration,
+    findings: Vec<Listed>,
+    requests: Vec<Request>,
+    cancellations: Vec<Cancellation>,
+    summary: Summary,
 }
 
 impl Trace {
@@ -61,7 +66,11 @@ impl Trace {
     /// If it cannot be read. One that ends mid-packet after some floor control is no error: see
     /// [`cut_short`](Self::cut_short).
     pub fn read(source: impl std::io::Read + Send, options: Options) -> Result<Self, Error> {
-        Self::collect(Reader::new(source, Options { live: false, ..options.window(usize::MAX) })?)
+        let policy = options.policy.clone();
+        Self::collect(
+            Reader::new(source, Options { live: false, ..options.window(usize::MAX) })?,
+            policy,
+        )
     }
 
     /// Reads several files as one capture, as [`Reader::join`] does.
@@ -73,49 +82,87 @@ impl Trace {
         paths: impl IntoIterator<Item = impl AsRef<Path>>,
         options: Options,
     ) -> Result<Self, Error> {
-        Self::collect(Reader::join(paths, options.window(usize::MAX))?)
+        let policy = options.policy.clone();
+        Self::collect(Reader::join(paths, options.window(usize::MAX))?, policy)
     }
 
-    fn collect(mut reader: Reader<'_>) -> Result<Self, Error> {
+    fn collect(reader: Reader<'_>, policy: Policy) -> Result<Self, Error> {
+        let results = Results::new(policy, reader.users()).with_findings().with_calls().with_rows();
+        let mut examination = Examination::new(reader, results).with_frames();
         let mut frames = Vec::new();
+        let mut findings = Vec::new();
+        let mut requests = Vec::new();
+        let mut cancellations = Vec::new();
         let mut cut_short = None;
-        for frame in reader.by_ref() {
-            match frame {
-                Ok(frame) => frames.push(frame),
+        for event in &mut examination {
+            match event {
+                Ok(Event::Frame(frame, _)) => frames.push(frame),
+                Ok(Event::Settled(Settled::Finding(listed))) => findings.push(listed),
+                Ok(Event::Settled(Settled::Request { row, .. })) => requests.push(row),
+                Ok(Event::Settled(Settled::Cancellation { row, .. })) => cancellations.push(row),
+                Ok(_) => {}
                 Err(error @ Error::CutShort { .. }) if !frames.is_empty() => {
                     cut_short = Some(error)
                 }
                 Err(error) => return Err(error),
             }
         }
-        let end = reader.latest_time().unwrap_or_default();
-        let Conclusion { notices, unserved_calls, .. } = reader.finish();
-        Ok(Self { frames, cut_short, notices, unserved_calls, end })
+        let notices = examination.reader().notices();
+        Ok(Self {
+            frames,
+            cut_short,
+            notices,
+            findings,
+            requests,
+            cancellations,
+            summary: examination.finish(),
+        })
     }
 
-    /// Fails a test wherever `mcpt check` would fail.
+    /// What `mcpt check` would say.
+    pub fn verdict(&self) -> Verdict {
+        self.summary.verdict()
+    }
+
+    /// The findings in numbers, what was not judged, and the procedures that were seen.
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    /// Fails a test unless the [verdict](Self::verdict) is a pass.
     ///
     /// # Panics
     ///
-    /// If there is a warning or an error, if the file is cut short, or if it has no message that
-    /// could be read. The message lists what is wrong.
+    /// With a message that lists what is wrong, and what could not be judged.
     #[track_caller]
     pub fn assert_clean(&self) {
-        let mut faults: Vec<_> = self.problems().iter().map(Finding::to_string).collect();
-        faults.extend(self.cut_short.iter().map(Error::to_string));
-        if self.frames.is_empty() {
-            faults.push("it has no floor control".to_owned());
-        } else if self.messages().next().is_none() {
-            faults.push(
-                "none of its floor control could be read; if it is encrypted, give its keys"
-                    .to_owned(),
-            );
-        }
+        let verdict = self.verdict();
+        let explanation = || {
+            let mut lines: Vec<_> = self.problems().iter().map(Finding::to_string).collect();
+            lines.extend(self.summary.omissions().map(|part| format!("not judged: {part}")));
+            lines.extend(self.cut_short.iter().map(Error::to_string));
+            lines.extend(self.notices.iter().cloned());
+            lines.join("\n")
+        };
         assert!(
-            faults.is_empty(),
-            "the capture does not pass:\n{}",
-            [faults, self.notices.clone()].concat().join("\n")
+            verdict == Verdict::Pass,
+            "the capture does not pass ({verdict}):\n{}",
+            explanation()
         );
+    }
+
+    /// Fails a test unless the procedure took place, at least once with no warning.
+    ///
+    /// # Panics
+    ///
+    /// With a message that says how often it was seen.
+    #[track_caller]
+    pub fn assert_seen(&self, procedure: Procedure) {
+        let expectation = Expectation {
+            expect: Expect::from(procedure),
+            seen: self.summary.coverage.of(procedure),
+        };
+        assert!(expectation.is_met(), "{expectation}");
     }
 
     /// One sentence for each defect of the capture that has cost something, such as cut frames.
@@ -140,35 +187,30 @@ impl Trace {
 
     /// A summary of each call, by number. Those that only SIP shows, such as refused ones, come last.
     pub fn calls(&self) -> Vec<Call> {
-        let mut calls = Calls::default();
-        for frame in &self.frames {
-            calls.add_frame(frame);
-        }
-        calls.add_unserved(self.unserved_calls.iter().cloned());
-        calls.iter().cloned().collect()
+        self.summary.calls.iter().cloned().collect()
     }
 
     /// Every request for the floor with what came of it, in the order of the frames.
     pub fn requests(&self) -> Vec<Request> {
-        let mut requests = Requests::default();
-        for frame in &self.frames {
-            requests.add_frame(frame);
-        }
-        requests.finish(self.end).collect()
+        self.requests.clone()
     }
 
     /// Every cancel request with what became of it, and every cancellation by the server.
     pub fn cancellations(&self) -> impl Iterator<Item = &Cancellation> {
-        self.messages().filter_map(|entry| entry.cancellation())
+        self.cancellations.iter()
     }
 
-    /// Every finding, notes included.
+    /// Every finding that is not [allowed](Options::allow), notes included.
     pub fn findings(&self) -> impl Iterator<Item = Finding> {
-        self.frames.iter().flat_map(Frame::findings)
+        self.findings.iter().map(|listed| listed.finding.clone())
     }
 
-    /// The warnings and errors.
+    /// Those of the findings that fail the capture.
     pub fn problems(&self) -> Vec<Finding> {
-        self.findings().filter(Finding::is_problem).collect()
+        self.findings
+            .iter()
+            .filter(|listed| listed.fails)
+            .map(|listed| listed.finding.clone())
+            .collect()
     }
 }

@@ -2,6 +2,7 @@ use std::ops::RangeInclusive;
 
 use crate::analysis::Timers;
 use crate::monitor::Detector;
+use crate::results::{Allow, Policy};
 
 /// How to read a capture.
 #[derive(Clone, Debug)]
@@ -13,6 +14,7 @@ pub struct Options {
     pub(super) only_findings: bool,
     pub(super) window: usize,
     pub(super) live: bool,
+    pub(super) policy: Policy,
 }
 
 impl Default for Options {
@@ -24,6 +26,7 @@ impl Default for Options {
             only_findings: false,
             window: 100_000,
             live: false,
+            policy: Policy::default(),
         }
     }
 }
@@ -56,6 +59,18 @@ impl Options {
     #[cfg(feature = "decrypt")]
     pub fn secret(mut self, secret: crate::srtcp::Secret) -> Self {
         self.detector.keys.add_secret(secret);
+        self
+    }
+
+    /// Makes a [`Trace`](super::Trace) leave out the findings of a rule, or those that an [`Allow`] fits.
+    pub fn allow(mut self, findings: impl Into<Allow>) -> Self {
+        self.policy.allowed.push(findings.into());
+        self
+    }
+
+    /// Makes a variant encoding fail a [`Trace`](super::Trace).
+    pub fn strict(mut self) -> Self {
+        self.policy.is_strict = true;
         self
     }
 

@@ -9,7 +9,7 @@ use super::frame::Frame;
 use super::options::Options;
 use super::source::{Places, Source};
 use super::window::Window;
-use crate::analysis::{Analysis, Call, Correction, Users};
+use crate::analysis::{Analysis, Call, Correction, Hindrance, Reach, Users};
 use crate::capture::{CaptureFile, Error, FileRemarks, Item, Layers};
 use crate::wire;
 
@@ -24,6 +24,7 @@ pub struct Reader<'r> {
     pauses: [u32; 3],
     has_paused: bool,
     has_ended: bool,
+    pub(super) is_read_whole: bool,
 }
 
 /// What a [`Reader`] knows only at the end.
@@ -76,6 +77,7 @@ impl<'r> Reader<'r> {
             pauses: [0; 3],
             has_paused: false,
             has_ended: false,
+            is_read_whole: false,
         }
     }
 
@@ -156,6 +158,28 @@ impl<'r> Reader<'r> {
         }
     }
 
+    /// How far the rules have reached, with what the files have kept from them.
+    pub(super) fn reach(&self) -> Reach {
+        let mut reach =
+            self.window.monitor.analysis.as_ref().map(Analysis::reach).unwrap_or_default();
+        let hindrances = &mut reach.hindrances;
+        hindrances.add(Hindrance::Dropped, self.source.remarks.dropped(), None);
+        hindrances.add(Hindrance::MissingFile, self.window.gaps, None);
+        hindrances.add(Hindrance::Unreadable, u64::from(!self.is_read_whole), None);
+        if self.window.monitor.analysis.is_none() {
+            hindrances.add(Hindrance::NoProcedure, 1, None);
+        }
+        reach
+    }
+
+    pub(super) fn skip_clean_frames(&mut self, skips: bool) {
+        self.window.skips_clean_frames = skips;
+    }
+
+    pub(super) fn holds_nothing_back(&self) -> bool {
+        self.window.size == 0
+    }
+
     /// Reads until the oldest frame must leave the window. Returns false at a pause.
     fn fill_window(&mut self) -> bool {
         while !self.has_ended && !self.window.is_full(self.pauses[0]) {
@@ -209,6 +233,7 @@ impl<'r> Reader<'r> {
         if let Some(hidden) = self.layers.finish() {
             self.source.fail(hidden);
         }
+        self.is_read_whole = self.source.error.is_none();
         if let Some(frame) = self.window.monitor.analysis.as_ref().and_then(Analysis::broke_off_in)
         {
             self.source.fail(Error::Internal { frame });

@@ -36,12 +36,15 @@ pub(super) struct Window {
     pub(super) monitor: Monitor,
     frames: VecDeque<Held>,
     only_findings: bool,
+    pub(super) skips_clean_frames: bool,
+    /// Where a file is missing.
+    pub(super) gaps: u64,
     /// The frames of floor control so far, and the messages in them that could be read.
     pub(super) frames_taken: u64,
     pub(super) messages_taken: u64,
     /// The frames of floor control with no message that could be read.
     unreadable_frames: u64,
-    size: usize,
+    pub(super) size: usize,
     octets: usize,
     chunk: BytesMut,
 }
@@ -55,6 +58,8 @@ impl Window {
             ),
             frames: VecDeque::new(),
             only_findings: options.only_findings,
+            skips_clean_frames: options.only_findings,
+            gaps: 0,
             frames_taken: 0,
             messages_taken: 0,
             unreadable_frames: 0,
@@ -113,6 +118,7 @@ impl Window {
 
     /// What was due before `time` may be in the file that is missing.
     pub(super) fn take_gap(&mut self, layers: &Layers, time: Duration) {
+        self.gaps += 1;
         if let Some(analysis) = &mut self.monitor.analysis {
             analysis.set_blind(true);
             analysis.advance(time);
@@ -188,7 +194,9 @@ impl Window {
     /// Forgets the oldest frame, if it has nothing that the caller wants.
     #[inline]
     pub(super) fn skip_oldest(&mut self) -> bool {
-        let Some(oldest) = self.frames.front().filter(|_| self.only_findings) else { return false };
+        let Some(oldest) = self.frames.front().filter(|_| self.skips_clean_frames) else {
+            return false;
+        };
         if oldest.captured.has_own_findings() {
             return false;
         }

@@ -4,8 +4,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::Command;
 
 use mcpt::Trace;
-use mcpt::analysis::CallStatus;
-use mcpt::trace::{Options, Recording};
+use mcpt::analysis::{CallStatus, FindingKind, Procedure};
+use mcpt::trace::{Options, Recording, Verdict};
 
 use crate::support::ims::edit;
 use crate::support::programs::stdout_of;
@@ -17,8 +17,8 @@ use crate::support::tshark::Tshark;
 fn the_assertion_fails_wherever_check_does() {
     let whole = Scene::busy().pcap();
     for (trace, why) in [
-        (Scene::default().trace(), "it has no floor control"),
-        (Trace::open("testdata/srtcp.pcap").unwrap(), "give its keys"),
+        (Scene::default().trace(), "no readable message"),
+        (Trace::open("testdata/srtcp.pcap").unwrap(), "no key that fits"),
         (
             Trace::open("testdata/server-fault.pcap").unwrap(),
             "frame 103: warning mcpt.cancel.granted_after",
@@ -29,6 +29,25 @@ fn the_assertion_fails_wherever_check_does() {
         assert!(panic.downcast_ref::<String>().unwrap().contains(why), "{why}");
     }
     Scene::busy().trace().assert_clean();
+}
+
+#[test]
+fn a_habit_can_be_allowed_a_variant_refused_and_a_scenario_demanded() {
+    let read =
+        |name: &str, options| Trace::read(std::fs::File::open(name).unwrap(), options).unwrap();
+    let allowed =
+        read("testdata/server-fault.pcap", Options::new().allow(FindingKind::CancelGrantedAfter));
+    assert_eq!((allowed.verdict(), allowed.problems().len()), (Verdict::Pass, 0));
+    allowed.assert_seen(Procedure::Granted);
+    assert!(catch_unwind(AssertUnwindSafe(|| allowed.assert_seen(Procedure::Denied))).is_err());
+
+    let mut s = Scene::busy();
+    s.up(B, crate::support::bytes::POSITION_REQUEST, &[vec![6, 1, b'x', 0xaa]]);
+    let verdict = |options| Trace::read(&s.pcap()[..], options).unwrap().verdict();
+    assert_eq!(
+        [verdict(Options::new()), verdict(Options::new().strict())],
+        [Verdict::Pass, Verdict::Fail]
+    );
 }
 
 #[test]

@@ -220,7 +220,7 @@ fn the_command_takes_a_line_or_a_kms_response() {
         "HTTP/1.1 200 OK\r\nLink: <x>\r\n\r\n".to_owned() + &kms_response(&[(UID, rsk())]),
     ] {
         assert!(
-            checked_with(&keys).ends_with("3 messages, 0 errors, 0 warnings, 0 notes\n"),
+            checked_with(&keys).ends_with("3 messages, 0 errors, 0 warnings, 0 notes: pass\n"),
             "{keys}"
         );
     }

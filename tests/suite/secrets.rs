@@ -267,7 +267,7 @@ fn one_line_or_one_row_is_enough_for_the_command_and_tshark() {
         let out = stdout_of(
             mcpt(["check", "--keys"]).args([tshark.path("keys"), tshark.path("in.pcap")]),
         );
-        assert!(out.ends_with("2 messages, 0 errors, 0 warnings, 0 notes\n"), "{line}");
+        assert!(out.ends_with("2 messages, 0 errors, 0 warnings, 0 notes: pass\n"), "{line}");
     }
 }
 

@@ -483,6 +483,10 @@ impl Directory {
         }
     }
 
+    pub(crate) fn has_leg_on(&self, envelope: &Envelope) -> bool {
+        !self.router.legs(envelope.source.into(), envelope.destination.into()).is_empty()
+    }
+
     /// A message that cannot be read went by on this flow, and may have been any answer.
     pub(crate) fn note_unreadable(&mut self, envelope: &Envelope, now: Nanos) {
         for &leg in self.router.legs(envelope.source.into(), envelope.destination.into()) {

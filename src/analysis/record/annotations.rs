@@ -4,7 +4,7 @@ use std::time::Duration;
 use crate::analysis::identify::LegLabels;
 use crate::analysis::model::{CallType, Identity, Role, Setup, Side};
 use crate::analysis::rules::{Finding, Party};
-use crate::analysis::state::{Cancellation, Floor, RequestKind, Turn};
+use crate::analysis::state::{Cancel, Cancellation, Floor, RequestKind, Turn};
 
 /// What the rest of the capture says about one message. `None` means unknown or not applicable.
 ///
@@ -50,6 +50,8 @@ pub struct Annotations {
     pub queue_length: Option<u32>,
     /// The turns that this message is the first to show.
     pub turns: Vec<Turn>,
+    /// What `cancellation` was read from. Later frames may change it.
+    pub(crate) cancel: Option<Cancel>,
     /// On a request: its first answer.
     pub response_in: Option<u32>,
     /// On an answer: the request's first transmission.
@@ -93,6 +95,11 @@ pub struct Annotations {
 }
 
 impl Annotations {
+    /// Whether it has a cancellation that no earlier frame has shown.
+    pub(crate) fn begins_cancellation(&self) -> bool {
+        self.cancellation.is_some() && !self.is_notification_copy && !self.is_copy()
+    }
+
     /// Whether the capture has shown this message before, on this hop or another.
     pub fn is_copy(&self) -> bool {
         self.duplicate_of.is_some() || self.relay_of.is_some()

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use super::annotations::{Annotations, Correction};
+use super::annotations::Annotations;
 use crate::analysis::identify::Unserved;
 use crate::analysis::model::{CallStatus, CallType, Envelope, Identity, Urgency};
 use crate::analysis::rules::Finding;
@@ -59,6 +59,30 @@ impl Call {
             (None, _) => "unknown".to_owned(),
         }
     }
+
+    /// ", emergency" and the like, or nothing.
+    pub fn urgency_label(&self) -> String {
+        match self.urgency {
+            Urgency::Normal => String::new(),
+            urgency => format!(", {urgency}"),
+        }
+    }
+
+    /// How many take part, with or without a name.
+    pub fn participant_count(&self) -> u64 {
+        self.participants.len() as u64 + u64::from(self.unnamed_participants)
+    }
+
+    /// Those of the problems that are about what a party did.
+    pub fn broken_procedures(&self) -> u64 {
+        self.problems - self.encoding_problems
+    }
+
+    /// Whether it has a warning or an error, or was refused.
+    pub fn has_problem(&self) -> bool {
+        self.problems > 0 || matches!(self.status, Some(CallStatus::Refused(_)))
+    }
+
     pub(crate) fn of_unserved(number: u32, unserved: &Unserved) -> Self {
         let (first_frame, start) = unserved.sign.first;
         let (last_frame, end) = unserved.last();
@@ -173,14 +197,6 @@ impl Calls {
         self.problems_elsewhere
     }
 
-    /// Takes in what has changed about a frame that was counted before.
-    pub fn correct(&mut self, correction: &Correction) {
-        match correction {
-            Correction::Found(finding) => self.count(finding, 1),
-            Correction::Withdrawn(finding) => self.count(finding, -1),
-        }
-    }
-
     /// Adds the calls that only SIP shows, which a reader gives at the end of its capture.
     pub fn add_unserved(&mut self, calls: impl IntoIterator<Item = Call>) {
         for call in calls {
@@ -240,10 +256,6 @@ impl Calls {
             row.meet(known.participant_number, known.participant.as_ref());
         }
         row.count_bursts(&known.turns);
-        if known.is_copy() {
-            return;
-        }
-        row.call.cancellations +=
-            u64::from(known.cancellation.is_some() && !known.is_notification_copy);
+        row.call.cancellations += u64::from(known.begins_cancellation());
     }
 }

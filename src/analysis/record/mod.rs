@@ -3,6 +3,7 @@
 mod annotations;
 mod calls;
 mod ledger;
+mod procedure;
 mod request;
 mod requests;
 mod turn;
@@ -12,6 +13,9 @@ pub use annotations::{Annotations, Correction};
 pub(crate) use annotations::Detail;
 pub use calls::{Call, Calls};
 pub(crate) use ledger::Ledger;
+pub use procedure::Procedure;
 pub use request::{Reason, Request, RequestOutcome};
+pub(crate) use requests::MOST_HELD;
 pub use requests::Requests;
+pub(crate) use turn::Extent;
 pub use turn::Stretch;

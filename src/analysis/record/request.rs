@@ -116,8 +116,6 @@ pub struct Request {
     pub outcome: RequestOutcome,
     /// The frame that shows the outcome.
     pub outcome_frame: Option<u32>,
-    /// The last frame that has concerned it; `None` while it asks, waits or talks.
-    pub last_frame: Option<u32>,
     /// Why.
     pub reason: Option<Reason>,
     /// Who asked for it to be cancelled.

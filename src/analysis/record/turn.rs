@@ -16,6 +16,16 @@ pub struct Stretch {
     pub until: Option<(u32, Duration)>,
 }
 
+/// Whose a turn is, and which frames it reaches over.
+pub(crate) struct Extent {
+    pub(crate) call: Option<u32>,
+    pub(crate) group: Option<Identity>,
+    pub(crate) user: Option<Identity>,
+    pub(crate) frame: u32,
+    pub(crate) outcome_frame: Option<u32>,
+    pub(crate) last_frame: Option<u32>,
+}
+
 fn between(earlier: Mark, later: Mark) -> Option<Duration> {
     later.since(earlier).map(Duration::from_nanos)
 }
@@ -40,7 +50,7 @@ impl Account {
     }
 
     /// What has come of the request, why, and the message that shows it.
-    fn outcome(&self, way: Way) -> (RequestOutcome, Option<Reason>, Option<Mark>) {
+    pub(super) fn outcome(&self, way: Way) -> (RequestOutcome, Option<Reason>, Option<Mark>) {
         use RequestOutcome::*;
         if let Some(grant) = self.granted {
             let has_left = matches!(self.phase, Phase::Ended(End::LeftCall, _));
@@ -97,7 +107,6 @@ impl Account {
             was_queued: self.queued.is_some(),
             outcome,
             outcome_frame: decided.map(|mark| mark.frame),
-            last_frame: self.end().map(|mark| mark.frame),
             reason,
             cancelled_by: canceller.filter(|_| outcome == RequestOutcome::Cancelled),
             access_time: self.access_time.map(Duration::from_nanos),
@@ -152,6 +161,23 @@ impl Turn {
             _ => account.silent_removal()?.result,
         };
         (!self.is_duplicate()).then(|| account.moment(mark))
+    }
+
+    /// `None` if it has turned out to be another.
+    pub(crate) fn extent(&self) -> Option<Extent> {
+        let account = self.account();
+        let call =
+            account.labels.as_ref().map(|labels| labels.call.value().clone()).unwrap_or_default();
+        let decided =
+            account.request.as_ref().map_or(account.granted, |asked| account.outcome(asked.way).2);
+        (!self.is_duplicate()).then(|| Extent {
+            call: call.number,
+            group: call.group,
+            user: account.user(),
+            frame: account.began.frame,
+            outcome_frame: decided.map(|mark| mark.frame),
+            last_frame: account.end().map(|mark| mark.frame),
+        })
     }
 
     /// Whether it began a talk burst; `None` while it still may.

@@ -333,6 +333,7 @@ pub(super) const TALKER_LIST: Rule = Rule {
             packet.mark,
         )
     }),
+    needs: On::SHARED_FLOOR,
     ..WARNING
 };
 

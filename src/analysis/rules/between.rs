@@ -32,6 +32,7 @@ pub(super) const TRACK_MISMATCH: Rule = Rule {
         Type::FLOOR_TAKEN,
     ]),
     message: Some(track_mismatch),
+    needs: On::TRACK_INFO,
     ..WARNING
 };
 
@@ -160,6 +161,7 @@ pub(super) const TRACK_QUEUEING: Rule = Rule {
             },
         )
     }),
+    needs: On::TRACK_INFO,
     ..WARNING
 };
 
@@ -172,6 +174,7 @@ pub(super) const TRACK_NOT_ADDED: Rule = Rule {
     exceptions: "Cancel requests, for which the function has no procedure.",
     on: On::RELAY,
     message: Some(track_not_added),
+    needs: On::TRACK_INFO,
     ..WARNING
 };
 
@@ -210,6 +213,7 @@ pub(super) const TRACK_LEAKED: Rule = Rule {
             Verdict::new(view.mark, Party::Intermediary, text).against(first).certain()
         })
     }),
+    needs: On::TRACK_INFO,
     ..WARNING
 };
 
@@ -268,6 +272,7 @@ pub(super) const CANCEL_KEPT: Rule = Rule {
             Verdict::new(sent.first, None, text)
         })
     }),
+    needs: On::types(&[Type::QUEUED_FLOOR_REQUESTS]),
     ..NOTE
 };
 

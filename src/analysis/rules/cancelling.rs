@@ -76,6 +76,7 @@ pub(super) const NO_RESULT: Rule = Rule {
     evidence: "The capture ran on for T134 and holds no result, nor the client's ack of one.",
     exceptions: "The floor may have been idle or being revoked when the request arrived, where the server must discard the request.",
     deadline: Some(no_result),
+    needs: ON_CANCEL,
     ..WARNING
 };
 
@@ -121,6 +122,7 @@ pub(super) const DISCARDED: Rule = Rule {
     deadline: Some(|scene, request| {
         is_discarded(scene, request).then(|| discarded(request.first, request.situation))
     }),
+    needs: ON_CANCEL,
     ..NOTE
 };
 
@@ -184,6 +186,7 @@ pub(super) const NOT_NOTIFIED: Rule = Rule {
     exceptions: "The result lists the user. The user released before the result, hung up, or asked again. Without SIP, \"some not queued\" if the user is not heard again. Another finding shows that the request was not removed at all.",
     deadline: Some(not_notified),
 
+    needs: ON_CANCEL,
     ..WARNING
 };
 
@@ -237,6 +240,7 @@ pub(super) const GRANTED_AFTER: Rule = Rule {
             _ => None,
         })
     }),
+    needs: ON_CANCEL,
     ..WARNING
 };
 
@@ -282,6 +286,7 @@ pub(super) const ONLY_SENDER: Rule = Rule {
         );
         Some(Verdict::server(result, text).against(cancel.mark))
     }),
+    needs: ON_CANCEL,
     ..WARNING
 };
 
@@ -518,6 +523,7 @@ pub(super) const RESULT_CODE: Rule = Rule {
     exceptions: "\"Not authorised\" and \"unknown reason\". Users who may wait unseen.",
     on: ON_CANCEL.or(ON_SURVIVAL),
     message: Some(result_code),
+    needs: ON_CANCEL,
     ..WARNING
 };
 

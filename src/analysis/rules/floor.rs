@@ -444,6 +444,15 @@ fn position_zero(view: &View<'_>) -> Option<Verdict> {
     Some(Verdict::server(view.mark, text).against(left_queue))
 }
 
+const ON_REQUEST: On = On::types(&[
+    Type::FLOOR_REQUEST,
+    Type::FLOOR_RELEASE,
+    Type::QUEUE_POSITION_REQUEST,
+    Type::FLOOR_REVOKE,
+    Type::CONNECT,
+    Type::DISCONNECT,
+]);
+
 pub(super) const NO_RESPONSE: Rule = Rule {
     name: "mcpt.no_response",
     clause: "6.3.5.4.4",
@@ -453,6 +462,7 @@ pub(super) const NO_RESPONSE: Rule = Rule {
     exceptions: "The receiver may have been in a state that has no procedure for it. A single Floor Release, since calls end that way. A request that waits for a revoked talker. An answer by MBMS. A BYE within 10 s.",
     deadline: Some(no_response),
     media: Some(talks_through_revoke),
+    needs: ON_REQUEST,
     ..WARNING
 };
 
@@ -504,6 +514,7 @@ pub(super) const SILENT_END: Rule = Rule {
         );
         Some(Verdict::new(request.first, None, text))
     }),
+    needs: ON_REQUEST,
     ..NOTE
 };
 

@@ -62,6 +62,7 @@ pub(super) const WITHOUT_FLOOR: Rule = Rule {
         );
         Some(Verdict::server(after, text).citing(first))
     }),
+    needs: On::MEDIA,
     ..WARNING
 };
 
@@ -82,6 +83,7 @@ pub(super) const NOT_REVOKED: Rule = Rule {
         );
         Some(Verdict::server(after, text).citing(first))
     }),
+    needs: On::MEDIA,
     ..NOTE
 };
 
@@ -117,6 +119,7 @@ pub(super) const TALKS_ON: Rule = Rule {
         );
         Some(Verdict::server(after, text).citing(first).against(next))
     }),
+    needs: On::MEDIA,
     ..WARNING
 };
 
@@ -129,6 +132,7 @@ pub(super) const NONE: Rule = Rule {
     exceptions: "A user may press the button and say nothing, so this is a note.",
     on: On::types(&[Type::FLOOR_RELEASE, Type::FLOOR_IDLE]),
     message: Some(none),
+    needs: On::MEDIA,
     ..NOTE
 };
 

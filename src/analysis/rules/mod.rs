@@ -13,6 +13,7 @@ mod list;
 mod media;
 mod obstacle;
 mod quota;
+mod reach;
 mod revoking;
 mod rule;
 mod ruling;
@@ -25,6 +26,7 @@ pub use list::FindingKind;
 pub use rule::Party;
 
 pub(crate) use quota::Quota;
+pub(crate) use reach::Reach;
 pub(crate) use rule::{Packet, Scene, View};
 pub(crate) use ruling::{Fault, Habit, Ruling};
 pub(crate) use sentence::{Part, Sentence, sentence};
@@ -32,7 +34,7 @@ pub(crate) use sentence::{Part, Sentence, sentence};
 use std::sync::LazyLock;
 
 use super::identify::Standing;
-use super::model::{Envelope, Facts, Mark, Nanos, millis};
+use super::model::{Envelope, Facts, Hindrance, Mark, Nanos, millis};
 use super::state::{Awaited, Exchange, Premise, Situation};
 use obstacle::{Noted, Obstacle, Order};
 use rule::{On, Rule, Verdict};
@@ -74,11 +76,14 @@ static ON_NAME: LazyLock<Rules> = LazyLock::new(|| Rules::such_that(|rule| rule.
 #[derive(Debug, Default)]
 pub(crate) struct Judge {
     noted: Noted,
+    pub(crate) reach: Reach,
 }
 
 impl Judge {
     pub(crate) fn on_message(&mut self, view: &View<'_>, say: &mut impl FnMut(Ruling)) {
-        self.on_occasion(On::of(view.event), view, say);
+        let occasion = On::of(view.event);
+        self.reach.take(view.event, occasion);
+        self.on_occasion(occasion, view, say);
         if view.member.history().excess.is_some() && view.event.standing == Standing::New {
             self.on_occasion(On::AFTER_EXCESS, view, say);
         }
@@ -106,6 +111,7 @@ impl Judge {
         packet: Packet,
         say: &mut impl FnMut(Ruling),
     ) {
+        self.reach.meet(On::MEDIA);
         let due = if scene.member.speech().stray.is_some() { &*ON_STRAY_MEDIA } else { &*ON_MEDIA };
         for (kind, rule) in due.iter() {
             let check = rule.media.or(rule.stray_media);
@@ -154,12 +160,15 @@ impl Judge {
         mut verdict: Verdict,
     ) -> Option<Ruling> {
         let mark = order.mark();
+        let hindrances = &mut self.reach.hindrances;
         if scene.call.has_two_clocks {
+            hindrances.note(Hindrance::TwoClocks, verdict.on.frame);
             return None;
         }
         verdict.premises.push(Premise::OneClock(scene.call_id));
         // The message that could not be followed has a finding of its own.
         if scene.may_miss_messages() || mark.is_some_and(|mark| scene.call.has_lost_track(mark)) {
+            hindrances.note(Hindrance::BesideUnreadable, verdict.on.frame);
             return None;
         }
         let is_lossy = |premise: &Premise| match premise {
@@ -168,6 +177,7 @@ impl Judge {
         };
         let loss = verdict.premises.iter().any(is_lossy).then_some(Obstacle::Loss);
         if let Some(obstacle) = Obstacle::at(scene, order).or(loss) {
+            hindrances.note(obstacle.hindrance(), verdict.on.frame);
             return self.noted.note(obstacle, verdict.on, Subject::of(scene, &verdict));
         }
         match order {
@@ -201,8 +211,18 @@ impl Judge {
     ) -> Option<Ruling> {
         let Ruling { on, subject, .. } = withdrawn;
         match premise {
-            Premise::InOrder(..) => self.noted.note(Obstacle::Disorder, now, subject),
-            Premise::NoLoss(_) => self.noted.note(Obstacle::Loss, on, subject),
+            Premise::InOrder(..) => {
+                self.reach.hindrances.note(Hindrance::Disorder, on.frame);
+                self.noted.note(Obstacle::Disorder, now, subject)
+            }
+            Premise::NoLoss(_) => {
+                self.reach.hindrances.note(Hindrance::LossyLink, on.frame);
+                self.noted.note(Obstacle::Loss, on, subject)
+            }
+            Premise::OneClock(_) => {
+                self.reach.hindrances.note(Hindrance::TwoClocks, on.frame);
+                None
+            }
             Premise::DeadServer(_) => {
                 let verdict = cancelling::discarded(on, Situation::Unknown);
                 Some(Ruling::new(FindingKind::CancelDiscarded, subject, verdict))

@@ -4,7 +4,7 @@ use super::list::FindingKind;
 use super::rule::{Scene, Verdict};
 use super::ruling::{Ruling, Subject};
 use super::sentence::{Part, Sentence, sentence};
-use crate::analysis::model::{Host, Limit, Mark, Side, Unread};
+use crate::analysis::model::{Hindrance, Host, Limit, Mark, Side, Unread};
 use crate::maps::Recent;
 
 const SERVERS: usize = 10_000;
@@ -51,6 +51,15 @@ impl Obstacle {
             .missing_side(scene.who)
             .map(Self::Lacks)
             .or(disordered.then_some(Self::Disorder))
+    }
+
+    pub(super) fn hindrance(self) -> Hindrance {
+        match self {
+            Self::Disorder => Hindrance::Disorder,
+            Self::Lacks(_) => Hindrance::OneDirection,
+            Self::Loss => Hindrance::LossyLink,
+            Self::TwoClocks => Hindrance::TwoClocks,
+        }
     }
 
     fn text(self) -> &'static str {

@@ -181,6 +181,7 @@ pub(super) const REVOKE_NOT_REPEATED: Rule = Rule {
             sentence!("No repeat was captured in the {} until the Floor Release", millis(took)),
         ))
     }),
+    needs: On::types(&[Type::FLOOR_REVOKE]),
     ..NOTE
 };
 
@@ -233,6 +234,7 @@ pub(super) const DUAL_BIT: Rule = Rule {
     exceptions: "The override had ended, so that the user was the only talker. The release crossed the grant.",
     on: On::types(&[Type::FLOOR_RELEASE]),
     message: Some(dual_bit),
+    needs: On::SHARED_FLOOR,
     ..WARNING
 };
 

@@ -25,6 +25,11 @@ pub enum Party {
 
 impl Party {
     pub(crate) const NAMES: Names = &[(1, "client"), (2, "server"), (3, "function in between")];
+
+    /// Such as `client`.
+    pub const fn name(self) -> &'static str {
+        Self::NAMES[self as usize - 1].1
+    }
 }
 
 impl From<Side> for Party {
@@ -35,23 +40,29 @@ impl From<Side> for Party {
 
 impl From<Party> for Part {
     fn from(party: Party) -> Self {
-        Self::Term(party.to_string().into())
+        party.name().into()
     }
 }
 
 impl fmt::Display for Party {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(Self::NAMES[*self as usize - 1].1)
+        f.pad(self.name())
     }
 }
 
 /// A set of occasions on which a rule is checked.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct On(u32);
 
 impl On {
     pub(super) const COUNT: usize = u32::BITS as usize;
     const SESSION: u8 = 16;
+    // These are only for `Rule::needs`.
+    pub(super) const TRACK_INFO: Self = Self(1 << 19);
+    pub(super) const ACK_ASKED: Self = Self(1 << 20);
+    pub(super) const SHARED_FLOOR: Self = Self(1 << 21);
+    pub(super) const MEDIA: Self = Self(1 << 22);
+    pub(super) const SDP: Self = Self(1 << 23);
     /// A participant's first message after SDP that had too much.
     pub(super) const AFTER_EXCESS: Self = Self(1 << 26);
     pub(super) const OFF_NETWORK: Self = Self(1 << 27);
@@ -85,6 +96,14 @@ impl On {
 
     pub(super) const fn or(self, other: Self) -> Self {
         Self(self.0 | other.0)
+    }
+
+    pub(super) const fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    pub(super) const fn meets(self, other: Self) -> bool {
+        self.0 & other.0 != 0
     }
 
     pub(super) const fn has(self, occasion: usize) -> bool {
@@ -295,6 +314,8 @@ pub(crate) struct Rule {
     /// Of the messages that show one fault, the last has the finding, and not the first.
     pub(crate) marks_last: bool,
     pub(super) on: On,
+    /// A capture gives it an occasion only if it has one of these; if there are none, one of `on`.
+    pub(super) needs: On,
     pub(super) message: Option<OnMessage>,
     /// It compares messages, so it keeps quiet where one may be unreadable or out of order.
     pub(super) compares: bool,
@@ -320,6 +341,7 @@ pub(super) const WARNING: Rule = Rule {
     encoding: false,
     marks_last: false,
     on: On(0),
+    needs: On(0),
     message: None,
     compares: true,
 

@@ -23,6 +23,7 @@ pub(super) const NOT_OFFERED: Rule = Rule {
         Some(Verdict::new(view.mark, party, text).certain())
     }),
     compares: false,
+    needs: On::SDP,
     ..NOTE
 };
 
@@ -56,5 +57,6 @@ pub(super) const GRANT: Rule = Rule {
         Some(Verdict::server(view.mark, text).clause(clause).certain())
     }),
     compares: false,
+    needs: On::SDP,
     ..WARNING
 };

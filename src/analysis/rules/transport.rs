@@ -27,6 +27,7 @@ pub(super) const NO_ACK: Rule = Rule {
             Verdict::new(sent.first, Party::from(sent.side.other()), text)
         })
     }),
+    needs: On::ACK_ASKED,
     ..WARNING
 };
 
@@ -119,6 +120,7 @@ pub(super) const DIRECTION: Rule = Rule {
         Some(if role == Party::Server { verdict.once_for(facts.content_digest) } else { verdict })
     }),
     compares: false,
+    needs: On::NEW,
     ..WARNING
 };
 
@@ -138,6 +140,7 @@ pub(super) const UNICAST_ONLY: Rule = Rule {
         Some(Verdict::server(view.mark, text).certain().once_for(view.facts.content_digest))
     }),
     compares: false,
+    needs: On::NEW,
     ..WARNING
 };
 
@@ -175,5 +178,6 @@ pub(super) const NO_DISCONNECT: Rule = Rule {
         let text = || sentence!("The client refuses the call, and no Disconnect was captured");
         (refusal.awaited == Awaited::Disconnect).then(|| Verdict::server(refusal.first, text()))
     }),
+    needs: On::types(&[Type::CONNECT]),
     ..WARNING
 };

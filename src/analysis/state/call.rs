@@ -129,18 +129,28 @@ impl CallState {
         self.cancels.iter().rfind(|cancel| cancel.mark.record == mark.record)
     }
 
-    pub(super) fn add_cancel(&mut self, cancel: Cancel) {
+    /// Returns false if that has pushed out one whose outcome was still open.
+    pub(super) fn add_cancel(&mut self, cancel: Cancel) -> bool {
         // Once the floor has been idle, nothing can contradict what became of a queued request.
         let idle = self.pause.filter(|pause| pause.announced).map(|pause| pause.from);
         self.cancels.retain(|old| {
             let is_old = cancel.mark.is_later(old.mark, CANCEL_KEPT_FOR);
             !(is_old && idle.is_some_and(|idle| old.mark.precedes(idle)) && old.read().is_settled())
         });
+        let mut has_room = true;
         if self.cancels.len() == CANCELS.most {
-            self.forgotten_cancel = Some(self.cancels.remove(0).mark.at);
+            let is_done = |old: &Cancel| {
+                let old = old.read();
+                old.is_by_server() || old.is_settled()
+            };
+            let done = self.cancels.iter().position(is_done);
+            let gone = self.cancels.remove(done.unwrap_or(0));
+            has_room = done.is_some() || cancel.mark.is_later(gone.mark, CANCEL_KEPT_FOR);
+            self.forgotten_cancel = self.forgotten_cancel.max(Some(gone.mark.at));
         }
         self.cancels.reserve_exact(1);
         self.cancels.push(cancel);
+        has_room
     }
 
     /// Who holds the floor at this message. One that is out of order may have been sent before a change.

@@ -2,19 +2,20 @@
 
 use std::io::{self, Write};
 use std::path::PathBuf;
-use std::time::Duration;
 
 use clap::Args;
 use mcpt::compare::{Capture, Comparison, Fate, Missing, Status as Settled, Traffic, Verdict};
+use mcpt::results::Row;
 use serde_json::{Value, json};
 
+use crate::cells::Object;
 use crate::leniency::Leniency;
 use crate::output::{self, Status, Stdout, citation, counted, finding_json};
 use crate::paths;
 use crate::save::{Force, Target};
 use crate::settings::Settings;
-use crate::table::Align::{Left, Right};
-use crate::table::{Format, Layout, Row, Table};
+use crate::table::{Format, Origin, Table};
+use crate::time::Clock;
 
 /// Compares two captures of the same calls: what was lost, and which warnings stand
 #[derive(Args)]
@@ -53,41 +54,7 @@ pub(crate) struct Arguments {
 struct View<'a> {
     comparison: &'a Comparison,
     names: [String; 2],
-    /// Those that are not allowed.
-    verdicts: Vec<&'a Verdict>,
-}
-
-impl Row for Traffic {
-    fn cells(&self) -> Vec<String> {
-        let millis = |time: Option<Duration>| {
-            time.map(|time| format!("{:.1}", time.as_secs_f64() * 1e3)).unwrap_or_default()
-        };
-        vec![
-            self.client.to_string(),
-            (if self.is_media { "RTP" } else { "floor control" }).to_owned(),
-            (if self.is_upstream { "to server" } else { "to client" }).to_owned(),
-            self.sent.to_string(),
-            (self.sent - self.lost).to_string(),
-            self.lost.to_string(),
-            millis(self.mean_delay),
-            millis(self.longest_delay),
-            self.user.as_deref().unwrap_or("unknown").to_owned(),
-        ]
-    }
-
-    fn json(&self) -> Value {
-        json!({
-            "client": self.client.to_string(),
-            "user": self.user.as_deref(),
-            "kind": if self.is_media { "rtp" } else { "floor" },
-            "direction": if self.is_upstream { "to_server" } else { "to_client" },
-            "sent": self.sent,
-            "arrived": self.sent - self.lost,
-            "lost": self.lost,
-            "mean_delay": self.mean_delay.map(|time| time.as_secs_f64()),
-            "longest_delay": self.longest_delay.map(|time| time.as_secs_f64()),
-        })
-    }
+    allowed: usize,
 }
 
 impl View<'_> {
@@ -96,7 +63,7 @@ impl View<'_> {
     }
 
     fn count(&self, status: Settled) -> usize {
-        self.verdicts.iter().filter(|verdict| verdict.status == status).count()
+        self.comparison.verdicts.iter().filter(|verdict| verdict.status == status).count()
     }
 
     fn missing_json(&self, message: &Missing) -> Value {
@@ -118,7 +85,9 @@ impl View<'_> {
                 comparison.missing.iter().filter(|message| (message.fate == Fate::Lost) == is_lost);
             chosen.map(|message| self.missing_json(message)).collect::<Vec<_>>()
         };
-        let finding = |verdict: &&Verdict| {
+        let traffic =
+            |row: &Traffic| json!(Object(&row.data().collect::<Vec<_>>(), &Clock::default()));
+        let finding = |verdict: &Verdict| {
             let mut object = finding_json(&verdict.finding);
             object["file"] = json!(self.name(verdict.capture));
             object["time"] = json!(verdict.time.map(|time| time.as_secs_f64()));
@@ -131,10 +100,10 @@ impl View<'_> {
             "offset": comparison.offset,
             "offset_error": comparison.offset_error,
             "drift": comparison.drift,
-            "traffic": comparison.traffic.iter().map(Row::json).collect::<Vec<_>>(),
+            "traffic": comparison.traffic.iter().map(traffic).collect::<Vec<_>>(),
             "lost": missing(true),
             "not_captured": missing(false),
-            "findings": self.verdicts.iter().map(finding).collect::<Vec<_>>(),
+            "findings": comparison.verdicts.iter().map(finding).collect::<Vec<_>>(),
             "notices": comparison.notices,
         })
     }
@@ -160,32 +129,17 @@ impl View<'_> {
     }
 
     fn print(&self, out: &mut Stdout) -> io::Result<()> {
-        let text = vec![
-            ("Client", Left),
-            ("Packets", Left),
-            ("Direction", Left),
-            ("Sent", Right),
-            ("Arrived", Right),
-            ("Lost", Right),
-            ("Delay (ms)", Right),
-            ("Longest", Right),
-            ("User", Left),
-        ];
-        let mut table = Table::new(
-            Format::default(),
-            Layout { text, csv: Vec::new(), rows_held: usize::MAX },
-            out,
-        );
+        let mut table = Table::new(Format::default(), out);
         self.print_clocks(out)?;
         for row in &self.comparison.traffic {
-            table.add(row, out)?;
+            table.add(row, &Origin { file: None, places: None, clock: &Clock::default() }, out)?;
         }
         table.end_capture(out)?;
         writeln!(out)?;
         for message in &self.comparison.missing {
             writeln!(out, "{}: frame {}: {message}", self.name(message.capture), message.frame)?;
         }
-        for Verdict { capture, finding, status, explained_by, .. } in &self.verdicts {
+        for Verdict { capture, finding, status, explained_by, .. } in &self.comparison.verdicts {
             let style =
                 out.style((*status == Settled::Confirmed).then_some(finding.kind.severity()));
             let settled = match explained_by {
@@ -212,7 +166,7 @@ impl View<'_> {
             "{} lost. Warnings: {confirmed} confirmed, {explained} explained by a loss, {open} open",
             counted(lost as u64, "message")
         )?;
-        match self.comparison.verdicts.len() - self.verdicts.len() {
+        match self.allowed {
             0 => writeln!(out, "."),
             allowed => writeln!(out, ", {allowed} allowed."),
         }
@@ -253,19 +207,15 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     };
     let names = files.each_ref().map(|path| output::shown(path));
     let subject = names.join(" and ");
-    let comparison = match compare(arguments, &files, &subject) {
+    let mut comparison = match compare(arguments, &files, &subject) {
         Ok(comparison) => comparison,
         Err(status) => return Ok(status),
     };
-    let mut allowances =
-        names.each_ref().map(|name| arguments.leniency.for_capture(&arguments.settings, name));
-    let counts =
-        |verdict: &&Verdict| !allowances[verdict.capture as usize].allows(&verdict.finding, 1);
-    let view = View {
-        comparison: &comparison,
-        names,
-        verdicts: comparison.verdicts.iter().filter(counts).collect(),
-    };
+    let policies =
+        names.each_ref().map(|name| arguments.leniency.policy(&arguments.settings, name).0);
+    let found = comparison.verdicts.len();
+    let fails = comparison.judge(policies);
+    let view = View { comparison: &comparison, names, allowed: found - comparison.verdicts.len() };
     out.outlives_pipe = true;
     if arguments.json {
         writeln!(out, "{}", view.json())?
@@ -282,11 +232,8 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     {
         return Ok(output::complain(output::shown(path), error));
     }
-    let fails = |verdict: &&Verdict| {
-        verdict.status == Settled::Confirmed && allowances[0].fails(&verdict.finding)
-    };
     if !comparison.is_whole {
         return Ok(Status::Unreadable);
     }
-    Ok(if view.verdicts.iter().any(fails) { Status::Problems } else { Status::Clean })
+    Ok(if fails { Status::Problems } else { Status::Clean })
 }

@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use mcpt::analysis::{Call, CallStatus, Correction, Users};
-use mcpt::trace::{Error, Frame, Options, Place, Places, Reader};
+use mcpt::analysis::{CallStatus, Users};
+use mcpt::results::{Policy, Results, Summary};
+use mcpt::trace::{Error, Event, Examination, Frame, Options, Place, Places, Reader};
 
 use crate::interrupt;
 use crate::output::{self, Status};
@@ -186,10 +187,28 @@ pub(crate) fn title_of(files: &[PathBuf]) -> String {
     called(files, |path| output::shown(path.file_name().map_or(path, Path::new)))
 }
 
-pub(crate) struct Capture {
+/// What reads a capture: frames as they come, or an examination of them.
+pub(crate) trait Reads {
+    fn reader(&self) -> &Reader<'static>;
+}
+
+impl Reads for Reader<'static> {
+    fn reader(&self) -> &Self {
+        self
+    }
+}
+
+impl Reads for Examination<'static> {
+    fn reader(&self) -> &Reader<'static> {
+        self.reader()
+    }
+}
+
+pub(crate) struct Capture<R = Reader<'static>> {
     /// What messages call it.
     pub(crate) name: String,
-    reader: Option<Reader<'static>>,
+    /// `None` if it could not be opened.
+    reader: Option<R>,
     pub(crate) bar: ProgressBar,
     is_pipe: bool,
     error: Option<Error>,
@@ -205,7 +224,7 @@ pub(crate) struct Ending {
     pub(crate) error: Option<Error>,
     pub(crate) places: Places,
     /// Of the first frame and the last.
-    times: Option<(Duration, Duration)>,
+    pub(crate) times: Option<(Duration, Duration)>,
     /// That of the first call which only SIP shows.
     first_unserved: Option<CallStatus>,
 }
@@ -219,70 +238,110 @@ impl Capture {
     #[inline]
     pub(crate) fn next(&mut self) -> Option<Option<Frame>> {
         match self.reader.as_mut()?.next()? {
-            Ok(frame) => return Some(Some(frame)),
-            Err(Error::Paused) => return Some(None),
-            Err(Error::CutShort { .. }) if self.is_pipe && interrupt::was_interrupted() => {}
-            Err(error) => self.error = Some(error),
-        }
-        None
-    }
-
-    /// Gives `take` every frame with the capture's start, and returns what changed after that.
-    pub(crate) fn read_all(&mut self, mut take: impl FnMut(&Frame, Duration)) -> Vec<Correction> {
-        while let Some(next) = self.next() {
-            if let Some(frame) = &next {
-                take(frame, self.start_time());
+            Ok(frame) => Some(Some(frame)),
+            Err(Error::Paused) => Some(None),
+            Err(error) => {
+                self.fail(error);
+                None
             }
         }
-        self.corrections()
     }
 
-    #[inline]
-    pub(crate) fn corrections(&mut self) -> Vec<Correction> {
-        self.reader.as_mut().map(Reader::corrections).unwrap_or_default()
-    }
-
-    pub(crate) fn latest_time(&self) -> Duration {
-        self.reader.as_ref().and_then(Reader::latest_time).unwrap_or_default()
-    }
-
-    /// Where a frame stands in the files that were joined.
-    pub(crate) fn place_of(&self, frame: u32) -> Option<Place<'_>> {
-        self.reader.as_ref()?.places().of(frame)
-    }
-
-    pub(crate) fn users(&self) -> Users {
-        self.reader.as_ref().map(Reader::users).unwrap_or_default()
-    }
-
-    /// The calls that only SIP shows.
-    pub(crate) fn unserved_calls(&self) -> Vec<Call> {
-        self.reader.as_ref().map(Reader::unserved_calls).unwrap_or_default()
-    }
-
-    pub(crate) fn start_time(&self) -> Duration {
-        self.reader.as_ref().and_then(Reader::start_time).unwrap_or_default()
+    /// `ask` says what is wanted of the results.
+    pub(crate) fn examine(
+        self,
+        policy: Policy,
+        ask: impl FnOnce(Results) -> Results,
+    ) -> Capture<Examination<'static>> {
+        let results = ask(Results::new(policy, self.users()));
+        let Self { name, reader, bar, is_pipe, error } = self;
+        Capture {
+            name,
+            reader: reader.map(|reader| Examination::new(reader, results)),
+            bar,
+            is_pipe,
+            error,
+        }
     }
 
     pub(crate) fn finish(mut self) -> Ending {
+        self.ending()
+    }
+}
+
+impl Capture<Examination<'static>> {
+    pub(crate) fn with_frames(self) -> Self {
+        Self { reader: self.reader.map(Examination::with_frames), ..self }
+    }
+
+    #[inline]
+    pub(crate) fn next_event(&mut self) -> Option<Event> {
+        loop {
+            match self.reader.as_mut()?.next()? {
+                Ok(event) => return Some(event),
+                Err(error) => self.fail(error),
+            }
+        }
+    }
+
+    pub(crate) fn conclude(mut self) -> (Ending, Summary) {
+        let ending = self.ending();
+        // A signal may have ended it.
+        if let Some(examination) = self.reader.as_mut().filter(|_| self.is_pipe) {
+            examination.set_read_whole(ending.error.is_none());
+        }
+        (ending, self.reader.map_or_else(Summary::of_unreadable, Examination::finish))
+    }
+}
+
+impl<R: Reads> Capture<R> {
+    fn reader(&self) -> Option<&Reader<'static>> {
+        self.reader.as_ref().map(R::reader)
+    }
+
+    fn fail(&mut self, error: Error) {
+        // Ctrl-C may have stopped the writer in the middle of a packet.
+        let is_interrupted = self.is_pipe && interrupt::was_interrupted();
+        if !(is_interrupted && matches!(error, Error::CutShort { .. })) {
+            self.error = Some(error);
+        }
+    }
+
+    /// Where the frames stand in the files that were joined.
+    pub(crate) fn places(&self) -> Option<&Places> {
+        self.reader().map(Reader::places)
+    }
+
+    pub(crate) fn place_of(&self, frame: u32) -> Option<Place<'_>> {
+        self.places()?.of(frame)
+    }
+
+    pub(crate) fn users(&self) -> Users {
+        self.reader().map(Reader::users).unwrap_or_default()
+    }
+
+    pub(crate) fn start_time(&self) -> Duration {
+        self.reader().and_then(Reader::start_time).unwrap_or_default()
+    }
+
+    fn ending(&mut self) -> Ending {
         self.bar.finish_and_clear();
         if self.is_pipe && interrupt::was_terminated() {
             let why = "reading was stopped by SIGTERM; the result covers only what had come";
             self.error = Some(io::Error::other(why).into());
         }
+        let error = self.error.take();
+        let reader = self.reader();
         Ending {
-            first_unserved: self.unserved_calls().first().and_then(|call| call.status),
-            times: self
-                .reader
-                .as_ref()
-                .and_then(|reader| reader.start_time().zip(reader.latest_time())),
-            name: self.name,
-            frames: self.reader.as_ref().map_or(0, Reader::frames_read),
-            floor_frames: self.reader.as_ref().map_or(0, Reader::floor_frames_read),
-            messages: self.reader.as_ref().map_or(0, Reader::messages_read),
-            notices: self.reader.as_ref().map(Reader::notices).unwrap_or_default(),
-            places: self.reader.as_ref().map(|reader| reader.places().clone()).unwrap_or_default(),
-            error: self.error,
+            first_unserved: reader.and_then(|reader| reader.unserved_calls().first()?.status),
+            times: reader.and_then(|reader| reader.start_time().zip(reader.latest_time())),
+            name: self.name.clone(),
+            frames: reader.map_or(0, Reader::frames_read),
+            floor_frames: reader.map_or(0, Reader::floor_frames_read),
+            messages: reader.map_or(0, Reader::messages_read),
+            notices: reader.map(Reader::notices).unwrap_or_default(),
+            places: self.places().cloned().unwrap_or_default(),
+            error,
         }
     }
 }

@@ -1,20 +1,17 @@
 //! What `calls`, `requests` and `cancellations` have in common: captures go in, and rows come out.
 
-use std::collections::BTreeMap;
 use std::io;
 use std::path::PathBuf;
-use std::time::Duration;
 
 use clap::Args;
-use mcpt::analysis::{Correction, Finding, Identity, Request, Users};
-use mcpt::trace::Frame;
-use serde_json::{Value, json};
+use mcpt::results::{Policy, Results, Row, Settled, Subject, Summary};
+use mcpt::trace::{Event, Places};
 
-use crate::filter::{Candidate, Filter};
 use crate::input::{Capture, Ending, Inputs};
 use crate::output::{self, Status, Stdout, counted};
+use crate::selection::{Chooser, SelectionFlags};
 use crate::settings::Settings;
-use crate::table::{Format, Layout, Row, Table};
+use crate::table::{Format, Origin, Table};
 use crate::time::{Clock, TimeFlag};
 
 #[derive(Args)]
@@ -24,211 +21,105 @@ pub(crate) struct Listing {
     files: Vec<PathBuf>,
 
     #[command(flatten)]
-    format: Format,
+    pub(crate) format: Format,
 
     #[command(flatten)]
     pub(crate) time: TimeFlag,
 
     #[command(flatten)]
-    filter: Filter,
+    selection: SelectionFlags,
+
+    /// Only those with a warning or an error; also refused calls and unanswered requests
+    #[arg(long)]
+    problems: bool,
 
     #[command(flatten)]
     pub(crate) settings: Settings,
 }
 
-/// Makes the rows of one capture.
+/// Takes one table's rows from the results of one capture.
 pub(crate) trait Lister {
-    /// What a row is, such as "call".
+    type Row: Row;
+    /// What is chosen, such as "call".
     const NOUN: &str;
+    /// Whether a row is of use before the capture has ended.
+    const IS_LIVE: bool;
 
-    fn take(&mut self, frame: &Frame);
-
-    /// Lists the rows that are final. It is not called while the choice may still depend on later frames.
-    fn list_settled(&mut self, _list: &mut List<'_>) -> io::Result<()> {
-        Ok(())
+    fn ask(results: Results) -> Results {
+        results.with_rows()
     }
 
-    /// Lists the rest. Returns what is to be said of the capture beside the rows.
-    fn finish(self, corrections: &[Correction], list: &mut List<'_>) -> io::Result<Option<String>>;
-}
+    /// Returns the row to print, if there is one.
+    fn take(&mut self, _settled: Settled, _choice: &mut Choice<'_>) -> Option<Self::Row> {
+        None
+    }
 
-#[derive(Default)]
-struct Problems {
-    /// How many warnings and errors stand on each frame, or cite it.
-    by_frame: BTreeMap<u32, i32>,
-    /// The broken procedures, by their call, user and frame.
-    by_user: BTreeMap<(Option<u32>, Identity, u32), i32>,
-}
+    /// The rows that only the end gives.
+    fn finish(self, _summary: &Summary, _choice: &mut Choice<'_>) -> Vec<Self::Row>
+    where
+        Self: Sized,
+    {
+        Vec::new()
+    }
 
-impl Problems {
-    fn count(&mut self, finding: &Finding, step: i32) {
-        if !finding.is_problem() {
-            return;
-        }
-        for &frame in finding.cites().iter().chain([&finding.frame]) {
-            *self.by_frame.entry(frame).or_default() += step;
-        }
-        if let Some(user) = finding.user.clone().filter(|_| finding.breaks_procedure()) {
-            *self.by_user.entry((finding.call, user, finding.frame)).or_default() += step;
-        }
+    /// What is to be said of the capture beside the rows.
+    fn remark(_summary: &Summary) -> Option<String> {
+        None
     }
 }
 
-/// Where the rows of one capture go.
-pub(crate) struct List<'a> {
-    listing: &'a Listing,
-    pub(crate) capture: Capture,
-    table: &'a mut Table,
-    out: &'a mut Stdout,
-    users: Users,
-    problems: Problems,
+/// Chooses among the rows of one capture, and counts them.
+pub(crate) struct Choice<'a> {
+    chooser: Chooser<'a>,
+    clock: Clock,
+    only_problems: bool,
     offered: u64,
     chosen: u64,
 }
 
-/// Where a row is from, and how its time is shown.
-pub(crate) struct Origin {
-    pub(crate) file: String,
-    /// In a joined capture: the file and frame of the row's first frame.
-    pub(crate) place: Option<Value>,
-    pub(crate) start: Duration,
-    pub(crate) clock: Clock,
-    /// `-t` was given.
-    pub(crate) has_time_format: bool,
-}
-
-impl Origin {
-    pub(crate) fn with_place(&self, mut object: Value) -> Value {
-        if let Some(place) = &self.place {
-            object["place"] = place.clone();
-        }
-        object
-    }
-
-    /// A spreadsheet gets the time as `-t` asks for it.
-    pub(crate) fn for_sheet(&self, mut object: Value, time: Duration) -> Value {
-        if self.has_time_format {
-            object["time"] = json!(self.clock.show(time, 3));
-        }
-        object
-    }
-}
-
-/// A name in a cell of the text.
-pub(crate) fn or_unknown(name: Option<&Identity>) -> &str {
-    name.map_or("unknown", |name| name)
-}
-
-impl List<'_> {
-    pub(crate) fn has_problem_in(&self, frames: impl IntoIterator<Item = u32>) -> bool {
-        frames
-            .into_iter()
-            .any(|frame| self.problems.by_frame.get(&frame).is_some_and(|&count| count > 0))
-    }
-
-    /// Whether a procedure was broken towards its user, or by them, while the request lasted.
-    pub(crate) fn has_problem_during(&self, request: &Request) -> bool {
-        let Some(user) = &request.user else { return false };
-        let last = request.last_frame.unwrap_or(u32::MAX).max(request.frame);
-        let [from, to] = [request.frame, last].map(|frame| (request.call, user.clone(), frame));
-        self.problems.by_user.range(from..=to).any(|(_, &count)| count > 0)
-    }
-
-    /// Whether the row was asked for. `fits` is what the command's own flags say.
-    pub(crate) fn chooses(&mut self, row: Candidate<'_>, fits: bool) -> bool {
-        let Listing { filter, time, .. } = self.listing;
-        let span = filter.span.span(self.capture.start_time(), time);
-        let is_chosen = fits && filter.has(row, &span, &self.users);
+impl Choice<'_> {
+    /// `subject` is `None` for a row that the command's own flags leave out.
+    pub(crate) fn takes(&mut self, subject: Option<Subject>, has_problem: bool) -> bool {
+        let is_chosen = (has_problem || !self.only_problems)
+            && subject.is_some_and(|subject| self.chooser.has(&subject, self.clock.start));
         self.offered += 1;
         self.chosen += u64::from(is_chosen);
         is_chosen
     }
 
-    pub(crate) fn origin(&self, frame: u32) -> Origin {
-        let start = self.capture.start_time();
-        Origin {
-            file: self.capture.name.clone(),
-            place: self.capture.place_of(frame).map(output::place_json),
-            start,
-            clock: self.listing.time.clock(start),
-            has_time_format: self.listing.time.format.is_some(),
+    fn why_no_row(&self, ending: &Ending, noun: &str) -> Option<String> {
+        match (self.chosen, self.offered) {
+            (0, 0) => ending
+                .why_nothing()
+                .or_else(|| ending.error.is_none().then(|| format!("it has no {noun}"))),
+            (0, offered) => Some(format!("none of its {} fits", counted(offered, noun))),
+            // Rows that only SIP gives say themselves that there is no floor control.
+            _ => ending.why_nothing().filter(|_| ending.floor_frames > 0),
         }
     }
-
-    pub(crate) fn add(&mut self, row: &impl Row) -> io::Result<()> {
-        self.table.add(row, self.out)
-    }
-
-    fn read<L: Lister>(&mut self, mut lister: L) -> io::Result<Option<String>> {
-        let wants_problems = self.listing.filter.problems;
-        while let Some(next) = self.capture.next() {
-            let Some(frame) = next else { continue };
-            lister.take(&frame);
-            if !wants_problems {
-                lister.list_settled(self)?;
-                continue;
-            }
-            for finding in frame.findings() {
-                self.problems.count(&finding, 1);
-            }
-        }
-        let corrections = self.capture.corrections();
-        for correction in &corrections {
-            match correction {
-                Correction::Found(finding) => self.problems.count(finding, 1),
-                Correction::Withdrawn(finding) => self.problems.count(finding, -1),
-                _ => {}
-            }
-        }
-        let remark = lister.finish(&corrections, self)?;
-        self.table.end_capture(self.out)?;
-        Ok(remark)
-    }
-}
-
-fn why_no_row(ending: &Ending, offered: u64, noun: &str) -> Option<String> {
-    if offered > 0 {
-        return Some(format!("none of its {} fits", counted(offered, noun)));
-    }
-    ending.why_nothing().or_else(|| ending.error.is_none().then(|| format!("it has no {noun}")))
 }
 
 impl Listing {
     pub(crate) fn run<L: Lister>(
         &self,
-        layout: Layout,
+        mut table: Table<L::Row>,
         new_lister: impl Fn() -> L,
         out: &mut Stdout,
     ) -> io::Result<Status> {
         let mut inputs = match Inputs::new(&self.files, &self.settings) {
+            // A timer may yet find the problem of a row that is settled.
+            Ok(inputs) if L::IS_LIVE && !self.problems => inputs,
             Ok(inputs) => inputs.without_pauses(),
             Err(status) => return Ok(status),
         };
-        let mut table = Table::new(self.format, layout, out);
+        table.has_time_format = self.time.format.is_some();
         let mut status = Status::Clean;
         while let Some(capture) = inputs.next() {
             let is_one_of_several = self.files.len() > 1 && !self.settings.join;
             table.begin_capture(is_one_of_several.then_some(&capture.name));
-            let users = capture.users();
-            let mut list = List {
-                listing: self,
-                capture,
-                table: &mut table,
-                out,
-                users,
-                problems: Problems::default(),
-                offered: 0,
-                chosen: 0,
-            };
-            let remark = list.read(new_lister())?;
-            let List { capture, offered, chosen, .. } = list;
-            let ending = inputs.finish(capture);
-            let why = match chosen {
-                0 => why_no_row(&ending, offered, L::NOUN),
-                // Rows that only SIP gives say themselves that there is no floor control.
-                _ => ending.why_nothing().filter(|_| ending.floor_frames > 0),
-            };
-            for said in why.iter().chain(&remark) {
+            let (mut ending, remarks) = self.list(capture, new_lister(), &mut table, out)?;
+            inputs.hint_at_join(&mut ending);
+            for said in remarks.iter().flatten() {
                 output::tell(&ending.name, said);
             }
             status = status.max(ending.tell());
@@ -236,4 +127,49 @@ impl Listing {
         table.finish(out)?;
         Ok(status)
     }
+
+    fn list<L: Lister>(
+        &self,
+        capture: Capture,
+        mut lister: L,
+        table: &mut Table<L::Row>,
+        out: &mut Stdout,
+    ) -> io::Result<(Ending, [Option<String>; 2])> {
+        let mut choice = Choice {
+            chooser: self.selection.for_capture(&self.time, capture.users()),
+            clock: self.time.clock(capture.start_time()),
+            only_problems: self.problems,
+            offered: 0,
+            chosen: 0,
+        };
+        let mut capture = capture.examine(Policy::default(), L::ask);
+        while let Some(event) = capture.next_event() {
+            choice.clock.start = capture.start_time();
+            match event {
+                Event::Settled(settled) => {
+                    if let Some(row) = lister.take(settled, &mut choice) {
+                        table.add(
+                            &row,
+                            &origin(&capture.name, capture.places(), &choice.clock),
+                            out,
+                        )?;
+                    }
+                }
+                Event::CaughtUp => table.catch_up(out)?,
+                _ => {}
+            }
+        }
+        choice.clock.start = capture.start_time();
+        let (ending, summary) = capture.conclude();
+        for row in lister.finish(&summary, &mut choice) {
+            table.add(&row, &origin(&ending.name, Some(&ending.places), &choice.clock), out)?;
+        }
+        table.end_capture(out)?;
+        let why = choice.why_no_row(&ending, L::NOUN);
+        Ok((ending, [why, L::remark(&summary)]))
+    }
+}
+
+fn origin<'a>(file: &'a str, places: Option<&'a Places>, clock: &'a Clock) -> Origin<'a> {
+    Origin { file: Some(file), places, clock }
 }

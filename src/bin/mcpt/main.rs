@@ -1,13 +1,13 @@
 //! The `mcpt` command. It uses only the library's public API.
 
-mod access;
 mod calls;
 mod cancellations;
+mod cells;
 mod check;
 mod compare;
+mod coverage;
 mod decode;
 mod extract;
-mod filter;
 mod flow;
 mod input;
 mod interrupt;
@@ -64,6 +64,7 @@ enum Command {
     Flow(flow::Arguments),
     Decode(decode::Arguments),
     Check(check::Arguments),
+    Coverage(coverage::Arguments),
     Compare(compare::Arguments),
     Report(report::Arguments),
     Extract(extract::Arguments),
@@ -92,6 +93,7 @@ impl Command {
             Self::Flow(arguments) => Some(&mut arguments.settings),
             Self::Decode(arguments) => Some(&mut arguments.settings),
             Self::Check(arguments) => Some(&mut arguments.settings),
+            Self::Coverage(arguments) => Some(&mut arguments.settings),
             Self::Compare(arguments) => Some(&mut arguments.settings),
             Self::Report(arguments) => Some(&mut arguments.settings),
             Self::Extract(arguments) => Some(&mut arguments.settings),
@@ -101,7 +103,8 @@ impl Command {
 }
 
 fn run(mut command: Command, out: &mut output::Stdout) -> io::Result<Status> {
-    if let Some(Err(status)) = command.settings().map(Settings::load) {
+    let may_be_new = matches!(&command, Command::Check(arguments) if arguments.write_baseline);
+    if let Some(Err(status)) = command.settings().map(|settings| settings.load(may_be_new)) {
         return Ok(status);
     }
     match command {
@@ -111,6 +114,7 @@ fn run(mut command: Command, out: &mut output::Stdout) -> io::Result<Status> {
         Command::Flow(arguments) => return flow::run(&arguments, out),
         Command::Decode(arguments) => return decode::run(&arguments, out),
         Command::Check(arguments) => return check::run(&arguments, out),
+        Command::Coverage(arguments) => return coverage::run(&arguments, out),
         Command::Compare(arguments) => return compare::run(&arguments, out),
         Command::Report(arguments) => return report::run(&arguments, out),
         Command::Extract(arguments) => return extract::run(&arguments, out),

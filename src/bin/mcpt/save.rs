@@ -83,6 +83,17 @@ impl<'a> Target<'a> {
         Ok(Self::File { path: path.canonicalize()?, inputs })
     }
 
+    /// For a file that the command is meant to change.
+    pub(crate) fn replacing(path: &'a Path) -> io::Result<Self> {
+        if path.exists() && (!path.is_file() || is_descriptor(path)) {
+            return Err(io::Error::other("it is no file that could be rewritten"));
+        }
+        Ok(Self::File {
+            path: path.canonicalize().unwrap_or_else(|_| path.to_owned()),
+            inputs: Vec::new(),
+        })
+    }
+
     /// A write that fails leaves the old file whole.
     pub(crate) fn write<T>(
         &self,

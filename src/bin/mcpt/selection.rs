@@ -1,73 +1,74 @@
-//! Which frames `decode` and `flow` show.
+//! `--call`, `--user`, `--since` and `--until`.
 
 use std::time::Duration;
 
 use clap::Args;
-use mcpt::analysis::{Identity, Users};
-use mcpt::trace::{Entry, Frame};
+use mcpt::analysis::Users;
+use mcpt::results::{Selection, Subject};
+use mcpt::trace::Frame;
 
 use crate::span::{Span, SpanFlags};
 use crate::time::TimeFlag;
 
 #[derive(Args)]
-pub(crate) struct Selection {
-    /// Show only this call, numbered as by `mcpt calls`; may be repeated
+#[command(next_help_heading = "Choosing")]
+pub(crate) struct SelectionFlags {
+    /// Only this call, numbered as by `mcpt calls`; may be repeated
     #[arg(long = "call", value_name = "NUMBER", value_delimiter = ',')]
     pub(crate) calls: Vec<u32>,
 
-    /// Show only what this user sends or is sent, and cancel requests that name them. Give the URI
-    /// or its user part; may be repeated
+    /// Only what concerns this user. Give the MCPTT ID, the SIP identity, or its user part; may be repeated
     #[arg(long = "user", value_name = "USER")]
     users: Vec<String>,
+
+    /// Only this group, likewise
+    #[arg(long = "group", value_name = "GROUP")]
+    groups: Vec<String>,
 
     #[command(flatten)]
     span: SpanFlags,
 }
 
-impl Selection {
-    /// Whether the choice depends on no call and no user.
-    pub(crate) fn needs_no_analysis(&self) -> bool {
-        self.calls.is_empty() && self.users.is_empty()
+impl SelectionFlags {
+    pub(crate) fn selection(&self) -> Selection {
+        let mut selection = Selection::default();
+        selection.calls.clone_from(&self.calls);
+        selection.users.clone_from(&self.users);
+        selection.groups.clone_from(&self.groups);
+        selection
     }
 
     pub(crate) fn for_capture<'a>(&'a self, time: &'a TimeFlag, users: Users) -> Chooser<'a> {
-        Chooser { selection: self, time, users, span: None }
+        Chooser { selection: self.selection(), users, flags: &self.span, time, span: None }
     }
 }
 
-/// Chooses among the frames of one capture.
+/// Chooses among the rows and frames of one capture. `start` is always the time of its first frame.
 pub(crate) struct Chooser<'a> {
-    selection: &'a Selection,
-    time: &'a TimeFlag,
+    selection: Selection,
     users: Users,
+    flags: &'a SpanFlags,
+    time: &'a TimeFlag,
     span: Option<Span>,
 }
 
 impl Chooser<'_> {
-    /// `start` is the time of the capture's first frame.
-    pub(crate) fn has_time(&mut self, time: Duration, start: Duration) -> bool {
-        self.span
-            .get_or_insert_with(|| self.selection.span.span(start, self.time))
-            .meets(time, time)
+    pub(crate) fn meets(&mut self, from: Duration, to: Duration, start: Duration) -> bool {
+        self.span.get_or_insert_with(|| self.flags.span(start, self.time)).meets(from, to)
     }
 
-    pub(crate) fn takes(&mut self, frame: &Frame, start: Duration) -> bool {
-        let calls = &self.selection.calls;
-        let fits = |entry: Entry<'_>| {
-            let is_in_call = entry.annotations.call.is_some_and(|call| calls.contains(&call));
-            (calls.is_empty() || is_in_call) && self.is_about_user(&entry)
-        };
-        let has_message = self.selection.needs_no_analysis() || frame.messages().any(fits);
-        has_message && self.has_time(frame.envelope().time, start)
+    pub(crate) fn has(&mut self, subject: &Subject, start: Duration) -> bool {
+        self.selection.has(subject, &self.users)
+            && self.meets(*subject.times.start(), *subject.times.end(), start)
     }
 
-    fn is_about_user(&self, entry: &Entry<'_>) -> bool {
-        let given = &self.selection.users;
-        let is_given = |user: &Identity| given.iter().any(|given| self.users.is_named(user, given));
-        let cancel = entry.message.cancel();
-        let mut listed = cancel.iter().flat_map(|cancel| cancel.users()).map(Identity::from);
-        given.is_empty()
-            || entry.annotations.participant.as_ref().is_some_and(is_given)
-            || listed.any(|user| is_given(&user))
+    pub(crate) fn has_frame(&mut self, frame: &Frame, start: Duration) -> bool {
+        if self.selection.is_everything() {
+            let time = frame.envelope().time;
+            return self.meets(time, time, start);
+        }
+        frame.messages().any(|entry| {
+            self.has(&Subject::of_message(entry.envelope, &entry.message, entry.annotations), start)
+        })
     }
 }

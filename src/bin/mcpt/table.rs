@@ -3,14 +3,17 @@
 use std::io::{self, Write};
 
 use clap::Args;
+use mcpt::results::{Cell, Column, Row};
+use mcpt::trace::Places;
 use mcpt::wire::Severity;
-use serde_json::Value;
 
-use crate::output::Stdout;
+use crate::cells::{self, Object};
+use crate::output::{self, Stdout};
 use crate::terminal::width;
+use crate::time::Clock;
 
 /// So many rows are gathered, to see how wide the columns are and whether all is ASCII.
-pub(crate) const ROWS_HELD: usize = 10_000;
+const ROWS_HELD: usize = 10_000;
 
 #[derive(Args, Clone, Copy, Default)]
 pub(crate) struct Format {
@@ -23,38 +26,33 @@ pub(crate) struct Format {
     csv: bool,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Align {
-    Left,
-    Right,
-}
-
-pub(crate) struct Layout {
-    pub(crate) text: Vec<(&'static str, Align)>,
-    pub(crate) csv: Vec<&'static str>,
-    pub(crate) rows_held: usize,
-}
-
-pub(crate) trait Row {
-    /// One for each column of the text.
-    fn cells(&self) -> Vec<String>;
-
-    fn json(&self) -> Value;
-
-    /// Has a value under each heading of the CSV.
-    fn csv(&self) -> Value {
-        self.json()
-    }
-
-    /// Whether its last cell stands out.
-    fn is_marked(&self) -> bool {
-        false
+impl Format {
+    fn name_of<R>(self, column: &Column<R>) -> Option<&'static str> {
+        match self {
+            Self { json: true, .. } => column.key,
+            Self { csv: true, .. } => column.title,
+            _ => column.heading,
+        }
     }
 }
 
-pub(crate) struct Table {
+/// Where a row is from, and how its times are shown.
+pub(crate) struct Origin<'a> {
+    pub(crate) file: Option<&'a str>,
+    pub(crate) places: Option<&'a Places>,
+    pub(crate) clock: &'a Clock,
+}
+
+pub(crate) struct Table<R> {
     format: Format,
-    layout: Layout,
+    columns: Vec<Column<R>>,
+    pub(crate) rows_held: usize,
+    /// The title of the file's column in CSV.
+    pub(crate) file_title: &'static str,
+    /// The text has that column too.
+    pub(crate) shows_file: bool,
+    /// `-t` was given.
+    pub(crate) has_time_format: bool,
     /// The rows that are not printed yet, each with its mark.
     held: Vec<(Vec<String>, bool)>,
     /// Of the text. It is empty until the headings are printed.
@@ -63,52 +61,31 @@ pub(crate) struct Table {
     has_begun_csv: bool,
 }
 
-/// A spreadsheet takes a cell that begins with one of these for a formula, even in quotes.
-fn is_formula(cell: &str) -> bool {
-    let start = cell.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
-    start.starts_with(['=', '+', '-', '@'])
-}
-
-/// Where `;` parts the cells, as in most of Europe, each part of a text begins one.
-fn without_formulas(text: &str) -> String {
-    if text.parse::<f64>().is_ok() {
-        return text.to_owned();
+impl<R: Row> Table<R> {
+    pub(crate) fn new(format: Format, out: &mut Stdout) -> Self {
+        Self::of(R::COLUMNS.to_vec(), format, out)
     }
-    let mut safe = String::with_capacity(text.len());
-    for part in text.split_inclusive(';') {
-        if is_formula(part) {
-            safe.push('\'');
-        }
-        safe.push_str(part);
-    }
-    safe
-}
 
-fn csv_cell(value: &Value) -> String {
-    match value {
-        Value::Null => String::new(),
-        Value::String(text) => without_formulas(text),
-        Value::Array(items) => {
-            let words: Vec<_> =
-                items.iter().map(|item| item.as_str().unwrap_or("unknown")).collect();
-            csv_cell(&words.join(" ").into())
-        }
-        other => other.to_string(),
-    }
-}
-
-impl Table {
-    pub(crate) fn new(format: Format, layout: Layout, out: &mut Stdout) -> Self {
+    pub(crate) fn of(mut columns: Vec<Column<R>>, format: Format, out: &mut Stdout) -> Self {
         out.outlives_pipe = true;
         out.is_for_people = !format.json && !format.csv;
+        columns.retain(|column| format.name_of(column).is_some());
         Self {
             format,
-            layout,
+            columns,
+            rows_held: ROWS_HELD,
+            file_title: "file",
+            shows_file: false,
+            has_time_format: false,
             held: Vec::new(),
             widths: Vec::new(),
             title: None,
             has_begun_csv: false,
         }
+    }
+
+    fn names(&self) -> impl Iterator<Item = &'static str> {
+        self.columns.iter().filter_map(|column| self.format.name_of(column))
     }
 
     /// The text has a table for each capture. A title stands above it, if it gets any row.
@@ -117,33 +94,51 @@ impl Table {
         self.title = title.map(str::to_owned);
     }
 
-    pub(crate) fn add(&mut self, row: &impl Row, out: &mut Stdout) -> io::Result<()> {
-        if self.format.json {
-            return writeln!(out, "{}", row.json());
-        }
-        let cells = if self.format.csv {
-            let values = row.csv();
-            self.layout.csv.iter().map(|&heading| csv_cell(&values[heading])).collect()
+    pub(crate) fn add(&mut self, row: &R, origin: &Origin<'_>, out: &mut Stdout) -> io::Result<()> {
+        let file = origin.file.map_or(Cell::Empty, |file| Cell::Text(file.into()));
+        let own = self.columns.iter().map(|column| (column.cell)(row));
+        let cells = (self.shows_file || self.format.json || self.format.csv)
+            .then_some(file)
+            .into_iter()
+            .chain(own);
+        let texts = if self.format.json {
+            let mut members: Vec<_> = ["file"].into_iter().chain(self.names()).zip(cells).collect();
+            if let Some(place) = row.frame().and_then(|frame| origin.places?.of(frame)) {
+                let file = ("file", Cell::Text(output::shown(place.file).into()));
+                members.push((
+                    "place",
+                    Cell::Parts(vec![file, ("frame", Cell::Number(place.frame.into()))]),
+                ));
+            }
+            serde_json::to_writer(&mut *out, &Object(&members, origin.clock))?;
+            return writeln!(out);
+        } else if self.format.csv {
+            cells.map(|cell| cells::for_sheet(&cell, origin.clock, self.has_time_format)).collect()
         } else {
-            row.cells()
+            cells.map(|cell| cells::in_words(&cell, origin.clock)).collect()
         };
-        self.held.push((cells, row.is_marked()));
-        match self.held.len() {
-            rows if rows < self.layout.rows_held => Ok(()),
-            _ if self.format.csv => self.print_csv(out),
-            _ => self.print_text(out),
-        }
+        self.held.push((texts, row.is_marked()));
+        if self.held.len() < self.rows_held { Ok(()) } else { self.print(out) }
     }
 
-    pub(crate) fn end_capture(&mut self, out: &mut Stdout) -> io::Result<()> {
-        if !self.format.csv {
-            self.print_text(out)?;
+    fn print(&mut self, out: &mut Stdout) -> io::Result<()> {
+        if self.format.csv { self.print_csv(out) } else { self.print_text(out) }
+    }
+
+    /// Prints what it has, for somebody who reads along.
+    pub(crate) fn catch_up(&mut self, out: &mut Stdout) -> io::Result<()> {
+        if !self.held.is_empty() {
+            self.print(out)?;
         }
         out.flush()
     }
 
+    pub(crate) fn end_capture(&mut self, out: &mut Stdout) -> io::Result<()> {
+        if self.format.csv { Ok(()) } else { self.catch_up(out) }
+    }
+
     pub(crate) fn finish(mut self, out: &mut Stdout) -> io::Result<()> {
-        if self.format.csv { self.print_csv(out) } else { Ok(()) }
+        self.print(out)
     }
 
     fn print_csv(&mut self, out: &mut Stdout) -> io::Result<()> {
@@ -151,7 +146,7 @@ impl Table {
             csv::WriterBuilder::new().terminator(csv::Terminator::CRLF).from_writer(Vec::new());
         let is_start = !std::mem::replace(&mut self.has_begun_csv, true);
         if is_start {
-            writer.write_record(&self.layout.csv)?;
+            writer.write_record([self.file_title].into_iter().chain(self.names()))?;
         }
         for (cells, _) in self.held.drain(..) {
             writer.write_record(cells)?;
@@ -172,9 +167,10 @@ impl Table {
             writeln!(out, "{title}:")?;
         }
         if self.widths.is_empty() {
-            self.widths.resize(self.layout.text.len(), 0);
-            let headings = self.layout.text.iter().map(|&(heading, _)| heading.to_owned());
-            self.held.insert(0, (headings.collect(), false));
+            let headings = self.shows_file.then_some("File").into_iter().chain(self.names());
+            let headings: Vec<_> = headings.map(str::to_owned).collect();
+            self.widths.resize(headings.len(), 0);
+            self.held.insert(0, (headings, false));
         }
         for (cells, _) in &self.held {
             for (widest, cell) in self.widths.iter_mut().zip(cells) {
@@ -190,11 +186,17 @@ impl Table {
     fn print_line(&self, cells: &[String], is_marked: bool, out: &mut Stdout) -> io::Result<()> {
         let Some((last, before)) = cells.split_last() else { return Ok(()) };
         let mut line = String::new();
-        for ((cell, widest), (_, align)) in before.iter().zip(&self.widths).zip(&self.layout.text) {
+        let figures = self
+            .shows_file
+            .then_some(false)
+            .into_iter()
+            .chain(self.columns.iter().map(|column| column.is_figure));
+        for ((cell, widest), is_figure) in before.iter().zip(&self.widths).zip(figures) {
             let padding = " ".repeat(widest - width(cell));
-            line += &match align {
-                Align::Left => format!("{cell}{padding}  "),
-                Align::Right => format!("{padding}{cell}  "),
+            line += &if is_figure {
+                format!("{padding}{cell}  ")
+            } else {
+                format!("{cell}{padding}  ")
             };
         }
         let style = out.style(is_marked.then_some(Severity::Warning));

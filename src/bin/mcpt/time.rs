@@ -59,7 +59,8 @@ pub(crate) struct TimeFlag {
 #[derive(Clone)]
 pub(crate) struct Clock {
     format: TimeFormat,
-    start: Duration,
+    /// The time of the first frame.
+    pub(crate) start: Duration,
     zone: TimeZone,
 }
 
@@ -78,6 +79,13 @@ impl TimeFlag {
             Some(TimeFormat::Utc | TimeFormat::UtcWithDate) => TimeZone::UTC,
             _ => LOCAL_ZONE.clone(),
         }
+    }
+}
+
+impl Default for Clock {
+    /// For a table that has no times.
+    fn default() -> Self {
+        Self::new(TimeFormat::Relative, Duration::ZERO)
     }
 }
 

@@ -33,7 +33,11 @@ fn too_many_open_requests_on_a_leg() {
         s.cancel(D, &[&format!("unit-{target}")]);
     }
     let said = limits(&s.trace());
-    assert!(matches!(&said[..], [only] if only.starts_with("More than 16 unanswered")), "{said:?}");
+    let [on_leg, in_call] = &said[..] else { panic!("{said:?}") };
+    assert!(
+        on_leg.starts_with("More than 16 unanswered") && in_call.contains("recent cancel"),
+        "{said:?}"
+    );
 }
 
 #[test]

@@ -58,7 +58,7 @@ fn json() {
         files[1],
         json!({
             "file": "testdata/cancel-one.pcap", "findings": [], "passed": true, "frames": 23, "messages": 23,
-            "errors": 0, "warnings": 0, "notes": 0, "allowed": 0, "notices": [], "failure": null,
+            "errors": 0, "warnings": 0, "notes": 0, "allowed": 0, "verdict": "pass", "not_judged": [], "notices": [], "failure": null,
         })
     );
     assert!(files[2]["failure"].as_str().unwrap().starts_with("not a pcap"));

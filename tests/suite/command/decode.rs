@@ -102,7 +102,10 @@ fn the_notes_of_one_datagram_are_capped() {
     let mut s = Scene::default();
     crate::support::load::empty_fields(&mut s, 0);
     let out = run("check --all -", &s.pcap()).out;
-    assert!(out.contains("16354 more findings") && out.lines().count() == 18, "{out}");
+    assert!(
+        out.contains("16354 more findings") && out.matches(": frame 1: ").count() == 17,
+        "{out}"
+    );
     assert_eq!(
         run("decode -e mcpt.nonstandard -e mcpt.limit -", &s.pcap()).out.matches('1').count(),
         17

@@ -65,7 +65,11 @@ fn a_missing_file_is_mentioned_and_excuses_the_answers_that_it_may_hold() {
     };
     for names in [["a.pcap", "c.pcap"], ["r_00001_2026.pcap", "r_00003_2026.pcap"]] {
         let outcome = ring(names);
-        assert!(outcome.status == 0 && outcome.err.contains("missing"), "{outcome:?}");
+        assert!(
+            outcome.out.ends_with("0 warnings, 0 notes: incomplete\n")
+                && outcome.err.contains("missing"),
+            "{outcome:?}"
+        );
     }
     let whole = ring(["r_00001_2026.pcap", "r_00002_2026.pcap"]);
     assert!(whole.out.contains("no_result") && whole.err.is_empty(), "{whole:?}");

@@ -17,9 +17,13 @@ fn started(command: &str) -> (Child, Receiver<String>) {
     let mut s = Scene::busy();
     s.cancel(D, &[B]);
     s.run_on(3000);
+    fed(command, &[s.pcap(), vec![0; 7]].concat())
+}
+
+fn fed(command: &str, capture: &[u8]) -> (Child, Receiver<String>) {
     let mut child =
         mcpt([command, "-"]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-    child.stdin.as_mut().unwrap().write_all(&[s.pcap(), vec![0; 7]].concat()).unwrap();
+    child.stdin.as_mut().unwrap().write_all(capture).unwrap();
     let (out, (sender, lines)) = (BufReader::new(child.stdout.take().unwrap()), channel());
     std::thread::spawn(move || out.lines().try_for_each(|line| sender.send(line.unwrap())));
     (child, lines)
@@ -29,7 +33,7 @@ fn started(command: &str) -> (Child, Receiver<String>) {
 fn output_comes_while_it_is_open_and_ctrl_c_gives_the_verdict() {
     for (command, early, status, rest) in [
         ("decode", 10, 0, vec![]),
-        ("check", 1, 1, vec!["standard input: 10 messages, 0 errors, 1 warning, 0 notes"]),
+        ("check", 1, 1, vec!["standard input: 10 messages, 0 errors, 1 warning, 0 notes: fail"]),
     ] {
         let (mut child, lines) = started(command);
         let early: Vec<_> = (0..early).map(|_| lines.recv_timeout(PATIENCE).unwrap()).collect();
@@ -47,6 +51,17 @@ fn sigterm_gives_the_result_so_far_and_fails() {
     stdout_of(Command::new("sh").args(["-c", &format!("kill -TERM {}", child.id())]));
     assert!(lines.into_iter().any(|line| line.contains("10 messages")));
     assert_eq!(child.wait().unwrap().code(), Some(2));
+}
+
+#[test]
+fn a_row_is_printed_once_it_is_settled() {
+    for (command, word) in [("requests", "cancelled by"), ("cancellations", "removed")] {
+        let (mut child, lines) = fed(command, &std::fs::read("testdata/cancel-one.pcap").unwrap());
+        while !lines.recv_timeout(PATIENCE).unwrap().contains(word) {}
+        drop(child.stdin.take());
+        assert!(lines.into_iter().all(|line| !line.contains(word)));
+        assert!(child.wait().unwrap().success());
+    }
 }
 
 #[test]

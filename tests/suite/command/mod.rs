@@ -14,6 +14,7 @@ mod redaction;
 mod report;
 mod settings;
 mod tables;
+mod verdicts;
 
 use std::io::Write;
 use std::process::Stdio;
@@ -55,6 +56,7 @@ fn help_has_examples_and_shells_have_completions() {
         "report --help",
         "calls --help",
         "compare --help",
+        "coverage --help",
         "requests --help",
         "cancellations --help",
         "flow --help",

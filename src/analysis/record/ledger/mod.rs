@@ -10,7 +10,7 @@ use super::annotations::{Annotations, Detail};
 use crate::analysis::identify::LegLabels;
 use crate::analysis::model::Mark;
 use crate::analysis::rules::{Party, Ruling};
-use crate::analysis::state::{Link, Snapshot, Turn};
+use crate::analysis::state::{Cancellation, Link, Snapshot, Turn};
 use findings::Findings;
 
 const UNKNOWN_LENGTH: u16 = u16::MAX;
@@ -311,7 +311,10 @@ fn take_link(all: &mut Annotations, link: &Link) {
         }
         Link::NotificationCopy => all.is_notification_copy = true,
         Link::Cancellation(ref cancel) => {
-            all.cancellation = Some(cancel.read().cancellation().into())
+            let group = all.group.clone();
+            all.cancellation =
+                Some(Cancellation { call: all.call, group, ..cancel.read().cancellation() }.into());
+            all.cancel = Some(cancel.clone());
         }
     }
 }

@@ -49,6 +49,10 @@ pub struct Cancellation {
     pub frame: u32,
     /// The time of that frame.
     pub time: Duration,
+    /// As in [`Annotations::call`](crate::analysis::Annotations).
+    pub call: Option<u32>,
+    /// The group that the call is on.
+    pub group: Option<Identity>,
     /// Who asked.
     pub requester: Option<Identity>,
     /// `None` if the request was cut short or is malformed.
@@ -59,6 +63,7 @@ pub struct Cancellation {
     pub notifications: Vec<Notification>,
     /// Those whom the request names; for the whole queue, those who were seen to wait.
     pub users: Vec<UserOutcome>,
+    pub(crate) has_track_info: bool,
 }
 
 /// A Cancel Result.
@@ -95,6 +100,17 @@ impl Cancellation {
     /// The server's result code.
     pub fn result(&self) -> Option<CancelResult> {
         self.answer?.result
+    }
+
+    /// The requester and the users, as far as they are known by name.
+    pub(crate) fn concerned(&self) -> impl Iterator<Item = &Identity> {
+        self.users.iter().flat_map(|each| &each.user).chain(&self.requester)
+    }
+
+    /// Those of the request, the notifications and the result.
+    pub(crate) fn frames(&self) -> impl Iterator<Item = u32> {
+        let notifications = self.notifications.iter().map(|sent| sent.frame);
+        [self.frame].into_iter().chain(notifications).chain(self.answer.map(|answer| answer.frame))
     }
 
     /// The [`users`](Self::users) of a request who are known by name, and what became of them.

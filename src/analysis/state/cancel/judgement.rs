@@ -42,6 +42,9 @@ impl CancelRequest {
         Cancellation {
             frame: self.mark.frame,
             time: self.time,
+            call: None,
+            group: None,
+            has_track_info: self.has_track_info,
             requester: self.canceller(),
             scope: self.scope,
             answer: self.answer.map(|(_, answer)| answer),

@@ -37,3 +37,11 @@ impl Cancel {
         self.request.write().unwrap_or_else(PoisonError::into_inner)
     }
 }
+
+impl PartialEq for Cancel {
+    fn eq(&self, other: &Self) -> bool {
+        self.mark == other.mark
+    }
+}
+
+impl Eq for Cancel {}

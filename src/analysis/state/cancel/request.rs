@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::cancellation::{Answer, Notification, Scope};
 use crate::analysis::identify::{Directory, ParticipantId, ParticipantLabel};
+use crate::analysis::model::durations::CANCEL_KEPT_FOR;
 use crate::analysis::model::{Identity, Mark, Rank, Tag, only};
 use crate::analysis::state::ends::Situation;
 use crate::analysis::state::turn::{End, Phase, Turn};
@@ -78,6 +79,7 @@ pub(crate) struct CancelRequest {
     pub(crate) concerned: Vec<Concerned>,
     /// Whether `concerned` had everyone who waited.
     pub(crate) saw_queue: bool,
+    pub(crate) has_track_info: bool,
     pub(crate) notifications: Vec<Recipient>,
 }
 
@@ -318,6 +320,18 @@ impl CancelRequest {
     /// Whether it has its result, and the fate of every user is known.
     pub(crate) fn is_settled(&self) -> bool {
         self.answer.is_some() && self.concerned.iter().all(|user| self.fate_of(user) != Fate::Open)
+    }
+
+    /// Whether no result can be linked to it any longer.
+    pub(crate) fn is_old(&self, now: Duration) -> bool {
+        now.saturating_sub(self.time) > Duration::from_nanos(CANCEL_KEPT_FOR)
+    }
+
+    /// Whether it has had its result or its time, and the turns that it concerns are settled by this frame.
+    pub(crate) fn is_over(&self, frame: u32, now: Duration) -> bool {
+        let mut turns = self.concerned.iter().filter_map(|user| user.turn.as_ref());
+        (self.answer.is_some() || self.is_by_server() || self.is_old(now))
+            && turns.all(|turn| turn.is_settled_by(frame))
     }
 
     /// Whether a notified user is known, by more than elimination, not to be among the targets.

@@ -31,6 +31,7 @@ fn new_cancel(step: &mut Step<'_>, scope: Option<Scope>) -> CancelRequest {
         answer: None,
         concerned: Vec::new(),
         saw_queue: false,
+        has_track_info: false,
         notifications: Vec::new(),
     }
 }
@@ -38,7 +39,9 @@ fn new_cancel(step: &mut Step<'_>, scope: Option<Scope>) -> CancelRequest {
 fn add_cancel(step: &mut Step<'_>, request: CancelRequest) {
     let cancel = Cancel::new(request);
     step.link(Link::Cancellation(cancel.clone()));
-    step.call().add_cancel(cancel);
+    if !step.call().add_cancel(cancel) {
+        step.store.effects.push_back(Effect::Limit(CANCELS));
+    }
 }
 
 fn concerned(directory: &Directory, who: ParticipantId, turn: Option<Turn>) -> Option<Concerned> {

@@ -46,6 +46,7 @@ pub(super) fn apply(step: &mut Step<'_>) {
         }
         Standing::Misdirected => {}
     }
+    step.note_features();
 }
 
 fn on_network(step: &mut Step<'_>) {

@@ -2,10 +2,11 @@
 
 use super::step::Step;
 use crate::analysis::model::Urgency;
-use crate::analysis::state::cancel::Fate;
+use crate::analysis::state::cancel::{Cancel, Fate};
 use crate::analysis::state::premise::Premise;
 use crate::analysis::state::store::Effect;
-use crate::analysis::state::turn::{Account, Asked, End, Input, Phase, Turn, Way};
+use crate::analysis::state::turn::{Account, Asked, End, Features, Input, Phase, Turn, Way};
+use crate::wire::{Kind, MessageType};
 
 impl Step<'_> {
     /// The account of a turn of the user that this message begins.
@@ -133,6 +134,47 @@ impl Step<'_> {
             {
                 self.store.effects.push_back(Effect::Disproved(Premise::Removed(result.record)));
             }
+        }
+    }
+
+    /// Notes on the turn or the cancellation that a message is about what it shows of them, on any hop.
+    pub(super) fn note_features(&mut self) {
+        let event = self.event;
+        let facts = event.facts;
+        let has_alias = facts.has(Kind::Alias);
+        let has_asked_position = facts.is(MessageType::QUEUE_POSITION_REQUEST);
+        let has_track_info = facts.track.is_some();
+        if !(has_alias || has_asked_position || has_track_info || facts.shares_floor()) {
+            return;
+        }
+        let call = &self.store.calls[event.call];
+        let (turn, has_track_info) = match facts.message_type {
+            MessageType::QUEUED_FLOOR_REQUESTS => {
+                let is_own = |cancel: &&Cancel| {
+                    let cancel = cancel.read();
+                    cancel.by == event.who || cancel.user(event.who).is_some()
+                };
+                if let Some(cancel) = call.cancels.iter().rfind(is_own) {
+                    cancel.write().has_track_info |= has_track_info;
+                }
+                return;
+            }
+            // It is about the talker, but its Track Info is the listener's.
+            MessageType::FLOOR_TAKEN => {
+                (call.talkers.all().last().map(|holder| &holder.turn), false)
+            }
+            _ if facts.is_announcement() || facts.acked.is_some() => return,
+            _ => (self.store.members[event.who].turn.as_ref(), has_track_info),
+        };
+        let Some(mut account) = turn.map(Turn::account) else { return };
+        if !account.is_settled {
+            account.features = account.features.or(Features {
+                has_asked_position: has_asked_position && account.phase == Phase::Waiting,
+                has_track_info,
+                is_dual_floor: facts.is_dual(),
+                is_multi_talker: facts.is_multi(),
+                has_alias,
+            });
         }
     }
 

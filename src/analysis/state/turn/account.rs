@@ -43,6 +43,28 @@ pub(crate) struct Claim {
     pub(crate) is_vague: bool,
 }
 
+/// What any message of a turn has shown.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Features {
+    pub(crate) has_asked_position: bool,
+    pub(crate) has_track_info: bool,
+    pub(crate) is_dual_floor: bool,
+    pub(crate) is_multi_talker: bool,
+    pub(crate) has_alias: bool,
+}
+
+impl Features {
+    pub(crate) fn or(self, other: Self) -> Self {
+        Self {
+            has_asked_position: self.has_asked_position || other.has_asked_position,
+            has_track_info: self.has_track_info || other.has_track_info,
+            is_dual_floor: self.is_dual_floor || other.is_dual_floor,
+            is_multi_talker: self.is_multi_talker || other.is_multi_talker,
+            has_alias: self.has_alias || other.has_alias,
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Account {
     /// `None` for a talker whose leg is not in the capture.
@@ -55,6 +77,7 @@ pub(crate) struct Account {
     pub(crate) request: Option<Asked>,
     pub(crate) phase: Phase,
     pub(crate) urgency: Urgency,
+    pub(crate) features: Features,
     /// The first message that shows it in the queue.
     pub(crate) queued: Option<Mark>,
     pub(crate) granted: Option<Mark>,
@@ -88,6 +111,7 @@ impl Account {
             request: None,
             phase: Phase::Asking,
             urgency: Urgency::Normal,
+            features: Features::default(),
             queued: None,
             granted: None,
             served: None,
@@ -167,11 +191,13 @@ impl Account {
     pub(crate) fn united(self, other: Self) -> Self {
         let rank = |account: &Self| (account.request.is_none(), account.began.at);
         let first = if rank(&self) <= rank(&other) { self.clone() } else { other.clone() };
+        let features = self.features.or(other.features);
         let further = if self.progress() >= other.progress() { self } else { other };
         let earlier_by = further.began.since(first.began).unwrap_or(0);
         Self {
             began: first.began,
             time: first.time,
+            features,
             lacks_request: further.lacks_request && first.request.is_none(),
             request: first.request,
             access_time: further.access_time.map(|time| time + earlier_by),

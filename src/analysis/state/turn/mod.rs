@@ -9,7 +9,7 @@ mod phase;
 
 use std::sync::{Arc, MutexGuard};
 
-pub(crate) use account::{Account, Asked, Claim, Way};
+pub(crate) use account::{Account, Asked, Claim, Features, Way};
 pub(crate) use phase::{End, Input, OustedBy, Phase};
 
 use crate::analysis::model::{Mark, Tag};
@@ -42,6 +42,12 @@ impl Turn {
     /// Whether nothing can change it any longer.
     pub fn is_settled(&self) -> bool {
         self.account().is_settled
+    }
+
+    /// Whether it is settled, and has no message after this frame.
+    pub(crate) fn is_settled_by(&self, frame: u32) -> bool {
+        let account = self.account();
+        account.is_settled && !matches!(account.phase, Phase::Ended(_, end) if end.frame > frame)
     }
 
     /// Returns whether the input concerns this turn.

@@ -6,10 +6,11 @@ use std::io::{self, Write};
 use std::net::IpAddr;
 
 use mcpt::analysis::{Cause, Finding, FindingKind, Identity, Party};
+use mcpt::results::Expectation;
 use mcpt::wire::Severity;
 
-use super::verdict::{Format, Listed, Verdict};
-use crate::output::{Stdout, certainty, citation, counted};
+use super::format::{Checked, Format, Shown, status_of};
+use crate::output::{Status, Stdout, certainty, citation, counted};
 
 const FRAMES_SHOWN: usize = 3;
 /// Beyond these the lines so far are printed, and addresses and users are no longer counted.
@@ -95,8 +96,8 @@ impl Format for Text {
         Ok(())
     }
 
-    fn finding(&mut self, listed: Listed, out: &mut Stdout) -> io::Result<()> {
-        let finding = &listed.finding;
+    fn finding(&mut self, shown: &Shown, out: &mut Stdout) -> io::Result<()> {
+        let finding = &shown.listed.finding;
         let Finding { kind: rule, party, certain, frame, cause, address, .. } = *finding;
         let about_encoding = rule.is_about_encoding();
         let severity = Reverse(rule.severity());
@@ -129,7 +130,7 @@ impl Format for Text {
         if std::mem::replace(&mut group.latest_frame, frame) != frame {
             group.frame_count += 1;
             if group.frames.len() < FRAMES_SHOWN {
-                group.frames.push(format!("{frame}{}", listed.whereabouts()));
+                group.frames.push(format!("{frame}{}", shown.whereabouts()));
             }
         }
         if group.hosts.len() < MAX_COUNTED
@@ -138,10 +139,6 @@ impl Format for Text {
             group.hosts.insert(host);
         }
         if self.all || self.groups.len() == MAX_GROUPS { self.catch_up(out) } else { Ok(()) }
-    }
-
-    fn is_read_live(&self) -> bool {
-        true
     }
 
     fn catch_up(&mut self, out: &mut Stdout) -> io::Result<()> {
@@ -153,18 +150,34 @@ impl Format for Text {
         Ok(())
     }
 
-    fn end_file(&mut self, verdict: &Verdict, out: &mut Stdout) -> io::Result<()> {
+    fn end_file(&mut self, checked: &Checked, out: &mut Stdout) -> io::Result<Status> {
+        let Checked { ending, summary, .. } = checked;
         self.catch_up(out)?;
-        if verdict.ending.frames == 0 && verdict.ending.error.is_some() {
-            return Ok(());
+        if ending.frames == 0 && ending.error.is_some() {
+            return Ok(checked.status());
         }
-        write!(out, "{}: {}", self.file, counted(verdict.ending.messages, "message"))?;
+        for part in summary.omissions() {
+            writeln!(out, "{}: not judged: {part}", self.file)?;
+        }
+        write!(out, "{}: {}", self.file, counted(ending.messages, "message"))?;
         for severity in [Severity::Error, Severity::Warning, Severity::Note] {
-            write!(out, ", {}", counted(verdict.count(severity), &severity.to_string()))?;
+            write!(out, ", {}", counted(summary.counts.of(severity), &severity.to_string()))?;
         }
-        if verdict.counts.allowed > 0 {
-            write!(out, ", {} allowed", verdict.counts.allowed)?;
+        if summary.counts.allowed > 0 {
+            write!(out, ", {} allowed", summary.counts.allowed)?;
         }
-        writeln!(out)
+        writeln!(out, ": {}", summary.verdict())?;
+        Ok(checked.status())
+    }
+
+    fn end(&mut self, expected: &[Expectation], out: &mut Stdout) -> io::Result<Status> {
+        for expectation in expected {
+            writeln!(
+                out,
+                "{expectation}: {}",
+                if expectation.is_met() { "met" } else { "not met" }
+            )?;
+        }
+        Ok(status_of(expected))
     }
 }

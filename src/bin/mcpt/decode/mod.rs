@@ -14,7 +14,7 @@ use mcpt::tree::{FieldType, Tree};
 
 use crate::input::{Capture, Inputs};
 use crate::output::{self, Status, Stdout};
-use crate::selection::Selection;
+use crate::selection::SelectionFlags;
 use crate::settings::Settings;
 use crate::time::{Clock, TimeFlag};
 use columns::{Column, Columns};
@@ -58,7 +58,7 @@ pub(crate) struct Arguments {
     time: TimeFlag,
 
     #[command(flatten)]
-    selection: Selection,
+    selection: SelectionFlags,
 
     #[command(flatten)]
     pub(crate) settings: Settings,
@@ -105,7 +105,7 @@ impl<'a> Printer<'a> {
             self.arguments.selection.for_capture(&self.arguments.time, capture.users());
         while let Some(next) = capture.next() {
             let start = capture.start_time();
-            if let Some(frame) = next.as_ref().filter(|frame| chooser.takes(frame, start)) {
+            if let Some(frame) = next.as_ref().filter(|frame| chooser.has_frame(frame, start)) {
                 let origin = Origin {
                     file: &capture.name,
                     place: capture.place_of(frame.envelope().frame),
@@ -183,7 +183,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     let decodes_only = !arguments.json
         && !arguments.fields.is_empty()
         && !printer.columns.need_analysis()
-        && arguments.selection.needs_no_analysis();
+        && arguments.selection.selection().is_everything();
     let mut inputs = match Inputs::new(&arguments.files, &arguments.settings) {
         Ok(inputs) if decodes_only => inputs.without_analysis(),
         Ok(inputs) => inputs,

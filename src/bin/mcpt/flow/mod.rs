@@ -7,13 +7,14 @@ use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 
 use clap::Args;
-use mcpt::analysis::{Call, Calls};
-use mcpt::trace::Places;
+use mcpt::analysis::Call;
+use mcpt::results::{Policy, Results};
+use mcpt::trace::{Event, Places};
 
-use crate::calls::{participants, remainder, urgency};
+use crate::calls::remainder;
 use crate::input::Inputs;
 use crate::output::{self, Status, Stdout, counted};
-use crate::selection::Selection;
+use crate::selection::SelectionFlags;
 use crate::settings::Settings;
 use crate::story::{Stories, Story};
 use crate::terminal::wrapped;
@@ -39,7 +40,7 @@ pub(crate) struct Arguments {
     files: Vec<PathBuf>,
 
     #[command(flatten)]
-    selection: Selection,
+    selection: SelectionFlags,
 
     #[command(flatten)]
     time: TimeFlag,
@@ -66,10 +67,11 @@ fn draw(
     out: &mut Stdout,
 ) -> io::Result<()> {
     let names = Names::of(story);
-    let kind = call.call_type.map(|kind| format!(", {kind}")).unwrap_or_default() + &urgency(call);
+    let kind =
+        call.call_type.map(|kind| format!(", {kind}")).unwrap_or_default() + &call.urgency_label();
     let group = call.group.as_ref().map(|group| format!(" on {group}")).unwrap_or_default();
     let totals = [
-        counted(participants(call), "participant"),
+        counted(call.participant_count(), "participant"),
         counted(call.talk_bursts, "talk burst"),
         counted(call.cancellations, "cancellation"),
         counted(call.problems, "problem"),
@@ -93,38 +95,37 @@ fn draw(
 
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
     let mut capture = match Inputs::only(&arguments.files, &arguments.settings) {
-        Ok(capture) => capture,
+        Ok(capture) => capture.examine(Policy::default(), Results::with_calls).with_frames(),
         Err(status) => return Ok(status),
     };
-    let mut calls = Calls::default();
     let mut stories = Stories::default();
-
     let mut chooser = arguments.selection.for_capture(&arguments.time, capture.users());
-    let corrections = capture.read_all(|frame, start| {
-        calls.add_frame(frame);
-        if chooser.takes(frame, start) {
-            let chosen = &arguments.selection.calls;
-            stories.take(frame, frame.findings(), start, |call| {
-                chosen.is_empty() || chosen.contains(&call)
-            });
+    let chosen = &arguments.selection.calls;
+    while let Some(event) = capture.next_event() {
+        let start = capture.start_time();
+        match event {
+            Event::Frame(frame, findings) if chooser.has_frame(&frame, start) => {
+                stories.take(&frame, findings, start, |call| {
+                    chosen.is_empty() || chosen.contains(&call)
+                });
+            }
+            Event::Corrected(correction) => stories.correct(&correction),
+            _ => {}
         }
-    });
-    for correction in &corrections {
-        calls.correct(correction);
-        stories.correct(correction);
     }
     stories.finish();
     let start = capture.start_time();
     for story in stories.by_call.values_mut() {
         // SIP and RTP come with the messages, and may lie outside the span.
         story.steps.retain(|step| {
-            !step.is_aside || chooser.has_time(after_start(start, step.seconds), start)
+            let time = after_start(start, step.seconds);
+            !step.is_aside || chooser.meets(time, time, start)
         });
     }
-    let unserved = capture.unserved_calls();
     let clock = arguments.time.clock(capture.start_time());
     out.is_for_people = true;
-    let ending = capture.finish();
+    let (ending, summary) = capture.conclude();
+    let calls = summary.calls;
     let width = width();
     out.outlives_pipe = true;
     let drawn =
@@ -138,7 +139,7 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
     out.flush()?;
     if let Some(why) = ending.why_nothing() {
         output::tell(&ending.name, why);
-    } else if stories.by_call.is_empty() && calls.iter().next().is_some() {
+    } else if stories.by_call.is_empty() && calls.iter().any(|call| call.status.is_none()) {
         output::tell(&ending.name, "no message fits --call, --user, --since and --until");
     }
     if arguments.selection.calls.is_empty()
@@ -147,16 +148,15 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         output::tell(&ending.name, rest);
     }
     let mut status = ending.tell();
-    for &number in arguments.selection.calls.iter().filter(|&&number| calls.get(number).is_none()) {
-        match unserved.iter().find(|call| call.number == number).and_then(|call| call.status) {
-            Some(why) => {
+    for &number in chosen {
+        match calls.get(number).map(|call| call.status) {
+            Some(None) => {}
+            Some(Some(why)) => {
                 output::tell(&ending.name, format_args!("call {number} has nothing to draw: {why}"))
             }
             None => {
-                status = output::complain(
-                    &ending.name,
-                    format_args!("there is no call {number}; `mcpt calls` lists them"),
-                )
+                let why = format_args!("there is no call {number}; `mcpt calls` lists them");
+                status = output::complain(&ending.name, why);
             }
         }
     }

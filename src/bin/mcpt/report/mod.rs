@@ -14,6 +14,7 @@ use std::io;
 use std::path::PathBuf;
 
 use clap::Args;
+use mcpt::results::Results;
 
 use crate::input::{Inputs, title_of};
 use crate::leniency::Leniency;
@@ -59,20 +60,21 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
         Ok(target) => target,
         Err(error) => return Ok(output::complain(name, error)),
     };
-    let mut capture = match Inputs::only(&arguments.files, &arguments.settings) {
+    let capture = match Inputs::only(&arguments.files, &arguments.settings) {
         Ok(capture) => capture,
         Err(status) => return Ok(status),
     };
-    let mut digest = Digest::new(
-        &arguments.calls,
-        arguments.leniency.for_capture(&arguments.settings, &capture.name),
-    );
-    let corrections = capture.read_all(|frame, start| digest.take(frame, start));
-    for correction in corrections {
-        digest.correct(correction);
+    let (policy, _) = arguments.leniency.policy(&arguments.settings, &capture.name);
+    let ask = |results: Results| {
+        results.of_calls(&arguments.calls).with_findings().with_calls().with_rows()
+    };
+    let mut capture = capture.examine(policy, ask).with_frames();
+    let mut digest = Digest { chosen: &arguments.calls, ..Digest::default() };
+    while let Some(event) = capture.next_event() {
+        digest.take(event, capture.start_time());
     }
-    digest.finish(&capture);
-    let ending = capture.finish();
+    digest.stories.finish();
+    let (ending, summary) = capture.conclude();
     let status = ending.tell();
     if ending.floor_frames == 0 {
         if status != Status::Clean {
@@ -88,7 +90,12 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
             ),
         );
     }
-    let page = page::Page { title: &title_of(&arguments.files), digest: &digest, ending: &ending };
+    let page = page::Page {
+        title: &title_of(&arguments.files),
+        digest: &digest,
+        ending: &ending,
+        summary: &summary,
+    };
     if let Err(error) = target.write(out, |file| write!(file, "{page}")) {
         return Ok(output::complain(name, error));
     }

@@ -4,19 +4,20 @@ use std::fmt;
 use std::time::Duration;
 
 use mcpt::analysis::{Call, Finding};
+use mcpt::results::{Listed, Row, Summary};
 use mcpt::trace::Place;
 use mcpt::wire::Severity;
 
 use super::cancellation::Account;
-use super::digest::{Digest, FINDINGS_PER_KIND, Placed};
+use super::digest::Digest;
 use super::excerpt;
 use super::timeline::{MOST_TURNS, Timeline};
 use super::verdict;
-use crate::calls;
 use crate::input::{Ending, title_of};
 use crate::output::{Markup, certainty, counted};
 use crate::story::Story;
 use crate::time::{Clock, TimeFormat};
+use crate::{calls, cells};
 
 const MAX_ROWS: usize = 500;
 const CANCELLATIONS_PER_CALL: usize = 10;
@@ -42,6 +43,7 @@ pub(super) struct Page<'a> {
     pub(super) title: &'a str,
     pub(super) digest: &'a Digest<'a>,
     pub(super) ending: &'a Ending,
+    pub(super) summary: &'a Summary,
 }
 
 impl fmt::Display for Page<'_> {
@@ -52,7 +54,7 @@ impl fmt::Display for Page<'_> {
         writeln!(
             f,
             r#"<p class="verdict">{}</p>"#,
-            Markup(verdict::sentences(self.digest, self.ending))
+            Markup(verdict::sentences(self.digest, self.ending, self.summary))
         )?;
         self.overview(f)?;
         self.findings(f)?;
@@ -63,9 +65,9 @@ impl fmt::Display for Page<'_> {
             writeln!(f, "<h2>Call by call</h2>\n{LEGEND}")?;
         }
         for (&number, story) in stories {
-            let Some(call) = self.digest.summaries.get(number) else { continue };
-            draw_call(call, story, &self.in_utc(call.start), self.digest.start, f)?;
-            draw_findings(story, calls::broken_procedures(call), &self.clock(), f)?;
+            let Some(call) = self.summary.calls.get(number) else { continue };
+            draw_call(call, story, &self.in_utc(call.start), self.clock().start, f)?;
+            draw_findings(story, call.broken_procedures(), &self.clock(), f)?;
             writeln!(f, "</section>")?;
         }
         writeln!(
@@ -78,7 +80,12 @@ impl fmt::Display for Page<'_> {
 
 impl Page<'_> {
     fn clock(&self) -> Clock {
-        Clock::new(TimeFormat::UtcWithDate, self.digest.start)
+        Clock::new(TimeFormat::UtcWithDate, self.ending.times.unwrap_or_default().0)
+    }
+
+    /// The calls that the page is about.
+    fn calls(&self) -> impl Iterator<Item = &Call> {
+        self.summary.calls.iter().filter(|call| self.digest.is_about(Some(call.number)))
     }
 
     fn in_utc(&self, time: Duration) -> String {
@@ -88,23 +95,24 @@ impl Page<'_> {
     fn overview(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let digest = self.digest;
         let ending = self.ending;
-        let problems = digest.findings.iter().filter(|(kind, _)| kind.severity() > Severity::Note);
-        let calls = digest.rows().count() as u64;
-        let drawable = digest.rows().filter(|call| call.status.is_none()).count() as u64;
+        let counts = &self.summary.counts;
+        let calls = self.calls().count() as u64;
+        let drawable = self.calls().filter(|call| call.status.is_none()).count() as u64;
         let left_out = drawable - digest.stories.by_call.len() as u64;
         let totals = [
             counted(ending.frames.into(), "frame"),
             counted(digest.messages, "message"),
             counted(calls, "call"),
-            counted(digest.rows().map(|call| call.cancellations).sum(), "cancellation"),
-            counted(problems.map(|(_, findings)| findings.count).sum(), "problem"),
+            counted(self.calls().map(|call| call.cancellations).sum(), "cancellation"),
+            counted(counts.of(Severity::Warning) + counts.of(Severity::Error), "problem"),
         ];
-        if ending.frames > 0 {
-            let [start, end] = [digest.start, digest.end].map(|time| self.in_utc(time));
+        if let Some((start, end)) = ending.times {
+            let [start, end] = [start, end].map(|time| self.in_utc(time));
             writeln!(f, "<p>Captured from {start} to {end} UTC.</p>")?;
         }
         writeln!(f, r#"<p class="totals"><span>{}</span></p>"#, totals.join("</span> <span>"))?;
         let mut caveats = ending.notices.clone();
+        caveats.extend(self.summary.not_judged.iter().map(|part| format!("Not judged: {part}")));
         if let Some(error) = &ending.error {
             caveats.push(format!("Not all was read: {error}"));
         }
@@ -115,7 +123,7 @@ impl Page<'_> {
             caveats.push(format!("Left out: the drawings of {left_out} of {calls} calls; name those you want with --call. Times and findings cover all"));
         }
         if digest.chosen.is_empty()
-            && let Some(rest) = calls::remainder(&digest.summaries)
+            && let Some(rest) = calls::remainder(&self.summary.calls)
         {
             caveats.push(format!("Not drawn, since {rest}"));
         }
@@ -127,28 +135,28 @@ impl Page<'_> {
 
     fn table_of_calls(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let digest = self.digest;
-        let mut rows: Vec<_> = digest.rows().collect();
+        let mut rows: Vec<_> = self.calls().collect();
         if rows.is_empty() {
             return Ok(());
         }
         let left_out = rows.len().saturating_sub(MAX_ROWS);
-        rows.sort_by_key(|call| {
-            (!digest.is_drawn(call.number), calls::broken_procedures(call) == 0)
-        });
+        rows.sort_by_key(|call| (!digest.is_drawn(call.number), call.broken_procedures() == 0));
         rows.truncate(MAX_ROWS);
         rows.sort_by_key(|call| call.number);
-        writeln!(
-            f,
-            r#"<h2>Calls</h2><table class="calls"><tr><th>{}"#,
-            calls::HEADINGS.join("<th>").replace("Start", "Start (UTC)")
-        )?;
+        let columns = || Call::COLUMNS.iter().filter(|column| column.heading.is_some());
+        let headings: Vec<_> = columns().filter_map(|column| column.heading).collect();
+        let headings = headings.join("<th>").replace("Start", "Start (UTC)");
+        writeln!(f, r#"<h2>Calls</h2><table class="calls"><tr><th>{headings}"#)?;
         for call in rows {
-            let [_, cells @ .., problems] = calls::cells(call, &self.clock()).map(Markup);
+            let cells: Vec<_> = columns()
+                .map(|column| Markup(cells::in_words(&(column.cell)(call), &self.clock())))
+                .collect();
+            let [_, cells @ .., problems] = &cells[..] else { continue };
             write!(f, "<tr><td>{}", self.link_to(call.number))?;
             for cell in cells {
                 write!(f, "<td>{cell}")?;
             }
-            let class = if calls::broken_procedures(call) > 0 { "warning" } else { "" };
+            let class = if call.is_marked() { "warning" } else { "" };
             writeln!(f, r#"<td class="{class}">{problems}"#)?;
         }
         writeln!(f, "</table>")?;
@@ -169,8 +177,8 @@ impl Page<'_> {
         }
     }
 
-    fn row_of_finding(&self, placed: &Placed, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Placed { finding, time } = placed;
+    fn row_of_finding(&self, listed: &Listed, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Listed { finding, time, .. } = listed;
         let call = finding.call;
         let time = time.map_or("unknown".to_owned(), |time| self.in_utc(time));
         let story = call.and_then(|call| self.digest.stories.by_call.get(&call));
@@ -199,17 +207,17 @@ impl Page<'_> {
 
     fn findings(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "<h2>Findings</h2>")?;
-        let mut kinds: Vec<_> = self.digest.findings.iter().collect();
+        let mut kinds: Vec<_> = self.summary.counts.by_rule.iter().collect();
         kinds.sort_by_key(|(kind, _)| {
             (kind.is_about_encoding(), std::cmp::Reverse(kind.severity()))
         });
         if kinds.is_empty() {
             writeln!(f, "<p>None.</p>")?;
         }
-        for (kind, findings) in kinds {
+        for (kind, count) in kinds {
             let severity = kind.severity();
             let name = kind.name();
-            let count = findings.count;
+            let first = self.digest.findings.get(kind).map_or(&[][..], Vec::as_slice);
             let open =
                 if severity > Severity::Note && !kind.is_about_encoding() { " open" } else { "" };
             write!(
@@ -221,11 +229,11 @@ impl Page<'_> {
                 f,
                 " ({count}) <code>{name}</code></summary><table><tr><th>Frame<th>Time (UTC)<th>Call<th>What happened<th>At&nbsp;fault<th>TS&nbsp;24.380"
             )?;
-            for placed in &findings.first {
-                self.row_of_finding(placed, f)?;
+            for listed in first {
+                self.row_of_finding(listed, f)?;
             }
             writeln!(f, "</table>")?;
-            if let Some(more @ 1..) = count.checked_sub(FINDINGS_PER_KIND as u64) {
+            if let Some(more @ 1..) = count.checked_sub(first.len() as u64) {
                 writeln!(
                     f,
                     r#"<p class="caveat">Left out: {more} more; <code>mcpt check --all</code> lists all.</p>"#

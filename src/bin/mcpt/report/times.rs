@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use mcpt::analysis::{RequestKind, RequestOutcome};
+use mcpt::results::{Demand, Tally, Times};
 use mcpt::trace::Entry;
 
-use crate::access::{Tally, Times};
 use crate::output::counted;
 
 #[derive(Default)]
@@ -24,13 +24,8 @@ impl Timing {
     }
 
     fn access_table(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // Each with the percentage that must be within the limit.
-        let mut rows = vec![
-            ("Normal calls", Some(95), &self.requests.normal),
-            ("Emergency and imminent peril calls", Some(99), &self.requests.urgent),
-            ("At call set-up, from the INVITE", None, &self.requests.at_setup),
-        ];
-        rows.retain(|(.., times)| times.count() > 0);
+        let mut rows = self.requests.demands().to_vec();
+        rows.retain(|demand| demand.times.count() > 0);
         if rows.is_empty() {
             return writeln!(
                 f,
@@ -41,13 +36,13 @@ impl Timing {
             f,
             r#"<table class="numbers"><tr><th>Request to grant, in ms{COLUMNS}<th>Under 300<th>TS&nbsp;22.179"#
         )?;
-        for (what, required, times) in rows {
+        for demand @ Demand { what, percent, times, .. } in rows {
             let in_time = times.in_time;
             write_row(what, times, f)?;
             // Rounded down, so that a share just short of the demand does not seem to meet it.
             write!(f, "<td>{:.1}%", (1000 * in_time / times.count()) as f64 / 10.0)?;
-            match required {
-                Some(share) if 100 * in_time >= share * times.count() => {
+            match percent {
+                Some(share) if demand.is_met() == Some(true) => {
                     writeln!(f, "<td>within the limit for {share}%")?
                 }
                 Some(share) => {

@@ -1,19 +1,17 @@
 //! `mcpt requests`.
 
-mod row;
 mod totals;
 
 use std::io;
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use mcpt::analysis::{Correction, Request, RequestOutcome, Requests};
-use mcpt::trace::Frame;
+use mcpt::analysis::{Request, RequestOutcome};
+use mcpt::results::{Settled, Summary, Total};
 
-use crate::filter::Candidate;
-use crate::listing::{List, Lister, Listing};
+use crate::listing::{Choice, Lister, Listing};
 use crate::output::{Status, Stdout, counted};
-use row::RequestRow;
+use crate::table::Table;
 use totals::{By, Totals};
 
 /// Lists each request for the floor: who asked, who held it, what came of it, and how long it took
@@ -42,75 +40,60 @@ fn outcome_names() -> impl TypedValueParser<Value = RequestOutcome> {
         .try_map(move |name| all().find(|outcome| outcome.name() == name).ok_or("no such outcome"))
 }
 
-struct Presses<'a> {
-    arguments: &'a Arguments,
-    requests: Requests,
-    totals: Option<Totals>,
-}
+/// Those with one of these outcomes, or all if there is none.
+struct EachRequest<'a>(&'a [RequestOutcome]);
 
-impl Presses<'_> {
-    fn offer(&mut self, request: &Request, list: &mut List<'_>) -> io::Result<()> {
-        let times = [request.access_time, request.wait_time, request.talk_time];
-        let candidate = Candidate {
-            call: request.call,
-            group: request.group.as_ref(),
-            users: request.user.iter().collect(),
-            from: request.time,
-            to: times
-                .into_iter()
-                .flatten()
-                .fold(request.time, |end, time| end.saturating_add(time)),
-            has_problem: request.outcome == RequestOutcome::Unanswered
-                || list.has_problem_during(request)
-                || list.has_problem_in(request.outcome_frame.into_iter().chain([request.frame])),
-        };
-        let outcomes = &self.arguments.outcomes;
-        if !list.chooses(candidate, outcomes.is_empty() || outcomes.contains(&request.outcome)) {
-            return Ok(());
-        }
-        match &mut self.totals {
-            Some(totals) => totals.add(request),
-            None => list.add(&RequestRow { request, origin: list.origin(request.frame) })?,
-        }
-        Ok(())
-    }
-}
-
-impl Lister for Presses<'_> {
+impl Lister for EachRequest<'_> {
+    type Row = Request;
     const NOUN: &'static str = "request";
+    const IS_LIVE: bool = true;
 
-    fn take(&mut self, frame: &Frame) {
-        self.requests.add_frame(frame);
+    fn take(&mut self, settled: Settled, choice: &mut Choice<'_>) -> Option<Request> {
+        let Settled::Request { row, has_problem } = settled else { return None };
+        let fits = self.0.is_empty() || self.0.contains(&row.outcome);
+        choice.takes(fits.then(|| (&row).into()), has_problem).then_some(row)
     }
 
-    fn list_settled(&mut self, list: &mut List<'_>) -> io::Result<()> {
-        while let Some(request) = self.requests.next_settled() {
-            self.offer(&request, list)?;
-        }
-        Ok(())
-    }
-
-    fn finish(mut self, _: &[Correction], list: &mut List<'_>) -> io::Result<Option<String>> {
-        let unasked = self.requests.unasked_grants();
-        for request in std::mem::take(&mut self.requests).finish(list.capture.latest_time()) {
-            self.offer(&request, list)?;
-        }
-        let file = list.capture.name.clone();
-        for row in self.totals.iter().flat_map(|totals| totals.rows(&file)) {
-            list.add(&row)?;
-        }
-        Ok((unasked > 0).then(|| {
+    fn remark(summary: &Summary) -> Option<String> {
+        let unasked = summary.unasked_grants;
+        (unasked > 0).then(|| {
             format!("no row for {} whose request was not captured", counted(unasked, "grant"))
-        }))
+        })
+    }
+}
+
+struct Summed<'a> {
+    requests: EachRequest<'a>,
+    totals: Totals,
+}
+
+impl Lister for Summed<'_> {
+    type Row = Total;
+    const NOUN: &'static str = "request";
+    const IS_LIVE: bool = false;
+
+    fn take(&mut self, settled: Settled, choice: &mut Choice<'_>) -> Option<Total> {
+        self.totals.add(&self.requests.take(settled, choice)?);
+        None
+    }
+
+    fn finish(self, _: &Summary, _: &mut Choice<'_>) -> Vec<Total> {
+        self.totals.rows()
+    }
+
+    fn remark(summary: &Summary) -> Option<String> {
+        EachRequest::remark(summary)
     }
 }
 
 pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status> {
-    let layout = arguments.by.map_or_else(row::layout, totals::layout);
-    let new_lister = || Presses {
-        arguments,
-        requests: Requests::default(),
-        totals: arguments.by.map(|by| Totals::new(by, arguments.listing.time.zone())),
+    let Arguments { outcomes, by, listing } = arguments;
+    let Some(by) = *by else {
+        return listing.run(Table::new(listing.format, out), || EachRequest(outcomes), out);
     };
-    arguments.listing.run(layout, new_lister, out)
+    let mut table = Table::of(by.columns(), listing.format, out);
+    table.rows_held = usize::MAX;
+    let summed =
+        || Summed { requests: EachRequest(outcomes), totals: Totals::new(by, listing.time.zone()) };
+    listing.run(table, summed, out)
 }

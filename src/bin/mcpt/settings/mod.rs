@@ -1,5 +1,6 @@
 //! The flags that say how to read a capture, and the file that can stand in for them.
 
+mod captures;
 mod file;
 mod values;
 
@@ -11,8 +12,6 @@ use clap::{Arg, ArgMatches, Args, FromArgMatches, value_parser};
 use mcpt::analysis::{Timer, Timers};
 use mcpt::trace::Options;
 
-pub(crate) use file::Allow;
-
 use crate::keys;
 use crate::output::{self, Status};
 use file::SettingsFile;
@@ -22,7 +21,7 @@ const USUAL_FILE: &str = "mcpt.toml";
 #[derive(Args)]
 #[command(next_help_heading = "Reading")]
 pub(crate) struct Settings {
-    /// Take keys, ports, timers and allowed findings from this TOML file [default: mcpt.toml, if it is
+    /// Take keys, ports, timers, allowed findings and expected procedures from this TOML file [default: mcpt.toml, if it is
     /// in the working folder]. A flag overrides it
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
@@ -51,17 +50,19 @@ pub(crate) struct Settings {
     timers: TimerFlags,
 
     #[arg(skip)]
-    file: SettingsFile,
+    pub(crate) file: SettingsFile,
 }
 
 impl Settings {
-    /// Reads the settings file. It comes before all else.
-    pub(crate) fn load(&mut self) -> Result<(), Status> {
+    /// Reads the settings file. It comes before all else. `may_be_new` says that the command will write it.
+    pub(crate) fn load(&mut self, may_be_new: bool) -> Result<(), Status> {
         if self.config.is_none() && Path::new(USUAL_FILE).exists() {
             output::tell(USUAL_FILE, "using these settings");
             self.config = Some(USUAL_FILE.into());
         }
-        let Some(path) = &self.config else { return Ok(()) };
+        let Some(path) = self.config.as_ref().filter(|path| !may_be_new || path.exists()) else {
+            return Ok(());
+        };
         self.file = SettingsFile::read(path)
             .map_err(|error| output::complain(output::shown(path), error))?;
         self.keys = self.keys.take().or(self.file.keys.take());
@@ -71,14 +72,9 @@ impl Settings {
         Ok(())
     }
 
-    /// The `[[allow]]` entries.
-    pub(crate) fn allowed(&self) -> &[Allow] {
-        &self.file.allowed
-    }
-
-    /// What messages call the settings file.
-    pub(crate) fn file_name(&self) -> String {
-        self.config.as_deref().map(output::shown).unwrap_or_default()
+    /// The settings file, which need not exist.
+    pub(crate) fn path(&self) -> &Path {
+        self.config.as_deref().unwrap_or(Path::new(USUAL_FILE))
     }
 
     pub(crate) fn options(&self) -> Result<Options, Status> {

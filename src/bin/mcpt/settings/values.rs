@@ -1,82 +1,167 @@
-//! Values of TOML that know their line, for the messages about them.
+//! The values of the settings file, each with a message that helps after a slip.
 
-use std::fmt::Display;
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::RangeInclusive;
 
+use mcpt::analysis::{FindingKind, Party, Procedure, Timer};
+use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
+use serde::de::{self, IntoDeserializer, MapAccess, SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer};
 use toml::Spanned;
-use toml::de::{DeTable, DeValue};
 
-/// What is wrong, with its line.
-pub(super) type Refusal = String;
+use super::port_range;
+use crate::rules::short_name;
 
-pub(super) fn line_at(text: &str, offset: usize) -> usize {
-    1 + text.bytes().take(offset).filter(|&octet| octet == b'\n').count()
+/// One of a set of things that the file calls by name.
+pub(super) trait Name: Copy + 'static {
+    const WHAT: &str;
+    const KNOWN: &[Self];
+
+    fn written(self) -> &'static str;
 }
 
-#[derive(Clone, Copy)]
-pub(super) struct Value<'a> {
-    /// The whole file.
-    text: &'a str,
-    pub(super) key: &'a str,
-    value: &'a Spanned<DeValue<'a>>,
+impl Name for FindingKind {
+    const WHAT: &str = "rule";
+    const KNOWN: &[Self] = Self::ALL;
+
+    fn written(self) -> &'static str {
+        short_name(self.name())
+    }
 }
 
-/// The entries of a table, in the order of their lines.
-pub(super) fn entries<'a>(text: &'a str, table: &'a DeTable<'a>) -> Vec<Value<'a>> {
-    let mut values: Vec<_> =
-        table.iter().map(|(key, value)| Value { text, key: key.get_ref(), value }).collect();
-    values.sort_by_key(|entry| entry.value.span().start);
-    values
+impl Name for Party {
+    const WHAT: &str = "party";
+    const KNOWN: &[Self] = &[Self::Client, Self::Server, Self::Intermediary];
+
+    fn written(self) -> &'static str {
+        self.name()
+    }
 }
 
-impl<'a> Value<'a> {
-    pub(super) fn line(self) -> usize {
-        line_at(self.text, self.value.span().start)
-    }
+impl Name for Procedure {
+    const WHAT: &str = "procedure";
+    const KNOWN: &[Self] = Self::ALL;
 
-    pub(super) fn refuse(self, why: impl Display) -> Refusal {
-        format!("line {}: {why}", self.line())
+    fn written(self) -> &'static str {
+        self.name()
     }
+}
 
-    fn expected(self, what: &str) -> Refusal {
-        self.refuse(format_args!("{} must be {what}", self.key.escape_debug()))
+impl Name for Timer {
+    const WHAT: &str = "timer";
+    const KNOWN: &[Self] = Self::ALL;
+
+    fn written(self) -> &'static str {
+        self.name()
     }
+}
 
-    /// `given` is none of the `known` names.
-    pub(super) fn unknown<'n>(
-        self,
-        what: &str,
-        given: &str,
-        known: impl IntoIterator<Item = &'n str>,
-    ) -> Refusal {
-        let lower = given.to_lowercase();
-        let nearest =
-            known.into_iter().min_by_key(|name| strsim::damerau_levenshtein(&lower, name));
-        self.refuse(format_args!(
-            "there is no {what} {given:?}; the nearest is {:?}",
+#[derive(Deserialize, PartialEq, Eq, Hash)]
+#[serde(try_from = "String", bound = "T: Name")]
+pub(super) struct Named<T>(pub(super) T);
+
+impl<T: Name> TryFrom<String> for Named<T> {
+    type Error = String;
+
+    fn try_from(given: String) -> Result<Self, String> {
+        let given = short_name(&given);
+        let tidy = given.to_lowercase().replace('-', "_");
+        if let Some(&known) = T::KNOWN.iter().find(|known| known.written() == tidy) {
+            return Ok(Self(known));
+        }
+        let names = T::KNOWN.iter().map(|known| known.written());
+        let nearest = names.min_by_key(|name| strsim::damerau_levenshtein(&tidy, name));
+        Err(format!(
+            "there is no {} {given:?}; the nearest is {:?}",
+            T::WHAT,
             nearest.unwrap_or_default()
         ))
     }
+}
 
-    pub(super) fn text(self) -> Result<&'a str, Refusal> {
-        self.value.get_ref().as_str().ok_or_else(|| self.expected("text in quotes"))
+#[derive(Clone, Copy, Deserialize)]
+#[serde(untagged, expecting = "it must be a whole number, 0 or more, without quotes")]
+pub(super) enum Whole {
+    Number(u32),
+}
+
+impl From<Whole> for u32 {
+    fn from(Whole::Number(number): Whole) -> Self {
+        number
     }
+}
 
-    pub(super) fn number(self) -> Result<u32, Refusal> {
-        let integer = self.value.get_ref().as_integer();
-        let number = integer.and_then(|it| u32::from_str_radix(it.as_str(), it.radix()).ok());
-        number.ok_or_else(|| self.expected("a whole number, 0 or more, without quotes"))
-    }
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "it must be a port, or a range in quotes")]
+enum WrittenPorts {
+    Number(u32),
+    Text(String),
+}
 
-    pub(super) fn table(self) -> Result<Vec<Self>, Refusal> {
-        let table = self.value.get_ref().as_table().ok_or_else(|| self.expected("a table"))?;
-        Ok(entries(self.text, table))
-    }
+#[derive(Deserialize)]
+#[serde(try_from = "WrittenPorts")]
+pub(super) struct Ports(pub(super) RangeInclusive<u16>);
 
-    /// One value stands for a list of one.
-    pub(super) fn list(self) -> Vec<Self> {
-        match self.value.get_ref().as_array() {
-            Some(items) => items.iter().map(|value| Self { value, ..self }).collect(),
-            None => vec![self],
+impl TryFrom<WrittenPorts> for Ports {
+    type Error = &'static str;
+
+    fn try_from(written: WrittenPorts) -> Result<Self, Self::Error> {
+        match written {
+            WrittenPorts::Number(port) => port_range(&port.to_string()).map(Self),
+            WrittenPorts::Text(range) => port_range(&range).map(Self),
         }
+    }
+}
+
+/// One value stands for a list of one.
+pub(super) struct OneOrMany<T>(Vec<Spanned<T>>);
+
+impl<T> Default for OneOrMany<T> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<T> OneOrMany<T> {
+    /// Each with its offset in the file.
+    pub(super) fn placed(self) -> impl Iterator<Item = (usize, T)> {
+        self.0.into_iter().map(|item| (item.span().start, item.into_inner()))
+    }
+}
+
+struct Items<T>(PhantomData<T>);
+
+fn one<'de, T: Deserialize<'de>, D: Deserializer<'de>>(value: D) -> Result<OneOrMany<T>, D::Error> {
+    Ok(OneOrMany(vec![Spanned::new(0..0, T::deserialize(value)?)]))
+}
+
+impl<'de, T: Deserialize<'de>> Visitor<'de> for Items<T> {
+    type Value = OneOrMany<T>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a list")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, items: A) -> Result<Self::Value, A::Error> {
+        Vec::deserialize(SeqAccessDeserializer::new(items)).map(OneOrMany)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, table: A) -> Result<Self::Value, A::Error> {
+        one(MapAccessDeserializer::new(table))
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Self::Value, E> {
+        one(text.into_deserializer())
+    }
+
+    fn visit_i64<E: de::Error>(self, number: i64) -> Result<Self::Value, E> {
+        one(number.into_deserializer())
+    }
+}
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for OneOrMany<T> {
+    fn deserialize<D: Deserializer<'de>>(value: D) -> Result<Self, D::Error> {
+        value.deserialize_any(Items(PhantomData))
     }
 }

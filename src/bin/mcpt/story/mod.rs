@@ -75,6 +75,8 @@ pub(crate) struct Story {
     multicast: BTreeSet<u32>,
     trunks: BTreeSet<u32>,
     habits: BTreeSet<FindingKind>,
+    /// The participants of the latest announcement.
+    told: BTreeSet<u32>,
     /// The frames of SIP and RTP that have a step, with the participant.
     drawn_aside: BTreeSet<(u32, u32)>,
 }
@@ -128,7 +130,11 @@ impl Story {
         if is_announcement && let Some(step) = self.announcement_going_out(text, party) {
             step.parties.push(party);
             step.findings.append(&mut findings);
+            self.told.insert(party.number);
             return;
+        }
+        if is_announcement {
+            self.told = [party.number].into();
         }
         self.steps.push(Step {
             findings,
@@ -170,7 +176,7 @@ impl Story {
             self.steps.iter_mut().rev().take(FOLD_STEPS).find(|step| step.is_announcement)?;
         let is_same = latest.text == text
             && to.seconds - latest.seconds < FOLD_SECONDS
-            && latest.parties.iter().all(|other| other.number != to.number);
+            && !self.told.contains(&to.number);
         is_same.then_some(latest)
     }
 

@@ -1,6 +1,6 @@
 //! One line of a ladder.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use mcpt::analysis::{Finding, Floor};
 
@@ -20,13 +20,12 @@ pub(crate) struct Party {
     pub(super) seconds: f64,
 }
 
-#[derive(Clone)]
 pub(crate) struct Step {
     pub(crate) frame: u32,
     /// Since the start of the capture.
     pub(crate) seconds: f64,
     pub(crate) way: Way,
-    /// An announcement has all who were sent it.
+    /// An announcement has all who were sent it, in the order of their frames.
     pub(crate) parties: Vec<Party>,
     pub(crate) text: String,
     pub(crate) findings: Vec<Finding>,
@@ -62,26 +61,28 @@ impl Step {
     }
 
     pub(crate) fn has_frame(&self, frame: u32) -> bool {
-        self.parties.iter().any(|party| party.frame == frame)
+        self.party_in(frame).is_some()
+    }
+
+    fn party_in(&self, frame: u32) -> Option<&Party> {
+        let at = self.parties.binary_search_by_key(&frame, |party| party.frame).ok()?;
+        Some(&self.parties[at])
     }
 
     /// Takes out those of its folded frames that a finding cites, each as a step of its own.
     pub(super) fn unfold(&mut self, cited: &BTreeSet<u32>) -> Vec<Self> {
-        let taken: Vec<_> =
-            self.parties.extract_if(1.., |party| cited.contains(&party.frame)).collect();
-        let mut steps = Vec::new();
-        for party in taken {
-            let findings =
-                self.findings.extract_if(.., |found| found.frame == party.frame).collect();
-            let Party { frame, seconds, .. } = party;
-            steps.push(Self {
-                frame,
-                seconds,
-                parties: vec![party],
-                findings,
-                acks: 0,
-                ..self.clone()
-            });
+        let own_step = |party: Party| Self {
+            floor: self.floor.clone(),
+            is_announcement: self.is_announcement,
+            is_signalling: self.is_signalling,
+            is_aside: self.is_aside,
+            ..Self::new(party, self.way, self.text.clone())
+        };
+        let taken = self.parties.extract_if(1.., |party| cited.contains(&party.frame));
+        let mut steps: Vec<_> = taken.map(own_step).collect();
+        let places: BTreeMap<_, _> = steps.iter().map(|step| step.frame).zip(0..).collect();
+        for finding in self.findings.extract_if(.., |found| places.contains_key(&found.frame)) {
+            steps[places[&finding.frame]].findings.push(finding);
         }
         steps
     }
@@ -89,8 +90,7 @@ impl Step {
     /// The RTP packets that its findings cite.
     pub(super) fn cited_media(&self) -> impl Iterator<Item = Self> {
         self.findings.iter().flat_map(move |finding| {
-            let own = self.parties.iter().find(|party| party.frame == finding.frame);
-            let own = own.unwrap_or(&self.parties[0]);
+            let own = self.party_in(finding.frame).unwrap_or(&self.parties[0]);
             finding.media.iter().map(move |packet| {
                 let seconds = own.seconds + packet.offset as f64 / 1e9;
                 let number = packet.participant_number.unwrap_or(own.number);

@@ -1,0 +1,144 @@
+//! Each table's columns, declared once. Text, CSV, JSON and the page walk these declarations.
+
+mod calls;
+mod cancellations;
+mod coverage;
+mod requests;
+mod totals;
+
+use std::borrow::Cow;
+use std::time::Duration;
+
+pub use totals::Total;
+
+use crate::analysis::Identity;
+
+/// One value of a row.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Cell<'a> {
+    /// The capture does not show it.
+    Unknown,
+    /// It does not apply.
+    Empty,
+    /// Yes or no.
+    Flag(bool),
+    /// A count, a code or a frame's number.
+    Number(u64),
+    /// A name, or words.
+    Text(Cow<'a, str>),
+    /// An instant, since 1970.
+    Time(Duration),
+    /// An instant that a program gets as seconds after the capture's first frame.
+    Start(Duration),
+    /// A length of time, with the decimals that a person needs.
+    Seconds(Duration, usize),
+    /// Users, of whom some may be unknown; `None` if it is unknown whether there are any.
+    Users(Option<Vec<Option<&'a str>>>),
+    /// A row within the row, each part with its key.
+    Parts(Vec<(&'static str, Self)>),
+    /// Several of one kind.
+    List(Vec<Self>),
+}
+
+impl<'a> Cell<'a> {
+    pub(crate) fn text(text: impl Into<Cow<'a, str>>) -> Self {
+        Self::Text(text.into())
+    }
+
+    pub(crate) fn words(value: Option<impl ToString>) -> Self {
+        value.map_or(Self::Empty, |value| Self::text(value.to_string()))
+    }
+
+    pub(crate) fn name(name: Option<&'a Identity>) -> Self {
+        name.map_or(Self::Unknown, |name| Self::text(&**name))
+    }
+
+    pub(crate) fn number(number: Option<impl Into<u64>>) -> Self {
+        number.map_or(Self::Unknown, |number| Self::Number(number.into()))
+    }
+
+    pub(crate) fn seconds(time: Option<Duration>) -> Self {
+        time.map_or(Self::Empty, |time| Self::Seconds(time, 3))
+    }
+}
+
+/// One column, with its name in each view that has it.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Column<R> {
+    /// In JSON.
+    pub key: Option<&'static str>,
+    /// In CSV.
+    pub title: Option<&'static str>,
+    /// In a table for a person.
+    pub heading: Option<&'static str>,
+    /// There, it lines up on the right.
+    pub is_figure: bool,
+    /// Its value in a row.
+    pub cell: fn(&R) -> Cell<'_>,
+}
+
+impl<R> Clone for Column<R> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<R> Copy for Column<R> {}
+
+impl<R> Column<R> {
+    /// A column that no view has yet.
+    pub const fn of(cell: fn(&R) -> Cell<'_>) -> Self {
+        Self { key: None, title: None, heading: None, is_figure: false, cell }
+    }
+
+    /// One that JSON and CSV have under the same name.
+    pub const fn data(key: &'static str, cell: fn(&R) -> Cell<'_>) -> Self {
+        Self::of(cell).key(key).title(key)
+    }
+
+    /// Puts it into JSON.
+    #[must_use]
+    pub const fn key(self, key: &'static str) -> Self {
+        Self { key: Some(key), ..self }
+    }
+
+    /// Puts it into CSV.
+    #[must_use]
+    pub const fn title(self, title: &'static str) -> Self {
+        Self { title: Some(title), ..self }
+    }
+
+    /// Shows it to a person, as words.
+    #[must_use]
+    pub const fn words(self, heading: &'static str) -> Self {
+        Self { heading: Some(heading), ..self }
+    }
+
+    /// Shows it to a person, as a figure.
+    #[must_use]
+    pub const fn figure(self, heading: &'static str) -> Self {
+        Self { heading: Some(heading), is_figure: true, ..self }
+    }
+}
+
+/// A row of a table.
+pub trait Row: Sized + 'static {
+    /// In the order of every view.
+    const COLUMNS: &[Column<Self>];
+
+    /// The cells that JSON has, each with its key.
+    fn data(&self) -> impl Iterator<Item = (&'static str, Cell<'_>)> {
+        Self::COLUMNS.iter().filter_map(|column| Some((column.key?, (column.cell)(self))))
+    }
+
+    /// The frame in which it begins.
+    fn frame(&self) -> Option<u32> {
+        None
+    }
+
+    /// Whether it should catch a person's eye.
+    fn is_marked(&self) -> bool {
+        false
+    }
+}

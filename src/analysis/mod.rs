@@ -384,13 +384,25 @@ impl Analysis {
     pub(crate) fn release(&mut self, messages: usize) -> Vec<Annotations> {
         let mut annotations = Vec::with_capacity(messages);
         annotations.extend((0..messages).map_while(|_| self.ledger.release_oldest()));
+        self.report_overflow();
+        annotations
+    }
+
+    /// Gives up the oldest message, of which only the findings are wanted. They are added to `findings`.
+    pub(crate) fn release_findings(&mut self, findings: &mut Vec<Finding>) {
+        let start = findings.len();
+        self.ledger.release_findings(|frame, ruling| findings.push(ruling.finding_on(frame)));
+        findings[start..].reverse();
+        self.report_overflow();
+    }
+
+    fn report_overflow(&mut self) {
         if let Some(limit) = self.ledger.take_overflow() {
             self.report_limit(
                 self.known.clock.aside(self.ledger.latest(), self.ledger.latest_frame()),
                 limit,
             );
         }
-        annotations
     }
 
     /// Forgets the oldest messages, unless one has a finding or a correction waits to go with them.

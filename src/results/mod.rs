@@ -43,14 +43,14 @@ pub enum Settled {
     /// A request for the floor.
     Request {
         /// Its row.
-        row: Request,
+        row: Box<Request>,
         /// Whether it got no answer, or drew a warning or an error.
         has_problem: bool,
     },
     /// A cancellation.
     Cancellation {
         /// Its row.
-        row: Cancellation,
+        row: Box<Cancellation>,
         /// Whether it drew a warning or an error.
         has_problem: bool,
     },

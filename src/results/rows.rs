@@ -109,7 +109,7 @@ impl Rows {
             is_clean: !has_problem,
         };
         self.coverage.add(&case, &self.users, |procedure| turn.shows(procedure));
-        Some(Settled::Request { row: row?, has_problem })
+        Some(Settled::Request { row: row?.into(), has_problem })
     }
 
     fn row_of_cancel(&mut self, HeldCancel { cancel, call, group }: HeldCancel) -> Settled {
@@ -122,6 +122,6 @@ impl Rows {
             is_clean: !has_problem,
         };
         self.coverage.add(&case, &self.users, |procedure| row.shows(procedure));
-        Settled::Cancellation { row, has_problem }
+        Settled::Cancellation { row: row.into(), has_problem }
     }
 }

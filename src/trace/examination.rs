@@ -17,7 +17,7 @@ pub enum Event {
     /// A [live](super::Options::live) capture has shown all that it has so far.
     CaughtUp,
     /// A frame, with those of its findings that stand so far. Only [`Examination::with_frames`] gives these.
-    Frame(Frame, Vec<Finding>),
+    Frame(Box<Frame>, Vec<Finding>),
     /// A change to the findings of such a frame.
     Corrected(Correction),
 }
@@ -46,6 +46,8 @@ pub struct Examination<'r> {
     gives_frames: bool,
     /// What comes before anything that is settled.
     unsettled: VecDeque<Event>,
+    /// Room for the findings of one frame.
+    findings: Vec<Finding>,
     has_caught_up: bool,
     has_ended: bool,
 }
@@ -53,12 +55,13 @@ pub struct Examination<'r> {
 impl<'r> Examination<'r> {
     /// It yields what `results` were asked for.
     pub fn new(mut reader: Reader<'r>, results: Results) -> Self {
-        reader.skip_clean_frames(!results.needs_messages());
+        reader.window.skips_clean_frames = !results.needs_messages();
         Self {
             reader,
             results,
             gives_frames: false,
             unsettled: VecDeque::new(),
+            findings: Vec::new(),
             has_caught_up: false,
             has_ended: false,
         }
@@ -67,7 +70,7 @@ impl<'r> Examination<'r> {
     /// Makes it yield the frames too.
     #[must_use]
     pub fn with_frames(mut self) -> Self {
-        self.reader.skip_clean_frames(false);
+        self.reader.window.skips_clean_frames = false;
         Self { gives_frames: true, ..self }
     }
 
@@ -100,6 +103,19 @@ impl<'r> Examination<'r> {
         }
     }
 
+    /// Returns false if the frame itself is needed.
+    fn take_only_findings(&mut self) -> bool {
+        let window = &mut self.reader.window;
+        if !window.skips_clean_frames {
+            return false;
+        }
+        let Some(time) = window.release_findings(&mut self.findings) else { return false };
+        for finding in self.findings.drain(..) {
+            self.results.add_finding(finding, Some(time));
+        }
+        true
+    }
+
     fn take_frame(&mut self, frame: Frame) {
         if self.results.needs_messages() {
             for entry in frame.messages() {
@@ -116,7 +132,7 @@ impl<'r> Examination<'r> {
             }
         }
         if self.gives_frames {
-            self.unsettled.push_back(Event::Frame(frame, standing));
+            self.unsettled.push_back(Event::Frame(frame.into(), standing));
         }
     }
 }
@@ -138,18 +154,18 @@ impl Iterator for Examination<'_> {
             if self.has_ended {
                 return None;
             }
-            let next = self.reader.next();
-            let is_pause = matches!(next, Some(Err(Error::Paused)));
-            match next {
-                Some(Ok(frame)) => self.take_frame(frame),
-                Some(Err(Error::Paused)) => {}
-                Some(Err(error)) => return Some(Err(error)),
-                None => self.has_ended = true,
+            let is_pause = !self.reader.reach_next_frame();
+            if !is_pause && !self.take_only_findings() {
+                match self.reader.release() {
+                    Some(Ok(frame)) => self.take_frame(frame),
+                    Some(Err(error)) => return Some(Err(error)),
+                    None => self.has_ended = true,
+                }
             }
             self.take_corrections();
             if self.has_ended {
                 self.results.end();
-            } else if is_pause || self.reader.holds_nothing_back() {
+            } else if is_pause || self.reader.window.size == 0 {
                 self.catch_up();
             }
         }

@@ -96,10 +96,10 @@ impl Trace {
         let mut cut_short = None;
         for event in &mut examination {
             match event {
-                Ok(Event::Frame(frame, _)) => frames.push(frame),
+                Ok(Event::Frame(frame, _)) => frames.push(*frame),
                 Ok(Event::Settled(Settled::Finding(listed))) => findings.push(listed),
-                Ok(Event::Settled(Settled::Request { row, .. })) => requests.push(row),
-                Ok(Event::Settled(Settled::Cancellation { row, .. })) => cancellations.push(row),
+                Ok(Event::Settled(Settled::Request { row, .. })) => requests.push(*row),
+                Ok(Event::Settled(Settled::Cancellation { row, .. })) => cancellations.push(*row),
                 Ok(_) => {}
                 Err(error @ Error::CutShort { .. }) if !frames.is_empty() => {
                     cut_short = Some(error)

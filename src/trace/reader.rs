@@ -19,7 +19,7 @@ use crate::wire;
 pub struct Reader<'r> {
     source: Source<'r>,
     layers: Layers,
-    window: Window,
+    pub(super) window: Window,
     /// How many frames had been read at each of the latest pauses, the oldest first.
     pauses: [u32; 3],
     has_paused: bool,
@@ -172,12 +172,20 @@ impl<'r> Reader<'r> {
         reach
     }
 
-    pub(super) fn skip_clean_frames(&mut self, skips: bool) {
-        self.window.skips_clean_frames = skips;
+    /// Reads until the oldest frame in the window is due and wanted, or none is left. Returns false at a pause.
+    #[inline]
+    pub(super) fn reach_next_frame(&mut self) -> bool {
+        while self.fill_window() {
+            if !self.window.skip_oldest() {
+                return true;
+            }
+        }
+        false
     }
 
-    pub(super) fn holds_nothing_back(&self) -> bool {
-        self.window.size == 0
+    #[inline]
+    pub(super) fn release(&mut self) -> Option<Result<Frame, Error>> {
+        self.window.release().map(Ok).or_else(|| self.source.error.take().map(Err))
     }
 
     /// Reads until the oldest frame must leave the window. Returns false at a pause.
@@ -246,15 +254,7 @@ impl Iterator for Reader<'_> {
     type Item = Result<Frame, Error>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        loop {
-            if !self.fill_window() {
-                return Some(Err(Error::Paused));
-            }
-            if !self.window.skip_oldest() {
-                break;
-            }
-        }
-        self.window.release().map(Ok).or_else(|| self.source.error.take().map(Err))
+        if self.reach_next_frame() { self.release() } else { Some(Err(Error::Paused)) }
     }
 }
 

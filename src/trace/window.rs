@@ -8,7 +8,7 @@ use bytes::BytesMut;
 use super::extract::Note;
 use super::frame::{Captured, Frame};
 use super::options::Options;
-use crate::analysis::{Analysis, Call, Correction};
+use crate::analysis::{Analysis, Call, Correction, Finding};
 use crate::capture::{Layers, Record, Udp};
 use crate::monitor::{Content, Hints, Monitor, Seen};
 use crate::net::{Segment, Transport};
@@ -208,6 +208,22 @@ impl Window {
         self.octets -= oldest.octets();
         self.frames.pop_front();
         true
+    }
+
+    /// The short way for the usual frame: one message, with nothing wrong in its octets. Adds its findings,
+    /// and returns its time.
+    #[inline]
+    pub(super) fn release_findings(&mut self, findings: &mut Vec<Finding>) -> Option<Duration> {
+        let analysis = self.monitor.analysis.as_mut()?;
+        let oldest = self.frames.front()?;
+        if oldest.analysed != 1 || !oldest.captured.content.is_faultless() {
+            return None;
+        }
+        let time = oldest.captured.envelope.time;
+        self.octets -= oldest.octets();
+        self.frames.pop_front();
+        analysis.release_findings(findings);
+        Some(time)
     }
 
     #[inline]

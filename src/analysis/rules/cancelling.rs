@@ -21,10 +21,8 @@ fn cancel_of<'a>(view: &View<'a>, purpose: Purpose) -> Option<CancelRef<'a>> {
 /// The answered cancel requests that this message shows the user's queued request to have outlived.
 fn outlived<'a>(view: &'a View<'a>) -> impl Iterator<Item = (CancelRef<'a>, Mark)> {
     let shows = view.facts.shows_queued_request();
-    let open = view
-        .call
-        .cancels()
-        .filter(move |cancel| shows && cancel.fate(view.who) == Some(Fate::Open));
+    let turn = view.member.queued_turn().filter(|_| shows);
+    let open = view.call.cancels().filter(move |cancel| cancel.is_open_for(view.who, turn));
     open.filter_map(|cancel| cancel.answer.map(|(result, _)| (cancel, result)))
 }
 
@@ -445,7 +443,7 @@ pub(super) const RESULT_LIST: Rule = Rule {
 };
 
 fn result_list(view: &View<'_>) -> Option<Verdict> {
-    lists_stranger(view).or_else(|| lists_removed_user(view).filter(|_| !is_success(view)))
+    lists_stranger(view).or_else(|| (!is_success(view)).then(|| lists_removed_user(view))?)
 }
 
 pub(super) const LISTS_REMOVED: Rule = Rule {
@@ -455,7 +453,7 @@ pub(super) const LISTS_REMOVED: Rule = Rule {
     demands: "Nothing. In the first wording of Rel-17, a result lists the users who are no longer queued; now it lists those whose requests were not cancelled. A client of a later release will misread it.",
     evidence: "The result is success, and a user in its list is notified.",
     on: ON_CANCEL,
-    message: Some(|view| lists_removed_user(view).filter(|_| is_success(view))),
+    message: Some(|view| is_success(view).then(|| lists_removed_user(view))?),
     ..NOTE
 };
 

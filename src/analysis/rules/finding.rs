@@ -1,5 +1,6 @@
 use std::fmt;
 use std::net::IpAddr;
+use std::sync::Arc;
 
 use super::list::FindingKind;
 use super::rule::Party;
@@ -23,8 +24,6 @@ pub struct Finding {
     pub contradicts: Option<u32>,
     /// Whether it stands even if any one packet is missing from the capture.
     pub certain: bool,
-    /// The RTP packets that the text cites.
-    pub media: Vec<CitedMedia>,
     /// As in [`Annotations::call`](crate::analysis::Annotations).
     pub call: Option<u32>,
     /// The user whom it concerns.
@@ -33,7 +32,15 @@ pub struct Finding {
     pub address: Option<IpAddr>,
     /// Tells apart the ways in which one rule is broken.
     pub cause: Cause,
-    pub(crate) sentence: Sentence,
+    /// The messages of one habit share it, and a finding stays small enough to be passed on cheaply.
+    pub(crate) statement: Arc<Statement>,
+}
+
+/// What only somebody who prints a finding needs.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Statement {
+    pub(super) sentence: Sentence,
+    pub(super) media: Vec<CitedMedia>,
 }
 
 /// Equal for findings that differ only in frames, users and figures. It is for comparing within
@@ -56,6 +63,11 @@ pub struct CitedMedia {
 impl Finding {
     /// One that blames nobody, and that nothing takes back.
     pub(crate) fn plain(kind: FindingKind, frame: u32, sentence: Sentence) -> Self {
+        Self::stating(kind, frame, Statement { sentence, media: Vec::new() })
+    }
+
+    #[inline]
+    pub(super) fn stating(kind: FindingKind, frame: u32, statement: Statement) -> Self {
         Self {
             kind,
             frame,
@@ -63,12 +75,11 @@ impl Finding {
             party: None,
             contradicts: None,
             certain: true,
-            media: Vec::new(),
             call: None,
             user: None,
             address: None,
-            cause: Cause(sentence.cause()),
-            sentence,
+            cause: Cause(statement.sentence.cause()),
+            statement: statement.into(),
         }
     }
 
@@ -80,17 +91,22 @@ impl Finding {
 
     /// What happened, for a person. The wording may change.
     pub fn text(&self) -> String {
-        self.sentence.text()
+        self.statement.sentence.text()
     }
 
     /// Those whom the text speaks of; `None` for one who is unknown.
     pub fn names(&self) -> impl Iterator<Item = Option<&Identity>> {
-        self.sentence.names()
+        self.statement.sentence.names()
+    }
+
+    /// The RTP packets that the text cites.
+    pub fn media(&self) -> &[CitedMedia] {
+        &self.statement.media
     }
 
     /// The other frames that it rests on, in their order.
     pub fn cites(&self) -> Vec<u32> {
-        let frames = self.sentence.frames().chain(self.contradicts);
+        let frames = self.statement.sentence.frames().chain(self.contradicts);
         let mut frames: Vec<_> = frames.filter(|&frame| frame != self.frame).collect();
         frames.sort_unstable();
         frames.dedup();

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use super::finding::{Cause, CitedMedia, Finding};
+use super::finding::{Cause, CitedMedia, Finding, Statement};
 use super::list::FindingKind;
 use super::rule::{Party, Scene, Verdict};
 use super::sentence::Sentence;
@@ -72,13 +72,16 @@ impl Ruling {
         };
         let mut ruling = Self::new(rule, Subject::of(scene, &verdict), verdict);
         ruling.finding.address = host.map(Host::address);
-        for packet in &mut ruling.finding.media {
-            packet.participant_number = directory.tag(scene.who).map(|tag| tag.value().number);
+        if !ruling.finding.media().is_empty() {
+            let speaker = directory.tag(scene.who).map(|tag| tag.value().number);
+            for packet in &mut Arc::make_mut(&mut ruling.finding.statement).media {
+                packet.participant_number = speaker;
+            }
         }
         ruling
     }
 
-    #[cold]
+    #[inline]
     pub(super) fn new(rule: FindingKind, subject: Subject, verdict: Verdict) -> Self {
         let Verdict {
             on,
@@ -102,8 +105,11 @@ impl Ruling {
             party,
             contradicts,
             certain,
-            media: media.iter().map(cited).collect(),
-            ..Finding::plain(rule, on.frame, sentence)
+            ..Finding::stating(
+                rule,
+                on.frame,
+                Statement { sentence, media: media.iter().map(cited).collect() },
+            )
         };
         let fault = fault.map(|key| Fault { rule, key, server: subject.server });
         Self { on, finding, subject, fault, premises, needs_original: true }
@@ -142,7 +148,7 @@ impl Ruling {
             (finding.party, finding.address, finding.contradicts, finding.certain)
         };
         self.subject == other.subject
-            && self.finding.sentence == other.finding.sentence
+            && self.finding.statement == other.finding.statement
             && grounds(&self.finding) == grounds(&other.finding)
     }
 
@@ -153,7 +159,9 @@ impl Ruling {
         finding.frame = frame;
         finding.user = user.as_ref().and_then(|tag| tag.value().best_name());
         finding.call = call.as_ref().and_then(|tag| tag.value().number);
-        finding.sentence.fix_names();
+        if finding.statement.sentence.awaits_names() {
+            Arc::make_mut(&mut finding.statement).sentence.fix_names();
+        }
         finding
     }
 }

@@ -57,6 +57,10 @@ impl Sentence {
         self.parts.iter().map_while(Option::as_ref)
     }
 
+    pub(super) fn awaits_names(&self) -> bool {
+        self.parts().any(|part| matches!(part, Part::User(Some(_))))
+    }
+
     /// Gives its users the names that are known now, so that its text no longer changes.
     pub(super) fn fix_names(&mut self) {
         for part in self.parts.iter_mut().flatten() {

@@ -30,7 +30,7 @@ impl Lister for EachCancellation {
 
     fn take(&mut self, settled: Settled, choice: &mut Choice<'_>) -> Option<Cancellation> {
         let Settled::Cancellation { row, has_problem } = settled else { return None };
-        choice.takes(Some((&row).into()), has_problem).then_some(row)
+        choice.takes(Some((&*row).into()), has_problem).then_some(*row)
     }
 }
 

@@ -73,10 +73,10 @@ fn every_frame_that_a_finding_cites_is_drawn() {
     let problems = s.trace().problems();
     assert!(
         problems.iter().any(|found| found.frame > idle)
-            && problems.iter().any(|found| found.media.len() == 2)
+            && problems.iter().any(|found| found.media().len() == 2)
     );
     for found in problems {
-        let media = found.media.iter().map(|packet| packet.frame);
+        let media = found.media().iter().map(|packet| packet.frame);
         for frame in media.chain(found.contradicts).chain([found.frame]) {
             let starts_line = |line: &str| line.trim_start().starts_with(&format!("{frame} "));
             assert!(drawn.lines().any(starts_line), "{frame} in\n{drawn}");

@@ -228,15 +228,24 @@ impl Ledger {
     /// The annotations of the oldest message, which is then forgotten.
     pub(crate) fn release_oldest(&mut self) -> Option<Annotations> {
         let annotations = self.annotations(self.records.front()?, Detail::Whole);
-        let mut next = self.newest_note(self.records.front());
+        self.release_findings(|_, _| {});
+        Some(annotations)
+    }
+
+    /// Forgets the oldest message. `take` gets its frame with each of its findings, the newest first.
+    #[inline]
+    pub(crate) fn release_findings(&mut self, mut take: impl FnMut(u32, &Ruling)) {
+        let Some(oldest) = self.records.front() else { return };
+        let frame = oldest.frame;
+        let mut next = self.newest_note(Some(oldest));
         while let Some(at) = next {
             next = self.note_before(at);
             if let Some(ruling) = self.take_finding(at) {
+                take(frame, &ruling);
                 self.findings.give(ruling);
             }
         }
         self.forget_oldest();
-        Some(annotations)
     }
 
     pub(crate) fn forget_oldest(&mut self) {

@@ -120,6 +120,14 @@ impl CancelRequest {
         self.user(who).map(|user| self.fate_of(user))
     }
 
+    /// Whether nothing has shown yet what has become of the request that this user still has.
+    pub(crate) fn is_open_for(&self, who: ParticipantId, current: Option<&Turn>) -> bool {
+        let is_current = |turn: &Turn| current.is_some_and(|current| current.is(turn));
+        self.user(who).is_some_and(|user| {
+            user.turn.as_ref().is_some_and(is_current) && self.fate_of(user) == Fate::Open
+        })
+    }
+
     pub(crate) fn fate_of(&self, user: &Concerned) -> Fate {
         let otherwise = user.notification.map_or(Fate::Ended, Fate::Notified);
         let Some(turn) = user.turn.as_ref().map(Turn::account) else { return otherwise };

@@ -2,7 +2,7 @@
 
 use super::step::Step;
 use crate::analysis::model::Urgency;
-use crate::analysis::state::cancel::{Cancel, Fate};
+use crate::analysis::state::cancel::Cancel;
 use crate::analysis::state::premise::Premise;
 use crate::analysis::state::store::Effect;
 use crate::analysis::state::turn::{Account, Asked, End, Features, Input, Phase, Turn, Way};
@@ -127,9 +127,10 @@ impl Step<'_> {
 
     fn disprove_removal(&mut self) {
         let who = self.event.who;
+        let turn = self.store.members[who].queued_turn();
         for cancel in self.store.calls[self.event.call].cancels() {
             if let Some((result, _)) = cancel.answer
-                && cancel.fate(who) == Some(Fate::Open)
+                && cancel.is_open_for(who, turn)
                 && cancel.claims_removal(self.directory, who)
             {
                 self.store.effects.push_back(Effect::Disproved(Premise::Removed(result.record)));

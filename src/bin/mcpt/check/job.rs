@@ -21,7 +21,7 @@ const BATCHES_AHEAD: usize = 64;
 pub(super) enum Report {
     Findings(Vec<Shown>),
     /// It was handed over already.
-    Withdrawn(Box<Finding>),
+    Withdrawn(Finding),
     /// A live capture has shown all that it has so far.
     CaughtUp,
     End(Box<(Ending, Summary)>),
@@ -80,7 +80,7 @@ fn examine(
                 }
             }
             Event::Settled(Settled::Withdrawn(finding)) => {
-                sender.send(Report::Withdrawn(finding.into())).ok()?
+                sender.send(Report::Withdrawn(finding)).ok()?
             }
             Event::CaughtUp => {
                 hand_over(&mut batch)?;

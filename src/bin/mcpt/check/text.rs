@@ -119,7 +119,8 @@ impl Format for Text {
         };
         let group = self.groups.entry(line).or_insert_with(new);
         group.count += 1;
-        group.is_mixed |= cause != group.first.cause || finding.names().ne(group.first.names());
+        group.is_mixed =
+            group.is_mixed || cause != group.first.cause || finding.names().ne(group.first.names());
         group.has_one_party &= party == group.first.party;
         if group.users.len() < MAX_COUNTED
             && let Some(user) = &finding.user

@@ -51,7 +51,7 @@ impl Lister for EachRequest<'_> {
     fn take(&mut self, settled: Settled, choice: &mut Choice<'_>) -> Option<Request> {
         let Settled::Request { row, has_problem } = settled else { return None };
         let fits = self.0.is_empty() || self.0.contains(&row.outcome);
-        choice.takes(fits.then(|| (&row).into()), has_problem).then_some(row)
+        choice.takes(fits.then(|| (&*row).into()), has_problem).then_some(*row)
     }
 
     fn remark(summary: &Summary) -> Option<String> {

@@ -91,7 +91,7 @@ impl Step {
     pub(super) fn cited_media(&self) -> impl Iterator<Item = Self> {
         self.findings.iter().flat_map(move |finding| {
             let own = self.party_in(finding.frame).unwrap_or(&self.parties[0]);
-            finding.media.iter().map(move |packet| {
+            finding.media().iter().map(move |packet| {
                 let seconds = own.seconds + packet.offset as f64 / 1e9;
                 let number = packet.participant_number.unwrap_or(own.number);
                 let speaker = Party { number, frame: packet.frame, seconds };

@@ -21,8 +21,8 @@ fn cancel_of<'a>(view: &View<'a>, purpose: Purpose) -> Option<CancelRef<'a>> {
 /// The answered cancel requests that this message shows the user's queued request to have outlived.
 fn outlived<'a>(view: &'a View<'a>) -> impl Iterator<Item = (CancelRef<'a>, Mark)> {
     let shows = view.facts.shows_queued_request();
-    let turn = view.member.queued_turn().filter(|_| shows);
-    let open = view.call.cancels().filter(move |cancel| cancel.is_open_for(view.who, turn));
+    let open =
+        shows.then(|| view.call.cancels_open_for(view.who, view.member)).into_iter().flatten();
     open.filter_map(|cancel| cancel.answer.map(|(result, _)| (cancel, result)))
 }
 

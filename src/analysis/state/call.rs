@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::cancel::{Cancel, CancelRef};
+use super::cancel::{Cancel, CancelRef, Fate};
 use super::ends::{Input, Situation};
 use super::exchange::Exchange;
 use super::floor::Snapshot;
+use super::member::Member;
 use super::queue::Queue;
 use super::talkers::{Holder, Talkers};
 use super::turn::End;
@@ -119,6 +120,18 @@ impl CallState {
     /// The recent cancel requests, the oldest first.
     pub(crate) fn cancels(&self) -> impl Iterator<Item = CancelRef<'_>> {
         self.cancels.iter().map(Cancel::read)
+    }
+
+    /// Those that concern the user's queued request, of which nothing has shown yet what has become.
+    pub(crate) fn cancels_open_for(
+        &self,
+        who: ParticipantId,
+        member: &Member,
+    ) -> impl Iterator<Item = CancelRef<'_>> {
+        let is_in_cancel = !self.cancels.is_empty()
+            && member.queued_turn().is_some_and(|turn| turn.account().is_in_cancel);
+        let cancels = if is_in_cancel { &self.cancels[..] } else { &[] };
+        cancels.iter().map(Cancel::read).filter(move |cancel| cancel.fate(who) == Some(Fate::Open))
     }
 
     pub(crate) fn cancel(&self, mark: Mark) -> Option<CancelRef<'_>> {

@@ -164,7 +164,7 @@ impl Member {
     }
 
     /// The turn that the user's place in the queue is for.
-    pub(crate) fn queued_turn(&self) -> Option<&Turn> {
+    pub(super) fn queued_turn(&self) -> Option<&Turn> {
         let former = self.former_turn.as_ref().filter(|former| former.phase() == Phase::Waiting);
         former.or(self.turn.as_ref())
     }

@@ -11,6 +11,9 @@ use crate::analysis::state::ends::Situation;
 use crate::analysis::state::turn::{End, Phase, Turn};
 use crate::wire::CancelResult;
 
+/// Comparing a name with so many costs less than making its key.
+const FEW_TARGETS: usize = 4;
+
 /// A name in the request's list.
 #[derive(Debug)]
 pub(crate) struct Target {
@@ -120,14 +123,6 @@ impl CancelRequest {
         self.user(who).map(|user| self.fate_of(user))
     }
 
-    /// Whether nothing has shown yet what has become of the request that this user still has.
-    pub(crate) fn is_open_for(&self, who: ParticipantId, current: Option<&Turn>) -> bool {
-        let is_current = |turn: &Turn| current.is_some_and(|current| current.is(turn));
-        self.user(who).is_some_and(|user| {
-            user.turn.as_ref().is_some_and(is_current) && self.fate_of(user) == Fate::Open
-        })
-    }
-
     pub(crate) fn fate_of(&self, user: &Concerned) -> Fate {
         let otherwise = user.notification.map_or(Fate::Ended, Fate::Notified);
         let Some(turn) = user.turn.as_ref().map(Turn::account) else { return otherwise };
@@ -152,8 +147,9 @@ impl CancelRequest {
     /// is exactly that of another user in the call (RFC 3261 19.1.4).
     fn find_target(&self, directory: &Directory, who: ParticipantId) -> Option<usize> {
         let name = directory.name(who).filter(|_| !self.targets.is_empty())?;
-        let key = name.key();
-        let mut alike = self.targets.iter().enumerate().filter(|(_, target)| target.key == key);
+        let key = (self.targets.len() > FEW_TARGETS).then(|| name.key());
+        let may_be_it = |(_, target): &(usize, &Target)| key.is_none_or(|key| target.key == key);
+        let mut alike = self.targets.iter().enumerate().filter(may_be_it);
         let exact = alike.clone().find(|(_, target)| target.user == *name);
         let is_near = |(_, target): &(usize, &Target)| {
             target.user.is(name.text()) && !directory.has_fellow_named(who, &target.user)

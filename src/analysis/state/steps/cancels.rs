@@ -45,6 +45,9 @@ fn add_cancel(step: &mut Step<'_>, request: CancelRequest) {
 }
 
 fn concerned(directory: &Directory, who: ParticipantId, turn: Option<Turn>) -> Option<Concerned> {
+    if let Some(turn) = &turn {
+        turn.account().is_in_cancel = true;
+    }
     Some(Concerned {
         who,
         label: directory.tag(who)?.clone(),

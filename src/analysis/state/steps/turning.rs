@@ -127,10 +127,9 @@ impl Step<'_> {
 
     fn disprove_removal(&mut self) {
         let who = self.event.who;
-        let turn = self.store.members[who].queued_turn();
-        for cancel in self.store.calls[self.event.call].cancels() {
+        let call = &self.store.calls[self.event.call];
+        for cancel in call.cancels_open_for(who, &self.store.members[who]) {
             if let Some((result, _)) = cancel.answer
-                && cancel.is_open_for(who, turn)
                 && cancel.claims_removal(self.directory, who)
             {
                 self.store.effects.push_back(Effect::Disproved(Premise::Removed(result.record)));

@@ -14,9 +14,9 @@ use crate::input::{Capture, Ending};
 use crate::output;
 
 /// Findings are handed over in batches of about this size, since each hand-over wakes a thread.
-const BATCH: usize = 256;
+const BATCH: usize = 4096;
 /// A capture whose turn to be printed has not come waits when it is so many batches ahead.
-const BATCHES_AHEAD: usize = 64;
+const BATCHES_AHEAD: usize = 8;
 
 pub(super) enum Report {
     Findings(Vec<Shown>),

@@ -32,7 +32,9 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             assert!(backward.into_iter().flatten().all(|link| link <= frame || may_cross(link)));
             assert!(forward.into_iter().flatten().all(|link| link >= frame || may_cross(link)));
             assert!(known.findings.iter().all(|finding| finding.frame == frame));
-            assert!(!known.findings.iter().any(|finding| finding.text.contains(char::is_control)));
+            assert!(
+                !known.findings.iter().any(|finding| finding.text().contains(char::is_control))
+            );
         }
     }
 });

@@ -101,14 +101,15 @@ impl Rows {
         let is_unanswered =
             row.as_ref().is_some_and(|row| row.outcome == RequestOutcome::Unanswered);
         let has_problem = is_unanswered || self.problems.concern_turn(&extent);
-        self.unasked_grants += u64::from(turn.account().lacks_request);
+        let account = turn.account();
+        self.unasked_grants += u64::from(account.lacks_request);
         let case = Case {
             frame: extent.frame,
             group: extent.group.as_ref(),
             users: extent.user.iter().collect(),
             is_clean: !has_problem,
         };
-        self.coverage.add(&case, &self.users, |procedure| turn.shows(procedure));
+        self.coverage.add(&case, &self.users, |procedure| account.shows(procedure));
         Some(Settled::Request { row: row?.into(), has_problem })
     }
 

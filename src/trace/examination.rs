@@ -55,7 +55,7 @@ pub struct Examination<'r> {
 impl<'r> Examination<'r> {
     /// It yields what `results` were asked for.
     pub fn new(mut reader: Reader<'r>, results: Results) -> Self {
-        reader.window.skips_clean_frames = !results.needs_messages();
+        reader.window.give_frames(results.needs_messages());
         Self {
             reader,
             results,
@@ -67,10 +67,10 @@ impl<'r> Examination<'r> {
         }
     }
 
-    /// Makes it yield the frames too.
+    /// Makes it yield the frames too. Call it before the first event.
     #[must_use]
     pub fn with_frames(mut self) -> Self {
-        self.reader.window.skips_clean_frames = false;
+        self.reader.window.give_frames(true);
         Self { gives_frames: true, ..self }
     }
 
@@ -105,11 +105,9 @@ impl<'r> Examination<'r> {
 
     /// Returns false if the frame itself is needed.
     fn take_only_findings(&mut self) -> bool {
-        let window = &mut self.reader.window;
-        if !window.skips_clean_frames {
+        let Some(time) = self.reader.window.release_findings(&mut self.findings) else {
             return false;
-        }
-        let Some(time) = window.release_findings(&mut self.findings) else { return false };
+        };
         for finding in self.findings.drain(..) {
             self.results.add_finding(finding, Some(time));
         }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use bytes::BytesMut;
+use bytes::{Bytes, BytesMut};
 
 use super::extract::Note;
 use super::frame::{Captured, Frame};
@@ -32,11 +32,18 @@ impl Held {
     }
 }
 
+/// One message, with nothing wrong in its octets. All its findings are those of the analysis.
+fn is_usual(content: &Content, analysed: usize) -> bool {
+    analysed == 1 && content.is_faultless()
+}
+
 pub(super) struct Window {
     pub(super) monitor: Monitor,
     frames: VecDeque<Held>,
     only_findings: bool,
-    pub(super) skips_clean_frames: bool,
+    skips_clean_frames: bool,
+    /// Otherwise only their findings are taken out.
+    gives_frames: bool,
     /// Where a file is missing.
     pub(super) gaps: u64,
     /// The frames of floor control so far, and the messages in them that could be read.
@@ -59,6 +66,7 @@ impl Window {
             frames: VecDeque::new(),
             only_findings: options.only_findings,
             skips_clean_frames: options.only_findings,
+            gives_frames: true,
             gaps: 0,
             frames_taken: 0,
             messages_taken: 0,
@@ -67,6 +75,12 @@ impl Window {
             octets: 0,
             chunk: BytesMut::new(),
         }
+    }
+
+    /// Says whether every frame is wanted, or nothing but findings.
+    pub(super) fn give_frames(&mut self, are_wanted: bool) {
+        self.skips_clean_frames = !are_wanted;
+        self.gives_frames = are_wanted;
     }
 
     /// Whether the oldest frame must go: there are too many, or it is not after frame `ripe`.
@@ -172,20 +186,25 @@ impl Window {
         true
     }
 
-    fn hold(&mut self, segment: &Segment<'_>, content: Content, messages: usize) {
-        let &Segment { ref envelope, payload, wire_len, quoted, .. } = segment;
+    fn copy(&mut self, payload: &[u8]) -> Bytes {
         if self.chunk.capacity() < payload.len() {
             self.chunk.reserve(CHUNK);
         }
         self.chunk.extend_from_slice(payload);
-        let payload = self.chunk.split().freeze();
+        self.chunk.split().freeze()
+    }
+
+    fn hold(&mut self, segment: &Segment<'_>, content: Content, messages: usize) {
+        let &Segment { ref envelope, payload, wire_len, quoted, .. } = segment;
+        let analysed = if self.monitor.analysis.is_some() { messages } else { 0 };
+        let is_needed = self.gives_frames || !is_usual(&content, analysed);
+        let payload = if is_needed { self.copy(payload) } else { Bytes::new() };
         let captured =
             Captured { envelope: *envelope, payload, wire_len: wire_len as u32, quoted, content };
 
         self.frames_taken += 1;
         self.unreadable_frames += u64::from(messages == 0 && !quoted);
         self.messages_taken += messages as u64;
-        let analysed = if self.monitor.analysis.is_some() { messages } else { 0 };
         let held = Held { captured, analysed };
         self.octets += held.octets();
         self.frames.push_back(held);
@@ -210,13 +229,12 @@ impl Window {
         true
     }
 
-    /// The short way for the usual frame: one message, with nothing wrong in its octets. Adds its findings,
-    /// and returns its time.
+    /// The short way out for a usual frame, unless frames are wanted. Adds its findings, and returns its time.
     #[inline]
     pub(super) fn release_findings(&mut self, findings: &mut Vec<Finding>) -> Option<Duration> {
         let analysis = self.monitor.analysis.as_mut()?;
         let oldest = self.frames.front()?;
-        if oldest.analysed != 1 || !oldest.captured.content.is_faultless() {
+        if self.gives_frames || !is_usual(&oldest.captured.content, oldest.analysed) {
             return None;
         }
         let time = oldest.captured.envelope.time;

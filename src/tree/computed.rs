@@ -44,7 +44,7 @@ impl Tree {
             if !self.quota.admits(finding.kind) {
                 continue;
             }
-            self.finding(finding.kind, at, &finding.text());
+            self.finding(finding.kind, at, finding.text());
             self.below(|tree| tree.grounds(finding, at));
         }
     }

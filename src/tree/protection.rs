@@ -49,7 +49,7 @@ impl Tree {
         }
         self.octets(F::Ciphertext, hidden, &bytes[hidden.range()]);
         self.trailer(sent, srtcp.trailer, false);
-        self.finding(finding.kind, hidden, &finding.text());
+        self.finding(finding.kind, hidden, finding.text());
         if self.summarised {
             let failed = matches!(content, Content::Shut { missing: None, .. });
             let why = if failed { "authentication failed" } else { "encrypted" };

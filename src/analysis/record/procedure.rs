@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::request::RequestOutcome;
 use crate::analysis::model::Urgency;
-use crate::analysis::state::{Account, Cancellation, End, Outcome, Phase, Scope, Turn, Way};
+use crate::analysis::state::{Account, Cancellation, End, Outcome, Phase, Scope, Way};
 use crate::wire::{CancelResult, RevokeCause};
 
 macro_rules! procedures {
@@ -71,7 +71,7 @@ impl fmt::Display for Procedure {
 }
 
 impl Account {
-    fn shows(&self, procedure: Procedure) -> bool {
+    pub(crate) fn shows(&self, procedure: Procedure) -> bool {
         let way = self.request.as_ref().map(|request| request.way);
         let outcome = || way.map(|way| self.outcome(way).0);
         let was_queued = self.queued.is_some();
@@ -103,16 +103,8 @@ impl Account {
     }
 }
 
-impl Turn {
-    /// Whether it is a case of the procedure.
-    pub fn shows(&self, procedure: Procedure) -> bool {
-        !self.is_duplicate() && self.account().shows(procedure)
-    }
-}
-
 impl Cancellation {
-    /// Whether it is a case of the procedure.
-    pub fn shows(&self, procedure: Procedure) -> bool {
+    pub(crate) fn shows(&self, procedure: Procedure) -> bool {
         use CancelResult as Code;
         let removes = |scope| {
             self.scope == Some(scope)

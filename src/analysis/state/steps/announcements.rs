@@ -89,10 +89,10 @@ pub(super) fn overtake_turn(step: &mut Step<'_>) {
     let Some(turn) = step.member().turn.clone() else { return };
     let is_joining =
         turn.account().request.as_ref().is_some_and(|request| request.way == Way::Invite);
-    if (is_joining || step.reading.request().is_some())
-        && turn.end(End::Overtaken, mark)
-        && is_joining
-    {
+    if !is_joining && step.reading.request().is_none() {
+        return;
+    }
+    if turn.end(End::Overtaken, mark) && is_joining {
         let floor = step.call().floor_at(directory, mark);
         if let Some(request) = &mut turn.account().request {
             request.talkers = request.talkers.take().or(floor);

@@ -80,7 +80,7 @@ impl Format for Json {
             })
         });
         let verdict = self.worst.into_iter().fold(Verdict::of_expectations(expected), Verdict::max);
-        writeln!(out, "\n],\"expected\":{},\"verdict\":\"{verdict}\"}}", Value::from_iter(each))?;
+        writeln!(out, "\n],\"expected\":{},\"verdict\":\"{verdict}\"}}", each.collect::<Value>())?;
         Ok(status_of(expected))
     }
 }

@@ -136,6 +136,7 @@ impl Format for Text {
         }
         if group.hosts.len() < MAX_COUNTED
             && let Some(host) = address
+            && group.hosts.first() != Some(&host)
         {
             group.hosts.insert(host);
         }

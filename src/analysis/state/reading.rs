@@ -428,6 +428,16 @@ impl Reader<'_> {
         }
     }
 
+    /// Whether a notification without a requester is one of this request, and not the server's own.
+    fn may_only_lack_requester(&self, cancel: &CancelRequest) -> bool {
+        // The server may be making room for the user's own new request.
+        let has_asked_again = self.member().former_turn.is_some();
+        let server_names_requester = cancel.notifications.iter().any(|sent| !sent.lacks_requester);
+        let is_due =
+            cancel.answer.is_none() || cancel.claims_removal(self.directory, self.event.who);
+        is_due && !has_asked_again && !server_names_requester
+    }
+
     /// How well a cancel request explains a notification.
     fn fit(&self, cancel: &CancelRequest, queued: Option<Mark>, waited: bool) -> Option<Fit> {
         let who = self.event.who;
@@ -455,8 +465,7 @@ impl Reader<'_> {
                 awaited || !waited || is_at_work && cancel.user(who).is_some()
             }
             _ if !awaited || !waited => false,
-            // It lacks the field, unless the server makes room for the user's own new request.
-            None => is_at_work && self.member().former_turn.is_none(),
+            None => is_at_work && self.may_only_lack_requester(cancel),
             Some(named) => {
                 let targets = cancel.targets.iter().map(|target| &target.user);
                 let mut removed = self.directory.name(who).into_iter().chain(targets);

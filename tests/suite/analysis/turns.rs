@@ -155,3 +155,13 @@ fn a_later_call_gives_the_mcptt_id_to_an_earlier_one_of_the_same_phone() {
         assert!(reader.users().is_named(requests[0].user.as_ref().unwrap(), &ims(A)));
     }
 }
+
+#[test]
+fn a_server_that_names_requesters_cancels_by_itself_when_it_names_none() {
+    let mut s = Scene::busy();
+    s.cancel(D, &[B, "medic-9"]);
+    s.notify(B, Some(D));
+    s.result(D, 5, &[]);
+    s.wait(30).notify(C, None);
+    assert_eq!((s.trace().cancellations().count(), problems(&s.trace())), (2, vec![]));
+}

@@ -107,6 +107,8 @@ impl Trace {
                 Err(error) => return Err(error),
             }
         }
+        // A request by SIP may show only after later ones were settled, as when the clock has stepped.
+        requests.sort_by_key(|request| request.frame);
         let notices = examination.reader().notices();
         Ok(Self {
             frames,

@@ -194,7 +194,7 @@ impl Results {
             return Some(Settled::Finding(listed));
         }
         if let Some(rows) = self.rows.as_mut().filter(|_| self.settled.is_empty()) {
-            rows.settle(Urge::InOrder, &mut self.settled);
+            rows.settle_in_order(&mut self.settled);
         }
         self.settled.pop_front()
     }

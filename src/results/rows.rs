@@ -11,11 +11,9 @@ use crate::analysis::{
     Turn, Users,
 };
 
-/// Which rows to hand out.
+/// Which rows to hand out without waiting for older ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Urge {
-    /// The oldest, as far as they are settled.
-    InOrder,
     /// All that are settled.
     Live,
     /// All.
@@ -61,9 +59,6 @@ impl Rows {
     }
 
     pub(super) fn settle(&mut self, urge: Urge, out: &mut VecDeque<Settled>) {
-        if urge == Urge::InOrder {
-            return self.settle_in_order(out);
-        }
         for turn in self.requests.take_turns(|turn| urge == Urge::End || turn.is_settled()) {
             out.extend(self.row_of_turn(&turn));
         }
@@ -76,16 +71,19 @@ impl Rows {
         }
     }
 
-    fn settle_in_order(&mut self, out: &mut VecDeque<Settled>) {
+    fn is_oldest_cancel_due(&self) -> bool {
+        let Some(oldest) = self.cancels.front() else { return false };
+        let cancel = oldest.cancel.read();
+        let is_settled = cancel.is_old(self.now) && cancel.is_over(self.frame, self.now);
+        is_settled || self.cancels.len() > MOST_HELD
+    }
+
+    /// Hands out the oldest rows, as far as they are settled.
+    pub(super) fn settle_in_order(&mut self, out: &mut VecDeque<Settled>) {
         while let Some(turn) = self.requests.next_turn() {
             out.extend(self.row_of_turn(&turn));
         }
-        let is_due = |held: &HeldCancel, this: &Self| {
-            let cancel = held.cancel.read();
-            this.cancels.len() > MOST_HELD
-                || cancel.is_old(this.now) && cancel.is_over(this.frame, this.now)
-        };
-        while self.cancels.front().is_some_and(|held| is_due(held, self))
+        while self.is_oldest_cancel_due()
             && let Some(held) = self.cancels.pop_front()
         {
             out.push_back(self.row_of_cancel(held));

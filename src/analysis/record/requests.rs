@@ -49,9 +49,11 @@ impl Requests {
     pub(crate) fn take_turns(&mut self, is_wanted: impl Fn(&Turn) -> bool) -> Vec<Turn> {
         let mut taken = Vec::new();
         self.turns.retain(|_, turn| {
-            let is_wanted = is_wanted(turn);
-            taken.extend(is_wanted.then(|| turn.clone()));
-            !is_wanted
+            let is_taken = is_wanted(turn);
+            if is_taken {
+                taken.push(turn.clone());
+            }
+            !is_taken
         });
         // Two turns that have turned out to be one begin with the earlier.
         taken.sort_by_cached_key(Turn::began);

@@ -343,22 +343,24 @@ fn wrong_requester(view: &View<'_>) -> Option<Verdict> {
 
 /// Until the result shows that the request was carried out, it may be the server's own cancellation.
 fn notification_names_nobody(view: &View<'_>) -> Option<Verdict> {
-    let (cancel, sent) = match cancel_of(view, Purpose::RESULT) {
-        Some(cancel) if !view.facts.result.is_none_or(is_refusal) => {
-            let sent = cancel.notifications.iter().find(|sent| sent.lacks_requester)?.mark;
-            (cancel, sent)
+    let (cancel, sent) = if let Some(cancel) = cancel_of(view, Purpose::RESULT) {
+        if is_refusal(view.facts.result?) {
+            return None;
         }
-        Some(_) => return None,
-        None => (cancel_of(view, Purpose::NOTIFICATION)?, view.mark),
+        let sent = cancel.notifications.iter().find(|sent| sent.lacks_requester)?.mark;
+        (cancel, sent)
+    } else {
+        let cancel = cancel_of(view, Purpose::NOTIFICATION)?;
+        if !view.facts.lacks_requester() || cancel.answer.is_none() {
+            return None;
+        }
+        (cancel, view.mark)
     };
-    let is_now = view.facts.lacks_requester() && cancel.answer.is_some();
-    (sent != view.mark || is_now).then(|| {
-        let text = sentence!(
-            "The notification names no requester, but follows the request in frame {}",
-            cancel.mark
-        );
-        Verdict::server(sent, text).against(cancel.mark)
-    })
+    let text = sentence!(
+        "The notification names no requester, but follows the request in frame {}",
+        cancel.mark
+    );
+    Some(Verdict::server(sent, text).against(cancel.mark))
 }
 
 fn result_names_another(view: &View<'_>) -> Option<Verdict> {

@@ -36,10 +36,14 @@ impl Settings {
             return same_file::is_same_file(meant, capture).unwrap_or(false);
         }
         // There is no such file, so the entry gives a name in any folder, or a path of another checkout.
-        let end: PathBuf =
-            file.components().filter(|part| matches!(part, Component::Normal(_))).collect();
-        let has_name = !end.as_os_str().is_empty();
-        has_name && absolute(capture).is_ok_and(|path| path.ends_with(end))
-            || file.is_absolute() && file.ends_with(capture)
+        let is_of_other_checkout = file.is_absolute() && file.ends_with(capture);
+        is_of_other_checkout || ends_as(capture, file)
     }
+}
+
+/// Whether the capture's path ends with the file's, but for its root and any `.` or `..`.
+fn ends_as(capture: &str, file: &Path) -> bool {
+    let end: PathBuf =
+        file.components().filter(|part| matches!(part, Component::Normal(_))).collect();
+    !end.as_os_str().is_empty() && absolute(capture).is_ok_and(|path| path.ends_with(end))
 }

@@ -455,7 +455,7 @@ impl Analysis {
             mark,
             reading: &reading,
         };
-        self.judge.on_message(&view, &mut |ruling| self.ledger.enter(ruling, mark.at));
+        self.judge.on_message(&view, &mut |on, ruling| self.ledger.enter_on(on, ruling, mark.at));
         let sender = (event.standing != Standing::OffNetwork).then(|| view.sender());
         known.state.apply(&known.directory, &known.timers, event, &reading);
         let (floor, queue_length) = known.state.shown(&known.directory, event);

@@ -20,16 +20,15 @@ const OCTETS_PER_FRAME: usize = 160;
 const OCTETS_PER_MESSAGE: usize = 64;
 const CHUNK: usize = 1 << 16;
 
+/// What is kept of every frame. It is small, since a window has many.
+#[derive(Clone, Copy)]
 struct Held {
-    captured: Captured,
+    time: Duration,
+    frame: u32,
     /// How many of its messages the analysis has.
-    analysed: usize,
-}
-
-impl Held {
-    fn octets(&self) -> usize {
-        self.captured.payload.len() + OCTETS_PER_MESSAGE * self.analysed
-    }
+    analysed: u32,
+    /// Whether it has an entry in [`Window::captured`].
+    is_kept: bool,
 }
 
 /// One message, with nothing wrong in its octets. All its findings are those of the analysis.
@@ -40,6 +39,8 @@ fn is_usual(content: &Content, analysed: usize) -> bool {
 pub(super) struct Window {
     pub(super) monitor: Monitor,
     frames: VecDeque<Held>,
+    /// The octets and addresses of those frames that need them.
+    captured: VecDeque<Captured>,
     only_findings: bool,
     skips_clean_frames: bool,
     /// Otherwise only their findings are taken out.
@@ -64,6 +65,7 @@ impl Window {
                 options.analyse.then(|| Analysis::new(options.timers).checking_encodings()),
             ),
             frames: VecDeque::new(),
+            captured: VecDeque::new(),
             only_findings: options.only_findings,
             skips_clean_frames: options.only_findings,
             gives_frames: true,
@@ -88,8 +90,7 @@ impl Window {
     pub(super) fn is_full(&self, ripe: u32) -> bool {
         self.frames.len() > self.size
             || self.octets > self.size.saturating_mul(OCTETS_PER_FRAME).max(CHUNK)
-            || ripe > 0
-                && self.frames.front().is_some_and(|oldest| oldest.captured.envelope.frame <= ripe)
+            || ripe > 0 && self.frames.front().is_some_and(|oldest| oldest.frame <= ripe)
     }
 
     /// Returns whether the window has a frame more.
@@ -197,17 +198,40 @@ impl Window {
     fn hold(&mut self, segment: &Segment<'_>, content: Content, messages: usize) {
         let &Segment { ref envelope, payload, wire_len, quoted, .. } = segment;
         let analysed = if self.monitor.analysis.is_some() { messages } else { 0 };
-        let is_needed = self.gives_frames || !is_usual(&content, analysed);
-        let payload = if is_needed { self.copy(payload) } else { Bytes::new() };
-        let captured =
-            Captured { envelope: *envelope, payload, wire_len: wire_len as u32, quoted, content };
-
+        let is_kept = self.gives_frames || !is_usual(&content, analysed);
+        if is_kept {
+            let payload = self.copy(payload);
+            self.octets += payload.len();
+            let wire_len = wire_len as u32;
+            self.captured.push_back(Captured {
+                envelope: *envelope,
+                payload,
+                wire_len,
+                quoted,
+                content,
+            });
+        }
         self.frames_taken += 1;
         self.unreadable_frames += u64::from(messages == 0 && !quoted);
         self.messages_taken += messages as u64;
-        let held = Held { captured, analysed };
-        self.octets += held.octets();
-        self.frames.push_back(held);
+        self.octets += OCTETS_PER_MESSAGE * analysed;
+        let analysed = analysed as u32;
+        self.frames.push_back(Held {
+            time: envelope.time,
+            frame: envelope.frame,
+            analysed,
+            is_kept,
+        });
+    }
+
+    /// Takes the oldest frame out. Returns its octets, if they were kept.
+    #[inline]
+    fn pop_oldest(&mut self) -> Option<Captured> {
+        let oldest = self.frames.pop_front()?;
+        self.octets -= OCTETS_PER_MESSAGE * oldest.analysed as usize;
+        let captured = if oldest.is_kept { self.captured.pop_front()? } else { return None };
+        self.octets -= captured.payload.len();
+        Some(captured)
     }
 
     /// Forgets the oldest frame, if it has nothing that the caller wants.
@@ -216,39 +240,31 @@ impl Window {
         let Some(oldest) = self.frames.front().filter(|_| self.skips_clean_frames) else {
             return false;
         };
-        if oldest.captured.has_own_findings() {
+        if oldest.is_kept && self.captured.front().is_some_and(Captured::has_own_findings) {
             return false;
         }
         if let Some(analysis) = &mut self.monitor.analysis
-            && !analysis.skip_if_clean(oldest.analysed)
+            && !analysis.skip_if_clean(oldest.analysed as usize)
         {
             return false;
         }
-        self.octets -= oldest.octets();
-        self.frames.pop_front();
+        self.pop_oldest();
         true
     }
 
-    /// The short way out for a usual frame, unless frames are wanted. Adds its findings, and returns its time.
+    /// The way out for a frame of which nothing was kept. Adds its findings, and returns its time.
     #[inline]
     pub(super) fn release_findings(&mut self, findings: &mut Vec<Finding>) -> Option<Duration> {
-        let analysis = self.monitor.analysis.as_mut()?;
-        let oldest = self.frames.front()?;
-        if self.gives_frames || !is_usual(&oldest.captured.content, oldest.analysed) {
-            return None;
-        }
-        let time = oldest.captured.envelope.time;
-        self.octets -= oldest.octets();
-        self.frames.pop_front();
-        analysis.release_findings(findings);
+        let time = self.frames.front().filter(|oldest| !oldest.is_kept)?.time;
+        self.monitor.analysis.as_mut()?.release_findings(findings);
+        self.pop_oldest();
         Some(time)
     }
 
     #[inline]
     pub(super) fn release(&mut self) -> Option<Frame> {
-        let held = self.frames.pop_front()?;
-        self.octets -= held.octets();
-        let Held { captured, analysed } = held;
+        let analysed = self.frames.front()?.analysed as usize;
+        let captured = self.pop_oldest()?;
         let mut annotations = Vec::new();
         let mut late_findings = Vec::new();
         if let Some(analysis) = &mut self.monitor.analysis {

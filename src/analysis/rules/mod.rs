@@ -9,6 +9,7 @@ mod cancelling;
 mod encoding;
 mod finding;
 mod floor;
+mod habits;
 mod list;
 mod media;
 mod obstacle;
@@ -28,14 +29,15 @@ pub use rule::Party;
 pub(crate) use quota::Quota;
 pub(crate) use reach::Reach;
 pub(crate) use rule::{Packet, Scene, View};
-pub(crate) use ruling::{Fault, Habit, Ruling};
+pub(crate) use ruling::{Fault, Ruling};
 pub(crate) use sentence::{Part, Sentence, sentence};
 
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use super::identify::Standing;
 use super::model::{Envelope, Facts, Hindrance, Mark, Nanos, millis};
 use super::state::{Awaited, Exchange, Premise, Situation};
+use habits::Habits;
 use obstacle::{Noted, Obstacle, Order};
 use rule::{On, Rule, Verdict};
 use ruling::Subject;
@@ -76,11 +78,13 @@ static ON_NAME: LazyLock<Rules> = LazyLock::new(|| Rules::such_that(|rule| rule.
 #[derive(Debug, Default)]
 pub(crate) struct Judge {
     noted: Noted,
+    habits: Habits,
     pub(crate) reach: Reach,
 }
 
 impl Judge {
-    pub(crate) fn on_message(&mut self, view: &View<'_>, say: &mut impl FnMut(Ruling)) {
+    /// `say` gets each ruling with the message that it stands on.
+    pub(crate) fn on_message(&mut self, view: &View<'_>, say: &mut impl FnMut(Mark, Arc<Ruling>)) {
         let occasion = On::of(view.event);
         self.reach.take(view.event, occasion);
         self.on_occasion(occasion, view, say);
@@ -89,7 +93,12 @@ impl Judge {
         }
     }
 
-    fn on_occasion(&mut self, occasion: On, view: &View<'_>, say: &mut impl FnMut(Ruling)) {
+    fn on_occasion(
+        &mut self,
+        occasion: On,
+        view: &View<'_>,
+        say: &mut impl FnMut(Mark, Arc<Ruling>),
+    ) {
         let Some(due) = BY_OCCASION.get(occasion.first()) else { return };
         for (kind, rule) in due.iter() {
             let Some(mut verdict) = rule.message.and_then(|check| check(view)) else { continue };
@@ -97,10 +106,12 @@ impl Judge {
             if !verdict.on.is_message {
                 verdict.on = view.mark;
             }
-            if !rule.compares {
-                say(Ruling::of_scene(view, kind, verdict));
+            if rule.encoding && !rule.compares {
+                say(verdict.on, self.habits.ruling(view, kind, verdict));
+            } else if !rule.compares {
+                say(verdict.on, Ruling::of_scene(view, kind, verdict).into());
             } else if let Some(ruling) = self.weigh(view, Order::At(view.mark), kind, verdict) {
-                say(ruling);
+                say(ruling.on, ruling.into());
             }
         }
     }

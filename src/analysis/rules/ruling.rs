@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use super::finding::{Cause, CitedMedia, Finding, Statement};
+use super::finding::{CitedMedia, Finding, Statement};
 use super::list::FindingKind;
 use super::rule::{Party, Scene, Verdict};
 use super::sentence::Sentence;
@@ -12,7 +12,7 @@ use crate::analysis::model::{Host, Mark, Tag};
 use crate::analysis::state::Premise;
 
 /// Whom a finding concerns.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Subject {
     call: Option<Arc<Tag<CallLabel>>>,
     user: Option<Arc<Tag<ParticipantLabel>>>,
@@ -30,21 +30,21 @@ impl Subject {
     }
 }
 
+fn address_of(scene: &Scene<'_>, party: Option<Party>) -> Option<IpAddr> {
+    let host = match party? {
+        Party::Client => scene.directory.client_of(scene.who),
+        Party::Server => scene.directory.server_of(scene.who),
+        Party::Intermediary => scene.directory.function_of(scene.who),
+    };
+    host.map(Host::address)
+}
+
 /// What has one finding, however many messages show it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Fault {
     rule: FindingKind,
     key: u64,
     server: Option<Host>,
-}
-
-/// One way in which one participant's messages are written wrongly.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Habit {
-    kind: FindingKind,
-    cause: Cause,
-    /// The address of the participant's tag.
-    user: usize,
 }
 
 /// A finding, open to what later frames show.
@@ -64,14 +64,9 @@ impl Ruling {
     #[cold]
     pub(super) fn of_scene(scene: &Scene<'_>, rule: FindingKind, verdict: Verdict) -> Self {
         let directory = scene.directory;
-        let host = match verdict.party {
-            Some(Party::Client) => directory.client_of(scene.who),
-            Some(Party::Server) => directory.server_of(scene.who),
-            Some(Party::Intermediary) => directory.function_of(scene.who),
-            None => None,
-        };
+        let address = address_of(scene, verdict.party);
         let mut ruling = Self::new(rule, Subject::of(scene, &verdict), verdict);
-        ruling.finding.address = host.map(Host::address);
+        ruling.finding.address = address;
         if !ruling.finding.media().is_empty() {
             let speaker = directory.tag(scene.who).map(|tag| tag.value().number);
             for packet in &mut Arc::make_mut(&mut ruling.finding.statement).media {
@@ -134,22 +129,18 @@ impl Ruling {
         self.kind().rule().marks_last
     }
 
-    /// Set for a fault of encoding, which its sender is likely to repeat in every message.
-    pub(crate) fn habit(&self) -> Option<Habit> {
-        let is_habit =
-            self.kind().is_about_encoding() && self.premises.is_empty() && self.fault.is_none();
-        let user = self.subject.user.as_ref().map_or(0, |tag| Arc::as_ptr(tag).addr());
-        is_habit.then_some(Habit { kind: self.kind(), cause: self.finding.cause, user })
-    }
-
-    /// Whether both give the same finding on any one frame.
-    pub(crate) fn says_the_same(&self, other: &Self) -> bool {
-        let grounds = |finding: &Finding| {
-            (finding.party, finding.address, finding.contradicts, finding.certain)
-        };
-        self.subject == other.subject
-            && self.finding.statement == other.finding.statement
-            && grounds(&self.finding) == grounds(&other.finding)
+    /// Whether the verdict would give the same finding on any one frame, and nothing can take it back.
+    pub(super) fn is_repeated_by(&self, scene: &Scene<'_>, verdict: &Verdict) -> bool {
+        let Self { finding, subject, .. } = self;
+        let directory = scene.directory;
+        verdict.premises.is_empty()
+            && verdict.fault.is_none()
+            && finding.statement.sentence == verdict.sentence
+            && finding.party == verdict.party
+            && finding.contradicts == verdict.contradicts
+            && finding.address == address_of(scene, verdict.party)
+            && subject.call.as_ref() == directory.call_tag(scene.call_id)
+            && subject.user.as_ref() == directory.tag(scene.who)
     }
 
     /// With the call and the names as they are known now.

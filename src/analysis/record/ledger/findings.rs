@@ -5,13 +5,10 @@ use std::sync::Arc;
 
 use super::{Ledger, Note};
 use crate::analysis::model::durations::{SAME_FAULT, WITHDRAWN_WITHIN};
-use crate::analysis::model::{Limit, Map, Nanos};
+use crate::analysis::model::{Limit, Map, Mark, Nanos};
 use crate::analysis::record::Correction;
-use crate::analysis::rules::{Fault, Finding, FindingKind, Habit, Ruling};
+use crate::analysis::rules::{Fault, Finding, FindingKind, Ruling};
 use crate::analysis::state::Premise;
-use crate::maps::Recent;
-
-const HABITS_KEPT: usize = 1000;
 
 const GIVEN: Limit = Limit { what: "recent findings that may yet be withdrawn", most: 10_000 };
 
@@ -30,23 +27,11 @@ pub(super) struct Findings {
     faults: Map<Fault, (FindingId, Nanos)>,
     /// The latest findings on records that were released, each as it was given out.
     given: BTreeMap<FindingId, (Arc<Ruling>, Box<Finding>)>,
-    /// There may be one on every frame, and a window of frames would otherwise hold as many copies.
-    habits: Recent<Habit, Arc<Ruling>, HABITS_KEPT>,
     corrections: Vec<Correction>,
     has_overflowed: bool,
 }
 
 impl Findings {
-    fn share(&mut self, ruling: Ruling) -> Arc<Ruling> {
-        let Some(habit) = ruling.habit() else { return ruling.into() };
-        if let Some(known) = self.habits.get(&habit).filter(|known| known.says_the_same(&ruling)) {
-            return known.clone();
-        }
-        let ruling = Arc::new(ruling);
-        self.habits.insert(habit, ruling.clone());
-        ruling
-    }
-
     fn watch(&mut self, ruling: &Ruling, now: Nanos) {
         let id = id_of(ruling);
         for &premise in &ruling.premises {
@@ -107,6 +92,11 @@ impl Findings {
 
 impl Ledger {
     pub(crate) fn enter(&mut self, ruling: Ruling, now: Nanos) {
+        self.enter_on(ruling.on, ruling.into(), now);
+    }
+
+    /// For a ruling that several messages may share.
+    pub(crate) fn enter_on(&mut self, on: Mark, ruling: Arc<Ruling>, now: Nanos) {
         let known = ruling.fault.and_then(|fault| self.findings.faults.get(&fault).copied());
         let mut made_at = now;
         if let Some((earlier, at)) = known.filter(|&(_, at)| now.abs_diff(at) < SAME_FAULT) {
@@ -116,7 +106,7 @@ impl Ledger {
             self.withdraw(earlier);
             made_at = at;
         }
-        let id = id_of(&ruling);
+        let id = (on.record, ruling.kind());
         let may_have_several = matches!(id.1, FindingKind::Limit | FindingKind::SipUnread);
         let is_held = self.record(id.0).is_some();
         let is_known =
@@ -126,11 +116,10 @@ impl Ledger {
         }
         self.findings.watch(&ruling, made_at);
         if is_held {
-            let ruling = self.findings.share(ruling);
             self.note(id.0, Note::Finding(ruling));
         } else {
-            self.findings.corrections.push(Correction::Found(ruling.finding_on(ruling.on.frame)));
-            self.findings.give(ruling.into());
+            self.findings.corrections.push(Correction::Found(ruling.finding_on(on.frame)));
+            self.findings.give(ruling);
         }
     }
 

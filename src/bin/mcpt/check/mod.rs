@@ -18,7 +18,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use mcpt::analysis::Procedure;
 use mcpt::results::{Expect, Expectation, Policy, Summary};
 
-use crate::input::{self, Capture, Ending, Inputs};
+use crate::input::{self, Ending, Inputs};
 use crate::leniency::Leniency;
 use crate::output::{self, Status, Stdout};
 use crate::settings::Settings;
@@ -178,7 +178,12 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
                 && let Some(capture) = inputs.next_without_showing_bar()
             {
                 let (policy, entries) = arguments.policy(&capture.name);
-                running.push_back((Job::start(scope, capture, policy, arguments), entries));
+                let job = if running.is_empty() && (cores == 1 || !inputs.next_is_file()) {
+                    Job::here(capture, policy, arguments)
+                } else {
+                    Job::ahead(scope, capture, policy, arguments)
+                };
+                running.push_back((job, entries));
             }
             let Some((job, entries)) = running.pop_front() else { return io::Result::Ok(status) };
             let (mut ending, summary) = print(job, format, out)?;
@@ -198,39 +203,31 @@ pub(crate) fn run(arguments: &Arguments, out: &mut Stdout) -> io::Result<Status>
 
 /// Prints the reports on one capture as they come.
 fn print(job: Job<'_>, format: &mut dyn Format, out: &mut Stdout) -> io::Result<(Ending, Summary)> {
-    let Job { name, bar, reports, thread } = job;
+    let name = job.name.clone();
+    let bar = job.bar.clone();
     input::show(&bar);
     format.start_file(&name, out)?;
-    let mut end = None;
-    for report in reports {
-        match report {
-            Report::Findings(batch) => bar.suspend(|| {
-                for shown in &batch {
-                    format.finding(shown, out)?;
-                }
-                out.flush()
-            })?,
-            Report::Withdrawn(finding) => {
-                let rule = finding.kind.name();
-                let frame = finding.frame;
-                output::tell(
-                    &name,
-                    format_args!("frame {frame}: {rule} is withdrawn; later frames explain it"),
-                );
+    job.finish(|report| match report {
+        Report::Findings(batch) => bar.suspend(|| {
+            for shown in &batch {
+                format.finding(shown, out)?;
             }
-            Report::CaughtUp => {
-                format.catch_up(out)?;
-                out.flush()?;
-            }
-            Report::End(concluded) => end = Some(*concluded),
+            out.flush()
+        }),
+        Report::Withdrawn(finding) => {
+            let rule = finding.kind.name();
+            let frame = finding.frame;
+            output::tell(
+                &name,
+                format_args!("frame {frame}: {rule} is withdrawn; later frames explain it"),
+            );
+            Ok(())
         }
-    }
-    // The scope does not wait until the thread is gone. Under wine, one that ends together with the
-    // program can make the exit status 0.
-    Ok(thread.join().ok().and(end).unwrap_or_else(|| {
-        let error = io::Error::other("the check broke off, on an internal error of mcpt");
-        (Capture::failed(name, error.into()).finish(), Summary::of_unreadable())
-    }))
+        Report::CaughtUp => {
+            format.catch_up(out)?;
+            out.flush()
+        }
+    })
 }
 
 fn conclude(

@@ -120,6 +120,11 @@ impl Analysis {
         Self { checks_encodings: true, ..self }
     }
 
+    /// Says whether anything but findings will be asked for.
+    pub(crate) fn set_only_findings(&mut self, only_findings: bool) {
+        self.ledger.keeps_only_findings = only_findings;
+    }
+
     /// Takes in the messages of the next datagram.
     pub fn observe(&mut self, envelope: &Envelope, datagram: Datagram<'_>) {
         self.advance(envelope.time);

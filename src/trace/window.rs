@@ -83,6 +83,9 @@ impl Window {
     pub(super) fn give_frames(&mut self, are_wanted: bool) {
         self.skips_clean_frames = !are_wanted;
         self.gives_frames = are_wanted;
+        if let Some(analysis) = &mut self.monitor.analysis {
+            analysis.set_only_findings(!are_wanted);
+        }
     }
 
     /// Whether the oldest frame must go: there are too many, or it is not after frame `ripe`.

@@ -61,6 +61,8 @@ pub(crate) struct Ledger {
     findings: Findings,
     /// Forward links that came after their record was released.
     lost_links: u64,
+    /// Nobody will ask for links, turns or the floor, so they are not kept.
+    pub(crate) keeps_only_findings: bool,
 }
 
 impl Ledger {
@@ -104,10 +106,11 @@ impl Ledger {
         is_upstream: bool,
         floor: Option<Arc<Snapshot>>,
     ) {
+        let only_findings = self.keeps_only_findings;
         if let Some(record) = self.record_mut(on.record) {
             record.labels = Some(labels);
             record.sender = sender;
-            record.floor = floor;
+            record.floor = if only_findings { None } else { floor };
             record.is_upstream = is_upstream;
         }
     }
@@ -145,6 +148,9 @@ impl Ledger {
     }
 
     pub(crate) fn link(&mut self, on: Mark, link: Link) {
+        if self.keeps_only_findings {
+            return;
+        }
         let relays =
             self.notes_of(self.record(on.record)).filter_map(|at| match self.entries[at].note {
                 Note::Relayed(relay) => Some(relay),
@@ -161,7 +167,9 @@ impl Ledger {
     }
 
     pub(crate) fn show_turn(&mut self, on: Mark, turn: Turn) {
-        self.note(on.record, Note::Turn(turn));
+        if !self.keeps_only_findings {
+            self.note(on.record, Note::Turn(turn));
+        }
     }
 
     /// Drops the links of a message that turns out to be a copy.

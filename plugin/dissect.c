@@ -58,15 +58,10 @@ static proto_item *add_value(proto_tree *tree, tvbuff_t *tvb, const mcpt_binding
     }
 }
 
-static proto_item *add_item(proto_tree *tree, tvbuff_t *tvb, packet_info *pinfo, const mcpt_item *item)
+static proto_item *add_item(proto_tree *tree, tvbuff_t *tvb, const mcpt_item *item)
 {
-    mcpt_binding *binding = &mcpt_bindings[item->field->index];
-    proto_item *added;
+    proto_item *added = add_value(tree, tvb, &mcpt_bindings[item->field->index], item);
 
-    if (mcpt_is_finding(item->field) && !(item->flags & MCPT_ITEM_HIDDEN))
-        return proto_tree_add_expert_format(tree, pinfo, &binding->expert, tvb, (int)item->start,
-                                            (int)item->length, "%s", item->text);
-    added = add_value(tree, tvb, binding, item);
     if (item->line != NULL)
         proto_item_set_text(added, "%s", item->line);
     if (item->field->flags & MCPT_FIELD_COMPUTED)
@@ -116,7 +111,7 @@ static void add_items(tvbuff_t *sent, packet_info *pinfo, proto_tree *tree)
     unsigned open = 0;
 
     for (size_t i = 0; (item = mcpt_tree_item(items, i)) != NULL; i++) {
-        const mcpt_binding *binding = &mcpt_bindings[item->field->index];
+        mcpt_binding *binding = &mcpt_bindings[item->field->index];
         tvbuff_t *tvb = item->flags & MCPT_ITEM_DECRYPTED ? decrypted : sent;
         proto_tree *parent = tree;
         proto_item *added;
@@ -132,9 +127,13 @@ static void add_items(tvbuff_t *sent, packet_info *pinfo, proto_tree *tree)
             dissect_other_rtcp(tvb_new_subset_length(tvb, (int)item->start, (int)item->length), pinfo, tree);
             continue;
         }
+        if (mcpt_is_finding(item->field)) {
+            expert_add_info_format(pinfo, parent, &binding->expert, "%s", item->text);
+            continue;
+        }
         if (binding->info == NULL)
             continue;
-        added = add_item(parent, tvb, pinfo, item);
+        added = add_item(parent, tvb, item);
         if (open == item->depth && open < MAX_DEPTH && !(item->flags & MCPT_ITEM_HIDDEN)) {
             path[open].item = added;
             path[open].subtree = NULL;

@@ -59,7 +59,7 @@ use crate::net::FlowKey;
 use crate::wire::{Datagram, Message};
 use identify::{CallId, Change, Directory, Event, Glance, ParticipantId, Seen, Standing};
 use model::{Clock, Facts, Mark, Nanos, Side};
-use record::Ledger;
+use record::{Fingerprint, Ledger};
 use rules::{Judge, Packet, Ruling, Scene, View};
 use state::{Effect, Invite, Pairing, Premise, State, VideoFlows};
 
@@ -141,7 +141,9 @@ impl Analysis {
         message: &Message<'_>,
         ip_identification: u16,
     ) -> bool {
-        let record = self.ledger.open(envelope.frame, fingerprint(envelope, datagram));
+        let is_shown = !self.ledger.keeps_only_findings;
+        let print = if is_shown { fingerprint(envelope, datagram) } else { Fingerprint::default() };
+        let record = self.ledger.open(envelope.frame, print);
         let mark = self.known.clock.mark(record, envelope.frame);
         if message.message_type().protocol().is_video() {
             self.hinder(Hindrance::Video, envelope.frame);
@@ -464,6 +466,11 @@ impl Analysis {
         let sender = (event.standing != Standing::OffNetwork).then(|| view.sender());
         known.state.apply(&known.directory, &known.timers, event, &reading);
         let (floor, queue_length) = known.state.shown(&known.directory, event);
+        if !self.ledger.keeps_only_findings
+            && let Some(waiting) = known.state.waiting(&known.directory, event)
+        {
+            self.ledger.show_waiting(mark, waiting);
+        }
         let labels = known.directory.labels(event.leg).clone();
         self.ledger.set_state(mark, labels, sender, event.side == Side::Client, floor);
         self.follow_effects(mark);
@@ -652,9 +659,9 @@ impl Analysis {
     }
 }
 
-/// Tells apart the datagrams of one frame.
-fn fingerprint(envelope: &Envelope, datagram: Datagram<'_>) -> u16 {
-    let ports = envelope.source.port().rotate_left(7) ^ envelope.destination.port();
-    let header = datagram.as_bytes().first_chunk::<8>().copied().unwrap_or_default();
-    digest(ports.into(), &header) as u16
+fn fingerprint(envelope: &Envelope, datagram: Datagram<'_>) -> Fingerprint {
+    let flow = FlowKey::of(envelope);
+    let seed = digest(flow.hosts, &flow.ports.to_le_bytes());
+    let [first, second, third, ..] = digest(seed, datagram.as_bytes()).to_le_bytes();
+    [first, second, third]
 }

@@ -2,9 +2,9 @@
 
 use super::describe::joined;
 use super::item::Stored;
-use super::registry::F;
+use super::registry::{F, REGISTRY};
 use super::{Tree, put};
-use crate::analysis::{Annotations, Cancellation, Finding, Scope, UserOutcome};
+use crate::analysis::{Annotations, Cancellation, Finding, Outcome, Scope, UserOutcome};
 use crate::wire::Span;
 
 /// The state in one line, which says "unknown" where no field can.
@@ -95,6 +95,11 @@ impl Tree {
             self.string(F::Talker, at, talker);
         }
         self.optional(F::QueueLength, at, known.queue_length);
+        if self.is_wanted(F::Waiter) {
+            for waiter in known.waiters() {
+                self.user_or_unknown(F::Waiter, at, waiter.as_deref());
+            }
+        }
         self.optional(F::DuplicateOf, at, known.duplicate_of);
         self.optional(F::RelayOf, at, known.relay_of);
         self.optional(F::RetransmissionOf, at, known.retransmission_of);
@@ -121,6 +126,30 @@ impl Tree {
         if let Some(cancellation) = &known.cancellation {
             self.cancellation(cancellation, at);
         }
+        if let Some(answered) = &known.answered {
+            self.outcomes(answered, at);
+        }
+    }
+
+    /// The value of an unknown user is empty, so that no script takes it for a name.
+    fn user_or_unknown(&mut self, field: F, at: Span, name: Option<&str>) {
+        self.string(field, at, name.unwrap_or_default());
+        if name.is_none() {
+            let label = REGISTRY[field as usize].label;
+            self.label(field, |out| put(out, format_args!("{label}: an unknown user")));
+        }
+    }
+
+    fn outcomes(&mut self, cancellation: &Cancellation, at: Span) {
+        for UserOutcome { user, outcome, .. } in &cancellation.users {
+            let field = match outcome {
+                Outcome::Removed => F::Removed,
+                Outcome::NotQueued => F::NotQueued,
+                Outcome::NotCancelled => F::NotCancelled,
+                Outcome::Unknown => F::Undecided,
+            };
+            self.user_or_unknown(field, at, user.as_deref());
+        }
     }
 
     fn cancellation(&mut self, cancellation: &Cancellation, at: Span) {
@@ -128,13 +157,15 @@ impl Tree {
         if cancellation.scope == Some(Scope::ByServer) {
             return;
         }
+        self.optional(F::Answer, at, cancellation.result().map(|result| result.0));
+        self.outcomes(cancellation, at);
         let users = || cancellation.users.iter();
         for UserOutcome { user, outcome, .. } in users().filter(|user| user.has_mcptt_id) {
             if let Some(user) = user.as_ref().filter(|_| self.is_wanted(F::Outcome)) {
                 let text = self.write(|out| put(out, format_args!("{user}: {outcome}")));
                 self.add(F::Outcome, at, Stored::Text(text));
             }
-            self.below(|tree| tree.number(F::OutcomeCode, at, *outcome as u8));
+            self.number(F::OutcomeCode, at, *outcome as u8);
         }
         // Scripts take the text's first word for an MCPTT ID. These come last, so that the two fields line up.
         for unnamed in users().filter(|user| !user.has_mcptt_id) {

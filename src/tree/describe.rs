@@ -1,9 +1,9 @@
-//! The one line that stands for a field.
+//! The line that sums up a field of several values.
 
 use std::fmt::Display;
 
 use super::put;
-use crate::wire::{Field, Kind, MessageType, Octets, Plain, Purpose, Text, Value};
+use crate::wire::{Field, Kind, MessageType, Octets, Purpose, Text, Value};
 
 pub(super) fn joined<T>(
     out: &mut String,
@@ -65,9 +65,6 @@ pub(super) fn field(
     out: &mut String,
 ) {
     out.push_str(match field.kind() {
-        Kind::Requester => "Requester",
-        Kind::Purpose => "Purpose",
-        Kind::CancelResult => "Result",
         Kind::QueuedUsers if purpose == Some(Purpose::RESULT) => "Users not cancelled",
         _ => field.name(),
     });
@@ -82,14 +79,12 @@ fn value(field: &Field<'_>, value: &Value<'_>, out: &mut String) {
     let cut = field.is_cut();
     let is_video = field.message_type().protocol().is_video();
     match *value {
-        Value::Duration(seconds) => put(out, format_args!("{seconds} s")),
         Value::Deny { cause: code, phrase } => cause(out, code, phrase),
         Value::Revoke { cause: code, phrase } => cause(out, code, phrase),
         Value::Reject { cause: code, phrase } if is_video => {
             video_cause(out, field.message_type(), code, phrase)
         }
         Value::Reject { cause: code, phrase } => cause(out, code, phrase),
-        Value::Indicator(bits) if is_video => put(out, bits.in_video()),
         Value::VideoSubchannel(subchannel) => put(out, subchannel),
         Value::QueueInfo { position, priority } => {
             put(out, format_args!("{position}, priority {priority}"))
@@ -103,7 +98,6 @@ fn value(field: &Field<'_>, value: &Value<'_>, out: &mut String) {
                 put(out, format_args!("{:#010x}", reference.value))
             });
         }
-        Value::AckedType(acked) => put(out, acked),
         Value::GrantedUsers(list) | Value::Aliases(list) | Value::QueuedUsers(list, _) => {
             listed(out, list, cut, |out, entry| text(out, entry.value));
         }
@@ -112,7 +106,6 @@ fn value(field: &Field<'_>, value: &Value<'_>, out: &mut String) {
         }
         Value::Location(location) => put(out, location),
         Value::Locations(list) => listed(out, list, cut, |out, location| put(out, location.value)),
-        Value::MediaFlow { resume } => out.push_str(if resume { "resume" } else { "stop" }),
         Value::MediaStreams { audio_line, control_line } => {
             put(
                 out,
@@ -126,20 +119,14 @@ fn value(field: &Field<'_>, value: &Value<'_>, out: &mut String) {
         Value::Subchannel(subchannel) => put(out, subchannel),
         Value::Tmgi(tmgi) => put(out, tmgi),
         Value::Status(code) => put(out, code),
-        Value::IMessage(octets) => put(out, Octets(octets.len())),
-        _ => match (value.as_plain(), field.id().filter(|_| field.kind() == Kind::Unknown)) {
-            (Some((_, Plain::Text(value))), _) => text(out, value),
-            (Some((_, plain)), _) => put(out, plain),
-            _ if cut => put(out, format_args!("cut after {}", Octets(field.raw_value().len()))),
-            (None, Some(id)) => {
-                put(out, format_args!("ID {id}, {}", Octets(field.raw_value().len())))
+        _ => {
+            let length = Octets(field.raw_value().len());
+            match (field.kind(), field.id()) {
+                _ if cut => put(out, format_args!("cut after {length}")),
+                (Kind::Unknown, Some(id)) => put(out, format_args!("ID {id}, {length}")),
+                (Kind::Filler, _) => put(out, length),
+                _ => put(out, format_args!("unreadable, {length}")),
             }
-            (None, None) if field.kind() == Kind::Filler => {
-                put(out, Octets(field.raw_value().len()))
-            }
-            (None, None) => {
-                put(out, format_args!("unreadable, {}", Octets(field.raw_value().len())))
-            }
-        },
+        }
     }
 }

@@ -65,7 +65,7 @@ pub struct FieldInfo {
     pub(crate) built_in: bool,
     /// The index of the built-in field that takes the same value.
     pub(super) twin: Option<u16>,
-    /// The plain field whose value it shows.
+    /// The kind of field whose line it is.
     pub(super) of: Option<Kind>,
     /// Whether `mcpt.identity` matches it too.
     pub(super) is_user: bool,

@@ -1,6 +1,5 @@
 //! The subtree of one message: header, fields, analysis.
 
-use super::item::Stored;
 use super::registry::{F, subtree_of};
 use super::summary::Summary;
 use super::{Tree, describe, put};
@@ -154,11 +153,13 @@ impl Tree {
         field: &Field<'_>,
         value: &Value<'_>,
     ) {
-        // With a name of its own, each field is a key of its own in tshark's JSON.
-        let subtree = subtree_of(field.kind());
-        if self.selected[subtree] {
-            self.store(subtree, field.span(), Stored::None);
-            self.label_latest(|out| describe::field(purpose, field, value, out));
+        let is_unreadable = matches!(value, Value::Raw(_));
+        let subtree = subtree_of(field.kind()).or(is_unreadable.then_some(F::UnreadableField));
+        if let Some(subtree) = subtree {
+            self.group(subtree, field.span());
+            self.label(subtree, |out| describe::field(purpose, field, value, out));
+        } else {
+            self.values(field, value);
         }
         self.depth = 2;
         self.group(F::Field, field.span());
@@ -176,13 +177,21 @@ impl Tree {
             self.number(F::FieldLength, span, length);
             self.built_in(old_length, span, length);
         }
-        if message.message_type().protocol().is_video() {
+        if subtree.is_some() {
+            self.values(field, value);
+        } else if let Value::Indicator(bits) = *value {
+            self.indicator_bits(field, bits);
+        }
+        self.octets(F::Padding, field.padding_span(), field.padding());
+        self.depth = 1;
+    }
+
+    fn values(&mut self, field: &Field<'_>, value: &Value<'_>) {
+        if field.message_type().protocol().is_video() {
             self.video_value(field, value)
         } else {
             self.value(field, value)
         }
-        self.octets(F::Padding, field.padding_span(), field.padding());
-        self.depth = 1;
     }
 
     /// A built-in field that has no counterpart of ours with the same value.

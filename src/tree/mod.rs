@@ -141,7 +141,8 @@ impl Tree {
         self.wants = Wants {
             values: chosen()
                 .any(|field| field.index() > 0 && !field.generated && !is_finding(field)),
-            diagnostics: chosen().any(|field| !field.generated && is_finding(field)),
+            diagnostics: selected[F::Rule as usize]
+                || chosen().any(|field| !field.generated && is_finding(field)),
             analysis: chosen().any(|field| field.generated && !is_finding(field)),
         };
     }
@@ -304,7 +305,15 @@ impl Tree {
 
     #[inline]
     fn octets(&mut self, field: F, span: Span, octets: &[u8]) {
-        if !octets.is_empty() && self.is_wanted(field) {
+        if !octets.is_empty() {
+            self.any_octets(field, span, octets);
+        }
+    }
+
+    /// Adds the item even if there are none.
+    #[inline]
+    fn any_octets(&mut self, field: F, span: Span, octets: &[u8]) {
+        if self.is_wanted(field) {
             self.bytes.extend_from_slice(octets);
             self.add(field, span, Stored::Bytes(self.bytes.len() - octets.len()..self.bytes.len()));
         }
@@ -332,10 +341,15 @@ impl Tree {
         self.depth -= 1;
     }
 
+    /// Adds the rule's line, and the expert item below it.
     fn finding(&mut self, kind: FindingKind, span: Span, text: impl Display) {
+        self.string(F::Rule, span, kind.name());
+        self.label(F::Rule, |out| {
+            put(out, format_args!("{} {}: {text}", kind.severity(), kind.name()))
+        });
         if self.selected[registry::index_of(kind)] {
             let stored = self.write(|out| put(out, text));
-            self.store(registry::index_of(kind), span, Stored::Text(stored));
+            self.below(|tree| tree.store(registry::index_of(kind), span, Stored::Text(stored)));
         }
     }
 
@@ -348,17 +362,19 @@ impl Tree {
     }
 }
 
-/// The items that are not hidden, as indented lines. What is computed stands in brackets.
+/// The items that are not hidden, as indented lines. What is computed stands in brackets, and an
+/// expert item is left to its rule's line.
 impl Display for Tree {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for item in self.items() {
             let field = item.field();
             let indent = 4 * item.depth();
+            let is_finding = matches!(field.field_type(), FieldType::Finding(_));
             if item.is_foreign() {
                 writeln!(f, "Other RTCP packet, {}", Octets(item.span().len))?;
-            } else if item.is_hidden() {
+            } else if item.is_hidden() || is_finding && self.selected[F::Rule as usize] {
                 continue;
-            } else if field.is_computed() || matches!(field.field_type(), FieldType::Finding(_)) {
+            } else if field.is_computed() || is_finding {
                 writeln!(f, "{:indent$}[{item}]", "")?;
             } else {
                 writeln!(f, "{:indent$}{item}", "")?;

@@ -9,6 +9,11 @@ const U8: FieldType = Unsigned(8);
 const U16: FieldType = Unsigned(16);
 const U32: FieldType = Unsigned(32);
 
+/// The line of a field that has several values, or none.
+const fn subtree(name: &'static str, kind: Kind) -> FieldInfo {
+    field(name, kind.name(), Group).of(kind)
+}
+
 macro_rules! registry {
     ($($id:ident = $info:expr;)*) => {
         /// A field's place in the registry.
@@ -29,7 +34,7 @@ registry! {
     Length = field("mcpt.length", "Length", U16).about("In 32-bit words, minus 1").twin(F::RtcpLength);
     Ssrc = field("mcpt.ssrc", "SSRC", Hex(32)).about("The sender's on this hop").twin(F::RtcpSsrc);
     Name = field("mcpt.name", "Name", Text).about("MCPT, MCPC, MCMC, MCCP, MCNC, MCSC, or MCV0 to MCV5").twin(F::RtcpName);
-    Field = field("mcpt.field", "Field", Group).hidden().about("Any field; each kind also has a subtree of its own");
+    Field = field("mcpt.field", "Field", Group).hidden().about("Any field");
     FieldId = field("mcpt.field.id", "Field ID", U8);
     FieldLength = field("mcpt.field.length", "Field length", U16);
     FieldValue = field("mcpt.field.value", "Field value", Bytes).about("Only where the value is not understood");
@@ -175,6 +180,25 @@ registry! {
     Tag = field("mcpt.srtcp.tag", "Authentication tag", Bytes).twin(F::OldTag);
     Decrypted = field("mcpt.srtcp.decrypted", "Decrypted", Bool).about("Whether a key opened the packet");
 
+    UnknownField = subtree("mcpt.field.unknown", Kind::Unknown);
+    FillerField = subtree("mcpt.field.filler", Kind::Filler);
+    RejectCauseField = subtree("mcpt.field.reject_cause", Kind::RejectCause);
+    QueueInfoField = subtree("mcpt.field.queue_info", Kind::QueueInfo);
+    TrackInfoField = subtree("mcpt.field.track_info", Kind::TrackInfo);
+    GrantedUsersField = subtree("mcpt.field.granted_users", Kind::GrantedUsers);
+    GrantedSsrcsField = subtree("mcpt.field.granted_ssrcs", Kind::GrantedSsrcs);
+    AliasesField = subtree("mcpt.field.aliases", Kind::Aliases);
+    LocationField = subtree("mcpt.field.location", Kind::Location);
+    LocationsField = subtree("mcpt.field.locations", Kind::Locations);
+    QueuedUsersField = subtree("mcpt.field.queued_users", Kind::QueuedUsers);
+    MediaStreamsField = subtree("mcpt.field.media_streams", Kind::MediaStreams);
+    SessionField = subtree("mcpt.field.session", Kind::Session);
+    SubchannelField = subtree("mcpt.field.subchannel", Kind::Subchannel);
+    TmgiField = subtree("mcpt.field.tmgi", Kind::Tmgi);
+    StatusField = subtree("mcpt.field.status", Kind::Status);
+    VideoSubchannelField = subtree("mcpt.field.video_subchannel", Kind::VideoSubchannel);
+    UnreadableField = field("mcpt.field.unreadable", "Unreadable field", Group).about("Stands for a field of one value that is cut or malformed");
+
     Analysis = computed("mcpt.analysis", "Analysis", Group);
     Call = computed("mcpt.call", "Call", U32).about("Numbers start at 1 and may have gaps");
     CallGroup = computed("mcpt.call.group", "Group", Text).about("From SIP, or from an MCPC Connect");
@@ -194,6 +218,7 @@ registry! {
     CallByTiming = computed("mcpt.call.by_timing", "The call rests on timing alone", Bool).about("No session, name or SSRC shows that this participant is in it");
     Talker = computed("mcpt.talker", "Talker", Text).about("Who holds the floor after this message");
     QueueLength = computed("mcpt.queue.length", "Queue length", U32).about("How many wait after this message");
+    Waiter = computed("mcpt.queue.waiter", "Waiting", Text).about("Each who is known to wait after this message, in order; empty if the name is unknown");
     ResponseIn = computed("mcpt.response_in", "Response in", Frame).link(Link::Response).about("The first answer");
     ResponseTo = computed("mcpt.response_to", "Response to", Frame).link(Link::Request).about("The request's first transmission");
     RequestType = computed("mcpt.request_type", "Request type", U8).names(RequestKind::NAMES).about("What this message answers");
@@ -208,8 +233,13 @@ registry! {
     WaitTime = computed("mcpt.queue.wait_time", "Time in the queue", Time);
     CancelledIn = computed("mcpt.cancelled_in", "Cancelled in", Frame).about("The notification that removed this request");
     Scope = computed("mcpt.cancel.scope", "Cancellation scope", U8).names(Scope::NAMES);
-    Outcome = computed("mcpt.cancel.outcome", "Outcome", Text).about("What became of each user whom the request names; for the whole queue, of each who waited");
-    OutcomeCode = computed("mcpt.cancel.outcome_code", "Code of the outcome", U8).names(Outcome::NAMES).about("One for each outcome, and then one for each waiter whose MCPTT ID is unknown");
+    Answer = computed("mcpt.cancel.answer", "Answer", U16).names(wire::CancelResult::NAMES).about("On a cancel request: the code of its result");
+    Removed = computed("mcpt.cancel.removed", "Removed", Text).about("On a cancel request and its result: each user with this outcome; empty if the name is unknown");
+    NotQueued = computed("mcpt.cancel.not_queued", "Was not queued", Text).about("Likewise");
+    NotCancelled = computed("mcpt.cancel.not_cancelled", "Not cancelled", Text).about("Likewise");
+    Undecided = computed("mcpt.cancel.undecided", "Outcome unknown", Text).about("Likewise");
+    Outcome = computed("mcpt.cancel.outcome", "Outcome", Text).hidden().about("What became of each user whom the request names; for the whole queue, of each who waited");
+    OutcomeCode = computed("mcpt.cancel.outcome_code", "Code of the outcome", U8).hidden().names(Outcome::NAMES).about("One for each outcome, and then one for each waiter whose MCPTT ID is unknown");
     CancelRequestIn = computed("mcpt.cancel.request_in", "Cancel request in", Frame).link(Link::Request);
     NotificationIn = computed("mcpt.cancel.notification_in", "Notification in", Frame);
     NotificationCopy = computed("mcpt.cancel.copy", "Copy for a user who was not waiting", Bool);
@@ -218,6 +248,7 @@ registry! {
     LastMediaIn = computed("mcpt.media.last_in", "Last RTP packet in", Frame);
     MediaEnd = computed("mcpt.media.end_delay", "Time from last RTP to release", Time);
     RelayTime = computed("mcpt.media.relay_delay", "Time to relay the first RTP", Time).about("On the grant and the release of a talk burst, where both legs' RTP is captured");
+    Rule = computed("mcpt.finding.rule", "Rule", Text).about("The line of a finding, with its expert item and details below it");
     Party = computed("mcpt.finding.party", "At fault", U8).names(Party::NAMES);
     Clause = computed("mcpt.finding.clause", "Clause of TS 24.380", Text);
     Contradicts = computed("mcpt.finding.contradicts", "Contradicts", Frame);
@@ -315,18 +346,15 @@ registry! {
 }
 
 pub(crate) const COUNT: usize = FIRST_FINDING + FindingKind::ALL.len();
-const FIRST_FINDING: usize = FIELDS.len() + Kind::ALL.len();
+const FIRST_FINDING: usize = FIELDS.len();
 
-/// The fields above, then one subtree for each kind of field, then one expert item for each kind of finding.
+/// The fields above, then one expert item for each kind of finding.
 pub(crate) static REGISTRY: [FieldInfo; COUNT] = {
     let mut all = [FIELDS[0]; COUNT];
     let mut index = 0;
     while index < COUNT {
         all[index] = if index < FIELDS.len() {
             FIELDS[index]
-        } else if index < FIRST_FINDING {
-            let kind = Kind::ALL[index - FIELDS.len()];
-            field(kind.subtree(), kind.name(), Group)
         } else {
             let kind = FindingKind::ALL[index - FIRST_FINDING];
             let mut expert = field(kind.name(), kind.summary(), Finding(kind));
@@ -339,7 +367,7 @@ pub(crate) static REGISTRY: [FieldInfo; COUNT] = {
     all
 };
 
-/// The row of each plain field. Where several show one kind, it is the first from `start` on.
+/// The row of each plain field, or the subtree of another. Where several show one kind, it is the first from `start` on.
 pub(super) const fn rows_from(start: F) -> [F; Kind::ALL.len()] {
     let mut rows = [F::FieldValue; Kind::ALL.len()];
     let mut step = FIELDS.len();
@@ -362,8 +390,10 @@ pub(super) const fn index_of(kind: FindingKind) -> usize {
     FIRST_FINDING + kind as usize
 }
 
-pub(super) const fn subtree_of(kind: Kind) -> usize {
-    FIELDS.len() + kind as usize
+/// `None` for a field of one value, whose line is that value.
+#[inline]
+pub(super) fn subtree_of(kind: Kind) -> Option<F> {
+    Some(row_of(kind)).filter(|&row| REGISTRY[row as usize].field_type == Group)
 }
 
 impl FieldInfo {

@@ -1,9 +1,36 @@
 //! The Info column.
 
-use super::describe::{cause, listed, text};
+use super::describe::{cause, joined, listed, text};
 use super::{put, video};
-use crate::analysis::Annotations;
+use crate::analysis::{Annotations, Cancellation, Outcome};
 use crate::wire::{CancelResult, Indicator, Kind, Message, MessageType, Purpose, Text, Value};
+
+/// A whole queue would push all else out of the column.
+const REMOVED_NAMED: usize = 5;
+
+/// Leaves out of a name what the requester's has too.
+fn beside<'a>(name: &'a str, requester: Option<&str>) -> &'a str {
+    let domain = requester.and_then(|requester| requester.get(requester.rfind('@')?..));
+    domain.and_then(|domain| name.strip_prefix("sip:")?.strip_suffix(domain)).unwrap_or(name)
+}
+
+fn write_removed(cancellation: &Cancellation, out: &mut String) {
+    let removed = cancellation.users.iter().filter(|each| each.outcome == Outcome::Removed);
+    let names = removed.clone().filter_map(|each| each.user.as_deref()).take(REMOVED_NAMED);
+    let named = names.clone().count();
+    let others = removed.count() - named;
+    if named > 0 {
+        out.push_str(", removed ");
+        let requester = cancellation.requester.as_deref();
+        joined(out, names, |out, name| out.push_str(beside(name, requester)));
+    }
+    match (named, others) {
+        (_, 0) => {}
+        (0, 1) => out.push_str(", removed an unknown user"),
+        (0, _) => put(out, format_args!(", removed {others} unknown users")),
+        _ => put(out, format_args!(" and {others} more")),
+    }
+}
 
 /// The values that tell a message's story, gathered while its fields go by.
 pub(super) struct Summary<'a> {
@@ -84,7 +111,7 @@ impl<'a> Summary<'a> {
         if message_type.protocol().is_video() {
             video::write_story(&self.message, out)
         } else {
-            self.write_story(out)
+            self.write_story(annotations.and_then(|known| known.answered.as_deref()), out)
         }
         let flags = [
             (self.indicator.intersects(Indicator::EMERGENCY), " [emergency]"),
@@ -103,7 +130,7 @@ impl<'a> Summary<'a> {
         }
     }
 
-    fn write_story(&self, out: &mut String) {
+    fn write_story(&self, answered: Option<&Cancellation>, out: &mut String) {
         let message_type = self.message.message_type();
         if let Some(user) = self.user.filter(|_| self.purpose != Some(Purpose::RESULT)) {
             out.push_str(match message_type {
@@ -115,13 +142,13 @@ impl<'a> Summary<'a> {
             });
             text(out, user);
         }
-        self.write_point(out);
+        self.write_point(answered, out);
         if let Some(priority) = self.priority {
             put(out, format_args!(", priority {priority}"));
         }
     }
 
-    fn write_point(&self, out: &mut String) {
+    fn write_point(&self, answered: Option<&Cancellation>, out: &mut String) {
         let Some(point) = self.point else {
             let cancel = || self.message.cancel();
             return out.push_str(match self.purpose {
@@ -153,6 +180,9 @@ impl<'a> Summary<'a> {
             Value::QueuedUsers(..) => self.write_users(out),
             Value::CancelResult(result) => {
                 put(out, result);
+                if let Some(answered) = answered {
+                    write_removed(answered, out);
+                }
                 if self.message.queued_users().next().is_some() {
                     // What the list of a success means depends on the release.
                     let is_success = result == CancelResult::SUCCESS;

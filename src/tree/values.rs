@@ -1,8 +1,8 @@
-//! The items beneath a field's line.
+//! The items that hold a field's values.
 
 use super::item::Stored;
 use super::registry::{F, REGISTRY, row_of};
-use super::{Tree, put};
+use super::{Tree, put, video};
 use crate::wire::{
     Field, Indicator, Kind, List, Location, Plain, Plmn, Span, Subchannel, Switch, Text, TrackInfo,
     Value,
@@ -49,10 +49,10 @@ impl Tree {
             }
             Value::TrackInfo(track) => self.track(field, track),
             Value::AckedType(acked) => {
-                self.number(F::AckedType, first, acked.code());
                 self.built_in(F::OldAckedType, first, raw[0]);
+                self.number(F::AckedType, first, acked.code());
             }
-            Value::Indicator(bits) => self.indicator(F::Indicator, &INDICATOR_BITS, span, bits),
+            Value::Indicator(bits) => self.indicator(F::Indicator, span, bits, bits),
             Value::GrantedUsers(users) => {
                 self.texts(F::GrantedUser, first, users, Some((F::OldUserCount, F::OldUserLength)))
             }
@@ -117,7 +117,7 @@ impl Tree {
         match plain {
             Plain::Text(user) if REGISTRY[row as usize].is_user => self.user(row, span, user),
             Plain::Text(text) => self.packet_text(row, span, text),
-            Plain::Octets(octets) => self.octets(row, span, octets),
+            Plain::Octets(octets) => self.any_octets(row, span, octets),
             Plain::Octet(octet) | Plain::Switch(Switch(octet)) => {
                 self.number(row, span.part(0, 1), octet)
             }
@@ -131,17 +131,24 @@ impl Tree {
     }
 
     fn user(&mut self, field: F, span: Span, user: Text<'_>) {
-        self.packet_text(field, span, user);
+        // A hidden item comes first, so that what follows hangs from the one that is seen.
         self.packet_text(F::Identity, span, user);
+        self.packet_text(field, span, user);
     }
 
-    pub(super) fn indicator(&mut self, word: F, rows: &[F], span: Span, bits: Indicator) {
-        self.number(word, span, bits.0);
-        self.below(|tree| {
-            for &bit in rows {
-                tree.number(bit, span, bits.0 & REGISTRY[bit as usize].mask != 0);
-            }
-        });
+    /// `meant` are those of the bits that the protocol defines.
+    pub(super) fn indicator(&mut self, row: F, span: Span, bits: Indicator, meant: Indicator) {
+        self.number(row, span, bits.0);
+        let label = REGISTRY[row as usize].label;
+        self.label(row, |out| put(out, format_args!("{label}: {meant} ({:#06x})", bits.0)));
+    }
+
+    pub(super) fn indicator_bits(&mut self, field: &Field<'_>, bits: Indicator) {
+        let is_video = field.message_type().protocol().is_video();
+        let rows: &[F] = if is_video { &video::INDICATOR_BITS } else { &INDICATOR_BITS };
+        for &bit in rows {
+            self.number(bit, field.value_span(), bits.0 & REGISTRY[bit as usize].mask != 0);
+        }
     }
 
     pub(super) fn reject(

@@ -5,7 +5,7 @@ use super::registry::{F, rows_from};
 use super::{Tree, put};
 use crate::wire::{Causes, Field, Message, MessageType as Type, Value, VideoSubchannel};
 
-const INDICATOR_BITS: [F; 5] =
+pub(super) const INDICATOR_BITS: [F; 5] =
     [F::VideoNormal, F::VideoBroadcast, F::VideoSystem, F::VideoEmergency, F::VideoImminentPeril];
 
 impl Tree {
@@ -26,7 +26,7 @@ impl Tree {
                 self.number(F::VideoQueuePriority, span.part(1, 1), priority);
             }
             (Value::Indicator(bits), _) => {
-                self.indicator(F::VideoIndicator, &INDICATOR_BITS, span, bits)
+                self.indicator(F::VideoIndicator, span, bits, bits.in_video())
             }
             (Value::VideoSubchannel(subchannel), _) => self.video_subchannel(field, subchannel),
             (_, Some((kind, plain))) => {

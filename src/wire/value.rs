@@ -16,8 +16,8 @@ const ANY: usize = u16::MAX as usize;
 /// An `other` field has code of its own for that, and one or more of the `values`.
 macro_rules! fields {
     (
-        plain { $($(#[$doc:meta])* $plain:ident($shape:ty), $plain_subtree:literal, $plain_name:literal;)* }
-        other { $($other:ident, $subtree:literal, $name:literal, $lengths:expr;)* }
+        plain { $($(#[$doc:meta])* $plain:ident($shape:ty), $plain_name:literal;)* }
+        other { $($other:ident, $name:literal, $lengths:expr;)* }
         values { $($values:tt)* }
     ) => {
         /// The value of a field. Numbers in the descriptions are field IDs.
@@ -58,14 +58,6 @@ macro_rules! fields {
         impl<'a> Kind {
             pub(crate) const ALL: &'static [Self] = &[$(Self::$other,)* $(Self::$plain,)*];
 
-            /// The filter name of the field as a whole.
-            pub(crate) const fn subtree(self) -> &'static str {
-                match self {
-                    $(Self::$other => concat!("mcpt.field.", $subtree),)*
-                    $(Self::$plain => concat!("mcpt.field.", $plain_subtree),)*
-                }
-            }
-
             pub(crate) const fn name(self) -> &'static str {
                 match self {
                     $(Self::$other => $name,)*
@@ -87,106 +79,106 @@ macro_rules! fields {
 fields! {
     plain {
         /// 0: from 0, the lowest and the default, to 255.
-        Priority(u8), "priority", "Floor Priority";
+        Priority(u8), "Floor Priority";
         /// 1: the seconds that the talker may transmit.
-        Duration(u16), "duration", "Duration";
+        Duration(u16), "Duration";
         /// 4: who has the floor.
-        GrantedParty(Text<'a>), "granted_party", "Granted Party's Identity";
+        GrantedParty(Text<'a>), "Granted Party's Identity";
         /// 5: whether listeners may request the floor.
-        Permission(Permission), "permission", "Permission to Request the Floor";
+        Permission(Permission), "Permission to Request the Floor";
         /// 6.
-        UserId(Text<'a>), "user_id", "User ID";
+        UserId(Text<'a>), "User ID";
         /// 6 in Queued Floor Requests: who asked for the cancellation.
-        Requester(Text<'a>), "requester", "Requested Party's Identity";
+        Requester(Text<'a>), "Requested Party's Identity";
         /// 7: the number of queue entries that follow, off-network.
-        QueueSize(u16), "queue_size", "Queue Size";
+        QueueSize(u16), "Queue Size";
         /// 8: counts Floor Taken and Floor Idle.
-        Sequence(u16), "sequence", "Message Sequence Number";
+        Sequence(u16), "Message Sequence Number";
         /// 9.
-        QueuedUserId(Text<'a>), "queued_user_id", "Queued User ID";
+        QueuedUserId(Text<'a>), "Queued User ID";
         /// 10: who sent a Floor Ack.
-        Source(Source), "source", "Source";
+        Source(Source), "Source";
         /// 13.
-        Indicator(Indicator), "indicator", "Floor Indicator";
+        Indicator(Indicator), "Floor Indicator";
         /// 14: of the talker, or off-network of a queued user.
-        AudioSsrc(u32), "audio_ssrc", "Audio SSRC";
+        AudioSsrc(u32), "Audio SSRC";
         /// 17: a functional alias.
-        Alias(Text<'a>), "alias", "Functional Alias";
+        Alias(Text<'a>), "Functional Alias";
         /// 21.
-        Purpose(Purpose), "purpose", "Queued Floor Requests Purpose";
+        Purpose(Purpose), "Queued Floor Requests Purpose";
         /// 23.
-        CancelResult(CancelResult), "cancel_result", "Queued Floor Requests Result";
+        CancelResult(CancelResult), "Queued Floor Requests Result";
         /// 25: the talker to cut off.
-        RevokeUserId(Text<'a>), "revoke_user_id", "Floor Revoke Request User Identity";
+        RevokeUserId(Text<'a>), "Floor Revoke Request User Identity";
         /// MCPC 2: the text of a SIP warning.
-        Warning(Text<'a>), "warning", "Warning Text";
+        Warning(Text<'a>), "Warning Text";
         /// The group, in every protocol but MCPT.
-        GroupId(Text<'a>), "group_id", "MCPTT Group ID";
+        GroupId(Text<'a>), "MCPTT Group ID";
         /// MCPC 4.
-        AnswerState(AnswerState), "answer_state", "Answer State";
+        AnswerState(AnswerState), "Answer State";
         /// MCPC 5.
-        InvitingUser(Text<'a>), "inviting_user", "Inviting MCPTT User Identity";
+        InvitingUser(Text<'a>), "Inviting MCPTT User Identity";
         /// MCPC 6.
-        ReasonCode(ReasonCode), "reason_code", "Reason Code";
+        ReasonCode(ReasonCode), "Reason Code";
         /// MCPC 7.
-        ReasonCause(ReasonCause), "reason_cause", "Reason Cause";
+        ReasonCause(ReasonCause), "Reason Cause";
         /// MCPC 8.
-        InvitedUser(Text<'a>), "invited_user", "Invited MCPTT User Identity";
+        InvitedUser(Text<'a>), "Invited MCPTT User Identity";
         /// MCPC 192: a MIKEY-SAKKE message, binary or base64.
-        IMessage(&'a [u8]), "i_message", "PCK I_MESSAGE";
+        IMessage(&'a [u8]), "PCK I_MESSAGE";
         /// MCMC and MCSC 3.
-        Monitoring(Switch), "monitoring", "Monitoring State";
+        Monitoring(Switch), "Monitoring State";
         /// MCSC 1.
-        MbsSessionId(&'a [u8]), "mbs_session_id", "MBS Session ID";
+        MbsSessionId(&'a [u8]), "MBS Session ID";
         /// MCNC 1: who changed the status.
-        StatusUser(Text<'a>), "status_user", "Status Changing MCPTT User Identity";
+        StatusUser(Text<'a>), "Status Changing MCPTT User Identity";
         /// MCNC 2.
-        CallOngoing(Switch), "call_ongoing", "Group Call Ongoing";
+        CallOngoing(Switch), "Group Call Ongoing";
         /// MCNC 3.
-        BroadcastAlias(Text<'a>), "broadcast_alias", "Group Broadcast Alias";
+        BroadcastAlias(Text<'a>), "Group Broadcast Alias";
         /// MCNC 4.
-        RegroupAlias(Text<'a>), "regroup_alias", "Group Regroup Alias";
+        RegroupAlias(Text<'a>), "Group Regroup Alias";
         /// MCVideo 4.
-        TransmittingUser(Text<'a>), "transmitting_user", "Transmitting User";
+        TransmittingUser(Text<'a>), "Transmitting User";
         /// MCVideo 10: who sent a Transmission Control Ack.
-        TransmissionSource(TransmissionSource), "transmission_source", "Source";
+        TransmissionSource(TransmissionSource), "Source";
         /// MCVideo 12: the subtype that is acknowledged.
-        AckedSubtype(u8), "acked_subtype", "Message Type";
+        AckedSubtype(u8), "Message Type";
         /// MCVideo 15: whether the request was granted. Anything but 0 reads as true.
-        TransmissionResult(bool), "transmission_result", "Result";
+        TransmissionResult(bool), "Result";
         /// MCVideo 16: the APP name of the message that is acknowledged.
-        AckedName(&'a [u8; 4]), "acked_name", "Message Name";
+        AckedName(&'a [u8; 4]), "Message Name";
         /// MCVideo 17.
-        OverridingId(Text<'a>), "overriding_id", "Overriding ID";
+        OverridingId(Text<'a>), "Overriding ID";
         /// MCVideo 18.
-        OverriddenId(Text<'a>), "overridden_id", "Overridden ID";
+        OverriddenId(Text<'a>), "Overridden ID";
         /// MCVideo 19.
-        ReceptionPriority(u8), "reception_priority", "Reception Priority";
+        ReceptionPriority(u8), "Reception Priority";
         /// MCVideo 22.
-        ReceptionMode(ReceptionMode), "reception_mode", "Reception Mode";
+        ReceptionMode(ReceptionMode), "Reception Mode";
         /// MCVideo 23 or 24: of the transmitting user. It is written as 23.
-        VideoSsrc(u32), "video_ssrc", "Video SSRC";
+        VideoSsrc(u32), "Video SSRC";
     }
     other {
-        Unknown, "unknown", "Unknown field", 0..=ANY;
-        Filler, "filler", "Filler", 0..=ANY;
-        RejectCause, "reject_cause", "Reject Cause", 2..=ANY;
-        QueueInfo, "queue_info", "Queue Info", 2..=2;
-        TrackInfo, "track_info", "Track Info", 2..=ANY;
-        AckedType, "acked_type", "Message Type", 2..=2;
-        GrantedUsers, "granted_users", "List of Granted Users", 1..=ANY;
-        GrantedSsrcs, "granted_ssrcs", "List of SSRCs", 2..=ANY;
-        Aliases, "aliases", "List of Functional Aliases", 1..=ANY;
-        Location, "location", "Location", 1..=ANY;
-        Locations, "locations", "List of Locations", 1..=ANY;
-        QueuedUsers, "queued_users", "List of Queued Users", 1..=ANY;
-        MediaFlow, "media_flow", "Media Flow Control Indicator", 2..=2;
-        MediaStreams, "media_streams", "Media Streams", 2..=2;
-        Session, "session", "MCPTT Session Identity", 1..=ANY;
-        Subchannel, "subchannel", "Subchannel", 10..=30;
-        Tmgi, "tmgi", "TMGI", 3..=6;
-        Status, "status", "Status", 2..=2;
-        VideoSubchannel, "video_subchannel", "Subchannel", 14..=42;
+        Unknown, "Unknown field", 0..=ANY;
+        Filler, "Filler", 0..=ANY;
+        RejectCause, "Reject Cause", 2..=ANY;
+        QueueInfo, "Queue Info", 2..=2;
+        TrackInfo, "Track Info", 2..=ANY;
+        AckedType, "Message Type", 2..=2;
+        GrantedUsers, "List of Granted Users", 1..=ANY;
+        GrantedSsrcs, "List of SSRCs", 2..=ANY;
+        Aliases, "List of Functional Aliases", 1..=ANY;
+        Location, "Location", 1..=ANY;
+        Locations, "List of Locations", 1..=ANY;
+        QueuedUsers, "List of Queued Users", 1..=ANY;
+        MediaFlow, "Media Flow Control Indicator", 2..=2;
+        MediaStreams, "Media Streams", 2..=2;
+        Session, "MCPTT Session Identity", 1..=ANY;
+        Subchannel, "Subchannel", 10..=30;
+        Tmgi, "TMGI", 3..=6;
+        Status, "Status", 2..=2;
+        VideoSubchannel, "Subchannel", 14..=42;
     }
     values {
         /// 2 in a Floor Deny.

@@ -168,7 +168,7 @@ fn the_stored_capture_opens_with_the_stored_key_file() {
         "testdata/srtcp.pcap",
     ]));
     assert!(
-        shown.contains("sip:engine-2@fire.example: removed")
+        shown.contains("[Removed: sip:engine-2@fire.example]")
             && !shown.contains(KEY)
             && !shown.contains(SALT)
     );

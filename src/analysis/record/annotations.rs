@@ -4,7 +4,7 @@ use std::time::Duration;
 use crate::analysis::identify::LegLabels;
 use crate::analysis::model::{CallType, Identity, Role, Setup, Side};
 use crate::analysis::rules::{Finding, Party};
-use crate::analysis::state::{Cancel, Cancellation, Floor, RequestKind, Turn};
+use crate::analysis::state::{Cancel, Cancellation, Floor, RequestKind, Turn, Waiting};
 
 /// What the rest of the capture says about one message. `None` means unknown or not applicable.
 ///
@@ -48,6 +48,7 @@ pub struct Annotations {
     pub floor: Option<Floor>,
     /// How many wait after this message.
     pub queue_length: Option<u32>,
+    pub(crate) waiting: Option<Waiting>,
     /// The turns that this message is the first to show.
     pub turns: Vec<Turn>,
     /// What `cancellation` was read from. Later frames may change it.
@@ -84,6 +85,8 @@ pub struct Annotations {
     pub is_notification_copy: bool,
     /// On a cancel request, and on a notification that the server sent by itself.
     pub cancellation: Option<Arc<Cancellation>>,
+    /// On a Cancel Result: the cancellation that it answers.
+    pub answered: Option<Arc<Cancellation>>,
     /// On the grant and the release of a talk burst: its first RTP packet, and the time from the grant.
     pub first_media: Option<(u32, Duration)>,
     /// On the release of a talk burst: its last RTP packet, and the time since.
@@ -95,6 +98,12 @@ pub struct Annotations {
 }
 
 impl Annotations {
+    /// Those who are known to wait after this message, the first first; `None` for one whose name
+    /// is unknown. Others may wait too, unless [`queue_length`](Self::queue_length) is known.
+    pub fn waiters(&self) -> impl Iterator<Item = Option<Identity>> {
+        self.waiting.iter().flat_map(Waiting::names)
+    }
+
     /// Whether it has a cancellation that no earlier frame has shown.
     pub(crate) fn begins_cancellation(&self) -> bool {
         self.cancellation.is_some() && !self.is_notification_copy && !self.is_copy()
@@ -151,7 +160,7 @@ impl Annotations {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Detail {
     Whole,
-    /// Enough for a summary line and the findings: no call, participant or floor.
+    /// Enough for a summary line and the findings: no call, participant, floor or cancel request.
     LinksAndFindings,
 }
 

@@ -61,7 +61,7 @@ impl Call {
     }
 
     /// ", emergency" and the like, or nothing.
-    pub fn urgency_label(&self) -> String {
+    pub(crate) fn urgency_label(&self) -> String {
         match self.urgency {
             Urgency::Normal => String::new(),
             urgency => format!(", {urgency}"),

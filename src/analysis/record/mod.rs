@@ -12,7 +12,7 @@ pub use annotations::{Annotations, Correction};
 
 pub(crate) use annotations::Detail;
 pub use calls::{Call, Calls};
-pub(crate) use ledger::Ledger;
+pub(crate) use ledger::{Fingerprint, Ledger};
 pub use procedure::Procedure;
 pub use request::{Reason, Request, RequestOutcome};
 pub(crate) use requests::MOST_HELD;

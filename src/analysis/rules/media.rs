@@ -148,7 +148,7 @@ fn none(view: &View<'_>) -> Option<Verdict> {
         .since(grant)
         .filter(|&held| held > SHORTEST_SPEECH && view.directory.would_see_media(talker))?;
     let text = sentence!(
-        "No RTP of {} was captured in the {} from the grant to frame {}",
+        "No speech of {} was captured in the {} from the grant to frame {}",
         view.name(talker),
         millis(held),
         view.mark

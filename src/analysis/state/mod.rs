@@ -39,7 +39,7 @@ pub(crate) use floor::Snapshot;
 pub(crate) use member::{Grant, Member, Told};
 pub(crate) use owed::Debt;
 pub(crate) use premise::Premise;
-pub(crate) use queue::{Doubt, Exit, Presence, Waiter};
+pub(crate) use queue::{Doubt, Exit, Presence, Waiter, Waiting};
 pub(crate) use reading::{News, Reading};
 pub(crate) use steps::signalled::Invite;
 pub(crate) use steps::talker_digest;
@@ -172,6 +172,14 @@ impl State {
             }
         }
         (call.floor_at(directory, mark), length)
+    }
+
+    /// Those who are known to wait after a message.
+    pub(crate) fn waiting(&mut self, directory: &Directory, event: &Event<'_>) -> Option<Waiting> {
+        let call = &mut self.store.calls[event.call];
+        let is_overtaken = call.queue.changed.is_some_and(|change| change.is_later(event.mark, 0));
+        let waiting = call.queue.waiting(directory)?;
+        (!is_overtaken && !call.may_have_served_waiter(directory)).then_some(waiting)
     }
 
     #[inline]

@@ -38,6 +38,8 @@ pub(crate) enum Link {
     LastMedia(u32, Nanos),
     RelayTime(Nanos),
     Cancellation(Cancel),
+    /// On a Cancel Result.
+    Answers(Cancel),
 }
 
 impl Link {

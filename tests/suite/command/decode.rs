@@ -8,7 +8,7 @@ fn lines_from_a_file_or_standard_input() {
     let from_file = run("decode testdata/cancel-one.pcap", b"").out;
     assert_eq!(
         from_file.lines().nth(11).unwrap(),
-        "   12   3.524000 192.0.2.9:50004 → 10.0.0.4:40002 MCPT Cancel Result: success"
+        "   12   3.524000 192.0.2.9:50004 → 10.0.0.4:40002 MCPT Cancel Result: success, removed engine-2"
     );
     assert_eq!(run("decode -", include_bytes!("../../../testdata/cancel-one.pcap")).out, from_file);
 }

@@ -140,10 +140,49 @@ fn a_json_parser_keeps_every_field() {
         tshark.run(&["-r", "in.pcap", "-Y", "frame.number == 10 && mcpt.field", "-T", "json"]);
     let message =
         &serde_json::from_str::<serde_json::Value>(&json).unwrap()[0]["_source"]["layers"]["mcpt"];
-    assert_eq!(message["mcpt.field.purpose"]["mcpt.cancel.purpose"], "0");
-    assert_eq!(
-        message["mcpt.field.requester"]["rtcp.app_data.mcptt.user_id"],
-        "sip:dispatch@fire.example"
-    );
+    assert_eq!(message["mcpt.cancel.purpose"], "0");
+    assert_eq!(message["mcpt.cancel.purpose_tree"]["mcpt.field.id"], "21");
+    assert_eq!(message["rtcp.app_data.mcptt.user_id"], "sip:dispatch@fire.example");
     assert_eq!(message["mcpt.field.queued_users"]["mcpt.cancel.user"], "sip:engine-2@fire.example");
+}
+
+#[test]
+fn the_line_of_a_field_is_its_value_unless_it_has_several() {
+    let tshark = Tshark::new();
+    let mut lines = BTreeSet::new();
+    for capture in stored_captures() {
+        tshark.copy(&capture, "in.pcap");
+        let pdml = tshark.run(&["-r", "in.pcap", "-Y", "mcpt", "-T", "pdml"]);
+        let pdml = roxmltree::Document::parse(&pdml).unwrap();
+        let ids = pdml.descendants().filter(|node| node.attribute("name") == Some("mcpt.field.id"));
+        for line in ids.map(|id| id.parent().unwrap()) {
+            assert_eq!(line.parent().unwrap().attribute("name"), Some("mcpt"), "{capture:?}");
+            lines.insert(line.attribute("name").unwrap().to_owned());
+        }
+    }
+    for name in [
+        "cancel.result",
+        "cancel.requester",
+        "acked_type",
+        "indicator",
+        "field.track_info",
+        "field.unreadable",
+    ] {
+        assert!(lines.contains(&format!("mcpt.{name}")), "{name} is not in {lines:?}");
+    }
+}
+
+#[test]
+fn a_finding_is_data_in_json() {
+    let tshark = Tshark::reading(include_bytes!("../../../testdata/cancel-faults.pcap"));
+    let json = tshark.run(&["-r", "in.pcap", "-2", "-Y", "frame.number == 21", "-T", "json"]);
+    let json: serde_json::Value = serde_json::from_str(&json).unwrap();
+    let analysis = &json[0]["_source"]["layers"]["mcpt"]["mcpt.analysis"];
+    assert_eq!(analysis["mcpt.finding.rule"], "mcpt.cancel.no_result", "{analysis:#}");
+    let details = &analysis["mcpt.finding.rule_tree"];
+    assert_eq!(details["mcpt.finding.party"], "2");
+    assert_eq!(
+        details["_ws.expert"]["_ws.expert.message"],
+        "No Cancel Result was captured within T134 (2000 ms)"
+    );
 }

@@ -10,15 +10,19 @@ use super::annotations::{Annotations, Detail};
 use crate::analysis::identify::LegLabels;
 use crate::analysis::model::Mark;
 use crate::analysis::rules::{Party, Ruling};
-use crate::analysis::state::{Cancellation, Link, Snapshot, Turn};
+use crate::analysis::state::{Cancel, Cancellation, Link, Snapshot, Turn, Waiting};
 use findings::Findings;
 
 const UNKNOWN_LENGTH: u16 = u16::MAX;
+
+/// Tells apart the datagrams of one frame. A record has room for three octets.
+pub(crate) type Fingerprint = [u8; 3];
 
 #[derive(Clone, Debug)]
 enum Note {
     Link(Link),
     Turn(Turn),
+    Waiting(Waiting),
     DuplicateOf(u32),
     RelayOf(u32),
     /// The record of the same message on a further hop, which has the same links.
@@ -35,7 +39,7 @@ struct Record {
     newest_note: u32,
     labels: Option<Arc<LegLabels>>,
     floor: Option<Arc<Snapshot>>,
-    fingerprint: u16,
+    fingerprint: Fingerprint,
     queue_length: u16,
     sender: Option<Party>,
     is_upstream: bool,
@@ -74,7 +78,7 @@ impl Ledger {
         self.latest_frame
     }
 
-    pub(crate) fn open(&mut self, frame: u32, fingerprint: u16) -> u32 {
+    pub(crate) fn open(&mut self, frame: u32, fingerprint: Fingerprint) -> u32 {
         self.latest_frame = frame;
         self.records.push_back(Record {
             frame,
@@ -172,11 +176,15 @@ impl Ledger {
         }
     }
 
+    pub(crate) fn show_waiting(&mut self, on: Mark, waiting: Waiting) {
+        self.note(on.record, Note::Waiting(waiting));
+    }
+
     /// Drops the links of a message that turns out to be a copy.
     pub(crate) fn unlink(&mut self, copy: Mark, is_on_other_hop: bool) {
         for at in self.notes_of(self.record(copy.record)).collect::<Vec<_>>() {
             let stays = match &self.entries[at].note {
-                Note::Finding(_) | Note::Turn(_) => true,
+                Note::Finding(_) | Note::Turn(_) | Note::Waiting(_) => true,
                 Note::Link(link) => is_on_other_hop && link.belongs_to_hop(),
                 _ => false,
             };
@@ -212,7 +220,7 @@ impl Ledger {
     pub(crate) fn of_frame(
         &self,
         frame: u32,
-        fingerprint: Option<u16>,
+        fingerprint: Option<Fingerprint>,
         detail: Detail,
     ) -> impl Iterator<Item = Annotations> + use<'_> {
         // In a single pass it is always the newest frame that is asked for.
@@ -284,7 +292,11 @@ impl Ledger {
         }
         for at in self.notes_of(Some(record)) {
             match &self.entries[at].note {
+                Note::Link(Link::Cancellation(_)) if detail != Detail::Whole => {}
                 Note::Link(link) => take_link(&mut all, link),
+                Note::Waiting(waiting) if detail == Detail::Whole => {
+                    all.waiting = Some(waiting.clone())
+                }
                 Note::Turn(turn) if detail == Detail::Whole => all.turns.insert(0, turn.clone()),
                 &Note::DuplicateOf(frame) => all.duplicate_of = Some(frame),
                 &Note::RelayOf(frame) => all.relay_of = Some(frame),
@@ -292,7 +304,7 @@ impl Ledger {
                     all.findings.reserve_exact(1);
                     all.findings.insert(0, found.finding_on(record.frame));
                 }
-                Note::Turn(_) | Note::Relayed(_) | Note::Withdrawn => {}
+                Note::Turn(_) | Note::Waiting(_) | Note::Relayed(_) | Note::Withdrawn => {}
             }
         }
         all
@@ -328,10 +340,14 @@ fn take_link(all: &mut Annotations, link: &Link) {
         }
         Link::NotificationCopy => all.is_notification_copy = true,
         Link::Cancellation(ref cancel) => {
-            let group = all.group.clone();
-            all.cancellation =
-                Some(Cancellation { call: all.call, group, ..cancel.read().cancellation() }.into());
+            all.cancellation = Some(cancellation_in(all, cancel));
             all.cancel = Some(cancel.clone());
         }
+        Link::Answers(ref cancel) => all.answered = Some(cancellation_in(all, cancel)),
     }
+}
+
+fn cancellation_in(known: &Annotations, cancel: &Cancel) -> Arc<Cancellation> {
+    let group = known.group.clone();
+    Cancellation { call: known.call, group, ..cancel.read().cancellation() }.into()
 }

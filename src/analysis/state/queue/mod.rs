@@ -4,9 +4,11 @@
 mod count;
 mod positions;
 mod waiter;
+mod waiting;
 
 pub(super) use positions::Placing;
 pub(crate) use waiter::{Doubt, Exit, Presence, Waiter};
+pub(crate) use waiting::Waiting;
 
 use crate::analysis::identify::ParticipantId;
 use crate::analysis::model::{Limit, Mark, Nanos};
@@ -16,8 +18,9 @@ pub(super) const WAITERS: Limit = Limit { what: "users in one queue", most: 255 
 
 #[derive(Debug, Default)]
 pub(crate) struct Queue {
-    /// In no order.
+    /// In their likeliest order, which is only for showing. Rules ask [`Waiter::is_before`].
     waiters: Vec<Waiter>,
+    shown: Option<Waiting>,
     count: Count,
     /// The record of the latest message that itself proved the length, and that length.
     proof: Option<(u32, usize)>,
@@ -48,7 +51,7 @@ impl Queue {
     }
 
     fn count_sure(&self) -> usize {
-        self.count_of(|waiter| waiter.is_there() && waiter.is_counted)
+        self.count_of(Waiter::is_sure)
     }
 
     /// How many wait, if that is known and no request is open.
@@ -184,11 +187,10 @@ impl Queue {
                 self.remove(who, release);
             }
             _ => {
-                self.take_out(who);
-                self.waiters.push(Waiter {
-                    presence: Presence::Unclear(Doubt::Released, release),
-                    ..waiter
-                });
+                self.confirm(|waiter| waiter.who == who);
+                if let Some(waiter) = self.get_mut(who) {
+                    waiter.presence = Presence::Unclear(Doubt::Released, release);
+                }
                 self.changed = Some(release);
             }
         }
@@ -235,8 +237,9 @@ impl Queue {
 
     /// The talker is revoked for this user's request, which waits at the head (6.3.4.4.7).
     pub(super) fn add_pre_emptor(&mut self, who: ParticipantId, revoke: Mark) {
-        if let Some(asker) = self.get_mut(who).filter(|asker| asker.doubt() == Some(Doubt::Asked)) {
-            *asker = Waiter::new(who, Presence::There, revoke);
+        if self.get_mut(who).is_some_and(|asker| asker.doubt() == Some(Doubt::Asked)) {
+            self.forget(|asker| asker.who == who);
+            self.waiters.insert(0, Waiter::new(who, Presence::There, revoke));
             self.changed = Some(revoke);
         }
     }
@@ -288,13 +291,15 @@ impl Queue {
     pub(super) fn absorb(&mut self, other: Self, mark: Mark) {
         let is_other_empty = other.count_of(|waiter| waiter.is_told) == 0;
         let is_empty = self.count_of(|waiter| waiter.is_told) == 0;
-        let Self { waiters, mut count, proof: _, zero_based, changed } = other;
+        let Self { waiters, mut count, zero_based, changed, .. } = other;
         self.count.keep_beside(&count, is_other_empty, changed);
         count.keep_beside(&self.count, is_empty, self.changed);
         self.count.absorb(count);
         self.zero_based |= zero_based;
         self.changed = self.changed.into_iter().chain(changed).max_by_key(|change| change.at);
-        self.waiters.extend(waiters);
+        for waiter in waiters {
+            self.waiters.insert(self.index_by_position(&waiter), waiter);
+        }
         self.waiters.truncate(WAITERS.most);
         let places = self
             .waiters

@@ -35,6 +35,7 @@ impl Queue {
             ..Waiter::new(who, Presence::There, mark)
         };
         let mut is_newcomer = request.is_some() || self.count.is_complete();
+        let former = self.waiters.iter().position(|waiter| waiter.who == who && waiter.is_told);
         let before = self.take_out(who).filter(|before| before.is_told);
         match before {
             // A request with another priority is queued afresh.
@@ -58,13 +59,39 @@ impl Queue {
         if entry.since == mark {
             self.changed = Some(mark);
         }
-        if let Some(told) = told {
-            let ahead = usize::from(told) - usize::from(!self.zero_based);
+        let ahead = told.map(|told| usize::from(told) - usize::from(!self.zero_based));
+        if let Some(ahead) = ahead {
             self.weigh_position(&mut entry, ahead, is_newcomer, mark);
         }
+        let index = if is_newcomer {
+            self.index_of_newcomer(&entry, ahead)
+        } else {
+            former.unwrap_or_else(|| self.index_by_position(&entry))
+        };
         self.waiters.reserve_exact(1);
-        self.waiters.push(entry);
+        self.waiters.insert(index, entry);
         true
+    }
+
+    fn index_of_newcomer(&self, entry: &Waiter, ahead: Option<usize>) -> usize {
+        let mut sure = self.waiters.iter().enumerate().filter(|(_, other)| other.is_sure());
+        let next = match ahead {
+            _ if entry.joined_last => None,
+            Some(ahead) if self.length().is_some() => sure.nth(ahead),
+            _ => sure.find(|(_, other)| !other.outranks(entry)),
+        };
+        next.map_or(self.waiters.len(), |(index, _)| index)
+    }
+
+    /// For one who has waited unseen.
+    pub(super) fn index_by_position(&self, entry: &Waiter) -> usize {
+        let is_behind = |other: &Waiter| match (entry.place, other.place) {
+            _ if entry.priority != other.priority => entry.priority > other.priority,
+            (Some(own), Some(theirs)) => own.position < theirs.position,
+            _ => false,
+        };
+        let next = self.waiters.iter().position(|other| other.is_told && is_behind(other));
+        next.unwrap_or(self.waiters.len())
     }
 
     /// The server says that `ahead` others stand before this entry.

@@ -82,6 +82,11 @@ impl Waiter {
         self.presence == Presence::There
     }
 
+    /// Whether the user waits, and the server's positions count that.
+    pub(super) fn is_sure(&self) -> bool {
+        self.is_there() && self.is_counted
+    }
+
     pub(crate) fn is_gone(&self) -> bool {
         matches!(self.presence, Presence::Gone(_))
     }

@@ -158,6 +158,7 @@ pub(super) fn result(step: &mut Step<'_>) {
     };
     let directory = step.directory;
     let Some(cancel) = step.call().shared_cancel(request).cloned() else { return };
+    step.link(Link::Answers(cancel.clone()));
     let mut cancel = cancel.write();
     let answer =
         Answer { frame: event.mark.frame, time: event.envelope.time, result: facts.result };

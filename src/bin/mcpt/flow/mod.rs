@@ -7,7 +7,7 @@ use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 
 use clap::Args;
-use mcpt::analysis::Call;
+use mcpt::analysis::{Call, Urgency};
 use mcpt::results::{Policy, Results};
 use mcpt::trace::{Event, Places};
 
@@ -67,8 +67,10 @@ fn draw(
     out: &mut Stdout,
 ) -> io::Result<()> {
     let names = Names::of(story);
-    let kind =
-        call.call_type.map(|kind| format!(", {kind}")).unwrap_or_default() + &call.urgency_label();
+    let mut kind = call.call_type.map(|kind| format!(", {kind}")).unwrap_or_default();
+    if call.urgency != Urgency::Normal {
+        kind += &format!(", {}", call.urgency);
+    }
     let group = call.group.as_ref().map(|group| format!(" on {group}")).unwrap_or_default();
     let totals = [
         counted(call.participant_count(), "participant"),

@@ -27,6 +27,8 @@
 #![cfg_attr(not(all(feature = "capture", feature = "plugin")), allow(dead_code, unused_imports))]
 
 pub mod analysis;
+#[cfg(any(feature = "capture", feature = "capi"))]
+mod belonging;
 #[cfg(feature = "capture")]
 mod capture;
 

@@ -50,7 +50,7 @@ pub(crate) use model::{
     Agreement, BadGrant, CallSign, End, Excess, Limit, NO_PURPOSE, Naming, PayloadTypes, Rtp,
     Signal, Unread, kind_answers,
 };
-pub(crate) use record::{Detail, Extent, MOST_HELD};
+pub(crate) use record::{Detail, Extent, Gist, MOST_HELD};
 pub(crate) use rules::{Part, Quota, Reach, Sentence, sentence};
 pub(crate) use state::Cancel;
 

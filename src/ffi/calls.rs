@@ -5,7 +5,7 @@ use std::ptr::null;
 
 use super::sys::{mcpt_call, mcpt_datagram};
 use super::{Decoder, Input, answer, free, pointer};
-use crate::analysis::{Calls, Detail};
+use crate::analysis::{Calls, Detail, Gist};
 
 #[derive(Default)]
 pub(super) struct CallTable {
@@ -27,7 +27,7 @@ impl CallTable {
             .annotations_of(&envelope, readable, Detail::Whole)
             .collect();
         for (message, known) in readable.messages().zip(&known) {
-            self.calls.add_message(&envelope, &message, known);
+            self.calls.add_message(&Gist::of(&envelope, &message), known);
         }
         let placed = known.iter().find(|known| known.call.is_some())?;
         let mut findings = Vec::new();

@@ -25,9 +25,8 @@ pub use selection::{Selection, Subject};
 pub use summary::{Summary, Verdict};
 
 use crate::analysis::{
-    Annotations, Call, Calls, Cancellation, Correction, Envelope, Finding, Reach, Request, Users,
+    Annotations, Call, Calls, Cancellation, Correction, Finding, Gist, Reach, Request, Users,
 };
-use crate::wire::Message;
 use findings::Held;
 pub(crate) use policy::Allowance;
 use rows::{Rows, Urge};
@@ -114,17 +113,12 @@ impl Results {
         self.calls.is_some() || self.rows.is_some()
     }
 
-    pub(crate) fn add_message(
-        &mut self,
-        envelope: &Envelope,
-        message: &Message<'_>,
-        known: &Annotations,
-    ) {
+    pub(crate) fn add_message(&mut self, gist: &Gist, known: &Annotations) {
         if let Some(calls) = &mut self.calls {
-            calls.add_message(envelope, message, known);
+            calls.add_message(gist, known);
         }
         if let Some(rows) = &mut self.rows {
-            rows.add_message(envelope, known);
+            rows.add_message(gist, known);
         }
     }
 

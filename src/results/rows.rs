@@ -7,8 +7,8 @@ use super::Settled;
 use super::coverage::{Case, Coverage, Expect};
 use super::problems::Problems;
 use crate::analysis::{
-    Annotations, Cancel, Cancellation, Envelope, Identity, MOST_HELD, RequestOutcome, Requests,
-    Turn, Users,
+    Annotations, Cancel, Cancellation, Gist, Identity, MOST_HELD, RequestOutcome, Requests, Turn,
+    Users,
 };
 
 /// Which rows to hand out without waiting for older ones.
@@ -45,10 +45,10 @@ impl Rows {
         Self { coverage: Coverage::expecting(expected), users, ..Self::default() }
     }
 
-    pub(super) fn add_message(&mut self, envelope: &Envelope, known: &Annotations) {
-        self.frame = envelope.frame;
-        self.now = envelope.time;
-        self.requests.add_message(envelope, known);
+    pub(super) fn add_message(&mut self, gist: &Gist, known: &Annotations) {
+        self.frame = gist.frame;
+        self.now = gist.time;
+        self.requests.add_message(gist, known);
         if let Some(cancel) = known.cancel.clone().filter(|_| known.begins_cancellation()) {
             self.cancels.push_back(HeldCancel {
                 cancel,

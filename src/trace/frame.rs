@@ -4,7 +4,9 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use super::Options;
-use crate::analysis::{Analysis, Annotations, Calls, Cancellation, Envelope, Finding, Requests};
+use crate::analysis::{
+    Analysis, Annotations, Calls, Cancellation, Envelope, Finding, Gist, Requests,
+};
 use crate::capture::{Layers, Record};
 use crate::monitor::Content;
 use crate::sip::sdp::Control;
@@ -65,6 +67,10 @@ pub struct Entry<'a> {
 }
 
 impl<'a> Entry<'a> {
+    pub(super) fn gist(&self) -> Gist {
+        Gist::of(self.envelope, &self.message)
+    }
+
     /// The cancellation that begins with this message, unless an earlier frame has shown it.
     pub fn cancellation(&self) -> Option<&'a Cancellation> {
         let known = self.annotations;
@@ -146,7 +152,7 @@ impl Calls {
     /// Counts the messages and findings of a frame.
     pub fn add_frame(&mut self, frame: &Frame) {
         for entry in frame.messages() {
-            self.add_message(entry.envelope, &entry.message, entry.annotations);
+            self.add_message(&entry.gist(), entry.annotations);
         }
 
         for finding in frame.findings() {
@@ -159,7 +165,7 @@ impl Requests {
     /// Takes in the messages of a frame.
     pub fn add_frame(&mut self, frame: &Frame) {
         for entry in frame.messages() {
-            self.add_message(entry.envelope, entry.annotations);
+            self.add_message(&entry.gist(), entry.annotations);
         }
     }
 }

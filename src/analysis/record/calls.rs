@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use super::annotations::Annotations;
+use super::gist::Gist;
 use crate::analysis::identify::Unserved;
-use crate::analysis::model::{CallStatus, CallType, Envelope, Identity, Urgency};
+use crate::analysis::model::{CallStatus, CallType, Identity, Urgency};
 use crate::analysis::rules::Finding;
 use crate::analysis::state::Turn;
-use crate::wire::{Message, Protocol};
 
 /// A call at a glance.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -221,22 +221,17 @@ impl Calls {
     }
 
     /// Counts a message. Its findings are counted apart.
-    pub(crate) fn add_message(
-        &mut self,
-        envelope: &Envelope,
-        message: &Message<'_>,
-        known: &Annotations,
-    ) {
+    pub(crate) fn add_message(&mut self, gist: &Gist, known: &Annotations) {
         let Some(number) = known.call else { return self.messages_elsewhere += 1 };
         let row = self.rows.entry(number).or_insert_with(|| {
-            let Envelope { frame, time: start, .. } = *envelope;
+            let Gist { frame, time: start, .. } = *gist;
             let call =
                 Call { number, first_frame: frame, last_frame: frame, start, ..Call::default() };
             Row { call, ..Row::default() }
         });
         row.call.messages += 1;
-        row.cover((envelope.frame, envelope.time));
-        row.is_pre_established |= message.message_type().protocol() == Protocol::Mcpc;
+        row.cover((gist.frame, gist.time));
+        row.is_pre_established |= gist.is_mcpc;
         if let Some(setup) = known.setup.filter(|_| !row.is_pre_established) {
             for moment in [Some(setup.invite), setup.bye].into_iter().flatten() {
                 row.cover(moment);
@@ -247,11 +242,10 @@ impl Calls {
         }
         row.call.call_type = row.call.call_type.or(known.call_type);
         let in_sip = known.setup.map(|setup| setup.urgency).unwrap_or_default();
-        let indicator = if known.is_upstream { None } else { message.indicator() };
-        let shown = indicator.map(Urgency::of_indicator).unwrap_or_default();
+        let shown = if known.is_upstream { Urgency::Normal } else { gist.urgency };
         row.call.urgency = row.call.urgency.max(in_sip).max(shown);
         // A user behind a function is met on their own hop.
-        let is_bearer = known.sender.is_some() && envelope.destination.ip().is_multicast();
+        let is_bearer = known.sender.is_some() && gist.destination.is_multicast();
         if known.duplicate_of.is_none() && !is_bearer && !known.ends_at_function {
             row.meet(known.participant_number, known.participant.as_ref());
         }

@@ -2,6 +2,7 @@
 
 mod annotations;
 mod calls;
+mod gist;
 mod ledger;
 mod procedure;
 mod request;
@@ -12,6 +13,7 @@ pub use annotations::{Annotations, Correction};
 
 pub(crate) use annotations::Detail;
 pub use calls::{Call, Calls};
+pub(crate) use gist::Gist;
 pub(crate) use ledger::{Fingerprint, Ledger};
 pub use procedure::Procedure;
 pub use request::{Reason, Request, RequestOutcome};

@@ -6,7 +6,6 @@
 mod comments;
 mod copy;
 mod filler;
-mod legs;
 mod notes;
 mod redaction;
 mod secrets;
@@ -23,11 +22,12 @@ pub(super) use notes::Note;
 use super::source::{Source, is_stream, shown};
 use super::window::Window;
 use super::{Error, Options, Reader};
+use crate::belonging::{LONGEST_TRANSACTION, Survey};
 use crate::capture::{FileRemarks, Item, Layers, Record};
 use comments::Comments;
 use redaction::{Redacted, Redaction};
-use selection::{Belongings, LONGEST_TRANSACTION, Selection};
-use survey::{Survey, Users};
+use selection::{Belongings, Selection};
+use survey::{Users, Wanted};
 
 /// Which calls to save, and how.
 ///
@@ -68,6 +68,7 @@ pub struct Saved {
 
 /// What the first reading gives.
 struct Surveyed {
+    wanted: Wanted,
     survey: Survey,
     remarks: FileRemarks,
     notices: Vec<String>,
@@ -127,9 +128,9 @@ impl Extract {
             let why = "is no regular file, and a capture is read several times to save a call; store it first";
             return Err(io::Error::other(format!("{} {why}", shown(pipe))).into());
         }
-        let Surveyed { survey, mut remarks, notices, error } =
+        let Surveyed { wanted, survey, mut remarks, notices, error } =
             self.survey(&paths, options.clone())?;
-        let mut choice = self.choose(&paths, &survey)?;
+        let mut choice = self.choose(&paths, &wanted, survey)?;
         if !self.with_secrets {
             let mut redaction = Redaction::new(&choice.belongings);
             each_chosen(&paths, &choice.frames, |record| {
@@ -139,9 +140,9 @@ impl Extract {
             choice.redacted = redaction.finish();
         }
         let mut comments = comment(&paths, &choice, options.clone())?;
-        let mut lost_names = survey.users.notes(&comments.unnamed);
-        if !lost_names.is_empty() && survey.has_decrypted && !self.with_decrypted_text {
-            lost_names = users_without_keys(&paths, &survey, &options)?.notes(&comments.unnamed);
+        let mut lost_names = wanted.users.notes(&comments.unnamed);
+        if !lost_names.is_empty() && wanted.has_decrypted && !self.with_decrypted_text {
+            lost_names = users_without_keys(&paths, &wanted, &options)?.notes(&comments.unnamed);
         }
         if !lost_names.is_empty() {
             choice.notes.append(&mut lost_names);
@@ -166,17 +167,19 @@ impl Extract {
     }
 
     fn survey(&self, paths: &[PathBuf], options: Options) -> Result<Surveyed, Error> {
-        let mut survey = Survey::new(&self.calls);
+        let mut wanted = Wanted::new(&self.calls);
+        let mut survey = Survey::default();
         let mut reader = Reader::join(paths, options)?;
         let mut error = None;
         for frame in reader.by_ref() {
             match frame {
-                Ok(frame) => survey.take(&frame),
+                Ok(frame) => wanted.take(&frame, &mut survey),
                 Err(cause) => error = Some(cause),
             }
         }
-        match survey.finish(reader.unserved_calls()) {
+        match wanted.finish(reader.unserved_calls(), &mut survey) {
             None => Ok(Surveyed {
+                wanted,
                 survey,
                 remarks: reader.take_remarks(),
                 notices: reader.notices(),
@@ -195,10 +198,12 @@ impl Extract {
         }
     }
 
-    fn choose(&self, paths: &[PathBuf], survey: &Survey) -> Result<Choice, Error> {
+    fn choose(&self, paths: &[PathBuf], wanted: &Wanted, survey: Survey) -> Result<Choice, Error> {
         let mut source = Source::join(paths)?;
         let mut layers = Layers::new(|_| false);
-        let mut selection = Selection::new(survey, self.with_media);
+        let ends = self.calls.iter().filter_map(|&call| survey.end_of(call));
+        let last_time = ends.max().unwrap_or_default() + LONGEST_TRANSACTION;
+        let mut selection = Selection::new(wanted, survey, self.with_media);
         let mut start = None;
         let mut end = Duration::ZERO;
         let mut take = |item: Item<'_>| {
@@ -211,13 +216,11 @@ impl Extract {
             }
         };
         while source.next(&mut take)? {
-            if source.frames() > survey.last_frame
-                && source.time() > survey.end() + LONGEST_TRANSACTION
-            {
+            if source.frames() > wanted.last_frame && source.time() > last_time {
                 break;
             }
         }
-        let Selection { frames, notes, belongings, .. } = selection;
+        let (frames, belongings, notes) = selection.finish();
         let start = start.unwrap_or_default();
         Ok(Choice { frames, belongings, redacted: Redacted::default(), notes, start, end })
     }
@@ -226,12 +229,12 @@ impl Extract {
 /// The names that anybody can read from the capture.
 fn users_without_keys(
     paths: &[PathBuf],
-    survey: &Survey,
+    wanted: &Wanted,
     options: &Options,
 ) -> Result<Users, Error> {
     let mut users = Users::default();
     for frame in Reader::join(paths, Options::new().timers(options.timers.clone()))?.flatten() {
-        for entry in frame.messages().filter(|entry| survey.has_floor_control(entry.envelope)) {
+        for entry in frame.messages().filter(|entry| wanted.call_of(entry.envelope).is_some()) {
             users.take(&entry);
         }
     }

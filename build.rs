@@ -26,7 +26,7 @@ mod capi {
             .allowlist_item("(mcpt|MCPT)_.*")
             .allowlist_recursively(false)
             // Opaque to C; Rust defines them.
-            .blocklist_type("mcpt_calls|mcpt_decoder|mcpt_tree")
+            .blocklist_type("mcpt_(calls|decoder|table|tally|tree)")
             .ctypes_prefix("libc")
             .prepend_enum_name(false)
             .generate_comments(false)
@@ -53,16 +53,18 @@ mod plugin {
     use std::error::Error;
     use std::path::PathBuf;
 
-    const SOURCES: [&str; 10] = [
-        "calls",
+    const SOURCES: [&str; 12] = [
         "datagram",
         "dispatch",
         "dissect",
         "fields",
         "keys",
+        "parts",
         "register",
         "signalling",
         "statistics",
+        "tables",
+        "voip",
         "wrapped",
     ];
 

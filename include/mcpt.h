@@ -32,7 +32,7 @@ extern "C" {
 #endif
 
 /* Rises when something is added. A library serves the header of its own or any lower version. */
-#define MCPT_ABI_VERSION 4
+#define MCPT_ABI_VERSION 5
 
 uint32_t mcpt_abi_version(void);
 
@@ -88,6 +88,7 @@ typedef enum mcpt_type {
 #define MCPT_FIELD_REQUEST 0x10  /* a frame that holds the request to this one */
 #define MCPT_FIELD_RESPONSE 0x20 /* a frame that holds the response to this one */
 #define MCPT_FIELD_ACKED 0x40    /* a frame that this one acknowledges */
+#define MCPT_FIELD_ANY_FRAME 0x80 /* frames of SIP and RTP have it too; see mcpt_tree_fill_parts */
 
 typedef struct mcpt_value_name {
     uint32_t value;
@@ -326,6 +327,76 @@ void mcpt_calls_free(mcpt_calls *calls);
  * it has none. For the right numbers, observe all datagrams first, then add each once, in order. */
 const mcpt_call *mcpt_calls_add(mcpt_calls *calls, const mcpt_decoder *decoder,
                                 const mcpt_datagram *datagram);
+
+/* ---- Tables ---- */
+
+typedef struct mcpt_table mcpt_table;
+
+typedef enum mcpt_table_kind {
+    MCPT_TABLE_CALLS = 0,
+    MCPT_TABLE_REQUESTS = 1,
+    MCPT_TABLE_CANCELLATIONS = 2, /* a row for each user whom a cancellation concerns */
+    MCPT_TABLE_VERDICT = 3        /* the verdict, each rule with findings, and what was not judged */
+} mcpt_table_kind;
+
+/* Owned by its table. */
+typedef struct mcpt_column {
+    const char *key;     /* as in the command's JSON; NULL if it is only for a person */
+    const char *heading; /* NULL if it is only for a program */
+    bool is_figure;      /* it lines up on the right */
+} mcpt_column;
+
+typedef enum mcpt_cell_type {
+    MCPT_CELL_UNKNOWN = 0, /* the capture does not show it */
+    MCPT_CELL_EMPTY = 1,   /* it does not apply */
+    MCPT_CELL_NUMBER = 2,  /* a count, a frame, an enumerator, or 0 or 1 */
+    MCPT_CELL_TIME = 3,    /* nanoseconds; an instant counts from the capture's first frame */
+    MCPT_CELL_TEXT = 4
+} mcpt_cell_type;
+
+/* Owned by its table. */
+typedef struct mcpt_cell {
+    mcpt_cell_type type;
+    int64_t number;   /* -1 unless it is a number or a time */
+    const char *text; /* for a person, whatever the type; never NULL */
+} mcpt_cell;
+
+void mcpt_table_free(mcpt_table *table);
+size_t mcpt_table_row_count(const mcpt_table *table);
+
+/* These give NULL past the end. A remark says why rows may be missing. */
+const mcpt_column *mcpt_table_column(const mcpt_table *table, size_t index);
+const mcpt_cell *mcpt_table_cell(const mcpt_table *table, size_t row, size_t column);
+const char *mcpt_table_remark(const mcpt_table *table, size_t index);
+
+/* ---- For the plugin ---- */
+
+/* As mcpt_decoder_observe, but faster, for RTP of a known stream. If it returns false, observe the
+ * datagram in the usual way. */
+bool mcpt_decoder_observe_media(mcpt_decoder *decoder, const mcpt_datagram *datagram);
+
+/* Says that every frame has been observed. */
+mcpt_result mcpt_decoder_end_pass(mcpt_decoder *decoder);
+
+/* Replaces the tree's content with the calls whose SIP, RTP or unreadable floor control an observed
+ * frame holds. Each has an item of depth 0, with its number. `datagrams` are those of UDP in the
+ * frame; NULL stands for none. */
+mcpt_result mcpt_tree_fill_parts(mcpt_tree *tree, mcpt_decoder *decoder, uint32_t frame,
+                                 const mcpt_datagram *datagrams, size_t count);
+
+/* The frames that a table is about. */
+typedef struct mcpt_tally mcpt_tally;
+
+mcpt_tally *mcpt_tally_new(mcpt_table_kind kind);
+void mcpt_tally_free(mcpt_tally *tally);
+
+/* Adds a datagram of floor control that `decoder` has observed. Add them in order, each once. */
+mcpt_result mcpt_tally_add(mcpt_tally *tally, const mcpt_decoder *decoder,
+                           const mcpt_datagram *datagram);
+
+/* A new table of those frames, by all that `decoder` knows now, with the columns for a person.
+ * `decoder` may be NULL, for an empty capture. */
+mcpt_table *mcpt_tally_table(const mcpt_tally *tally, const mcpt_decoder *decoder);
 
 #ifdef __cplusplus
 }

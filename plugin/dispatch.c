@@ -68,24 +68,33 @@ static bool is_declared(const mcpt_datagram *datagram)
                                   dissector_get_uint_handle(udp_ports, datagram->destination.port) == mcpt_handle);
 }
 
-static void look_at_udp(tvbuff_t *tvb, packet_info *pinfo, unsigned length)
+static void look_at_udp(mcpt_datagram *datagram, packet_info *pinfo)
 {
-    mcpt_datagram datagram = { 0 };
-    unsigned source_port = tvb_get_ntohs(tvb, 0), destination_port = tvb_get_ntohs(tvb, 2);
-    bool is_ours;
+    unsigned source_port = datagram->source.port, destination_port = datagram->destination.port;
+    bool is_new = !PINFO_FD_VISITED(pinfo) && !pinfo->flags.in_error_pkt;
+    bool is_ours = false;
 
-    mcpt_describe(&datagram, pinfo, tvb, UDP_HEADER, length, source_port, destination_port);
-    mcpt_datagram_unwrap(&datagram);
-    datagram.flags = is_declared(&datagram) ? MCPT_DATAGRAM_KNOWN_FLOW : 0;
-    is_ours = mcpt_decoder_claims(mcpt_capture, &datagram);
-    if (mcpt_pref_look_ahead || datagram.flags) {
-        if (is_ours || was_taken(source_port) || was_taken(destination_port))
-            steer(pinfo, source_port, destination_port, is_ours);
+    if (!is_new || !mcpt_decoder_observe_media(mcpt_capture, datagram)) {
+        mcpt_datagram_unwrap(datagram);
+        datagram->flags = is_declared(datagram) ? MCPT_DATAGRAM_KNOWN_FLOW : 0;
+        is_ours = mcpt_decoder_claims(mcpt_capture, datagram);
+        /* Signalling and media. */
+        if (!is_ours && is_new)
+            mcpt_decoder_observe(mcpt_capture, datagram);
     }
-    /* Signalling and media. */
-    if (!is_ours && !PINFO_FD_VISITED(pinfo) && !pinfo->flags.in_error_pkt)
-        mcpt_decoder_observe(mcpt_capture, &datagram);
+    if (is_ours ? mcpt_pref_look_ahead || datagram->flags : was_taken(source_port) || was_taken(destination_port))
+        steer(pinfo, source_port, destination_port, is_ours);
     latest_frame = pinfo->num;
+}
+
+/* Keeps our summary apart from that of the frame's next packet. */
+static void end_info(packet_info *pinfo)
+{
+    if (!mcpt_ends_info)
+        return;
+    mcpt_ends_info = false;
+    col_set_str(pinfo->cinfo, COL_INFO, "; ");
+    col_set_fence(pinfo->cinfo, COL_INFO);
 }
 
 /* Whether a G-PDU of version 1 begins there. */
@@ -104,7 +113,9 @@ static void dissect_joined_gtp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tr
 
         if (offset > UDP_HEADER) {
             /* The packet before has left its inner ports there. */
-            pinfo->srcport = pinfo->destport = GTP_U_PORT;
+            pinfo->srcport = tvb_get_ntohs(tvb, 0);
+            pinfo->destport = tvb_get_ntohs(tvb, 2);
+            end_info(pinfo);
             call_dissector(gtp_handle, tvb_new_subset_length(tvb, offset, length), pinfo, tree);
         }
         offset += length;
@@ -118,17 +129,23 @@ static int before_udp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void 
     int dissected;
 
     mcpt_ip_identification = ip ? ip->ip_id : 0;
+    end_info(pinfo);
     if (tvb_captured_length(tvb) >= UDP_HEADER && proto_is_protocol_enabled(protocol)) {
         unsigned length = tvb_get_ntohs(tvb, 4), present = tvb_reported_length(tvb);
+        unsigned source_port = tvb_get_ntohs(tvb, 0), destination_port = tvb_get_ntohs(tvb, 2);
+        mcpt_datagram datagram = { 0 };
         bool is_part = length > present && (pinfo->flags.in_error_pkt || pinfo->fragmented);
 
         length = (is_part ? length : length < UDP_HEADER ? present : MIN(length, present)) - UDP_HEADER;
-        is_gtp = mcpt_pref_look_ahead && tvb_get_ntohs(tvb, 2) == GTP_U_PORT;
+        is_gtp = mcpt_pref_look_ahead && (source_port == GTP_U_PORT || destination_port == GTP_U_PORT);
         if (is_part)
             mcpt_note_sent_length(pinfo, length);
+        mcpt_describe(&datagram, pinfo, tvb, UDP_HEADER, length, source_port, destination_port);
         if ((mcpt_pref_look_ahead || has_declared_ports) &&
             (!PINFO_FD_VISITED(pinfo) || p_get_proto_data(wmem_file_scope(), pinfo, proto_mcpt, MCPT_STEER_AGAIN)))
-            look_at_udp(tvb, pinfo, length);
+            look_at_udp(&datagram, pinfo);
+        if (mcpt_parts_wanted(tree))
+            mcpt_note_datagram(pinfo, &datagram);
     }
     dissected = call_dissector_only(udp_handle, tvb, pinfo, tree, data);
     if (is_gtp && gtp_handle != NULL)
@@ -137,12 +154,16 @@ static int before_udp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void 
 }
 
 /* Any packet shows that the capture ran on, and whether a read filter dropped the one before. */
-static int after_frame(tvbuff_t *tvb _U_, packet_info *pinfo, proto_tree *tree _U_, void *data _U_)
+static int after_frame(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data _U_)
 {
     if (!PINFO_FD_VISITED(pinfo))
         mcpt_decoder_end_frame(mcpt_capture, pinfo->num, mcpt_frame_time(pinfo));
     latest_frame = 0;
     mcpt_ip_identification = 0;
+    mcpt_ends_info = false;
+    mcpt_follow_tables();
+    if (mcpt_parts_wanted(tree))
+        mcpt_add_parts(tvb, pinfo, tree);
     return 0;
 }
 

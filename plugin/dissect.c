@@ -14,6 +14,8 @@
 static mcpt_tree *items;
 static dissector_handle_t rtcp_handle;
 
+bool mcpt_ends_info;
+
 /* Asks only for what this pass can use. */
 static void select_items(packet_info *pinfo, proto_tree *tree)
 {
@@ -58,12 +60,14 @@ static proto_item *add_value(proto_tree *tree, tvbuff_t *tvb, const mcpt_binding
     }
 }
 
-static proto_item *add_item(proto_tree *tree, tvbuff_t *tvb, const mcpt_item *item)
+static proto_item *add_item(proto_tree *tree, tvbuff_t *tvb, packet_info *pinfo, const mcpt_item *item)
 {
     proto_item *added = add_value(tree, tvb, &mcpt_bindings[item->field->index], item);
 
     if (item->line != NULL)
         proto_item_set_text(added, "%s", item->line);
+    if (item->field->type == MCPT_TYPE_TIME && mcpt_is_shifted(pinfo))
+        proto_item_append_text(added, " (" MCPT_UNSHIFTED ")");
     if (item->field->flags & MCPT_FIELD_COMPUTED)
         proto_item_set_generated(added);
     if (item->flags & MCPT_ITEM_HIDDEN)
@@ -89,10 +93,10 @@ static void dissect_other_rtcp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tr
     pinfo->current_proto = protocol;
 }
 
-static tvbuff_t *add_plaintext(tvbuff_t *tvb, packet_info *pinfo)
+static tvbuff_t *add_plaintext(const mcpt_tree *source, tvbuff_t *tvb, packet_info *pinfo)
 {
     size_t length;
-    const uint8_t *plaintext = mcpt_tree_plaintext(items, &length);
+    const uint8_t *plaintext = mcpt_tree_plaintext(source, &length);
     tvbuff_t *decrypted;
 
     if (plaintext == NULL)
@@ -102,15 +106,15 @@ static tvbuff_t *add_plaintext(tvbuff_t *tvb, packet_info *pinfo)
     return decrypted;
 }
 
-static void add_items(tvbuff_t *sent, packet_info *pinfo, proto_tree *tree)
+void mcpt_add_items(const mcpt_tree *source, tvbuff_t *sent, packet_info *pinfo, proto_tree *tree)
 {
     /* The latest item at each depth. A subtree is made when its first child comes. */
     struct { proto_item *item; proto_tree *subtree; int ett; } path[MAX_DEPTH];
-    tvbuff_t *decrypted = add_plaintext(sent, pinfo);
+    tvbuff_t *decrypted = add_plaintext(source, sent, pinfo);
     const mcpt_item *item;
     unsigned open = 0;
 
-    for (size_t i = 0; (item = mcpt_tree_item(items, i)) != NULL; i++) {
+    for (size_t i = 0; (item = mcpt_tree_item(source, i)) != NULL; i++) {
         mcpt_binding *binding = &mcpt_bindings[item->field->index];
         tvbuff_t *tvb = item->flags & MCPT_ITEM_DECRYPTED ? decrypted : sent;
         proto_tree *parent = tree;
@@ -133,7 +137,7 @@ static void add_items(tvbuff_t *sent, packet_info *pinfo, proto_tree *tree)
         }
         if (binding->info == NULL)
             continue;
-        added = add_item(parent, tvb, item);
+        added = add_item(parent, tvb, pinfo, item);
         if (open == item->depth && open < MAX_DEPTH && !(item->flags & MCPT_ITEM_HIDDEN)) {
             path[open].item = added;
             path[open].subtree = NULL;
@@ -177,9 +181,16 @@ int dissect_mcpt(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data
 
     col_add_str(pinfo->cinfo, COL_PROTOCOL, mcpt_tree_protocol(items));
     col_add_str(pinfo->cinfo, COL_INFO, mcpt_tree_summary(items));
+    /* The frame may hold further packets. */
+    col_set_fence(pinfo->cinfo, COL_INFO);
+    mcpt_ends_info = true;
     mcpt_queue_statistics(pinfo, items);
-    mcpt_queue_call(pinfo, &datagram, mcpt_tree_summary(items));
-    add_items(tvb, pinfo, tree);
+    if (!pinfo->flags.in_error_pkt) {
+        mcpt_queue_for_tables(pinfo, &datagram);
+        if (mcpt_voip_wanted())
+            mcpt_queue_for_voip(pinfo, &datagram, mcpt_tree_summary(items));
+    }
+    mcpt_add_items(items, tvb, pinfo, tree);
     /* Throws if the capture cut the frame, which marks it in Wireshark's usual way. */
     tvb_ensure_bytes_exist(tvb, 0, (int)tvb_reported_length(tvb));
     return captured;

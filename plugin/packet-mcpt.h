@@ -32,13 +32,21 @@ static inline uint64_t mcpt_nanoseconds(const nstime_t *time)
     return (uint64_t)time->secs * NS_PER_SECOND + (uint64_t)time->nsecs;
 }
 
+/* Time Shift does not have the frames analysed again, so the library only ever gets the file's times. */
+#define MCPT_UNSHIFTED "as captured, without the time shift"
+
+static inline bool mcpt_is_shifted(const packet_info *pinfo)
+{
+    return mcpt_nanoseconds(&pinfo->fd->shift_offset) != 0;
+}
+
 static inline uint64_t mcpt_frame_time(const packet_info *pinfo)
 {
-    return mcpt_nanoseconds(&pinfo->abs_ts);
+    return mcpt_nanoseconds(&pinfo->abs_ts) - mcpt_nanoseconds(&pinfo->fd->shift_offset);
 }
 
 /* The keys of what is kept with a frame. */
-enum { MCPT_STEER_AGAIN, MCPT_SENT_LENGTH };
+enum { MCPT_STEER_AGAIN, MCPT_SENT_LENGTH, MCPT_DATAGRAMS, MCPT_FIRST_CALL };
 
 /* register.c */
 extern int proto_mcpt;
@@ -77,6 +85,9 @@ unsigned mcpt_sent_length(tvbuff_t *tvb, packet_info *pinfo);
 
 /* dissect.c */
 int dissect_mcpt(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data);
+void mcpt_add_items(const mcpt_tree *source, tvbuff_t *sent, packet_info *pinfo, proto_tree *tree);
+/* Whether the Info column of the frame being dissected ends with our summary. */
+extern bool mcpt_ends_info;
 void mcpt_register_dissection(void);
 void mcpt_hand_off_dissection(void);
 
@@ -99,10 +110,22 @@ void mcpt_hand_off_wrapped(void);
 void mcpt_register_keys(module_t *preferences);
 void mcpt_load_keys(mcpt_decoder *decoder);
 
-/* calls.c */
-void mcpt_register_calls(void);
+/* parts.c */
+void mcpt_register_parts(void);
+void mcpt_hand_off_parts(void);
+bool mcpt_parts_wanted(proto_tree *tree);
+void mcpt_note_datagram(packet_info *pinfo, const mcpt_datagram *datagram);
+void mcpt_add_parts(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree);
+
+/* tables.c */
+void mcpt_register_tables(void);
+void mcpt_follow_tables(void);
+void mcpt_queue_for_tables(packet_info *pinfo, const mcpt_datagram *datagram);
+
+/* voip.c */
+void mcpt_register_voip(void);
 bool mcpt_voip_wanted(void);
-void mcpt_queue_call(packet_info *pinfo, const mcpt_datagram *datagram, const char *summary);
+void mcpt_queue_for_voip(packet_info *pinfo, const mcpt_datagram *datagram, const char *summary);
 
 /* statistics.c */
 void mcpt_register_statistics(void);

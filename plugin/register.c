@@ -32,16 +32,6 @@ static void close_capture(void)
     mcpt_capture = NULL;
 }
 
-static filter_bool_t has_call(FILTER_PARAMETERS)
-{
-    return mcpt_decoder_call(mcpt_capture, pinfo->num) != 0;
-}
-
-static char *call_filter(FILTER_PARAMETERS)
-{
-    return wmem_strdup_printf(NULL, "mcpt.call == %u", mcpt_decoder_call(mcpt_capture, pinfo->num));
-}
-
 static void register_preferences(void)
 {
     module_t *module = prefs_register_protocol(proto_mcpt, NULL);
@@ -78,11 +68,12 @@ static void proto_register_mcpt(void)
     mcpt_register_signalling();
     mcpt_register_wrapped();
     mcpt_register_statistics();
-    mcpt_register_calls();
+    mcpt_register_tables();
+    mcpt_register_voip();
+    mcpt_register_parts();
     register_preferences();
     register_init_routine(open_capture);
     register_cleanup_routine(close_capture);
-    REGISTER_CONVERSATION_FILTER("mcpt", "MCPTT call", has_call, call_filter);
 }
 
 static void proto_reg_handoff_mcpt(void)
@@ -92,6 +83,7 @@ static void proto_reg_handoff_mcpt(void)
     mcpt_hand_off_dispatch();
     mcpt_hand_off_signalling();
     mcpt_hand_off_wrapped();
+    mcpt_hand_off_parts();
 }
 
 void mcpt_epan_register(void)

@@ -88,6 +88,8 @@ static int before_export(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, vo
         return size + call_dissector_only(mcpt_handle, payload, pinfo, tree, NULL);
     }
     /* Signalling and media. */
+    if (mcpt_parts_wanted(tree))
+        mcpt_note_datagram(pinfo, &datagram);
     if (!PINFO_FD_VISITED(pinfo) && !mcpt_decoder_claims(mcpt_capture, &datagram))
         mcpt_decoder_observe(mcpt_capture, &datagram);
     return call_dissector_only(export_handle, tvb, pinfo, tree, data);

@@ -236,6 +236,11 @@ impl Analysis {
         self.ledger.of_frame(envelope.frame, Some(fingerprint(envelope, datagram)), detail)
     }
 
+    /// Those of a message, by its number: they count from 0.
+    pub(crate) fn annotations_at(&self, record: u32) -> Annotations {
+        self.ledger.of_record(record)
+    }
+
     /// Makes the next message of a known leg panic.
     #[cfg(test)]
     pub(crate) fn corrupt(&mut self) {

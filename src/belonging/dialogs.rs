@@ -175,6 +175,10 @@ impl Dialogs {
         from_there.take_while(move |entry| entry.0 == frame).map(|&(_, id)| id)
     }
 
+    pub(crate) fn has_message_in(&self, frame: u32) -> bool {
+        self.messages_in(frame).next().is_some()
+    }
+
     pub(super) fn ties_of(&self, message: &Message) -> impl Iterator<Item = &Tie> {
         let time = message.time;
         self.ties.get(&message.call_id).into_iter().flatten().filter(move |tie| tie.since <= time)

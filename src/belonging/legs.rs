@@ -57,8 +57,12 @@ pub(super) struct Legs {
     by_id: Map<u64, Vec<usize>>,
     /// Likewise, by the client's host and the server's port.
     by_ends: Map<(IpAddr, u16), Timeline<usize>>,
-    /// The latest with these audio ports of client and server.
-    by_audio: Map<[Option<SocketAddr>; 2], usize>,
+    /// The latest with these ports.
+    by_ports: Map<[SocketAddr; 2], usize>,
+}
+
+fn ports_of(agreement: &Agreement) -> [SocketAddr; 2] {
+    [agreement.client, agreement.server].map(|end| end.audio.unwrap_or(end.floor))
 }
 
 impl Legs {
@@ -93,7 +97,7 @@ impl Legs {
     /// Ends the leg's former agreement, and that of any other leg on the same ports.
     pub(super) fn make_room(&mut self, agreement: &Agreement, frame: u32) {
         self.end(agreement.id, frame);
-        let former = self.by_audio.remove(&[agreement.client.audio, agreement.server.audio]);
+        let former = self.by_ports.remove(&ports_of(agreement));
         self.close(former, frame);
     }
 
@@ -108,7 +112,7 @@ impl Legs {
                 }
             }
         }
-        self.by_audio.insert([client.audio, server.audio], at);
+        self.by_ports.insert(ports_of(agreement), at);
         self.by_id.entry(id).or_default().push(at);
         let name = agreement.user.as_ref().map(|(name, _)| name);
         let user = name.or(agreement.sip_identity.as_ref()).cloned();

@@ -8,9 +8,9 @@ use libc::{c_char, size_t};
 use super::numbering::Numbering;
 use super::sys::{self, mcpt_datagram, mcpt_endpoint, mcpt_result};
 use super::{answer, free, guard, required, slice, text};
-use crate::analysis::{Analysis, Envelope, Timer, Timers};
-use crate::monitor::{Content, Detector, Hints, Monitor, Seen};
-use crate::net::{Transport, hep};
+use crate::analysis::{Analysis, Envelope, Hindrance, Rtp, Timer, Timers};
+use crate::monitor::{Content, Detector, Hints, Journal, Monitor, Seen};
+use crate::net::{FlowKey, Transport, hep};
 use crate::srtcp::{Key, KeyError, Secret};
 use crate::wire::Datagram;
 
@@ -18,12 +18,44 @@ pub(super) struct Decoder {
     timers: Timers,
     pub(super) monitor: Monitor,
     pub(super) numbering: Numbering,
+    /// The time of the first frame.
+    pub(super) start: Option<Duration>,
 }
 
 impl Default for Decoder {
     fn default() -> Self {
-        let monitor = Monitor::new(Detector::default(), Some(Analysis::default()));
-        Self { timers: Timers::default(), monitor, numbering: Numbering::default() }
+        Self::new(Detector::default(), Timers::default())
+    }
+}
+
+impl Decoder {
+    fn new(detector: Detector, timers: Timers) -> Self {
+        let monitor = Monitor::with_journal(detector, Analysis::new(timers.clone()));
+        Self { timers, monitor, numbering: Numbering::default(), start: None }
+    }
+
+    /// Lets the monitor observe a packet. After a panic in that, no table claims to be complete.
+    #[inline]
+    fn observe<T>(
+        &mut self,
+        input: &Input<'_>,
+        step: impl FnOnce(&mut Monitor, u32) -> T,
+    ) -> Result<T, mcpt_result> {
+        self.numbering.enter(input.given.frame);
+        let frame = self.numbering.serial(input.given.frame);
+        let time = Duration::from_nanos(input.given.time_ns);
+        self.start.get_or_insert(time);
+        let monitor = &mut self.monitor;
+        let seen = answer(|| {
+            monitor.advance(time);
+            Some(step(monitor, frame))
+        });
+        if seen.is_none()
+            && let Some(analysis) = &mut monitor.analysis
+        {
+            analysis.hinder(Hindrance::InternalError, frame);
+        }
+        seen.ok_or(sys::MCPT_INTERNAL_ERROR)
     }
 }
 
@@ -56,10 +88,14 @@ impl Input<'_> {
 
     #[inline]
     pub(super) fn envelope(&self, decoder: &Decoder) -> Envelope {
-        let mcpt_datagram { frame, time_ns, source, destination, .. } = self.given;
-        let frame = decoder.numbering.serial(*frame);
-        let time = Duration::from_nanos(*time_ns);
-        Envelope::new(frame, time, socket(source), socket(destination))
+        self.envelope_in(decoder.numbering.serial(self.given.frame))
+    }
+
+    /// With the frame's serial number.
+    #[inline]
+    pub(super) fn envelope_in(&self, frame: u32) -> Envelope {
+        let mcpt_datagram { time_ns, source, destination, .. } = self.given;
+        Envelope::new(frame, Duration::from_nanos(*time_ns), socket(source), socket(destination))
     }
 
     fn hints(&self) -> Hints {
@@ -99,8 +135,8 @@ pub(super) unsafe extern "C" fn mcpt_decoder_set_timer(
         let (decoder, name) = required(arguments)?;
         let timer = Timer::ALL.iter().find(|timer| timer.name() == name);
         decoder.timers.set(*timer.ok_or(sys::MCPT_UNKNOWN_NAME)?, Duration::from_millis(ms.into()));
-        decoder.monitor.analysis = Some(Analysis::new(decoder.timers.clone()));
-        decoder.numbering = Numbering::default();
+        *decoder =
+            Decoder::new(std::mem::take(&mut decoder.monitor.detector), decoder.timers.clone());
         Ok(())
     })
 }
@@ -159,11 +195,16 @@ pub(super) unsafe extern "C" fn mcpt_decoder_add_secret(
     })
 }
 
-fn observe_signalling(decoder: &mut Decoder, input: &Input<'_>, transport: Transport) {
-    decoder.numbering.enter(input.given.frame);
-    let envelope = input.envelope(decoder);
-    decoder.monitor.advance(envelope.time);
-    decoder.monitor.signalling(&envelope, transport, input.datagram.as_bytes());
+fn observe_signalling(
+    arguments: Option<(&mut Decoder, Input<'_>)>,
+    transport: Transport,
+) -> mcpt_result {
+    guard(|| {
+        let (decoder, input) = required(arguments)?;
+        decoder.observe(&input, |monitor, frame| {
+            monitor.signalling(&input.envelope_in(frame), transport, input.datagram.as_bytes());
+        })
+    })
 }
 
 #[unsafe(no_mangle)]
@@ -174,11 +215,7 @@ pub(super) unsafe extern "C" fn mcpt_decoder_observe_tcp(
 ) -> mcpt_result {
     // SAFETY: the header's contract.
     let arguments = unsafe { decoder.as_mut().zip(Input::new(segment)) };
-    guard(|| {
-        let (decoder, input) = required(arguments)?;
-        observe_signalling(decoder, &input, Transport::Tcp(sequence));
-        Ok(())
-    })
+    observe_signalling(arguments, Transport::Tcp(sequence))
 }
 
 #[unsafe(no_mangle)]
@@ -188,11 +225,7 @@ pub(super) unsafe extern "C" fn mcpt_decoder_observe_sctp(
 ) -> mcpt_result {
     // SAFETY: the header's contract.
     let arguments = unsafe { decoder.as_mut().zip(Input::new(packet)) };
-    guard(|| {
-        let (decoder, input) = required(arguments)?;
-        observe_signalling(decoder, &input, Transport::Sctp);
-        Ok(())
-    })
+    observe_signalling(arguments, Transport::Sctp)
 }
 
 fn endpoint(socket: SocketAddr) -> mcpt_endpoint {
@@ -259,14 +292,38 @@ pub(super) unsafe extern "C" fn mcpt_decoder_observe(
     let arguments = unsafe { decoder.as_mut().zip(Input::new(datagram)) };
     guard(|| {
         let (decoder, input) = required(arguments)?;
-        decoder.numbering.enter(input.given.frame);
-        let envelope = input.envelope(decoder);
-        decoder.monitor.advance(envelope.time);
-        match decoder.monitor.datagram(&envelope, input.datagram, input.hints()) {
+        let seen = decoder.observe(&input, |monitor, frame| {
+            monitor.datagram(&input.envelope_in(frame), input.datagram, input.hints())
+        });
+        match seen? {
             Seen::FloorControl(..) => Ok(()),
             Seen::Known | Seen::Unknown => Err(sys::MCPT_NOT_FLOOR_CONTROL),
         }
     })
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_decoder_observe_media(
+    decoder: *mut Decoder,
+    datagram: *const mcpt_datagram,
+) -> bool {
+    // SAFETY: the header's contract.
+    let arguments = unsafe { decoder.as_mut().zip(Input::new(datagram)) };
+    let Some((decoder, input)) = arguments else { return false };
+    let payload = input.datagram.as_bytes();
+    if Rtp::read(payload, payload.len()).is_none() || payload.len() < input.datagram.wire_len() {
+        return false;
+    }
+    let flow = FlowKey::between(&socket(&input.given.source), &socket(&input.given.destination));
+    decoder.observe(&input, |monitor, frame| monitor.take_known_media(flow, payload, frame))
+        == Ok(true)
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_decoder_end_pass(decoder: *mut Decoder) -> mcpt_result {
+    // SAFETY: the header's contract.
+    let journal = unsafe { decoder.as_mut() }.and_then(|decoder| decoder.monitor.journal.as_mut());
+    guard(|| required(journal).map(Journal::end_pass))
 }
 
 #[unsafe(no_mangle)]
@@ -281,7 +338,9 @@ pub(super) unsafe extern "C" fn mcpt_decoder_end_frame(
         let decoder = required(decoder)?;
         decoder.numbering.end(frame);
         if time_ns > 0 {
-            decoder.monitor.advance(Duration::from_nanos(time_ns));
+            let time = Duration::from_nanos(time_ns);
+            decoder.start.get_or_insert(time);
+            decoder.monitor.advance(time);
         }
         Ok(())
     })

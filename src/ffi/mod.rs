@@ -9,6 +9,8 @@ mod numbering;
 #[cfg(feature = "plugin")]
 mod plugin;
 mod registry;
+mod table;
+mod tally;
 mod tree;
 
 /// The header's types, and a check of each of its functions against the one defined here.
@@ -16,7 +18,10 @@ mod tree;
 mod sys {
     use libc::FILE;
 
-    use super::{CallTable as mcpt_calls, Decoder as mcpt_decoder, ItemTree as mcpt_tree};
+    use super::{
+        CallTable as mcpt_calls, Decoder as mcpt_decoder, ItemTree as mcpt_tree,
+        Table as mcpt_table, Tally as mcpt_tally,
+    };
 
     include!(concat!(env!("OUT_DIR"), "/mcpt.rs"));
 }
@@ -31,6 +36,8 @@ use calls::*;
 use decoder::*;
 use registry::*;
 use sys::mcpt_result;
+use table::*;
+use tally::*;
 use tree::*;
 
 const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "\0");

@@ -102,6 +102,7 @@ impl<const TEXT: usize, const NAMES: usize> Tables<TEXT, NAMES> {
                 | flag(matches!(field.field_type, FieldType::Hex(_)), sys::MCPT_FIELD_HEX)
                 | flag(field.generated, sys::MCPT_FIELD_COMPUTED)
                 | flag(field.hidden, sys::MCPT_FIELD_HIDDEN)
+                | flag(field.on_any_frame, sys::MCPT_FIELD_ANY_FRAME)
                 | flag(field.built_in, sys::MCPT_FIELD_BUILT_IN),
             bits: match field.field_type {
                 FieldType::Unsigned(bits) | FieldType::Hex(bits) => bits as u32,

@@ -9,7 +9,7 @@ use libc::{FILE, c_char, size_t};
 use super::sys::{self, mcpt_datagram, mcpt_field, mcpt_item, mcpt_result, mcpt_statistic};
 use super::{Decoder, Input, answer, c_fields, free, guard, pointer, required, slice, text};
 use crate::analysis::{Annotations, Detail, Finding};
-use crate::monitor::Content;
+use crate::monitor::{Content, Monitor};
 use crate::tree::{COUNT, FieldInfo, FieldType, Item, ItemValue, Tree, statistics};
 use crate::wire::Datagram;
 
@@ -81,7 +81,7 @@ impl ItemTree {
                 let cites =
                     |found: &&mut Finding| numbering.has_dropped() && !found.cites().is_empty();
                 for finding in known.findings.iter_mut().filter(cites) {
-                    finding.text().push_str(" (frames as numbered without the read filter)");
+                    finding.remark("frames as numbered without the read filter");
                 }
                 known
             })
@@ -108,6 +108,21 @@ impl ItemTree {
             self.plaintext = Some(opened.plain);
         }
         Ok(())
+    }
+
+    fn fill_parts(
+        &mut self,
+        decoder: &mut Decoder,
+        frame: u32,
+        inputs: &[Input<'_>],
+    ) -> Option<()> {
+        let frame = decoder.numbering.serial(frame);
+        let Monitor { analysis, journal, .. } = &mut decoder.monitor;
+        let datagrams =
+            inputs.iter().map(|input| (input.envelope_in(frame), input.datagram.as_bytes()));
+        self.tree.show_parts(&journal.as_mut()?.parts_of(analysis.as_ref()?, frame, datagrams));
+        self.items.extend(self.tree.items().map(|item| c_item(item, c_fields())));
+        Some(())
     }
 
     fn tally(&mut self, datagram: Datagram<'_>, mut known: impl Iterator<Item = Annotations>) {
@@ -177,6 +192,27 @@ pub(super) unsafe extern "C" fn mcpt_tree_fill(
         tree.clear();
     }
     result
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_tree_fill_parts(
+    tree: *mut ItemTree,
+    decoder: *mut Decoder,
+    frame: u32,
+    datagrams: *const mcpt_datagram,
+    count: size_t,
+) -> mcpt_result {
+    // SAFETY: the header's contract.
+    let (tree, decoder, datagrams) =
+        unsafe { (tree.as_mut(), decoder.as_mut(), slice(datagrams, count)) };
+    // SAFETY: the header's contract, for each of them.
+    let inputs =
+        datagrams.unwrap_or_default().iter().filter_map(|given| unsafe { Input::new(given) });
+    guard(|| {
+        let tree = required(tree)?;
+        tree.clear();
+        required(tree.fill_parts(required(decoder)?, frame, &inputs.collect::<Vec<_>>()))
+    })
 }
 
 #[unsafe(no_mangle)]

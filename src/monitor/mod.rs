@@ -4,13 +4,15 @@
 
 mod content;
 mod detector;
+mod journal;
 
 use std::time::Duration;
 
 pub(crate) use content::Content;
 pub(crate) use detector::Detector;
+pub(crate) use journal::Journal;
 
-use crate::analysis::{Analysis, Hindrance, Rtp};
+use crate::analysis::{Analysis, Gist, Hindrance, Rtp};
 use crate::net::{Envelope, FlowKey, Transport};
 use crate::sip::sdp::{Control, Sdp};
 use crate::sip::{Follower, Learnt};
@@ -39,11 +41,18 @@ pub(crate) struct Monitor {
     pub(crate) detector: Detector,
     pub(crate) analysis: Option<Analysis>,
     pub(crate) sip: Follower,
+    pub(crate) journal: Option<Journal>,
 }
 
 impl Monitor {
     pub(crate) fn new(detector: Detector, analysis: Option<Analysis>) -> Self {
-        Self { detector, analysis, sip: Follower::default() }
+        Self { detector, analysis, sip: Follower::default(), journal: None }
+    }
+
+    /// For a caller who releases no message of the analysis, and may ask about any.
+    pub(crate) fn with_journal(detector: Detector, analysis: Analysis) -> Self {
+        let journal = Some(Journal::default());
+        Self { detector, analysis: Some(analysis), sip: Follower::with_log(), journal }
     }
 
     /// Any packet shows that the capture has run until `time`.
@@ -106,6 +115,11 @@ impl Monitor {
     }
 
     fn rtcp(&mut self, envelope: &Envelope, datagram: Datagram<'_>, hints: Hints) -> Seen {
+        if let Some(journal) = &mut self.journal
+            && datagram.protected().is_some()
+        {
+            journal.note_protected(envelope, datagram.as_bytes());
+        }
         let Some(content) = self.inspect(|| *envelope, datagram, hints.is_declared) else {
             self.note_if_hidden(envelope, datagram);
             return Seen::Known;
@@ -124,6 +138,9 @@ impl Monitor {
                 is_faultless = false;
                 continue;
             };
+            if let Some(journal) = &mut self.journal {
+                journal.note_message(Gist::of(envelope, &message));
+            }
             match &mut self.analysis {
                 Some(analysis) => {
                     is_faultless &=
@@ -175,14 +192,23 @@ impl Monitor {
         transport: Transport,
         payload: &[u8],
     ) -> Seen {
-        let Self { detector, analysis, sip } = self;
-        let learn = &mut |learnt| match learnt {
-            Learnt::Endpoint(endpoint, control) => detector.announce(endpoint, control),
-            Learnt::Message(_) => {}
-            Learnt::Key(offer) => detector.take_offer(offer),
-            Learnt::Signal(signal) => {
-                if let Some(analysis) = analysis {
-                    analysis.observe_signal(envelope, &signal);
+        let Self { detector, analysis, sip, journal } = self;
+        let mut dialogs = journal.as_mut().map(|journal| &mut journal.belonging.dialogs);
+        if let Some(dialogs) = &mut dialogs {
+            dialogs.take_payload(envelope, payload);
+        }
+        let learn = &mut |learnt| {
+            if let Some(dialogs) = &mut dialogs {
+                dialogs.take(envelope, &learnt, |_| true);
+            }
+            match learnt {
+                Learnt::Endpoint(endpoint, control) => detector.announce(endpoint, control),
+                Learnt::Message(_) => {}
+                Learnt::Key(offer) => detector.take_offer(offer),
+                Learnt::Signal(signal) => {
+                    if let Some(analysis) = analysis {
+                        analysis.observe_signal(envelope, &signal);
+                    }
                 }
             }
         };

@@ -14,7 +14,11 @@ pub(crate) struct FlowKey {
 impl FlowKey {
     #[inline]
     pub(crate) fn of(envelope: &Envelope) -> Self {
-        let Envelope { source, destination, .. } = envelope;
+        Self::between(&envelope.source, &envelope.destination)
+    }
+
+    #[inline]
+    pub(crate) fn between(source: &SocketAddr, destination: &SocketAddr) -> Self {
         let octets = |end: &SocketAddr| match end {
             SocketAddr::V4(end) => end.ip().to_ipv6_mapped().octets(),
             SocketAddr::V6(end) => end.ip().octets(),

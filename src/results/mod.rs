@@ -27,6 +27,7 @@ pub use summary::{Summary, Verdict};
 use crate::analysis::{
     Annotations, Call, Calls, Cancellation, Correction, Finding, Gist, Reach, Request, Users,
 };
+pub(crate) use columns::Ground;
 use findings::Held;
 pub(crate) use policy::Allowance;
 use rows::{Rows, Urge};
@@ -53,6 +54,20 @@ pub enum Settled {
         /// Whether it drew a warning or an error.
         has_problem: bool,
     },
+}
+
+impl Settled {
+    pub(crate) fn finding(&self) -> Option<&Finding> {
+        if let Self::Finding(listed) = self { Some(&listed.finding) } else { None }
+    }
+
+    pub(crate) fn request(&self) -> Option<&Request> {
+        if let Self::Request { row, .. } = self { Some(row) } else { None }
+    }
+
+    pub(crate) fn cancellation(&self) -> Option<&Cancellation> {
+        if let Self::Cancellation { row, .. } = self { Some(row) } else { None }
+    }
 }
 
 /// Sums up one capture. It counts the findings, and keeps only what else it is asked for.

@@ -5,6 +5,7 @@ use super::item::Stored;
 use super::registry::{F, REGISTRY};
 use super::{Tree, put};
 use crate::analysis::{Annotations, Cancellation, Finding, Outcome, Scope, UserOutcome};
+use crate::belonging::Part;
 use crate::wire::Span;
 
 /// The state in one line, which says "unknown" where no field can.
@@ -28,6 +29,15 @@ fn state(known: &Annotations, out: &mut String) {
 }
 
 impl Tree {
+    /// Replaces the content with the calls that a frame of SIP or RTP is a part of.
+    pub(crate) fn show_parts(&mut self, parts: &[Part]) {
+        self.clear();
+        for Part { call, sender } in parts {
+            self.number(F::PartOf, Span::default(), *call);
+            self.below(|tree| tree.string(F::PartSender, Span::default(), &sender.to_string()));
+        }
+    }
+
     /// `at` is the empty span at the start of the message.
     pub(super) fn annotations(&mut self, known: &Annotations, at: Span) {
         // MCVideo has links but no state, and the multicast protocols have neither.
@@ -68,6 +78,7 @@ impl Tree {
 
     fn links(&mut self, known: &Annotations, at: Span) {
         let nanos = |time: Option<std::time::Duration>| time.map(|time| time.as_nanos() as i64);
+        self.optional(F::PartOf, at, known.call);
         self.optional(F::Call, at, known.call);
         self.optional(F::CallByTiming, at, known.is_call_by_timing.then_some(true));
         if let Some(group) = &known.group {

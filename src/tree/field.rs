@@ -61,6 +61,8 @@ pub struct FieldInfo {
     pub(crate) link: Link,
     pub(crate) generated: bool,
     pub(crate) hidden: bool,
+    /// Frames of other protocols may have it too.
+    pub(crate) on_any_frame: bool,
     /// Wireshark's RTCP dissector owns the name; we only keep it matching.
     pub(crate) built_in: bool,
     /// The index of the built-in field that takes the same value.
@@ -88,6 +90,7 @@ pub(super) const fn field(
         link: Link::Other,
         generated: false,
         hidden: false,
+        on_any_frame: false,
         built_in: false,
         twin: None,
         of: None,
@@ -175,6 +178,10 @@ impl FieldInfo {
 
     pub(super) const fn link(self, link: Link) -> Self {
         Self { link, ..self }
+    }
+
+    pub(super) const fn on_any_frame(self) -> Self {
+        Self { on_any_frame: true, ..self }
     }
 
     pub(super) const fn hidden(self) -> Self {

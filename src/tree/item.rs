@@ -3,7 +3,7 @@ use std::net::IpAddr;
 use std::ops::Range;
 use std::time::Duration;
 
-use super::registry::REGISTRY;
+use super::registry::{F, REGISTRY};
 use super::{FieldInfo, FieldType};
 use crate::wire::Span;
 
@@ -117,7 +117,8 @@ impl<'a> Item<'a> {
 
     /// Whether it is there only for filters, and not shown in the tree.
     pub fn is_hidden(&self) -> bool {
-        self.field().is_hidden()
+        // In a message, the line of its call says the same.
+        self.field().is_hidden() || self.slot.field == F::PartOf as u16 && self.depth() > 0
     }
 
     pub(crate) fn is_foreign(&self) -> bool {

@@ -201,6 +201,8 @@ registry! {
 
     Analysis = computed("mcpt.analysis", "Analysis", Group);
     Call = computed("mcpt.call", "Call", U32).about("Numbers start at 1 and may have gaps");
+    PartOf = computed("mcpt.part_of", "Part of MCPTT call", U32).on_any_frame().about("On a call's floor control, SIP and RTP: the frames that mcpt extract saves");
+    PartSender = computed("mcpt.part_of.sender", "Sent by", Text).on_any_frame().about("Of SIP and RTP: the user, \"server\", or else the address");
     CallGroup = computed("mcpt.call.group", "Group", Text).about("From SIP, or from an MCPC Connect");
     CallType = computed("mcpt.call.type", "Session type", U8).names(CallType::NAMES);
     Urgency = computed("mcpt.sip.urgency", "Urgency", U8).names(Urgency::NAMES).about("What the leg's dialog has agreed by now");

@@ -94,6 +94,11 @@ impl Finding {
         self.statement.sentence.text()
     }
 
+    /// Adds words to the text, in brackets.
+    pub(crate) fn remark(&mut self, words: &'static str) {
+        Arc::make_mut(&mut self.statement).sentence = sentence!("{} ({})", self.text(), words);
+    }
+
     /// Those whom the text speaks of; `None` for one who is unknown.
     pub fn names(&self) -> impl Iterator<Item = Option<&Identity>> {
         self.statement.sentence.names()

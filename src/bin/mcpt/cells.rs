@@ -8,19 +8,8 @@ use crate::time::Clock;
 
 pub(crate) fn in_words(cell: &Cell<'_>, clock: &Clock) -> String {
     match cell {
-        Cell::Unknown | Cell::Users(None) => "unknown".to_owned(),
-        Cell::Empty | Cell::Parts(_) | Cell::List(_) => String::new(),
-        Cell::Flag(flag) => flag.to_string(),
-        Cell::Number(number) => number.to_string(),
-        Cell::Text(text) => text.to_string(),
         Cell::Time(time) | Cell::Start(time) => clock.show(*time, 3),
-        Cell::Seconds(time, decimals) => format!("{:.decimals$}", time.as_secs_f64()),
-        Cell::Users(Some(users)) if users.is_empty() => "nobody".to_owned(),
-        Cell::Users(Some(users)) => {
-            let names: Vec<_> =
-                users.iter().map(|name| name.unwrap_or("an unknown user")).collect();
-            names.join(", ")
-        }
+        _ => cell.to_string(),
     }
 }
 
@@ -78,6 +67,8 @@ impl Serialize for Member<'_> {
             Cell::Unknown | Cell::Empty => json.serialize_none(),
             Cell::Flag(flag) => flag.serialize(json),
             Cell::Number(number) => number.serialize(json),
+            Cell::Frame(frame) => frame.serialize(json),
+            Cell::Word(_, word) => word.serialize(json),
             Cell::Text(text) => text.serialize(json),
             Cell::Time(time) => time.as_secs_f64().serialize(json),
             Cell::Start(time) => seconds_since(clock.start, *time).serialize(json),

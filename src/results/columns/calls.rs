@@ -46,10 +46,11 @@ impl Row for Call {
             .key("encoding_problems")
             .title("In encoding"),
         Of::of(|call| Cell::words(call.status)).key("status").title("Status"),
-        Of::of(|call| Cell::Number(call.first_frame.into()))
+        Of::of(|call| Cell::Frame(call.first_frame))
             .key("first_frame")
-            .title("First frame"),
-        Of::of(|call| Cell::Number(call.last_frame.into())).key("last_frame"),
+            .title("First frame")
+            .figure("Frame"),
+        Of::of(|call| Cell::Frame(call.last_frame)).key("last_frame"),
         Of::of(names).key("participants").title("Users"),
         Of::of(|call| Cell::Number(call.unnamed_participants.into())).key("unnamed_participants"),
         Of::of(|call| Cell::words(Some(call.urgency))).key("urgency").title("Urgency"),

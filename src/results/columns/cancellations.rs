@@ -32,28 +32,25 @@ fn result_in_words(row: &Cancellation) -> Cell<'_> {
     }
 }
 
-fn outcomes_in_words(row: &Cancellation) -> impl Iterator<Item = String> {
-    row.users
-        .iter()
-        .map(|each| format!("{}: {}", each.user.as_deref().unwrap_or("unknown"), each.outcome))
-}
-
-fn joined(parts: impl Iterator<Item = String>) -> Cell<'static> {
-    Cell::text(parts.collect::<Vec<_>>().join("; "))
-}
-
-fn users_in_words(row: &Cancellation) -> Cell<'_> {
-    let scope = (row.scope == Some(Scope::WholeQueue)).then(|| "whole queue".to_owned());
-    joined(scope.into_iter().chain(outcomes_in_words(row)))
+fn outcomes_in_words(row: &Cancellation) -> Cell<'_> {
+    let words = |each: &UserOutcome| {
+        format!("{}: {}", each.user.as_deref().unwrap_or("unknown"), each.outcome)
+    };
+    Cell::text(row.users.iter().map(words).collect::<Vec<_>>().join("; "))
 }
 
 impl Row for UserOutcome {
     const COLUMNS: &[Column<Self>] = &[
-        Column::data("user", |each| Cell::name(each.user.as_ref())),
-        Column::data("outcome", |each| Cell::text(outcome_name(each.outcome))),
-        Column::data("reason", |each| Cell::text(each.reason.name())),
-        Column::data("request_frame", |each| Cell::number(each.request_frame)),
-        Column::data("notification_frame", |each| Cell::number(each.notification_frame)),
+        Column::<Self>::data("user", |each| Cell::name(each.user.as_ref())).words("User"),
+        Column::<Self>::data("outcome", |each| {
+            Cell::Word(each.outcome as u8, outcome_name(each.outcome))
+        })
+        .words("Outcome"),
+        Column::<Self>::data("reason", |each| Cell::text(each.reason.name())).words("Reason"),
+        Column::<Self>::data("request_frame", |each| Cell::frame(each.request_frame))
+            .figure("Asked in"),
+        Column::<Self>::data("notification_frame", |each| Cell::frame(each.notification_frame))
+            .figure("Notified in"),
     ];
 }
 
@@ -61,22 +58,25 @@ type Of = Column<Cancellation>;
 
 impl Row for Cancellation {
     const COLUMNS: &[Of] = &[
-        Of::data("frame", |row| Cell::Number(row.frame.into())).figure("Frame"),
+        Of::data("frame", |row| Cell::Frame(row.frame)).figure("Frame"),
         Of::data("time", |row| Cell::Time(row.time)).figure("Time"),
         Of::data("call", |row| Cell::number(row.call)).figure("Call"),
         Of::data("group", |row| Cell::name(row.group.as_ref())),
         Of::data("requester", |row| Cell::name(row.requester.as_ref())),
         Of::of(requester_in_words).words("Requester"),
-        Of::data("scope", |row| Cell::words(row.scope.map(scope_name))),
+        Of::data("scope", |row| {
+            row.scope.map_or(Cell::Unknown, |scope| Cell::Word(scope as u8, scope_name(scope)))
+        })
+        .words("Scope"),
         Of::data("result", |row| Cell::number(row.result().map(|result| result.0))),
         Of::of(result_in_words).words("Result"),
-        Of::data("result_frame", |row| Cell::number(row.answer.map(|answer| answer.frame))),
+        Of::data("result_frame", |row| Cell::frame(row.answer.map(|answer| answer.frame))),
         Of::of(|row| {
             Cell::List(row.users.iter().map(|each| Cell::Parts(each.data().collect())).collect())
         })
-        .key("users"),
-        Of::of(|row| joined(outcomes_in_words(row))).title("users"),
-        Of::of(users_in_words).words("Users"),
+        .key("users")
+        .nested(),
+        Of::of(outcomes_in_words).title("users").words("Users").nested(),
     ];
 
     fn frame(&self) -> Option<u32> {

@@ -9,10 +9,7 @@ impl Row for Seen {
         Of::data("clause", |seen| Cell::text(seen.procedure.clause())).words("Clause"),
         Of::data("seen", |seen| Cell::Number(seen.count)).figure("Seen"),
         Of::data("clean", |seen| Cell::Number(seen.clean)).figure("Clean"),
-        Of::data("frame", |seen| {
-            seen.first_frame.map_or(Cell::Empty, |frame| Cell::Number(frame.into()))
-        })
-        .figure("First"),
+        Of::data("frame", |seen| seen.first_frame.map_or(Cell::Empty, Cell::Frame)).figure("First"),
         Of::of(|seen| Cell::text(seen.procedure.description())).words("Counts when"),
     ];
 

@@ -1,15 +1,19 @@
-//! Each table's columns, declared once. Text, CSV, JSON and the page walk these declarations.
+//! Each table's columns, declared once. Text, CSV, JSON, the page, C and Wireshark walk these declarations.
 
 mod calls;
 mod cancellations;
 mod coverage;
+mod grounds;
 mod requests;
 mod totals;
 
 use std::borrow::Cow;
+use std::fmt;
 use std::time::Duration;
 
 pub use totals::Total;
+
+pub(crate) use grounds::Ground;
 
 use crate::analysis::Identity;
 
@@ -22,8 +26,12 @@ pub enum Cell<'a> {
     Empty,
     /// Yes or no.
     Flag(bool),
-    /// A count, a code or a frame's number.
+    /// A count or a code.
     Number(u64),
+    /// A frame's number.
+    Frame(u32),
+    /// One of a fixed set, with its number for C and its word for all others.
+    Word(u8, &'static str),
     /// A name, or words.
     Text(Cow<'a, str>),
     /// An instant, since 1970.
@@ -57,8 +65,35 @@ impl<'a> Cell<'a> {
         number.map_or(Self::Unknown, |number| Self::Number(number.into()))
     }
 
+    pub(crate) fn frame(frame: Option<u32>) -> Self {
+        frame.map_or(Self::Unknown, Self::Frame)
+    }
+
     pub(crate) fn seconds(time: Option<Duration>) -> Self {
         time.map_or(Self::Empty, |time| Self::Seconds(time, 3))
+    }
+}
+
+/// For a person. An instant is in seconds since 1970, and what holds several rows is left out.
+impl fmt::Display for Cell<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Unknown | Self::Users(None) => f.write_str("unknown"),
+            Self::Empty | Self::Parts(_) | Self::List(_) => Ok(()),
+            Self::Flag(flag) => flag.fmt(f),
+            Self::Number(number) => number.fmt(f),
+            Self::Frame(frame) => frame.fmt(f),
+            Self::Word(_, word) => f.write_str(word),
+            Self::Text(text) => f.write_str(text),
+            Self::Time(time) | Self::Start(time) => write!(f, "{:.3}", time.as_secs_f64()),
+            Self::Seconds(time, decimals) => write!(f, "{:.decimals$}", time.as_secs_f64()),
+            Self::Users(Some(users)) if users.is_empty() => f.write_str("nobody"),
+            Self::Users(Some(users)) => {
+                let names: Vec<_> =
+                    users.iter().map(|name| name.unwrap_or("an unknown user")).collect();
+                f.write_str(&names.join(", "))
+            }
+        }
     }
 }
 
@@ -74,6 +109,8 @@ pub struct Column<R> {
     pub heading: Option<&'static str>,
     /// There, it lines up on the right.
     pub is_figure: bool,
+    /// It sums up rows within the row. A view that has a row for each of those leaves it out.
+    pub(crate) is_nested: bool,
     /// Its value in a row.
     pub cell: fn(&R) -> Cell<'_>,
 }
@@ -89,7 +126,7 @@ impl<R> Copy for Column<R> {}
 impl<R> Column<R> {
     /// A column that no view has yet.
     pub const fn of(cell: fn(&R) -> Cell<'_>) -> Self {
-        Self { key: None, title: None, heading: None, is_figure: false, cell }
+        Self { key: None, title: None, heading: None, is_figure: false, is_nested: false, cell }
     }
 
     /// One that JSON and CSV have under the same name.
@@ -107,6 +144,10 @@ impl<R> Column<R> {
     #[must_use]
     pub const fn title(self, title: &'static str) -> Self {
         Self { title: Some(title), ..self }
+    }
+
+    const fn nested(self) -> Self {
+        Self { is_nested: true, ..self }
     }
 
     /// Shows it to a person, as words.

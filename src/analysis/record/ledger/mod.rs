@@ -235,6 +235,11 @@ impl Ledger {
             .map(move |record| self.annotations(record, detail))
     }
 
+    pub(crate) fn of_record(&self, number: u32) -> Annotations {
+        let record = self.record(number);
+        record.map(|record| self.annotations(record, Detail::Whole)).unwrap_or_default()
+    }
+
     /// Whether any of so many of the oldest messages has a finding.
     pub(crate) fn has_findings(&self, messages: usize) -> bool {
         let is_finding = |at: usize| matches!(self.entries[at].note, Note::Finding(_));

@@ -1,0 +1,100 @@
+//! What is kept of a capture for questions that come after its frames have gone by, as in Wireshark.
+
+use crate::analysis::{Analysis, Gist};
+use crate::belonging::{self, Belonging, MessageId, Part, Survey};
+use crate::net::Envelope;
+
+#[derive(Debug, Default)]
+pub(crate) struct Journal {
+    /// One for each of the analysis's records.
+    gists: Vec<Gist>,
+    /// Each packet of SRTCP whose key a message of SIP has brought.
+    key_uses: Vec<(Envelope, MessageId)>,
+    pub(super) belonging: Belonging,
+    /// The survey is made only when somebody asks. It has so many of the two lists.
+    surveyed_gists: usize,
+    surveyed_key_uses: usize,
+    /// The first pass has ended, and the survey has not been made since.
+    awaits_last_survey: bool,
+}
+
+impl Journal {
+    pub(super) fn note_message(&mut self, gist: Gist) {
+        self.gists.push(gist);
+    }
+
+    pub(super) fn note_protected(&mut self, envelope: &Envelope, packet: &[u8]) {
+        let messages = self.belonging.dialogs.bringing_key_of(packet);
+        self.key_uses.extend(messages.map(|message| (*envelope, message)));
+    }
+
+    /// Each message so far, with its number in the analysis.
+    pub(crate) fn gists(&self) -> impl Iterator<Item = (u32, &Gist)> {
+        (0..).zip(&self.gists)
+    }
+
+    /// What was surveyed on the way has the calls' numbers of its time, so it is done again.
+    pub(crate) fn end_pass(&mut self) {
+        self.belonging.survey = Survey::default();
+        self.surveyed_gists = 0;
+        self.surveyed_key_uses = 0;
+        self.awaits_last_survey = true;
+    }
+
+    fn catch_up(&mut self, analysis: &Analysis) {
+        let survey = &mut self.belonging.survey;
+        for record in self.surveyed_gists..self.gists.len() {
+            survey.take(&self.gists[record], &analysis.annotations_at(record as u32));
+        }
+        self.surveyed_gists = self.gists.len();
+        if std::mem::take(&mut self.awaits_last_survey) {
+            survey.take_unserved(analysis.unserved_calls());
+        }
+        for (envelope, message) in &self.key_uses[self.surveyed_key_uses..] {
+            let mut calls = calls_in(analysis, envelope.frame);
+            if calls.is_empty() {
+                calls.extend(
+                    self.belonging.of_shut_floor_control(envelope).iter().map(|part| part.call),
+                );
+            }
+            for call in calls {
+                self.belonging.survey.note_key(*message, call);
+            }
+        }
+        self.surveyed_key_uses = self.key_uses.len();
+    }
+
+    /// One for each call that a frame is a part of, but for those of its own messages. Its SIP is
+    /// known; `datagrams` are those of UDP in it.
+    pub(crate) fn parts_of<'a>(
+        &mut self,
+        analysis: &Analysis,
+        frame: u32,
+        datagrams: impl Iterator<Item = (Envelope, &'a [u8])>,
+    ) -> Vec<Part> {
+        let is_unread = |payload: &[u8]| {
+            belonging::is_rtp_or_rtcp(payload) && crate::decode(payload).messages().next().is_none()
+        };
+        let mut unread = datagrams.filter(|(_, payload)| is_unread(payload)).peekable();
+        if unread.peek().is_none() && !self.belonging.dialogs.has_message_in(frame) {
+            return Vec::new();
+        }
+        self.catch_up(analysis);
+        let mut parts = self.belonging.of_sip(frame);
+        for (envelope, payload) in unread {
+            if crate::decode(payload).starts_as_rtcp() {
+                parts.append(&mut self.belonging.of_shut_floor_control(&envelope));
+            }
+            parts.append(&mut self.belonging.of_media(&envelope, payload));
+        }
+        let of_messages = calls_in(analysis, frame);
+        parts.retain(|part| !of_messages.contains(&part.call));
+        parts.sort_by_key(|part| part.call);
+        parts.dedup_by_key(|part| part.call);
+        parts
+    }
+}
+
+fn calls_in(analysis: &Analysis, frame: u32) -> Vec<u32> {
+    analysis.annotations(frame).iter().filter_map(|known| known.call).collect()
+}

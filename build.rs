@@ -131,7 +131,7 @@ mod plugin {
         for folder in libraries {
             println!("cargo::rustc-link-search=native={}", folder.display());
         }
-        for library in ["wireshark", "wsutil"] {
+        for library in ["wireshark", "wiretap", "wsutil"] {
             println!("cargo::rustc-link-lib=dylib={library}");
         }
         Ok(())

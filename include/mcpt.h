@@ -375,6 +375,9 @@ const char *mcpt_table_remark(const mcpt_table *table, size_t index);
  * datagram in the usual way. */
 bool mcpt_decoder_observe_media(mcpt_decoder *decoder, const mcpt_datagram *datagram);
 
+/* Takes a comment on an observed frame. Those of "mcpt extract" show which timers ran out. */
+mcpt_result mcpt_decoder_read_comment(mcpt_decoder *decoder, uint32_t frame, const char *comment);
+
 /* Says that every frame has been observed. */
 mcpt_result mcpt_decoder_end_pass(mcpt_decoder *decoder);
 

@@ -7,6 +7,7 @@
 
 #include <epan/exceptions.h>
 #include <epan/show_exception.h>
+#include <wiretap/wtap.h>
 #include <wsutil/bits_ctz.h>
 
 #define MAX_DEPTH 8
@@ -156,6 +157,15 @@ static tvbuff_t *unwrap(mcpt_datagram *datagram, tvbuff_t *tvb)
     return tvb_new_subset_length(tvb, (int)(datagram->payload - start), (int)datagram->length);
 }
 
+static void read_comments(packet_info *pinfo)
+{
+    wtap_block_t block = pinfo->rec->block;
+    char *comment;
+
+    for (unsigned i = 0; block != NULL && wtap_block_get_nth_string_option_value(block, OPT_COMMENT, i, &comment) == WTAP_OPTTYPE_SUCCESS; i++)
+        mcpt_decoder_read_comment(mcpt_capture, pinfo->num, comment);
+}
+
 int dissect_mcpt(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data _U_)
 {
     int captured = (int)tvb_captured_length(tvb);
@@ -168,8 +178,10 @@ int dissect_mcpt(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data
     mcpt_describe(&datagram, pinfo, tvb, 0, mcpt_sent_length(tvb, pinfo), pinfo->srcport, pinfo->destport);
     tvb = unwrap(&datagram, tvb);
     /* The copy in an ICMP error is no new message. */
-    if (!PINFO_FD_VISITED(pinfo) && !pinfo->flags.in_error_pkt && mcpt_pref_analysis)
+    if (!PINFO_FD_VISITED(pinfo) && !pinfo->flags.in_error_pkt && mcpt_pref_analysis) {
         result = mcpt_decoder_observe(mcpt_capture, &datagram);
+        read_comments(pinfo);
+    }
     if (result != MCPT_INTERNAL_ERROR) {
         select_items(pinfo, tree);
         result = mcpt_tree_fill(items, mcpt_capture, &datagram);

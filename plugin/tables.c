@@ -209,6 +209,9 @@ static void fill_stale(void *data _U_)
         each->is_stale = false;
     }
     for (choice *each = choices; each != NULL; each = each->next) {
+        /* tshark draws at the end, and in one pass nothing else tells of that. */
+        if (!is_in_dialog(each->ui))
+            mcpt_decoder_end_pass(mcpt_capture);
         if (each->is_stale)
             fill(each->ui, each->tally);
         each->is_stale = false;

@@ -27,6 +27,7 @@ mod record;
 mod rules;
 mod state;
 
+use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
@@ -212,6 +213,16 @@ impl Analysis {
             self.void_timers();
         }
         if self.known.state.has_deadline_before(self.known.clock.now()) {
+            self.expire_deadlines();
+        }
+    }
+
+    /// Says that the capture, which has ended, ran on until the timers of these frames had expired.
+    pub(crate) fn run_out(&mut self, frames: &BTreeSet<u32>) {
+        let awaited = self.known.state.awaited(&self.known.timers);
+        let deadlines = awaited.filter(|(first, _)| frames.contains(&first.frame));
+        if let Some(last) = deadlines.map(|(_, deadline)| deadline).max() {
+            self.known.clock.run_past(last);
             self.expire_deadlines();
         }
     }

@@ -9,7 +9,7 @@ use super::numbering::Numbering;
 use super::sys::{self, mcpt_datagram, mcpt_endpoint, mcpt_result};
 use super::{answer, free, guard, required, slice, text};
 use crate::analysis::{Analysis, Envelope, Hindrance, Rtp, Timer, Timers};
-use crate::monitor::{Content, Detector, Hints, Journal, Monitor, Seen};
+use crate::monitor::{Content, Detector, Hints, Monitor, Seen};
 use crate::net::{FlowKey, Transport, hep};
 use crate::srtcp::{Key, KeyError, Secret};
 use crate::wire::Datagram;
@@ -322,8 +322,28 @@ pub(super) unsafe extern "C" fn mcpt_decoder_observe_media(
 #[unsafe(no_mangle)]
 pub(super) unsafe extern "C" fn mcpt_decoder_end_pass(decoder: *mut Decoder) -> mcpt_result {
     // SAFETY: the header's contract.
-    let journal = unsafe { decoder.as_mut() }.and_then(|decoder| decoder.monitor.journal.as_mut());
-    guard(|| required(journal).map(Journal::end_pass))
+    let decoder = unsafe { decoder.as_mut() };
+    guard(|| {
+        let Monitor { analysis, journal, .. } = &mut required(decoder)?.monitor;
+        required(journal.as_mut())?.end_pass(required(analysis.as_mut())?);
+        Ok(())
+    })
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_decoder_read_comment(
+    decoder: *mut Decoder,
+    frame: u32,
+    comment: *const c_char,
+) -> mcpt_result {
+    // SAFETY: the header's contract.
+    let arguments = unsafe { decoder.as_mut().zip(text(comment)) };
+    guard(|| {
+        let (decoder, comment) = required(arguments)?;
+        required(decoder.monitor.journal.as_mut())?
+            .note_comment(decoder.numbering.serial(frame), comment);
+        Ok(())
+    })
 }
 
 #[unsafe(no_mangle)]

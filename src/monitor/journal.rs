@@ -1,6 +1,8 @@
 //! What is kept of a capture for questions that come after its frames have gone by, as in Wireshark.
 
-use crate::analysis::{Analysis, Gist};
+use std::collections::BTreeSet;
+
+use crate::analysis::{Analysis, FindingKind, Gist};
 use crate::belonging::{self, Belonging, MessageId, Part, Survey};
 use crate::net::Envelope;
 
@@ -10,6 +12,8 @@ pub(crate) struct Journal {
     gists: Vec<Gist>,
     /// Each packet of SRTCP whose key a message of SIP has brought.
     key_uses: Vec<(Envelope, MessageId)>,
+    /// The frames of a saved call whose timer ran out, perhaps only after its last frame.
+    timed_out: BTreeSet<u32>,
     pub(super) belonging: Belonging,
     /// The survey is made only when somebody asks. It has so many of the two lists.
     surveyed_gists: usize,
@@ -33,8 +37,17 @@ impl Journal {
         (0..).zip(&self.gists)
     }
 
-    /// What was surveyed on the way has the calls' numbers of its time, so it is done again.
-    pub(crate) fn end_pass(&mut self) {
+    /// Wireshark shows a dissector the comments on a packet, but not the note of how long a saved
+    /// call's capture ran.
+    pub(crate) fn note_comment(&mut self, frame: u32, comment: &str) {
+        if FindingKind::heading_of(comment).is_some_and(FindingKind::has_deadline) {
+            self.timed_out.insert(frame);
+        }
+    }
+
+    pub(crate) fn end_pass(&mut self, analysis: &mut Analysis) {
+        analysis.run_out(&self.timed_out);
+        // What was surveyed on the way has the calls' numbers of its time.
         self.belonging.survey = Survey::default();
         self.surveyed_gists = 0;
         self.surveyed_key_uses = 0;

@@ -344,9 +344,7 @@ impl Tree {
     /// Adds the rule's line, and the expert item below it.
     fn finding(&mut self, kind: FindingKind, span: Span, text: impl Display) {
         self.string(F::Rule, span, kind.name());
-        self.label(F::Rule, |out| {
-            put(out, format_args!("{} {}: {text}", kind.severity(), kind.name()))
-        });
+        self.label(F::Rule, |out| put(out, format_args!("{}: {text}", kind.heading())));
         if self.selected[registry::index_of(kind)] {
             let stored = self.write(|out| put(out, text));
             self.below(|tree| tree.store(registry::index_of(kind), span, Stored::Text(stored)));

@@ -94,6 +94,11 @@ impl Clock {
         }
     }
 
+    /// Lets time pass with no packet.
+    pub(crate) fn run_past(&mut self, moment: Nanos) {
+        self.now = self.now.max(moment.saturating_add(1)).min(LATEST);
+    }
+
     #[cold]
     fn jump(&mut self, stamp: Nanos) -> bool {
         if self.stamp.is_none() {

@@ -236,6 +236,23 @@ impl FindingKind {
     pub(crate) const fn needs_analysis(self) -> bool {
         !self.rule().encoding || self.rule().message.is_some() || self.rule().deadline.is_some()
     }
+
+    /// Such as `warning mcpt.no_ack`. A finding's line in a tree begins so, and its comment in a saved call.
+    pub(crate) fn heading(self) -> String {
+        format!("{} {}", self.severity(), self.name())
+    }
+
+    /// The rule that a comment in a saved call is about, if any.
+    pub(crate) fn heading_of(comment: &str) -> Option<Self> {
+        let (start, _) = comment.split_once(": ")?;
+        let is_named = |rule: &Self| start.ends_with(rule.name()) && start == rule.heading();
+        Self::ALL.iter().copied().find(is_named)
+    }
+
+    /// Whether it can be broken by a timer that runs out.
+    pub(crate) fn has_deadline(self) -> bool {
+        self.rule().deadline.is_some()
+    }
 }
 
 impl From<DiagnosticKind> for FindingKind {

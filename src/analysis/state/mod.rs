@@ -187,6 +187,11 @@ impl State {
         self.store.has_deadline_before(now)
     }
 
+    /// The first message of each exchange whose timer runs, and its deadline. One may come twice.
+    pub(crate) fn awaited(&self, timers: &Timers) -> impl Iterator<Item = (Mark, Nanos)> {
+        self.store.awaited().map(|exchange| (exchange.first, exchange.deadline(timers)))
+    }
+
     /// The next exchange whose deadline has passed.
     pub(crate) fn next_lapsed(
         &mut self,

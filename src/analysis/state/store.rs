@@ -122,6 +122,13 @@ impl Store {
         self.deadlines.peek().is_some_and(|next| next.0.0 < now)
     }
 
+    /// The exchanges whose timer runs. One may come twice.
+    pub(super) fn awaited(&self) -> impl Iterator<Item = &Exchange> {
+        self.deadlines.iter().filter_map(|&Reverse((_, who, record))| {
+            self.members[who].open.iter().find(|open| is_waiting(open, record))
+        })
+    }
+
     /// The next exchange whose deadline lies before `now`. It is given the status `then`.
     #[inline]
     pub(super) fn next_due(

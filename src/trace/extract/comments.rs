@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 
-use crate::analysis::{Finding, FindingKind};
+use crate::analysis::Finding;
 use crate::monitor::Content;
 use crate::trace::Frame;
 use crate::tree::Tree;
@@ -53,7 +53,7 @@ impl Comments {
         for finding in &self.findings {
             let Finding { kind: rule, clause, party, .. } = finding;
             let text = if with_text { &finding.text() } else { rule.summary() };
-            let mut comment = format!("{}: {text}", heading(*rule));
+            let mut comment = format!("{}: {text}", rule.heading());
             if !clause.is_empty() {
                 comment += &format!(" (TS 24.380 {clause})");
             }
@@ -70,14 +70,4 @@ impl Comments {
         }
         comments
     }
-}
-
-/// Whether an earlier saving wrote it of a finding, with the frame numbers of its own file.
-pub(super) fn is_about_finding(comment: &str) -> bool {
-    let start = comment.split(':').next();
-    FindingKind::ALL.iter().any(|&rule| start == Some(&heading(rule)))
-}
-
-fn heading(rule: FindingKind) -> String {
-    format!("{} {}", rule.severity(), rule.name())
 }

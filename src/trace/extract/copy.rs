@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::Write;
 use std::path::PathBuf;
 
-use super::comments::is_about_finding;
 use super::{Choice, Note, each_saved};
+use crate::analysis::FindingKind;
 use crate::capture::{Error, FileRemarks, Layers, Writer};
 
 pub(super) fn write(
@@ -38,7 +38,10 @@ pub(super) fn write(
             }
         }
         let ours = comments.remove(&record.number).unwrap_or_default();
-        let is_theirs = |comment: &String| !ours.contains(comment) && !is_about_finding(comment);
+        // What an earlier saving wrote of a finding has the frame numbers of its own file.
+        let is_theirs = |comment: &String| {
+            !ours.contains(comment) && FindingKind::heading_of(comment).is_none()
+        };
         let theirs = record.remarks.comments().filter(is_theirs).collect();
         writer.packet(record, &[theirs, ours].concat())
     })?;

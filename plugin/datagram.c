@@ -5,8 +5,6 @@
 
 #include "packet-mcpt.h"
 
-#include <epan/proto_data.h>
-
 static void describe_endpoint(mcpt_endpoint *endpoint, const address *host, unsigned port)
 {
     endpoint->is_ipv6 = host->type == AT_IPv6;
@@ -30,17 +28,4 @@ void mcpt_describe(mcpt_datagram *datagram, packet_info *pinfo, tvbuff_t *tvb, i
     datagram->time_ns = mcpt_frame_time(pinfo);
     describe_endpoint(&datagram->source, &pinfo->src, source_port);
     describe_endpoint(&datagram->destination, &pinfo->dst, destination_port);
-}
-
-/* An ICMP error or a first fragment holds only the start of a datagram, and UDP does not say so. */
-void mcpt_note_sent_length(packet_info *pinfo, unsigned length)
-{
-    p_add_proto_data(pinfo->pool, pinfo, proto_mcpt, MCPT_SENT_LENGTH, GUINT_TO_POINTER(length));
-}
-
-unsigned mcpt_sent_length(tvbuff_t *tvb, packet_info *pinfo)
-{
-    unsigned sent = GPOINTER_TO_UINT(p_get_proto_data(pinfo->pool, pinfo, proto_mcpt, MCPT_SENT_LENGTH));
-
-    return MAX(sent, tvb_reported_length(tvb));
 }

@@ -28,6 +28,7 @@ static bool has_declared_ports;
 static uint32_t latest_frame;
 
 uint16_t mcpt_ip_identification;
+unsigned mcpt_sent_length;
 
 static void note_taken(unsigned port)
 {
@@ -131,15 +132,15 @@ static int before_udp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void 
     mcpt_ip_identification = ip ? ip->ip_id : 0;
     end_info(pinfo);
     if (tvb_captured_length(tvb) >= UDP_HEADER && proto_is_protocol_enabled(protocol)) {
-        unsigned length = tvb_get_ntohs(tvb, 4), present = tvb_reported_length(tvb);
-        unsigned source_port = tvb_get_ntohs(tvb, 0), destination_port = tvb_get_ntohs(tvb, 2);
+        uint64_t header = tvb_get_ntoh64(tvb, 0);
+        unsigned source_port = (uint16_t)(header >> 48), destination_port = (uint16_t)(header >> 32);
+        unsigned length = (uint16_t)(header >> 16), present = tvb_reported_length(tvb);
         mcpt_datagram datagram = { 0 };
         bool is_part = length > present && (pinfo->flags.in_error_pkt || pinfo->fragmented);
 
         length = (is_part ? length : length < UDP_HEADER ? present : MIN(length, present)) - UDP_HEADER;
         is_gtp = mcpt_pref_look_ahead && (source_port == GTP_U_PORT || destination_port == GTP_U_PORT);
-        if (is_part)
-            mcpt_note_sent_length(pinfo, length);
+        mcpt_sent_length = is_part ? length : 0;
         mcpt_describe(&datagram, pinfo, tvb, UDP_HEADER, length, source_port, destination_port);
         if ((mcpt_pref_look_ahead || has_declared_ports) &&
             (!PINFO_FD_VISITED(pinfo) || p_get_proto_data(wmem_file_scope(), pinfo, proto_mcpt, MCPT_STEER_AGAIN)))
@@ -160,6 +161,7 @@ static int after_frame(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void
         mcpt_decoder_end_frame(mcpt_capture, pinfo->num, mcpt_frame_time(pinfo));
     latest_frame = 0;
     mcpt_ip_identification = 0;
+    mcpt_sent_length = 0;
     mcpt_ends_info = false;
     mcpt_follow_tables();
     if (mcpt_parts_wanted(tree))

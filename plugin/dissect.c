@@ -13,6 +13,8 @@
 #define MAX_DEPTH 8
 
 static mcpt_tree *items;
+/* What `items` was last told to produce, if that was for a pass without a tree. */
+static uint32_t selected_without_tree = UINT32_MAX;
 static dissector_handle_t rtcp_handle;
 
 bool mcpt_ends_info;
@@ -23,6 +25,10 @@ static void select_items(packet_info *pinfo, proto_tree *tree)
     uint32_t with = (pinfo->cinfo || mcpt_voip_wanted() ? MCPT_WITH_SUMMARY : 0) |
                     (mcpt_statistics_wanted() ? MCPT_WITH_STATISTICS : 0);
 
+    /* Without a tree, nothing else can change. */
+    if (tree == NULL && with == selected_without_tree)
+        return;
+    selected_without_tree = tree == NULL ? with : UINT32_MAX;
     if (tree != NULL && PTREE_DATA(tree)->visible) {
         mcpt_tree_select(items, with | MCPT_WITH_LINES, NULL, 0);
         return;
@@ -175,7 +181,7 @@ int dissect_mcpt(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data
     };
     mcpt_result result = MCPT_OK;
 
-    mcpt_describe(&datagram, pinfo, tvb, 0, mcpt_sent_length(tvb, pinfo), pinfo->srcport, pinfo->destport);
+    mcpt_describe(&datagram, pinfo, tvb, 0, MAX(mcpt_sent_length, tvb_reported_length(tvb)), pinfo->srcport, pinfo->destport);
     tvb = unwrap(&datagram, tvb);
     /* The copy in an ICMP error is no new message. */
     if (!PINFO_FD_VISITED(pinfo) && !pinfo->flags.in_error_pkt && mcpt_pref_analysis) {

@@ -46,7 +46,7 @@ static inline uint64_t mcpt_frame_time(const packet_info *pinfo)
 }
 
 /* The keys of what is kept with a frame. */
-enum { MCPT_STEER_AGAIN, MCPT_SENT_LENGTH, MCPT_DATAGRAMS, MCPT_FIRST_CALL };
+enum { MCPT_STEER_AGAIN, MCPT_DATAGRAMS, MCPT_FIRST_CALL };
 
 /* register.c */
 extern int proto_mcpt;
@@ -80,8 +80,6 @@ static inline bool mcpt_is_finding(const mcpt_field *field)
 /* datagram.c */
 void mcpt_describe(mcpt_datagram *datagram, packet_info *pinfo, tvbuff_t *tvb, int offset,
                    unsigned wire_length, unsigned source_port, unsigned destination_port);
-void mcpt_note_sent_length(packet_info *pinfo, unsigned length);
-unsigned mcpt_sent_length(tvbuff_t *tvb, packet_info *pinfo);
 
 /* dissect.c */
 int dissect_mcpt(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data);
@@ -94,6 +92,9 @@ void mcpt_hand_off_dissection(void);
 /* dispatch.c */
 /* That of the IPv4 packet whose UDP is being dissected, or 0. */
 extern uint16_t mcpt_ip_identification;
+/* An ICMP error or a first fragment holds only the start of a datagram, and UDP does not say so. This is
+ * the whole length then, and otherwise 0. */
+extern unsigned mcpt_sent_length;
 void mcpt_register_dispatch(void);
 void mcpt_hand_off_dispatch(void);
 void mcpt_reset_dispatch(void);

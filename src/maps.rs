@@ -35,6 +35,10 @@ impl<K: Hash + Eq + Clone, V, const KEPT: usize> Recent<K, V, KEPT> {
         self.current.get(key).or_else(|| self.previous.get(key))
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.current.is_empty() && self.previous.is_empty()
+    }
+
     /// The entry, unless it is among the next to be forgotten.
     #[inline]
     pub(crate) fn get_if_fresh(&mut self, key: &K) -> Option<&mut V> {

@@ -48,10 +48,10 @@ pub use state::{
 
 pub(crate) use identify::session_key;
 pub(crate) use model::{
-    Agreement, BadGrant, CallSign, End, Excess, Limit, NO_PURPOSE, Naming, PayloadTypes, Rtp,
+    Agreement, BadGrant, CallSign, End, Excess, Host, Limit, NO_PURPOSE, Naming, PayloadTypes, Rtp,
     Signal, Unread, kind_answers,
 };
-pub(crate) use record::{Detail, Extent, Gist, MOST_HELD};
+pub(crate) use record::{Detail, Extent, MOST_HELD};
 pub(crate) use rules::{Part, Quota, Reach, Sentence, sentence};
 pub(crate) use state::Cancel;
 
@@ -60,7 +60,7 @@ use crate::net::FlowKey;
 use crate::wire::{Datagram, Message};
 use identify::{CallId, Change, Directory, Event, Glance, ParticipantId, Seen, Standing};
 use model::{Clock, Facts, Mark, Nanos, Side};
-use record::{Fingerprint, Ledger};
+use record::{Fingerprint, Gist, Ledger};
 use rules::{Judge, Packet, Ruling, Scene, View};
 use state::{Effect, Invite, Pairing, Premise, State, VideoFlows};
 
@@ -142,16 +142,8 @@ impl Analysis {
         message: &Message<'_>,
         ip_identification: u16,
     ) -> bool {
-        let is_shown = !self.ledger.keeps_only_findings;
-        let print = if is_shown { fingerprint(envelope, datagram) } else { Fingerprint::default() };
-        let record = self.ledger.open(envelope.frame, print);
-        let mark = self.known.clock.mark(record, envelope.frame);
-        if message.message_type().protocol().is_video() {
-            self.hinder(Hindrance::Video, envelope.frame);
-            self.pair_video(envelope, message, mark);
-            return false;
-        }
-        let mut is_faultless = self.checks_encodings;
+        let is_video = message.message_type().protocol().is_video();
+        let mut is_faultless = self.checks_encodings && !is_video;
         if is_faultless {
             message.diagnose_header(&mut |_| is_faultless = false);
         }
@@ -164,7 +156,16 @@ impl Analysis {
                 field.diagnose(&value, &mut |_| is_faultless = false);
             }
         }
-        self.guard(mark, |this| this.place_and_handle(envelope, &facts, mark));
+        let print =
+            if self.ledger.keeps_only_findings { 0 } else { fingerprint(envelope, datagram) };
+        let record = self.ledger.open(Gist::of(envelope, &facts), print);
+        let mark = self.known.clock.mark(record, envelope.frame);
+        if is_video {
+            self.hinder(Hindrance::Video, envelope.frame);
+            self.pair_video(envelope, message, mark);
+        } else {
+            self.guard(mark, |this| this.place_and_handle(envelope, &facts, mark));
+        }
         is_faultless
     }
 
@@ -229,7 +230,9 @@ impl Analysis {
 
     /// What is known so far about each message of a frame. Later frames may add to it.
     pub fn annotations(&self, frame: u32) -> Vec<Annotations> {
-        self.ledger.of_frame(frame, None, Detail::Whole).collect()
+        let mut known = Vec::new();
+        self.ledger.of_frame(frame, None, Detail::Whole, &mut known);
+        known
     }
 
     /// Which names stand for the same user. It stays up to date.
@@ -238,18 +241,32 @@ impl Analysis {
     }
 
     /// As [`annotations`](Self::annotations), for one datagram of a frame that may hold several.
-    pub(crate) fn annotations_of(
+    /// They are added to `known`.
+    pub(crate) fn annotate(
         &self,
         envelope: &Envelope,
         datagram: Datagram<'_>,
         detail: Detail,
-    ) -> impl Iterator<Item = Annotations> + use<'_> {
-        self.ledger.of_frame(envelope.frame, Some(fingerprint(envelope, datagram)), detail)
+        known: &mut Vec<Annotations>,
+    ) {
+        self.ledger.of_frame(envelope.frame, Some(fingerprint(envelope, datagram)), detail, known);
     }
 
-    /// Those of a message, by its number: they count from 0.
-    pub(crate) fn annotations_at(&self, record: u32) -> Annotations {
-        self.ledger.of_record(record)
+    /// Those of each message whose frame is wanted, but for so many of the first.
+    pub(crate) fn each_message(
+        &self,
+        skipped: u32,
+        is_wanted: impl FnMut(u32) -> bool,
+    ) -> impl Iterator<Item = Annotations> {
+        self.ledger.each(skipped, is_wanted, false)
+    }
+
+    /// Those of each message that begins a turn or a cancellation, and whose frame is wanted.
+    pub(crate) fn each_row(
+        &self,
+        is_wanted: impl FnMut(u32) -> bool,
+    ) -> impl Iterator<Item = Annotations> {
+        self.ledger.each(0, is_wanted, true)
     }
 
     /// Makes the next message of a known leg panic.
@@ -676,8 +693,8 @@ impl Analysis {
 }
 
 fn fingerprint(envelope: &Envelope, datagram: Datagram<'_>) -> Fingerprint {
+    /// Odd, and without a pattern, so that a change of ports cannot undo one of hosts.
+    const SPREAD: u64 = 0x9e37_79b9_7f4a_7c15;
     let flow = FlowKey::of(envelope);
-    let seed = digest(flow.hosts, &flow.ports.to_le_bytes());
-    let [first, second, third, ..] = digest(seed, datagram.as_bytes()).to_le_bytes();
-    [first, second, third]
+    digest(flow.hosts ^ u64::from(flow.ports).wrapping_mul(SPREAD), datagram.as_bytes()) as u32
 }

@@ -9,6 +9,7 @@ use super::legs::Legs;
 use crate::analysis::{Agreement, Envelope, Signal};
 use crate::maps::{Map, Recent};
 use crate::sip::{self, Learnt, Logged};
+use crate::wire::Datagram;
 
 /// What comes before a dialog is known to be about a call is remembered for so many dialogs, keys
 /// and connections.
@@ -186,7 +187,12 @@ impl Dialogs {
 
     /// The messages that have brought the key of a packet of SRTCP. An MKI ends the packet, and that of a
     /// group key has the sender's ID last, after the key's.
-    pub(crate) fn bringing_key_of(&self, packet: &[u8]) -> impl Iterator<Item = MessageId> {
+    pub(crate) fn bringing_key_of(
+        &self,
+        datagram: Datagram<'_>,
+    ) -> impl Iterator<Item = MessageId> {
+        let is_protected = !self.keys.is_empty() && datagram.protected().is_some();
+        let packet = if is_protected { datagram.as_bytes() } else { &[] };
         let words = packet.as_rchunks().1.iter().rev().take(2);
         words.filter_map(|&word| self.keys.get(&u32::from_be_bytes(word)).copied())
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::dialogs::{MessageId, Tie};
 use super::timeline::Timeline;
-use crate::analysis::{Annotations, Call, Calls, Envelope, Gist, Identity};
+use crate::analysis::{Annotations, Call, Calls, Envelope, Host, Identity};
 use crate::maps::Map;
 
 /// Media that goes on after a call's last message may be what a finding is about.
@@ -46,16 +46,12 @@ pub(crate) struct Survey {
     keys: BTreeSet<(MessageId, u32)>,
 }
 
-fn client_of(gist: &Gist, known: &Annotations) -> IpAddr {
-    if known.is_upstream { gist.source } else { gist.destination }
-}
-
 impl Survey {
-    pub(crate) fn take(&mut self, gist: &Gist, known: &Annotations) {
-        let Some(call) = known.call else { return };
-        self.take_as_stranger(gist, known);
-        self.calls.add_message(gist, known);
-        let client = client_of(gist, known);
+    pub(crate) fn take(&mut self, known: &Annotations) {
+        let Some((call, client)) = known.call.zip(known.client.map(Host::address)) else { return };
+        let gist = &known.gist;
+        self.take_as_stranger(known);
+        self.calls.add_message(known);
         match known.setup {
             Some(setup) => {
                 self.legs.entry(client).or_default().note(gist.frame, setup.leg);
@@ -70,8 +66,12 @@ impl Survey {
     }
 
     /// For a call that nobody will ask about. It may still take a channel from one that matters.
-    pub(crate) fn take_as_stranger(&mut self, gist: &Gist, known: &Annotations) {
-        let by_ssrc = gist.audio_ssrc.map(|ssrc| Channel::Ssrc(client_of(gist, known), ssrc));
+    pub(crate) fn take_as_stranger(&mut self, known: &Annotations) {
+        let gist = &known.gist;
+        let by_ssrc = known
+            .client
+            .zip(gist.audio_ssrc)
+            .map(|(client, ssrc)| Channel::Ssrc(client.address(), ssrc));
         let channel = known.setup.map(|setup| Channel::Leg(setup.leg)).or(by_ssrc);
         let Some((channel, call)) = channel.zip(known.call) else { return };
         let services = self.channels.entry(channel).or_default();

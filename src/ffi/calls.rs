@@ -5,7 +5,7 @@ use std::ptr::null;
 
 use super::sys::{mcpt_call, mcpt_datagram};
 use super::{Decoder, Input, answer, free, pointer};
-use crate::analysis::{Calls, Detail, Gist};
+use crate::analysis::{Calls, Detail};
 
 #[derive(Default)]
 pub(super) struct CallTable {
@@ -20,14 +20,10 @@ impl CallTable {
         let content = input.inspect(decoder)?;
         let envelope = input.envelope(decoder);
         let readable = content.readable(input.datagram)?;
-        let known: Vec<_> = decoder
-            .monitor
-            .analysis
-            .as_ref()?
-            .annotations_of(&envelope, readable, Detail::Whole)
-            .collect();
-        for (message, known) in readable.messages().zip(&known) {
-            self.calls.add_message(&Gist::of(&envelope, &message), known);
+        let mut known = Vec::new();
+        decoder.monitor.analysis.as_ref()?.annotate(&envelope, readable, Detail::Whole, &mut known);
+        for known in &known {
+            self.calls.add_message(known);
         }
         let placed = known.iter().find(|known| known.call.is_some())?;
         let mut findings = Vec::new();

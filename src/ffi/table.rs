@@ -10,7 +10,7 @@ use super::numbering::Numbering;
 use super::sys::{self, mcpt_cell, mcpt_cell_type, mcpt_column};
 use super::{free, pointer};
 use crate::analysis::{Cancellation, UserOutcome};
-use crate::results::{Cell, Column, Row, Summary};
+use crate::results::{Cell, Column, Row, Seconds, Summary};
 
 #[derive(Default)]
 pub(super) struct Table {
@@ -82,7 +82,7 @@ impl Draft<'_> {
             Cell::Time(time) | Cell::Start(time) => {
                 let nanos =
                     (time.as_nanos() as i64).wrapping_sub(self.view.start.as_nanos() as i64);
-                self.push(sys::MCPT_CELL_TIME, nanos, format_args!("{:.3}", nanos as f64 / 1e9));
+                self.push(sys::MCPT_CELL_TIME, nanos, Seconds { nanos: nanos.into(), decimals: 3 });
             }
             Cell::Seconds(time, _) => self.push(sys::MCPT_CELL_TIME, time.as_nanos() as i64, cell),
             Cell::Text(_) | Cell::Users(Some(_)) => self.push(sys::MCPT_CELL_TEXT, -1, cell),
@@ -150,7 +150,7 @@ impl Table {
     }
 
     fn row(&self, row: usize) -> Option<&[mcpt_cell]> {
-        self.cells.chunks_exact(self.columns.len()).nth(row)
+        self.cells.get(row.checked_mul(self.columns.len())?..)?.get(..self.columns.len())
     }
 }
 

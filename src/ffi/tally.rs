@@ -5,7 +5,6 @@ use std::ptr::null_mut;
 use super::sys::{self, mcpt_datagram, mcpt_result, mcpt_table_kind};
 use super::{Decoder, Input, Table, View, answer, free, guard, required};
 use crate::analysis::{Analysis, Finding};
-use crate::monitor::Journal;
 use crate::results::{Ground, Policy, Results, Settled};
 
 pub(super) struct Tally {
@@ -34,21 +33,25 @@ impl Tally {
     }
 
     /// Returns whether no message was left out.
-    fn feed(&self, analysis: &Analysis, journal: &Journal, results: &mut Results) -> bool {
+    fn feed(&self, analysis: &Analysis, results: &mut Results) -> bool {
         let mut frames = self.frames.iter().peekable();
         let mut has_all = true;
-        for (record, gist) in journal.gists() {
-            while frames.next_if(|&&frame| frame < gist.frame).is_some() {}
-            if frames.peek() != Some(&&gist.frame) {
-                has_all = false;
-                continue;
-            }
-            let known = analysis.annotations_at(record);
-            results.add_message(gist, &known);
-            if self.needs_findings() {
+        let is_chosen = |frame: u32| {
+            while frames.next_if(|&&chosen| chosen < frame).is_some() {}
+            let is_chosen = frames.peek() == Some(&&frame);
+            has_all &= is_chosen;
+            is_chosen
+        };
+        if self.needs_findings() {
+            for known in analysis.each_message(0, is_chosen) {
+                results.add_message(&known);
                 for finding in known.findings {
-                    results.add_finding(finding, Some(gist.time));
+                    results.add_finding(finding, None);
                 }
+            }
+        } else {
+            for known in analysis.each_row(is_chosen) {
+                results.add_message(&known);
             }
         }
         for finding in &self.of_octets {
@@ -66,7 +69,7 @@ impl Tally {
             sys::MCPT_TABLE_VERDICT => results.with_findings(),
             _ => results.with_rows(),
         };
-        let has_all = self.feed(analysis, decoder.monitor.journal.as_ref()?, &mut results);
+        let has_all = self.feed(analysis, &mut results);
         results.end();
         let settled: Vec<_> = std::iter::from_fn(|| results.next_settled()).collect();
         // No frame of theirs is ever added, so no filter can be said to choose them.
@@ -130,4 +133,55 @@ pub(super) unsafe extern "C" fn mcpt_tally_table(
         None => tally?.table(&Decoder::default()),
     });
     table.map_or(null_mut(), |table| Box::into_raw(table.into()))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::ffi::CStr;
+
+    use super::*;
+    use crate::ffi::{mcpt_decoder_observe, mcpt_table_remark, mcpt_table_row_count};
+
+    #[test]
+    fn after_a_panic_a_table_keeps_its_rows_and_says_what_it_lacks() {
+        let request = b"\x80\xcc\x00\x02\0\0\0\x01MCPT";
+        let deny = b"\x83\xcc\x00\x03\0\0\0\x02MCPT\x02\x02\x00\x07";
+        let ends =
+            [1, 2].map(|port| sys::mcpt_endpoint { address: [10; 16], is_ipv6: false, port });
+        let mut decoder = Decoder::default();
+        let mut tally =
+            Tally { kind: sys::MCPT_TABLE_REQUESTS, frames: Vec::new(), of_octets: Vec::new() };
+        for frame in 1..=6 {
+            let payload: &[u8] = if frame % 2 == 1 { request } else { deny };
+            let datagram = mcpt_datagram {
+                payload: payload.as_ptr(),
+                length: payload.len(),
+                wire_length: 0,
+                flags: 0,
+                frame,
+                time_ns: u64::from(frame) * 1_000_000_000,
+                source: ends[frame as usize % 2],
+                destination: ends[1 - frame as usize % 2],
+            };
+            if frame == 4 {
+                decoder.monitor.analysis.as_mut().unwrap().corrupt();
+            }
+            // SAFETY: all three are alive.
+            unsafe {
+                assert_eq!(mcpt_decoder_observe(&mut decoder, &datagram), sys::MCPT_OK);
+                mcpt_tally_add(&mut tally, &decoder, &datagram);
+            }
+        }
+        let table = tally.table(&decoder).unwrap();
+        // SAFETY: the table is alive, and the remark is checked before it is read.
+        let (rows, remark) = unsafe {
+            let remark = mcpt_table_remark(&table, 0);
+            assert!(!remark.is_null());
+            (mcpt_table_row_count(&table), CStr::from_ptr(remark))
+        };
+        assert_eq!(
+            (rows, remark),
+            (3, c"Not judged: internal errors of mcpt: 1, first in frame 4")
+        );
+    }
 }

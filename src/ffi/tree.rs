@@ -8,7 +8,7 @@ use libc::{FILE, c_char, size_t};
 
 use super::sys::{self, mcpt_datagram, mcpt_field, mcpt_item, mcpt_result, mcpt_statistic};
 use super::{Decoder, Input, answer, c_fields, free, guard, pointer, required, slice, text};
-use crate::analysis::{Annotations, Detail, Finding};
+use crate::analysis::{Annotations, Detail};
 use crate::monitor::{Content, Monitor};
 use crate::tree::{COUNT, FieldInfo, FieldType, Item, ItemValue, Tree, statistics};
 use crate::wire::Datagram;
@@ -17,6 +17,8 @@ use crate::wire::Datagram;
 pub(super) struct ItemTree {
     tree: Tree,
     with_statistics: bool,
+    /// Room for those of one datagram.
+    known: Vec<Annotations>,
     /// These point into `tree`.
     items: Vec<mcpt_item>,
     /// These point into `rows`.
@@ -72,23 +74,20 @@ impl ItemTree {
         let content = input.inspect(decoder).ok_or(sys::MCPT_NOT_FLOOR_CONTROL)?;
         let readable = content.readable(input.datagram);
         let numbering = &decoder.numbering;
-        let annotations = |detail| {
-            let known =
-                decoder.monitor.analysis.as_ref().zip(readable).map(|(analysis, datagram)| {
-                    analysis.annotations_of(&input.envelope(decoder), datagram, detail)
-                });
-            known.into_iter().flatten().map(|mut known| {
-                let cites =
-                    |found: &&mut Finding| numbering.has_dropped() && !found.cites().is_empty();
-                for finding in known.findings.iter_mut().filter(cites) {
-                    finding.remark("frames as numbered without the read filter");
-                }
-                known
-            })
-        };
-        self.tree.dissect(input.datagram, &content, annotations(self.tree.detail()));
+        let detail = if self.with_statistics { Detail::Whole } else { self.tree.detail() };
+        self.known.clear();
+        if let Some((analysis, datagram)) = decoder.monitor.analysis.as_ref().zip(readable) {
+            analysis.annotate(&input.envelope(decoder), datagram, detail, &mut self.known);
+        }
+        if numbering.has_dropped() {
+            let findings = self.known.iter_mut().flat_map(|known| &mut known.findings);
+            for finding in findings.filter(|finding| !finding.cites().is_empty()) {
+                finding.remark("frames as numbered without the read filter");
+            }
+        }
+        self.tree.dissect(input.datagram, &content, &self.known);
         if let Some(datagram) = readable.filter(|_| self.with_statistics) {
-            self.tally(datagram, annotations(Detail::Whole));
+            self.tally(datagram);
         }
         let fields = c_fields();
         self.items.extend(self.tree.items().filter_map(|item| {
@@ -125,9 +124,10 @@ impl ItemTree {
         Some(())
     }
 
-    fn tally(&mut self, datagram: Datagram<'_>, mut known: impl Iterator<Item = Annotations>) {
+    fn tally(&mut self, datagram: Datagram<'_>) {
+        let mut known = self.known.iter();
         for message in datagram.messages() {
-            statistics::tally(&message, known.next().as_ref(), |heading, row, time| {
+            statistics::tally(&message, known.next(), |heading, row, time| {
                 self.rows.push(CString::new(row.to_string()).unwrap_or_default());
                 self.statistics.push(mcpt_statistic {
                     heading: heading.as_ptr(),

@@ -2,39 +2,29 @@
 
 use std::collections::BTreeSet;
 
-use crate::analysis::{Analysis, FindingKind, Gist};
+use crate::analysis::{Analysis, FindingKind};
 use crate::belonging::{self, Belonging, MessageId, Part, Survey};
 use crate::net::Envelope;
+use crate::wire::Datagram;
 
 #[derive(Debug, Default)]
 pub(crate) struct Journal {
-    /// One for each of the analysis's records.
-    gists: Vec<Gist>,
     /// Each packet of SRTCP whose key a message of SIP has brought.
     key_uses: Vec<(Envelope, MessageId)>,
     /// The frames of a saved call whose timer ran out, perhaps only after its last frame.
     timed_out: BTreeSet<u32>,
     pub(super) belonging: Belonging,
-    /// The survey is made only when somebody asks. It has so many of the two lists.
-    surveyed_gists: usize,
+    /// The survey is made only when somebody asks. It has so many messages, and so many uses of keys.
+    surveyed_messages: u32,
     surveyed_key_uses: usize,
     /// The first pass has ended, and the survey has not been made since.
     awaits_last_survey: bool,
 }
 
 impl Journal {
-    pub(super) fn note_message(&mut self, gist: Gist) {
-        self.gists.push(gist);
-    }
-
-    pub(super) fn note_protected(&mut self, envelope: &Envelope, packet: &[u8]) {
-        let messages = self.belonging.dialogs.bringing_key_of(packet);
+    pub(super) fn note_rtcp(&mut self, envelope: &Envelope, datagram: Datagram<'_>) {
+        let messages = self.belonging.dialogs.bringing_key_of(datagram);
         self.key_uses.extend(messages.map(|message| (*envelope, message)));
-    }
-
-    /// Each message so far, with its number in the analysis.
-    pub(crate) fn gists(&self) -> impl Iterator<Item = (u32, &Gist)> {
-        (0..).zip(&self.gists)
     }
 
     /// Wireshark shows a dissector the comments on a packet, but not the note of how long a saved
@@ -49,17 +39,17 @@ impl Journal {
         analysis.run_out(&self.timed_out);
         // What was surveyed on the way has the calls' numbers of its time.
         self.belonging.survey = Survey::default();
-        self.surveyed_gists = 0;
+        self.surveyed_messages = 0;
         self.surveyed_key_uses = 0;
         self.awaits_last_survey = true;
     }
 
     fn catch_up(&mut self, analysis: &Analysis) {
         let survey = &mut self.belonging.survey;
-        for record in self.surveyed_gists..self.gists.len() {
-            survey.take(&self.gists[record], &analysis.annotations_at(record as u32));
+        for known in analysis.each_message(self.surveyed_messages, |_| true) {
+            survey.take(&known);
+            self.surveyed_messages += 1;
         }
-        self.surveyed_gists = self.gists.len();
         if std::mem::take(&mut self.awaits_last_survey) {
             survey.take_unserved(analysis.unserved_calls());
         }

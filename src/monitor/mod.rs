@@ -12,7 +12,7 @@ pub(crate) use content::Content;
 pub(crate) use detector::Detector;
 pub(crate) use journal::Journal;
 
-use crate::analysis::{Analysis, Gist, Hindrance, Rtp};
+use crate::analysis::{Analysis, Hindrance, Rtp};
 use crate::net::{Envelope, FlowKey, Transport};
 use crate::sip::sdp::{Control, Sdp};
 use crate::sip::{Follower, Learnt};
@@ -115,10 +115,8 @@ impl Monitor {
     }
 
     fn rtcp(&mut self, envelope: &Envelope, datagram: Datagram<'_>, hints: Hints) -> Seen {
-        if let Some(journal) = &mut self.journal
-            && datagram.protected().is_some()
-        {
-            journal.note_protected(envelope, datagram.as_bytes());
+        if let Some(journal) = &mut self.journal {
+            journal.note_rtcp(envelope, datagram);
         }
         let Some(content) = self.inspect(|| *envelope, datagram, hints.is_declared) else {
             self.note_if_hidden(envelope, datagram);
@@ -138,9 +136,6 @@ impl Monitor {
                 is_faultless = false;
                 continue;
             };
-            if let Some(journal) = &mut self.journal {
-                journal.note_message(Gist::of(envelope, &message));
-            }
             match &mut self.analysis {
                 Some(analysis) => {
                     is_faultless &=

@@ -25,9 +25,9 @@ pub use selection::{Selection, Subject};
 pub use summary::{Summary, Verdict};
 
 use crate::analysis::{
-    Annotations, Call, Calls, Cancellation, Correction, Finding, Gist, Reach, Request, Users,
+    Annotations, Call, Calls, Cancellation, Correction, Finding, Reach, Request, Users,
 };
-pub(crate) use columns::Ground;
+pub(crate) use columns::{Ground, Seconds};
 use findings::Held;
 pub(crate) use policy::Allowance;
 use rows::{Rows, Urge};
@@ -128,12 +128,12 @@ impl Results {
         self.calls.is_some() || self.rows.is_some()
     }
 
-    pub(crate) fn add_message(&mut self, gist: &Gist, known: &Annotations) {
+    pub(crate) fn add_message(&mut self, known: &Annotations) {
         if let Some(calls) = &mut self.calls {
-            calls.add_message(gist, known);
+            calls.add_message(known);
         }
         if let Some(rows) = &mut self.rows {
-            rows.add_message(gist, known);
+            rows.add_message(known);
         }
     }
 

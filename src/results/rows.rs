@@ -7,8 +7,7 @@ use super::Settled;
 use super::coverage::{Case, Coverage, Expect};
 use super::problems::Problems;
 use crate::analysis::{
-    Annotations, Cancel, Cancellation, Gist, Identity, MOST_HELD, RequestOutcome, Requests, Turn,
-    Users,
+    Annotations, Cancel, Cancellation, Identity, MOST_HELD, RequestOutcome, Requests, Turn, Users,
 };
 
 /// Which rows to hand out without waiting for older ones.
@@ -45,10 +44,10 @@ impl Rows {
         Self { coverage: Coverage::expecting(expected), users, ..Self::default() }
     }
 
-    pub(super) fn add_message(&mut self, gist: &Gist, known: &Annotations) {
-        self.frame = gist.frame;
-        self.now = gist.time;
-        self.requests.add_message(gist, known);
+    pub(super) fn add_message(&mut self, known: &Annotations) {
+        self.frame = known.gist.frame;
+        self.now = known.gist.time();
+        self.requests.add_message(known);
         if let Some(cancel) = known.cancel.clone().filter(|_| known.begins_cancellation()) {
             self.cancels.push_back(HeldCancel {
                 cancel,

@@ -117,7 +117,7 @@ impl<'r> Examination<'r> {
     fn take_frame(&mut self, frame: Frame) {
         if self.results.needs_messages() {
             for entry in frame.messages() {
-                self.results.add_message(&entry.gist(), entry.annotations);
+                self.results.add_message(entry.annotations);
             }
         }
         let envelope = frame.envelope();

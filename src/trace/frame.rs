@@ -4,9 +4,7 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use super::Options;
-use crate::analysis::{
-    Analysis, Annotations, Calls, Cancellation, Envelope, Finding, Gist, Requests,
-};
+use crate::analysis::{Analysis, Annotations, Calls, Cancellation, Envelope, Finding, Requests};
 use crate::capture::{Layers, Record};
 use crate::monitor::Content;
 use crate::sip::sdp::Control;
@@ -67,10 +65,6 @@ pub struct Entry<'a> {
 }
 
 impl<'a> Entry<'a> {
-    pub(super) fn gist(&self) -> Gist {
-        Gist::of(self.envelope, &self.message)
-    }
-
     /// The cancellation that begins with this message, unless an earlier frame has shown it.
     pub fn cancellation(&self) -> Option<&'a Cancellation> {
         let known = self.annotations;
@@ -144,7 +138,7 @@ impl Frame {
 impl Tree {
     /// Replaces the content with that of a frame.
     pub fn fill(&mut self, frame: &Frame) {
-        self.dissect(frame.captured.sent(), &frame.captured.content, frame.annotations.iter());
+        self.dissect(frame.captured.sent(), &frame.captured.content, &frame.annotations);
     }
 }
 
@@ -152,7 +146,7 @@ impl Calls {
     /// Counts the messages and findings of a frame.
     pub fn add_frame(&mut self, frame: &Frame) {
         for entry in frame.messages() {
-            self.add_message(&entry.gist(), entry.annotations);
+            self.add_message(entry.annotations);
         }
 
         for finding in frame.findings() {
@@ -165,7 +159,7 @@ impl Requests {
     /// Takes in the messages of a frame.
     pub fn add_frame(&mut self, frame: &Frame) {
         for entry in frame.messages() {
-            self.add_message(&entry.gist(), entry.annotations);
+            self.add_message(entry.annotations);
         }
     }
 }

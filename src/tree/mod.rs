@@ -174,23 +174,20 @@ impl Tree {
         &mut self,
         sent: Datagram<'_>,
         content: &Content,
-        mut annotations: impl Iterator<Item = impl std::borrow::Borrow<Annotations>>,
+        annotations: &[Annotations],
     ) {
         self.clear();
         let Some(datagram) = content.readable(sent) else { return self.unreadable(sent, content) };
         self.in_plaintext = matches!(content, Content::Decrypted(_));
         let mut named = false;
+        let mut annotations = annotations.iter();
         for packet in datagram.packets() {
             match packet {
                 Packet::Message(message) => {
                     if !std::mem::replace(&mut named, true) {
                         self.protocol = message.name();
                     }
-                    self.message(
-                        &message,
-                        content.is_faultless(),
-                        annotations.next().as_ref().map(std::borrow::Borrow::borrow),
-                    );
+                    self.message(&message, content.is_faultless(), annotations.next());
                 }
                 Packet::Rtcp(span) => {
                     self.depth = 0;

@@ -145,6 +145,7 @@ impl Roster {
         let who = self.add_participant(self.legs_numbered, reach, call);
         let labels = LegLabels {
             leg: self.legs_numbered,
+            client: path.client.host,
             participant: self.participants[who].tag.clone(),
             call: self.calls[call].tag.clone(),
             setup: Default::default(),

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use super::users::Users;
-use crate::analysis::model::{CallType, Identity, Rank, Role, Setup, Side, Tag, Urgency};
+use crate::analysis::model::{CallType, Host, Identity, Rank, Role, Setup, Side, Tag, Urgency};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct CallLabel {
@@ -72,6 +72,7 @@ impl ParticipantLabel {
 #[derive(Clone, Debug)]
 pub(crate) struct LegLabels {
     pub(crate) leg: u32,
+    pub(crate) client: Host,
     pub(crate) participant: Arc<Tag<ParticipantLabel>>,
     pub(crate) call: Arc<Tag<CallLabel>>,
     pub(crate) setup: OnceLock<(Arc<Tag<Setup>>, Urgency)>,

@@ -1,8 +1,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::gist::Gist;
 use crate::analysis::identify::LegLabels;
-use crate::analysis::model::{CallType, Identity, Role, Setup, Side};
+use crate::analysis::model::{CallType, Host, Identity, Role, Setup, Side};
 use crate::analysis::rules::{Finding, Party};
 use crate::analysis::state::{Cancel, Cancellation, Floor, RequestKind, Turn, Waiting};
 
@@ -12,6 +13,9 @@ use crate::analysis::state::{Cancel, Cancellation, Floor, RequestKind, Turn, Wai
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Annotations {
+    pub(crate) gist: Gist,
+    /// The host at the client's end of the leg.
+    pub(crate) client: Option<Host>,
     /// The call. Numbers start at 1 and may have gaps.
     pub call: Option<u32>,
     /// The group that the call is on, from SIP or an MCPC Connect.
@@ -141,6 +145,7 @@ impl Annotations {
             self.receiver_role = Some(labels.role(side.other()));
             self.ends_at_function = labels.role(Side::Client) != Role::Client && !labels.is_branch;
         }
+        self.client = Some(labels.client);
         let call = labels.call.value().clone();
         self.call = call.number;
         self.group = call.group;

@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use super::annotations::Annotations;
-use super::gist::Gist;
 use crate::analysis::identify::Unserved;
 use crate::analysis::model::{CallStatus, CallType, Identity, Urgency};
 use crate::analysis::rules::Finding;
@@ -221,16 +220,18 @@ impl Calls {
     }
 
     /// Counts a message. Its findings are counted apart.
-    pub(crate) fn add_message(&mut self, gist: &Gist, known: &Annotations) {
+    pub(crate) fn add_message(&mut self, known: &Annotations) {
+        let gist = &known.gist;
         let Some(number) = known.call else { return self.messages_elsewhere += 1 };
         let row = self.rows.entry(number).or_insert_with(|| {
-            let Gist { frame, time: start, .. } = *gist;
+            let frame = gist.frame;
+            let start = gist.time();
             let call =
                 Call { number, first_frame: frame, last_frame: frame, start, ..Call::default() };
             Row { call, ..Row::default() }
         });
         row.call.messages += 1;
-        row.cover((gist.frame, gist.time));
+        row.cover((gist.frame, gist.time()));
         row.is_pre_established |= gist.is_mcpc;
         if let Some(setup) = known.setup.filter(|_| !row.is_pre_established) {
             for moment in [Some(setup.invite), setup.bye].into_iter().flatten() {
@@ -245,7 +246,7 @@ impl Calls {
         let shown = if known.is_upstream { Urgency::Normal } else { gist.urgency };
         row.call.urgency = row.call.urgency.max(in_sip).max(shown);
         // A user behind a function is met on their own hop.
-        let is_bearer = known.sender.is_some() && gist.destination.is_multicast();
+        let is_bearer = known.sender.is_some() && gist.is_multicast;
         if known.duplicate_of.is_none() && !is_bearer && !known.ends_at_function {
             row.meet(known.participant_number, known.participant.as_ref());
         }

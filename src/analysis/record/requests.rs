@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::annotations::Annotations;
-use super::gist::Gist;
 use super::request::Request;
 use crate::analysis::model::durations::LONGEST_SETUP;
 use crate::analysis::state::Turn;
@@ -64,9 +63,9 @@ impl Requests {
         self.turns.first_key_value().map(|(&(frame, _), _)| frame)
     }
 
-    pub(crate) fn add_message(&mut self, gist: &Gist, known: &Annotations) {
-        self.frame = gist.frame;
-        self.now = gist.time;
+    pub(crate) fn add_message(&mut self, known: &Annotations) {
+        self.frame = known.gist.frame;
+        self.now = known.gist.time();
         for turn in &known.turns {
             self.count += 1;
             self.turns.insert((turn.account().began.frame, self.count), turn.clone());

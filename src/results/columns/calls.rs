@@ -18,6 +18,7 @@ type Of = Column<Call>;
 impl Row for Call {
     const COLUMNS: &[Of] = &[
         Of::of(|call| Cell::Number(call.number.into())).key("call").title("Call").figure("Call"),
+        Of::of(|call| Cell::Frame(call.first_frame)).figure("Frame"),
         Of::of(|call| Cell::Time(call.start)).key("time"),
         Of::of(|call| Cell::Start(call.start)).key("start").title("Start").figure("Start"),
         Of::of(|call| Cell::seconds(Some(call.length)))
@@ -46,10 +47,7 @@ impl Row for Call {
             .key("encoding_problems")
             .title("In encoding"),
         Of::of(|call| Cell::words(call.status)).key("status").title("Status"),
-        Of::of(|call| Cell::Frame(call.first_frame))
-            .key("first_frame")
-            .title("First frame")
-            .figure("Frame"),
+        Of::of(|call| Cell::Frame(call.first_frame)).key("first_frame").title("First frame"),
         Of::of(|call| Cell::Frame(call.last_frame)).key("last_frame"),
         Of::of(names).key("participants").title("Users"),
         Of::of(|call| Cell::Number(call.unnamed_participants.into())).key("unnamed_participants"),

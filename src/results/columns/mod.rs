@@ -74,6 +74,30 @@ impl<'a> Cell<'a> {
     }
 }
 
+/// A time in seconds, rounded. Printing a float takes several times as long.
+pub(crate) struct Seconds {
+    pub(crate) nanos: i128,
+    pub(crate) decimals: usize,
+}
+
+impl Seconds {
+    fn of(time: Duration, decimals: usize) -> Self {
+        Self { nanos: time.as_nanos().cast_signed(), decimals }
+    }
+}
+
+impl fmt::Display for Seconds {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let decimals = self.decimals.clamp(1, 9);
+        let step = 10_u64.pow(9 - decimals as u32);
+        let nanos = u64::try_from(self.nanos.unsigned_abs()).unwrap_or(u64::MAX);
+        let steps = nanos.saturating_add(step / 2) / step;
+        let per_second = 1_000_000_000 / step;
+        let sign = if self.nanos < 0 { "-" } else { "" };
+        write!(f, "{sign}{}.{:0decimals$}", steps / per_second, steps % per_second)
+    }
+}
+
 /// For a person. An instant is in seconds since 1970, and what holds several rows is left out.
 impl fmt::Display for Cell<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -85,8 +109,8 @@ impl fmt::Display for Cell<'_> {
             Self::Frame(frame) => frame.fmt(f),
             Self::Word(_, word) => f.write_str(word),
             Self::Text(text) => f.write_str(text),
-            Self::Time(time) | Self::Start(time) => write!(f, "{:.3}", time.as_secs_f64()),
-            Self::Seconds(time, decimals) => write!(f, "{:.decimals$}", time.as_secs_f64()),
+            Self::Time(time) | Self::Start(time) => Seconds::of(*time, 3).fmt(f),
+            Self::Seconds(time, decimals) => Seconds::of(*time, *decimals).fmt(f),
             Self::Users(Some(users)) if users.is_empty() => f.write_str("nobody"),
             Self::Users(Some(users)) => {
                 let names: Vec<_> =

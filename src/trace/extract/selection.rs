@@ -108,10 +108,8 @@ impl<'a> Selection<'a> {
             });
             if let Some(call) = call {
                 let Belonging { survey, dialogs } = &mut self.belonging;
-                if datagram.protected().is_some() {
-                    for message in dialogs.bringing_key_of(payload) {
-                        survey.note_key(message, call);
-                    }
+                for message in dialogs.bringing_key_of(datagram) {
+                    survey.note_key(message, call);
                 }
                 return true;
             }

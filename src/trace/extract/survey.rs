@@ -54,10 +54,10 @@ impl Wanted {
         for entry in frame.messages() {
             let Some(call) = entry.annotations.call.filter(|call| self.numbers.contains(call))
             else {
-                survey.take_as_stranger(&entry.gist(), entry.annotations);
+                survey.take_as_stranger(entry.annotations);
                 continue;
             };
-            survey.take(&entry.gist(), entry.annotations);
+            survey.take(entry.annotations);
             self.users.take(&entry);
             self.floor_control.insert((entry.envelope.frame, FlowKey::of(entry.envelope)), call);
             self.last_frame = entry.envelope.frame;

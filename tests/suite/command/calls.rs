@@ -12,8 +12,8 @@ fn a_line_for_each_call() {
     assert_eq!(
         (outcome.out.as_str(), outcome.err.as_str(), outcome.status),
         (
-            "Call  Start  Length  Group                        Participants  Bursts  Cancels  Problems\n   \
-                1  0.000   6.010  sip:fireground@fire.example             4       3        1  1\n",
+            "Call  Frame  Start  Length  Group                        Participants  Bursts  Cancels  Problems\n   \
+                1      1  0.000   6.010  sip:fireground@fire.example             4       3        1  1\n",
             "",
             0
         )

@@ -55,7 +55,7 @@ fn sigterm_gives_the_result_so_far_and_fails() {
 
 #[test]
 fn a_row_is_printed_once_it_is_settled() {
-    for (command, word) in [("requests", "cancelled by"), ("cancellations", "removed")] {
+    for (command, word) in [("requests", "cancelled "), ("cancellations", "removed")] {
         let (mut child, lines) = fed(command, &std::fs::read("testdata/cancel-one.pcap").unwrap());
         while !lines.recv_timeout(PATIENCE).unwrap().contains(word) {}
         drop(child.stdin.take());

@@ -2,7 +2,10 @@
 
 use mcpt::tree::{FieldInfo, FieldType};
 
+use crate::support::bytes::{POSITION_INFO, REQUEST, field};
+use crate::support::pcap::{self, Packet};
 use crate::support::programs::stored_captures;
+use crate::support::scene::{A, B, C, D, Scene, uri};
 use crate::support::tshark::{NO_FRAMES, Tshark};
 
 const CANCEL_ONE: &[u8] = include_bytes!("../../../testdata/cancel-one.pcap");
@@ -22,6 +25,8 @@ fn one_pass_two_passes_and_a_filter_agree() {
         "cancel.not_cancelled",
         "cancel.undecided",
         "queue.waiter",
+        "part_of",
+        "part_of.sender",
         "call",
         "participant",
         "participant.by_timing",
@@ -130,29 +135,6 @@ fn under_a_read_filter_links_lead_to_the_right_frame_or_nowhere() {
 }
 
 #[test]
-fn the_table_of_calls_is_that_of_the_library() {
-    for name in ["server-fault", "two-calls", "both-sides-of-relay", "cancel-faults", "variants"] {
-        let (tshark, path) = (Tshark::new(), format!("testdata/{name}.pcap"));
-        tshark.copy(path.as_ref(), "in.pcap");
-        let table = tshark.run(&["-r", "in.pcap", "-2", "-q", "-z", "mcpt,calls"]);
-        let rows = table.lines().map(|line| {
-            line.split(['|', ' ', '\t']).filter(|cell| !cell.is_empty()).collect::<Vec<_>>()
-        });
-        let rows =
-            rows.filter(|cells| cells.first().is_some_and(|cell| cell.parse::<u32>().is_ok()));
-        let shown: Vec<_> =
-            rows.map(|cells| [&cells[..1], &cells[2..3], &cells[4..]].concat().join(" ")).collect();
-        let calls = mcpt::Trace::open(&path).unwrap().calls();
-        let expected = calls.iter().map(|call| {
-            let mcpt::analysis::Call { number, talk_bursts, cancellations, problems, encoding_problems, .. } = call;
-            let (length, heads) = (call.length.as_secs_f64(), call.participants.len() as u32 + call.unnamed_participants);
-            format!("{number} {length:.3} {heads} {talk_bursts} {cancellations} {problems} {encoding_problems}")
-        });
-        assert_eq!(shown, expected.collect::<Vec<_>>(), "{table}");
-    }
-}
-
-#[test]
 fn only_a_broken_procedure_is_painted_red() {
     let rules = std::fs::read_to_string("plugin/profile/colorfilters").unwrap();
     let red = rules.lines().find_map(|line| line.split('@').nth(2)).unwrap();
@@ -175,7 +157,7 @@ fn the_command_prints_addresses_and_times_as_tshark_does() {
         "udp.dstport",
         "udp.port",
     ];
-    let mut s = crate::support::scene::Scene::busy();
+    let mut s = Scene::busy();
     let payload = s.packets[0].payload.clone();
     s.send(("[2001:db8::1]:4000".parse().unwrap(), "[2001:db8::9]:5000".parse().unwrap()), payload);
     s.packets[0].time = s.packets[2].time;
@@ -191,14 +173,72 @@ fn the_command_prints_addresses_and_times_as_tshark_does() {
 }
 
 #[test]
-fn two_tables_of_calls_count_apart() {
-    let tshark = Tshark::reading(&std::fs::read("testdata/two-calls.pcap").unwrap());
-    let tables = |wanted: &[&str]| {
-        let options: Vec<_> = wanted.iter().flat_map(|table| ["-z", table]).collect();
-        tshark.run(&[&["-2", "-qr", "in.pcap"][..], &options].concat())
+fn under_a_read_filter_a_finding_says_whose_frames_it_cites() {
+    let tshark = Tshark::reading(include_bytes!("../../../testdata/cancel-faults.pcap"));
+    let rows = tshark.fields(
+        &["-2", "-R", "frame.len > 60", "-Y", "mcpt.cancel.granted_after"],
+        &["_ws.expert.message"],
+    );
+    assert!(rows[0][0].ends_with("(frames as numbered without the read filter)"), "{rows:?}");
+}
+
+#[test]
+fn a_cancellation_can_be_read_from_either_frame() {
+    let mut s = Scene::busy();
+    let request = s.cancel(D, &[B, "nobody"]);
+    s.notify(B, Some(D));
+    let result = s.result(D, 0, &["nobody"]);
+    let names =
+        ["mcpt.cancel.removed", "mcpt.cancel.not_queued", "mcpt.cancel.answer", "_ws.col.Info"];
+    let tshark = Tshark::reading(&s.pcap());
+    let [one_pass, two_passes] = [&[][..], &["-2"]].map(|passes| tshark.fields(passes, &names));
+    let info = format!("Cancel Result: success, removed engine-2, listing {}", uri("nobody"));
+    assert_eq!(one_pass[result as usize - 1], [uri(B), uri("nobody"), String::new(), info]);
+    assert_eq!(two_passes[request as usize - 1][..3], [uri(B), uri("nobody"), "0".to_owned()]);
+}
+
+#[test]
+fn the_waiters_stand_in_the_order_of_the_queue() {
+    let mut s = Scene::busy();
+    s.up(D, REQUEST, &[field(0, [9, 0]), field(6, uri(D))]);
+    let jumped = s.down(D, POSITION_INFO, &[field(3, [1, 9])]);
+    s.position(C, 3);
+    let told = s.position(B, 2);
+    s.release(A);
+    let served = s.grant(D, &[A, B, C]);
+    s.release(D);
+    s.grant(B, &[A, C, D]);
+    let rows = Tshark::reading(&s.pcap()).fields(&["-2"], &["mcpt.queue.waiter"]);
+    // The last has no name.
+    let all = format!("{},{},", uri(D), uri(B));
+    let shown = [jumped, told, served].map(|frame| rows[frame as usize - 1][0].clone());
+    assert_eq!(shown, [all.clone(), all, format!("{},", uri(B))]);
+}
+
+#[test]
+fn each_packet_of_joined_gtp_u_has_its_own_user_and_its_place_in_info() {
+    let mut s = Scene::busy();
+    s.cancel(D, &[B, C]);
+    s.notify(B, Some(D));
+    s.notify(C, Some(D));
+    s.result(D, 0, &[]);
+    for packet in &mut s.packets {
+        for port in 50_001..50_005 {
+            packet.move_port(port, 50_000);
+        }
+    }
+    let tunnelled = |packet: &Packet| {
+        [&[0x30, 0xff][..], &pcap::be16(packet.ip().len()), &[0, 0, 0, 1], &packet.ip()].concat()
     };
-    let [all, second] = ["mcpt,calls", "mcpt,calls,mcpt.call==2"];
-    let [alone, filtered] = [all, second].map(|table| tables(&[table]));
-    let both = tables(&[all, second]);
-    assert!(alone != filtered && both.contains(&alone) && both.contains(&filtered), "{both}");
+    let notifications: Vec<_> = s.packets.drain(10..12).collect();
+    let joined = Packet {
+        source: "198.51.100.1:2152".parse().unwrap(),
+        destination: "198.51.100.2:41000".parse().unwrap(),
+        payload: notifications.iter().flat_map(tunnelled).collect(),
+        time: notifications[0].time,
+    };
+    s.packets.insert(10, joined);
+    let rows = Tshark::reading(&s.pcap()).fields(&["-2"], &["mcpt.queued_request", "_ws.col.Info"]);
+    let info = format!("Cancel Notification: requested by {}", uri(D));
+    assert_eq!(rows[10], ["6,8".to_owned(), format!("{info}; {info}")]);
 }

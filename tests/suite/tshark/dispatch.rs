@@ -103,7 +103,11 @@ fn other_traffic_reads_the_same_with_and_without_the_plugin() {
         ] {
             assert!(before.contains(protocol), "{protocol}");
         }
-        assert_eq!(with.run(&arguments), before);
+        let after = with.run(&arguments);
+        let is_ours = |line: &str| {
+            line.starts_with("[Part of MCPTT call: ") || line.starts_with("    [Sent by: ")
+        };
+        assert!(after.lines().filter(|line| !is_ours(line)).eq(before.lines()), "{after}");
     }
 }
 

@@ -4,4 +4,6 @@ mod analysis;
 mod dispatch;
 mod install;
 mod mutation;
+mod parts;
 mod stored;
+mod tables;

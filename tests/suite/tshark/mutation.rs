@@ -44,6 +44,15 @@ fn damaged(seeds: usize, lengths: impl Iterator<Item = usize>) -> Tshark {
     tshark
 }
 
+const STATISTICS: [&str; 6] = [
+    "-zmcpt,tree",
+    "-zmcpt,srt",
+    "-zmcpt,calls",
+    "-zmcpt,requests",
+    "-zmcpt,cancellations",
+    "-zmcpt,verdict",
+];
+
 /// Makes a dissector bug, or a tree without end, fatal.
 fn strictly(mut command: Command, options: &[&str]) -> String {
     command
@@ -61,10 +70,7 @@ fn survives(tshark: &Tshark) {
         command
     };
     let frames = strictly(limited(), &[]).lines().count();
-    let trees = strictly(
-        limited(),
-        &["-2", "-O", "mcpt", "-z", "mcpt,tree", "-z", "mcpt,srt", "-z", "mcpt,calls"],
-    );
+    let trees = strictly(limited(), &[&["-2", "-O", "mcpt"][..], &STATISTICS].concat());
     let malformed = strictly(limited(), &["-Y", "mcpt.malformed && mcpt.cancel.user"]);
     assert!(trees.contains("Packet size limited") && !malformed.is_empty());
     println!("{frames} frames, {} messages", trees.matches("\nMCPTT Floor Control, ").count());
@@ -102,8 +108,7 @@ fn soak_under_valgrind() {
         "tshark",
     ]);
     valgrind.env("WIRESHARK_DEBUG_WMEM_OVERRIDE", "simple").env("G_SLICE", "always-malloc");
-    let trees =
-        strictly(valgrind, &["-2", "-V", "-z", "mcpt,tree", "-z", "mcpt,srt", "-z", "mcpt,calls"]);
+    let trees = strictly(valgrind, &[&["-2", "-V"][..], &STATISTICS].concat());
     let log = std::fs::read_to_string(tshark.path("log")).unwrap();
     // Wireshark has leaks of its own. One is the statistics tree, whoever's counts it holds.
     let is_ours = |report: &&str| {

@@ -33,11 +33,14 @@ fn the_command_prints_the_expected_output() {
         let text = expected::text(&rows);
         assert_stored(capture.with_extension("expected").to_str().unwrap(), text.as_bytes());
     }
-    // The rules have tests of their own, and so do the marks that only odd SIP brings.
+    // The rules have tests of their own, and so do the sender of SIP and the marks that only odd SIP brings.
     unseen.retain(|name| {
         !matches!(
             *name,
-            "mcpt.sip.encrypted" | "mcpt.sip.identity_only" | "mcpt.sip.bye_refused_in"
+            "mcpt.part_of.sender"
+                | "mcpt.sip.encrypted"
+                | "mcpt.sip.identity_only"
+                | "mcpt.sip.bye_refused_in"
         )
     });
     unseen.retain(|name| !matches!(field_type(name), Some(FieldType::Finding(_))));

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::annotations::{Annotations, Detail};
+use super::gist::Gist;
 use crate::analysis::identify::LegLabels;
 use crate::analysis::model::Mark;
 use crate::analysis::rules::{Party, Ruling};
@@ -15,8 +16,8 @@ use findings::Findings;
 
 const UNKNOWN_LENGTH: u16 = u16::MAX;
 
-/// Tells apart the datagrams of one frame. A record has room for three octets.
-pub(crate) type Fingerprint = [u8; 3];
+/// Tells apart the datagrams of one frame.
+pub(crate) type Fingerprint = u32;
 
 #[derive(Clone, Debug)]
 enum Note {
@@ -34,7 +35,7 @@ enum Note {
 
 #[derive(Debug)]
 struct Record {
-    frame: u32,
+    gist: Gist,
     /// The number of its newest entry, if `has_notes`.
     newest_note: u32,
     labels: Option<Arc<LegLabels>>,
@@ -78,10 +79,10 @@ impl Ledger {
         self.latest_frame
     }
 
-    pub(crate) fn open(&mut self, frame: u32, fingerprint: Fingerprint) -> u32 {
-        self.latest_frame = frame;
+    pub(crate) fn open(&mut self, gist: Gist, fingerprint: Fingerprint) -> u32 {
+        self.latest_frame = gist.frame;
         self.records.push_back(Record {
-            frame,
+            gist,
             newest_note: 0,
             labels: None,
             floor: None,
@@ -217,27 +218,44 @@ impl Ledger {
         self.lost_links
     }
 
+    /// Adds those of a frame's messages to `known`.
     pub(crate) fn of_frame(
         &self,
         frame: u32,
         fingerprint: Option<Fingerprint>,
         detail: Detail,
-    ) -> impl Iterator<Item = Annotations> + use<'_> {
+        known: &mut Vec<Annotations>,
+    ) {
         // In a single pass it is always the newest frame that is asked for.
         let start = match self.records.len().checked_sub(2) {
-            Some(at) if self.records[at].frame < frame => at + 1,
-            _ => self.records.partition_point(|record| record.frame < frame),
+            Some(at) if self.records[at].gist.frame < frame => at + 1,
+            _ => self.records.partition_point(|record| record.gist.frame < frame),
         };
-        self.records
-            .range(start..)
-            .take_while(move |record| record.frame == frame)
-            .filter(move |record| fingerprint.is_none_or(|print| print == record.fingerprint))
-            .map(move |record| self.annotations(record, detail))
+        for record in self.records.range(start..).take_while(|record| record.gist.frame == frame) {
+            if fingerprint.is_none_or(|print| print == record.fingerprint) {
+                // They are large, so they are filled in where they stay.
+                let at = known.len();
+                known.resize_with(at + 1, Annotations::default);
+                self.annotate(record, detail, &mut known[at]);
+            }
+        }
     }
 
-    pub(crate) fn of_record(&self, number: u32) -> Annotations {
-        let record = self.record(number);
-        record.map(|record| self.annotations(record, Detail::Whole)).unwrap_or_default()
+    /// Each message from this record on whose frame is wanted; if need be, only those that begin a row.
+    pub(crate) fn each(
+        &self,
+        first: u32,
+        mut is_wanted: impl FnMut(u32) -> bool,
+        only_rows: bool,
+    ) -> impl Iterator<Item = Annotations> {
+        let begins_row = |at: usize| {
+            matches!(self.entries[at].note, Note::Turn(_) | Note::Link(Link::Cancellation(_)))
+        };
+        let records = self.records.iter().skip(first.wrapping_sub(self.first_record) as usize);
+        records
+            .filter(move |record| is_wanted(record.gist.frame))
+            .filter(move |record| !only_rows || self.notes_of(Some(record)).any(begins_row))
+            .map(|record| self.annotations(record))
     }
 
     /// Whether any of so many of the oldest messages has a finding.
@@ -248,7 +266,7 @@ impl Ledger {
 
     /// The annotations of the oldest message, which is then forgotten.
     pub(crate) fn release_oldest(&mut self) -> Option<Annotations> {
-        let annotations = self.annotations(self.records.front()?, Detail::Whole);
+        let annotations = self.annotations(self.records.front()?);
         self.release_findings(|_, _| {});
         Some(annotations)
     }
@@ -257,7 +275,7 @@ impl Ledger {
     #[inline]
     pub(crate) fn release_findings(&mut self, mut take: impl FnMut(u32, &Ruling)) {
         let Some(oldest) = self.records.front() else { return };
-        let frame = oldest.frame;
+        let frame = oldest.gist.frame;
         let mut next = self.newest_note(Some(oldest));
         while let Some(at) = next {
             next = self.note_before(at);
@@ -280,15 +298,19 @@ impl Ledger {
         }
     }
 
-    fn annotations(&self, record: &Record, detail: Detail) -> Annotations {
-        let mut all = Annotations {
-            leg: record.labels.as_ref().map(|labels| labels.leg),
-            queue_length: (record.queue_length != UNKNOWN_LENGTH)
-                .then_some(record.queue_length.into()),
-            sender: record.sender,
-            is_upstream: record.is_upstream,
-            ..Annotations::default()
-        };
+    fn annotations(&self, record: &Record) -> Annotations {
+        let mut all = Annotations::default();
+        self.annotate(record, Detail::Whole, &mut all);
+        all
+    }
+
+    fn annotate(&self, record: &Record, detail: Detail, all: &mut Annotations) {
+        all.gist = record.gist;
+        all.leg = record.labels.as_ref().map(|labels| labels.leg);
+        all.queue_length =
+            (record.queue_length != UNKNOWN_LENGTH).then_some(record.queue_length.into());
+        all.sender = record.sender;
+        all.is_upstream = record.is_upstream;
         if detail == Detail::Whole {
             all.floor = record.floor.as_ref().map(|snapshot| snapshot.floor());
             if let Some(labels) = &record.labels {
@@ -298,7 +320,7 @@ impl Ledger {
         for at in self.notes_of(Some(record)) {
             match &self.entries[at].note {
                 Note::Link(Link::Cancellation(_)) if detail != Detail::Whole => {}
-                Note::Link(link) => take_link(&mut all, link),
+                Note::Link(link) => take_link(all, link),
                 Note::Waiting(waiting) if detail == Detail::Whole => {
                     all.waiting = Some(waiting.clone())
                 }
@@ -307,12 +329,11 @@ impl Ledger {
                 &Note::RelayOf(frame) => all.relay_of = Some(frame),
                 Note::Finding(found) => {
                     all.findings.reserve_exact(1);
-                    all.findings.insert(0, found.finding_on(record.frame));
+                    all.findings.insert(0, found.finding_on(record.gist.frame));
                 }
                 Note::Turn(_) | Note::Waiting(_) | Note::Relayed(_) | Note::Withdrawn => {}
             }
         }
-        all
     }
 }
 

@@ -210,7 +210,7 @@ static void fill_stale(void *data _U_)
     }
     for (choice *each = choices; each != NULL; each = each->next) {
         /* tshark draws at the end, and in one pass nothing else tells of that. */
-        if (!is_in_dialog(each->ui))
+        if (each->is_stale && !is_in_dialog(each->ui))
             mcpt_decoder_end_pass(mcpt_capture);
         if (each->is_stale)
             fill(each->ui, each->tally);

@@ -40,7 +40,7 @@ pub use record::{
     Annotations, Call, Calls, Correction, Procedure, Reason, Request, RequestOutcome, Requests,
     Stretch,
 };
-pub use rules::{Cause, CitedMedia, Finding, FindingKind, Party};
+pub use rules::{CitedMedia, Finding, FindingKind, Party};
 pub use state::{
     Answer, Cancellation, Floor, Notification, Outcome, OutcomeReason, RequestKind, Scope, Talker,
     Turn, UserOutcome,
@@ -52,7 +52,7 @@ pub(crate) use model::{
     Signal, Unread, kind_answers,
 };
 pub(crate) use record::{Detail, Extent, MOST_HELD};
-pub(crate) use rules::{Part, Quota, Reach, Sentence, sentence};
+pub(crate) use rules::{Cause, Part, Quota, Reach, Sentence, sentence};
 pub(crate) use state::Cancel;
 
 use crate::maps::digest;

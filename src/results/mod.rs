@@ -6,6 +6,7 @@
 mod access;
 mod columns;
 mod coverage;
+mod digest;
 mod findings;
 mod policy;
 mod problems;
@@ -19,6 +20,7 @@ use std::time::Duration;
 pub use access::{Demand, Tally, Times};
 pub use columns::{Cell, Column, Row, Total};
 pub use coverage::{Coverage, Expect, Expectation, Seen};
+pub use digest::{Digest, Line};
 pub use findings::{Counts, Listed};
 pub use policy::{Allow, Policy};
 pub use selection::{Selection, Subject};

@@ -6,6 +6,7 @@ use super::coverage::{Coverage, Expectation};
 use super::findings::Counts;
 use super::{Policy, Results};
 use crate::analysis::{Calls, FindingKind, Hindrance, NotJudged, Reach, Users};
+use crate::wire::Severity;
 
 /// What a capture comes to. Of several, the greatest is the worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -78,6 +79,22 @@ impl Summary {
     /// What of [`not_judged`](Self::not_judged) keeps the capture from passing.
     pub fn omissions(&self) -> impl Iterator<Item = &NotJudged> {
         self.not_judged.iter().filter(|part| part.cause.prevents_pass())
+    }
+
+    /// The lines that end a check: what was not judged, and then the counts with the verdict.
+    pub fn closing_lines(&self, messages: u64) -> Vec<String> {
+        let counted = |count: u64, noun: &dyn fmt::Display| {
+            format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+        };
+        let mut counts = vec![counted(messages, &"message")];
+        for severity in [Severity::Error, Severity::Warning, Severity::Note] {
+            counts.push(counted(self.counts.of(severity), &severity));
+        }
+        if self.counts.allowed > 0 {
+            counts.push(format!("{} allowed", self.counts.allowed));
+        }
+        let omissions = self.omissions().map(|part| format!("not judged: {part}"));
+        omissions.chain([format!("{}: {}", counts.join(", "), self.verdict())]).collect()
     }
 
     /// Whether the capture has anything that the rule is about. If not, it has not passed the rule.

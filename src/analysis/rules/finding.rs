@@ -31,7 +31,7 @@ pub struct Finding {
     /// The address of the [`party`](Self::party) at fault.
     pub address: Option<IpAddr>,
     /// Tells apart the ways in which one rule is broken.
-    pub cause: Cause,
+    pub(crate) cause: Cause,
     /// The messages of one habit share it, and a finding stays small enough to be passed on cheaply.
     pub(crate) statement: Arc<Statement>,
 }
@@ -43,10 +43,9 @@ pub(crate) struct Statement {
     pub(super) media: Vec<CitedMedia>,
 }
 
-/// Equal for findings that differ only in frames, users and figures. It is for comparing within
-/// one run of a program.
+/// Equal for findings that differ only in frames, users and figures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Cause(u64);
+pub(crate) struct Cause(u64);
 
 /// An RTP packet that a finding cites.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -102,6 +101,25 @@ impl Finding {
     /// Those whom the text speaks of; `None` for one who is unknown.
     pub fn names(&self) -> impl Iterator<Item = Option<&Identity>> {
         self.statement.sentence.names()
+    }
+
+    /// Whether the texts differ at most in frames and figures.
+    pub(crate) fn reads_as(&self, other: &Self) -> bool {
+        self.cause == other.cause && self.names().eq(other.names())
+    }
+
+    /// " (TS 24.380 8.2)", or nothing.
+    pub fn citation(&self) -> String {
+        match self.clause {
+            "" => String::new(),
+            clause => format!(" (TS 24.380 {clause})"),
+        }
+    }
+
+    /// Whether it is [certain](Self::certain), in words. That matters only for a broken procedure.
+    pub fn certainty(&self) -> Option<&'static str> {
+        let words = if self.certain { "certain" } else { "unless a packet was lost" };
+        self.breaks_procedure().then_some(words)
     }
 
     /// The RTP packets that the text cites.

@@ -22,10 +22,11 @@ mod sdp;
 mod sentence;
 mod transport;
 
-pub use finding::{Cause, CitedMedia, Finding};
+pub use finding::{CitedMedia, Finding};
 pub use list::FindingKind;
 pub use rule::Party;
 
+pub(crate) use finding::Cause;
 pub(crate) use quota::Quota;
 pub(crate) use reach::Reach;
 pub(crate) use rule::{Packet, Scene, View};

@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 
 use crate::cells::Object;
 use crate::leniency::Leniency;
-use crate::output::{self, Status, Stdout, citation, counted, finding_json};
+use crate::output::{self, Status, Stdout, counted, finding_json};
 use crate::paths;
 use crate::save::{Force, Target};
 use crate::settings::Settings;
@@ -154,7 +154,7 @@ impl View<'_> {
                 out,
                 "{}: {finding}{} [{style}{settled}{style:#}]",
                 self.name(*capture),
-                citation(finding)
+                finding.citation()
             )?;
         }
         let lost =

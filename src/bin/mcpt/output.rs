@@ -149,20 +149,6 @@ pub(crate) fn place_json(place: Place<'_>) -> Value {
     json!({ "file": shown(place.file), "frame": place.frame })
 }
 
-/// " (TS 24.380 8.2)", or nothing.
-pub(crate) fn citation(finding: &Finding) -> String {
-    match finding.clause {
-        "" => String::new(),
-        clause => format!(" (TS 24.380 {clause})"),
-    }
-}
-
-/// It matters only for a broken procedure.
-pub(crate) fn certainty(finding: &Finding) -> Option<&'static str> {
-    let words = if finding.certain { "certain" } else { "unless a packet was lost" };
-    finding.breaks_procedure().then_some(words)
-}
-
 /// Seconds since `start`; negative after a clock has stepped back.
 pub(crate) fn seconds_since(start: Duration, time: Duration) -> f64 {
     time.checked_sub(start)

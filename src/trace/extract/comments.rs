@@ -51,12 +51,9 @@ impl Comments {
     pub(super) fn finish(self, with_text: bool) -> BTreeMap<u32, Vec<String>> {
         let mut comments = if with_text { self.summaries } else { BTreeMap::new() };
         for finding in &self.findings {
-            let Finding { kind: rule, clause, party, .. } = finding;
+            let Finding { kind: rule, party, .. } = finding;
             let text = if with_text { &finding.text() } else { rule.summary() };
-            let mut comment = format!("{}: {text}", rule.heading());
-            if !clause.is_empty() {
-                comment += &format!(" (TS 24.380 {clause})");
-            }
+            let mut comment = format!("{}: {text}{}", rule.heading(), finding.citation());
             if let Some(frame) = finding.contradicts {
                 comment += &format!("; see frame {frame}");
             }

@@ -8,7 +8,7 @@ use mcpt::analysis::FindingKind;
 use mcpt::results::Expectation;
 
 use super::format::{Checked, Format, Shown, status_of};
-use crate::output::{Markup, Status, Stdout, citation};
+use crate::output::{Markup, Status, Stdout};
 
 /// XML parsers refuse a text of many megabytes, and nobody reads one.
 const LISTED_FOR_RULE: u64 = 100;
@@ -121,7 +121,7 @@ impl Format for Junit {
         }
         let when = time.as_ref().map(|time| format!("{time} ")).unwrap_or_default();
         let place = place.as_ref().map(|(file, frame)| format!(" (frame {frame} of {file})"));
-        writeln!(found.lines, "{when}{finding}{}{}", citation(finding), place.unwrap_or_default())
+        writeln!(found.lines, "{when}{finding}{}{}", finding.citation(), place.unwrap_or_default())
             .map_err(io::Error::other)
     }
 

@@ -12,7 +12,7 @@ use mcpt::analysis::{Finding, Floor, Stretch, Turn};
 use mcpt::trace::Places;
 
 use super::names::Names;
-use crate::output::{Stdout, certainty, citation};
+use crate::output::Stdout;
 use crate::story::{Party, Step, Story, Way};
 use crate::terminal::wrapped;
 use crate::time::Clock;
@@ -247,6 +247,6 @@ fn describe(finding: &Finding, step: &Step) -> String {
     let Finding { kind: rule, frame, .. } = finding;
     let text = finding.text();
     let place = if *frame == step.frame { String::new() } else { format!(" in frame {frame}") };
-    let doubt = certainty(finding).map(|words| format!(" [{words}]")).unwrap_or_default();
-    format!("! {} {}{place}: {text}{}{doubt}", rule.severity(), rule.name(), citation(finding))
+    let doubt = finding.certainty().map(|words| format!(" [{words}]")).unwrap_or_default();
+    format!("! {} {}{place}: {text}{}{doubt}", rule.severity(), rule.name(), finding.citation())
 }

@@ -14,7 +14,7 @@ use super::excerpt;
 use super::timeline::{MOST_TURNS, Timeline};
 use super::verdict;
 use crate::input::{Ending, title_of};
-use crate::output::{Markup, certainty, counted};
+use crate::output::{Markup, counted};
 use crate::story::Story;
 use crate::time::{Clock, TimeFormat};
 use crate::{calls, cells};
@@ -200,7 +200,7 @@ impl Page<'_> {
             f,
             r#"<tr><td>{frame}<td class="time">{time}<td>{call}<td>{}<td>{party}{address} <small>{}</small><td>{}"#,
             Markup(&finding.text()),
-            certainty(finding).unwrap_or_default(),
+            finding.certainty().unwrap_or_default(),
             finding.clause
         )
     }

@@ -1,7 +1,7 @@
 use std::fmt;
 
 /// Why text could not be read as hex. It never repeats the digits, which may be a key.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum HexError {
     /// A character is neither a digit nor a separator.

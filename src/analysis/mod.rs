@@ -23,6 +23,7 @@
 
 mod identify;
 mod model;
+mod names;
 mod record;
 mod rules;
 mod state;
@@ -36,6 +37,7 @@ pub use model::{
     CallStatus, CallType, Envelope, Hindrance, Identity, NotJudged, Role, Setup, Timer, Timers,
     Urgency,
 };
+pub use names::UnknownName;
 pub use record::{
     Annotations, Call, Calls, Correction, Procedure, Reason, Request, RequestOutcome, Requests,
     Stretch,
@@ -220,12 +222,21 @@ impl Analysis {
 
     /// Says that the capture, which has ended, ran on until the timers of these frames had expired.
     pub(crate) fn run_out(&mut self, frames: &BTreeSet<u32>) {
-        let awaited = self.known.state.awaited(&self.known.timers);
-        let deadlines = awaited.filter(|(first, _)| frames.contains(&first.frame));
-        if let Some(last) = deadlines.map(|(_, deadline)| deadline).max() {
+        let awaited =
+            self.known.state.awaited().filter(|(_, sent)| frames.contains(&sent.first.frame));
+        if let Some(last) = awaited.map(|(_, sent)| sent.deadline(&self.known.timers)).max() {
             self.known.clock.run_past(last);
             self.expire_deadlines();
         }
+    }
+
+    /// Those whose message is still due something.
+    pub(crate) fn open_frames(&self) -> BTreeSet<u32> {
+        let awaited = self.known.state.awaited();
+        let open = awaited.filter(|(who, sent)| {
+            self.known.scene_of(*who).is_some_and(|scene| rules::is_due(&scene, sent))
+        });
+        open.map(|(_, sent)| sent.first.frame).collect()
     }
 
     /// What is known so far about each message of a frame. Later frames may add to it.
@@ -267,6 +278,11 @@ impl Analysis {
         is_wanted: impl FnMut(u32) -> bool,
     ) -> impl Iterator<Item = Annotations> {
         self.ledger.each(0, is_wanted, true)
+    }
+
+    /// Adds those of one message. The first has the number 0.
+    pub(crate) fn add_findings_of(&self, message: u32, findings: &mut Vec<Finding>) {
+        self.ledger.add_findings_of(message, findings);
     }
 
     /// Makes the next message of a known leg panic.

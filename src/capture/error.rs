@@ -93,6 +93,15 @@ impl fmt::Display for Error {
     }
 }
 
+impl Error {
+    /// The same, with the name of its file before its text.
+    pub(crate) fn in_file(self, name: &str) -> Self {
+        let kind =
+            if let Self::Io(cause) = &self { cause.kind() } else { io::ErrorKind::InvalidData };
+        io::Error::new(kind, format!("{name}: {self}")).into()
+    }
+}
+
 impl std::error::Error for Error {}
 
 impl From<io::Error> for Error {

@@ -7,8 +7,8 @@ use libc::{c_char, size_t};
 
 use super::numbering::Numbering;
 use super::sys::{self, mcpt_datagram, mcpt_endpoint, mcpt_result};
-use super::{answer, free, guard, required, slice, text};
-use crate::analysis::{Analysis, Envelope, Hindrance, Rtp, Timer, Timers};
+use super::{answer, free, guard, named, required, slice, text};
+use crate::analysis::{Analysis, Envelope, Hindrance, Rtp, Timers};
 use crate::monitor::{Content, Detector, Hints, Monitor, Seen};
 use crate::net::{FlowKey, Transport, hep};
 use crate::srtcp::{Key, KeyError, Secret};
@@ -133,8 +133,7 @@ pub(super) unsafe extern "C" fn mcpt_decoder_set_timer(
     let arguments = unsafe { decoder.as_mut().zip(text(name)) };
     guard(|| {
         let (decoder, name) = required(arguments)?;
-        let timer = Timer::ALL.iter().find(|timer| timer.name() == name);
-        decoder.timers.set(*timer.ok_or(sys::MCPT_UNKNOWN_NAME)?, Duration::from_millis(ms.into()));
+        decoder.timers.set(named(name)?, Duration::from_millis(ms.into()));
         *decoder =
             Decoder::new(std::mem::take(&mut decoder.monitor.detector), decoder.timers.clone());
         Ok(())

@@ -28,6 +28,7 @@ mod sys {
 
 use std::ffi::CStr;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::str::FromStr;
 
 use libc::{c_char, size_t};
 
@@ -59,6 +60,10 @@ fn answer<T>(body: impl FnOnce() -> Option<T>) -> Option<T> {
 
 fn required<T>(argument: Option<T>) -> Result<T, mcpt_result> {
     argument.ok_or(sys::MCPT_NULL_ARGUMENT)
+}
+
+fn named<T: FromStr>(name: &str) -> Result<T, mcpt_result> {
+    name.parse().map_err(|_| sys::MCPT_UNKNOWN_NAME)
 }
 
 fn pointer<T>(found: Option<&T>) -> *const T {

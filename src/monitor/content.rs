@@ -33,6 +33,11 @@ impl Content {
         matches!(self, Self::Faultless)
     }
 
+    /// One message, with nothing wrong in its octets. All its findings are those of the analysis.
+    pub(crate) fn is_usual(&self, messages: usize) -> bool {
+        messages == 1 && self.is_faultless()
+    }
+
     /// Adds all that the decoder and the analysis found in the datagram.
     pub(crate) fn add_findings(
         &self,

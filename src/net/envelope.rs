@@ -2,7 +2,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 /// When and where a datagram was seen.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Envelope {
     /// The frame number. Must not decrease from one datagram to the next.

@@ -5,7 +5,7 @@ use std::fmt;
 use crate::analysis::{Identity, Procedure, Users};
 
 /// How often a procedure took place.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Seen {
     /// Which.
@@ -38,7 +38,7 @@ impl Seen {
 }
 
 /// A procedure that has to take place.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Expect {
     /// Which.
@@ -61,7 +61,7 @@ impl From<Procedure> for Expect {
 }
 
 /// An [`Expect`], and the cases that fit it.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Expectation {
     /// What was expected.

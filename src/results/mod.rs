@@ -35,7 +35,7 @@ pub(crate) use policy::Allowance;
 use rows::{Rows, Urge};
 
 /// Something that later frames no longer change.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Settled {
     /// A finding that is not allowed.

@@ -6,7 +6,7 @@ use super::coverage::Expect;
 use crate::analysis::{Finding, FindingKind, Party, Users};
 
 /// Findings that are known, and fail nothing.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Allow {
     /// Their rule.

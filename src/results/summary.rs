@@ -37,7 +37,7 @@ impl fmt::Display for Verdict {
 }
 
 /// What [`Results`] has at the end.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Summary {
     /// Was anything wrong?

@@ -16,7 +16,7 @@ const ENCRYPTION_KEY: u8 = 3;
 const SALTING_KEY: u8 = 5;
 
 /// Why a key was refused. It never holds key material.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum KeyError {
     /// The master key is not 16 octets.

@@ -9,7 +9,7 @@ use crate::capture::Error;
 use crate::results::{Results, Settled, Summary};
 
 /// What reading on has brought.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Event {
     /// Something that later frames no longer change.

@@ -53,7 +53,7 @@ pub struct Frame {
 }
 
 /// One message in a capture.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Entry<'a> {
     /// Its frame number, time and addresses.

@@ -2,7 +2,7 @@ use std::ops::RangeInclusive;
 
 use crate::analysis::Timers;
 use crate::monitor::Detector;
-use crate::results::{Allow, Policy};
+use crate::results::{Allow, Expect, Policy};
 
 /// How to read a capture.
 #[derive(Clone, Debug)]
@@ -14,6 +14,8 @@ pub struct Options {
     pub(super) only_findings: bool,
     pub(super) window: usize,
     pub(super) live: bool,
+    /// It has every datagram of a test, and ends where that ends.
+    pub(super) is_whole_test: bool,
     pub(super) policy: Policy,
 }
 
@@ -26,6 +28,7 @@ impl Default for Options {
             only_findings: false,
             window: 100_000,
             live: false,
+            is_whole_test: false,
             policy: Policy::default(),
         }
     }
@@ -65,6 +68,12 @@ impl Options {
     /// Makes a [`Trace`](super::Trace) leave out the findings of a rule, or those that an [`Allow`] fits.
     pub fn allow(mut self, findings: impl Into<Allow>) -> Self {
         self.policy.allowed.push(findings.into());
+        self
+    }
+
+    /// Makes a [`Trace`](super::Trace) fail unless it shows a procedure, or what an [`Expect`] asks for.
+    pub fn expect(mut self, procedure: impl Into<Expect>) -> Self {
+        self.policy.expected.push(procedure.into());
         self
     }
 

@@ -28,7 +28,7 @@ pub struct Reader<'r> {
 }
 
 /// What a [`Reader`] knows only at the end.
-#[derive(Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Conclusion {
     /// As [`Reader::corrections`]. They add to the findings that the frames had, and withdraw some.
@@ -166,6 +166,12 @@ impl<'r> Reader<'r> {
         hindrances.add(Hindrance::Dropped, self.source.remarks.dropped(), None);
         hindrances.add(Hindrance::MissingFile, self.window.gaps, None);
         hindrances.add(Hindrance::Unreadable, u64::from(!self.is_read_whole), None);
+        if let Some(analysis) =
+            self.window.monitor.analysis.as_ref().filter(|_| self.window.is_whole_test)
+        {
+            let open = analysis.open_frames();
+            hindrances.add(Hindrance::StillOpen, open.len() as u64, open.first().copied());
+        }
         if self.window.monitor.analysis.is_none() {
             hindrances.add(Hindrance::NoProcedure, 1, None);
         }
@@ -186,6 +192,13 @@ impl<'r> Reader<'r> {
     #[inline]
     pub(super) fn release(&mut self) -> Option<Result<Frame, Error>> {
         self.window.release().map(Ok).or_else(|| self.source.error.take().map(Err))
+    }
+
+    /// Reads to the end, and leaves all frames in the window. Returns why that is not the file's end.
+    pub(super) fn read_all(&mut self) -> Option<Error> {
+        self.window.size = usize::MAX;
+        self.fill_window();
+        self.source.error.take()
     }
 
     /// Reads until the oldest frame must leave the window. Returns false at a pause.

@@ -31,7 +31,7 @@ const DISCARD_PORT: u16 = 9;
 /// assert_eq!(request.outcome, mcpt::analysis::RequestOutcome::Unanswered);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Recording {
     pcap: Vec<u8>,
 }
@@ -99,13 +99,16 @@ impl Recording {
         self.push(time, nowhere, nowhere, &[])
     }
 
-    /// Analyses what has been collected so far.
+    /// Analyses what has been collected so far. Unlike a capture, a recording has every datagram and
+    /// ends where its test ends. So it does not pass with one that cannot be recognised, or with a
+    /// message whose answer is still due.
     ///
     /// # Errors
     ///
     /// As [`Trace::read`].
     pub fn trace(&self, options: Options) -> Result<Trace, Error> {
-        Trace::read(&self.pcap[..], options)
+        let trace = Trace::read(&self.pcap[..], Options { is_whole_test: true, ..options })?;
+        Ok(trace.named("the recording".to_owned()))
     }
 
     /// Writes a pcap file, with the frame numbers that the trace has.

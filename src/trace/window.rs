@@ -8,7 +8,7 @@ use bytes::{Bytes, BytesMut};
 use super::extract::Note;
 use super::frame::{Captured, Frame};
 use super::options::Options;
-use crate::analysis::{Analysis, Call, Correction, Finding};
+use crate::analysis::{Analysis, Call, Correction, Finding, Hindrance};
 use crate::capture::{Layers, Record, Udp};
 use crate::monitor::{Content, Hints, Monitor, Seen};
 use crate::net::{Segment, Transport};
@@ -31,9 +31,18 @@ struct Held {
     is_kept: bool,
 }
 
-/// One message, with nothing wrong in its octets. All its findings are those of the analysis.
-fn is_usual(content: &Content, analysed: usize) -> bool {
-    analysed == 1 && content.is_faultless()
+/// Whether it may be a message that its sender has garbled.
+fn is_unrecognised(datagram: Datagram<'_>, seen: &Seen) -> bool {
+    const STUN_COOKIE: &[u8] = b"\x21\x12\xa4\x42";
+    let octets = datagram.as_bytes();
+    let keeps_alive = octets.trim_ascii().is_empty() || octets.get(4..8) == Some(STUN_COOKIE);
+    match seen {
+        Seen::Unknown => !keeps_alive,
+        Seen::Known => datagram.has_foreign_app(),
+        Seen::FloorControl(content, _) => {
+            content.readable(datagram).is_some_and(Datagram::has_foreign_app)
+        }
+    }
 }
 
 pub(super) struct Window {
@@ -45,6 +54,7 @@ pub(super) struct Window {
     skips_clean_frames: bool,
     /// Otherwise only their findings are taken out.
     gives_frames: bool,
+    pub(super) is_whole_test: bool,
     /// Where a file is missing.
     pub(super) gaps: u64,
     /// The frames of floor control so far, and the messages in them that could be read.
@@ -69,6 +79,7 @@ impl Window {
             only_findings: options.only_findings,
             skips_clean_frames: options.only_findings,
             gives_frames: true,
+            is_whole_test: options.is_whole_test,
             gaps: 0,
             frames_taken: 0,
             messages_taken: 0,
@@ -182,6 +193,12 @@ impl Window {
             (_, false) => monitor.signalling(envelope, transport, payload),
             (_, true) => Seen::Known,
         };
+        if self.is_whole_test
+            && is_unrecognised(datagram, &seen)
+            && let Some(analysis) = &mut self.monitor.analysis
+        {
+            analysis.hinder(Hindrance::Unrecognised, envelope.frame);
+        }
         match seen {
             Seen::FloorControl(content, messages) => self.hold(segment, content, messages),
             Seen::Known => {}
@@ -201,7 +218,7 @@ impl Window {
     fn hold(&mut self, segment: &Segment<'_>, content: Content, messages: usize) {
         let &Segment { ref envelope, payload, wire_len, quoted, .. } = segment;
         let analysed = if self.monitor.analysis.is_some() { messages } else { 0 };
-        let is_kept = self.gives_frames || !is_usual(&content, analysed);
+        let is_kept = self.gives_frames || !content.is_usual(analysed);
         if is_kept {
             let payload = self.copy(payload);
             self.octets += payload.len();
@@ -225,6 +242,12 @@ impl Window {
             analysed,
             is_kept,
         });
+    }
+
+    /// Takes out every frame that was kept, each with the number of its messages. Those stay in the analysis.
+    pub(super) fn take_all(&mut self) -> (Vec<Captured>, Vec<u32>) {
+        let kept = std::mem::take(&mut self.frames).into_iter().filter(|held| held.is_kept);
+        (std::mem::take(&mut self.captured).into(), kept.map(|held| held.analysed).collect())
     }
 
     /// Takes the oldest frame out. Returns its octets, if they were kept.

@@ -1,9 +1,13 @@
 //! The Info column.
 
+use std::fmt::{self, Display};
+
 use super::describe::{cause, joined, listed, text};
 use super::{put, video};
 use crate::analysis::{Annotations, Cancellation, Outcome};
-use crate::wire::{CancelResult, Indicator, Kind, Message, MessageType, Purpose, Text, Value};
+use crate::wire::{
+    CancelResult, Indicator, Kind, Message, MessageType, OwnedMessage, Purpose, Text, Value,
+};
 
 /// A whole queue would push all else out of the column.
 const REMOVED_NAMED: usize = 5;
@@ -209,5 +213,24 @@ impl<'a> Summary<'a> {
             return out.push_str("unknown");
         }
         listed(out, users, cut, text);
+    }
+}
+
+/// As in Wireshark's Info column, such as `Floor Deny: queue full`.
+impl Display for Message<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut summary = Summary::new(self);
+        for value in self.values() {
+            summary.take(&value);
+        }
+        let mut line = String::new();
+        summary.write(None, &mut line);
+        f.pad(&line)
+    }
+}
+
+impl Display for OwnedMessage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.as_message().fmt(f)
     }
 }

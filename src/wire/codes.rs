@@ -17,7 +17,7 @@ macro_rules! code {
     };
     ($(#[$doc:meta])* $vis:vis $name:ident($int:ty) { $($constant:ident = $value:literal, $text:literal;)* }) => {
         $(#[$doc])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
         $vis struct $name($vis $int);
 
         impl $name {
@@ -30,6 +30,15 @@ macro_rules! code {
                 match self {
                     $(Self::$constant => Some($text),)*
                     _ => None,
+                }
+            }
+        }
+
+        impl std::fmt::Debug for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                match *self {
+                    $(Self::$constant => f.write_str(concat!(stringify!($name), "::", stringify!($constant))),)*
+                    _ => f.debug_tuple(stringify!($name)).field(&self.0).finish(),
                 }
             }
         }
@@ -199,7 +208,7 @@ code! {
 }
 
 /// A place in the queue (8.2.3.5). Whether the head is 0 or 1 is up to the server.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct QueuePosition(pub u8);
 
 impl QueuePosition {
@@ -221,7 +230,7 @@ impl fmt::Display for QueuePosition {
 }
 
 /// The Floor Indicator bits (8.2.3.15).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Indicator(pub u16);
 
 impl Indicator {
@@ -257,6 +266,12 @@ impl BitOr for Indicator {
 
     fn bitor(self, other: Self) -> Self {
         Self(self.0 | other.0)
+    }
+}
+
+impl fmt::Debug for Indicator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Indicator({:#06x}: {self})", self.0)
     }
 }
 

@@ -63,13 +63,19 @@ impl<'a> Message<'a> {
 }
 
 /// A UDP payload: any number of messages, perhaps among other RTCP packets.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Datagram<'a> {
     bytes: &'a [u8],
     wire_len: usize,
 }
 
 impl<'a> Datagram<'a> {
+    /// Whether it has an APP packet of RTCP that is no message of ours.
+    pub(crate) fn has_foreign_app(self) -> bool {
+        let is_app = |at: usize| self.bytes.get(at + 1) == Some(&super::rtcp::APP);
+        self.packets().any(|packet| matches!(packet, Packet::Rtcp(span) | Packet::Surplus(span) if is_app(span.start)))
+    }
+
     pub(crate) fn wire_len(self) -> usize {
         self.wire_len
     }

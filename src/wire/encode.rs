@@ -13,7 +13,7 @@ use super::{
 };
 
 /// Why a message could not be written.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum EncodeError {
     /// A length or count is too large for the octets that hold it.
@@ -61,7 +61,7 @@ type Written = Result<(), EncodeError>;
 /// assert_eq!(&bytes[28..], b"\x16\x09\x01\x07sip:a@x\0");
 /// # Ok::<(), mcpt::wire::EncodeError>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Builder {
     message_type: MessageType,

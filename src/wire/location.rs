@@ -119,7 +119,7 @@ impl Coordinates {
 }
 
 /// Where a user is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Location<'a> {
     /// The user gives no location.

@@ -1,4 +1,5 @@
 use std::fmt;
+use std::hash::{Hash, Hasher};
 
 use super::diagnostic::Octets;
 use super::message_type::FORMER_MCMC;
@@ -282,6 +283,21 @@ impl<'a> Message<'a> {
     }
 }
 
+/// Two messages are equal if their octets are, wherever they stand in their datagrams.
+impl PartialEq for Message<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.bytes == other.bytes
+    }
+}
+
+impl Eq for Message<'_> {}
+
+impl Hash for Message<'_> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.bytes.hash(state);
+    }
+}
+
 impl fmt::Debug for Message<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} ", self.message_type())?;
@@ -290,7 +306,7 @@ impl fmt::Debug for Message<'_> {
 }
 
 /// A cancel request, result or notification (8.2.15).
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Cancel<'a> {
     /// Which of the three it is.

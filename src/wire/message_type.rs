@@ -75,7 +75,7 @@ impl Protocol {
 }
 
 /// A protocol and a subtype without its ack bit.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct MessageType {
     protocol: Protocol,
     code: u8,
@@ -210,5 +210,11 @@ impl fmt::Display for MessageType {
             Some(name) => f.write_str(name),
             None => write!(f, "Unknown {} message type {}", self.protocol.name(), self.code),
         }
+    }
+}
+
+impl fmt::Debug for MessageType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "MessageType({} {}: {self})", self.protocol.name(), self.code)
     }
 }

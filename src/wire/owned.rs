@@ -1,4 +1,5 @@
 use std::fmt;
+use std::hash::{Hash, Hasher};
 
 use bytes::Bytes;
 
@@ -32,6 +33,12 @@ impl PartialEq for OwnedMessage {
 }
 
 impl Eq for OwnedMessage {}
+
+impl Hash for OwnedMessage {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.as_message().hash(state);
+    }
+}
 
 impl fmt::Debug for OwnedMessage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

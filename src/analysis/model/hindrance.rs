@@ -44,6 +44,8 @@ hindrances! {
     InternalError = "internal_error", true, "internal errors of mcpt";
     OneDirection = "one_direction", true, "messages whose other direction was not captured";
     NoProcedure = "no_procedure", true, "there is no readable message of MCPTT's floor procedures";
+    Unrecognised = "unrecognised", true, "datagrams of a recording that are not floor control, SIP, RTP or a report of RTCP";
+    StillOpen = "still_open", true, "messages of a recording whose answer is still due at its end";
     Disorder = "disorder", false, "possible faults among messages that are out of order";
     TwoClocks = "two_clocks", false, "possible faults in a call that was merged from two clocks";
     ClockStep = "clock_step", false, "timers that ran while the capture's clock stepped";
@@ -54,7 +56,7 @@ hindrances! {
 }
 
 /// What one cause has kept from being judged.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct NotJudged {
     /// Why.

@@ -1,3 +1,4 @@
+use std::borrow::Borrow;
 use std::fmt;
 use std::ops::Deref;
 use std::sync::Arc;
@@ -47,6 +48,43 @@ impl From<Text<'_>> for Identity {
         Self::new(text)
     }
 }
+
+impl From<&str> for Identity {
+    fn from(text: &str) -> Self {
+        Self::new(text.into())
+    }
+}
+
+impl AsRef<str> for Identity {
+    fn as_ref(&self) -> &str {
+        self
+    }
+}
+
+impl Borrow<str> for Identity {
+    fn borrow(&self) -> &str {
+        self
+    }
+}
+
+/// Compares letter for letter. [`Identity::is_named`] allows for the spellings of a URI.
+macro_rules! equal_to_text {
+    ($($text:ty),*) => {$(
+        impl PartialEq<$text> for Identity {
+            fn eq(&self, other: &$text) -> bool {
+                *self.0 == other[..]
+            }
+        }
+
+        impl PartialEq<Identity> for $text {
+            fn eq(&self, other: &Identity) -> bool {
+                other == self
+            }
+        }
+    )*};
+}
+
+equal_to_text!(str, &str, String);
 
 impl Deref for Identity {
     type Target = str;

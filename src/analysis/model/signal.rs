@@ -103,7 +103,7 @@ impl fmt::Display for Urgency {
 }
 
 /// The SIP dialog that a leg belongs to. Each pair is a frame and its time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Setup {
     /// The INVITE.
@@ -196,7 +196,7 @@ pub(crate) enum BadGrant {
 }
 
 /// Why a call has no message of floor control.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum CallStatus {
     /// Its INVITE failed with this SIP status.

@@ -59,7 +59,7 @@ timers! {
 }
 
 /// A value for every [`Timer`].
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Timers([Nanos; Timer::ALL.len()]);
 
 impl Timers {

@@ -10,7 +10,7 @@ use crate::analysis::rules::Finding;
 use crate::analysis::state::Turn;
 
 /// A call at a glance.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Call {
     /// As in [`Annotations::call`].
@@ -102,7 +102,7 @@ impl Call {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct Row {
     call: Call,
     /// The keys of the participants' names.
@@ -167,7 +167,7 @@ impl Row {
 }
 
 /// Sums up the calls of a capture, frame by frame.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Calls {
     rows: BTreeMap<u32, Row>,
 

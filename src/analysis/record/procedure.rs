@@ -1,7 +1,5 @@
 //! What a turn or a cancellation shows to have been tried.
 
-use std::fmt;
-
 use super::request::RequestOutcome;
 use crate::analysis::model::Urgency;
 use crate::analysis::state::{Account, Cancellation, End, Outcome, Phase, Scope, Way};
@@ -62,12 +60,6 @@ procedures! {
     MultiTalker = "multi_talker", "6.3.4.4.7a", "a turn has the multi-talker bit";
     Emergency = "emergency", "8.2.3.15", "a turn is in an emergency";
     FunctionalAlias = "functional_alias", "8.2.3.19", "a turn has a functional alias";
-}
-
-impl fmt::Display for Procedure {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
 }
 
 impl Account {

@@ -56,7 +56,7 @@ impl fmt::Display for RequestOutcome {
 }
 
 /// Why a request came to its outcome, or why its talk burst ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Reason {
     /// That of the Floor Deny.
@@ -87,7 +87,7 @@ impl fmt::Display for Reason {
 }
 
 /// A request for the floor with its repeats. `None` means unknown or not applicable.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Request {
     /// The first Floor Request, or the SIP request that stands in for it.

@@ -12,7 +12,7 @@ use crate::analysis::state::Turn;
 pub(crate) const MOST_HELD: usize = 100_000;
 
 /// Collects the requests for the floor in a capture, frame by frame.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Requests {
     /// By their frame, and a count that tells apart those of one frame.
     turns: BTreeMap<(u32, u64), Turn>,

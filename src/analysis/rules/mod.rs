@@ -253,6 +253,16 @@ pub(crate) fn on_unplaced(envelope: &Envelope, facts: &Facts<'_>, mark: Mark) ->
     )
 }
 
+/// Whether an exchange whose timer runs is one that must not stay open.
+pub(crate) fn is_due(scene: &Scene<'_>, exchange: &Exchange) -> bool {
+    let would_be_found = |(_, rule): (FindingKind, &Rule)| {
+        rule.deadline.is_some_and(|check| check(scene, exchange).is_some())
+    };
+    let is_asked_for = matches!(exchange.awaited, Awaited::Answer(_) | Awaited::Ack(_));
+    !scene.directory.has_hung_up(scene.who)
+        && (is_asked_for || ON_DEADLINE.iter().any(would_be_found))
+}
+
 pub(crate) fn on_name(scene: &Scene<'_>, say: &mut impl FnMut(Ruling)) {
     if scene.call.cancels().next().is_none() {
         return;

@@ -6,7 +6,7 @@ use crate::analysis::identify::ParticipantLabel;
 use crate::analysis::model::{Identity, Tag};
 
 /// Who holds the floor at one moment.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Floor(pub(super) Arc<Box<[Talker]>>);
 
 impl Floor {
@@ -17,7 +17,7 @@ impl Floor {
 }
 
 /// One holder of the floor.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Talker {
     /// Who it is, if the capture shows that.

@@ -187,9 +187,9 @@ impl State {
         self.store.has_deadline_before(now)
     }
 
-    /// The first message of each exchange whose timer runs, and its deadline. One may come twice.
-    pub(crate) fn awaited(&self, timers: &Timers) -> impl Iterator<Item = (Mark, Nanos)> {
-        self.store.awaited().map(|exchange| (exchange.first, exchange.deadline(timers)))
+    /// The exchanges whose timer runs. One may come twice.
+    pub(crate) fn awaited(&self) -> impl Iterator<Item = (ParticipantId, &Exchange)> {
+        self.store.awaited()
     }
 
     /// The next exchange whose deadline has passed.

@@ -122,10 +122,10 @@ impl Store {
         self.deadlines.peek().is_some_and(|next| next.0.0 < now)
     }
 
-    /// The exchanges whose timer runs. One may come twice.
-    pub(super) fn awaited(&self) -> impl Iterator<Item = &Exchange> {
-        self.deadlines.iter().filter_map(|&Reverse((_, who, record))| {
-            self.members[who].open.iter().find(|open| is_waiting(open, record))
+    pub(super) fn awaited(&self) -> impl Iterator<Item = (ParticipantId, &Exchange)> {
+        self.deadlines.iter().flat_map(|&Reverse((_, who, record))| {
+            let open = self.members[who].open.iter().filter(move |open| is_waiting(open, record));
+            open.map(move |open| (who, open))
         })
     }
 

@@ -39,7 +39,7 @@ use survey::{Users, Wanted};
 /// assert_eq!(mcpt::Trace::read(&file[..], Options::new())?.frames().len() as u64, saved.frames);
 /// # Ok::<(), mcpt::trace::Error>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[must_use]
 pub struct Extract {
     calls: Vec<u32>,

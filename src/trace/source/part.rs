@@ -1,7 +1,6 @@
 //! One file of a joined capture.
 
 use std::fs::File;
-use std::io;
 use std::path::Path;
 use std::time::Duration;
 
@@ -56,9 +55,5 @@ pub(crate) fn shown(path: &Path) -> String {
 fn open<'r>(path: &Path) -> Result<CaptureFile<'r>, Error> {
     let opened =
         File::open(path).map_err(Error::from).and_then(|file| CaptureFile::new(file, false));
-    opened.map_err(|error| {
-        let kind =
-            if let Error::Io(cause) = &error { cause.kind() } else { io::ErrorKind::InvalidData };
-        io::Error::new(kind, format!("{}: {error}", shown(path))).into()
-    })
+    opened.map_err(|error| error.in_file(&shown(path)))
 }

@@ -59,7 +59,7 @@ impl Places {
         Self { counted: vec![0; files.len()], files, runs: VecDeque::new() }
     }
 
-    pub(super) fn files(&self) -> &[PathBuf] {
+    pub(in crate::trace) fn files(&self) -> &[PathBuf] {
         &self.files
     }
 

@@ -318,7 +318,7 @@ fn a_cancellation_through_a_non_controlling_function() {
     assert_eq!(trace.findings().count(), 0);
     let cancellation = trace.cancellations().next().unwrap();
     let outcomes: Vec<_> =
-        cancellation.outcomes().map(|(user, it)| (user.to_string(), it)).collect();
+        cancellation.outcomes().map(|(user, it)| (user.unwrap().to_string(), it)).collect();
     assert_eq!(outcomes, [(uri(F), Outcome::Removed)]);
     assert_eq!(at(&trace, notified).cancel_request_in, Some(request));
     assert_eq!(at(&trace, notified).queued_request, Some(queued));

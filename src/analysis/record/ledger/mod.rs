@@ -10,7 +10,7 @@ use super::annotations::{Annotations, Detail};
 use super::gist::Gist;
 use crate::analysis::identify::LegLabels;
 use crate::analysis::model::Mark;
-use crate::analysis::rules::{Party, Ruling};
+use crate::analysis::rules::{Finding, Party, Ruling};
 use crate::analysis::state::{Cancel, Cancellation, Link, Snapshot, Turn, Waiting};
 use findings::Findings;
 
@@ -256,6 +256,17 @@ impl Ledger {
             .filter(move |record| is_wanted(record.gist.frame))
             .filter(move |record| !only_rows || self.notes_of(Some(record)).any(begins_row))
             .map(|record| self.annotations(record))
+    }
+
+    pub(crate) fn add_findings_of(&self, number: u32, findings: &mut Vec<Finding>) {
+        let Some(record) = self.record(number) else { return };
+        let start = findings.len();
+        for at in self.notes_of(Some(record)) {
+            if let Note::Finding(ruling) = &self.entries[at].note {
+                findings.push(ruling.finding_on(record.gist.frame));
+            }
+        }
+        findings[start..].reverse();
     }
 
     /// Whether any of so many of the oldest messages has a finding.

@@ -1,5 +1,6 @@
 //! One cancellation, from request to result.
 
+use std::fmt;
 use std::time::Duration;
 
 use super::outcome::{Outcome, OutcomeReason};
@@ -24,7 +25,7 @@ impl Scope {
 }
 
 /// One user's part in a [`Cancellation`].
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct UserOutcome {
     /// `None` for one who waited, and whose name the capture does not show.
@@ -42,7 +43,7 @@ pub struct UserOutcome {
 }
 
 /// A cancel request and what followed, or a cancellation by the server.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Cancellation {
     /// The frame of the request; for the server's own cancellation, of its notification.
@@ -67,7 +68,7 @@ pub struct Cancellation {
 }
 
 /// A Cancel Result.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Answer {
     /// Its frame.
@@ -79,7 +80,7 @@ pub struct Answer {
 }
 
 /// A Cancel Notification.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Notification {
     /// Its frame.
@@ -113,9 +114,14 @@ impl Cancellation {
         [self.frame].into_iter().chain(notifications).chain(self.answer.map(|answer| answer.frame))
     }
 
-    /// The [`users`](Self::users) of a request who are known by name, and what became of them.
-    pub fn outcomes(&self) -> impl Iterator<Item = (&Identity, Outcome)> {
-        let users = self.users.iter().filter(|_| self.scope != Some(Scope::ByServer));
-        users.filter_map(|each| Some((each.user.as_ref()?, each.outcome)))
+    /// Each of the [`users`](Self::users), and what became of them. A name that is unknown is `None`.
+    pub fn outcomes(&self) -> impl Iterator<Item = (Option<&Identity>, Outcome)> {
+        self.users.iter().map(|each| (each.user.as_ref(), each.outcome))
+    }
+}
+
+impl fmt::Display for Scope {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(Self::NAMES[*self as usize - 1].1)
     }
 }

@@ -92,10 +92,8 @@ pub(crate) struct Arguments {
 }
 
 fn procedure_names() -> impl TypedValueParser<Value = Procedure> {
-    let all = || Procedure::ALL.iter().copied();
-    PossibleValuesParser::new(all().map(Procedure::name)).try_map(move |name| {
-        all().find(|procedure| procedure.name() == name).ok_or("no such procedure")
-    })
+    let names = Procedure::ALL.iter().map(|procedure| procedure.name());
+    PossibleValuesParser::new(names).try_map(|name| name.parse())
 }
 
 /// Which entries are in one capture's policy.

@@ -83,7 +83,11 @@ impl fmt::Display for Account<'_> {
         write!(f, "{}", self.ladder())?;
         writeln!(f, "<ul>")?;
         for (user, outcome) in cancellation.outcomes() {
-            writeln!(f, "<li>{}: <b>{outcome}</b></li>", Markup(user))?;
+            writeln!(
+                f,
+                "<li>{}: <b>{outcome}</b></li>",
+                Markup(user.map_or("an unknown user", |user| user))
+            )?;
         }
         if cancellation.answer.is_none() && self.requester().is_some() {
             writeln!(f, "<li>No result was captured.</li>")?;

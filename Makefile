@@ -106,7 +106,7 @@ lint: ## rustfmt, clippy, rustdoc, the C compiler's warnings, shellcheck, flake8
 	$(CARGO) fmt --check
 	$(CARGO) fmt --check --manifest-path fuzz/.crate/Cargo.toml
 	$(CARGO) clippy --locked --all-targets --all-features -- -D warnings
-	for features in '' capture decrypt capi cli; do \
+	for features in '' capture decrypt capi plugin cli; do \
 	    $(CARGO) clippy --locked --no-default-features --features "$$features" -- -D warnings || exit; done
 	$(CARGO) clippy --locked --all-targets --manifest-path fuzz/.crate/Cargo.toml --target-dir target -- -D warnings
 	RUSTDOCFLAGS='-D warnings' $(CARGO) doc --locked --no-deps --all-features

@@ -2,14 +2,14 @@
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=build.rs");
-    #[cfg(feature = "capi")]
+    #[cfg(feature = "ffi")]
     capi::generate()?;
     #[cfg(feature = "plugin")]
     plugin::compile()?;
     Ok(())
 }
 
-#[cfg(feature = "capi")]
+#[cfg(feature = "ffi")]
 mod capi {
     use std::error::Error;
     use std::fmt::Write;
@@ -23,10 +23,11 @@ mod capi {
         println!("cargo::rerun-if-changed=include/mcpt.h");
         let mut code = bindgen::builder()
             .header("include/mcpt.h")
+            .clang_args((!cfg!(feature = "capi")).then_some("-DMCPT_WITHOUT_TESTING"))
             .allowlist_item("(mcpt|MCPT)_.*")
             .allowlist_recursively(false)
             // Opaque to C; Rust defines them.
-            .blocklist_type("mcpt_(calls|decoder|table|tally|tree)")
+            .blocklist_type("mcpt_(builder|calls|decoder|options|recording|table|tally|trace|tree)")
             .ctypes_prefix("libc")
             .prepend_enum_name(false)
             .generate_comments(false)

@@ -13,12 +13,14 @@ use std::process::{Command, Stdio};
 use std::time::Instant;
 
 use support::load::{self, Round};
-use support::programs::mcpt;
+use support::programs::{make, mcpt, stdout_of};
 use support::tshark::Tshark;
 use wait4::Wait4;
 
 const FRAMES: usize = 1_000_000;
 const CALLS: usize = 200;
+/// With a capture in this variable, the program is a test against that.
+const TESTED: &str = "MCPT_TESTED_CAPTURE";
 const ANALYSIS_OFF: &str = "-o mcpt.analysis:FALSE";
 const OUR_FIELDS: &str =
     "-e frame.number -e mcpt.type -e mcpt.granted_party -e mcpt.priority -e mcpt.queue.position";
@@ -100,6 +102,10 @@ impl Bench {
         for (what, ours, built_in) in [
             ("tshark, summary lines", "", ""),
             ("tshark, summary lines, analysis off", ANALYSIS_OFF, ""),
+            ("tshark, summary lines, table of requests", "-z mcpt,requests", ""),
+            ("tshark, summary lines, table of cancellations", "-z mcpt,cancellations", ""),
+            ("tshark, summary lines, table of calls", "-z mcpt,calls", ""),
+            ("tshark, summary lines, verdict", "-z mcpt,verdict", ""),
             (
                 "tshark, display filter",
                 "-Y mcpt.queue.position==2",
@@ -134,6 +140,34 @@ impl Bench {
         let mut capinfos = Command::new("capinfos");
         capinfos.args(["-c", &file]);
         compare("mcpt check / capinfos -c, whole calls", mcpt(["check", &file]), capinfos, 1);
+    }
+
+    /// Opening a capture and asserting on it, as a stack's own test does.
+    fn tests(&self) {
+        make(&["capi"]);
+        let in_c = self.with.path("test_capture");
+        let mut cc = Command::new("cc");
+        cc.args([
+            "-O2",
+            "-Iinclude",
+            "examples/test_capture.c",
+            "target/capi/libmcpt.a",
+            "-lm",
+            "-o",
+        ]);
+        stdout_of(cc.arg(&in_c));
+        for (what, file) in [
+            ("one call", "testdata/whole-call.pcap".to_owned()),
+            ("whole calls", self.capture("a", 5 * FRAMES, &load::whole_calls(CALLS))),
+            ("floor control alone", self.capture("b", FRAMES, &load::calls(CALLS))),
+        ] {
+            let mut rust = Command::new(std::env::current_exe().unwrap());
+            rust.env(TESTED, &file);
+            compare(&format!("Rust test / check, {what}"), rust, mcpt(["check", &file]), 1);
+            let mut c = Command::new(&in_c);
+            c.arg(&file);
+            compare(&format!("C test / check, {what}"), c, mcpt(["check", &file]), 1);
+        }
     }
 
     /// The only figure in wall time: eight files on two cores, against the same on one.
@@ -221,12 +255,19 @@ impl Bench {
 }
 
 fn main() {
+    if let Some(file) = std::env::var_os(TESTED) {
+        let trace = mcpt::Trace::open(file).unwrap();
+        trace.assert_clean();
+        trace.assert_seen(mcpt::analysis::Procedure::Released);
+        return;
+    }
     let chosen: Vec<_> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     let bench = Bench { with: Tshark::new(), without: Tshark::without_plugin() };
     for (name, group) in [
         ("plugin", Bench::plugin as fn(&Bench)),
         ("whole", Bench::whole_calls),
         ("check", Bench::check),
+        ("tests", Bench::tests),
         ("passes", Bench::passes),
         ("files", Bench::several_files),
         ("other", Bench::other_traffic),

@@ -1,15 +1,17 @@
-/* mcpt.h: decodes and analyses MCPTT floor control (3GPP TS 24.380).
+/* mcpt.h: decodes, builds and checks MCPTT floor control (3GPP TS 24.380).
  *
- * A UDP payload goes in; a tree of typed items comes out, named as Wireshark's display filters
- * name them. To also get links between messages and findings, pass every datagram of a capture
- * through one decoder.
+ * To test a stack, open a capture or record its datagrams. The trace has a verdict, tables, and for
+ * each frame a tree of typed items, named as Wireshark's display filters name them. To read datagrams
+ * as they come, fill a tree with each; a decoder adds links between them, and findings.
  *
  * Conventions, which hold for every function:
  *
- * - A handle comes from its _new function and goes to its _free function. The caller frees nothing
- *   else, and the library keeps no pointer that it was given.
+ * - A handle that is returned as non-const goes to its _free function. The caller frees nothing else,
+ *   and the library keeps no pointer that it was given.
  * - Any pointer may be NULL. The function then does nothing, and returns MCPT_NULL_ARGUMENT, NULL,
  *   0 or false, unless its description gives NULL a meaning.
+ * - A name that does not exist is an error. A function that counts returns -1 for any error, so that
+ *   neither "== 0" nor "> 0" holds.
  * - Text is UTF-8 and ends with a NUL. In text from a packet, control characters are replaced.
  * - A handle may move between threads. A call that takes it as non-const needs it for itself.
  * - No function aborts or unwinds, unless memory runs out.
@@ -54,11 +56,258 @@ typedef enum mcpt_result {
     MCPT_BAD_RAND = 10,
     MCPT_BAD_KEY_ID = 11,
     MCPT_BAD_RSK = 12,
-    MCPT_BAD_UID = 13
+    MCPT_BAD_UID = 13,
+    MCPT_BAD_ARGUMENT = 14,
+    MCPT_NOT_WRITTEN = 15
 } mcpt_result;
 
 /* What a result means, in words. Never NULL. */
 const char *mcpt_result_text(mcpt_result result);
+
+/* ---- Numbers of the protocol and of the tables ---- */
+
+/* Values of "mcpt.type" in MCPT messages. */
+enum mcpt_message_type {
+    MCPT_FLOOR_REQUEST = 0,
+    MCPT_FLOOR_GRANTED = 1,
+    MCPT_FLOOR_TAKEN = 2,
+    MCPT_FLOOR_DENY = 3,
+    MCPT_FLOOR_RELEASE = 4,
+    MCPT_FLOOR_IDLE = 5,
+    MCPT_FLOOR_REVOKE = 6,
+    MCPT_FLOOR_REVOKE_REQUEST = 7,
+    MCPT_QUEUE_POSITION_REQUEST = 8,
+    MCPT_QUEUE_POSITION_INFO = 9,
+    MCPT_FLOOR_ACK = 10,
+    MCPT_MEDIA_FLOW_CONTROL = 11,
+    MCPT_QUEUED_FLOOR_REQUESTS = 14,
+    MCPT_RELEASE_MULTI_TALKER = 15
+};
+
+/* Values of "mcpt.cancel.purpose". */
+enum mcpt_purpose {
+    MCPT_PURPOSE_REQUEST = 0,
+    MCPT_PURPOSE_RESULT = 1,
+    MCPT_PURPOSE_NOTIFICATION = 2
+};
+
+/* Values of "mcpt.cancel.result", and of the key "result". */
+enum mcpt_cancel_result {
+    MCPT_CANCEL_SUCCESS = 0,
+    MCPT_CANCEL_NOT_AUTHORISED = 1,
+    MCPT_CANCEL_QUEUE_EMPTY = 2,
+    MCPT_CANCEL_NONE_QUEUED = 3,
+    MCPT_CANCEL_SOME_NOT_REMOVED = 4,
+    MCPT_CANCEL_SOME_NOT_QUEUED = 5,
+    MCPT_CANCEL_UNKNOWN_REASON = 255
+};
+
+/* Values of "mcpt.cancel.scope", and of the key "scope". */
+enum mcpt_scope {
+    MCPT_SCOPE_LISTED_USERS = 1,
+    MCPT_SCOPE_WHOLE_QUEUE = 2,
+    MCPT_SCOPE_BY_SERVER = 3
+};
+
+/* Values of "mcpt.cancel.outcome_code", and of the key "outcome" among the cancellations. */
+enum mcpt_outcome {
+    MCPT_OUTCOME_REMOVED = 0,
+    MCPT_OUTCOME_NOT_QUEUED = 1,
+    MCPT_OUTCOME_NOT_CANCELLED = 2,
+    MCPT_OUTCOME_UNKNOWN = 3
+};
+
+/* Values of the key "outcome" among the requests. */
+enum mcpt_request_outcome {
+    MCPT_REQUEST_GRANTED = 0,
+    MCPT_REQUEST_DENIED = 1,
+    MCPT_REQUEST_WITHDRAWN = 2,
+    MCPT_REQUEST_CANCELLED = 3,
+    MCPT_REQUEST_UNANSWERED = 4,
+    MCPT_REQUEST_UNKNOWN = 5
+};
+
+/* ---- Tables: the rows that the command prints ---- */
+
+typedef struct mcpt_table mcpt_table;
+
+typedef enum mcpt_table_kind {
+    MCPT_TABLE_CALLS = 0,
+    MCPT_TABLE_REQUESTS = 1,
+    MCPT_TABLE_CANCELLATIONS = 2, /* a row for each user whom a cancellation concerns */
+    MCPT_TABLE_VERDICT = 3,       /* the verdict, each rule with findings, and what was not judged */
+    MCPT_TABLE_FINDINGS = 4,      /* each that is not allowed, notes included */
+    MCPT_TABLE_COVERAGE = 5       /* each procedure, and how often it took place */
+} mcpt_table_kind;
+
+/* Owned by its table. */
+typedef struct mcpt_column {
+    const char *key;     /* as in the command's JSON; NULL if it is only for a person */
+    const char *heading; /* NULL if it is only for a program */
+    bool is_figure;      /* it lines up on the right */
+} mcpt_column;
+
+typedef enum mcpt_cell_type {
+    MCPT_CELL_UNKNOWN = 0, /* the capture does not show it */
+    MCPT_CELL_EMPTY = 1,   /* it does not apply */
+    MCPT_CELL_NUMBER = 2,  /* a count, a frame, an enumerator, or 0 or 1 */
+    MCPT_CELL_TIME = 3,    /* nanoseconds; an instant counts from the capture's first frame */
+    MCPT_CELL_TEXT = 4
+} mcpt_cell_type;
+
+/* Owned by its table. */
+typedef struct mcpt_cell {
+    mcpt_cell_type type;
+    int64_t number;   /* -1 unless it is a number or a time */
+    const char *text; /* for a person, whatever the type; never NULL */
+} mcpt_cell;
+
+size_t mcpt_table_row_count(const mcpt_table *table);
+
+/* The cell under a key of the command's JSON, such as "outcome". A value that is absent has a cell
+ * too, so NULL always means that the key or the row does not exist. */
+const mcpt_cell *mcpt_table_get(const mcpt_table *table, size_t row, const char *key);
+
+/* These give NULL past the end. A remark says why rows may be missing. */
+const mcpt_column *mcpt_table_column(const mcpt_table *table, size_t index);
+const mcpt_cell *mcpt_table_cell(const mcpt_table *table, size_t row, size_t column);
+const char *mcpt_table_remark(const mcpt_table *table, size_t index);
+
+typedef struct mcpt_tree mcpt_tree;
+
+/* The plugin is built without this part, and so without the reader of capture files. */
+#ifndef MCPT_WITHOUT_TESTING
+
+/* ---- Options: how a capture is read and judged ---- */
+
+typedef struct mcpt_options mcpt_options;
+
+mcpt_options *mcpt_options_new(void);
+void mcpt_options_free(mcpt_options *options);
+
+/* `name` is a timer's, such as "t134". */
+mcpt_result mcpt_options_set_timer(mcpt_options *options, const char *name, uint32_t ms);
+
+/* Adds an AEAD_AES_128_GCM key, in hex. `mki` may be NULL or empty: the key is then tried on all. */
+mcpt_result mcpt_options_add_key(mcpt_options *options, const char *master_key,
+                                 const char *master_salt, const char *mki);
+
+/* Adds a key of TS 33.180, in hex. `kind` is "csk", "spk", "musik", "mscck", "gmk" or "pck". `rand`
+ * and `key_id` may be NULL or empty: they then come from the capture.
+ * `kind` may also be "rsk": `key` is then a point, and `key_id` the receiver's UID. */
+mcpt_result mcpt_options_add_secret(mcpt_options *options, const char *kind, const char *key,
+                                    const char *rand, const char *key_id);
+
+/* Takes SRTCP on these UDP ports for floor control. Messages in clear are found on any port. */
+mcpt_result mcpt_options_add_ports(mcpt_options *options, uint16_t first, uint16_t last);
+
+#define MCPT_ANY_NUMBER 0xffffffff
+
+/* Leaves out up to `at_most` findings of a rule, such as "mcpt.no_ack". `user` may be NULL, for all. */
+mcpt_result mcpt_options_allow(mcpt_options *options, const char *rule, const char *user,
+                               uint32_t at_most);
+
+/* Fails a capture unless it shows a procedure, such as "cancel_listed", with no warning. */
+mcpt_result mcpt_options_expect(mcpt_options *options, const char *procedure);
+
+/* Fails a capture that has a variant encoding, such as padding that is not zero. */
+mcpt_result mcpt_options_set_strict(mcpt_options *options);
+
+/* ---- Trace: a whole capture, and what it comes to ---- */
+
+typedef struct mcpt_trace mcpt_trace;
+
+typedef enum mcpt_verdict {
+    MCPT_VERDICT_UNREADABLE = 0,
+    MCPT_VERDICT_PASS = 1,
+    MCPT_VERDICT_INCOMPLETE = 2, /* nothing was seen to be wrong, but not all could be judged */
+    MCPT_VERDICT_FAIL = 3
+} mcpt_verdict;
+
+/* Reads a pcap or pcapng file, compressed or not. `options` may be NULL, for the defaults. A file that
+ * cannot be read gives a trace too, whose explanation says why. */
+mcpt_trace *mcpt_trace_open(const char *path, const mcpt_options *options);
+void mcpt_trace_free(mcpt_trace *trace);
+
+mcpt_verdict mcpt_trace_verdict(const mcpt_trace *trace);
+
+/* The lines that "mcpt check" would print. Owned by the trace. */
+const char *mcpt_trace_explain(const mcpt_trace *trace);
+
+/* How often a procedure took place with no warning, and how many findings of a rule stand. */
+int64_t mcpt_trace_seen(const mcpt_trace *trace, const char *procedure);
+int64_t mcpt_trace_found(const mcpt_trace *trace, const char *rule);
+
+/* Owned by the trace. NULL if that is unreadable. */
+const mcpt_table *mcpt_trace_table(const mcpt_trace *trace, mcpt_table_kind kind);
+
+/* The number of the first frame of floor control after this one, or 0. Begin with 0. */
+uint32_t mcpt_trace_next_frame(const mcpt_trace *trace, uint32_t after);
+
+/* Replaces a tree's content with that of a frame. `index` is 0, unless the frame has several datagrams. */
+mcpt_result mcpt_tree_fill_frame(mcpt_tree *tree, const mcpt_trace *trace, uint32_t frame,
+                                 size_t index);
+
+/* ---- Recording: the datagrams of a stack under test ---- */
+
+typedef struct mcpt_recording mcpt_recording;
+
+mcpt_recording *mcpt_recording_new(void);
+void mcpt_recording_free(mcpt_recording *recording);
+
+/* Adds a UDP payload as the next frame. An address is such as "192.0.2.1:4000" or "[2001:db8::1]:4000". */
+mcpt_result mcpt_recording_add(mcpt_recording *recording, uint64_t time_ns, const char *source,
+                               const char *destination, const uint8_t *payload, size_t length);
+
+/* Lets the timers run until then. */
+mcpt_result mcpt_recording_run_until(mcpt_recording *recording, uint64_t time_ns);
+
+/* Writes a pcap file, to open in Wireshark. */
+mcpt_result mcpt_recording_save(const mcpt_recording *recording, const char *path);
+
+/* As mcpt_trace_open. It does not pass with a datagram that is not recognised, or an answer still due. */
+mcpt_trace *mcpt_trace_of_recording(const mcpt_recording *recording, const mcpt_options *options);
+
+/* ---- Builder: one message, with its fields in the order given ----
+ *
+ * The first error stays: every later call returns it, and no message comes out. */
+
+typedef struct mcpt_builder mcpt_builder;
+
+/* The layouts of a list or of Track Info, as docs/encodings.md names them. The first is the usual one. */
+typedef enum mcpt_form { MCPT_FORM_A = 0, MCPT_FORM_B = 1, MCPT_FORM_C = 2, MCPT_FORM_D = 3 } mcpt_form;
+
+/* `protocol` is an APP name, such as "MCPT". NULL if there is none such. */
+mcpt_builder *mcpt_builder_new(const char *protocol, uint8_t message_type, uint32_t ssrc);
+void mcpt_builder_free(mcpt_builder *builder);
+
+mcpt_result mcpt_builder_ask_for_ack(mcpt_builder *builder);
+
+/* These add a field of one value by its filter name, such as "mcpt.priority" or "mcpt.cancel.requester". */
+mcpt_result mcpt_builder_add_number(mcpt_builder *builder, const char *name, uint32_t number);
+mcpt_result mcpt_builder_add_text(mcpt_builder *builder, const char *name, const char *text);
+
+/* That of a Floor Deny or Floor Revoke. `phrase` may be NULL. */
+mcpt_result mcpt_builder_add_cause(mcpt_builder *builder, uint16_t cause, const char *phrase);
+mcpt_result mcpt_builder_add_queue_info(mcpt_builder *builder, uint8_t position, uint8_t priority);
+
+/* In these three, the array may be NULL if it has no entry. */
+mcpt_result mcpt_builder_add_queued_users(mcpt_builder *builder, const char *const *users,
+                                          size_t count, mcpt_form form);
+mcpt_result mcpt_builder_add_track_info(mcpt_builder *builder, uint8_t queueing,
+                                        const char *participant_type, const uint32_t *references,
+                                        size_t count, mcpt_form form);
+/* Any other field, with the octets of its value. */
+mcpt_result mcpt_builder_add_raw(mcpt_builder *builder, uint8_t id, const uint8_t *value,
+                                 size_t length);
+
+/* The message so far, or NULL after an error. Valid until the next call of this function or of _free. */
+const uint8_t *mcpt_builder_finish(mcpt_builder *builder, size_t *length);
+
+/* The first error in words, or NULL. Owned by the builder. */
+const char *mcpt_builder_error(const mcpt_builder *builder);
+
+#endif
 
 /* ---- Fields: the registry of filter names. All of it is static. ---- */
 
@@ -114,31 +363,6 @@ size_t mcpt_field_count(void);
 /* NULL past the end. Field 0 is the protocol. */
 const mcpt_field *mcpt_field_at(size_t index);
 
-/* Values of "mcpt.type" in MCPT messages. */
-enum mcpt_message_type {
-    MCPT_FLOOR_REQUEST = 0,
-    MCPT_FLOOR_GRANTED = 1,
-    MCPT_FLOOR_TAKEN = 2,
-    MCPT_FLOOR_DENY = 3,
-    MCPT_FLOOR_RELEASE = 4,
-    MCPT_FLOOR_IDLE = 5,
-    MCPT_FLOOR_REVOKE = 6,
-    MCPT_FLOOR_REVOKE_REQUEST = 7,
-    MCPT_QUEUE_POSITION_REQUEST = 8,
-    MCPT_QUEUE_POSITION_INFO = 9,
-    MCPT_FLOOR_ACK = 10,
-    MCPT_MEDIA_FLOW_CONTROL = 11,
-    MCPT_QUEUED_FLOOR_REQUESTS = 14,
-    MCPT_RELEASE_MULTI_TALKER = 15
-};
-
-/* Values of "mcpt.cancel.purpose". */
-enum mcpt_purpose {
-    MCPT_PURPOSE_REQUEST = 0,
-    MCPT_PURPOSE_RESULT = 1,
-    MCPT_PURPOSE_NOTIFICATION = 2
-};
-
 /* ---- Datagrams ---- */
 
 typedef struct mcpt_endpoint {
@@ -174,38 +398,17 @@ bool mcpt_datagram_unwrap(mcpt_datagram *datagram);
 
 typedef struct mcpt_decoder mcpt_decoder;
 
-/* Owned by the library, and static. */
-typedef struct mcpt_timer {
-    const char *name; /* such as "t134" */
-    const char *label;
-    const char *description;
-    uint32_t default_ms;
-} mcpt_timer;
-
-/* NULL past the end. */
-const mcpt_timer *mcpt_timer_at(size_t index);
-
 mcpt_decoder *mcpt_decoder_new(void);
 void mcpt_decoder_free(mcpt_decoder *decoder);
 
 /* Also forgets the datagrams observed so far. */
 mcpt_result mcpt_decoder_set_timer(mcpt_decoder *decoder, const char *name, uint32_t ms);
 
-/* Adds an AEAD_AES_128_GCM key, in hex. `mki` may be NULL or empty: the key is then tried on all. */
+/* As mcpt_options_add_key and mcpt_options_add_secret. */
 mcpt_result mcpt_decoder_add_key(mcpt_decoder *decoder, const char *master_key,
                                  const char *master_salt, const char *mki);
-
-/* Adds a key of TS 33.180, in hex. `kind` is "csk", "spk", "musik", "mscck", "gmk" or "pck". `rand`
- * and `key_id` may be NULL or empty: they then come from the capture.
- * `kind` may also be "rsk": `key` is then a point, and `key_id` the receiver's UID. */
 mcpt_result mcpt_decoder_add_secret(mcpt_decoder *decoder, const char *kind, const char *key,
                                     const char *rand, const char *key_id);
-
-/* Learns which flows carry floor control from SDP that is not observed, such as under TLS. */
-mcpt_result mcpt_decoder_read_sdp(mcpt_decoder *decoder, const uint8_t *text, size_t length);
-
-/* Whether the datagram is floor control. */
-bool mcpt_decoder_claims(const mcpt_decoder *decoder, const mcpt_datagram *datagram);
 
 /* Takes in the next datagram of the capture, once. Pass other UDP traffic too: it gives
  * MCPT_NOT_FLOOR_CONTROL, but SIP names the calls, RTP shows who spoke, and timers can expire. */
@@ -219,17 +422,7 @@ mcpt_result mcpt_decoder_observe_tcp(mcpt_decoder *decoder, const mcpt_datagram 
 /* Takes in a whole SCTP packet, with its common header, which may hold SIP. */
 mcpt_result mcpt_decoder_observe_sctp(mcpt_decoder *decoder, const mcpt_datagram *packet);
 
-/* Says that a packet of any protocol is over, which shows that the capture ran on; `time_ns` is 0 if
- * it has no time. If the next packet has the same number, this one counts as dropped by a read
- * filter, and no link leads to it. */
-mcpt_result mcpt_decoder_end_frame(mcpt_decoder *decoder, uint32_t frame, uint64_t time_ns);
-
-/* The call of the first message in an observed frame, or 0 if it is unknown. */
-uint32_t mcpt_decoder_call(const mcpt_decoder *decoder, uint32_t frame);
-
 /* ---- Tree: the items of one datagram ---- */
-
-typedef struct mcpt_tree mcpt_tree;
 
 #define MCPT_ITEM_DECRYPTED 0x01 /* `start` counts in mcpt_tree_plaintext, not in the payload */
 #define MCPT_ITEM_FOREIGN 0x02   /* stands for an RTCP packet that is not floor control */
@@ -250,24 +443,9 @@ typedef struct mcpt_item {
     uint32_t flags; /* MCPT_ITEM_... */
 } mcpt_item;
 
-/* One count that a datagram raises. Owned by its tree, as an item is. */
-typedef struct mcpt_statistic {
-    const char *heading; /* such as "Deny causes" */
-    const char *row;     /* such as "queue full" */
-    int64_t time_ns;     /* a response time, with the request type as `row`; otherwise -1 */
-} mcpt_statistic;
-
-#define MCPT_WITH_LINES 0x01
-#define MCPT_WITH_SUMMARY 0x02
-#define MCPT_WITH_STATISTICS 0x04
-
 /* A tree that gets every field, lines and the summary. Reuse it: it keeps its memory. */
 mcpt_tree *mcpt_tree_new(void);
 void mcpt_tree_free(mcpt_tree *tree);
-
-/* Chooses what later fills produce; less is faster. `with` is a set of MCPT_WITH_... `wanted` has
- * an entry for each of the first `count` fields; NULL stands for all fields. */
-mcpt_result mcpt_tree_select(mcpt_tree *tree, uint32_t with, const bool *wanted, size_t count);
 
 /* Replaces the content with that of a datagram. Damage is no failure: it gives an item of type
  * MCPT_TYPE_ERROR beside what could be read. After a failure the tree is empty.
@@ -280,17 +458,15 @@ mcpt_result mcpt_tree_fill(mcpt_tree *tree, const mcpt_decoder *decoder,
 /* Each item comes before its children. NULL past the end. */
 const mcpt_item *mcpt_tree_item(const mcpt_tree *tree, size_t index);
 
-/* The item with this filter name, counting occurrences from 0; or NULL. */
-const mcpt_item *mcpt_tree_find(const mcpt_tree *tree, const char *name, size_t occurrence);
+/* How many items have this filter name. Use it to assert that a field or a finding is there, or is not. */
+int64_t mcpt_tree_count(const mcpt_tree *tree, const char *name);
 
-/* NULL past the end. */
-const mcpt_statistic *mcpt_tree_statistic(const mcpt_tree *tree, size_t index);
+/* The item with this filter name, counting occurrences from 0; or NULL. A name that does not exist has
+ * one occurrence: an item of MCPT_TYPE_ERROR, whose field's name is empty. */
+const mcpt_item *mcpt_tree_find(const mcpt_tree *tree, const char *name, size_t occurrence);
 
 /* One line that tells the story, such as "Floor Deny: queue full". Valid as long as the items. */
 const char *mcpt_tree_summary(const mcpt_tree *tree);
-
-/* The APP name of the first message, such as "MCPT". Valid as long as the items. */
-const char *mcpt_tree_protocol(const mcpt_tree *tree);
 
 /* The decrypted datagram, or NULL. Valid as long as the items. `length` may be NULL. */
 const uint8_t *mcpt_tree_plaintext(const mcpt_tree *tree, size_t *length);
@@ -328,48 +504,53 @@ void mcpt_calls_free(mcpt_calls *calls);
 const mcpt_call *mcpt_calls_add(mcpt_calls *calls, const mcpt_decoder *decoder,
                                 const mcpt_datagram *datagram);
 
-/* ---- Tables ---- */
+/* ==== What only the Wireshark plugin needs ==== */
 
-typedef struct mcpt_table mcpt_table;
+/* Owned by the library, and static. */
+typedef struct mcpt_timer {
+    const char *name; /* such as "t134" */
+    const char *label;
+    const char *description;
+    uint32_t default_ms;
+} mcpt_timer;
 
-typedef enum mcpt_table_kind {
-    MCPT_TABLE_CALLS = 0,
-    MCPT_TABLE_REQUESTS = 1,
-    MCPT_TABLE_CANCELLATIONS = 2, /* a row for each user whom a cancellation concerns */
-    MCPT_TABLE_VERDICT = 3        /* the verdict, each rule with findings, and what was not judged */
-} mcpt_table_kind;
+/* NULL past the end. */
+const mcpt_timer *mcpt_timer_at(size_t index);
 
-/* Owned by its table. */
-typedef struct mcpt_column {
-    const char *key;     /* as in the command's JSON; NULL if it is only for a person */
-    const char *heading; /* NULL if it is only for a program */
-    bool is_figure;      /* it lines up on the right */
-} mcpt_column;
+/* Learns which flows carry floor control from SDP that is not observed, such as under TLS. */
+mcpt_result mcpt_decoder_read_sdp(mcpt_decoder *decoder, const uint8_t *text, size_t length);
 
-typedef enum mcpt_cell_type {
-    MCPT_CELL_UNKNOWN = 0, /* the capture does not show it */
-    MCPT_CELL_EMPTY = 1,   /* it does not apply */
-    MCPT_CELL_NUMBER = 2,  /* a count, a frame, an enumerator, or 0 or 1 */
-    MCPT_CELL_TIME = 3,    /* nanoseconds; an instant counts from the capture's first frame */
-    MCPT_CELL_TEXT = 4
-} mcpt_cell_type;
+/* Whether the datagram is floor control. */
+bool mcpt_decoder_claims(const mcpt_decoder *decoder, const mcpt_datagram *datagram);
 
-/* Owned by its table. */
-typedef struct mcpt_cell {
-    mcpt_cell_type type;
-    int64_t number;   /* -1 unless it is a number or a time */
-    const char *text; /* for a person, whatever the type; never NULL */
-} mcpt_cell;
+/* Says that a packet of any protocol is over, which shows that the capture ran on; `time_ns` is 0 if
+ * it has no time. If the next packet has the same number, this one counts as dropped by a read
+ * filter, and no link leads to it. */
+mcpt_result mcpt_decoder_end_frame(mcpt_decoder *decoder, uint32_t frame, uint64_t time_ns);
 
-void mcpt_table_free(mcpt_table *table);
-size_t mcpt_table_row_count(const mcpt_table *table);
+/* The call of the first message in an observed frame, or 0 if it is unknown. */
+uint32_t mcpt_decoder_call(const mcpt_decoder *decoder, uint32_t frame);
 
-/* These give NULL past the end. A remark says why rows may be missing. */
-const mcpt_column *mcpt_table_column(const mcpt_table *table, size_t index);
-const mcpt_cell *mcpt_table_cell(const mcpt_table *table, size_t row, size_t column);
-const char *mcpt_table_remark(const mcpt_table *table, size_t index);
+/* One count that a datagram raises. Owned by its tree, as an item is. */
+typedef struct mcpt_statistic {
+    const char *heading; /* such as "Deny causes" */
+    const char *row;     /* such as "queue full" */
+    int64_t time_ns;     /* a response time, with the request type as `row`; otherwise -1 */
+} mcpt_statistic;
 
-/* ---- For the plugin ---- */
+#define MCPT_WITH_LINES 0x01
+#define MCPT_WITH_SUMMARY 0x02
+#define MCPT_WITH_STATISTICS 0x04
+
+/* Chooses what later fills produce; less is faster. `with` is a set of MCPT_WITH_... `wanted` has
+ * an entry for each of the first `count` fields; NULL stands for all fields. */
+mcpt_result mcpt_tree_select(mcpt_tree *tree, uint32_t with, const bool *wanted, size_t count);
+
+/* NULL past the end. */
+const mcpt_statistic *mcpt_tree_statistic(const mcpt_tree *tree, size_t index);
+
+/* The APP name of the first message, such as "MCPT". Valid as long as the items. */
+const char *mcpt_tree_protocol(const mcpt_tree *tree);
 
 /* As mcpt_decoder_observe, but faster, for RTP of a known stream. If it returns false, observe the
  * datagram in the usual way. */
@@ -397,9 +578,10 @@ void mcpt_tally_free(mcpt_tally *tally);
 mcpt_result mcpt_tally_add(mcpt_tally *tally, const mcpt_decoder *decoder,
                            const mcpt_datagram *datagram);
 
-/* A new table of those frames, by all that `decoder` knows now, with the columns for a person.
- * `decoder` may be NULL, for an empty capture. */
+/* A new table of those frames, of one of the first four kinds. It goes by all that `decoder` knows now,
+ * and has the columns for a person. `decoder` may be NULL, for an empty capture. */
 mcpt_table *mcpt_tally_table(const mcpt_tally *tally, const mcpt_decoder *decoder);
+void mcpt_table_free(mcpt_table *table);
 
 #ifdef __cplusplus
 }

@@ -24,32 +24,32 @@
 //! With `default-features = false` the crate depends only on nom, bytes, slotmap and foldhash.
 
 // Some internals serve only one feature. A build with all of them checks for dead code.
-#![cfg_attr(not(all(feature = "capture", feature = "plugin")), allow(dead_code, unused_imports))]
+#![cfg_attr(not(all(feature = "capi", feature = "plugin")), allow(dead_code, unused_imports))]
 
 pub mod analysis;
-#[cfg(any(feature = "capture", feature = "capi"))]
+#[cfg(feature = "sip")]
 mod belonging;
 #[cfg(feature = "capture")]
 mod capture;
 
 #[cfg(feature = "capture")]
 pub mod compare;
-#[cfg(feature = "capi")]
+#[cfg(feature = "ffi")]
 mod ffi;
 
 mod hex;
 mod maps;
-#[cfg(any(feature = "capture", feature = "capi"))]
+#[cfg(feature = "sip")]
 mod monitor;
 mod net;
 pub mod results;
-#[cfg(any(feature = "capture", feature = "capi"))]
+#[cfg(feature = "sip")]
 mod sip;
 #[cfg(any(feature = "decrypt", feature = "sip"))]
 pub mod srtcp;
 #[cfg(feature = "capture")]
 pub mod trace;
-#[cfg(any(feature = "capture", feature = "capi"))]
+#[cfg(feature = "sip")]
 pub mod tree;
 pub mod wire;
 

@@ -148,13 +148,28 @@ pub(super) unsafe extern "C" fn mcpt_decoder_add_key(
     mki: *const c_char,
 ) -> mcpt_result {
     // SAFETY: the header's contract.
-    let (decoder, key, salt, mki) =
-        unsafe { (decoder.as_mut(), text(master_key), text(master_salt), text(mki)) };
+    let (decoder, texts) =
+        unsafe { (decoder.as_mut(), [text(master_key), text(master_salt), text(mki)]) };
     guard(|| {
-        let key = Key::from_hex(required(key)?, required(salt)?, mki.unwrap_or_default());
-        required(decoder)?.monitor.detector.keys.add_key(key.map_err(refusal)?);
+        required(decoder)?.monitor.detector.keys.add_key(key_of(texts)?);
         Ok(())
     })
+}
+
+pub(super) fn key_of([key, salt, mki]: [Option<&str>; 3]) -> Result<Key, mcpt_result> {
+    Key::from_hex(required(key)?, required(salt)?, mki.unwrap_or_default()).map_err(refusal)
+}
+
+pub(super) fn secret_of(
+    [kind, key, rand, key_id]: [Option<&str>; 4],
+) -> Result<Secret, mcpt_result> {
+    Secret::from_hex(
+        required(kind)?,
+        required(key)?,
+        rand.unwrap_or_default(),
+        key_id.unwrap_or_default(),
+    )
+    .map_err(refusal)
 }
 
 fn refusal(error: KeyError) -> mcpt_result {
@@ -180,16 +195,10 @@ pub(super) unsafe extern "C" fn mcpt_decoder_add_secret(
     key_id: *const c_char,
 ) -> mcpt_result {
     // SAFETY: the header's contract.
-    let (decoder, kind, key, rand, key_id) =
-        unsafe { (decoder.as_mut(), text(kind), text(key), text(rand), text(key_id)) };
+    let (decoder, texts) =
+        unsafe { (decoder.as_mut(), [text(kind), text(key), text(rand), text(key_id)]) };
     guard(|| {
-        let secret = Secret::from_hex(
-            required(kind)?,
-            required(key)?,
-            rand.unwrap_or_default(),
-            key_id.unwrap_or_default(),
-        );
-        required(decoder)?.monitor.detector.keys.add_secret(secret.map_err(refusal)?);
+        required(decoder)?.monitor.detector.keys.add_secret(secret_of(texts)?);
         Ok(())
     })
 }

@@ -3,14 +3,22 @@
 
 #![allow(unsafe_code)]
 
+#[cfg(feature = "capi")]
+mod builder;
 mod calls;
 mod decoder;
 mod numbering;
+#[cfg(feature = "capi")]
+mod options;
 #[cfg(feature = "plugin")]
 mod plugin;
+#[cfg(feature = "capi")]
+mod recording;
 mod registry;
 mod table;
 mod tally;
+#[cfg(feature = "capi")]
+mod trace;
 mod tree;
 
 /// The header's types, and a check of each of its functions against the one defined here.
@@ -21,6 +29,12 @@ mod sys {
     use super::{
         CallTable as mcpt_calls, Decoder as mcpt_decoder, ItemTree as mcpt_tree,
         Table as mcpt_table, Tally as mcpt_tally,
+    };
+
+    #[cfg(feature = "capi")]
+    use {
+        super::{Draft as mcpt_builder, Opened as mcpt_trace},
+        crate::trace::{Options as mcpt_options, Recording as mcpt_recording},
     };
 
     include!(concat!(env!("OUT_DIR"), "/mcpt.rs"));
@@ -40,6 +54,8 @@ use sys::mcpt_result;
 use table::*;
 use tally::*;
 use tree::*;
+#[cfg(feature = "capi")]
+use {builder::*, options::*, recording::*, trace::*};
 
 const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), "\0");
 
@@ -88,6 +104,15 @@ unsafe fn text<'a>(start: *const c_char) -> Option<&'a str> {
     (!start.is_null()).then(|| unsafe { CStr::from_ptr(start) }.to_str().unwrap_or("\u{fffd}"))
 }
 
+/// A count that a test compares. No count equals -1, so a slip fails whichever way the test asks.
+fn count_or_error(count: Option<u64>) -> i64 {
+    count.map_or(-1, u64::cast_signed)
+}
+
+fn handle<T>(made: Option<T>) -> *mut T {
+    made.map_or(std::ptr::null_mut(), |made| Box::into_raw(made.into()))
+}
+
 /// # Safety
 ///
 /// `handle` is NULL, or came from `Box::into_raw` and is not used again.
@@ -110,7 +135,11 @@ extern "C" fn mcpt_version() -> *const c_char {
 
 #[unsafe(no_mangle)]
 extern "C" fn mcpt_result_text(result: mcpt_result) -> *const c_char {
-    let text = match result {
+    result_text(result).as_ptr()
+}
+
+fn result_text(result: mcpt_result) -> &'static CStr {
+    match result {
         sys::MCPT_OK => c"success",
         sys::MCPT_NOT_FLOOR_CONTROL => c"the datagram is not floor control",
         sys::MCPT_NULL_ARGUMENT => c"an argument is NULL",
@@ -124,10 +153,11 @@ extern "C" fn mcpt_result_text(result: mcpt_result) -> *const c_char {
         sys::MCPT_BAD_KEY_ID => KeyError::KeyId.text(),
         sys::MCPT_BAD_RSK => KeyError::Rsk.text(),
         sys::MCPT_BAD_UID => KeyError::Uid.text(),
+        sys::MCPT_BAD_ARGUMENT => c"an argument is out of range, or does not fit its place",
+        sys::MCPT_NOT_WRITTEN => c"the file could not be written",
         sys::MCPT_INTERNAL_ERROR => c"internal error in the mcpt library",
         _ => c"unknown result",
-    };
-    text.as_ptr()
+    }
 }
 
 #[cfg(test)]
@@ -157,5 +187,45 @@ mod tests {
             [Purpose::REQUEST, Purpose::RESULT, Purpose::NOTIFICATION]
                 .map(|code| sys::mcpt_purpose::from(code.0))
         );
+    }
+
+    /// The numbers of an enumeration in the header, each with the words of its name after `prefix`.
+    fn enumerators(name: &str, prefix: &str) -> Vec<(u32, String)> {
+        let header = include_str!("../../include/mcpt.h");
+        let block = header.split(&format!("enum {name} {{")).nth(1).unwrap().split('}').next();
+        let entry = |line: &str| {
+            let (name, rest) = line.trim().strip_prefix(prefix)?.split_once(" = ")?;
+            let number = rest.split([',', ' ']).next()?.parse().ok()?;
+            Some((number, name.to_lowercase()))
+        };
+        block.unwrap().lines().filter_map(entry).collect()
+    }
+
+    #[test]
+    fn the_header_numbers_results_and_outcomes_as_the_library_does() {
+        use crate::analysis::{Outcome, RequestOutcome, Scope};
+        use crate::wire::CancelResult;
+
+        let name_of = |code: u32| {
+            format!("{:?}", CancelResult(code as u16)).to_lowercase().replace("cancelresult::", "")
+        };
+        let results: Vec<_> =
+            CancelResult::NAMES.iter().map(|&(code, _)| (code, name_of(code))).collect();
+        assert_eq!(enumerators("mcpt_cancel_result", "MCPT_CANCEL_"), results);
+        let outcomes: Vec<_> =
+            RequestOutcome::ALL.iter().map(|&each| (each as u32, each.name().to_owned())).collect();
+        assert_eq!(enumerators("mcpt_request_outcome", "MCPT_REQUEST_"), outcomes);
+        for (names, in_header) in [
+            (Outcome::NAMES, enumerators("mcpt_outcome", "MCPT_OUTCOME_")),
+            (Scope::NAMES, enumerators("mcpt_scope", "MCPT_SCOPE_")),
+        ] {
+            assert_eq!(names.len(), in_header.len());
+            for ((code, words), (number, name)) in names.iter().zip(in_header) {
+                assert!(
+                    *code == number && name.split('_').all(|word| words.contains(word)),
+                    "{name}"
+                );
+            }
+        }
     }
 }

@@ -8,7 +8,7 @@ use libc::{c_char, size_t};
 
 use super::numbering::Numbering;
 use super::sys::{self, mcpt_cell, mcpt_cell_type, mcpt_column};
-use super::{free, pointer};
+use super::{answer, free, pointer, text};
 use crate::analysis::{Cancellation, UserOutcome};
 use crate::results::{Cell, Column, Row, Seconds, Summary};
 
@@ -19,6 +19,8 @@ pub(super) struct Table {
     cells: Vec<mcpt_cell>,
     remarks: Vec<*const c_char>,
     text: String,
+    /// Those of the columns.
+    keys: Vec<Option<&'static str>>,
 }
 
 /// What a table's cells are relative to, and which columns it gets.
@@ -32,12 +34,12 @@ pub(super) struct View<'a> {
 }
 
 /// A table whose `text` may still move. Until it is done, its pointers hold an offset plus 1.
-struct Draft<'a> {
+struct Writer<'a> {
     table: Table,
     view: View<'a>,
 }
 
-impl Draft<'_> {
+impl Writer<'_> {
     fn write(&mut self, text: impl Display) -> *const c_char {
         let start = self.table.text.len();
         // Writing to a `String` cannot fail.
@@ -56,6 +58,7 @@ impl Draft<'_> {
         for column in &shown {
             let [key, heading] = [column.key, column.heading]
                 .map(|name| name.map_or(null(), |name| self.write(name)));
+            self.table.keys.push(column.key);
             self.table.columns.push(mcpt_column { key, heading, is_figure: column.is_figure });
         }
         shown
@@ -69,9 +72,7 @@ impl Draft<'_> {
     fn add_cell(&mut self, cell: &Cell<'_>) {
         match *cell {
             Cell::Unknown | Cell::Users(None) => self.push(sys::MCPT_CELL_UNKNOWN, -1, cell),
-            Cell::Empty | Cell::Parts(_) | Cell::List(_) => {
-                self.push(sys::MCPT_CELL_EMPTY, -1, cell)
-            }
+            Cell::Empty => self.push(sys::MCPT_CELL_EMPTY, -1, cell),
             Cell::Flag(flag) => self.push(sys::MCPT_CELL_NUMBER, flag.into(), cell),
             Cell::Number(number) => self.push(sys::MCPT_CELL_NUMBER, number.cast_signed(), cell),
             Cell::Word(number, _) => self.push(sys::MCPT_CELL_NUMBER, number.into(), cell),
@@ -85,7 +86,9 @@ impl Draft<'_> {
                 self.push(sys::MCPT_CELL_TIME, nanos, Seconds { nanos: nanos.into(), decimals: 3 });
             }
             Cell::Seconds(time, _) => self.push(sys::MCPT_CELL_TIME, time.as_nanos() as i64, cell),
-            Cell::Text(_) | Cell::Users(Some(_)) => self.push(sys::MCPT_CELL_TEXT, -1, cell),
+            Cell::Text(_) | Cell::Users(Some(_)) | Cell::Parts(_) | Cell::List(_) => {
+                self.push(sys::MCPT_CELL_TEXT, -1, cell)
+            }
         }
     }
 
@@ -100,7 +103,7 @@ impl Draft<'_> {
             let remark = self.write(format_args!("Not judged: {part}"));
             self.table.remarks.push(remark);
         }
-        let Table { columns, cells, remarks, text } = &mut self.table;
+        let Table { columns, cells, remarks, text, .. } = &mut self.table;
         let names = columns.iter_mut().flat_map(|column| [&mut column.key, &mut column.heading]);
         let all = names.chain(cells.iter_mut().map(|cell| &mut cell.text)).chain(remarks);
         for pointer in all.filter(|pointer| !pointer.is_null()) {
@@ -117,12 +120,12 @@ impl Table {
         summary: Option<&Summary>,
         view: View<'_>,
     ) -> Self {
-        let mut draft = Draft { table: Self::default(), view };
-        let columns = draft.add_columns::<R>();
+        let mut writer = Writer { table: Self::default(), view };
+        let columns = writer.add_columns::<R>();
         for row in rows {
-            draft.add_cells(&columns, row);
+            writer.add_cells(&columns, row);
         }
-        draft.finish(summary)
+        writer.finish(summary)
     }
 
     /// A row for each user, and one for a cancellation that concerns nobody.
@@ -131,22 +134,26 @@ impl Table {
         summary: &Summary,
         view: View<'_>,
     ) -> Self {
-        let mut draft = Draft { table: Self::default(), view };
-        let columns = draft.add_columns::<Cancellation>();
-        let of_user = draft.add_columns::<UserOutcome>();
+        let mut writer = Writer { table: Self::default(), view };
+        let columns = writer.add_columns::<Cancellation>();
+        let of_user = writer.add_columns::<UserOutcome>();
         for row in rows {
             for user in &row.users {
-                draft.add_cells(&columns, row);
-                draft.add_cells(&of_user, user);
+                writer.add_cells(&columns, row);
+                writer.add_cells(&of_user, user);
             }
             if row.users.is_empty() {
-                draft.add_cells(&columns, row);
+                writer.add_cells(&columns, row);
                 for _ in &of_user {
-                    draft.add_cell(&Cell::Empty);
+                    writer.add_cell(&Cell::Empty);
                 }
             }
         }
-        draft.finish(Some(summary))
+        writer.finish(Some(summary))
+    }
+
+    fn get(&self, row: usize, key: &str) -> Option<&mcpt_cell> {
+        self.row(row)?.get(self.keys.iter().position(|&known| known == Some(key))?)
     }
 
     fn row(&self, row: usize) -> Option<&[mcpt_cell]> {
@@ -192,4 +199,15 @@ pub(super) unsafe extern "C" fn mcpt_table_remark(
 ) -> *const c_char {
     // SAFETY: the header's contract.
     unsafe { table.as_ref() }.and_then(|table| table.remarks.get(index).copied()).unwrap_or(null())
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_table_get(
+    table: *const Table,
+    row: size_t,
+    key: *const c_char,
+) -> *const mcpt_cell {
+    // SAFETY: the header's contract.
+    let (table, key) = unsafe { (table.as_ref(), text(key)) };
+    pointer(answer(|| table?.get(row, key?)))
 }

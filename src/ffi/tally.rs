@@ -1,9 +1,7 @@
 //! `mcpt_tally`: the frames that one of Wireshark's tables is about.
 
-use std::ptr::null_mut;
-
 use super::sys::{self, mcpt_datagram, mcpt_result, mcpt_table_kind};
-use super::{Decoder, Input, Table, View, answer, free, guard, required};
+use super::{Decoder, Input, Table, View, answer, free, guard, handle, required};
 use crate::analysis::{Analysis, Finding};
 use crate::results::{Ground, Policy, Results, Settled};
 
@@ -132,7 +130,7 @@ pub(super) unsafe extern "C" fn mcpt_tally_table(
         Some(decoder) => tally?.table(decoder),
         None => tally?.table(&Decoder::default()),
     });
-    table.map_or(null_mut(), |table| Box::into_raw(table.into()))
+    handle(table)
 }
 
 #[cfg(test)]

@@ -6,8 +6,11 @@ use std::sync::LazyLock;
 
 use libc::{FILE, c_char, size_t};
 
+use super::numbering::Numbering;
 use super::sys::{self, mcpt_datagram, mcpt_field, mcpt_item, mcpt_result, mcpt_statistic};
-use super::{Decoder, Input, answer, c_fields, free, guard, pointer, required, slice, text};
+use super::{
+    Decoder, Input, answer, c_fields, count_or_error, free, guard, pointer, required, slice, text,
+};
 use crate::analysis::{Annotations, Detail};
 use crate::monitor::{Content, Monitor};
 use crate::tree::{COUNT, FieldInfo, FieldType, Item, ItemValue, Tree, statistics};
@@ -28,6 +31,33 @@ pub(super) struct ItemTree {
     columns: [String; 2],
     plaintext: Option<Vec<u8>>,
 }
+
+/// What is found under a name that no field has.
+struct Mistake {
+    field: mcpt_field,
+    item: mcpt_item,
+}
+
+// SAFETY: nothing is written through its pointers.
+unsafe impl Sync for Mistake {}
+
+// SAFETY: there are only numbers and raw pointers, for which zero is valid.
+static UNKNOWN_NAME: Mistake = unsafe {
+    Mistake {
+        field: mcpt_field {
+            name: c"".as_ptr(),
+            label: c"Unknown name".as_ptr(),
+            type_: sys::MCPT_TYPE_ERROR,
+            ..std::mem::zeroed()
+        },
+        item: mcpt_item {
+            field: &raw const UNKNOWN_NAME.field,
+            number: -1,
+            text: c"no field has this name".as_ptr(),
+            ..std::mem::zeroed()
+        },
+    }
+};
 
 fn c_item(item: Item<'_>, fields: &[mcpt_field]) -> mcpt_item {
     let (number, real, text) = match item.value() {
@@ -57,7 +87,7 @@ fn c_item(item: Item<'_>, fields: &[mcpt_field]) -> mcpt_item {
 }
 
 impl ItemTree {
-    fn clear(&mut self) {
+    pub(super) fn clear(&mut self) {
         self.items.clear();
         self.statistics.clear();
         self.rows.clear();
@@ -89,6 +119,19 @@ impl ItemTree {
         if let Some(datagram) = readable.filter(|_| self.with_statistics) {
             self.tally(datagram);
         }
+        self.show(numbering, content);
+        Ok(())
+    }
+
+    #[cfg(feature = "capi")]
+    pub(super) fn fill_frame(&mut self, frame: &crate::trace::Frame) {
+        self.tree.fill(frame);
+        self.show(&Numbering::default(), frame.content().clone());
+    }
+
+    /// Makes the structures for C from the tree.
+    #[inline]
+    fn show(&mut self, numbering: &Numbering, content: Content) {
         let fields = c_fields();
         self.items.extend(self.tree.items().filter_map(|item| {
             let mut made = c_item(item, fields);
@@ -106,7 +149,6 @@ impl ItemTree {
         if let Content::Decrypted(opened) = content {
             self.plaintext = Some(opened.plain);
         }
-        Ok(())
     }
 
     fn fill_parts(
@@ -136,6 +178,12 @@ impl ItemTree {
                 });
             });
         }
+    }
+
+    /// `None` if no field has this name.
+    fn named(&self, name: &str) -> Option<impl Iterator<Item = &mcpt_item> + use<'_>> {
+        let field = &c_fields()[FieldInfo::named(name)?.index()];
+        Some(self.items.iter().filter(move |item| std::ptr::eq(item.field, field)))
     }
 
     fn column(&self, index: usize) -> *const c_char {
@@ -232,10 +280,19 @@ pub(super) unsafe extern "C" fn mcpt_tree_find(
 ) -> *const mcpt_item {
     // SAFETY: the header's contract.
     let (tree, name) = unsafe { (tree.as_ref(), text(name)) };
-    pointer(answer(|| {
-        let field = &c_fields()[FieldInfo::named(name?)?.index()];
-        tree?.items.iter().filter(|item| std::ptr::eq(item.field, field)).nth(occurrence)
-    }))
+    let Some((tree, name)) = tree.zip(name) else { return null() };
+    match tree.named(name) {
+        Some(mut items) => pointer(items.nth(occurrence)),
+        None if occurrence == 0 => &UNKNOWN_NAME.item,
+        None => null(),
+    }
+}
+
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_tree_count(tree: *const ItemTree, name: *const c_char) -> i64 {
+    // SAFETY: the header's contract.
+    let (tree, name) = unsafe { (tree.as_ref(), text(name)) };
+    count_or_error(answer(|| Some(tree?.named(name?)?.count() as u64)))
 }
 
 #[unsafe(no_mangle)]

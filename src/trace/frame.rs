@@ -113,6 +113,10 @@ impl Frame {
         &self.captured.envelope
     }
 
+    pub(crate) fn content(&self) -> &Content {
+        &self.captured.content
+    }
+
     /// The messages that could be read. A copy that an ICMP error quotes has none.
     pub fn messages(&self) -> impl Iterator<Item = Entry<'_>> {
         let annotations = self.annotations.iter().chain(std::iter::repeat_with(|| &*NOTHING_KNOWN));

@@ -68,7 +68,7 @@ pub struct FieldInfo {
     /// The index of the built-in field that takes the same value.
     pub(super) twin: Option<u16>,
     /// The kind of field whose line it is.
-    pub(super) of: Option<Kind>,
+    pub(crate) of: Option<Kind>,
     /// Whether `mcpt.identity` matches it too.
     pub(super) is_user: bool,
 }

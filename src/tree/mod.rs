@@ -7,7 +7,7 @@ mod item;
 mod message;
 mod protection;
 mod registry;
-#[cfg(feature = "capi")]
+#[cfg(feature = "ffi")]
 pub(crate) mod statistics;
 mod summary;
 mod values;

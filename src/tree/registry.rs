@@ -62,7 +62,7 @@ registry! {
     TrackType = field("mcpt.track.participant_type", "Participant type", Text).twin(F::OldType);
     TrackReference = field("mcpt.track.reference", "Participant reference", Hex(32)).twin(F::OldReference);
     AckedType = field("mcpt.acked_type", "Acknowledged type", U8).names(MessageType::FLOOR_NAMES).about("Without the ack bit");
-    Indicator = field("mcpt.indicator", "Floor indicator", Hex(16)).twin(F::OldIndicator);
+    Indicator = field("mcpt.indicator", "Floor indicator", Hex(16)).of(Kind::Indicator).twin(F::OldIndicator);
     Normal = field("mcpt.indicator.normal", "Normal call", Bool).bits(Bit::NORMAL.0, 16).twin(F::OldNormalBit);
     Broadcast = field("mcpt.indicator.broadcast", "Broadcast group call", Bool).bits(Bit::BROADCAST.0, 16).twin(F::OldBroadcastBit);
     System = field("mcpt.indicator.system", "System call", Bool).bits(Bit::SYSTEM.0, 16).twin(F::OldSystemBit);

@@ -9,7 +9,8 @@ use super::layout::FIRST_LONG_ID;
 use super::message_type::FORMER_MCMC;
 use super::rtcp::APP;
 use super::{
-    Kind, ListForm, Location, MessageType, Protocol, Queueing, Text, TrackForm, Value, pad4, track,
+    Kind, ListForm, Location, MessageType, Plain, Protocol, Queueing, Switch, Text, TrackForm,
+    Value, pad4, track,
 };
 
 /// Why a message could not be written.
@@ -112,10 +113,7 @@ impl Builder {
         let protocol = self.message_type.protocol();
         let invalid = EncodeError::InvalidValue;
         if let Some((kind, plain)) = value.as_plain() {
-            return self.put(kind, 1, |out| {
-                plain.put(out);
-                Ok(())
-            });
+            return self.plain(kind, plain);
         }
         let reject = |this: Self, cause: u16, phrase: Text<'_>| {
             this.octets(Kind::RejectCause, &[&cause.to_be_bytes(), phrase.as_bytes()])
@@ -164,6 +162,41 @@ impl Builder {
             Value::Tmgi(tmgi) => self.put(Kind::Tmgi, 1, |out| tmgi.put(out).map_err(invalid)),
             _ => self.note(Err(invalid("raw value without its ID"))),
         }
+    }
+
+    /// A value of this kind, if it is a plain one.
+    fn sample(kind: Kind) -> Option<Plain<'static>> {
+        let zeros = [0; 8].get(..*kind.lengths().start())?;
+        Some(Value::read(kind, zeros, || None)?.as_plain()?.1)
+    }
+
+    /// Adds a field that holds one number. Returns `None` if it is not of such a kind.
+    pub(crate) fn number(self, kind: Kind, number: u32) -> Option<Self> {
+        let plain = match Self::sample(kind)? {
+            Plain::Octet(_) => number.try_into().map(Plain::Octet),
+            Plain::Switch(_) => number.try_into().map(Switch).map(Plain::Switch),
+            Plain::Number(_) | Plain::Code(..) | Plain::Indicator(_) | Plain::Flag(_) => {
+                number.try_into().map(Plain::Number)
+            }
+            Plain::Ssrc(_) => Ok(Plain::Ssrc(number)),
+            Plain::Text(_) | Plain::Octets(_) | Plain::Name(_) => return None,
+        };
+        Some(match plain {
+            Ok(plain) => self.plain(kind, plain),
+            Err(_) => self.note(Err(EncodeError::InvalidValue(kind.name()))),
+        })
+    }
+
+    /// Likewise for a text.
+    pub(crate) fn text(self, kind: Kind, text: Text<'_>) -> Option<Self> {
+        matches!(Self::sample(kind)?, Plain::Text(_)).then(|| self.plain(kind, Plain::Text(text)))
+    }
+
+    fn plain(self, kind: Kind, plain: Plain<'_>) -> Self {
+        self.put(kind, 1, |out| {
+            plain.put(out);
+            Ok(())
+        })
     }
 
     /// Adds a field of any ID with these octets as its value.

@@ -13,7 +13,7 @@ macro_rules! protocols {
 
         impl Protocol {
             #[inline]
-            pub(super) fn named(name: &[u8]) -> Option<Self> {
+            pub(crate) fn named(name: &[u8]) -> Option<Self> {
                 // As comparisons and not patterns, each name takes one instruction.
                 match name {
                     $(_ if name == $name.as_bytes() => Some(Self::$protocol),)*

@@ -136,12 +136,13 @@ fn causes(trace: &Trace) -> Vec<(Hindrance, Option<u32>)> {
 #[test]
 fn a_recording_does_not_pass_with_an_answer_still_due() {
     let mut s = Scene::busy();
-    let request = s.cancel(D, &[B]);
+    let request = s.cancel(D, &[]);
     s.trace().assert_clean();
     assert_eq!(causes(&recorded(&s.packets)), [(Hindrance::StillOpen, Some(request))]);
     let result = s.result(D, 0, &[]);
     assert_eq!(causes(&recorded(&s.packets)), [(Hindrance::StillOpen, Some(result))]);
     s.notify(B, Some(D));
+    s.notify(C, Some(D));
     recorded(&s.packets).assert_clean();
     let request = s.request(D);
     assert_eq!(causes(&recorded(&s.packets)), [(Hindrance::StillOpen, Some(request))]);

@@ -1,5 +1,7 @@
 //! Writes the library's cells for a person, a spreadsheet or a program.
 
+use std::time::Duration;
+
 use mcpt::results::Cell;
 use serde::{Serialize, Serializer};
 
@@ -49,10 +51,10 @@ fn without_formulas(text: &str) -> String {
     safe
 }
 
-/// Cells under their keys, as a JSON object.
-pub(crate) struct Object<'a>(pub(crate) &'a [(&'static str, Cell<'a>)], pub(crate) &'a Clock);
+/// Cells under their keys, as a JSON object. The time is that of the capture's first frame.
+pub(crate) struct Object<'a>(pub(crate) &'a [(&'static str, Cell<'a>)], pub(crate) Duration);
 
-struct Member<'a>(&'a Cell<'a>, &'a Clock);
+struct Member<'a>(&'a Cell<'a>, Duration);
 
 impl Serialize for Object<'_> {
     fn serialize<S: Serializer>(&self, json: S) -> Result<S::Ok, S::Error> {
@@ -62,7 +64,7 @@ impl Serialize for Object<'_> {
 
 impl Serialize for Member<'_> {
     fn serialize<S: Serializer>(&self, json: S) -> Result<S::Ok, S::Error> {
-        let Self(cell, clock) = self;
+        let &Self(cell, start) = self;
         match cell {
             Cell::Unknown | Cell::Empty => json.serialize_none(),
             Cell::Flag(flag) => flag.serialize(json),
@@ -71,11 +73,11 @@ impl Serialize for Member<'_> {
             Cell::Word(_, word) => word.serialize(json),
             Cell::Text(text) => text.serialize(json),
             Cell::Time(time) => time.as_secs_f64().serialize(json),
-            Cell::Start(time) => seconds_since(clock.start, *time).serialize(json),
+            Cell::Start(time) => seconds_since(start, *time).serialize(json),
             Cell::Seconds(time, _) => (time.as_nanos() as f64 / 1e9).serialize(json),
             Cell::Users(users) => users.serialize(json),
-            Cell::Parts(parts) => Object(parts, clock).serialize(json),
-            Cell::List(cells) => json.collect_seq(cells.iter().map(|cell| Member(cell, clock))),
+            Cell::Parts(parts) => Object(parts, start).serialize(json),
+            Cell::List(cells) => json.collect_seq(cells.iter().map(|cell| Member(cell, start))),
         }
     }
 }

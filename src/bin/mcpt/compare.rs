@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::Args;
 use mcpt::compare::{Capture, Comparison, Fate, Missing, Status as Settled, Traffic, Verdict};
@@ -86,7 +87,7 @@ impl View<'_> {
             chosen.map(|message| self.missing_json(message)).collect::<Vec<_>>()
         };
         let traffic =
-            |row: &Traffic| json!(Object(&row.data().collect::<Vec<_>>(), &Clock::default()));
+            |row: &Traffic| json!(Object(&row.data().collect::<Vec<_>>(), Duration::ZERO));
         let finding = |verdict: &Verdict| {
             let mut object = finding_json(&verdict.finding);
             object["file"] = json!(self.name(verdict.capture));

@@ -8,9 +8,12 @@ use std::time::Duration;
 use anstream::{AutoStream, ColorChoice};
 use anstyle::{AnsiColor, Style};
 use mcpt::analysis::Finding;
+use mcpt::results::Row;
 use mcpt::trace::Place;
 use mcpt::wire::{Severity, Text};
 use serde_json::{Value, json};
+
+use crate::cells::Object;
 
 use crate::terminal;
 
@@ -129,20 +132,7 @@ pub(crate) fn complain(subject: impl Display, error: impl Display) -> Status {
 }
 
 pub(crate) fn finding_json(finding: &Finding) -> Value {
-    json!({
-        "frame": finding.frame,
-        "severity": finding.kind.severity().to_string(),
-        "rule": finding.kind.name(),
-        "party": finding.party.map(|party| party.to_string()),
-        "contradicts": finding.contradicts,
-        "certain": finding.certain,
-        "call": finding.call,
-        "user": finding.user.as_deref(),
-        "address": finding.address.map(|address| address.to_string()),
-        "cites": finding.cites(),
-        "text": finding.text(),
-        "clause": Some(finding.clause).filter(|clause| !clause.is_empty()),
-    })
+    json!(Object(&finding.data().collect::<Vec<_>>(), Duration::ZERO))
 }
 
 pub(crate) fn place_json(place: Place<'_>) -> Value {

@@ -110,7 +110,7 @@ impl<R: Row> Table<R> {
                     Cell::Parts(vec![file, ("frame", Cell::Number(place.frame.into()))]),
                 ));
             }
-            serde_json::to_writer(&mut *out, &Object(&members, origin.clock))?;
+            serde_json::to_writer(&mut *out, &Object(&members, origin.clock.start))?;
             return writeln!(out);
         } else if self.format.csv {
             cells.map(|cell| cells::for_sheet(&cell, origin.clock, self.has_time_format)).collect()

@@ -3,6 +3,7 @@
 mod calls;
 mod cancellations;
 mod coverage;
+mod findings;
 mod grounds;
 mod requests;
 mod totals;
@@ -98,12 +99,25 @@ impl fmt::Display for Seconds {
     }
 }
 
-/// For a person. An instant is in seconds since 1970, and what holds several rows is left out.
+fn write_joined(
+    parts: impl Iterator<Item = impl fmt::Display>,
+    separator: &str,
+    f: &mut fmt::Formatter<'_>,
+) -> fmt::Result {
+    for (index, part) in parts.enumerate() {
+        write!(f, "{}{part}", if index == 0 { "" } else { separator })?;
+    }
+    Ok(())
+}
+
+/// For a person. An instant is in seconds since 1970.
 impl fmt::Display for Cell<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Unknown | Self::Users(None) => f.write_str("unknown"),
-            Self::Empty | Self::Parts(_) | Self::List(_) => Ok(()),
+            Self::Empty => Ok(()),
+            Self::Parts(parts) => write_joined(parts.iter().map(|(_, part)| part), " ", f),
+            Self::List(cells) => write_joined(cells.iter(), ", ", f),
             Self::Flag(flag) => flag.fmt(f),
             Self::Number(number) => number.fmt(f),
             Self::Frame(frame) => frame.fmt(f),
@@ -113,9 +127,7 @@ impl fmt::Display for Cell<'_> {
             Self::Seconds(time, decimals) => Seconds::of(*time, *decimals).fmt(f),
             Self::Users(Some(users)) if users.is_empty() => f.write_str("nobody"),
             Self::Users(Some(users)) => {
-                let names: Vec<_> =
-                    users.iter().map(|name| name.unwrap_or("an unknown user")).collect();
-                f.write_str(&names.join(", "))
+                write_joined(users.iter().map(|name| name.unwrap_or("an unknown user")), ", ", f)
             }
         }
     }

@@ -3,7 +3,7 @@
 //! A wrong RSK gives a wrong key and no error. The RFC's own check needs the KMS's public key, so the
 //! tag of a packet confirms the key instead.
 
-#[cfg(any(feature = "capture", feature = "capi"))]
+#[cfg(feature = "sip")]
 pub(super) mod attempts;
 mod pairing;
 

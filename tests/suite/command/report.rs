@@ -57,7 +57,7 @@ fn no_capture_is_overwritten() {
 fn a_finding_has_its_ladder_and_the_calls_their_table() {
     let page = run("report testdata/server-fault.pcap -o -", b"").out;
     for part in [
-        r##"<a href="#call-1">1</a><td>2026-01-01 00:00:00.000<td>6.010<td>sip:fireground@fire.example<td>4<td>3<td>1"##,
+        r##"<a href="#call-1">1</a><td>1<td>2026-01-01 00:00:00.000<td>6.010<td>sip:fireground@fire.example<td>4<td>3<td>1"##,
         r##"<a href="#frame-103-mcpt.cancel.granted_after">103</a>"##,
         r#"<g class="cause"><text class="faint" y="#,
         "frame 103, 2.170 s",

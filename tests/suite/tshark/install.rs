@@ -52,3 +52,14 @@ fn the_plugin_calls_no_function_of_glib() {
     assert!(imports.lines().any(|name| name.starts_with("wmem_")));
     assert_eq!(imports.lines().find(|name| name.starts_with("g_")), None);
 }
+
+#[test]
+fn the_plugin_does_not_carry_the_capture_reader() {
+    let plugin = std::fs::read(&*crate::support::tshark::PLUGIN).unwrap();
+    let holds = |text: &str| plugin.windows(text.len()).any(|octets| octets == text.as_bytes());
+    assert!(
+        holds("mcpt_tally_new")
+            && !holds("mcpt_trace_open")
+            && !holds("not a pcap or pcapng capture")
+    );
+}

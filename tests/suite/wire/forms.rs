@@ -108,9 +108,14 @@ fn track_info_in_every_form_at_every_padding() {
 #[test]
 fn variants_are_read_with_one_note() {
     let rows = [
-        (ACK, "0c02 1100", "AckedType(MessageType { protocol: Mcpt, code: 1 })", "the bit set"),
+        (ACK, "0c02 1100", "AckedType(MessageType(MCPT 1: Floor Granted))", "the bit set"),
         (GRANTED, "0e04 00000009 0000", "AudioSsrc(9)", "length 4"),
-        (REVOKE, "0202 0008", "Revoke { cause: RevokeCause(8), phrase: \"\" }", "6.3.4.4.16"),
+        (
+            REVOKE,
+            "0202 0008",
+            "Revoke { cause: RevokeCause::BY_ANOTHER_CLIENT_ALT, phrase: \"\" }",
+            "6.3.4.4.16",
+        ),
         (TAKEN, "1007 01 0000 00000009 000000", "GrantedSsrcs([9])", "found two"),
         (
             TAKEN,

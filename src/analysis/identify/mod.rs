@@ -8,13 +8,14 @@ mod questions;
 mod roster;
 mod servers;
 mod tag;
+mod user_path;
 mod users;
 mod view;
 
 pub(crate) use calls::session::session_key;
 pub(crate) use dialogs::streams::Glance;
 pub(crate) use dialogs::unserved::Unserved;
-pub(crate) use legs::copies::Seen;
+pub(crate) use legs::relays::Seen;
 pub(crate) use parties::{CallId, LegId, ParticipantId, Tracked};
 pub(crate) use roster::Change;
 pub(crate) use tag::{CallLabel, LegLabels, ParticipantLabel};
@@ -67,8 +68,6 @@ pub(crate) struct Event<'a> {
     pub(crate) call: CallId,
     pub(crate) side: Side,
     pub(crate) standing: Standing,
-    /// As a participant's other hops tell it: one nearer to the server has a higher one.
-    pub(crate) level: i8,
     /// A function has passed it on with other fields.
     pub(crate) is_changed: bool,
     /// What [`Directory::sees_whole`] says of the call.
@@ -140,7 +139,7 @@ impl Directory {
         }
         let (copy, passed_on) = self.find_copy(timers, &seen, facts, route);
         let changed = match copy {
-            None => legs::copies::changed_from(&self.roster, timers, &seen, facts),
+            None => legs::relays::changed_from(&self.roster, timers, &seen, facts),
             Some(_) => None,
         };
         let copy = copy.or(changed.map(Seen::Relay));
@@ -201,7 +200,6 @@ impl Directory {
             side,
             standing: Standing::New,
             sees_whole: self.sees_whole(call),
-            level: self.roster.legs[leg].level,
             is_changed: false,
             grantee: None,
             passed_on: None,
@@ -423,7 +421,7 @@ impl Directory {
         if roster.changes.len() == changes
             && let Some(other) = self.addresses.other_half(roster, seen.leg, seen.side, facts)
         {
-            legs::copies::unite(roster, timers, other, seen.leg, 0);
+            legs::relays::unite(roster, timers, other, seen.leg, 0);
         }
         let united = roster.changes.len() > changes;
         (united.then(|| self.copies.of_participant(roster, timers, seen)).flatten(), passed_on)

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::legs::clocks::Probes;
 use super::tag::{CallLabel, LegLabels, ParticipantLabel};
+use super::user_path::UserPath;
 use crate::analysis::model::{
     Endpoint, Facts, Host, Identity, Mark, Mention, Nanos, Rank, Side, Tag,
 };
@@ -88,8 +89,6 @@ pub(crate) struct Leg {
     pub(super) probes: Probes,
     /// One announcement on it was passed on to several clients.
     pub(super) fans_out: bool,
-    /// Its place among the participant's hops; one nearer to the server has a higher one.
-    pub(super) level: i8,
     /// A leg that is the same participant's if it turns out to be in the same call.
     pub(super) namesake: Option<LegId>,
     /// The SIP agreement that it was found to belong to.
@@ -126,7 +125,6 @@ impl Leg {
             singles: 0,
             probes: Probes::default(),
             fans_out: false,
-            level: 0,
             namesake: None,
             agreement: None,
             closed_at: None,
@@ -176,7 +174,7 @@ pub(super) struct Sighting {
 /// One user in one call.
 #[derive(Debug)]
 pub(crate) struct Participant {
-    pub(super) legs: Vec<LegId>,
+    pub(super) legs: UserPath,
     pub(super) call: CallId,
     pub(super) reach: Reach,
     pub(super) tag: Arc<Tag<ParticipantLabel>>,

@@ -1,12 +1,12 @@
 //! What the later stages may ask. A participant or call that has been forgotten has nothing.
 
-use std::cmp::Reverse;
 use std::sync::Arc;
 
 use super::calls::clues::Clue;
 use super::parties::{Branch, Call, CallId, Leg, LegId, ParticipantId};
 use super::servers::Server;
 use super::tag::{CallLabel, LegLabels, ParticipantLabel};
+use super::user_path::UserPath;
 use super::{Directory, Event};
 use crate::analysis::model::durations::{LONGEST_BURST, SAME_MOMENT, UNREADABLE_EXCUSES_FOR};
 use crate::analysis::model::{Host, Identity, Mention, Nanos, Rank, Role, Side, Tag};
@@ -14,7 +14,15 @@ use crate::wire::MessageType;
 
 impl Directory {
     fn legs_of(&self, who: ParticipantId) -> impl Iterator<Item = &Leg> {
-        let legs = self.roster.participants.get(who).map(|found| found.legs.as_slice());
+        self.part_of_path(who, |path| path)
+    }
+
+    fn part_of_path(
+        &self,
+        who: ParticipantId,
+        part: impl FnOnce(&UserPath) -> &[LegId],
+    ) -> impl Iterator<Item = &Leg> {
+        let legs = self.roster.participants.get(who).map(|found| part(&found.legs));
         legs.unwrap_or_default().iter().map(|&leg| &self.roster.legs[leg])
     }
 
@@ -99,9 +107,9 @@ impl Directory {
         self.roster.has_hop_after(leg, side)
     }
 
-    /// The level of a hop among its participant's, unless it has been forgotten.
-    pub(crate) fn level(&self, leg: LegId) -> Option<i8> {
-        Some(self.roster.legs.get(leg)?.level)
+    /// Whether a leg of the current message and another, which may be forgotten, are one hop of a user.
+    pub(crate) fn is_same_hop(&self, leg: LegId, other: LegId) -> bool {
+        leg == other || self.roster.owner(leg).legs.distance(leg, other, Side::Client) == Some(0)
     }
 
     pub(crate) fn role(&self, leg: LegId, side: Side) -> Option<Role> {
@@ -120,11 +128,11 @@ impl Directory {
 
     /// Whether the participant's own messages on this leg have no Track Info, and upstream they do.
     pub(crate) fn is_behind_trunk(&self, leg: LegId) -> bool {
+        let mut upper = self.roster.owner(leg).legs.after(leg, Side::Client).iter();
         let leg = &self.roster.legs[leg];
-        let is_trunk = |upper: &Leg| upper.branch.is_some() && upper.level > leg.level;
         leg.branch.is_none()
             && leg.has_sent(Side::Client)
-            && self.legs_of(leg.participant).any(is_trunk)
+            && upper.any(|&upper| self.roster.legs[upper].branch.is_some())
     }
 
     /// Whether a message that seems missing may have gone by unrecognised.
@@ -167,23 +175,19 @@ impl Directory {
 
     /// The host nearest to the user, of those in use.
     pub(crate) fn client_of(&self, who: ParticipantId) -> Option<Host> {
-        Some(
-            self.legs_of(who)
-                .max_by_key(|leg| (Reverse(leg.level), leg.last_seen))?
-                .path
-                .client
-                .host,
-        )
+        let legs = self.part_of_path(who, UserPath::nearest_to_client);
+        Some(legs.max_by_key(|leg| leg.last_seen)?.path.client.host)
     }
 
     /// The host nearest to the controlling server.
     pub(crate) fn server_of(&self, who: ParticipantId) -> Option<Host> {
-        Some(self.legs_of(who).max_by_key(|leg| (leg.level, leg.last_seen))?.path.server.host)
+        let legs = self.part_of_path(who, UserPath::nearest_to_server);
+        Some(legs.max_by_key(|leg| leg.last_seen)?.path.server.host)
     }
 
     /// The host of a function in between.
     pub(crate) fn function_of(&self, who: ParticipantId) -> Option<Host> {
-        let lowest = self.legs_of(who).min_by_key(|leg| leg.level)?;
+        let lowest = self.legs_of(who).next()?;
         let is_below = lowest.labels.role(Side::Client) != Role::Client;
         Some(if is_below { lowest.path.client.host } else { lowest.path.server.host })
     }

@@ -15,6 +15,7 @@ use slotmap::SlotMap;
 use super::parties::{Call, CallId, Leg, LegId, Participant, ParticipantId, Path, Reach};
 use super::servers::{Server, Servers};
 use super::tag::{LegLabels, ParticipantLabel};
+use super::user_path::UserPath;
 use super::users::Users;
 use crate::analysis::model::durations::{FORGET_CALL_AFTER, FORGET_LEG_AFTER};
 use crate::analysis::model::{
@@ -153,14 +154,14 @@ impl Roster {
             roles: Default::default(),
         };
         let leg = self.legs.insert(Leg::new(path, who, labels, self.now));
-        self.participants[who].legs.push(leg);
+        self.participants[who].legs = UserPath::of(leg);
         self.line.push_back((leg, self.now));
         leg
     }
 
     fn add_participant(&mut self, number: u32, reach: Reach, call: CallId) -> ParticipantId {
         let who = self.participants.insert(Participant {
-            legs: Vec::with_capacity(1),
+            legs: UserPath::default(),
             call,
             reach,
             tag: Tag::new(ParticipantLabel::numbered(number)),
@@ -282,7 +283,7 @@ impl Roster {
         let mut label = participant.tag.value().clone();
         label.set_name(participant.name.as_ref());
         participant.tag = Tag::new(label);
-        for &leg in &participant.legs {
+        for &leg in participant.legs.iter() {
             let leg = &mut self.legs[leg];
             let (participant, call) = (participant.tag.clone(), &self.calls[participant.call].tag);
             leg.labels =
@@ -312,8 +313,8 @@ impl Roster {
         talkers.reserve_exact(1);
     }
 
-    /// Two legs of one call turn out to be one user's. `known` has the longer history.
-    pub(super) fn merge_members(&mut self, known: LegId, other: LegId) {
+    /// Two legs of one call turn out to be one user's, as [`UserPath::join`] has them.
+    pub(super) fn merge_members(&mut self, known: LegId, other: LegId, step: isize) {
         let kept_id = self.legs[known].participant;
         let gone_id = self.legs[other].participant;
         if kept_id == gone_id {
@@ -325,10 +326,10 @@ impl Roster {
         self.exit(gone_id);
         let Some(gone) = self.participants.remove(gone_id) else { return };
         let kept = &mut self.participants[kept_id];
-        for &leg in &gone.legs {
+        for &leg in gone.legs.iter() {
             self.legs[leg].participant = kept_id;
         }
-        kept.legs.extend(gone.legs);
+        kept.legs.join(known, gone.legs, other, step);
         kept.recent.extend(gone.recent);
         kept.recent.sort_by_key(|sighting| sighting.mark.record);
         kept.reach = match (kept.reach, gone.reach) {
@@ -365,13 +366,13 @@ impl Roster {
     /// Takes a leg from its participant, and gives it one of its own in the same call.
     fn split_off(&mut self, id: LegId) {
         let former = self.legs[id].participant;
-        if self.participants[former].legs == [id] {
+        if *self.participants[former].legs == [id] {
             return;
         }
-        self.participants[former].legs.retain(|&other| other != id);
+        self.participants[former].legs.remove(id);
         let reach = if self.legs[id].branch.is_some() { Reach::Branch } else { Reach::Direct };
         let who = self.add_participant(self.legs[id].labels.leg, reach, self.call_of(id));
-        self.participants[who].legs.push(id);
+        self.participants[who].legs = UserPath::of(id);
         self.legs[id].participant = who;
         self.relabel(who);
     }
@@ -385,7 +386,7 @@ impl Roster {
         let Some(leg) = self.legs.remove(id) else { return };
         self.note_dialog_change();
         let who = leg.participant;
-        self.participants[who].legs.retain(|&other| other != id);
+        self.participants[who].legs.remove(id);
         self.calls[self.participants[who].call].has_several_flows = None;
         if self.participants[who].legs.is_empty() {
             self.leave_call(who, true);
@@ -419,7 +420,7 @@ impl Roster {
             let Some(call) = self.calls.get(call).filter(|call| call.connected == 0) else {
                 continue;
             };
-            let legs = call.members.iter().flat_map(|&who| &self.participants[who].legs);
+            let legs = call.members.iter().flat_map(|&who| self.participants[who].legs.iter());
             let is_over =
                 |&leg: &LegId| self.legs[leg].closed_at.is_some_and(|closed| closed <= at);
             for leg in legs.copied().filter(is_over).collect::<Vec<_>>() {

@@ -27,16 +27,14 @@ impl Roster {
     fn has_several_flows(&self, call: &Call) -> bool {
         let members =
             call.members.iter().take(MEMBERS_COMPARED).map(|&who| &self.participants[who]);
-        let legs = members.clone().flat_map(|member| &member.legs).map(|&leg| &self.legs[leg]);
-        let is_top = |member: &Participant, leg: &Leg| {
-            member.legs.iter().all(|&own| self.legs[own].level <= leg.level)
-                && !legs.clone().any(|upper| leg.path.leads_to(&upper.path))
-        };
+        let legs =
+            members.clone().flat_map(|member| member.legs.iter()).map(|&leg| &self.legs[leg]);
+        let is_top = |leg: &Leg| !legs.clone().any(|upper| leg.path.leads_to(&upper.path));
         let mut first_host: Option<Host> = None;
         let mut present: Option<&Participant> = None;
         for member in members {
-            let mut own = member.legs.iter().map(|&leg| &self.legs[leg]);
-            let Some(flow) = own.find(|leg| is_flow_in_use(leg) && is_top(member, leg)) else {
+            let mut own = member.legs.nearest_to_server().iter().map(|&leg| &self.legs[leg]);
+            let Some(flow) = own.find(|leg| is_flow_in_use(leg) && is_top(leg)) else {
                 continue;
             };
             // Off the network everyone hears everything.

@@ -204,7 +204,8 @@ pub(super) const SEQUENCE_STUCK: Rule = Rule {
 /// The numbered announcement before this one, its number, and this one's.
 fn numbers(view: &View<'_>) -> Option<(Told, u16, u16)> {
     let told = view.member.told.filter(|told| {
-        told.level == view.event.level && view.mark.is_within(told.mark, SEQUENCE_COMPARABLE)
+        view.directory.is_same_hop(view.event.leg, told.leg)
+            && view.mark.is_within(told.mark, SEQUENCE_COMPARABLE)
     })?;
     Some((told, told.sequence?, view.facts.sequence?))
 }

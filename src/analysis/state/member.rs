@@ -3,6 +3,7 @@
 use super::ends::{ClientEnd, ServerEnd};
 use super::exchange::{Awaited, Exchange, RequestKind};
 use super::turn::{End, OustedBy, Phase, Turn};
+use crate::analysis::identify::LegId;
 use crate::analysis::model::durations::{SAME_MOMENT, SPEECH_GAP};
 use crate::analysis::model::{Excess, Mark, Nanos};
 use crate::wire::{Indicator, MessageType};
@@ -14,8 +15,8 @@ pub(crate) struct Told {
     /// The record of the first message of the same decision.
     pub(crate) decision: u32,
     pub(crate) is_idle: bool,
-    /// The level of its hop. A non-controlling function has a counter of its own.
-    pub(crate) level: i8,
+    /// A non-controlling function numbers those on its hops by a counter of its own.
+    pub(crate) leg: LegId,
     pub(crate) sequence: Option<u16>,
     pub(crate) content_digest: u64,
     /// Stands for the talker whom it names.

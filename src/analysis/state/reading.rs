@@ -287,7 +287,7 @@ impl Reader<'_> {
                 .iter()
                 .filter(|open| open.awaited == awaited && open.side != event.side);
             let on_this_hop =
-                asked.clone().rfind(|open| self.directory.level(open.leg) == Some(event.level));
+                asked.clone().rfind(|open| self.directory.is_same_hop(event.leg, open.leg));
             // The capture may lack the message on the ack's own hop.
             let elsewhere = asked.next_back().filter(|_| event.standing == Standing::New);
             on_this_hop.or(elsewhere).map(|open| (who, *open))
@@ -301,7 +301,8 @@ impl Reader<'_> {
         let facts = self.event.facts;
         let told = self.member().told;
         let recent = told.filter(|told| {
-            told.level == self.event.level && self.age(told.mark.at) < SEQUENCE_COMPARABLE
+            self.directory.is_same_hop(self.event.leg, told.leg)
+                && self.age(told.mark.at) < SEQUENCE_COMPARABLE
         });
         if let Some((told, (before, now))) =
             recent.and_then(|told| Some((told, told.sequence.zip(facts.sequence)?)))

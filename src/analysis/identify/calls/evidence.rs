@@ -242,7 +242,7 @@ pub(super) fn has_other_server_end(roster: &Roster, leg: LegId, call: CallId) ->
     let own = &roster.legs[leg];
     let members = roster.calls[call].members.iter().take(LEGS_COMPARED);
     let mut legs = members
-        .flat_map(|&who| &roster.participants[who].legs)
+        .flat_map(|&who| roster.participants[who].legs.iter())
         .map(|&leg| &roster.legs[leg])
         .filter(|leg| leg.path.server.host == own.path.server.host && !leg.multicast);
     let (Some(first), Some(second)) = (legs.next(), legs.next()) else { return false };

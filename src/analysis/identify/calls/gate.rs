@@ -145,10 +145,11 @@ fn move_leg(roster: &mut Roster, leg: LegId, call: CallId) {
     roster.move_to(roster.legs[leg].participant, Some(call));
 }
 
-/// Two legs turn out to be one user's. `known` has the longer history.
-pub(crate) fn merge_owners(roster: &mut Roster, known: LegId, other: LegId) {
+/// Two legs turn out to be one user's. `known` has the longer history, and `other` lies `step` hops
+/// nearer to the server.
+pub(crate) fn merge_owners(roster: &mut Roster, known: LegId, other: LegId, step: isize) {
     propose(roster, other, roster.call_of(known), Ground::Fact);
-    roster.merge_members(known, other);
+    roster.merge_members(known, other, step);
 }
 
 /// The floor is as `current` has it.

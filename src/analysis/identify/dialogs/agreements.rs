@@ -10,7 +10,6 @@ use std::time::Duration;
 
 use crate::analysis::identify::calls::gate::{Ground, merge_owners, propose};
 use crate::analysis::identify::calls::session::Sessions;
-use crate::analysis::identify::legs::copies::align;
 use crate::analysis::identify::legs::hops::pair;
 use crate::analysis::identify::legs::routing::Router;
 use crate::analysis::identify::parties::{CallId, Leg, LegId, ParticipantId, Path, Reach};
@@ -147,7 +146,7 @@ impl Agreed {
                 |leg: &&Leg| leg.branch.as_ref().is_some_and(|branch| branch.carrier == self.leg);
             let members = roster.calls[roster.call_of(self.leg)].members.iter();
             let legs = members
-                .flat_map(|&member| &roster.participants[member].legs)
+                .flat_map(|&member| roster.participants[member].legs.iter())
                 .map(|&leg| &roster.legs[leg]);
             all.extend(legs.filter(is_behind).map(|leg| leg.participant));
         }
@@ -177,7 +176,7 @@ fn keep_newest<T>(newest: &mut VecDeque<T>, item: T) {
 /// Forgets a leg whose ports serve another call now, with its twins that have no dialog of their own.
 pub(crate) fn retire(roster: &mut Roster, id: LegId) {
     let Some(agreement) = roster.legs.get(id).map(|leg| leg.agreement) else { return };
-    for leg in roster.owner(id).legs.clone() {
+    for leg in roster.owner(id).legs.to_vec() {
         if roster.legs[leg].agreement.is_none_or(|other| Some(other) == agreement) {
             roster.remove_leg(leg);
         }
@@ -419,7 +418,7 @@ impl Agreements {
         agreed.setup.value().bye = bye;
         // Another hop may have a dialog of its own, such as a pre-established session.
         for &leaver in &leavers {
-            for leg in roster.participants[leaver].legs.clone() {
+            for leg in roster.participants[leaver].legs.to_vec() {
                 if roster.legs[leg].agreement.is_none_or(|own| own == id) {
                     roster.legs[leg].closed_at.get_or_insert(roster.now);
                 }
@@ -442,7 +441,7 @@ impl Agreements {
             if who == roster.legs[agreed.leg].participant {
                 roster.set_session(who, setup.session);
             }
-            for leg in roster.participants[who].legs.clone() {
+            for leg in roster.participants[who].legs.to_vec() {
                 if roster.legs[leg].agreement.is_none_or(|own| own == id) {
                     roster.legs[leg].closed_at = None;
                 }
@@ -461,8 +460,7 @@ fn take_place_of(roster: &mut Roster, before: LegId, id: LegId) {
             roster.legs[id].labels.set_role(side, role);
         }
     }
-    align(roster, before, id, 0);
-    merge_owners(roster, before, id);
+    merge_owners(roster, before, id, 0);
 }
 
 /// Earlier messages of the leg get the dialog too, but keep the urgency that they had.

@@ -1,10 +1,10 @@
-//! One message seen more than once: captured twice, translated by a NAT, or passed on.
+//! One message seen more than once: captured twice, or on legs that are not yet known to be one user's.
 
 use super::hops::find_hop_before;
 use super::latest::Latest;
-use crate::analysis::identify::calls::gate::merge_owners;
+use super::relays::{Seen, on_other_leg, unite};
 use crate::analysis::identify::parties::{LegId, Sighting};
-use crate::analysis::identify::roster::{Change, Roster};
+use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::{DOUBLING_LASTS, SAME_MOMENT};
 use crate::analysis::model::{Facts, Mark, Nanos, Side, Timer, Timers, kind_answers, only};
 use crate::wire::{MessageType, Purpose};
@@ -16,14 +16,6 @@ const SETTLED: u8 = 4;
 const SINGLES_ON_LEG: u8 = 8;
 const SINGLES_IN_CAPTURE: u8 = 64;
 const KEPT_PER_PARTICIPANT: std::ops::Range<usize> = 3..16;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Seen {
-    /// The same packet again.
-    Duplicate(Mark),
-    /// The same message on the participant's next hop.
-    Relay(Mark),
-}
 
 #[derive(Debug, Default)]
 pub(crate) struct Copies {
@@ -262,114 +254,5 @@ fn is_translated(roster: &Roster, first: &Sighting, seen: &Sighting, facts: &Fac
                 own_port || facts.is(MessageType::FLOOR_GRANTED) && facts.audio.is_some()
             }
         }
-    }
-}
-
-/// Whether a sighting among the participant's latest has been seen on their next hop.
-pub(super) fn is_passed_on(roster: &Roster, first: &Sighting) -> bool {
-    let level = roster.legs[first.leg].level;
-    roster.owner(first.leg).recent.iter().any(|copy| {
-        copy.of == Some(first.mark)
-            && roster.legs.get(copy.leg).is_some_and(|leg| leg.level != level)
-    })
-}
-
-/// The sightings on the participant's other legs that have no copy on the leg of `seen`, each with
-/// how many hops before it they lie.
-fn uncopied<'a>(
-    roster: &'a Roster,
-    earlier: &'a [Sighting],
-    seen: &'a Sighting,
-) -> impl Iterator<Item = (&'a Sighting, i8)> {
-    earlier.iter().filter_map(move |first| {
-        let has_been_here = |copy: &Sighting| copy.of == Some(first.mark) && copy.leg == seen.leg;
-        let is_open = first.kind == seen.kind
-            && first.side == seen.side
-            && first.of.is_none()
-            && first.leg != seen.leg;
-        if !is_open || earlier.iter().any(has_been_here) {
-            return None;
-        }
-        let rise =
-            roster.legs.get(seen.leg)?.level.saturating_sub(roster.legs.get(first.leg)?.level);
-        Some((first, if seen.side == Side::Client { rise } else { rise.saturating_neg() }))
-    })
-}
-
-/// The sighting on another of the participant's legs that `seen` is a copy of.
-fn original(
-    roster: &Roster,
-    timers: &Timers,
-    earlier: &[Sighting],
-    seen: &Sighting,
-) -> Option<Seen> {
-    let same = uncopied(roster, earlier, seen)
-        .filter(|(first, _)| first.content_digest == seen.content_digest);
-    let copies = same.filter_map(|(first, hops_before)| {
-        let is_near = first.mark.is_within(seen.mark, timers.nanos(Timer::CopyWindow));
-        let copy = match hops_before {
-            1.. if first.mark.is_within(seen.mark, SAME_MOMENT) => Seen::Relay(first.mark),
-            // It is out of order, or the next message while the capture lacks a part of the last.
-            ..0 if seen.mark.at < first.mark.at && is_near => Seen::Relay(first.mark),
-            0 if first.digest == seen.digest && is_near => Seen::Duplicate(first.mark),
-            _ => return None,
-        };
-        Some((copy, is_near && first.sequence == seen.sequence))
-    });
-    // The earliest, unless it is old or has another number: that one was not passed on.
-    copies.min_by_key(|&(_, fits_well)| !fits_well).map(|(copy, _)| copy)
-}
-
-fn on_other_leg(roster: &Roster, timers: &Timers, seen: &Sighting) -> Option<Seen> {
-    let owner = roster.owner(seen.leg);
-    (owner.legs.len() > 1).then(|| original(roster, timers, &owner.recent, seen))?
-}
-
-/// The message of the same kind, but with other fields, that the function has just got from or for
-/// this user. A function's own acks and announcements are no such thing.
-pub(crate) fn changed_from(
-    roster: &Roster,
-    timers: &Timers,
-    seen: &Sighting,
-    facts: &Facts<'_>,
-) -> Option<Mark> {
-    let owner = roster.owner(seen.leg);
-    if owner.legs.len() == 1 || seen.is_ack || facts.is_announcement() {
-        return None;
-    }
-    let window = timers.nanos(Timer::CopyWindow);
-    let just_before = uncopied(roster, &owner.recent, seen)
-        .filter(|(first, hops_before)| *hops_before > 0 && first.mark.is_within(seen.mark, window));
-    only(just_before.map(|(first, _)| first.mark))
-}
-
-/// Makes two legs one participant's, and marks the copies among their latest messages. `other` lies
-/// `step` hops nearer to the server.
-pub(crate) fn unite(roster: &mut Roster, timers: &Timers, known: LegId, other: LegId, step: i8) {
-    align(roster, known, other, step);
-    merge_owners(roster, known, other);
-    for at in 0..roster.owner(known).recent.len() {
-        let recent = &roster.owner(known).recent;
-        let seen = recent[at];
-        let (of, relayed) = match original(roster, timers, &recent[..at], &seen) {
-            Some(Seen::Duplicate(of)) if seen.of.is_none() => (of, false),
-            Some(Seen::Relay(of)) if seen.of.is_none() => (of, true),
-            _ => continue,
-        };
-        roster.owner_mut(known).recent[at].of = Some(of);
-        let who = roster.legs[known].participant;
-        roster.changes.push(Change::Copy { who, copy: seen.mark, of, relayed });
-    }
-}
-
-/// Gives the legs of another participant the levels at which `other` lies `step` hops above `known`.
-pub(crate) fn align(roster: &mut Roster, known: LegId, other: LegId, step: i8) {
-    if roster.legs[known].participant == roster.legs[other].participant {
-        return;
-    }
-    let shift =
-        roster.legs[known].level.saturating_add(step).saturating_sub(roster.legs[other].level);
-    for leg in roster.owner(other).legs.clone() {
-        roster.legs[leg].level = roster.legs[leg].level.saturating_add(shift);
     }
 }

@@ -2,26 +2,17 @@
 //!
 //! Only a message of one user pairs two hops. An announcement, which everyone gets, proves nothing.
 
-use super::copies::{is_passed_on, unite};
 use super::latest::Latest;
+use super::relays::{is_passed_on, unite};
 use crate::analysis::identify::parties::{LegId, Path, Sighting};
 use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::{Facts, Role, Side, Timer, Timers, only};
 use crate::wire::MessageType;
 
 impl Roster {
-    /// The legs of the same participant that a message from `side` takes after `leg`.
-    pub(crate) fn hops_after(&self, leg: LegId, side: Side) -> impl Iterator<Item = LegId> {
-        let level = self.legs[leg].level;
-        self.owner(leg).legs.iter().copied().filter(move |&other| match side {
-            Side::Client => self.legs[other].level > level,
-            Side::Server => self.legs[other].level < level,
-        })
-    }
-
     #[inline]
     pub(crate) fn has_hop_after(&self, leg: LegId, side: Side) -> bool {
-        self.has_function && self.hops_after(leg, side).next().is_some()
+        self.has_function && !self.owner(leg).legs.after(leg, side).is_empty()
     }
 
     /// Whether a message from `side` on this leg comes from a host that passes messages on.
@@ -44,7 +35,7 @@ impl Roster {
 
     /// On pre-established ports, the function has another upper hop for each call.
     pub(crate) fn drop_upper_hops(&mut self, leg: LegId) {
-        for upper in self.hops_after(leg, Side::Client).collect::<Vec<_>>() {
+        for upper in self.owner(leg).legs.after(leg, Side::Client).to_vec() {
             self.remove_leg(upper);
         }
     }

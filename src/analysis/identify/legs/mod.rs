@@ -5,5 +5,6 @@ pub(super) mod clocks;
 pub(super) mod copies;
 pub(super) mod hops;
 mod latest;
+pub(super) mod relays;
 pub(super) mod routing;
 pub(super) mod trunk;

@@ -66,7 +66,7 @@ pub(super) fn announcement(step: &mut Step<'_>) {
             mark,
             decision,
             is_idle,
-            level: step.event.level,
+            leg: step.event.leg,
             sequence,
             content_digest,
             talker,

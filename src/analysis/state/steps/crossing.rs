@@ -164,7 +164,7 @@ fn allow_for_unseen_legs(step: &mut Step<'_>, crossed_from: Nanos) {
         }
     }
     if let Some(told) = step.member().told
-        && told.level == event.level
+        && step.directory.is_same_hop(event.leg, told.leg)
         && let Some((before, now)) = told.sequence.zip(event.facts.sequence)
         && now.wrapping_sub(before) > 1
     {

@@ -162,10 +162,11 @@ impl Monitor {
         if let Some(analysis) = &mut self.analysis
             && datagram.as_bytes().get(1) == Some(&APP)
             && datagram.protected().is_some()
-            && analysis.has_leg_on(envelope)
         {
             analysis.observe_unreadable(envelope);
-            analysis.hinder(Hindrance::Encrypted, envelope.frame);
+            if analysis.has_leg_on(envelope) {
+                analysis.hinder(Hindrance::Encrypted, envelope.frame);
+            }
         }
     }
 

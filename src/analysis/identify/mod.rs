@@ -24,8 +24,8 @@ pub use users::Users;
 use std::net::SocketAddr;
 
 use super::model::{
-    Agreement, CallSign, CallStatus, Envelope, Facts, Identity, Limit, Mark, Nanos, Rank, Rtp,
-    Side, Signal, Timers,
+    Agreement, CallSign, CallStatus, Endpoint, Envelope, Facts, Identity, Limit, Mark, Nanos, Rank,
+    Rtp, Side, Signal, Timers,
 };
 use crate::analysis::model::durations::STRAGGLING;
 use crate::net::FlowKey;
@@ -39,9 +39,10 @@ use dialogs::streams::{STREAMS, Speaking, Streams};
 use dialogs::unserved::{UNSERVED, UnservedCalls};
 
 use legs::addresses::Addresses;
+use legs::controllers::follow_merge;
 use legs::copies::Copies;
 use legs::routing::{Route, Router};
-use legs::trunk::Trunks;
+use legs::trunk::{Trunks, answers_unknown_user};
 use parties::Sighting;
 use roster::Roster;
 
@@ -54,7 +55,7 @@ pub(crate) enum Standing {
     Again(Seen),
     /// It comes from the end that does not send its kind.
     Misdirected,
-    /// It is meant for one user, but was sent to all.
+    /// It is meant for one user, but was sent to all: by a bearer, or on a trunk without Track Info.
     Multicast,
 }
 
@@ -96,6 +97,8 @@ pub(crate) struct Directory {
     unserved: UnservedCalls,
     /// When a user last waited whose call was unknown.
     unplaced_waiter_at: Option<Nanos>,
+    /// When a message last went by that could not be read.
+    unreadable_at: Option<Nanos>,
     /// Messages of any leg may be going by unseen.
     pub(crate) blind: bool,
 }
@@ -131,7 +134,7 @@ impl Directory {
         }
         let leg = self.trunks.user_leg(&mut self.roster, route, facts, mark);
         self.roster.in_use = [route.leg, leg];
-        let mut seen = Sighting::new(mark, leg, route.side, facts);
+        let seen = Sighting::new(mark, leg, route.side, facts);
         if let Some(distance) = self.roster.legs[leg].probes.take(&seen) {
             self.roster
                 .changes
@@ -142,13 +145,19 @@ impl Directory {
             None => legs::relays::changed_from(&self.roster, timers, &seen, facts),
             Some(_) => None,
         };
-        let copy = copy.or(changed.map(Seen::Relay));
+        let mut copy = copy.or(changed.map(Seen::Relay));
+        if copy.is_none() && passed_on.is_none() && !route.misdirected {
+            copy = self.follow_controller(timers, &seen, facts, route).map(Seen::Relay);
+        }
         let flow = &self.roster.legs[route.leg];
         let standing = match copy {
             Some(copy) => Standing::Again(copy),
             None if route.misdirected => Standing::Misdirected,
             None if flow.off_network => Standing::OffNetwork,
             None if flow.multicast && !facts.is_announcement() => Standing::Multicast,
+            None if leg == route.leg && answers_unknown_user(&self.roster, route, facts) => {
+                Standing::Multicast
+            }
             None => Standing::New,
         };
         let grantee =
@@ -160,8 +169,7 @@ impl Directory {
         match copy {
             Some(Seen::Duplicate(of)) if self.is_on(leg, of) => {}
             _ => {
-                seen.of = copy.map(|(Seen::Duplicate(of) | Seen::Relay(of))| of);
-                self.copies.remember(&mut self.roster, seen);
+                self.copies.remember(&mut self.roster, seen, copy);
                 self.count(route, leg, facts);
             }
         }
@@ -176,6 +184,30 @@ impl Directory {
             is_changed: changed.is_some(),
             ..self.event(envelope, facts, mark, leg, route.side)
         })
+    }
+
+    /// Follows a change of controller that a message shows. Returns the request that it sends on.
+    #[inline]
+    fn follow_controller(
+        &mut self,
+        timers: &Timers,
+        seen: &Sighting,
+        facts: &Facts<'_>,
+        route: Route,
+    ) -> Option<Mark> {
+        let roster = &mut self.roster;
+        if seen.side == Side::Server && roster.has_function {
+            legs::controllers::follow_own_decision(roster, seen.leg, facts);
+        }
+        let is_on_trunk = seen.leg != route.leg && facts.track.is_some();
+        if is_on_trunk && let Some(request) = follow_merge(roster, &self.clues, timers, seen, facts)
+        {
+            return Some(request);
+        }
+        if facts.is(MessageType::FLOOR_REQUEST) {
+            roster.owner_mut(seen.leg).request = Some((seen.mark, seen.content_digest));
+        }
+        None
     }
 
     /// The event of a new message on `leg`.
@@ -391,7 +423,7 @@ impl Directory {
         self.roster.note_dialog_change();
         for (id, leg) in self.roster.removed.drain(..) {
             match &leg.branch {
-                Some(branch) => self.trunks.forget(branch),
+                Some(_) => self.trunks.forget(id, &leg),
                 None => self.router.forget(id, leg.path),
             }
             self.addresses.forget(id, &leg);
@@ -487,8 +519,23 @@ impl Directory {
 
     /// A message that cannot be read went by on this flow, and may have been any answer.
     pub(crate) fn note_unreadable(&mut self, envelope: &Envelope, now: Nanos) {
-        for &leg in self.router.legs(envelope.source.into(), envelope.destination.into()) {
-            self.roster.owner_mut(leg).unreadable_at = Some(now);
+        let [source, destination] = [envelope.source, envelope.destination].map(Endpoint::from);
+        let routed = self.router.legs(source, destination).iter().copied();
+        let legs: Vec<_> =
+            routed.chain(self.agreements.legs_between(source, destination)).collect();
+        let roster = &mut self.roster;
+        self.unreadable_at = Some(now);
+        for &leg in &legs {
+            let who = roster.legs[leg].participant;
+            roster.participants[who].unreadable_at = Some(now);
+            if roster.is_wholly_unread(who) {
+                roster.calls[roster.participants[who].call].unread_member = Some(who);
+            }
+        }
+        for host in [source.host, destination.host] {
+            if legs.is_empty() && roster.servers.get(&host).is_some() {
+                roster.server_mut(host).unread_flow_at = Some(now);
+            }
         }
     }
 

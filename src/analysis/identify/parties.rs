@@ -183,6 +183,8 @@ pub(crate) struct Participant {
     /// Has asked for the floor or been given it, and has not let go since.
     pub(super) engaged: bool,
     pub(super) requested_at: Option<Nanos>,
+    /// The latest Floor Request and its content digest, since a merge sends it on much later.
+    pub(super) request: Option<(Mark, u64)>,
     pub(super) released_at: Option<Nanos>,
     /// At the latest Floor Release, the user had not been told of a talker whose grant is unseen.
     pub(super) may_have_talked_unseen: bool,
@@ -195,6 +197,8 @@ pub(crate) struct Participant {
     pub(super) session: Option<u64>,
     /// The call is over for this user; the next sign of life starts another.
     pub(super) ended: bool,
+    /// It stands for a trunk, which is no user and so has no name.
+    pub(super) is_trunk: bool,
     /// When a message last went by that could not be read.
     pub(super) unreadable_at: Option<Nanos>,
 }
@@ -281,6 +285,10 @@ pub(crate) struct Call {
     pub(super) connected: u32,
     /// Whether the capture has several of the controlling server's flows; `None` after a change.
     pub(super) has_several_flows: Option<bool>,
+    /// The server's latest Floor Indicator says that it is a temporary group call.
+    pub(super) is_temporary: bool,
+    /// The latest member to have had an unreadable message, and no readable one.
+    pub(super) unread_member: Option<ParticipantId>,
     /// A member's RTP was captured.
     pub(super) has_media: bool,
 }

@@ -57,6 +57,30 @@ impl Directory {
         members.copied().any(|other| other != who && self.name(other) == Some(name))
     }
 
+    pub(crate) fn members(&self, call: CallId) -> impl Iterator<Item = ParticipantId> {
+        self.roster.calls.get(call).into_iter().flat_map(|call| call.members.iter().copied())
+    }
+
+    /// Whether a user of this name, or of none, has joined the call after `since` and is still in it.
+    pub(crate) fn may_have_rejoined(&self, call: CallId, name: &Identity, since: Nanos) -> bool {
+        self.members(call).any(|who| {
+            !self.has_left(who)
+                && self.name(who).is_none_or(|own| own.is(name.text()))
+                && self.legs_of(who).any(|leg| leg.first_seen > since)
+        })
+    }
+
+    /// The participant's leg at `host`, if their path is not known to go on from there.
+    pub(crate) fn last_leg_at(&self, who: ParticipantId, host: Host) -> Option<LegId> {
+        self.roster.last_leg_at(self.roster.participants.get(who)?, host)
+    }
+
+    /// The host at one end of a leg.
+    pub(crate) fn host(&self, leg: LegId, side: Side) -> Option<Host> {
+        let path = self.roster.legs.get(leg)?.path;
+        Some(if side == Side::Client { path.client.host } else { path.server.host })
+    }
+
     pub(crate) fn users(&self) -> &super::Users {
         &self.roster.users
     }
@@ -247,11 +271,23 @@ impl Directory {
                 && !roster.calls[owner.call].had_talker
                 && roster.age(roster.legs[leg].last_seen) < LONGEST_BURST
         };
-        let may_be_unplaced =
-            self.unplaced_waiter_at.is_some_and(|at| roster.age(at) < LONGEST_BURST);
+        let is_recent = |at| roster.age(at) < LONGEST_BURST;
+        let may_be_unplaced = self.unplaced_waiter_at.is_some_and(is_recent);
         self.blind
+            || self.unreadable_at.is_some_and(is_recent) && self.has_unread_user(event)
             || self.missing_side(event.who).is_some()
             || may_be_unplaced && self.clues.legs(roster, Clue::Waiter(server)).any(unplaced)
+    }
+
+    /// Whether a user of the call may be on a flow that cannot be read.
+    fn has_unread_user(&self, event: &Event<'_>) -> bool {
+        let roster = &self.roster;
+        let has_unread_flow = |server: &Server| {
+            server.unread_flow_at.is_some_and(|at| roster.age(at) < LONGEST_BURST)
+        };
+        let member = roster.calls.get(event.call).and_then(|call| call.unread_member);
+        member.is_some_and(|who| roster.is_wholly_unread(who))
+            || self.servers_of(event.who).any(has_unread_flow)
     }
 
     /// Whether the server announced a talker just after `asked` who may be this participant, and

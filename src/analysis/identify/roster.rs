@@ -7,12 +7,14 @@
 //!
 //! Any other is a memory of a leg, and has to be looked up with `get`.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use slotmap::SlotMap;
 
-use super::parties::{Call, CallId, Leg, LegId, Participant, ParticipantId, Path, Reach};
+use super::parties::{
+    Call, CallId, Leg, LegId, Participant, ParticipantId, Path, Reach, TalkerClue,
+};
 use super::servers::{Server, Servers};
 use super::tag::{LegLabels, ParticipantLabel};
 use super::user_path::UserPath;
@@ -46,6 +48,16 @@ pub(crate) enum Change {
         who: ParticipantId,
         call: CallId,
         forgotten: bool,
+    },
+    /// The call's controller has become a non-controlling function.
+    Merged {
+        call: CallId,
+        function: Host,
+    },
+    /// A non-controlling function has become the controller of its users, who are now in `to`.
+    Split {
+        from: CallId,
+        to: CallId,
     },
     /// SIP has ended the call for the participant.
     HungUp(ParticipantId),
@@ -169,6 +181,8 @@ impl Roster {
             recent: Vec::new(),
             engaged: false,
             requested_at: None,
+            request: None,
+            is_trunk: false,
             released_at: None,
             may_have_talked_unseen: false,
             call_by_timing: false,
@@ -245,6 +259,7 @@ impl Roster {
     pub(super) fn name(&mut self, who: ParticipantId, name: Text<'_>, rank: Rank) {
         let participant = &mut self.participants[who];
         match &mut participant.name {
+            _ if participant.is_trunk => return,
             Some((known, best)) if known.is(name) && *best < rank => *best = rank,
             Some((_, best)) if *best >= rank => return,
             _ => {
@@ -258,8 +273,25 @@ impl Roster {
     pub(super) fn set_sip_identity(&self, leg: LegId, sip_identity: Option<Identity>) {
         let participant = self.owner(leg);
         let mut label = participant.tag.value();
-        label.set_sip_identity(sip_identity, &self.users);
+        label.set_sip_identity(sip_identity.filter(|_| !participant.is_trunk), &self.users);
         label.set_name(participant.name.as_ref());
+    }
+
+    /// The leg turns out to serve several users. Any name that SIP gave it is a group's.
+    pub(super) fn note_trunk(&mut self, leg: LegId) {
+        if self.owner(leg).is_trunk {
+            return;
+        }
+        // A message without Track Info has made it look like one user's upper hop.
+        if self.has_hop_after(leg, Side::Server) {
+            self.split_off(leg);
+        }
+        let trunk = self.owner_mut(leg);
+        trunk.is_trunk = true;
+        trunk.name = None;
+        self.set_sip_identity(leg, None);
+        let call = self.call_of(leg);
+        self.calls[call].has_several_flows = None;
     }
 
     /// Notes whether nothing but timing puts the user in their call. A session settles it.
@@ -283,6 +315,12 @@ impl Roster {
         let mut label = participant.tag.value().clone();
         label.set_name(participant.name.as_ref());
         participant.tag = Tag::new(label);
+        self.renew_labels(who);
+    }
+
+    /// What is learnt of the participant's legs from now on does not reach their earlier messages.
+    pub(super) fn renew_labels(&mut self, who: ParticipantId) {
+        let participant = &self.participants[who];
         for &leg in participant.legs.iter() {
             let leg = &mut self.legs[leg];
             let (participant, call) = (participant.tag.clone(), &self.calls[participant.call].tag);
@@ -304,6 +342,33 @@ impl Roster {
         participant.ended = false;
         self.enter(who);
         self.relabel(who);
+    }
+
+    /// Moves members to a new call, with all that is known of them. The caller logs the change.
+    pub(super) fn part_call(&mut self, from: CallId, movers: &BTreeSet<ParticipantId>) -> CallId {
+        let old = &mut self.calls[from];
+        let has_moved =
+            |clue: &mut TalkerClue| clue.grantee.is_some_and(|who| movers.contains(&who));
+        let talkers = old.talkers.extract_if(.., has_moved).collect();
+        let Call { had_talker, shares_floor, has_media, last_seen, .. } = *old;
+        let new =
+            Call { talkers, had_talker, shares_floor, has_media, last_seen, ..Call::default() };
+        let to = self.calls.insert(new);
+        for &who in movers {
+            let session = self.participants[who].session;
+            self.exit(who);
+            self.participants[who].call = to;
+            self.enter(who);
+            self.set_session(who, session);
+        }
+        for call in [from, to] {
+            let mut members = self.calls[call].members.iter().map(|&who| &self.participants[who]);
+            self.calls[call].session = members.find_map(|member| {
+                let leg = &self.legs[*member.legs.nearest_to_server().first()?];
+                Some((member.session?, leg.path.server.host))
+            });
+        }
+        to
     }
 
     /// Makes room for another talker among a call's clues.
@@ -344,6 +409,8 @@ impl Roster {
         };
         kept.name = gone.name.into_iter().chain(kept.name.take()).max_by_key(|(_, rank)| *rank);
         kept.requested_at = kept.requested_at.max(gone.requested_at);
+        kept.request = kept.request.or(gone.request);
+        kept.is_trunk |= gone.is_trunk;
         kept.released_at = kept.released_at.max(gone.released_at);
         kept.engaged = (kept.engaged || gone.engaged) && kept.released_at <= kept.requested_at;
         kept.audio = kept.audio.or(gone.audio);
@@ -429,6 +496,12 @@ impl Roster {
         }
     }
 
+    /// A trunk's dialog is that of all its branches.
+    fn has_open_dialog(&self, leg: LegId) -> bool {
+        let flow = &self.legs[self.carrier_of(leg).unwrap_or(leg)];
+        flow.agreement.is_some() && flow.closed_at.is_none()
+    }
+
     /// Forgets legs that have long been silent, and the least active if there are too many.
     pub(super) fn evict(&mut self) {
         self.evict_ended_calls();
@@ -446,11 +519,7 @@ impl Roster {
                     self.line.push_back((id, last_seen))
                 }
                 // A dialog may last for hours without floor control.
-                Some(_)
-                    if !crowded
-                        && self.legs[id].agreement.is_some()
-                        && self.legs[id].closed_at.is_none() =>
-                {
+                Some(_) if !crowded && self.has_open_dialog(id) => {
                     self.line.push_back((id, self.now))
                 }
                 Some(_) => {

@@ -1,6 +1,6 @@
 //! What has been learnt of each server. It holds for that server's calls, and no others.
 
-use crate::analysis::model::{Facts, Host, Side};
+use crate::analysis::model::{Facts, Host, Nanos, Side};
 use crate::maps::Recent;
 use crate::wire::MessageType;
 
@@ -17,6 +17,8 @@ pub(super) struct Server {
     answered: [bool; 2],
     /// It has been seen to pass a message on.
     pub(super) is_function: bool,
+    /// When it last had an unreadable message on a flow that is nobody's leg.
+    pub(super) unread_flow_at: Option<Nanos>,
     /// The RTP of one of its users was captured.
     pub(super) has_media: bool,
 }

@@ -4,8 +4,9 @@ use super::floor::ousted_before;
 use super::media::ousted_while_speaking;
 use super::rule::{NOTE, On, Party, Rule, Scene, Verdict, View, WARNING};
 use super::sentence::sentence;
-use crate::analysis::model::durations::{SAME_MOMENT, SEQUENCE_COMPARABLE, SHORTEST_PAUSE};
-use crate::analysis::model::{Mark, Rank};
+use crate::analysis::identify::Event;
+use crate::analysis::model::durations::{NEAR, SAME_MOMENT, SEQUENCE_COMPARABLE, SHORTEST_PAUSE};
+use crate::analysis::model::{Mark, Rank, Role, Side};
 use crate::analysis::state::{News, OustedBy, RequestKind, Told, talker_digest};
 use crate::wire::{Indicator, Kind, MessageType as Type, Purpose, Value};
 
@@ -81,21 +82,19 @@ pub(super) const TAKEN_MISMATCH: Rule = Rule {
     clause: "6.3.4.4.2",
     summary: "Floor Taken does not match the grant",
     demands: "Floor Taken carries the identity of the user who was granted, and the audio SSRC of the grant.",
-    evidence: "Grant and Floor Taken of one moment agree in one of the two, and differ in the other.",
+    evidence: "Grant and Floor Taken of one moment agree in one of the two, and differ in the other; so may the first Floor Taken to a late joiner. Or a non-controlling function has just passed a grant on, and its own Floor Taken names another user.",
     exceptions: "Privacy. Peers that send no audio SSRC. Dual floor.",
     on: On::types(&[Type::FLOOR_TAKEN]),
-    message: Some(taken_mismatch),
+    message: Some(|view| taken_mismatch(view).or_else(|| function_names_another(view))),
     ..WARNING
 };
 
 fn taken_mismatch(view: &View<'_>) -> Option<Verdict> {
     let grantee = view.event.grantee.filter(|_| !view.call.had_dual_floor)?;
     let named = view.facts.talker();
-    let grant = view
-        .state
-        .member(grantee)
-        .grant
-        .filter(|grant| view.mark.is_within(grant.mark, SAME_MOMENT))?;
+    let grant = view.state.member(grantee).grant.filter(|grant| {
+        view.mark.is_within(grant.mark, SAME_MOMENT) || view.member.told.is_none()
+    })?;
     let (name, rank) =
         view.directory.ranked_name(grantee).filter(|(_, rank)| *rank >= Rank::Moment)?;
     let user = named.user?;
@@ -109,7 +108,7 @@ fn taken_mismatch(view: &View<'_>) -> Option<Verdict> {
                 frame,
                 name
             ),
-            *rank >= Rank::Ssrc,
+            *rank >= Rank::Ssrc && view.mark.is_within(grant.mark, SAME_MOMENT),
         ),
         (true, false) => (
             sentence!(
@@ -128,6 +127,31 @@ fn taken_mismatch(view: &View<'_>) -> Option<Verdict> {
             .certain_if(certain)
             .once_for(grant.mark.record),
     )
+}
+
+/// The Floor Taken of a non-controlling function need not have an audio SSRC (6.5.4.6).
+fn function_names_another(view: &View<'_>) -> Option<Verdict> {
+    let Event { leg, passed_on, .. } = *view.event;
+    let directory = view.directory;
+    let is_its_own =
+        directory.role(leg, Side::Server)? == Role::NonControlling && passed_on.is_none();
+    let ([talker], true) = (view.call.talkers.all(), is_its_own && !view.facts.shares_floor())
+    else {
+        return None;
+    };
+    let grantee = talker.who?;
+    let grant = view.state.member(grantee).grant.filter(|it| view.mark.is_within(it.mark, NEAR))?;
+    let (name, _) = directory.ranked_name(grantee).filter(|(_, rank)| *rank >= Rank::Ssrc)?;
+    let user = view.facts.talker().user.filter(|&user| !name.is(user))?;
+    directory.branch_of(grantee)?;
+    let text = sentence!(
+        "Floor Taken names {}, but frame {} granted the floor to {}",
+        user,
+        grant.mark,
+        name
+    );
+    let verdict = Verdict::by_function(view.mark, directory.host(leg, Side::Server), text);
+    Some(verdict.against(grant.mark).clause("6.5.4.6").once_for(grant.mark.record))
 }
 
 pub(super) const INDICATOR: Rule = Rule {

@@ -1,6 +1,6 @@
 //! The functions in between, and Track Info.
 
-use super::rule::{NOTE, On, Party, Rule, Verdict, View, WARNING};
+use super::rule::{NOTE, On, Rule, Scene, Verdict, View, WARNING};
 use super::sentence::{Sentence, sentence};
 use crate::analysis::identify::{Seen, Standing, Tracked};
 use crate::analysis::model::{Mark, Role, Side};
@@ -15,12 +15,17 @@ fn passed_on(view: &View<'_>) -> Option<Mark> {
     }
 }
 
+/// Blames the function that has sent the message.
+fn by_sender(view: &View<'_>, text: Sentence) -> Verdict {
+    Verdict::by_function(view.mark, view.directory.host(view.event.leg, view.event.side), text)
+}
+
 pub(super) const TRACK_MISMATCH: Rule = Rule {
     name: "mcpt.track.mismatch",
     clause: "6.3.5.4.4",
     summary: "A message to one user does not echo their Track Info",
     demands: "An answer has the Track Info of its request, unchanged. A later grant, revoke, position or notification has that of the Floor Request.",
-    evidence: "The request had it, and the message fits no other user on the leg.",
+    evidence: "The request had it, and the message fits no other user on the leg; or it has none, and several users await it.",
     exceptions: "Floor Taken and Floor Idle that are meant for everyone. A repeated grant.",
     on: On::types(&[
         Type::FLOOR_GRANTED,
@@ -30,7 +35,8 @@ pub(super) const TRACK_MISMATCH: Rule = Rule {
         Type::FLOOR_REVOKE,
         Type::FLOOR_ACK,
         Type::FLOOR_TAKEN,
-    ]),
+    ])
+    .or(On::MULTICAST),
     message: Some(track_mismatch),
     needs: On::TRACK_INFO,
     ..WARNING
@@ -72,6 +78,14 @@ fn track_mismatch(view: &View<'_>) -> Option<Verdict> {
     let facts = view.facts;
     if !facts.complete || view.event.side != Side::Server {
         return None;
+    }
+    if view.event.standing == Standing::Multicast {
+        let text = sentence!(
+            "{} answers one of the trunk's users, and has no Track Info to say which",
+            facts.name()
+        );
+        return (!view.directory.is_bearer(view.event.leg))
+            .then(|| Verdict::server(view.mark, text));
     }
     let Some(branch) = view.directory.branch(view.event.leg) else { return answer_to_all(view) };
     let (asked, clause) = echoed_request(view)?;
@@ -192,26 +206,33 @@ fn track_not_added(view: &View<'_>) -> Option<Verdict> {
     (facts.complete && facts.track.is_none()).then(|| {
         let text =
             sentence!("The {} of frame {} is passed on without Track Info", facts.name(), first);
-        Verdict::new(view.mark, Party::Intermediary, text).against(first).clause(clause).certain()
+        by_sender(view, text).against(first).clause(clause).certain()
     })
 }
 
 pub(super) const TRACK_LEAKED: Rule = Rule {
     name: "mcpt.track.not_removed",
     clause: "6.5.4.6",
-    summary: "A non-controlling function left its Track Info in a message to a client",
+    summary: "A non-controlling function left its Track Info in a message that it passed down",
     demands: "The function removes its reference before it passes a message down, and the field when none is left.",
-    evidence: "Both sides were captured, and the client's own messages had no Track Info.",
+    evidence: "Both sides were captured, and the user's own messages on that hop had no Track Info, or fewer references.",
     on: On::RELAY,
     message: Some(|view| {
         let first = passed_on(view)?;
-        let leaked = view.event.side == Side::Server
-            && view.facts.track.is_some()
-            && view.directory.is_behind_trunk(view.event.leg);
-        leaked.then(|| {
-            let text = sentence!("The Track Info of frame {} is passed on to the client", first);
-            Verdict::new(view.mark, Party::Intermediary, text).against(first).certain()
-        })
+        view.facts.track.filter(|_| view.event.side == Side::Server)?;
+        let text = match view.directory.branch(view.event.leg) {
+            Some(inner) if view.facts.references().len() > inner.references.len() => {
+                sentence!(
+                    "The Track Info of frame {} is passed on with the function's own reference",
+                    first
+                )
+            }
+            None if view.directory.is_behind_trunk(view.event.leg) => {
+                sentence!("The Track Info of frame {} is passed on to the client", first)
+            }
+            _ => return None,
+        };
+        Some(by_sender(view, text).against(first).certain())
     }),
     needs: On::TRACK_INFO,
     ..WARNING
@@ -221,12 +242,10 @@ pub(super) const NOT_FORWARDED: Rule = Rule {
     name: "mcpt.not_forwarded",
     clause: "6.4.2",
     summary: "A function in between did not pass a message on",
-    demands: "A participating function passes each message on. A non-controlling function passes on what its state towards that client has a procedure for (6.5.5).",
-    evidence: "Both of the user's hops are captured, and the message is on the first but, a second later, not on the next. For an announcement at a participating function, a later one has been passed on.",
+    demands: "A participating function passes each message on. A non-controlling function passes on what its state towards that client has a procedure for (6.5.5). A server that becomes one sends its queue on (6.5.2.3.3).",
+    evidence: "Two neighbouring hops of the user are captured, and the message is on the first but, a second later, not on the next. For an announcement at a participating function, a later one has been passed on.",
     exceptions: "Calls with an MBMS bearer. A session that is being released. The Floor Release that answers a function's own Floor Revoke.",
-    deadline: Some(|scene, sent| {
-        not_forwarded(scene.directory.role(sent.leg, sent.side.other())?, sent)
-    }),
+    deadline: Some(not_forwarded),
     on: On::RELAY,
     message: Some(|view| {
         let passed = passed_on(view)?;
@@ -234,30 +253,34 @@ pub(super) const NOT_FORWARDED: Rule = Rule {
             sent.status == Status::Unwatched
                 && sent.side == view.event.side
                 && sent.first.precedes(passed)
+                && !view.directory.is_same_hop(view.event.leg, sent.leg)
         };
-        let mut dropped = view
-            .member
-            .open
-            .iter()
-            .filter(skipped)
-            .filter_map(|sent| not_forwarded(Role::Participating, sent));
+        let mut dropped =
+            view.member.open.iter().filter(skipped).filter_map(|sent| not_forwarded(view, sent));
         // Several in a row go by a bearer that the capture does not show.
         dropped.next().filter(|_| dropped.next().is_none() && !view.has_bearer())
     }),
     ..WARNING
 };
 
-fn not_forwarded(function: Role, sent: &Exchange) -> Option<Verdict> {
-    let Awaited::Relay(message_type) = sent.awaited else { return None };
-    sent.is_bound().then(|| {
+fn not_forwarded(scene: &Scene<'_>, sent: &Exchange) -> Option<Verdict> {
+    let (Awaited::Relay(message_type), true) = (sent.awaited, sent.is_bound()) else { return None };
+    let role = scene.directory.role(sent.leg, sent.side.other())?;
+    let (text, clause) = if sent.is_owed_since_merge() {
+        let text = sentence!(
+            "The server becomes a non-controlling function while this request waits, and it was not captured on the trunk"
+        );
+        (text, "6.5.2.3.3")
+    } else {
         let text = sentence!(
             "{} reaches the {}, and was not captured on its other side",
             message_type,
-            function
+            role
         );
-        let clause = if function == Role::NonControlling { "6.5.5" } else { "6.4.2" };
-        Verdict::new(sent.first, Party::Intermediary, text).clause(clause)
-    })
+        (text, if role == Role::NonControlling { "6.5.5" } else { "6.4.2" })
+    };
+    let function = scene.directory.host(sent.leg, sent.side.other());
+    Some(Verdict::by_function(sent.first, function, text).clause(clause))
 }
 
 pub(super) const CANCEL_KEPT: Rule = Rule {
@@ -291,7 +314,7 @@ pub(super) const CHANGED: Rule = Rule {
             view.facts.name(),
             first
         );
-        Some(Verdict::new(view.mark, Party::Intermediary, text).against(first))
+        Some(by_sender(view, text).against(first))
     }),
     ..NOTE
 };

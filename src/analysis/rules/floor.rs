@@ -4,10 +4,10 @@ use super::media::ousted_while_speaking;
 use super::rule::{NOTE, On, Packet, Party, Rule, Scene, Verdict, View, WARNING};
 use super::sentence::{Part, sentence};
 use crate::analysis::model::durations::SAME_MOMENT;
-use crate::analysis::model::{Mark, Timer, millis};
+use crate::analysis::model::{Identity, Mark, Mention, Timer, millis};
 use crate::analysis::state::{
     Awaited, Debt, Doubt, End, Exchange, Exit, News, OustedBy, Premise, Presence, RequestKind,
-    Situation, Waiter,
+    Situation, Waiter, Way,
 };
 use crate::wire::{DenyCause, Indicator, MessageType as Type, QueuePosition, RevokeCause};
 
@@ -17,7 +17,7 @@ pub(super) const SECOND_GRANT: Rule = Rule {
     summary: "The floor was granted while another user held it",
     demands: "While one user talks, another is granted only after a Floor Revoke, or as a dual or multi-talker grant.",
     evidence: "The grant answers a request at once. The earlier talker had no Floor Revoke or Floor Idle, and later sends media or a Floor Release, or is revoked for sending media.",
-    exceptions: "A grant from the queue, unless the talker's media flows. The start of a temporary group call. Without SIP, a user who was not told of the talker, and so may be in another call by now.",
+    exceptions: "A grant from the queue, unless the talker's media flows. In a temporary group call, a talker who was granted without a Floor Request. Without SIP, a user who was not told of the talker, and so may be in another call by now.",
     on: On::types(&[Type::FLOOR_RELEASE, Type::FLOOR_REVOKE]),
     message: Some(|view| {
         if view.facts.is(Type::FLOOR_RELEASE) {
@@ -48,8 +48,14 @@ pub(super) fn ousted_before(view: &View<'_>, how: OustedBy) -> Option<Mark> {
 }
 
 fn second_grant(scene: &Scene<'_>, grant: Mark, does: &'static str, sign: Mark) -> Option<Verdict> {
-    let own =
-        scene.member.grant.filter(|own| !own.indicator.intersects(Indicator::TEMPORARY_GROUP))?;
+    let own = scene.member.grant?;
+    // The groups that make up a temporary one may each bring a talker along.
+    let has_asked_here = scene.member.turn.as_ref().is_some_and(|turn| {
+        turn.account().request.as_ref().is_some_and(|request| request.way == Way::FloorRequest)
+    });
+    if own.indicator.intersects(Indicator::TEMPORARY_GROUP) && !has_asked_here {
+        return None;
+    }
     let text = sentence!(
         "Frame {} grants the floor, but {} has held it since frame {}, was not revoked, and {} in frame {}",
         grant,
@@ -170,7 +176,8 @@ fn grant_withdrawn(view: &View<'_>) -> Option<Verdict> {
 fn granted_after_bye(view: &View<'_>) -> Option<Verdict> {
     let talker = view.facts.talker().user.filter(|_| view.reading.news == News::Fresh)?;
     let (name, bye) = view.call.departed_waiters.iter().rfind(|(name, _)| name.is(talker))?;
-    let is_back = view.event.grantee.is_some_and(|who| view.directory.is_in_session(who));
+    let is_back = view.event.grantee.is_some_and(|who| view.directory.is_in_session(who))
+        || view.directory.may_have_rejoined(view.call_id, name, bye.at);
     let was_announced = view.call.talkers.all().iter().any(|holder| {
         holder.announced && holder.agrees(view.directory, view.facts.talker()) == Some(true)
     });
@@ -270,7 +277,16 @@ fn broadcast(view: &View<'_>) -> Option<Verdict> {
         let text = || sentence!("Floor Taken in a broadcast call does not forbid requests");
         return allows.then(|| Verdict::server(view.mark, text()).clause("6.3.4.4.2").certain());
     }
-    let talker = view.call.talkers.all().first().filter(|talker| talker.who != Some(view.who));
+    // The Floor Taken messages may have gone out before the grant.
+    let own =
+        Mention { user: view.directory.name(view.who).map(Identity::text), audio: facts.audio };
+    let talker = view.call.talkers.all().first().filter(|talker| match talker.who {
+        Some(who) => who != view.who,
+        None if !facts.is(Type::FLOOR_GRANTED) => true,
+        None => !talker
+            .agrees(view.directory, own)
+            .unwrap_or(view.mark.is_within(talker.since, SAME_MOMENT)),
+    });
     let grant = talker.and_then(|talker| view.state.member(talker.who?).grant);
     let is_broadcast =
         own_bit || grant.is_some_and(|grant| grant.indicator.intersects(Indicator::BROADCAST));

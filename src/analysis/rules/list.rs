@@ -137,7 +137,7 @@ finding_kinds! {
     Direction = transport::DIRECTION;
     /// `mcpt.unicast_only`: A message for one user was sent by multicast.
     UnicastOnly = transport::UNICAST_ONLY;
-    /// `mcpt.track.not_removed`: A non-controlling function left its Track Info in a message to a client.
+    /// `mcpt.track.not_removed`: A non-controlling function left its Track Info in a message that it passed down.
     TrackNotRemoved = between::TRACK_LEAKED;
     /// `mcpt.not_forwarded`: A function in between did not pass a message on.
     NotForwarded = between::NOT_FORWARDED;

@@ -5,7 +5,7 @@ use std::fmt;
 use super::sentence::{Part, Sentence};
 use crate::analysis::identify::{CallId, Directory, Event, ParticipantId, Seen, Standing};
 use crate::analysis::model::durations::SECOND;
-use crate::analysis::model::{Facts, Mark, Nanos, Side, Timers};
+use crate::analysis::model::{Facts, Host, Mark, Nanos, Side, Timers};
 use crate::analysis::state::{
     CallState, Debt, Exchange, Grant, Member, Premise, Reading, State, flight_from,
 };
@@ -233,7 +233,8 @@ pub(crate) struct Verdict {
     pub(super) premises: Vec<Premise>,
     /// The user whom the text names, if that is not the message's own.
     pub(super) about: Option<ParticipantId>,
-
+    /// Which function it blames, where a path may have several.
+    pub(super) function: Option<Host>,
     /// The user's RTP packets that it rests on.
     pub(super) media: Vec<Mark>,
 }
@@ -251,13 +252,17 @@ impl Verdict {
             fault: None,
             premises: Vec::new(),
             about: None,
-
+            function: None,
             media: Vec::new(),
         }
     }
 
     pub(super) fn server(on: Mark, sentence: Sentence) -> Self {
         Self::new(on, Party::Server, sentence)
+    }
+
+    pub(super) fn by_function(on: Mark, function: Option<Host>, sentence: Sentence) -> Self {
+        Self { function, ..Self::new(on, Party::Intermediary, sentence) }
     }
 
     pub(super) fn clause(self, clause: &'static str) -> Self {

@@ -30,11 +30,11 @@ impl Subject {
     }
 }
 
-fn address_of(scene: &Scene<'_>, party: Option<Party>) -> Option<IpAddr> {
-    let host = match party? {
+fn address_of(scene: &Scene<'_>, verdict: &Verdict) -> Option<IpAddr> {
+    let host = match verdict.party? {
         Party::Client => scene.directory.client_of(scene.who),
         Party::Server => scene.directory.server_of(scene.who),
-        Party::Intermediary => scene.directory.function_of(scene.who),
+        Party::Intermediary => verdict.function.or_else(|| scene.directory.function_of(scene.who)),
     };
     host.map(Host::address)
 }
@@ -64,7 +64,7 @@ impl Ruling {
     #[cold]
     pub(super) fn of_scene(scene: &Scene<'_>, rule: FindingKind, verdict: Verdict) -> Self {
         let directory = scene.directory;
-        let address = address_of(scene, verdict.party);
+        let address = address_of(scene, &verdict);
         let mut ruling = Self::new(rule, Subject::of(scene, &verdict), verdict);
         ruling.finding.address = address;
         if !ruling.finding.media().is_empty() {
@@ -138,7 +138,7 @@ impl Ruling {
             && finding.statement.sentence == verdict.sentence
             && finding.party == verdict.party
             && finding.contradicts == verdict.contradicts
-            && finding.address == address_of(scene, verdict.party)
+            && finding.address == address_of(scene, verdict)
             && subject.call.as_ref() == directory.call_tag(scene.call_id)
             && subject.user.as_ref() == directory.tag(scene.who)
     }

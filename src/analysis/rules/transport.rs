@@ -137,7 +137,9 @@ pub(super) const UNICAST_ONLY: Rule = Rule {
             "{} is sent to a multicast address, but is meant for one user",
             view.facts.name()
         );
-        Some(Verdict::server(view.mark, text).certain().once_for(view.facts.content_digest))
+        let verdict =
+            Verdict::server(view.mark, text).certain().once_for(view.facts.content_digest);
+        view.directory.is_bearer(view.event.leg).then_some(verdict)
     }),
     compares: false,
     needs: On::NEW,

@@ -79,6 +79,8 @@ pub(crate) struct CallState {
     pub(super) dual_floor_changed: Option<Nanos>,
     pub(crate) had_dual_floor: bool,
     pub(crate) is_multi_talker: bool,
+    /// It has a new controller, which has decided nothing yet and so owes no answer (6.3.4.8).
+    pub(super) is_initialising: bool,
     /// A Floor Idle or a list of talkers has shown that nobody talks unseen.
     pub(crate) knows_all_talkers: bool,
     /// The latest Floor Taken forbade requests, as in ambient listening.
@@ -302,6 +304,27 @@ impl CallState {
         self.revoked = self.revoked.map(|(revoke, _)| (revoke, false));
     }
 
+    /// Gives up the turns of those who have moved to another call, and returns that.
+    pub(super) fn part(&mut self, has_moved: impl Fn(ParticipantId) -> bool, mark: Mark) -> Self {
+        let mut other = Self {
+            turns: self.turns.part(&has_moved),
+            queue: self.queue.part(&has_moved, mark),
+            had_dual_floor: self.had_dual_floor,
+            is_multi_talker: self.is_multi_talker,
+            ..Self::default()
+        };
+        let is_moved = |holder: &Holder| holder.who.is_some_and(&has_moved);
+        if self.talkers.all().iter().any(is_moved) {
+            let moved = self.talkers.change().extract_if(.., |holder| is_moved(holder));
+            other.talkers.change().extend(moved);
+            self.revoked = None;
+            if self.talkers.is_free() {
+                self.talkers.forget(mark);
+            }
+        }
+        other
+    }
+
     /// Takes in what turns out to be the same call. The floor stays as this one has it, unless the
     /// other has been told since that it is idle.
     pub(super) fn absorb(&mut self, other: Self, mark: Mark) {
@@ -319,6 +342,7 @@ impl CallState {
             dual_floor_changed,
             had_dual_floor,
             is_multi_talker,
+            is_initialising,
             knows_all_talkers,
             forbids_requests,
             revoked,
@@ -353,6 +377,7 @@ impl CallState {
         self.dual_floor_changed = self.dual_floor_changed.max(dual_floor_changed);
         self.had_dual_floor |= had_dual_floor;
         self.is_multi_talker |= is_multi_talker;
+        self.is_initialising |= is_initialising;
         self.knows_all_talkers |= knows_all_talkers;
         self.revoked = self.revoked.or(revoked);
         let mut askers = [self.requests[0], self.requests[1], requests[0], requests[1]];

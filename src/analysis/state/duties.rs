@@ -52,8 +52,8 @@ pub(super) fn duties(
     let member = &store.members[event.who];
     let call = &store.calls[event.call];
     match event.side {
-        // 'Releasing' has no procedure for any message.
-        Side::Client if directory.has_left(event.who) => NOTHING,
+        // 'Releasing' has no procedure for any message, and 'G: Initialising' answers none at once.
+        Side::Client if directory.has_left(event.who) || call.is_initialising => NOTHING,
         Side::Client => {
             let is_talker = call.talkers.get(event.who).is_some();
             member.server.possible(call.situation(event.who), is_talker).duties(input)

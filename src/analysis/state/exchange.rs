@@ -143,6 +143,39 @@ pub(crate) struct Exchange {
 }
 
 impl Exchange {
+    /// For a client's message that has had its answer, and is due something more from `now` on.
+    pub(super) fn owed_from(now: Nanos, awaited: Awaited, first: Mark, leg: LegId) -> Self {
+        Self {
+            awaited,
+            status: Status::Waiting,
+            side: Side::Client,
+            first,
+            leg,
+            received_at: now,
+            last: now,
+            repeats: 0,
+            content_digest: 0,
+            situation: Situation::Unknown,
+            priority: None,
+            cause: None,
+            indicator: Indicator::default(),
+            pre_emptive: false,
+            input: None,
+            bound_from: Some(now),
+        }
+    }
+
+    /// Whether it awaits the message that was seen `first`, from that hop or a later one.
+    pub(super) fn relays(&self, first: Mark, message_type: MessageType) -> bool {
+        self.awaited == Awaited::Relay(message_type)
+            && (self.first == first || self.received_at == first.at && first.precedes(self.first))
+    }
+
+    /// Whether it is a queued request that the former controller has to send to the new one.
+    pub(crate) fn is_owed_since_merge(&self) -> bool {
+        matches!(self.awaited, Awaited::Relay(_)) && self.received_at > self.first.at
+    }
+
     /// Whether the receiver had to answer in every state that it may have been in.
     pub(crate) fn is_bound(&self) -> bool {
         self.bound_from.is_some()

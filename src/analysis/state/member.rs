@@ -204,8 +204,10 @@ impl Member {
 
     /// Whether the message has reached a function in between, and not been seen beyond it.
     pub(crate) fn is_held_in_between(&self, sent: &Exchange) -> bool {
-        let is_relay = |open: &Exchange| matches!(open.awaited, Awaited::Relay(_));
-        self.open.iter().any(|open| open.first == sent.first && is_relay(open))
+        self.open.iter().any(|open| match open.awaited {
+            Awaited::Relay(message_type) => open.relays(sent.first, message_type),
+            _ => false,
+        })
     }
 
     fn absorb_turn(&mut self, theirs: Option<Turn>, mark: Mark) {

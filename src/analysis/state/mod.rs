@@ -50,7 +50,7 @@ pub(crate) use video::{Pairing, VideoFlows};
 use super::identify::{CallId, Change, Directory, Event, ParticipantId};
 use super::model::{Excess, Host, Mark, Nanos, Timers, remember};
 use steps::step::Step;
-use steps::{cancels, crossing, departures, signalled, speech};
+use steps::{cancels, controllers, crossing, departures, signalled, speech};
 use store::Store;
 
 /// The talkers, queues, open requests and deadlines of all calls.
@@ -269,6 +269,7 @@ impl State {
                     store.watch(timers, kept, open);
                 }
                 store.members[kept].absorb(other, mark);
+                store.settle(kept, Exchange::is_owed_since_merge);
                 store.calls[call].unite(kept, gone, mark);
                 cancels::take_name(store, directory, call, kept);
             }
@@ -295,6 +296,10 @@ impl State {
                     store.members[who].open = before.open;
                 }
             }
+            Change::Merged { call, function } => {
+                controllers::merge(store, directory, timers, call, function, mark)
+            }
+            Change::Split { from, to } => controllers::split(store, directory, from, to, mark),
             Change::HungUp(who) => {
                 signalled::hang_up(store, who, mark);
                 let Some(call) = directory.call_of(who) else { return };

@@ -315,7 +315,7 @@ impl Reader<'_> {
                 reading.news = News::Stale;
             }
         }
-        if self.may_open_override() {
+        if self.may_open_override() || self.passes_on_old_news() {
             reading.news = News::Stale;
         }
         let decision = self.call().decision.filter(|decision| {
@@ -345,6 +345,13 @@ impl Reader<'_> {
                     && self.age(open.last) <= self.timers.nanos(Timer::T101)
             });
         }
+    }
+
+    /// A function may still be passing one announcement on when the server has made the next.
+    fn passes_on_old_news(&self) -> bool {
+        self.event.passed_on.zip(self.call().decision).is_some_and(|(source, latest)| {
+            source.precedes(latest.mark) && latest.content_digest != self.event.facts.content_digest
+        })
     }
 
     /// Those who will hear only an overriding talker get a plain Floor Idle (6.3.6.3.2), which may go

@@ -60,6 +60,11 @@ impl Turns {
         self.unsettled.retain(|&(other, _)| other != who);
     }
 
+    pub(super) fn part(&mut self, has_moved: impl Fn(ParticipantId) -> bool) -> Self {
+        let unsettled = self.unsettled.extract_if(.., |(who, _)| has_moved(*who)).collect();
+        Self { unsettled, ..Self::default() }
+    }
+
     pub(super) fn absorb(&mut self, other: Self) {
         self.unsettled.extend(other.unsettled);
         self.unshown.extend(other.unshown);

@@ -160,6 +160,10 @@ impl TalkerMessage<'_> {
         }
         match (self.same_ssrc(talker), talker.same_name(self.mention)) {
             (Some(true), _) if same_decision => Some(Evidence::SsrcAndMoment),
+            // A late joiner is told of the burst that runs, if under another name.
+            (Some(true), Some(false)) if in_own_call && roster.owner(self.leg).heard.is_none() => {
+                Some(Evidence::Ssrc)
+            }
             (Some(true), Some(false)) => None,
             (Some(true), _) => Some(Evidence::Ssrc),
             // The Floor Taken has one of the two wrong.

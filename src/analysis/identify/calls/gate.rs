@@ -174,6 +174,8 @@ fn merge_calls(roster: &mut Roster, current: CallId, other: CallId) {
         session,
         connected,
         has_several_flows: _,
+        is_temporary,
+        unread_member,
         has_media,
     } = gone;
     for &who in &members {
@@ -192,6 +194,8 @@ fn merge_calls(roster: &mut Roster, current: CallId, other: CallId) {
     kept.last_seen = kept.last_seen.max(last_seen);
     kept.had_talker |= had_talker;
     kept.shares_floor |= shares_floor;
+    kept.is_temporary |= is_temporary;
+    kept.unread_member = kept.unread_member.or(unread_member);
     kept.has_media |= has_media;
     kept.has_several_flows = None;
     kept.numbered |= numbered;

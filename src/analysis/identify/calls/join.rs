@@ -8,7 +8,7 @@ use crate::analysis::identify::parties::{CallId, LegId, ParticipantId};
 use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::{INACTIVE_AFTER, SAME_PRESS};
 use crate::analysis::model::{Facts, Host, Rank, Side};
-use crate::wire::{MessageType, Purpose, Text};
+use crate::wire::{Indicator, Kind, MessageType, Purpose, Text};
 
 /// One message on its leg.
 pub(crate) struct Joining<'a> {
@@ -26,6 +26,9 @@ impl Joining<'_> {
         if facts.shares_floor() || facts.is(MessageType::RELEASE_MULTI_TALKER) {
             let call = self.call();
             self.roster.calls[call].shares_floor = true;
+        }
+        if facts.sender() == Some(Side::Server) && facts.has(Kind::Indicator) {
+            self.note_temporary(facts.indicator.intersects(Indicator::TEMPORARY_GROUP));
         }
         match facts.message_type {
             MessageType::FLOOR_REQUEST => self.requested(),
@@ -63,6 +66,14 @@ impl Joining<'_> {
 
     pub(super) fn leave_clue(&mut self, clue: Clue<'_>) {
         self.clues.leave(clue, self.leg, self.roster.now);
+    }
+
+    fn note_temporary(&mut self, is_temporary: bool) {
+        let call = self.call();
+        let call = &mut self.roster.calls[call];
+        if std::mem::replace(&mut call.is_temporary, is_temporary) != is_temporary {
+            call.has_several_flows = None;
+        }
     }
 
     fn requested(&mut self) {

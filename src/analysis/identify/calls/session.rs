@@ -47,7 +47,9 @@ impl Sessions {
         let in_session = |who: ParticipantId, session| {
             roster.participants.get(who).is_some_and(|member| {
                 let call = &roster.calls[member.call];
-                call.connected > 0 && call.session.is_some_and(|(known, _)| known == session)
+                // A temporary group call has a session for each function.
+                member.session == Some(session)
+                    || call.connected > 0 && call.session.is_some_and(|(known, _)| known == session)
             })
         };
         if self.members.len() > self.sweep_at {

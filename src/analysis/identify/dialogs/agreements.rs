@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use crate::analysis::identify::calls::gate::{Ground, merge_owners, propose};
 use crate::analysis::identify::calls::session::Sessions;
+use crate::analysis::identify::legs::controllers::split;
 use crate::analysis::identify::legs::hops::pair;
 use crate::analysis::identify::legs::routing::Router;
 use crate::analysis::identify::parties::{CallId, Leg, LegId, ParticipantId, Path, Reach};
@@ -17,8 +18,8 @@ use crate::analysis::identify::roster::{Change, Roster};
 use crate::analysis::identify::tag::LegLabels;
 use crate::analysis::model::durations::NEAR;
 use crate::analysis::model::{
-    Agreement, End, Endpoint, Host, Identity, Map, Naming, Nanos, Rank, Role, Setup, Side, Tag,
-    Timers, Urgency, only, remember,
+    Agreement, CallType, End, Endpoint, Host, Identity, Map, Naming, Nanos, Rank, Role, Setup,
+    Side, Tag, Timers, Urgency, only, remember,
 };
 
 const AGREEMENTS_PER_ENDPOINT: usize = 16;
@@ -35,6 +36,8 @@ pub(crate) struct Agreed {
     is_bound: bool,
     setup: Arc<Tag<Setup>>,
     urgency: Urgency,
+    group: Option<Identity>,
+    call_type: Option<CallType>,
     offered_at: Nanos,
 }
 
@@ -137,7 +140,7 @@ impl Agreed {
         are_apart && is_near && ours.is_namesake(theirs)
     }
 
-    /// Its own, and then those behind it: a trunk's dialog is that of them all.
+    /// Its own, and then those who are known only as branches of it.
     fn participants(&self, roster: &Roster) -> Vec<ParticipantId> {
         let Some(own) = roster.legs.get(self.leg) else { return Vec::new() };
         let mut all = vec![own.participant];
@@ -187,6 +190,14 @@ impl Agreements {
     pub(super) fn at(&self, endpoint: Endpoint) -> impl Iterator<Item = (u64, &Agreed)> + Clone {
         let ids = self.by_endpoint.get(&endpoint).map_or(&[][..], Vec::as_slice).iter();
         ids.filter_map(|id| Some((*id, self.all.get(id)?)))
+    }
+
+    /// The legs that SIP has agreed on for a flow, in either direction.
+    pub(crate) fn legs_between(&self, a: Endpoint, b: Endpoint) -> impl Iterator<Item = LegId> {
+        let paths = [Path { client: a, server: b }, Path { client: b, server: a }];
+        let fits =
+            move |agreed: &&Agreed| paths.iter().any(|&path| agreed.floor().fit(path) > Some(2));
+        self.at(a).map(|(_, agreed)| agreed).filter(fits).map(|agreed| agreed.leg)
     }
 
     pub(crate) fn get(&self, id: u64) -> Option<&Agreed> {
@@ -255,6 +266,8 @@ impl Agreements {
             is_bound,
             setup: tag,
             urgency: setup.urgency,
+            group: agreement.group.clone(),
+            call_type: agreement.call_type,
             offered_at,
         };
         attach_dialog(roster, leg, id, &agreed);
@@ -406,6 +419,11 @@ impl Agreements {
     /// The user leaves the call, and with a `bye` the dialog is over too.
     pub(crate) fn end(&self, roster: &mut Roster, id: u64, bye: Option<(u32, Duration)>) {
         let Some(agreed) = self.all.get(&id) else { return };
+        if roster.legs.get(agreed.leg).is_some_and(Leg::is_shared)
+            && let Some(call) = split(roster, agreed.leg)
+        {
+            self.describe(roster, call);
+        }
         let leavers = agreed.participants(roster);
         let Some(&who) = leavers.first() else { return };
         for &leaver in &leavers {
@@ -427,6 +445,15 @@ impl Agreements {
         roster.note_bye(roster.participants[who].call);
         if roster.participants[who].reach == Reach::Silent {
             retire(roster, agreed.leg);
+        }
+    }
+
+    /// Says what a call is by its members' dialogs.
+    fn describe(&self, roster: &mut Roster, call: CallId) {
+        let members = roster.calls[call].members.iter();
+        let mut legs = members.flat_map(|&who| roster.participants[who].legs.iter());
+        if let Some(agreed) = legs.find_map(|&leg| self.all.get(&roster.legs[leg].agreement?)) {
+            roster.describe(agreed.leg, agreed.group.clone(), agreed.call_type);
         }
     }
 

@@ -130,14 +130,16 @@ impl Copies {
         Some(Seen::Duplicate(mark))
     }
 
-    pub(crate) fn remember(&mut self, roster: &mut Roster, seen: Sighting) {
+    pub(crate) fn remember(&mut self, roster: &mut Roster, seen: Sighting, copy: Option<Seen>) {
+        let seen = Sighting { of: copy.map(|(Seen::Duplicate(of) | Seen::Relay(of))| of), ..seen };
         self.singles = self.singles.saturating_add(1);
         let leg = &mut roster.legs[seen.leg];
         leg.singles = leg.singles.saturating_add(1);
         if leg.singles > SINGLES_ON_LEG {
             leg.copies = 0;
         }
-        if seen.of.is_none() {
+        // A relay may be passed on in its turn.
+        if !matches!(copy, Some(Seen::Duplicate(_))) {
             self.latest.push(seen, leg.path);
         }
         let recent = &mut roster.participants[leg.participant].recent;

@@ -2,6 +2,7 @@
 
 pub(super) mod addresses;
 pub(super) mod clocks;
+pub(super) mod controllers;
 pub(super) mod copies;
 pub(super) mod hops;
 mod latest;

@@ -17,10 +17,9 @@ pub(crate) enum Seen {
 /// Whether a sighting among the participant's latest has been seen on their next hop.
 pub(super) fn is_passed_on(roster: &Roster, first: &Sighting) -> bool {
     let owner = roster.owner(first.leg);
-    owner.recent.iter().any(|copy| {
-        copy.of == Some(first.mark)
-            && owner.legs.distance(first.leg, copy.leg, first.side).is_some_and(|hops| hops != 0)
-    })
+    let further = owner.legs.after(first.leg, first.side);
+    let original = first.of.unwrap_or(first.mark);
+    owner.recent.iter().any(|copy| copy.of == Some(original) && further.contains(&copy.leg))
 }
 
 /// The sightings on the participant's other legs that have no copy on the leg of `seen`, each with

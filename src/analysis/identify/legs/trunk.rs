@@ -1,11 +1,12 @@
 //! Several users on one leg: behind a non-controlling function (6.5), or off-network.
 
 use super::routing::{Route, awaits};
-use crate::analysis::identify::parties::{Branch, LegId, Reach, Tracked};
+use crate::analysis::identify::calls::gate::merge_owners;
+use crate::analysis::identify::parties::{Branch, Leg, LegId, Path, Reach, Tracked};
 use crate::analysis::identify::roster::{Change, Roster};
 use crate::analysis::model::durations::NEAR;
 use crate::analysis::model::{
-    Facts, Limit, Map, Mark, Rank, Role, Side, digest, only, remember, uri_key,
+    Facts, Host, Limit, Map, Mark, Rank, Role, Side, digest, only, remember, uri_key,
 };
 use crate::wire::{MessageType, Protocol};
 
@@ -13,7 +14,29 @@ const BRANCHES: Limit = Limit { what: "users awaiting an answer on a shared flow
 
 #[derive(Debug, Default)]
 pub(crate) struct Trunks {
+    /// By carrier and key.
     branches: Map<(LegId, u64), LegId>,
+    /// The latest between two hosts with each key.
+    by_hosts: Map<([Host; 2], u64), LegId>,
+}
+
+fn hosts(path: Path) -> [Host; 2] {
+    [path.client.host, path.server.host]
+}
+
+fn key_of(references: &[u32]) -> u64 {
+    references.iter().fold(0, |sum, word| digest(sum, &word.to_be_bytes()))
+}
+
+/// Whether the server answers on a trunk without Track Info, where several users await that answer.
+#[inline]
+pub(crate) fn answers_unknown_user(roster: &Roster, route: Route, facts: &Facts<'_>) -> bool {
+    let is_awaited =
+        |leg: LegId| roster.legs.contains_key(leg) && awaits(roster, leg, Side::Server, facts);
+    roster.legs[route.leg].branches.iter().any(|&branch| is_awaited(branch))
+        && route.side == Side::Server
+        && !facts.is_announcement()
+        && !is_awaited(route.leg)
 }
 
 /// Whether `found` looks like a damaged copy of `sent`, and not like another user's references.
@@ -34,8 +57,19 @@ fn has_just_sent(roster: &Roster, branch: LegId, facts: &Facts<'_>) -> bool {
 }
 
 impl Trunks {
-    pub(crate) fn forget(&mut self, branch: &Branch) {
+    fn add(&mut self, id: LegId, leg: &Leg) {
+        let Some(branch) = &leg.branch else { return };
+        self.branches.insert((branch.carrier, branch.key), id);
+        self.by_hosts.insert((hosts(leg.path), branch.key), id);
+    }
+
+    pub(crate) fn forget(&mut self, id: LegId, leg: &Leg) {
+        let Some(branch) = &leg.branch else { return };
         self.branches.remove(&(branch.carrier, branch.key));
+        let key = (hosts(leg.path), branch.key);
+        if self.by_hosts.get(&key) == Some(&id) {
+            self.by_hosts.remove(&key);
+        }
     }
 
     /// The leg of the one user whom a message concerns.
@@ -47,6 +81,9 @@ impl Trunks {
         mark: Mark,
     ) -> LegId {
         let carrier = route.leg;
+        if roster.legs[carrier].sent == [0; 2] && roster.legs[carrier].branches.is_empty() {
+            self.follow_move(roster, route, facts);
+        }
         let found = if roster.legs[carrier].off_network {
             self.named_peer(roster, carrier, facts)
         } else {
@@ -76,6 +113,46 @@ impl Trunks {
         id
     }
 
+    /// A trunk may move to another port, and its references then stand for the same users.
+    fn follow_move(&mut self, roster: &mut Roster, route: Route, facts: &Facts<'_>) {
+        let new = route.leg;
+        let has_branches = |&leg: &LegId| !roster.legs[leg].branches.is_empty();
+        let by_sip = roster.owner(new).legs.iter().copied().rfind(has_branches);
+        let Some(old) = by_sip.or_else(|| self.former_flow(roster, route, facts)) else { return };
+        merge_owners(roster, old, new, 0);
+        let members = roster.calls[roster.call_of(new)].members.iter();
+        let legs = members.flat_map(|&who| roster.participants[who].legs.iter().copied());
+        let moved: Vec<_> = legs.filter(|&leg| roster.carrier_of(leg) == Some(old)).collect();
+        let path = roster.legs[new].path;
+        for id in moved {
+            let leg = &mut roster.legs[id];
+            self.forget(id, leg);
+            leg.path = path;
+            if let Some(branch) = &mut leg.branch {
+                branch.carrier = new;
+            }
+            self.add(id, leg);
+        }
+        roster.legs[new].branches = std::mem::take(&mut roster.legs[old].branches);
+        roster.legs[new].labels.set_role(Side::Client, Role::NonControlling);
+    }
+
+    /// Without SIP: the trunk with one end and the SSRC of this flow, on which the user of these
+    /// references talks or waits. A Floor Request could as well open another call.
+    fn former_flow(&self, roster: &Roster, route: Route, facts: &Facts<'_>) -> Option<LegId> {
+        facts.track.filter(|_| !facts.is(MessageType::FLOOR_REQUEST))?;
+        let new = &roster.legs[route.leg];
+        let branch = *self.by_hosts.get(&(hosts(new.path), key_of(&facts.references())))?;
+        roster.legs.get(branch)?;
+        let carrier = roster.carrier_of(branch)?;
+        let old = &roster.legs[carrier];
+        let keeps_one_end =
+            (old.path.client == new.path.client) != (old.path.server == new.path.server);
+        let has_sip = old.agreement.is_some() || new.agreement.is_some();
+        let same_ssrc = old.ssrc[route.side as usize] == Some(facts.ssrc);
+        (keeps_one_end && same_ssrc && !has_sip && roster.owner(branch).engaged).then_some(carrier)
+    }
+
     fn named_peer(&mut self, roster: &mut Roster, all: LegId, facts: &Facts<'_>) -> Option<LegId> {
         let queued = facts.queued_user.filter(|_| facts.is(MessageType::QUEUE_POSITION_INFO));
         let user = queued.or(facts.user)?;
@@ -94,8 +171,15 @@ impl Trunks {
             return None;
         }
         let references = facts.references();
-        let key = references.iter().fold(0, |sum, word| digest(sum, &word.to_be_bytes()));
+        let key = key_of(&references);
         if let Some(&known) = self.branches.get(&(carrier, key)) {
+            return Some(known);
+        }
+        // An outer function may have left its own reference in.
+        if let [inner @ .., _] = &*references
+            && side == Side::Server
+            && let Some(&known) = self.branches.get(&(carrier, key_of(inner)))
+        {
             return Some(known);
         }
         let branches = || leg.branches.iter().copied().filter(|&id| roster.legs.get(id).is_some());
@@ -133,18 +217,22 @@ impl Trunks {
         key: u64,
         references: &[u32],
     ) -> LegId {
-        *self.branches.entry((carrier, key)).or_insert_with(|| {
-            let path = roster.legs[carrier].path;
-            let call = roster.call_of(carrier);
-            let id = roster.add_leg(path, Reach::Branch, Some(call));
-            let branch = Branch { carrier, key, references: references.into(), sent: Vec::new() };
-            if !references.is_empty() {
-                for leg in [carrier, id] {
-                    roster.legs[leg].labels.set_role(Side::Client, Role::NonControlling);
-                }
+        if let Some(&known) = self.branches.get(&(carrier, key)) {
+            return known;
+        }
+        if !references.is_empty() {
+            roster.note_trunk(carrier);
+        }
+        let path = roster.legs[carrier].path;
+        let id = roster.add_leg(path, Reach::Branch, Some(roster.call_of(carrier)));
+        if !references.is_empty() {
+            for leg in [carrier, id] {
+                roster.legs[leg].labels.set_role(Side::Client, Role::NonControlling);
             }
-            roster.legs[id].branch = Some(branch.into());
-            id
-        })
+        }
+        let branch = Branch { carrier, key, references: references.into(), sent: Vec::new() };
+        roster.legs[id].branch = Some(branch.into());
+        self.add(id, &roster.legs[id]);
+        id
     }
 }

@@ -275,6 +275,23 @@ impl Queue {
         self.proof = Some((mark.record, size));
     }
 
+    /// Another controller has the queue now, with waiters and positions of its own.
+    pub(super) fn change_hands(&mut self, mark: Mark) {
+        self.count.lose(mark);
+        self.changed = Some(mark);
+        for waiter in &mut self.waiters {
+            waiter.place = None;
+            waiter.joined_last = false;
+        }
+    }
+
+    /// Gives up the entries of those who have moved to another call.
+    pub(super) fn part(&mut self, has_moved: impl Fn(ParticipantId) -> bool, mark: Mark) -> Self {
+        let waiters = self.waiters.extract_if(.., |waiter| has_moved(waiter.who)).collect();
+        self.changed = Some(mark);
+        Self { waiters, zero_based: self.zero_based, ..Self::default() }
+    }
+
     /// Two entries turn out to be one user's.
     pub(super) fn unite(&mut self, kept: ParticipantId, gone: ParticipantId, mark: Mark) {
         if self.get_mut(kept).is_some() && self.get_mut(gone).is_some() {

@@ -75,8 +75,9 @@ fn at_non_controlling(interface: Interface, facts: &Facts<'_>, side: Side) -> Ha
     }
 }
 
-/// Awaits the message on the participant's next hop. It goes before all that the message changes.
-pub(super) fn await_relay(step: &mut Step<'_>) {
+/// Awaits the message on the participant's next hop. `first` is its frame on the first hop, where
+/// this goes before all that the message changes.
+pub(super) fn await_relay(step: &mut Step<'_>, first: Mark) {
     let event = step.event;
     let facts = event.facts;
     let is_paired = step.directory.has_next_hop(event.leg, event.side);
@@ -86,11 +87,14 @@ pub(super) fn await_relay(step: &mut Step<'_>) {
     if !is_paired && !may_be_kept || facts.message_type.protocol() != Protocol::Mcpt {
         return;
     }
-    let handling = if receiver == Some(Role::NonControlling) {
+    let handling = if receiver != Some(Role::NonControlling) {
+        at_participating(facts)
+    } else if first != event.mark && facts.is(MessageType::FLOOR_RELEASE) {
+        // The first hop has ended the revoke that it may answer.
+        Handling::MayKeep
+    } else {
         let is_talker = step.call().talkers.get(event.who).is_some();
         at_non_controlling(Interface::of(step.member(), is_talker), facts, event.side)
-    } else {
-        at_participating(facts)
     };
     if !is_paired && handling != Handling::MayKeep {
         return;
@@ -98,6 +102,7 @@ pub(super) fn await_relay(step: &mut Step<'_>) {
     // Only a later announcement on this path shows that one did not go by a bearer.
     let mut exchange =
         step.exchange(Awaited::Relay(facts.message_type), handling != Handling::PassesOnSomehow);
+    exchange.received_at = first.at.min(event.mark.at);
     if handling == Handling::MayKeep {
         exchange.bound_from = None;
     }
@@ -112,15 +117,28 @@ pub(super) fn await_relay(step: &mut Step<'_>) {
 pub(super) fn passed_on(step: &mut Step<'_>, first: Mark) {
     let event = step.event;
     step.store.settle(event.who, |open| {
+        let was_skipped = open.status == Status::Unwatched && open.first.precedes(first);
+        let is_before = || !step.directory.is_same_hop(event.leg, open.leg);
         matches!(open.awaited, Awaited::Relay(_))
             && open.side == event.side
-            && !first.precedes(open.first)
-            && (open.first == first || open.status == Status::Unwatched)
+            && (open.relays(first, event.facts.message_type) || was_skipped)
+            && is_before()
     });
+    await_relay(step, first);
     if event.facts.is(MessageType::FLOOR_ACK) {
         acks::link_ack(step);
     } else if event.facts.ack_required {
         hand_over_ack(step, first);
+    }
+}
+
+/// An answer on a trunk lacks Track Info, so it may have been that of any user who asks.
+pub(super) fn excuse_askers(step: &mut Step<'_>) {
+    for who in step.directory.sharers(step.event.leg) {
+        for open in step.store.members[who].open.iter_mut().filter(|open| open.side == Side::Client)
+        {
+            open.bound_from = None;
+        }
     }
 }
 

@@ -4,6 +4,7 @@ mod acks;
 mod announcements;
 mod between;
 pub(super) mod cancels;
+pub(super) mod controllers;
 pub(super) mod crossing;
 pub(super) mod departures;
 mod off_network;
@@ -34,7 +35,10 @@ pub(super) fn apply(step: &mut Step<'_>) {
     match event.standing {
         Standing::New => on_network(step),
         Standing::OffNetwork => off_network::apply(step),
-        Standing::Multicast => step.call().unsure_at = Some(event.mark.at),
+        Standing::Multicast => {
+            step.call().unsure_at = Some(event.mark.at);
+            between::excuse_askers(step);
+        }
         Standing::Again(Seen::Relay(first)) => between::passed_on(step, first),
         Standing::Again(Seen::Duplicate(first)) => {
             // What this copy would answer may itself be a copy that went unrecognised.
@@ -52,7 +56,7 @@ pub(super) fn apply(step: &mut Step<'_>) {
 fn on_network(step: &mut Step<'_>) {
     let event = step.event;
     let facts = step.event.facts;
-    between::await_relay(step);
+    between::await_relay(step, event.mark);
     crossing::follow(step);
     step.member().latest = Some(event.mark);
     step.member().forget(|history| history.excess = None);
@@ -80,6 +84,7 @@ fn on_network(step: &mut Step<'_>) {
         call.disordered_at = Some(call.latest);
     }
     call.latest = call.latest.max(event.mark.at);
+    call.is_initialising &= !facts.is_announcement() && !facts.is(MessageType::FLOOR_GRANTED);
     call.had_dual_floor |= facts.is_dual();
     call.is_multi_talker |= facts.is_multi() && event.side == Side::Server;
     match facts.message_type {

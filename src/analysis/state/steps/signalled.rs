@@ -88,8 +88,8 @@ pub(crate) fn apply(step: &mut Step<'_>, invite: Invite, now: Nanos) {
 pub(crate) fn hang_up(store: &mut Store, who: ParticipantId, bye: Mark) {
     let told = store.members[who].told.map(|told| told.mark);
     store.settle(who, |open| {
-        let ignored =
-            open.side == Side::Client && told.is_some_and(|told| told.at > open.last + SAME_MOMENT);
+        let is_of_network = open.side == Side::Client || matches!(open.awaited, Awaited::Relay(_));
+        let ignored = is_of_network && told.is_some_and(|told| told.at > open.last + SAME_MOMENT);
         bye.at.saturating_sub(open.last) <= HANGING_UP && !ignored
     });
     store.members[who].open.clear();

@@ -579,6 +579,10 @@ impl Analysis {
                         self.ledger.duplicate(copy, of)
                     }
                 }
+                // Since then, two floors may have been judged as one.
+                Change::Split { from, since, .. } => {
+                    while self.ledger.disprove(Premise::InOrder(from, since + 1)).is_some() {}
+                }
                 Change::TwoClocks(who, distance) => self.note_two_clocks(who, distance, mark),
                 Change::ServerSpoke(host) => self.disprove(Premise::DeadServer(host), mark),
                 Change::Limit(limit) => self.report_limit(mark, limit),
@@ -642,6 +646,8 @@ impl Analysis {
         let known = &mut self.known;
         while let Some((who, exchange)) = known.state.next_lapsed(&known.timers, now) {
             if let Some(scene) = known.scene_of(who) {
+                // The next packet, which has shown the deadline to be past, may have come much later.
+                let scene = Scene { now: exchange.deadline(&known.timers), ..scene };
                 self.judge
                     .on_deadline(&scene, &exchange, &mut |ruling| self.ledger.enter(ruling, now));
             }

@@ -58,6 +58,8 @@ pub(crate) enum Change {
     Split {
         from: CallId,
         to: CallId,
+        /// The trunk was still there at this time.
+        since: Nanos,
     },
     /// SIP has ended the call for the participant.
     HungUp(ParticipantId),
@@ -148,6 +150,13 @@ impl Roster {
     pub(super) fn carrier_of(&self, leg: LegId) -> Option<LegId> {
         let carrier = self.legs[leg].branch.as_ref()?.carrier;
         self.legs.contains_key(carrier).then_some(carrier)
+    }
+
+    /// All of them, where a leg itself keeps only the latest.
+    pub(super) fn branches_of(&self, carrier: LegId) -> Vec<LegId> {
+        let members = self.calls[self.call_of(carrier)].members.iter();
+        let legs = members.flat_map(|&who| self.participants[who].legs.iter().copied());
+        legs.filter(|&leg| self.carrier_of(leg) == Some(carrier)).collect()
     }
 
     /// A leg with a participant of its own, in `call` or else in a call of its own.

@@ -82,11 +82,6 @@ pub(crate) struct LegLabels {
 }
 
 impl LegLabels {
-    /// Whether both stand for one participant in one call.
-    pub(crate) fn is_about_same(&self, other: &Self) -> bool {
-        self.participant.is(&other.participant) && self.call.is(&other.call)
-    }
-
     pub(crate) fn role(&self, side: Side) -> Role {
         let plain = if side == Side::Client { Role::Client } else { Role::Server };
         Role::of_number(self.roles.0[side as usize].load(Relaxed)).unwrap_or(plain)

@@ -341,7 +341,7 @@ pub(super) const POSITION: Rule = Rule {
     summary: "Two waiting users were told the same place",
     demands: "Each waiting user has a place of their own.",
     evidence: "Both were told the same place, and the earlier was told it again afterwards, with no change to the queue in between.",
-    exceptions: "Positions 254 and 255. An old position proves nothing, since updates are optional.",
+    exceptions: "Positions 254 and 255. An old position proves nothing, since updates are optional. A capture of a part of the call.",
     on: On::types(&[Type::QUEUE_POSITION_INFO]),
     message: Some(position),
     ..WARNING
@@ -351,7 +351,7 @@ fn position(view: &View<'_>) -> Option<Verdict> {
     let queue = &view.call.queue;
     let now = view.facts.position?.0;
     let before = queue.get(view.who)?.place?;
-    if before.position != now || view.reading.request().is_some() {
+    if before.position != now || view.reading.request().is_some() || !view.event.sees_whole {
         return None;
     }
     let (other, told) = queue.waiters().find_map(|other| {

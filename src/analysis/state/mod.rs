@@ -299,7 +299,10 @@ impl State {
             Change::Merged { call, function } => {
                 controllers::merge(store, directory, timers, call, function, mark)
             }
-            Change::Split { from, to } => controllers::split(store, directory, from, to, mark),
+            Change::Split { from, to, since } => {
+                controllers::split(store, directory, from, to, mark);
+                controllers::excuse_trunk(store, directory, to, since);
+            }
             Change::HungUp(who) => {
                 signalled::hang_up(store, who, mark);
                 let Some(call) = directory.call_of(who) else { return };

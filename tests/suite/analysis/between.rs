@@ -13,25 +13,25 @@ use crate::support::programs::{mcpt, stdout_of};
 use crate::support::scene::*;
 
 /// Users whom no other scene has on a direct leg.
-const E: &str = "medic-4";
-const F: &str = "medic-5";
-const G: &str = "chief-6";
+pub(super) const E: &str = "medic-4";
+pub(super) const F: &str = "medic-5";
+pub(super) const G: &str = "chief-6";
 
 /// Writes a capture that is taken on both sides of a function.
-struct Function<'a> {
-    scene: &'a mut Scene,
-    role: Role,
+pub(super) struct Function<'a> {
+    pub(super) scene: &'a mut Scene,
+    pub(super) role: Role,
 }
 
 fn reference(user: &str) -> u32 {
     0x7000 + u32::from(user.as_bytes()[user.len() - 1] - b'0')
 }
 
-fn grant_fields(user: &str) -> Vec<Bytes> {
+pub(super) fn grant_fields(user: &str) -> Vec<Bytes> {
     vec![number(1, 30), field(0, [5, 0]), ssrc_field(0xa000_0000 + reference(user))]
 }
 
-fn taken_fields(talker: &str, sequence: u16) -> Vec<Bytes> {
+pub(super) fn taken_fields(talker: &str, sequence: u16) -> Vec<Bytes> {
     vec![field(4, uri(talker)), number(8, sequence), ssrc_field(0xa000_0000 + reference(talker))]
 }
 
@@ -40,41 +40,41 @@ fn ack_fields(source: u16, subtype: u8) -> Vec<Bytes> {
 }
 
 impl Function<'_> {
-    fn lower(&mut self, user: &str) -> (SocketAddr, SocketAddr) {
+    pub(super) fn lower(&mut self, user: &str) -> (SocketAddr, SocketAddr) {
         (self.scene.ends(user).0, ([192, 0, 2, 5], reference(user) as u16).into())
     }
 
-    fn upper(&self, user: &str) -> (SocketAddr, SocketAddr) {
+    pub(super) fn upper(&self, user: &str) -> (SocketAddr, SocketAddr) {
         let port = if self.role == Role::Participating { reference(user) as u16 } else { 0x7100 };
         (([192, 0, 2, 5], port + 1000).into(), ([192, 0, 2, 19], port).into())
     }
 
-    fn track(&self, user: &str) -> Bytes {
+    pub(super) fn track(&self, user: &str) -> Bytes {
         either(self.role == Role::NonControlling, track(&[reference(user)]), Vec::new())
     }
 
-    fn client_sends(&mut self, user: &str, subtype: u8, fields: &[Bytes]) -> u32 {
+    pub(super) fn client_sends(&mut self, user: &str, subtype: u8, fields: &[Bytes]) -> u32 {
         let ends = self.lower(user);
         self.scene.send(ends, named_message("MCPT", subtype, reference(user), fields))
     }
 
-    fn sends_down(&mut self, user: &str, subtype: u8, fields: &[Bytes]) -> u32 {
+    pub(super) fn sends_down(&mut self, user: &str, subtype: u8, fields: &[Bytes]) -> u32 {
         let (client, function) = self.lower(user);
         self.scene.send((function, client), named_message("MCPT", subtype, 0x3333, fields))
     }
 
-    fn sends_up(&mut self, user: &str, subtype: u8, fields: &[Bytes]) -> u32 {
+    pub(super) fn sends_up(&mut self, user: &str, subtype: u8, fields: &[Bytes]) -> u32 {
         let ends = self.upper(user);
         self.scene.send(ends, named_message("MCPT", subtype, ends.0.port().into(), fields))
     }
 
-    fn server_sends(&mut self, user: &str, subtype: u8, fields: &[Bytes]) -> u32 {
+    pub(super) fn server_sends(&mut self, user: &str, subtype: u8, fields: &[Bytes]) -> u32 {
         let (function, server) = self.upper(user);
         self.scene.send((server, function), named_message("MCPT", subtype, 0x5555, fields))
     }
 
     /// On both hops. Returns the first frame.
-    fn up(&mut self, user: &str, subtype: u8, fields: &[Bytes]) -> u32 {
+    pub(super) fn up(&mut self, user: &str, subtype: u8, fields: &[Bytes]) -> u32 {
         let first = self.client_sends(user, subtype, fields);
         let adds_name = self.role == Role::NonControlling && subtype == REQUEST;
         let added = [either(adds_name, field(6, uri(user)), Vec::new()), self.track(user)];
@@ -82,14 +82,14 @@ impl Function<'_> {
         first
     }
 
-    fn down(&mut self, user: &str, subtype: u8, fields: &[Bytes]) -> u32 {
+    pub(super) fn down(&mut self, user: &str, subtype: u8, fields: &[Bytes]) -> u32 {
         let first = self.server_sends(user, subtype, &[fields, &[self.track(user)]].concat());
         self.sends_down(user, subtype, fields);
         first
     }
 
     /// E talks, and F and G listen.
-    fn start(scene: &mut Scene, role: Role) -> Function<'_> {
+    pub(super) fn start(scene: &mut Scene, role: Role) -> Function<'_> {
         let mut function = Function { scene, role };
         function.up(E, REQUEST, &[field(0, [5, 0])]);
         function.down(E, GRANTED, &grant_fields(E));
@@ -103,20 +103,20 @@ impl Function<'_> {
         function
     }
 
-    fn queue(&mut self, user: &str) -> u32 {
+    pub(super) fn queue(&mut self, user: &str) -> u32 {
         let request = self.up(user, REQUEST, &[field(0, [5, 0])]);
         self.down(user, POSITION_INFO, &[field(3, [1, 5])]);
         self.scene.wait(1200);
         request
     }
 
-    fn finish(self) -> Trace {
+    pub(super) fn finish(self) -> Trace {
         self.scene.run_on(9000);
         self.scene.trace()
     }
 }
 
-fn cancel_fields(by: &str, target: &str) -> Vec<Bytes> {
+pub(super) fn cancel_fields(by: &str, target: &str) -> Vec<Bytes> {
     vec![number(21, 0), field(6, uri(by)), list(22, &uris(&[target]))]
 }
 

@@ -13,6 +13,7 @@ mod limits;
 mod mixed;
 mod networks;
 mod partial;
+mod paths;
 mod queue;
 mod real_client;
 mod rules;

@@ -26,6 +26,8 @@ pub(crate) struct Dialog {
     pub(crate) parameters: [&'static str; 2],
     /// 0 for the first INVITE.
     pub(crate) round: u32,
+    /// Those of floor control, where they are not the scene's for this user.
+    pub(crate) ends: Option<(SocketAddr, SocketAddr)>,
 }
 
 impl Dialog {
@@ -55,8 +57,12 @@ impl Dialog {
         }
     }
 
+    fn ends(&self, s: &mut Scene) -> (SocketAddr, SocketAddr) {
+        self.ends.unwrap_or_else(|| s.ends(&self.user))
+    }
+
     fn send(&self, s: &mut Scene, is_response: bool, method: &str, body: &str, kind: &str) -> u32 {
-        let (user, session, (client, server)) = (&self.user, &self.session, s.ends(&self.user));
+        let (user, session, (client, server)) = (&self.user, &self.session, self.ends(s));
         let from_server = self.by_server != is_response;
         let [mut from, mut to] = [ims(user), "sip:server@ims.example".into()];
         if self.by_server {
@@ -85,7 +91,7 @@ impl Dialog {
     }
 
     fn sdp(&self, s: &mut Scene, is_answer: bool) -> String {
-        let (client, server) = s.ends(&self.user);
+        let (client, server) = self.ends(s);
         let end = if self.by_server != is_answer { server } else { client };
         format!(
             "v=0\r\no=- 1 1 IN IP4 {host}\r\ns=-\r\nc=IN IP4 {host}\r\nt=0 0\r\nm=audio {} RTP/AVP 105\r\ni=speech\r\n\

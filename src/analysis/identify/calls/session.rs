@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use super::gate::{Ground, propose};
 use crate::analysis::identify::parties::{LegId, ParticipantId};
 use crate::analysis::identify::roster::Roster;
-use crate::analysis::model::durations::SAME_MOMENT;
+use crate::analysis::model::durations::{SAME_MOMENT, STRAGGLING};
 use crate::analysis::model::{
     CallType, Endpoint, Facts, Host, Identity, Map, Role, Side, digest, uri_key,
 };
@@ -108,6 +108,13 @@ impl Sessions {
                 roster.describe(leg, facts.group.map(Identity::new), call_type);
             }
             (MessageType::CONNECT, None) if roster.participants[who].ended => {
+                roster.move_to(who, None)
+            }
+            // After so long it answers no Disconnect, but a Connect that the capture lacks.
+            (MessageType::ACKNOWLEDGE, _)
+                if roster.participants[who].ended
+                    && roster.age(roster.legs[leg].last_seen) > STRAGGLING =>
+            {
                 roster.move_to(who, None)
             }
             (MessageType::DISCONNECT, _) => {

@@ -145,13 +145,9 @@ impl Agreed {
         let Some(own) = roster.legs.get(self.leg) else { return Vec::new() };
         let mut all = vec![own.participant];
         if own.is_shared() {
-            let is_behind =
-                |leg: &&Leg| leg.branch.as_ref().is_some_and(|branch| branch.carrier == self.leg);
-            let members = roster.calls[roster.call_of(self.leg)].members.iter();
-            let legs = members
-                .flat_map(|&member| roster.participants[member].legs.iter())
-                .map(|&leg| &roster.legs[leg]);
-            all.extend(legs.filter(is_behind).map(|leg| leg.participant));
+            all.extend(
+                roster.branches_of(self.leg).into_iter().map(|leg| roster.legs[leg].participant),
+            );
         }
         all
     }
@@ -420,7 +416,7 @@ impl Agreements {
     pub(crate) fn end(&self, roster: &mut Roster, id: u64, bye: Option<(u32, Duration)>) {
         let Some(agreed) = self.all.get(&id) else { return };
         if roster.legs.get(agreed.leg).is_some_and(Leg::is_shared)
-            && let Some(call) = split(roster, agreed.leg)
+            && let Some(call) = split(roster, agreed.leg, roster.now)
         {
             self.describe(roster, call);
         }

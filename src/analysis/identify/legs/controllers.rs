@@ -10,7 +10,7 @@ use crate::analysis::identify::calls::clues::{Clue, Clues};
 use crate::analysis::identify::parties::{CallId, LegId, Participant, ParticipantId, Sighting};
 use crate::analysis::identify::roster::{Change, Roster};
 use crate::analysis::model::durations::{LONGEST_SETUP, NEAR};
-use crate::analysis::model::{Facts, Host, Mark, Role, Side, Timers, only};
+use crate::analysis::model::{Facts, Host, Mark, Nanos, Role, Side, Timers, only};
 use crate::wire::MessageType;
 
 impl Roster {
@@ -127,16 +127,33 @@ pub(crate) fn follow_own_decision(roster: &mut Roster, leg: LegId, facts: &Facts
         | MessageType::QUEUED_FLOOR_REQUESTS => true,
         _ => false,
     };
-    if !is_decision || roster.legs[leg].labels.role(Side::Server) != Role::NonControlling {
+    if !is_decision || roster.legs[leg].labels.role(Side::Server) == Role::Server {
         return;
     }
     let function = roster.legs[leg].path.server.host;
-    let Some(trunk) = only(trunks_of(roster, roster.call_of(leg), function)) else { return };
-    let flow = &roster.legs[trunk];
-    let is_silent =
-        roster.age(flow.last_seen) > NEAR && roster.owner(trunk).unreadable_at.is_none();
-    if flow.agreement.is_none() && is_silent {
-        split(roster, trunk);
+    let mut trunks: Vec<_> = trunks_of(roster, roster.call_of(leg), function).collect();
+    let is_silent = |&trunk: &LegId| {
+        let flow = &roster.legs[trunk];
+        flow.agreement.is_none()
+            && roster.age(flow.last_seen) > NEAR
+            && roster.owner(trunk).unreadable_at.is_none()
+    };
+    if !trunks.iter().all(is_silent) {
+        return;
+    }
+    // The older ones have ended in a split that nothing showed.
+    trunks.sort_by_key(|&trunk| roster.legs[trunk].last_seen);
+    let Some(latest) = trunks.pop() else { return };
+    for older in trunks {
+        remove_trunk(roster, older);
+    }
+    split(roster, latest, roster.legs[latest].last_seen);
+    remove_trunk(roster, latest);
+}
+
+fn remove_trunk(roster: &mut Roster, trunk: LegId) {
+    for leg in roster.branches_of(trunk).into_iter().chain([trunk]) {
+        roster.remove_leg(leg);
     }
 }
 
@@ -149,22 +166,18 @@ fn trunks_of(roster: &Roster, call: CallId, function: Host) -> impl Iterator<Ite
     })
 }
 
-/// The trunk has ended. Those behind it whose own legs are captured go on without it. Returns their call.
-pub(crate) fn split(roster: &mut Roster, trunk: LegId) -> Option<CallId> {
+/// The trunk has ended, at some time after `since`. Those behind it whose own legs are captured go on
+/// without it. Returns their call.
+pub(crate) fn split(roster: &mut Roster, trunk: LegId, since: Nanos) -> Option<CallId> {
     let from = roster.call_of(trunk);
     let function = roster.legs[trunk].path.client.host;
     let movers = users_behind(roster, trunk);
     if movers.is_empty() {
         return None;
     }
-    for &who in &movers {
-        let legs = roster.participants[who].legs.to_vec();
-        for leg in legs
-            .into_iter()
-            .filter(|&leg| roster.carrier_of(leg) == Some(trunk))
-            .collect::<Vec<_>>()
-        {
-            roster.remove_leg(leg);
+    for branch in roster.branches_of(trunk) {
+        if movers.contains(&roster.legs[branch].participant) {
+            roster.remove_leg(branch);
         }
     }
     let is_other_user =
@@ -179,7 +192,7 @@ pub(crate) fn split(roster: &mut Roster, trunk: LegId) -> Option<CallId> {
     roster.calls[to].talkers.retain(|talker| talker.grantee.is_some());
     roster.calls[to].has_several_flows = None;
     roster.change_role(to, function, Role::Server);
-    roster.changes.push(Change::Split { from, to });
+    roster.changes.push(Change::Split { from, to, since });
     Some(to)
 }
 

@@ -54,6 +54,7 @@ fn is_far_relay(first: &Path, next: &Path, facts: &Facts<'_>) -> bool {
         && facts.audio.is_some()
         && first.client.host != next.client.host
         && first.server.host != next.server.host
+        && !first.leads_to(next)
 }
 
 /// Makes two legs one user's hops. `known` is the one that has the longer history.
@@ -129,8 +130,23 @@ fn pair_by_message(
             roster.move_to(roster.legs[lower].participant, Some(roster.call_of(upper)));
         }
     }
+    if has_missed_connect(roster, lower, upper) {
+        let who = roster.legs[lower].participant;
+        roster.move_to(who, Some(roster.call_of(upper)));
+    }
     roster.legs[upper].fans_out = false;
     pair(roster, timers, [lower, upper], first);
+}
+
+/// Whether the pre-established ports of `lower` serve the call of `upper` now, by a Connect that the
+/// capture lacks. A participating function passes the session identity on.
+fn has_missed_connect(roster: &Roster, lower: LegId, upper: LegId) -> bool {
+    let [former, next] = [lower, upper].map(|leg| &roster.calls[roster.call_of(leg)]);
+    let setup = roster.legs[lower].labels.setup.get();
+    roster.legs[upper].branch.is_none()
+        && former.session.zip(next.session).is_some_and(|(former, next)| former.0 != next.0)
+        && setup.is_none_or(|(setup, _)| setup.value().session.is_none())
+        && (former.had_talker || roster.owner(lower).ended)
 }
 
 /// `before` has the places of equal announcements that the function has just got.

@@ -120,11 +120,8 @@ impl Trunks {
         let by_sip = roster.owner(new).legs.iter().copied().rfind(has_branches);
         let Some(old) = by_sip.or_else(|| self.former_flow(roster, route, facts)) else { return };
         merge_owners(roster, old, new, 0);
-        let members = roster.calls[roster.call_of(new)].members.iter();
-        let legs = members.flat_map(|&who| roster.participants[who].legs.iter().copied());
-        let moved: Vec<_> = legs.filter(|&leg| roster.carrier_of(leg) == Some(old)).collect();
         let path = roster.legs[new].path;
-        for id in moved {
+        for id in roster.branches_of(old) {
             let leg = &mut roster.legs[id];
             self.forget(id, leg);
             leg.path = path;

@@ -3,7 +3,7 @@
 
 use crate::analysis::identify::{CallId, Directory, ParticipantId};
 use crate::analysis::model::durations::SAME_MOMENT;
-use crate::analysis::model::{Host, Mark, Timers};
+use crate::analysis::model::{Host, Mark, Nanos, Timers};
 use crate::analysis::state::exchange::{Awaited, Exchange};
 use crate::analysis::state::store::Store;
 use crate::wire::MessageType;
@@ -50,10 +50,13 @@ pub(crate) fn split(
     if call.talkers.all().iter().all(|holder| holder.who.is_none()) {
         call.talkers.forget(mark);
     }
-    // What was on its way over the trunk is lost, and nobody owes it.
-    for who in directory.members(to) {
+}
+
+/// What would have gone over the trunk around `since` or later may have found it gone, so nobody owes it.
+pub(crate) fn excuse_trunk(store: &mut Store, directory: &Directory, call: CallId, since: Nanos) {
+    for who in directory.members(call) {
         store.settle(who, |open| {
-            matches!(open.awaited, Awaited::Relay(_)) && open.first.is_within(mark, SAME_MOMENT)
+            matches!(open.awaited, Awaited::Relay(_)) && open.first.at + SAME_MOMENT >= since
         });
         for open in &mut store.members[who].open {
             open.bound_from = None;

@@ -1,6 +1,9 @@
 //! Finds the turn that a message is about, or begins one.
 
+use std::sync::Arc;
+
 use super::step::Step;
+use crate::analysis::identify::LegLabels;
 use crate::analysis::model::Urgency;
 use crate::analysis::state::cancel::Cancel;
 use crate::analysis::state::premise::Premise;
@@ -71,9 +74,14 @@ impl Step<'_> {
         let labels = self.directory.labels(self.event.leg);
         let Some(turn) = &self.store.members[self.event.who].turn else { return false };
         let mut account = turn.account();
+        let has_answer = account.phase != Phase::Asking;
         let is_concerned = account.take(input, self.event.mark);
-        // The user may have turned out to be another, or to be in another call.
-        if is_concerned && !account.labels.as_ref().is_some_and(|own| own.is_about_same(labels)) {
+        // The user may have turned out to be another, or to be in another call. After a split a turn
+        // stays in the call that answered it.
+        let is_own = |own: &Arc<LegLabels>| {
+            own.participant.is(&labels.participant) && (has_answer || own.call.is(&labels.call))
+        };
+        if is_concerned && !account.labels.as_ref().is_some_and(is_own) {
             account.labels = Some(labels.clone());
         }
         is_concerned

@@ -13,6 +13,8 @@ use super::{TICK, USERS};
 use crate::support::scene::Scene;
 use crate::support::sip::Dialog;
 
+const CHANGE_EVERY: Millis = 40_000;
+
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Setting {
     pub(crate) seed: u64,
@@ -27,7 +29,7 @@ pub(crate) struct Setting {
 #[derive(Default)]
 pub(crate) struct Captures {
     pub(crate) at_server: Scene,
-    /// On both of its sides.
+    /// On both sides of each. With a changing controller, it has the server's other legs too.
     pub(super) at_function: Scene,
     pub(super) at_clients: [Scene; USERS],
     /// For each of the server's decisions, by its last frame: the talker, and how many wait.
@@ -101,6 +103,9 @@ struct Air {
     transmissions: Transmission,
     server: Server,
     function: NonControlling,
+    /// The function, while it controls a call of its own.
+    apart: Option<Server>,
+    merges: u16,
     clients: [Client; USERS],
     up: [Link; USERS],
     down: [Link; USERS],
@@ -115,6 +120,8 @@ pub(super) fn simulate(setting: Setting) -> Captures {
         transmissions: 0,
         server: Server::default(),
         function: NonControlling::default(),
+        apart: (setting.between == Between::Changing).then(Server::default),
+        merges: 0,
         clients: Default::default(),
         up: Default::default(),
         down: Default::default(),
@@ -163,6 +170,14 @@ impl Air {
     fn tick(&mut self) {
         self.server.tick(self.now);
         self.send_from_server(None);
+        if let Some(apart) = &mut self.apart {
+            apart.tick(self.now);
+            self.send_from_apart(None);
+        }
+        if self.setting.between == Between::Changing && self.random.u64(..CHANGE_EVERY / TICK) == 0
+        {
+            self.change_controller();
+        }
         for user in 0..USERS {
             while let Some((sent, message)) = self.up[user].arrival(self.now) {
                 self.arrive_from_client(user, sent, &message);
@@ -177,8 +192,55 @@ impl Air {
         }
     }
 
+    /// It waits while a talker is being revoked, and does not merge two talkers.
+    fn change_controller(&mut self) {
+        if !self.server.is_calm() || self.function.is_revoking() {
+            return;
+        }
+        let has_talker = self.server.talker().is_some();
+        if self.apart.is_none() {
+            self.apart = Some(self.server.split(self.function.sequence, self.now));
+            self.send_from_apart(None);
+        } else if let Some(former) =
+            self.apart.take_if(|it| it.is_calm() && !(has_talker && it.talker().is_some()))
+        {
+            self.merges += 1;
+            self.function = NonControlling::after_merge(former.talker(), former.sequence);
+            for (user, request) in self.server.merge(former) {
+                let (sent, request) = (self.next_transmission(), request.into());
+                self.capture_at_server(user, sent, &request);
+                self.server.receive(user, &request, self.now);
+            }
+            self.server.end_initialising();
+        }
+        self.send_from_server(None);
+    }
+
+    fn is_apart(&self, user: User) -> bool {
+        self.apart.is_some() && BEHIND_TRUNK.contains(&user)
+    }
+
+    fn send_from_apart(&mut self, received: Option<(User, Transmission)>) {
+        let outbox = self.apart.as_mut().map(|apart| std::mem::take(&mut apart.outbox));
+        for (user, kind) in
+            outbox.into_iter().flatten().filter(|(user, _)| BEHIND_TRUNK.contains(user))
+        {
+            let replies_to = received.filter(|(from, _)| *from == user).map(|(_, sent)| sent);
+            self.send_own(user, kind.into(), replies_to);
+        }
+    }
+
+    /// From the client to the last function.
+    fn lower_hops(&self, user: User) -> &'static [Hop] {
+        match (self.setting.between, self.setting.between.upper_hop(user)) {
+            (_, Hop::Direct) => &[],
+            (Between::Both, _) => &[Hop::Access, Hop::Middle],
+            _ => &[Hop::Lower],
+        }
+    }
+
     fn radio_hop(&self, user: User) -> Hop {
-        if self.setting.between.upper_hop(user) == Hop::Direct { Hop::Direct } else { Hop::Lower }
+        self.lower_hops(user).first().copied().unwrap_or(Hop::Direct)
     }
 
     fn next_transmission(&mut self) -> Transmission {
@@ -198,8 +260,12 @@ impl Air {
 
     fn arrive_from_client(&mut self, user: User, sent: Transmission, message: &Message) {
         let hop = self.setting.between.upper_hop(user);
-        if hop != Hop::Direct {
-            self.capture(Point::Function, Hop::Lower, user, sent, message);
+        for &lower in self.lower_hops(user) {
+            self.capture(Point::Function, lower, user, sent, message);
+        }
+        if let Some(apart) = self.apart.as_mut().filter(|_| hop == Hop::Trunk) {
+            apart.receive(user, message, self.now);
+            return self.send_from_apart(Some((user, sent)));
         }
         let action = match hop {
             Hop::Trunk => self.function.take_from_client(user, message),
@@ -234,7 +300,7 @@ impl Air {
         for (user, kind) in std::mem::take(&mut self.server.outbox) {
             let may_want_ack = !matches!(kind, Kind::Ack { .. } | Kind::Revoke { .. });
             let message = Message { wants_ack: may_want_ack && self.random.u8(..3) == 0, kind };
-            if self.is_left_to_function(user, &message) {
+            if self.is_apart(user) || self.is_left_to_function(user, &message) {
                 continue;
             }
             let sent = self.next_transmission();
@@ -279,8 +345,8 @@ impl Air {
         message: Message,
         replies_to: Option<Transmission>,
     ) {
-        if self.radio_hop(user) == Hop::Lower {
-            self.capture(Point::Function, Hop::Lower, user, sent, &message);
+        for &lower in self.lower_hops(user).iter().rev() {
+            self.capture(Point::Function, lower, user, sent, &message);
         }
         if self.drops(sent, replies_to) {
             self.captures.losses.dropped_on_the_way_down.push((user, sent));
@@ -307,7 +373,7 @@ impl Air {
         message: &Message,
     ) -> Option<u32> {
         let hop = self.setting.between.upper_hop(user);
-        if hop != Hop::Direct {
+        if hop != Hop::Direct || self.setting.between == Between::Changing {
             self.capture(Point::Function, hop, user, sent, message);
         }
         self.capture(Point::Server, hop, user, sent, message)
@@ -330,7 +396,7 @@ impl Air {
             Point::Server => &mut self.captures.at_server,
         };
         scene.now = Duration::from_millis(self.now);
-        let frame = message.write(scene, user, hop);
+        let frame = message.write(scene, user, hop, self.merges);
         if message.kind == Kind::Media {
             // A scene numbers RTP by its own time, but a packet is the same wherever it is captured.
             let header = &mut scene.packets[frame as usize - 1].payload;

@@ -12,6 +12,10 @@ pub(super) enum Between {
     Nothing,
     Participating,
     NonControlling,
+    /// A participating function in front of a non-controlling one.
+    Both,
+    /// A server that by turns controls its group's call, and merges that into the other.
+    Changing,
 }
 
 impl Between {
@@ -19,7 +23,9 @@ impl Between {
     pub(super) fn upper_hop(self, user: User) -> Hop {
         match self {
             Self::Participating => Hop::Upper,
-            Self::NonControlling if BEHIND_TRUNK.contains(&user) => Hop::Trunk,
+            Self::NonControlling | Self::Both | Self::Changing if BEHIND_TRUNK.contains(&user) => {
+                Hop::Trunk
+            }
             _ => Hop::Direct,
         }
     }
@@ -36,7 +42,10 @@ pub(super) enum Action {
 pub(super) struct NonControlling {
     has_permission: [bool; USERS],
     awaits_release: [bool; USERS],
-    sequence: u16,
+    /// It goes on from that of the function as a controller, and the other way round.
+    pub(super) sequence: u16,
+    /// The talker at a merge, who has permission and is not granted again.
+    former_talker: Option<User>,
 }
 
 fn own_ack(message: &Message) -> Option<Message> {
@@ -45,6 +54,16 @@ fn own_ack(message: &Message) -> Option<Message> {
 }
 
 impl NonControlling {
+    /// 6.5.2.3.2
+    pub(super) fn after_merge(talker: Option<User>, sequence: u16) -> Self {
+        let has_permission = std::array::from_fn(|user| talker == Some(user));
+        Self { has_permission, sequence, former_talker: talker, ..Self::default() }
+    }
+
+    pub(super) fn is_revoking(&self) -> bool {
+        self.awaits_release.contains(&true)
+    }
+
     pub(super) fn take_from_client(&mut self, user: User, message: &Message) -> Option<Action> {
         let has_permission = self.has_permission[user];
         match message.kind {
@@ -71,7 +90,8 @@ impl NonControlling {
                 self.has_permission[user] = true;
                 self.awaits_release[user] = false;
                 let taken = Announcement { talker: Some(user), sequence: 0, is_for_all: true };
-                [Action::PassOn].into_iter().chain(self.announce(taken, others, false)).collect()
+                let passed_on = (self.former_talker.take() != Some(user)).then_some(Action::PassOn);
+                passed_on.into_iter().chain(self.announce(taken, others, false)).collect()
             }
             // 6.5.4.8 and 6.5.4.9
             Kind::Announcement(news) if news.is_for_all => {

@@ -53,6 +53,10 @@ pub(super) enum Hop {
     Direct,
     /// Between a client and a function.
     Lower,
+    /// Between a client and the first of two functions.
+    Access,
+    /// Between two functions.
+    Middle,
     /// Between a participating function and the server.
     Upper,
     /// Between a non-controlling function and the server.
@@ -159,8 +163,8 @@ impl Message {
         }
     }
 
-    /// Adds it to a capture, and returns its frame.
-    pub(super) fn write(&self, scene: &mut Scene, user: User, hop: Hop) -> u32 {
+    /// Adds it to a capture, and returns its frame. Each merge has a new trunk.
+    pub(super) fn write(&self, scene: &mut Scene, user: User, hop: Hop, merges: u16) -> u32 {
         if self.kind == Kind::Media {
             return scene.speak(&name(user), &[], 1, 1);
         }
@@ -168,14 +172,24 @@ impl Message {
         let subtype = self.subtype() | if self.wants_ack { WANTS_ACK } else { 0 };
         let unit = user as u16;
         let function = |port: u16| SocketAddr::from(([192, 0, 2, 5], port));
+        let first_function = |port: u16| SocketAddr::from(([192, 0, 2, 6], port));
         let (client, server) = scene.ends(&name(user));
         let (low, high, low_ssrc, high_ssrc) = match hop {
             Hop::Direct => (client, server, 0x1001 + unit, 0x2222_2222),
             Hop::Lower => (client, function(30_000 + unit), 0x1001 + unit, 0x3333_3333),
+            Hop::Access => (client, first_function(30_000 + unit), 0x1001 + unit, 0x4444_4444),
+            Hop::Middle => {
+                (first_function(31_000 + unit), function(30_000 + unit), 0x5001 + unit, 0x3333_3333)
+            }
             Hop::Upper => (function(31_000 + unit), server, 0x4001 + unit, 0x2222_2222),
             Hop::Trunk => {
                 fields.extend(self.trunk_fields(user));
-                (function(32_000), SocketAddr::new(server.ip(), 52_000), 0x4000, 0x2222_2222)
+                (
+                    function(32_000 + merges),
+                    SocketAddr::new(server.ip(), 52_000 + merges),
+                    0x4000,
+                    0x2222_2222,
+                )
             }
         };
         if self.is_upstream() {

@@ -83,12 +83,13 @@ fn false_warnings(between: Between, loss_percent: u8) -> (Vec<String>, usize) {
     (all, messages)
 }
 
-const ALL_NETWORKS: [Between; 3] =
-    [Between::Nothing, Between::Participating, Between::NonControlling];
+/// Those in which the server's capture has all that the users do.
+const ALL_NETWORKS: [Between; 4] =
+    [Between::Nothing, Between::Participating, Between::NonControlling, Between::Both];
 
 #[test]
 fn a_correct_system_draws_no_warning() {
-    for between in ALL_NETWORKS {
+    for between in ALL_NETWORKS.into_iter().chain([Between::Changing]) {
         let (found, _) = false_warnings(between, 0);
         assert!(found.is_empty(), "{between:?}\n{}", found.join("\n"));
     }

@@ -2,11 +2,13 @@
 
 use mcpt::analysis::{Reason, Request, RequestOutcome};
 
+use super::air::Captures;
 use super::client::Press;
+use super::function::Between;
 use super::messages::{Millis, name};
 use super::{ALL_NETWORKS, USERS, runs, runs_through};
 use crate::support::pcap::START;
-use crate::support::scene::uri;
+use crate::support::scene::{Scene, uri};
 
 fn millis(time: Option<std::time::Duration>) -> Option<Millis> {
     time.map(|time| time.as_millis() as Millis)
@@ -76,10 +78,18 @@ fn a_clients_capture_has_a_true_row_for_each_press() {
 
 #[test]
 fn the_servers_capture_has_the_same_outcomes_but_for_releases_on_their_way() {
+    assert_same_outcomes(&ALL_NETWORKS, |captures| &captures.at_server);
+}
+
+#[test]
+fn each_press_has_one_row_through_a_change_of_controller() {
+    assert_same_outcomes(&[Between::Changing], |captures| &captures.at_function);
+}
+
+fn assert_same_outcomes(networks: &[Between], point: fn(&Captures) -> &Scene) {
     const LONGEST_WAY: Millis = 150;
-    for (setting, captures) in ALL_NETWORKS.into_iter().flat_map(|between| runs_through(between, 0))
-    {
-        let rows = captures.at_server.trace().requests();
+    for (setting, captures) in networks.iter().flat_map(|&between| runs_through(between, 0)) {
+        let rows = point(&captures).trace().requests();
         for user in 0..USERS {
             let name = uri(&name(user));
             let own: Vec<_> =

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::USERS;
+use super::function::BEHIND_TRUNK;
 use super::messages::*;
 
 const T1: Millis = 4000;
@@ -42,7 +43,7 @@ pub(super) struct Server {
     queue: Vec<Request>,
     /// The cause and the next repeat of each Floor Revoke that has no answer yet.
     revokes: BTreeMap<User, (u16, Millis)>,
-    sequence: u16,
+    pub(super) sequence: u16,
 }
 
 impl Server {
@@ -56,6 +57,47 @@ impl Server {
 
     fn is_revoking(&self) -> bool {
         self.turn.as_ref().is_some_and(|turn| turn.grace_ends_at.is_some())
+    }
+
+    pub(super) fn is_calm(&self) -> bool {
+        !self.is_revoking() && self.revokes.is_empty()
+    }
+
+    /// Takes over the talker of a server that becomes non-controlling. Returns the requests that this
+    /// sends up (6.5.2.3.3).
+    pub(super) fn merge(&mut self, former: Self) -> Vec<(User, Kind)> {
+        // T2 begins anew with the new controller's grant.
+        self.turn = self.turn.take().or(former.turn.map(|turn| Turn { too_long_at: None, ..turn }));
+        let sent_up = |waiter: &Request| (waiter.user, Kind::Request { priority: waiter.priority });
+        former.queue.iter().map(sent_up).collect()
+    }
+
+    /// After a merge it grants the floor to the former controller's talker, or tells the trunk of its own.
+    pub(super) fn end_initialising(&mut self) {
+        match self.turn.as_ref().map(|turn| turn.request) {
+            Some(Request { user, priority }) if BEHIND_TRUNK.contains(&user) => {
+                self.outbox.push((user, Kind::Granted { priority }));
+                self.announce((0..USERS).filter(|&other| other != user), true);
+            }
+            _ => self.announce(BEHIND_TRUNK, true),
+        }
+    }
+
+    /// The function becomes the server of its users, with their talker and their requests (6.3.2.3).
+    pub(super) fn split(&mut self, sequence: u16, now: Millis) -> Self {
+        let is_behind = |request: &Request| BEHIND_TRUNK.contains(&request.user);
+        let mut other = Self {
+            turn: self.turn.take_if(|turn| is_behind(&turn.request)),
+            queue: self.queue.extract_if(.., |request| is_behind(request)).collect(),
+            sequence,
+            ..Self::default()
+        };
+        if other.turn.is_some() {
+            self.end_turn(now)
+        } else {
+            other.end_turn(now)
+        }
+        other
     }
 
     pub(super) fn receive(&mut self, user: User, message: &Message, now: Millis) {

@@ -337,7 +337,21 @@ pub(super) fn release(step: &mut Step<'_>) {
         step.call().queue.doubt(who, mark);
         return;
     }
+    resume_untold_wait(step);
     let_go(step, End::Withdrawn { from_queue: waits });
+}
+
+/// A Floor Idle that went only to others has not ended the wait of a user who now withdraws. After a
+/// split that has not shown yet, it was that of the other half.
+fn resume_untold_wait(step: &mut Step<'_>) {
+    let mark = step.event.mark;
+    let member = step.member();
+    let Some(mut account) = member.turn.as_ref().map(Turn::account) else { return };
+    if let Phase::Ended(End::Lapsed, idle) = account.phase
+        && member.told.is_some_and(|told| told.mark.precedes(idle))
+    {
+        account.take(Input::Place, mark);
+    }
 }
 
 /// The user neither talks nor waits any longer.

@@ -89,10 +89,18 @@ const ALL_NETWORKS: [Between; 4] =
 
 #[test]
 fn a_correct_system_draws_no_warning() {
-    for between in ALL_NETWORKS.into_iter().chain([Between::Changing]) {
+    for between in ALL_NETWORKS {
         let (found, _) = false_warnings(between, 0);
         assert!(found.is_empty(), "{between:?}\n{}", found.join("\n"));
     }
+}
+
+#[test]
+fn a_change_of_controller_that_no_sip_shows_seldom_draws_a_warning() {
+    // Around a change, an end may be in a state that nothing in the capture explains.
+    const MESSAGES_PER_FALSE_WARNING: usize = 100_000;
+    let (found, messages) = false_warnings(Between::Changing, 0);
+    assert!(found.len() <= messages / MESSAGES_PER_FALSE_WARNING, "{}", found.join("\n"));
 }
 
 #[test]

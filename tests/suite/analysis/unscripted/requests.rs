@@ -105,7 +105,14 @@ fn assert_same_outcomes(networks: &[Between], point: fn(&Captures) -> &Scene) {
                     let was_answered_first = row.outcome < RequestOutcome::Unanswered
                         || row.reason == Some(Reason::AskedAgain);
                     let is_crossed = outcome == RequestOutcome::Withdrawn && was_answered_first;
-                    assert!(row.outcome == outcome || is_crossed, "{setting:?}: {press:?} {row:?}");
+                    // A repeat of the grant that the user holds is on its way, and the function keeps the request.
+                    let mut talkers = row.talkers.iter().flatten().flatten();
+                    let is_kept =
+                        outcome == RequestOutcome::Granted && talkers.any(|it| **it == name);
+                    assert!(
+                        row.outcome == outcome || is_crossed || is_kept,
+                        "{setting:?}: {press:?} {row:?}"
+                    );
                 });
             // The last press may still be on its way, and a non-controlling function may keep one.
             assert!(unpaired <= 2, "{setting:?}, user {user}: {unpaired}");

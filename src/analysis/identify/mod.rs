@@ -131,6 +131,7 @@ impl Directory {
         {
             self.agreements.welcome(&mut self.roster, route.leg);
             self.name_as_foretold(envelope, route.leg);
+            self.trunks.follow_move(&mut self.roster, route, facts);
         }
         let leg = self.trunks.user_leg(&mut self.roster, route, facts, mark);
         self.roster.in_use = [route.leg, leg];
@@ -155,7 +156,10 @@ impl Directory {
             None if route.misdirected => Standing::Misdirected,
             None if flow.off_network => Standing::OffNetwork,
             None if flow.multicast && !facts.is_announcement() => Standing::Multicast,
-            None if leg == route.leg && answers_unknown_user(&self.roster, route, facts) => {
+            None if flow.is_shared()
+                && leg == route.leg
+                && answers_unknown_user(&self.roster, route, facts) =>
+            {
                 Standing::Multicast
             }
             None => Standing::New,

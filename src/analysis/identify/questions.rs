@@ -126,12 +126,18 @@ impl Directory {
         self.roster.legs[leg].orientation > 1
     }
 
+    /// Whether any function in between has been seen to pass a message on.
+    pub(crate) fn has_function(&self) -> bool {
+        self.roster.has_function
+    }
+
     /// Whether a message from `side` on this leg has another of the participant's hops to go.
     pub(crate) fn has_next_hop(&self, leg: LegId, side: Side) -> bool {
         self.roster.has_hop_after(leg, side)
     }
 
     /// Whether a leg of the current message and another, which may be forgotten, are one hop of a user.
+    #[inline(always)]
     pub(crate) fn is_same_hop(&self, leg: LegId, other: LegId) -> bool {
         leg == other || self.roster.owner(leg).legs.distance(leg, other, Side::Client) == Some(0)
     }

@@ -226,12 +226,13 @@ pub(super) const SEQUENCE_STUCK: Rule = Rule {
 };
 
 /// The numbered announcement before this one, its number, and this one's.
-fn numbers(view: &View<'_>) -> Option<(Told, u16, u16)> {
-    let told = view.member.told.filter(|told| {
-        view.directory.is_same_hop(view.event.leg, told.leg)
-            && view.mark.is_within(told.mark, SEQUENCE_COMPARABLE)
-    })?;
-    Some((told, told.sequence?, view.facts.sequence?))
+#[inline]
+fn numbers<'a>(view: &View<'a>) -> Option<(&'a Told, u16, u16)> {
+    let now = view.facts.sequence?;
+    let told = view.scene.member.told.as_ref()?;
+    let is_comparable = view.mark.is_within(told.mark, SEQUENCE_COMPARABLE)
+        && view.directory.is_same_hop(view.event.leg, told.leg);
+    is_comparable.then_some((told, told.sequence?, now))
 }
 
 fn numbering_clause(view: &View<'_>) -> &'static str {

@@ -18,6 +18,10 @@ pub(super) const OVERRUN: Rule = Rule {
     message: Some(overrun),
     media: Some(|scene, packet| {
         let (first, last) = scene.member.speech().burst?;
+        let duration = Nanos::from(scene.member.grant.as_ref()?.duration?) * SECOND;
+        if !last.is_later(first, duration) {
+            return None;
+        }
         let (grant, allowed) = scene.unrevoked_grant()?;
         let text = || {
             sentence!(

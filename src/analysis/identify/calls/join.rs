@@ -27,8 +27,9 @@ impl Joining<'_> {
             let call = self.call();
             self.roster.calls[call].shares_floor = true;
         }
-        if facts.sender() == Some(Side::Server) && facts.has(Kind::Indicator) {
-            self.note_temporary(facts.indicator.intersects(Indicator::TEMPORARY_GROUP));
+        let is_temporary = facts.indicator.intersects(Indicator::TEMPORARY_GROUP);
+        if is_temporary != self.roster.calls[self.call()].is_temporary {
+            self.note_temporary(is_temporary);
         }
         match facts.message_type {
             MessageType::FLOOR_REQUEST => self.requested(),
@@ -68,11 +69,12 @@ impl Joining<'_> {
         self.clues.leave(clue, self.leg, self.roster.now);
     }
 
+    #[cold]
     fn note_temporary(&mut self, is_temporary: bool) {
-        let call = self.call();
-        let call = &mut self.roster.calls[call];
-        if std::mem::replace(&mut call.is_temporary, is_temporary) != is_temporary {
-            call.has_several_flows = None;
+        if self.facts.sender() == Some(Side::Server) && self.facts.has(Kind::Indicator) {
+            let call = self.call();
+            self.roster.calls[call].is_temporary = is_temporary;
+            self.roster.calls[call].has_several_flows = None;
         }
     }
 

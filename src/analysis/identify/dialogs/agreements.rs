@@ -175,7 +175,7 @@ fn keep_newest<T>(newest: &mut VecDeque<T>, item: T) {
 /// Forgets a leg whose ports serve another call now, with its twins that have no dialog of their own.
 pub(crate) fn retire(roster: &mut Roster, id: LegId) {
     let Some(agreement) = roster.legs.get(id).map(|leg| leg.agreement) else { return };
-    for leg in roster.owner(id).legs.to_vec() {
+    for &leg in roster.owner(id).legs.clone().iter() {
         if roster.legs[leg].agreement.is_none_or(|other| Some(other) == agreement) {
             roster.remove_leg(leg);
         }
@@ -432,7 +432,7 @@ impl Agreements {
         agreed.setup.value().bye = bye;
         // Another hop may have a dialog of its own, such as a pre-established session.
         for &leaver in &leavers {
-            for leg in roster.participants[leaver].legs.to_vec() {
+            for &leg in roster.participants[leaver].legs.clone().iter() {
                 if roster.legs[leg].agreement.is_none_or(|own| own == id) {
                     roster.legs[leg].closed_at.get_or_insert(roster.now);
                 }
@@ -464,7 +464,7 @@ impl Agreements {
             if who == roster.legs[agreed.leg].participant {
                 roster.set_session(who, setup.session);
             }
-            for leg in roster.participants[who].legs.to_vec() {
+            for &leg in roster.participants[who].legs.clone().iter() {
                 if roster.legs[leg].agreement.is_none_or(|own| own == id) {
                     roster.legs[leg].closed_at = None;
                 }

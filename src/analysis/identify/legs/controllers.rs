@@ -36,6 +36,7 @@ impl Roster {
 /// The first message of a trunk's user may be about a turn from before a merge: the function sends
 /// its queue up, and the new controller grants the floor to its talker. Then this makes the two one
 /// user, and returns the Floor Request that is sent up.
+#[inline(never)]
 pub(crate) fn follow_merge(
     roster: &mut Roster,
     clues: &Clues,
@@ -118,6 +119,7 @@ fn find_talker(
 }
 
 /// Without SIP, a split shows when the function decides what no message on its trunk has said.
+#[inline(never)]
 pub(crate) fn follow_own_decision(roster: &mut Roster, leg: LegId, facts: &Facts<'_>) {
     let is_decision = match facts.message_type {
         MessageType::FLOOR_IDLE => !facts.shares_floor() && roster.legs[leg].has_sent(Side::Server),

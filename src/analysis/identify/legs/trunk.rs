@@ -29,7 +29,6 @@ fn key_of(references: &[u32]) -> u64 {
 }
 
 /// Whether the server answers on a trunk without Track Info, where several users await that answer.
-#[inline]
 pub(crate) fn answers_unknown_user(roster: &Roster, route: Route, facts: &Facts<'_>) -> bool {
     let is_awaited =
         |leg: LegId| roster.legs.contains_key(leg) && awaits(roster, leg, Side::Server, facts);
@@ -81,9 +80,6 @@ impl Trunks {
         mark: Mark,
     ) -> LegId {
         let carrier = route.leg;
-        if roster.legs[carrier].sent == [0; 2] && roster.legs[carrier].branches.is_empty() {
-            self.follow_move(roster, route, facts);
-        }
         let found = if roster.legs[carrier].off_network {
             self.named_peer(roster, carrier, facts)
         } else {
@@ -114,7 +110,8 @@ impl Trunks {
     }
 
     /// A trunk may move to another port, and its references then stand for the same users.
-    fn follow_move(&mut self, roster: &mut Roster, route: Route, facts: &Facts<'_>) {
+    #[cold]
+    pub(crate) fn follow_move(&mut self, roster: &mut Roster, route: Route, facts: &Facts<'_>) {
         let new = route.leg;
         let has_branches = |&leg: &LegId| !roster.legs[leg].branches.is_empty();
         let by_sip = roster.owner(new).legs.iter().copied().rfind(has_branches);

@@ -56,7 +56,9 @@ pub(super) fn apply(step: &mut Step<'_>) {
 fn on_network(step: &mut Step<'_>) {
     let event = step.event;
     let facts = step.event.facts;
-    between::await_relay(step, event.mark);
+    if step.directory.has_function() {
+        between::await_relay(step, event.mark);
+    }
     crossing::follow(step);
     step.member().latest = Some(event.mark);
     step.member().forget(|history| history.excess = None);

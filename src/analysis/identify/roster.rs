@@ -154,9 +154,14 @@ impl Roster {
 
     /// All of them, where a leg itself keeps only the latest.
     pub(super) fn branches_of(&self, carrier: LegId) -> Vec<LegId> {
-        let members = self.calls[self.call_of(carrier)].members.iter();
-        let legs = members.flat_map(|&who| self.participants[who].legs.iter().copied());
+        let legs = self.legs_in(self.call_of(carrier));
         legs.filter(|&leg| self.carrier_of(leg) == Some(carrier)).collect()
+    }
+
+    /// Those of all its members.
+    pub(super) fn legs_in(&self, call: CallId) -> impl Iterator<Item = LegId> {
+        let members = self.calls[call].members.iter();
+        members.flat_map(|&who| self.participants[who].legs.iter().copied())
     }
 
     /// A leg with a participant of its own, in `call` or else in a call of its own.

@@ -446,9 +446,8 @@ impl Agreements {
 
     /// Says what a call is by its members' dialogs.
     fn describe(&self, roster: &mut Roster, call: CallId) {
-        let members = roster.calls[call].members.iter();
-        let mut legs = members.flat_map(|&who| roster.participants[who].legs.iter());
-        if let Some(agreed) = legs.find_map(|&leg| self.all.get(&roster.legs[leg].agreement?)) {
+        let first = roster.legs_in(call).find_map(|leg| self.all.get(&roster.legs[leg].agreement?));
+        if let Some(agreed) = first {
             roster.describe(agreed.leg, agreed.group.clone(), agreed.call_type);
         }
     }

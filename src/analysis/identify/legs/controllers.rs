@@ -55,8 +55,8 @@ pub(crate) fn follow_merge(
     let calls: BTreeSet<_> = calls.collect();
     let (lower, request) = match facts.message_type {
         MessageType::FLOOR_REQUEST => {
-            let (leg, request) = find_waiter(roster, &calls, trunk, facts)?;
-            (leg, Some(request))
+            let waiter = find_waiter(roster, &calls, trunk, facts)?;
+            (waiter.leg, Some(waiter.request))
         }
         MessageType::FLOOR_GRANTED => (find_talker(roster, &calls, function, facts)?, None),
         _ => return None,
@@ -72,37 +72,59 @@ pub(crate) fn follow_merge(
     request
 }
 
-/// The queue goes up in its order, so of equal requests the oldest is the first.
+/// A user at the function whose Floor Request may be the one that is sent up.
+#[derive(Clone, Copy, PartialEq)]
+struct Waiter {
+    leg: LegId,
+    request: Mark,
+    /// The request on the trunk has this user's name.
+    is_named: bool,
+}
+
 fn find_waiter(
     roster: &Roster,
     calls: &BTreeSet<CallId>,
     trunk: LegId,
     facts: &Facts<'_>,
-) -> Option<(LegId, Mark)> {
+) -> Option<Waiter> {
     let function = roster.legs[trunk].path.client.host;
-    let in_call = |&call: &CallId| {
-        let call = &roster.calls[call];
-        let waiters = call.members.iter().filter_map(|&who| {
-            let user = &roster.participants[who];
-            let (request, content_digest) = user.request.filter(|_| user.engaged)?;
-            let same_name = user.name.as_ref().zip(facts.user).map(|((own, _), it)| own.is(it));
-            let fits = content_digest == facts.content_digest
-                && same_name != Some(false)
-                && call.talkers.iter().all(|talker| talker.grantee != Some(who));
-            Some((
-                same_name.is_none(),
-                roster.last_leg_at(user, function).filter(|_| fits)?,
-                request,
-            ))
-        });
-        waiters.min_by_key(|&(is_unnamed, _, request)| (is_unnamed, request.at))
-    };
-    let own_call = in_call(&roster.call_of(trunk));
-    let named = || only(calls.iter().filter_map(in_call).filter(|&(is_unnamed, ..)| !is_unnamed));
+    if let Some(waiter) = first_waiter(roster, roster.call_of(trunk), function, facts) {
+        return Some(waiter);
+    }
+    let waiters: Vec<_> =
+        calls.iter().filter_map(|&call| first_waiter(roster, call, function, facts)).collect();
+    if let Some(named) = only(waiters.iter().copied().filter(|waiter| waiter.is_named)) {
+        return Some(named);
+    }
     // Without a name, only a trunk that begins with this request speaks for a merge.
     let begins_trunk = roster.legs[trunk].branches.len() == 1;
-    let unnamed = || only(calls.iter().filter_map(in_call)).filter(|_| begins_trunk);
-    own_call.or_else(named).or_else(unnamed).map(|(_, leg, request)| (leg, request))
+    if begins_trunk { only(waiters) } else { None }
+}
+
+/// The queue goes up in its order, so of equal requests the oldest is the first.
+fn first_waiter(
+    roster: &Roster,
+    call: CallId,
+    function: Host,
+    facts: &Facts<'_>,
+) -> Option<Waiter> {
+    let call = &roster.calls[call];
+    let waiters = call.members.iter().filter_map(|&who| {
+        let user = &roster.participants[who];
+        let (request, content_digest) = user.request?;
+        let same_name = user.name.as_ref().zip(facts.user).map(|((own, _), it)| own.is(it));
+        let talks = call.talkers.iter().any(|talker| talker.grantee == Some(who));
+        let waits = user.engaged && !talks;
+        if !waits || content_digest != facts.content_digest || same_name == Some(false) {
+            return None;
+        }
+        Some(Waiter {
+            leg: roster.last_leg_at(user, function)?,
+            request,
+            is_named: same_name.is_some(),
+        })
+    });
+    waiters.min_by_key(|waiter| (!waiter.is_named, waiter.request.at))
 }
 
 /// The talker keeps the audio SSRC, since the function does not pass the new grant on.
@@ -161,8 +183,7 @@ fn remove_trunk(roster: &mut Roster, trunk: LegId) {
 
 /// The call's open trunks that begin at `function`.
 fn trunks_of(roster: &Roster, call: CallId, function: Host) -> impl Iterator<Item = LegId> {
-    let members = roster.calls[call].members.iter();
-    members.flat_map(|&who| roster.participants[who].legs.iter().copied()).filter(move |&leg| {
+    roster.legs_in(call).filter(move |&leg| {
         let leg = &roster.legs[leg];
         leg.is_shared() && leg.closed_at.is_none() && leg.path.client.host == function
     })
@@ -205,15 +226,16 @@ fn users_behind(roster: &Roster, trunk: LegId) -> BTreeSet<ParticipantId> {
     let legs_of = |who: ParticipantId| roster.participants[who].legs.iter().copied();
     // One host may be the function of several groups, each with its own trunk and session.
     let is_on_trunk =
-        |&&who: &&ParticipantId| legs_of(who).any(|leg| roster.carrier_of(leg) == Some(trunk));
+        |who: ParticipantId| legs_of(who).any(|leg| roster.carrier_of(leg) == Some(trunk));
     let has_other_trunk = trunks_of(roster, roster.call_of(trunk), function)
         .any(|other| roster.legs[other].participant != roster.legs[trunk].participant);
-    let session =
-        members.iter().filter(is_on_trunk).find_map(|&who| roster.participants[who].session);
+    let session = members
+        .iter()
+        .filter(|&&who| is_on_trunk(who))
+        .find_map(|&who| roster.participants[who].session);
     let is_of_group = |who: ParticipantId| {
-        !has_other_trunk
-            || is_on_trunk(&&who)
-            || session.is_some() && roster.participants[who].session == session
+        let shares_session = session.is_some() && roster.participants[who].session == session;
+        !has_other_trunk || is_on_trunk(who) || shares_session
     };
     let mut behind = BTreeSet::new();
     let mut hosts = BTreeSet::from([function]);

@@ -87,8 +87,10 @@ impl Rows {
         {
             out.push_back(self.row_of_cancel(held));
         }
-        let held =
-            [self.requests.oldest_frame(), self.cancels.front().map(|held| held.cancel.mark.frame)];
+        let held = [
+            self.requests.oldest_frame(),
+            self.cancels.front().map(|held| held.cancel.read().mark.frame),
+        ];
         self.problems.forget_before(held.into_iter().flatten().fold(self.frame, u32::min));
     }
 

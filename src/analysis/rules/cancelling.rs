@@ -189,9 +189,10 @@ pub(super) const NOT_NOTIFIED: Rule = Rule {
 };
 
 fn not_notified(scene: &Scene<'_>, result: &Exchange) -> Option<Verdict> {
-    let cancel = scene.call.cancels().find(|cancel| {
-        result.awaited == Awaited::Notifications && cancel.is_answered_in(result.first)
-    })?;
+    if result.awaited != Awaited::Notifications {
+        return None;
+    }
+    let cancel = scene.call.cancel_answered_in(result.first)?;
     let due = |who| {
         cancel.claims_removal(scene.directory, who)
             || cancel.saw_queue

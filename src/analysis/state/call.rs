@@ -93,7 +93,8 @@ pub(crate) struct CallState {
     pub(super) releasers: Vec<ParticipantId>,
     /// Those without a dialog who have failed to answer, and may have hung up unseen.
     pub(super) silent: Vec<ParticipantId>,
-    pub(super) cancels: Vec<Cancel>,
+    /// Each with the mark of its request, so that an old one can be passed over unread.
+    pub(super) cancels: Vec<(Mark, Cancel)>,
     /// When the latest request that no longer fits in `cancels` was sent.
     pub(super) forgotten_cancel: Option<Nanos>,
     /// The latest result and notification whose cancel request was not captured.
@@ -120,8 +121,19 @@ impl CallState {
     }
 
     /// The recent cancel requests, the oldest first.
-    pub(crate) fn cancels(&self) -> impl Iterator<Item = CancelRef<'_>> {
-        self.cancels.iter().map(Cancel::read)
+    pub(crate) fn cancels(&self) -> impl DoubleEndedIterator<Item = CancelRef<'_>> {
+        self.cancels.iter().map(|(_, cancel)| cancel.read())
+    }
+
+    /// Those whose request was sent at this time or later.
+    pub(super) fn cancels_since(&self, time: Nanos) -> impl Iterator<Item = CancelRef<'_>> {
+        let recent = self.cancels.iter().filter(move |(sent, _)| sent.at >= time);
+        recent.map(|(_, cancel)| cancel.read())
+    }
+
+    /// The one that has this result.
+    pub(crate) fn cancel_answered_in(&self, result: Mark) -> Option<CancelRef<'_>> {
+        self.cancels().rfind(|cancel| cancel.is_answered_in(result))
     }
 
     /// Those that concern the user's queued request, of which nothing has shown yet what has become.
@@ -133,7 +145,8 @@ impl CallState {
         let is_in_cancel = !self.cancels.is_empty()
             && member.queued_turn().is_some_and(|turn| turn.account().is_in_cancel);
         let cancels = if is_in_cancel { &self.cancels[..] } else { &[] };
-        cancels.iter().map(Cancel::read).filter(move |cancel| cancel.fate(who) == Some(Fate::Open))
+        let cancels = cancels.iter().map(|(_, cancel)| cancel.read());
+        cancels.filter(move |cancel| cancel.fate(who) == Some(Fate::Open))
     }
 
     pub(crate) fn cancel(&self, mark: Mark) -> Option<CancelRef<'_>> {
@@ -141,30 +154,30 @@ impl CallState {
     }
 
     pub(super) fn shared_cancel(&self, mark: Mark) -> Option<&Cancel> {
-        self.cancels.iter().rfind(|cancel| cancel.mark.record == mark.record)
+        self.cancels.iter().rfind(|(sent, _)| sent.record == mark.record).map(|(_, cancel)| cancel)
     }
 
     /// Returns false if that has pushed out one whose outcome was still open.
-    pub(super) fn add_cancel(&mut self, cancel: Cancel) -> bool {
+    pub(super) fn add_cancel(&mut self, mark: Mark, cancel: Cancel) -> bool {
         // Once the floor has been idle, nothing can contradict what became of a queued request.
         let idle = self.pause.filter(|pause| pause.announced).map(|pause| pause.from);
-        self.cancels.retain(|old| {
-            let is_old = cancel.mark.is_later(old.mark, CANCEL_KEPT_FOR);
-            !(is_old && idle.is_some_and(|idle| old.mark.precedes(idle)) && old.read().is_settled())
+        self.cancels.retain(|(sent, old)| {
+            let is_old = mark.is_later(*sent, CANCEL_KEPT_FOR);
+            !(is_old && idle.is_some_and(|idle| sent.precedes(idle)) && old.read().is_settled())
         });
         let mut has_room = true;
         if self.cancels.len() == CANCELS.most {
-            let is_done = |old: &Cancel| {
+            let is_done = |(_, old): &(Mark, Cancel)| {
                 let old = old.read();
                 old.is_by_server() || old.is_settled()
             };
             let done = self.cancels.iter().position(is_done);
-            let gone = self.cancels.remove(done.unwrap_or(0));
-            has_room = done.is_some() || cancel.mark.is_later(gone.mark, CANCEL_KEPT_FOR);
-            self.forgotten_cancel = self.forgotten_cancel.max(Some(gone.mark.at));
+            let (gone, _) = self.cancels.remove(done.unwrap_or(0));
+            has_room = done.is_some() || mark.is_later(gone, CANCEL_KEPT_FOR);
+            self.forgotten_cancel = self.forgotten_cancel.max(Some(gone.at));
         }
         self.cancels.reserve_exact(1);
-        self.cancels.push(cancel);
+        self.cancels.push((mark, cancel));
         has_room
     }
 
@@ -194,7 +207,7 @@ impl CallState {
 
     /// The users of the latest Floor Requests and cancel request.
     pub(super) fn latest_askers(&self) -> impl Iterator<Item = ParticipantId> + use<> {
-        let canceller = self.cancels.last().map(|cancel| cancel.read().by);
+        let canceller = self.cancels().next_back().map(|cancel| cancel.by);
         self.requests.into_iter().flatten().map(|(_, who)| who).chain(canceller)
     }
 
@@ -265,7 +278,7 @@ impl CallState {
             }
         }
         self.turns.rename(gone, kept);
-        for cancel in &self.cancels {
+        for (_, cancel) in &self.cancels {
             let cancel = &mut *cancel.write();
             let users =
                 cancel.concerned.iter_mut().map(|user| &mut user.who).chain([&mut cancel.by]);
@@ -386,7 +399,7 @@ impl CallState {
         append_latest(&mut self.releasers, releasers);
         append_latest(&mut self.silent, silent);
         self.cancels.extend(cancels);
-        self.cancels.sort_by_key(|cancel| cancel.mark.record);
+        self.cancels.sort_by_key(|(sent, _)| sent.record);
         self.cancels.drain(..self.cancels.len().saturating_sub(CANCELS.most));
         self.forgotten_cancel = self.forgotten_cancel.max(forgotten_cancel);
         self.orphan_result = self.orphan_result.or(orphan_result);

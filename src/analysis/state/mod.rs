@@ -228,8 +228,8 @@ impl State {
             && let Some(cancel) = call
                 .cancels
                 .iter()
-                .map(Cancel::read)
-                .find(|cancel| cancel.is_answered_in(exchange.first))
+                .map(|(_, cancel)| cancel.read())
+                .rfind(|cancel| cancel.is_answered_in(exchange.first))
         {
             for user in cancel.concerned.iter().filter(|user| cancel.fate_of(user) == Fate::Open) {
                 if cancel.claims_removal(directory, user.who)

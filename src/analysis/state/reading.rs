@@ -417,8 +417,9 @@ impl Reader<'_> {
             reading.repeats = self.same_again(Timer::T134);
         }
         let since = queued.map(|waiter| waiter.request.unwrap_or(waiter.since));
+        let earliest = self.event.mark.at.saturating_sub(self.timers.long_overdue(Timer::T134));
         let fits: Vec<_> = call
-            .cancels()
+            .cancels_since(earliest)
             .filter_map(|cancel| Some((self.fit(&cancel, since, reading.waited)?, cancel.mark)))
             .collect();
         let best = fits.iter().map(|(fit, _)| fit).max();
@@ -452,8 +453,7 @@ impl Reader<'_> {
         let t134 = self.timers.nanos(Timer::T134);
         let age = self.age(cancel.mark.at);
         let answer = cancel.answer.map(|(mark, _)| mark);
-        if age > self.timers.long_overdue(Timer::T134)
-            || cancel.is_by_server()
+        if cancel.is_by_server()
             || answer.is_some_and(|answer| self.age(answer.at) > t134)
             || answer.zip(queued).is_some_and(|(answer, queued)| answer.precedes(queued))
         {

@@ -55,6 +55,9 @@ struct Entry {
     back: u32,
 }
 
+// Wireshark keeps them all, and spends more time on getting their memory than on filling it.
+const _: () = assert!(size_of::<Record>() <= 56 && size_of::<Entry>() <= 24);
+
 /// Records and entries are numbered from the start of the capture, modulo 2^32.
 #[derive(Debug, Default)]
 pub(crate) struct Ledger {

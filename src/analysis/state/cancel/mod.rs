@@ -13,34 +13,30 @@ pub use outcome::{Outcome, OutcomeReason};
 
 pub(crate) use request::{CancelRequest, Concerned, Fate, Recipient, is_refusal};
 
-use crate::analysis::model::Mark;
-
 pub(crate) type CancelRef<'a> = RwLockReadGuard<'a, CancelRequest>;
 
-/// A cancel request, which the state shares with the record of its frame.
+/// A cancel request, which the state shares with the records of its frames.
 #[derive(Clone, Debug)]
-pub(crate) struct Cancel {
-    pub(crate) mark: Mark,
-    request: Arc<RwLock<CancelRequest>>,
-}
+pub(crate) struct Cancel(Arc<RwLock<CancelRequest>>);
 
 impl Cancel {
     pub(super) fn new(request: CancelRequest) -> Self {
-        Self { mark: request.mark, request: Arc::new(request.into()) }
+        Self(Arc::new(request.into()))
     }
 
     pub(crate) fn read(&self) -> CancelRef<'_> {
-        self.request.read().unwrap_or_else(PoisonError::into_inner)
+        self.0.read().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(super) fn write(&self) -> RwLockWriteGuard<'_, CancelRequest> {
-        self.request.write().unwrap_or_else(PoisonError::into_inner)
+        self.0.write().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl PartialEq for Cancel {
     fn eq(&self, other: &Self) -> bool {
-        self.mark == other.mark
+        let ours = self.read().mark;
+        ours == other.read().mark
     }
 }
 

@@ -323,7 +323,8 @@ impl CancelRequest {
 
     /// Whether it has its result, and the fate of every user is known.
     pub(crate) fn is_settled(&self) -> bool {
-        self.answer.is_some() && self.concerned.iter().all(|user| self.fate_of(user) != Fate::Open)
+        let mut unnotified = self.concerned.iter().filter(|user| user.notification.is_none());
+        self.answer.is_some() && unnotified.all(|user| self.fate_of(user) != Fate::Open)
     }
 
     /// Whether no result can be linked to it any longer.

@@ -6,9 +6,9 @@ use super::Queue;
 use crate::analysis::identify::{Directory, ParticipantLabel};
 use crate::analysis::model::{Identity, Tag};
 
-/// The waiters of one moment, open to names that are learnt later.
+/// The waiters of one moment, open to names that are learnt later. The box keeps it one word long.
 #[derive(Clone, Debug)]
-pub(crate) struct Waiting(Arc<[Arc<Tag<ParticipantLabel>>]>);
+pub(crate) struct Waiting(Arc<Box<[Arc<Tag<ParticipantLabel>>]>>);
 
 impl Waiting {
     pub(crate) fn names(&self) -> impl Iterator<Item = Option<Identity>> {
@@ -31,7 +31,7 @@ impl Queue {
         let tags = sure.filter_map(|waiter| directory.tag(waiter.who));
         tags.clone().next()?;
         if self.shown.as_ref().is_none_or(|shown| shown.0.iter().ne(tags.clone())) {
-            self.shown = Some(Waiting(tags.cloned().collect()));
+            self.shown = Some(Waiting(Arc::new(tags.cloned().collect())));
         }
         self.shown.clone()
     }

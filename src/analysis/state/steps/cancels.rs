@@ -37,9 +37,10 @@ fn new_cancel(step: &mut Step<'_>, scope: Option<Scope>) -> CancelRequest {
 }
 
 fn add_cancel(step: &mut Step<'_>, request: CancelRequest) {
+    let mark = request.mark;
     let cancel = Cancel::new(request);
     step.link(Link::Cancellation(cancel.clone()));
-    if !step.call().add_cancel(cancel) {
+    if !step.call().add_cancel(mark, cancel) {
         step.store.effects.push_back(Effect::Limit(CANCELS));
     }
 }
@@ -77,7 +78,7 @@ fn claim_removal(cancel: &CancelRequest, directory: &Directory, user: &Concerned
         Fate::Notified(_) | Fate::Ended | Fate::Survived(_) => false,
     };
     if is_unexplained && cancel.claims_removal(directory, user.who) {
-        turn.account().claim = Some(Claim { result, by: cancel.canceller(), is_vague });
+        turn.account().claim = Some(Box::new(Claim { result, by: cancel.canceller(), is_vague }));
     }
 }
 
@@ -88,7 +89,7 @@ pub(crate) fn take_name(
     call: CallId,
     who: ParticipantId,
 ) {
-    for cancel in &store.calls[call].cancels {
+    for (_, cancel) in &store.calls[call].cancels {
         let mut cancel = cancel.write();
         let Some(user) = cancel.user(who).cloned() else { continue };
         cancel.set_user(directory, user.clone());
@@ -117,6 +118,8 @@ pub(super) fn request(step: &mut Step<'_>) {
     };
     let mut cancel =
         CancelRequest { requester: facts.requester.map(Identity::new), ..new_cancel(step, scope) };
+    // Wireshark keeps every cancel request, so its lists have no room to spare.
+    cancel.targets.reserve_exact(facts.message.queued_users().take(TARGETS.most).count());
     let mut users = facts.message.queued_users();
     for user in users.by_ref().take(TARGETS.most).map(Identity::new) {
         cancel.add_target(user);
@@ -127,6 +130,7 @@ pub(super) fn request(step: &mut Step<'_>) {
         .queue
         .waiters()
         .filter(|waiter| !waiter.is_gone() && !waiter.since.is_later(event.mark, 0));
+    cancel.concerned.reserve_exact(call.queue.waiters().count());
     for waiter in waiters {
         let turn = step.store.members[waiter.who].queued_turn().cloned();
         let Some(user) = concerned(step.directory, waiter.who, turn) else { continue };
@@ -292,6 +296,7 @@ fn add_notification(step: &mut Step<'_>, request: Mark, sent: Notification, turn
             Concerned { was_queued, request: sent.queued_request, notification, ..user },
         );
     }
+    cancel.notifications.reserve_exact(1);
     cancel.notifications.push(Recipient {
         label,
         sent,

@@ -37,7 +37,7 @@ pub(super) fn request(step: &mut Step<'_>) {
     if !call.talkers.is_free() && call.talkers.get(who).is_none() {
         call.queue.ask(who, mark);
     }
-    let cancelled = call.cancels.last().map(|cancel| cancel.mark);
+    let cancelled = call.cancels.last().map(|&(sent, _)| sent);
     if let Some(waiter) = call.queue.get_mut(who) {
         // Either the client still waits, or the capture lost its notification or its Floor Release.
         let ends = cancelled.into_iter().chain(told.map(|told| told.mark));

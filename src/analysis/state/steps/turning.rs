@@ -162,7 +162,7 @@ impl Step<'_> {
                     let cancel = cancel.read();
                     cancel.by == event.who || cancel.user(event.who).is_some()
                 };
-                if let Some(cancel) = call.cancels.iter().rfind(is_own) {
+                if let Some(cancel) = call.cancels.iter().map(|(_, cancel)| cancel).rfind(is_own) {
                     cancel.write().has_track_info |= has_track_info;
                 }
                 return;

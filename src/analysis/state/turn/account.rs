@@ -92,7 +92,7 @@ pub(crate) struct Account {
     pub(crate) revoke_cause: Option<RevokeCause>,
     /// With [`End::Cancelled`]: who asked for that. `None` is the server itself.
     pub(crate) cancelled_by: Option<Option<Identity>>,
-    pub(crate) claim: Option<Claim>,
+    pub(crate) claim: Option<Box<Claim>>,
     /// A cancel request points at it.
     pub(crate) is_in_cancel: bool,
     /// Its talk burst is that of an earlier turn, as when a talker asks again.
@@ -172,7 +172,7 @@ impl Account {
 
     /// The result that removed the request without a notification, once the server has gone on without it.
     pub(crate) fn silent_removal(&self) -> Option<&Claim> {
-        let claim = self.claim.as_ref()?;
+        let claim = self.claim.as_deref()?;
         let is_over = match self.phase {
             Phase::Ended(End::Cancelled, _) => false,
             Phase::Ended(End::Unknown, _) | Phase::Asking | Phase::Waiting => {

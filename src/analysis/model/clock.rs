@@ -29,6 +29,11 @@ impl Mark {
         (self.record.wrapping_sub(other.record) as i32) < 0
     }
 
+    /// Whether it stands before the message with this record.
+    pub(crate) fn precedes_record(self, record: u32) -> bool {
+        self.precedes(Self { record, ..self })
+    }
+
     /// Whether the message with this record stands before it in the capture.
     pub(crate) fn follows_record(self, record: u32) -> bool {
         Self { record, ..self }.precedes(self)

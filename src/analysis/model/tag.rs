@@ -4,12 +4,14 @@ use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 /// A value that is shared with every record that it describes, and outlives what it is about.
+// In this order, the way to the root and the lock share a line of the cache.
 #[derive(Debug, Default)]
+#[repr(C)]
 pub(crate) struct Tag<T> {
-    value: Mutex<T>,
     merged_into: OnceLock<Arc<Self>>,
     /// The depth of the tags merged into this one.
     rank: AtomicU8,
+    value: Mutex<T>,
 }
 
 impl<T> Tag<T> {

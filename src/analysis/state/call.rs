@@ -142,10 +142,12 @@ impl CallState {
         who: ParticipantId,
         member: &Member,
     ) -> impl Iterator<Item = CancelRef<'_>> {
-        let is_in_cancel = !self.cancels.is_empty()
-            && member.queued_turn().is_some_and(|turn| turn.account().is_in_cancel);
-        let cancels = if is_in_cancel { &self.cancels[..] } else { &[] };
-        let cancels = cancels.iter().map(|(_, cancel)| cancel.read());
+        let turn = member.queued_turn().filter(|_| !self.cancels.is_empty());
+        let first = turn.and_then(|turn| turn.account().first_cancel);
+        let since = first.map_or(self.cancels.len(), |first| {
+            self.cancels.partition_point(|(sent, _)| sent.precedes_record(first))
+        });
+        let cancels = self.cancels[since..].iter().map(|(_, cancel)| cancel.read());
         cancels.filter(move |cancel| cancel.fate(who) == Some(Fate::Open))
     }
 

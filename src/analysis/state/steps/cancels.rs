@@ -46,9 +46,6 @@ fn add_cancel(step: &mut Step<'_>, request: CancelRequest) {
 }
 
 fn concerned(directory: &Directory, who: ParticipantId, turn: Option<Turn>) -> Option<Concerned> {
-    if let Some(turn) = &turn {
-        turn.account().is_in_cancel = true;
-    }
     Some(Concerned {
         who,
         label: directory.tag(who)?.clone(),
@@ -133,6 +130,9 @@ pub(super) fn request(step: &mut Step<'_>) {
     cancel.concerned.reserve_exact(call.queue.waiters().count());
     for waiter in waiters {
         let turn = step.store.members[waiter.who].queued_turn().cloned();
+        if let Some(turn) = &turn {
+            turn.account().first_cancel.get_or_insert(event.mark.record);
+        }
         let Some(user) = concerned(step.directory, waiter.who, turn) else { continue };
         let was_queued = waiter.is_there() && waiter.is_told;
         let request = waiter.request.map(|request| request.frame);

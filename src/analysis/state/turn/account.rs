@@ -93,8 +93,8 @@ pub(crate) struct Account {
     /// With [`End::Cancelled`]: who asked for that. `None` is the server itself.
     pub(crate) cancelled_by: Option<Option<Identity>>,
     pub(crate) claim: Option<Box<Claim>>,
-    /// A cancel request points at it.
-    pub(crate) is_in_cancel: bool,
+    /// The record of the first cancel request that points at it.
+    pub(crate) first_cancel: Option<u32>,
     /// Its talk burst is that of an earlier turn, as when a talker asks again.
     pub(crate) continues_burst: bool,
     /// It was granted on a request that the capture lacks.
@@ -124,7 +124,7 @@ impl Account {
             revoke_cause: None,
             cancelled_by: None,
             claim: None,
-            is_in_cancel: false,
+            first_cancel: None,
             continues_burst: false,
             lacks_request: false,
             is_settled: false,
@@ -195,14 +195,14 @@ impl Account {
         let rank = |account: &Self| (account.request.is_none(), account.began.at);
         let first = if rank(&self) <= rank(&other) { self.clone() } else { other.clone() };
         let features = self.features.or(other.features);
-        let is_in_cancel = self.is_in_cancel || other.is_in_cancel;
+        let first_cancel = self.first_cancel.into_iter().chain(other.first_cancel).min();
         let further = if self.progress() >= other.progress() { self } else { other };
         let earlier_by = further.began.since(first.began).unwrap_or(0);
         Self {
             began: first.began,
             time: first.time,
             features,
-            is_in_cancel,
+            first_cancel,
             lacks_request: further.lacks_request && first.request.is_none(),
             request: first.request,
             access_time: further.access_time.map(|time| time + earlier_by),

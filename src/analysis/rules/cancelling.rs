@@ -199,7 +199,7 @@ fn not_notified(scene: &Scene<'_>, result: &Exchange) -> Option<Verdict> {
                 && cancel.is_short_of_removals(scene.directory, who)
                 && cancel.has_no_unnamed_but(who)
     };
-    let user = cancel.concerned.iter().find(|user| {
+    let user = cancel.unnotified().find(|user| {
         let was_heard_since = scene.state.member(user.who).heard_at > Some(result.first.at);
         user.was_queued
             && matches!(cancel.fate_of(user), Fate::Open | Fate::Unaware | Fate::Skipped)

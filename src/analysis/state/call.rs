@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::cancel::{Cancel, CancelRef, Fate};
+use super::cancel::{Cancel, CancelRef, Fate, answered_in};
 use super::ends::{Input, Situation};
 use super::exchange::Exchange;
 use super::floor::Snapshot;
@@ -133,7 +133,7 @@ impl CallState {
 
     /// The one that has this result.
     pub(crate) fn cancel_answered_in(&self, result: Mark) -> Option<CancelRef<'_>> {
-        self.cancels().rfind(|cancel| cancel.is_answered_in(result))
+        answered_in(&self.cancels, result)
     }
 
     /// Those that concern the user's queued request, of which nothing has shown yet what has become.

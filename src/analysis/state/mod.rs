@@ -31,6 +31,7 @@ pub use floor::{Floor, Talker};
 pub use turn::Turn;
 
 pub(crate) use call::CallState;
+use cancel::answered_in;
 pub(crate) use cancel::{Cancel, CancelRef, CancelRequest, Fate, Recipient, is_refusal};
 pub(crate) use duties::flight_from;
 pub(crate) use ends::Situation;
@@ -225,13 +226,9 @@ impl State {
         }
         // The users whom a result claimed to have removed, and who were not notified, may still wait.
         if exchange.awaited == Awaited::Notifications
-            && let Some(cancel) = call
-                .cancels
-                .iter()
-                .map(|(_, cancel)| cancel.read())
-                .rfind(|cancel| cancel.is_answered_in(exchange.first))
+            && let Some(cancel) = answered_in(&call.cancels, exchange.first)
         {
-            for user in cancel.concerned.iter().filter(|user| cancel.fate_of(user) == Fate::Open) {
+            for user in cancel.open_users() {
                 if cancel.claims_removal(directory, user.who)
                     || cancel.is_short_of_removals(directory, user.who)
                 {

@@ -13,6 +13,8 @@ pub use outcome::{Outcome, OutcomeReason};
 
 pub(crate) use request::{CancelRequest, Concerned, Fate, Recipient, is_refusal};
 
+use crate::analysis::model::Mark;
+
 pub(crate) type CancelRef<'a> = RwLockReadGuard<'a, CancelRequest>;
 
 /// A cancel request, which the state shares with the records of its frames.
@@ -41,3 +43,9 @@ impl PartialEq for Cancel {
 }
 
 impl Eq for Cancel {}
+
+/// Of a call's cancel requests, the one that has this result.
+pub(super) fn answered_in(cancels: &[(Mark, Cancel)], result: Mark) -> Option<CancelRef<'_>> {
+    let earlier = cancels.iter().filter(|(sent, _)| sent.precedes(result));
+    earlier.map(|(_, cancel)| cancel.read()).rfind(|cancel| cancel.is_answered_in(result))
+}

@@ -123,6 +123,15 @@ impl CancelRequest {
         self.user(who).map(|user| self.fate_of(user))
     }
 
+    pub(crate) fn unnotified(&self) -> impl Iterator<Item = &Concerned> {
+        self.concerned.iter().filter(|user| user.notification.is_none())
+    }
+
+    /// Those whose fate nothing has shown yet.
+    pub(crate) fn open_users(&self) -> impl Iterator<Item = &Concerned> {
+        self.unnotified().filter(|user| self.fate_of(user) == Fate::Open)
+    }
+
     pub(crate) fn fate_of(&self, user: &Concerned) -> Fate {
         let otherwise = user.notification.map_or(Fate::Ended, Fate::Notified);
         let Some(turn) = user.turn.as_ref().map(Turn::account) else { return otherwise };
@@ -323,8 +332,7 @@ impl CancelRequest {
 
     /// Whether it has its result, and the fate of every user is known.
     pub(crate) fn is_settled(&self) -> bool {
-        let mut unnotified = self.concerned.iter().filter(|user| user.notification.is_none());
-        self.answer.is_some() && unnotified.all(|user| self.fate_of(user) != Fate::Open)
+        self.answer.is_some() && self.open_users().next().is_none()
     }
 
     /// Whether no result can be linked to it any longer.

@@ -171,11 +171,9 @@ pub(super) fn result(step: &mut Step<'_>) {
         cancel.list(directory, &Identity::new(user));
     }
     let mut has_open_fate = false;
-    for user in cancel.concerned.iter().filter(|user| user.notification.is_none()) {
-        if cancel.fate_of(user) == Fate::Open {
-            has_open_fate = true;
-            claim_removal(&cancel, directory, user);
-        }
+    for user in cancel.open_users() {
+        has_open_fate = true;
+        claim_removal(&cancel, directory, user);
     }
     if cancel.fate(event.who) == Some(Fate::Open) && cancel.claims_removal(directory, event.who) {
         step.call().queue.cancel_own(event.who, event.mark);

@@ -147,12 +147,12 @@ impl State {
         crossing::follow_media(&mut self.store, timers, who, now);
     }
 
-    /// The floor and the length of the queue after a message.
-    pub(crate) fn shown(
+    /// The length of the queue after a message.
+    pub(crate) fn queue_length(
         &mut self,
         directory: &Directory,
         event: &Event<'_>,
-    ) -> (Option<Arc<Snapshot>>, Option<usize>) {
+    ) -> Option<usize> {
         let call = &mut self.store.calls[event.call];
         let mark = event.mark;
         // What a message that is out of order finds may not have been so when it was sent.
@@ -172,7 +172,16 @@ impl State {
                 self.store.effects.push_back(Effect::QueueLength(record, Some(length)));
             }
         }
-        (call.floor_at(directory, mark), length)
+        length
+    }
+
+    /// Who holds the floor after a message.
+    pub(crate) fn floor(
+        &mut self,
+        directory: &Directory,
+        event: &Event<'_>,
+    ) -> Option<Arc<Snapshot>> {
+        self.store.calls[event.call].floor_at(directory, event.mark)
     }
 
     /// Those who are known to wait after a message.

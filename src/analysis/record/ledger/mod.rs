@@ -114,11 +114,10 @@ impl Ledger {
         is_upstream: bool,
         floor: Option<Arc<Snapshot>>,
     ) {
-        let only_findings = self.keeps_only_findings;
         if let Some(record) = self.record_mut(on.record) {
             record.labels = Some(labels);
             record.sender = sender;
-            record.floor = if only_findings { None } else { floor };
+            record.floor = floor;
             record.is_upstream = is_upstream;
         }
     }

@@ -18,6 +18,9 @@ use crate::wire::Datagram;
 const OCTETS_PER_FRAME: usize = 160;
 /// A message takes this much beside its octets while it is held.
 const OCTETS_PER_MESSAGE: usize = 64;
+/// Frames leave in runs of this part of the window. By then they are cold, and the processor fetches
+/// a run ahead, but not one frame now and then.
+const RUNS_PER_WINDOW: usize = 128;
 const CHUNK: usize = 1 << 16;
 
 /// What is kept of every frame. It is small, since a window has many.
@@ -63,6 +66,8 @@ pub(super) struct Window {
     /// The frames of floor control with no message that could be read.
     unreadable_frames: u64,
     pub(super) size: usize,
+    /// A run of frames is leaving.
+    is_draining: bool,
     octets: usize,
     chunk: BytesMut,
 }
@@ -85,6 +90,7 @@ impl Window {
             messages_taken: 0,
             unreadable_frames: 0,
             size: if options.analyse { options.window } else { 0 },
+            is_draining: false,
             octets: 0,
             chunk: BytesMut::new(),
         }
@@ -101,8 +107,10 @@ impl Window {
 
     /// Whether the oldest frame must go: there are too many, or it is not after frame `ripe`.
     #[inline]
-    pub(super) fn is_full(&self, ripe: u32) -> bool {
-        self.frames.len() > self.size
+    pub(super) fn is_full(&mut self, ripe: u32) -> bool {
+        let run = if self.is_draining { 0 } else { self.size / RUNS_PER_WINDOW };
+        self.is_draining = self.frames.len() > self.size.saturating_add(run);
+        self.is_draining
             || self.octets > self.size.saturating_mul(OCTETS_PER_FRAME).max(CHUNK)
             || ripe > 0 && self.frames.front().is_some_and(|oldest| oldest.frame <= ripe)
     }

@@ -512,18 +512,19 @@ impl Analysis {
             reading: &reading,
         };
         self.judge.on_message(&view, &mut |on, ruling| self.ledger.enter_on(on, ruling, mark.at));
-        let is_recorded = !self.ledger.keeps_only_findings;
-        let sender = (is_recorded && event.standing != Standing::OffNetwork).then(|| view.sender());
+        let sender = (event.standing != Standing::OffNetwork).then(|| view.sender());
         known.state.apply(&known.directory, &known.timers, event, &reading);
         let queue_length = known.state.queue_length(&known.directory, event);
-        if is_recorded {
+        let mut floor = None;
+        if !self.ledger.keeps_only_findings {
             if let Some(waiting) = known.state.waiting(&known.directory, event) {
                 self.ledger.show_waiting(mark, waiting);
             }
-            let labels = known.directory.labels(event.leg).clone();
-            let floor = known.state.floor(&known.directory, event);
-            self.ledger.set_state(mark, labels, sender, event.side == Side::Client, floor);
+            floor = known.state.floor(&known.directory, event);
         }
+        // A finding about the message's encoding needs these too.
+        let labels = known.directory.labels(event.leg).clone();
+        self.ledger.set_state(mark, labels, sender, event.side == Side::Client, floor);
         self.follow_effects(mark);
         self.ledger.set_queue_length(mark.record, queue_length);
         match (event.standing, event.passed_on) {

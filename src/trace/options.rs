@@ -101,8 +101,8 @@ impl Options {
         Self { live: true, ..self }
     }
 
-    /// How many frames of floor control a [`Reader`](super::Reader) holds back, so that later ones
-    /// can add forward links to them. The default is 100,000.
+    /// How many frames of floor control a [`Reader`](super::Reader) holds back at least, so that
+    /// later ones can add forward links to them. The default is 100,000.
     pub fn window(self, frames: usize) -> Self {
         Self { window: frames, ..self }
     }

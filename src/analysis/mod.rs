@@ -51,7 +51,7 @@ pub use state::{
 pub(crate) use identify::session_key;
 pub(crate) use model::{
     Agreement, BadGrant, CallSign, End, Excess, Host, Limit, NO_PURPOSE, Naming, PayloadTypes, Rtp,
-    Signal, Unread, kind_answers,
+    Signal, Terms, Unread, kind_answers,
 };
 pub(crate) use record::{Detail, Extent, MOST_HELD};
 pub(crate) use rules::{Cause, Part, Quota, Reach, Sentence, sentence};
@@ -59,8 +59,11 @@ pub(crate) use state::Cancel;
 
 use crate::maps::digest;
 use crate::net::FlowKey;
-use crate::wire::{Datagram, Message};
-use identify::{CallId, Change, Directory, Event, Glance, ParticipantId, Seen, Standing};
+use crate::wire::{Datagram, Message, MessageType};
+use identify::{
+    CallId, Change, Directory, Event, Glance, LegId, ParticipantId, Sample, Seen, Standing,
+};
+use model::durations::SAME_MOMENT;
 use model::{Clock, Facts, Mark, Nanos, Side};
 use record::{Fingerprint, Gist, Ledger};
 use rules::{Judge, Packet, Ruling, Scene, View};
@@ -336,32 +339,52 @@ impl Analysis {
         {
             self.known.state.note_excess(self.known.directory.owner(leg), excess);
         }
-        if let Some((leg, agreement)) = leg.zip(agreement)
-            && let grants = agreement.setup.grant.is_some()
-            && let Some(facts) = Facts::implied(grants, agreement.audio_ssrc)
-                .filter(|_| grants || agreement.requests_floor)
-        {
-            let event = self.known.directory.imply(
-                envelope,
-                &facts,
-                if grants { mark } else { offer },
-                leg,
-            );
-            self.follow_changes(mark);
-            let invite = Invite {
-                mark: offer,
-                time: agreement.setup.invite.1,
-                is_upgrade: agreement.in_call,
-            };
-            self.known.state.imply(
-                &self.known.directory,
-                &self.known.timers,
-                &event,
-                invite,
-                mark.at,
-            );
+        match (leg, agreement) {
+            (Some(leg), Some(agreement)) => {
+                let grants = agreement.setup.grant.is_some();
+                let invite = Invite {
+                    mark: offer,
+                    time: agreement.setup.invite.1,
+                    is_upgrade: agreement.in_call,
+                };
+                if grants || agreement.requests_floor {
+                    let facts = Facts::implied(grants, agreement.audio_ssrc);
+                    self.imply(envelope, facts, leg, invite, mark);
+                }
+                if self.known.directory.was_downgraded(leg)
+                    && let Some(call) =
+                        self.known.directory.call_of(self.known.directory.owner(leg))
+                {
+                    self.disprove(
+                        Premise::StillUrgent(call, offer.at.saturating_sub(SAME_MOMENT)),
+                        mark,
+                    );
+                }
+            }
+            (Some(leg), None) => {
+                let refer = Invite { mark, time: envelope.time, is_upgrade: false };
+                self.imply(envelope, Facts::implied(false, None), leg, refer, mark);
+            }
+            (None, _) => {}
         }
         self.follow_effects(mark);
+    }
+
+    /// Applies the request or the grant that SIP stands in for.
+    fn imply(
+        &mut self,
+        envelope: &Envelope,
+        facts: Option<Facts<'_>>,
+        leg: LegId,
+        invite: Invite,
+        now: Mark,
+    ) {
+        let Some(facts) = facts else { return };
+        let mark = if facts.is(MessageType::FLOOR_GRANTED) { now } else { invite.mark };
+        let event = self.known.directory.imply(envelope, &facts, mark, leg);
+        self.follow_changes(now);
+        let known = &mut self.known;
+        known.state.imply(&known.directory, &known.timers, &event, invite, now.at);
     }
 
     /// Names the user of a flow that is still to come.
@@ -414,16 +437,20 @@ impl Analysis {
 
     fn follow_sample(&mut self, flow: FlowKey, packet: Rtp<'_>, mark: Mark) {
         let known = &mut self.known;
-        let Some((who, call, speaking)) = known.directory.place_media(flow, packet) else {
-            return;
-        };
-        if speaking.relayed {
-            known.state.relay(who, mark, packet.sequence());
-        } else {
-            known.state.speak(who, call, mark, packet.sequence());
-            known.state.sample_media(&known.timers, who, mark.at);
+        let Some((who, call, sample)) = known.directory.place_media(flow, packet) else { return };
+        match sample {
+            Sample::Noise => return known.state.note_media(who, mark.at),
+            Sample::Received => return known.state.send_media(call, mark.at),
+            Sample::Relay => {
+                known.state.send_media(call, mark.at);
+                known.state.relay(who, mark, packet.sequence());
+            }
+            Sample::Speech => {
+                known.state.speak(who, call, mark, packet.sequence());
+                known.state.sample_speech(&known.timers, who, call, mark.at);
+            }
         }
-        let packet = Packet { mark, sequence: packet.sequence(), relayed: speaking.relayed };
+        let packet = Packet { mark, sequence: packet.sequence(), relayed: sample == Sample::Relay };
         self.judge.on_media(&known.scene(who, call), packet, &mut |ruling| {
             self.ledger.enter(ruling, mark.at)
         });
@@ -434,6 +461,14 @@ impl Analysis {
     #[inline]
     pub(crate) fn set_blind(&mut self, blind: bool) {
         self.known.directory.blind = blind;
+    }
+
+    /// Says that the capture lacks all from its latest packet until `time`.
+    pub(crate) fn skip_to(&mut self, time: Duration) {
+        let was_blind = std::mem::replace(&mut self.known.directory.blind, true);
+        self.advance(time);
+        self.known.directory.blind = was_blind;
+        self.known.directory.gap_until = Some(self.known.clock.now());
     }
 
     /// Gives up the oldest messages' annotations.
@@ -565,6 +600,12 @@ impl Analysis {
     fn follow_each_change(&mut self, mark: Mark) {
         for change in self.known.directory.take_changes() {
             let known = &mut self.known;
+            if let Change::HungUp(who) = change
+                && let Some(scene) = known.scene_of(who)
+            {
+                self.judge
+                    .on_hang_up(&scene, mark, &mut |ruling| self.ledger.enter(ruling, mark.at));
+            }
             known.state.follow(&known.directory, &known.timers, change, mark);
             match change {
                 Change::Named(who) => {

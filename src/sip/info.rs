@@ -18,6 +18,8 @@ pub(super) struct Info {
     pub(super) called_party: Option<Identity>,
     pub(super) emergency: Option<bool>,
     pub(super) imminent_peril: Option<bool>,
+    /// It is an ambient listening call that the listener has started.
+    pub(super) listens_remotely: bool,
     /// The parameters break off, so that an element which is absent may have been there.
     pub(super) is_unfinished: bool,
     pub(super) has_list: bool,
@@ -27,6 +29,7 @@ pub(super) struct Info {
 #[derive(Clone, Copy)]
 enum Element {
     CallType,
+    AmbientType,
     Name(fn(&mut Info) -> &mut Option<Identity>),
     Flag(fn(&mut Info) -> &mut Option<bool>),
 }
@@ -34,6 +37,7 @@ enum Element {
 fn element(name: &str) -> Option<Element> {
     Some(match name {
         "session-type" => Element::CallType,
+        "ambient-listening-type" => Element::AmbientType,
         "mcptt-request-uri" => Element::Name(|info| &mut info.request_uri),
         "mcptt-calling-user-id" => Element::Name(|info| &mut info.calling_user),
         "mcptt-calling-group-id" => Element::Name(|info| &mut info.calling_group),
@@ -106,6 +110,9 @@ impl Info {
     fn set(&mut self, element: Element, text: &str) {
         match element {
             Element::CallType => self.call_type = CallType::named(text),
+            Element::AmbientType => {
+                self.listens_remotely = text.eq_ignore_ascii_case("remote-init")
+            }
             Element::Name(place) => *place(self) = identity(text.as_bytes()),
             Element::Flag(place) => {
                 *place(self) = Some(text == "1" || text.eq_ignore_ascii_case("true"))

@@ -12,7 +12,7 @@ use super::negotiation::Indications;
 use super::roles::Roles;
 use super::sdp::Description;
 use crate::analysis::{
-    Agreement, CallSign, CallStatus, End, Envelope, Identity, Naming, Setup, Signal, Urgency,
+    Agreement, CallSign, CallStatus, End, Envelope, Identity, Naming, Setup, Signal, Terms, Urgency,
 };
 use crate::maps::{Map, Recent, digest};
 
@@ -25,6 +25,7 @@ pub(super) struct Leg {
     client: End,
     server: End,
     urgency: Urgency,
+    terms: Terms,
     session: Option<u64>,
     group: Option<Identity>,
     confirmed_at: Duration,
@@ -217,6 +218,7 @@ impl Legs {
             requests_floor: false,
             audio_ssrc: None,
             excess: None,
+            terms: leg.terms,
         })
     }
 
@@ -235,6 +237,7 @@ impl Legs {
             client,
             server,
             urgency: dialog.negotiation.urgency(),
+            terms: roles.terms(),
             session,
             group: invite.group(by_client).cloned(),
             confirmed_at: dialog.confirmed.map_or(invite.time(), |(_, time)| time),
@@ -292,7 +295,9 @@ impl Legs {
         };
         let negotiation = &roles.dialog.negotiation;
         let urgency = negotiation.urgency();
+        let terms = roles.terms();
         if urgency == leg.urgency
+            && terms == leg.terms
             && client.has_media_of(&leg.client)
             && server.has_media_of(&leg.server)
         {
@@ -302,6 +307,7 @@ impl Legs {
         self.by_floor.remove(&[leg.client.floor, leg.server.floor]);
         self.by_floor.insert([client.floor, server.floor], id);
         leg.urgency = urgency;
+        leg.terms = terms;
         if !client.has_media_of(&leg.client) {
             leg.client = client;
         }

@@ -2,8 +2,10 @@
 
 use super::dialogs::Dialog;
 use super::invite::Invite;
+use super::negotiation::Negotiation;
+use super::sdp::Description;
 use super::sent::Party;
-use crate::analysis::{BadGrant, CallType, End, Excess, Identity, Urgency};
+use crate::analysis::{BadGrant, CallType, End, Excess, Identity, Terms, Urgency};
 
 /// A confirmed dialog, by its roles in MCPTT.
 pub(super) struct Roles<'a> {
@@ -65,9 +67,39 @@ impl<'a> Roles<'a> {
         if !self.by_client || self.invite.in_call || self.dialog.is_second_fork {
             return (false, false);
         }
+        // The floor goes to the user who is listened to (6.3.4.4.2).
+        if self.invite.info.listens_remotely {
+            return (false, false);
+        }
         // In an offer, `mc_granted` only says that a grant would be understood.
         let is_grant_meant = client.implicit_request || server.implicit_request || !client.granted;
         (server.implicit_request, server.granted && is_grant_meant && self.invite.has_sdp)
+    }
+
+    /// A later exchange that leaves a parameter out takes nothing away: many a refresh is written so.
+    pub(super) fn terms(&self) -> Terms {
+        let negotiation = &self.dialog.negotiation;
+        let exchange = |describe: fn(&Negotiation, Party) -> Option<Description>| {
+            let client = describe(negotiation, self.client)?.parameters;
+            let server = describe(negotiation, self.client.other())?.parameters;
+            let priority =
+                client.priority.zip(server.priority).map(|(ours, theirs)| ours.min(theirs));
+            Some((client.queueing && server.queueing, priority))
+        };
+        let is_whole = !self.invite.in_call && !self.invite.is_cut && !self.dialog.has_cut_answer;
+        // On a pre-established session, a REFER may bring other SDP for each call.
+        let exchanges = exchange(Negotiation::first).zip(exchange(Negotiation::current));
+        let Some(((queued, priority), (queues_now, priority_now))) =
+            exchanges.filter(|_| is_whole && self.is_call())
+        else {
+            return Terms::default();
+        };
+        Terms {
+            forbids_queueing: !queued && !queues_now,
+            highest_priority: priority.map(|first| first.max(priority_now.unwrap_or(first))),
+            offers_request: self.by_client
+                && self.invite.offer.is_some_and(|offer| offer.parameters.implicit_request),
+        }
     }
 
     /// What the answer to the INVITE's offer has that it may not have.
@@ -99,9 +131,9 @@ impl<'a> Roles<'a> {
     /// Whether the client's latest request may ask for the floor, as an upgrade may (14.5).
     pub(super) fn asks_again(&self) -> bool {
         let negotiation = &self.dialog.negotiation;
-        let answer = negotiation.current(self.client.other());
+        let exchange = [self.client, self.client.other()].map(|party| negotiation.current(party));
         negotiation.latest.is_some_and(|(requester, _)| requester == self.client)
-            && answer.is_some_and(|answer| answer.parameters.implicit_request)
+            && exchange.iter().flatten().any(|sent| sent.parameters.implicit_request)
     }
 
     /// Whether the INVITE starts a call, and leaves it to other legs to name the caller.

@@ -32,7 +32,7 @@ pub(super) struct Parameters {
     pub(super) audio_ssrc: Option<u32>,
     floor_ssrc: Option<u32>,
     pub(super) queueing: bool,
-    priority: bool,
+    pub(super) priority: Option<u8>,
     no_floor_control: bool,
 }
 
@@ -41,7 +41,7 @@ impl Parameters {
     pub(super) fn beyond(self, offer: Self) -> Vec<&'static str> {
         let parameters = [
             ("mc_queueing", self.queueing, offer.queueing),
-            ("mc_priority", self.priority, offer.priority),
+            ("mc_priority", self.priority.is_some(), offer.priority.is_some()),
             // 14.3.7 has it answer mc_no_floor_ctrl too.
             (
                 "mc_implicit_request",
@@ -141,7 +141,7 @@ impl Section {
                 "mc_granted" => self.parameters.granted = true,
                 "mc_implicit_request" => self.parameters.implicit_request = true,
                 "mc_queueing" | "mc_queing" => self.parameters.queueing = true,
-                "mc_priority" => self.parameters.priority = true,
+                "mc_priority" => self.parameters.priority = Some(value.parse().unwrap_or(u8::MAX)),
                 "mc_no_floor_ctrl" => self.parameters.no_floor_control = true,
                 "mc_ssrc" => self.parameters.audio_ssrc = value.parse().ok(),
                 "mc_floor_ssrc" => self.parameters.floor_ssrc = value.parse().ok(),

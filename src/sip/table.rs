@@ -79,7 +79,7 @@ impl Table {
         let sent = Sent { envelope, message, parts, requester, responder_tag };
         match message.method {
             Method::Bye => self.hang_up(key, &sent, say),
-            Method::Refer => self.leave_call(key, message, say),
+            Method::Refer => self.refer(key, message, say),
 
             _ if self.begins_dialogs(key, &sent) => {
                 self.invite(key, &sent, say);
@@ -187,17 +187,16 @@ impl Table {
         }
     }
 
-    /// On a pre-established session, a REFER ends the call and leaves the dialog (TS 24.379 6.2.4.2).
-    fn leave_call(&self, own_key: u64, refer: &Message<'_>, say: &mut impl FnMut(Signal)) {
-        if parameter(refer.entity.address(Header::ReferTo).0, "method") != Some(b"BYE") {
-            return;
-        }
+    /// On a pre-established session, a REFER begins or ends a call, and leaves the dialog as it is
+    /// (TS 24.379 6.2.4.2).
+    fn refer(&self, own_key: u64, refer: &Message<'_>, say: &mut impl FnMut(Signal)) {
+        let leaves = parameter(refer.entity.address(Header::ReferTo).0, "method") == Some(b"BYE");
         let (call_id, tags) = split(refer.entity.get(Header::TargetDialog), b';');
         let by_local = key(call_id, parameter(tags, "local-tag"));
         let by_remote = key(call_id, parameter(tags, "remote-tag"));
         for entry in [by_local, by_remote, own_key].iter().filter_map(|key| self.open.get(key)) {
             for leg in entry.dialogs.all.iter().filter_map(|dialog| dialog.leg) {
-                say(Signal::Left(leg));
+                say(if leaves { Signal::Left(leg) } else { Signal::Referred(leg) });
             }
         }
     }

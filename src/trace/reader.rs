@@ -237,7 +237,7 @@ impl<'r> Reader<'r> {
                     match item {
                         Item::Packet(record) => has_frame = window.take_record(layers, &record),
                         Item::Note(time, text) => window.take_note(time, &Note::read(text)),
-                        Item::Gap(time) => window.take_gap(layers, time),
+                        Item::Gap(time) => window.take_gap(time),
                     }
                     !has_frame
                 },

@@ -154,12 +154,10 @@ impl Window {
     }
 
     /// What was due before `time` may be in the file that is missing.
-    pub(super) fn take_gap(&mut self, layers: &Layers, time: Duration) {
+    pub(super) fn take_gap(&mut self, time: Duration) {
         self.gaps += 1;
         if let Some(analysis) = &mut self.monitor.analysis {
-            analysis.set_blind(true);
-            analysis.advance(time);
-            analysis.set_blind(layers.hides_something());
+            analysis.skip_to(time);
         }
     }
 

@@ -60,9 +60,10 @@ fn no_two_fields_or_rules_share_a_name() {
 }
 
 /// The files of src/analysis/rules, each with its heading.
-const FAMILIES: [(&str, &str); 9] = [
+const FAMILIES: [(&str, &str); 10] = [
     ("cancelling", "Cancellation"),
     ("floor", "Requests, grants and the queue"),
+    ("stuck", "What never happens"),
     ("announcements", "Announcements"),
     ("revoking", "Revoking"),
     ("media", "Media"),

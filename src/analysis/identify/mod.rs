@@ -13,7 +13,7 @@ mod users;
 mod view;
 
 pub(crate) use calls::session::session_key;
-pub(crate) use dialogs::streams::Glance;
+pub(crate) use dialogs::streams::{Glance, Sample};
 pub(crate) use dialogs::unserved::Unserved;
 pub(crate) use legs::relays::Seen;
 pub(crate) use parties::{CallId, LegId, ParticipantId, Tracked};
@@ -35,7 +35,7 @@ use calls::gate::{Ground, propose};
 use calls::join::Joining;
 use calls::session::Sessions;
 use dialogs::agreements::Agreements;
-use dialogs::streams::{STREAMS, Speaking, Streams};
+use dialogs::streams::{STREAMS, Streams};
 use dialogs::unserved::{UNSERVED, UnservedCalls};
 
 use legs::addresses::Addresses;
@@ -101,6 +101,8 @@ pub(crate) struct Directory {
     unreadable_at: Option<Nanos>,
     /// Messages of any leg may be going by unseen.
     pub(crate) blind: bool,
+    /// The end of the latest stretch that the capture lacks.
+    pub(crate) gap_until: Option<Nanos>,
 }
 
 impl Directory {
@@ -243,14 +245,16 @@ impl Directory {
     }
 
     fn route(&mut self, envelope: &Envelope, facts: &Facts<'_>) -> Route {
-        let route = self.router.route(&mut self.roster, envelope, facts, |roster| {
-            calls::bursts::signs_itself(roster, &self.clues, envelope.source.ip().into(), facts)
-        });
+        let route =
+            self.router.route(&mut self.roster, &self.agreements, envelope, facts, |roster| {
+                calls::bursts::signs_itself(roster, &self.clues, envelope.source.ip().into(), facts)
+            });
         self.drop_removed();
         route
     }
 
-    /// For an agreement, returns a leg of its participant. `offer` is the mark of its INVITE.
+    /// For an agreement, or a REFER that asks for the floor, returns a leg of its participant.
+    /// `offer` is the mark of its INVITE.
     pub(crate) fn signal(
         &mut self,
         timers: &Timers,
@@ -289,6 +293,7 @@ impl Directory {
                 return Some(leg);
             }
             Signal::Named(id, name, naming) => agreements.name(roster, *id, name, *naming),
+            Signal::Referred(id) => return agreements.asking_leg(roster, *id),
             Signal::Left(id) => agreements.end(roster, *id, None),
             Signal::Ended(id) => agreements.end(roster, *id, Some((envelope.frame, envelope.time))),
             Signal::Resumed(id, refusal) => agreements.resume(roster, *id, *refusal),
@@ -369,15 +374,15 @@ impl Directory {
         self.streams.open(envelope, flow, ssrc);
     }
 
-    /// Whose speech an RTP packet is that a glance has found to be due, if that is known.
+    /// Whose an RTP packet is that a glance has found to be due, if that is known.
     pub(crate) fn place_media(
         &mut self,
         flow: FlowKey,
         packet: Rtp<'_>,
-    ) -> Option<(ParticipantId, CallId, Speaking)> {
-        let speaking = self.streams.place(&mut self.roster, &self.agreements, flow, packet)?;
-        let who = self.roster.legs[speaking.leg].participant;
-        Some((who, self.roster.participants[who].call, speaking))
+    ) -> Option<(ParticipantId, CallId, Sample)> {
+        let (leg, sample) = self.streams.place(&mut self.roster, &self.agreements, flow, packet)?;
+        let who = self.roster.legs[leg].participant;
+        Some((who, self.roster.participants[who].call, sample))
     }
 
     pub(crate) fn foretell(&mut self, ends: [SocketAddr; 2], name: Identity, by_timing: bool) {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::calls::clues::Clue;
+use super::dialogs::agreements::Agreed;
 use super::parties::{Branch, Call, CallId, Leg, LegId, ParticipantId};
 use super::servers::Server;
 use super::tag::{CallLabel, LegLabels, ParticipantLabel};
@@ -190,6 +191,12 @@ impl Directory {
             })
     }
 
+    /// Whether a message to the participant may have gone by unread at this time or later.
+    pub(crate) fn may_have_missed_since(&self, who: ParticipantId, time: Nanos) -> bool {
+        let unreadable_at = self.roster.participants.get(who).and_then(|found| found.unreadable_at);
+        unreadable_at.max(self.gap_until) >= Some(time)
+    }
+
     /// The side whose messages the capture has evidently left out so far.
     pub(crate) fn missing_side(&self, who: ParticipantId) -> Option<Side> {
         self.servers_of(who).find_map(Server::missing_side)
@@ -231,6 +238,30 @@ impl Directory {
         self.roster.participants.get(who).is_some_and(|found| found.session.is_some())
     }
 
+    /// What the participant's dialogs have agreed, one for each hop that has one.
+    pub(crate) fn agreed(&self, who: ParticipantId) -> impl Iterator<Item = &Agreed> {
+        self.legs_of(who).filter_map(|leg| self.agreements.get(leg.agreement?))
+    }
+
+    /// Whether the leg's dialog has ended an emergency or an imminent peril.
+    pub(crate) fn was_downgraded(&self, leg: LegId) -> bool {
+        self.roster
+            .legs
+            .get(leg)
+            .is_some_and(|leg| self.agreed(leg.participant).any(|agreed| agreed.was_downgraded))
+    }
+
+    /// The member of this name whose INVITE asked for the floor, and who is still in the call.
+    pub(crate) fn caller_named(&self, call: CallId, name: &Identity) -> Option<ParticipantId> {
+        // Without SIP, nobody need be looked at.
+        self.roster.calls.get(call).filter(|call| call.connected > 0)?;
+        self.members(call).find(|&who| {
+            self.name(who).is_some_and(|own| own.is(name.text()))
+                && self.agreed(who).any(|agreed| agreed.terms.offers_request)
+                && !self.has_left(who)
+        })
+    }
+
     /// Whether SIP or an MCPC Disconnect has taken the participant out of the call.
     pub(crate) fn has_left(&self, who: ParticipantId) -> bool {
         self.roster.participants.get(who).is_some_and(|found| found.ended)
@@ -244,10 +275,9 @@ impl Directory {
     /// Whether the capture would hold the participant's RTP, and show whose it is.
     pub(crate) fn would_see_media(&self, who: ParticipantId) -> bool {
         let Some(participant) = self.roster.participants.get(who) else { return false };
-        let mut agreed = self.legs_of(who).filter_map(|leg| self.agreements.get(leg.agreement?));
         self.roster.calls[participant.call].has_media && participant.audio.is_some()
             || self.servers_of(who).any(|server| server.has_media)
-                && agreed.any(|agreed| agreed.client.audio.is_some())
+                && self.agreed(who).any(|agreed| agreed.client.audio.is_some())
     }
 
     pub(crate) fn has_bearer(&self, call: CallId) -> bool {

@@ -37,8 +37,6 @@ pub(crate) const UNMEASURED_FLIGHT: Nanos = 500 * MILLISECOND;
 pub(crate) const FLIGHT_MARGIN: Nanos = 250 * MILLISECOND;
 /// A slower answer has waited for something, and says nothing of the way.
 pub(crate) const LONGEST_FLIGHT: Nanos = SECOND;
-/// T3's default: how long a revoked talker may go on.
-pub(crate) const USUAL_GRACE: Nanos = 3 * SECOND;
 
 // Defects of a capture
 
@@ -113,3 +111,5 @@ pub(crate) const RELAYED_WITHOUT_FLOOR: Nanos = SECOND;
 pub(crate) const SENT_WITHOUT_FLOOR: Nanos = 3 * SECOND;
 /// A shorter talk burst may be a tap of the button, with nothing said.
 pub(crate) const SHORTEST_SPEECH: Nanos = SECOND;
+/// Speech that the server has had for this long, and sent to nobody, is not just being buffered.
+pub(crate) const UNRELAYED_SPEECH: Nanos = 3 * SECOND / 2;

@@ -29,7 +29,9 @@ pub(crate) use facts::{Facts, Mention, NO_PURPOSE, Side, kind_answers};
 pub(crate) use hindrance::Hindrances;
 pub(crate) use identity::Rank;
 pub(crate) use media::{PayloadTypes, Rtp, is_just_before};
-pub(crate) use signal::{Agreement, BadGrant, CallSign, End, Excess, Naming, Signal, Unread};
+pub(crate) use signal::{
+    Agreement, BadGrant, CallSign, End, Excess, Naming, Signal, Terms, Unread,
+};
 
 pub(crate) use small::{Limit, only, remember};
 pub(crate) use tag::Tag;

@@ -156,6 +156,17 @@ pub(crate) enum Naming {
     Stated,
 }
 
+/// What offer and answer allow the user (TS 24.380 14.3).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Terms {
+    /// One of the two lacks `mc_queueing`.
+    pub(crate) forbids_queueing: bool,
+    /// The lower `mc_priority`, if both have one.
+    pub(crate) highest_priority: Option<u8>,
+    /// The INVITE has `mc_implicit_request`, whatever the answer makes of that.
+    pub(crate) offers_request: bool,
+}
+
 /// An offer and its answer.
 #[derive(Clone, Debug)]
 pub(crate) struct Agreement {
@@ -176,6 +187,7 @@ pub(crate) struct Agreement {
     pub(crate) requests_floor: bool,
     pub(crate) audio_ssrc: Option<u32>,
     pub(crate) excess: Option<Excess>,
+    pub(crate) terms: Terms,
 }
 
 /// What the first answer of a dialog has that it may not have (TS 24.380 14.3).
@@ -257,6 +269,8 @@ pub(crate) enum Signal {
     Offered(SocketAddr),
     Agreed(Box<Agreement>),
     Named(u64, Identity, Naming),
+    /// A REFER begins a call on a pre-established session.
+    Referred(u64),
     /// The call on a pre-established session is over.
     Left(u64),
     Ended(u64),

@@ -56,6 +56,8 @@ timers! {
     DuplicateWindow, "duplicate_window", 20, "Duplicate window", "The same message again within this time counts as captured twice";
     CopyWindow, "copy_window", 250, "Copy window", "How far apart two capture points may see one packet";
     T1, "t1", 4000, "T1, end of media", "After how long without media the server takes the floor back";
+    T2, "t2", 30000, "T2, stop talking", "How long a user may talk, where no Floor Granted says so";
+    T3, "t3", 3000, "T3, stop talking grace", "How long a revoked talker may go on";
 }
 
 /// A value for every [`Timer`].
@@ -101,6 +103,11 @@ impl Timers {
 
     /// The time for the three transmissions that C100, C101, C104, C55 and C56 allow.
     pub(crate) fn all_transmissions(&self, timer: Timer) -> Nanos {
+        3 * self.nanos(timer)
+    }
+
+    /// By then a server's `timer` has run out, even where the network has set it higher than we were told.
+    pub(crate) fn well_beyond(&self, timer: Timer) -> Nanos {
         3 * self.nanos(timer)
     }
 

@@ -3,11 +3,11 @@
 use super::floor::ousted_before;
 use super::media::ousted_while_speaking;
 use super::rule::{NOTE, On, Party, Rule, Scene, Verdict, View, WARNING};
-use super::sentence::sentence;
+use super::sentence::{Part, sentence};
 use crate::analysis::identify::Event;
 use crate::analysis::model::durations::{NEAR, SAME_MOMENT, SEQUENCE_COMPARABLE, SHORTEST_PAUSE};
-use crate::analysis::model::{Mark, Rank, Role, Side};
-use crate::analysis::state::{News, OustedBy, RequestKind, Told, talker_digest};
+use crate::analysis::model::{Mark, Rank, Role, Side, Urgency};
+use crate::analysis::state::{News, OustedBy, Premise, RequestKind, Told, talker_digest};
 use crate::wire::{Indicator, Kind, MessageType as Type, Purpose, Value};
 
 pub(super) const NO_TAKEN: Rule = Rule {
@@ -15,33 +15,52 @@ pub(super) const NO_TAKEN: Rule = Rule {
     clause: "6.3.4.4.2",
     summary: "A listener was not told of a talk burst",
     demands: "Each grant is announced to every other participant.",
-    evidence: "A user gets the Floor Idle before a burst and the one after it, but no Floor Taken, while others do.",
+    evidence: "A user gets the Floor Idle before a burst and the one after it, but no Floor Taken. Others get one, or the capture is at the server. The user's dialog may stand in for the first Floor Idle.",
     exceptions: "Calls with an MBMS bearer, dual floor or several talkers. Users who join.",
     on: On::types(&[Type::FLOOR_IDLE]),
     message: Some(no_taken),
     ..WARNING
 };
 
-/// What a user who should hear every announcement was told last.
-fn told_in_full(view: &View<'_>) -> Option<Told> {
+/// Whether the user should hear every announcement.
+fn is_told_in_full(view: &View<'_>) -> bool {
     let plain = !view.call.had_dual_floor && !view.call.is_multi_talker && !view.has_bearer();
-    view.member.told.filter(|_| {
-        plain && view.reading.news != News::Stale && view.directory.is_individual(view.who)
-    })
+    plain && view.reading.news != News::Stale && view.directory.is_individual(view.who)
 }
 
 fn no_taken(view: &View<'_>) -> Option<Verdict> {
-    let before = view.member.told.filter(|told| told.is_idle)?;
     let burst = view.call.burst?;
+    let member = view.member;
+    // The frame and the time from which the user is known to be in the call.
+    let (before, since) = match member.told {
+        Some(told) if told.is_idle && told.mark.precedes(burst) => (told.mark.frame, told.mark.at),
+        Some(_) => return None,
+        None if !view.directory.is_in_session(view.who) => return None,
+        None => {
+            let dialog = view.directory.agreed(view.who).max_by_key(|agreed| agreed.answered_at)?;
+            let was_there =
+                dialog.answered_at + view.client_flight() < burst.at && dialog.is_of_call();
+            was_there.then(|| (dialog.invite(), dialog.answered_at))?
+        }
+    };
     let ended =
         view.call.pause.filter(|pause| pause.until.is_none()).map_or(view.mark, |pause| pause.from);
-    let talked = view.member.grant.is_some_and(|grant| before.mark.precedes(grant.mark))
-        || view.member.releases.is_some_and(|(_, last)| last > before.mark.at);
-    let missed = before.mark.precedes(burst) && view.mark.is_within(ended, SAME_MOMENT) && !talked;
-    told_in_full(view).filter(|_| missed && view.call.talkers.get(view.who).is_none()).map(|_| {
-        let text = sentence!("No Floor Taken for this talk burst was captured for {}, who gets Floor Idle in frames {} and {}", view.name(view.who), before.mark, view.mark);
-        Verdict::server(burst, text).against(before.mark).once_for(burst.record)
-    })
+    let talked = member.grant.is_some_and(|grant| grant.mark.at >= since)
+        || member.releases.is_some_and(|(_, last)| last > since)
+        || view.call.talkers.get(view.who).is_some();
+    if talked || !view.mark.is_within(ended, SAME_MOMENT) || !is_told_in_full(view) {
+        return None;
+    }
+    let text = sentence!(
+        "No Floor Taken for this talk burst was captured for {}, who is in the call in frame {} and gets Floor Idle in frame {}",
+        view.name(view.who),
+        Part::Frame(before),
+        view.mark
+    );
+    Some(
+        Verdict { contradicts: Some(before), ..Verdict::server(burst, text) }
+            .once_for(burst.record),
+    )
 }
 
 pub(super) const NO_IDLE: Rule = Rule {
@@ -71,7 +90,7 @@ fn no_idle(view: &View<'_>) -> Option<Verdict> {
         && view.mark.is_within(until, SAME_MOMENT)
         && pause.last_talker != Some(view.who)
         && (pause.announced || goes_on && !unanswered);
-    told_in_full(view).filter(|_| missed).map(|_| {
+    (missed && is_told_in_full(view)).then(|| {
         let text = sentence!("The talk burst ends here, but no Floor Idle was captured for {}, who gets Floor Taken in frames {} and {}", view.name(view.who), before.mark, view.mark);
         Verdict::server(pause.from, text).against(before.mark).once_for(pause.from.record)
     })
@@ -157,13 +176,42 @@ fn function_names_another(view: &View<'_>) -> Option<Verdict> {
 pub(super) const INDICATOR: Rule = Rule {
     name: "mcpt.indicator_missing",
     clause: "6.3.4.4.2",
-    summary: "Floor Taken does not mark a special call as its grant does",
-    demands: "In a broadcast, system, emergency, imminent peril or temporary group call, Floor Granted and Floor Taken both say so.",
-    evidence: "A grant has one of these bits, and the Floor Taken of the same moment has none of them.",
-    on: On::types(&[Type::FLOOR_TAKEN]),
-    message: Some(indicator),
+    summary: "A message does not mark a special call as its grant or its SIP does",
+    demands: "In a broadcast, system, emergency, imminent peril or temporary group call, Floor Granted, Floor Taken and Floor Idle say so.",
+    evidence: "A grant has one of these bits, and the Floor Taken of the same moment has none of them. Or the user's dialog has been an emergency or imminent peril for a second, and the message has neither bit; one finding then stands for the call.",
+    exceptions: "A call in which any dialog has ended the emergency, or is about to.",
+    on: On::types(&[Type::FLOOR_GRANTED, Type::FLOOR_TAKEN, Type::FLOOR_IDLE]),
+    message: Some(|view| indicator(view).or_else(|| urgency_unmarked(view))),
     ..WARNING
 };
+
+fn urgency_unmarked(view: &View<'_>) -> Option<Verdict> {
+    const MEMBERS_ASKED: usize = 64;
+    let directory = view.directory;
+    let (_, urgency) = directory.labels(view.event.leg).setup.get()?;
+    if *urgency == Urgency::Normal || view.facts.is_urgent() || !view.facts.complete {
+        return None;
+    }
+    let (invite, answered_at) =
+        directory.agreed(view.who).find(|agreed| agreed.urgency == *urgency)?.urgent_since;
+    let members = directory.members(view.call_id).take(MEMBERS_ASKED);
+    let may_be_over =
+        members.flat_map(|who| directory.agreed(who)).any(|agreed| agreed.was_downgraded);
+    if may_be_over || view.mark.at < answered_at + SAME_MOMENT || !directory.is_in_session(view.who)
+    {
+        return None;
+    }
+    let text = sentence!(
+        "{} marks the call as normal, but for {} it has been an {} call since frame {}",
+        view.facts.name(),
+        view.name(view.who),
+        *urgency,
+        Part::Frame(invite)
+    );
+    let call = directory.call_tag(view.call_id)?.value().number?;
+    let verdict = Verdict::server(view.mark, text).clause(announcing_clause(view));
+    Some(verdict.resting_on(Premise::StillUrgent(view.call_id, view.mark.at)).only_once_for(call))
+}
 
 fn indicator(view: &View<'_>) -> Option<Verdict> {
     let special = Indicator::BROADCAST
@@ -235,7 +283,7 @@ fn numbers<'a>(view: &View<'a>) -> Option<(&'a Told, u16, u16)> {
     is_comparable.then_some((told, told.sequence?, now))
 }
 
-fn numbering_clause(view: &View<'_>) -> &'static str {
+fn announcing_clause(view: &View<'_>) -> &'static str {
     if view.facts.is(Type::FLOOR_IDLE) { "6.3.4.3.2" } else { "6.3.4.4.2" }
 }
 
@@ -254,7 +302,7 @@ fn sequence_stuck(view: &View<'_>) -> Option<Verdict> {
         let decision = view.reading.decision(view.mark);
         Verdict::server(decision, text)
             .against(told.mark)
-            .clause(numbering_clause(view))
+            .clause(announcing_clause(view))
             .certain()
             .once_for(decision.record)
     })
@@ -275,7 +323,7 @@ pub(super) const SEQUENCE_BACKWARDS: Rule = Rule {
         Some(
             Verdict::server(view.mark, text)
                 .against(told.mark)
-                .clause(numbering_clause(view))
+                .clause(announcing_clause(view))
                 .certain(),
         )
     }),

@@ -1,13 +1,15 @@
 //! Who gets the floor.
 
+use std::sync::MutexGuard;
+
 use super::media::ousted_while_speaking;
 use super::rule::{NOTE, On, Packet, Party, Rule, Scene, Verdict, View, WARNING};
 use super::sentence::{Part, sentence};
 use crate::analysis::model::durations::SAME_MOMENT;
 use crate::analysis::model::{Identity, Mark, Mention, Timer, millis};
 use crate::analysis::state::{
-    Awaited, Debt, Doubt, End, Exchange, Exit, News, OustedBy, Premise, Presence, RequestKind,
-    Situation, Waiter, Way,
+    Account, Awaited, Debt, Doubt, End, Exchange, Exit, News, OustedBy, Phase, Premise, Presence,
+    RequestKind, Situation, Status, Waiter, Way,
 };
 use crate::wire::{DenyCause, Indicator, MessageType as Type, QueuePosition, RevokeCause};
 
@@ -74,10 +76,16 @@ pub(super) const QUEUE_ORDER: Rule = Rule {
     clause: "6.3.4.3.2",
     summary: "The floor went to a user who was not at the head of the queue",
     demands: "The head of the queue is served next.",
-    evidence: "The server's own positions put one user before another. The second is granted, and the server later serves the first, or tells them a place, with no new request.",
+    evidence: "The server's own positions put one user before another. The second is granted, and the server later serves the first, or tells them a place, with no new request. Or the talker is revoked for one user, who then gets Floor Taken for a user of a lower priority.",
     exceptions: "The first user left or was cancelled. The second asked again or pre-empts. Positions are withheld or contradict each other.",
-    on: On::types(&[Type::FLOOR_GRANTED, Type::QUEUE_POSITION_INFO]),
-    message: Some(queue_order),
+    on: On::types(&[Type::FLOOR_GRANTED, Type::QUEUE_POSITION_INFO, Type::FLOOR_TAKEN]),
+    message: Some(|view| {
+        if view.facts.is(Type::FLOOR_TAKEN) {
+            pre_emptor_passed_over(view)
+        } else {
+            queue_order(view)
+        }
+    }),
     ..WARNING
 };
 
@@ -91,15 +99,67 @@ fn queue_order(view: &View<'_>) -> Option<Verdict> {
     })
 }
 
+/// The request for which the talker was revoked, if it is this user's and the server has not served it.
+fn unserved_pre_emptor<'a>(view: &View<'a>) -> Option<MutexGuard<'a, Account>> {
+    // Only a user who waits or has asked can have one, and few do.
+    let waiter = view.call.queue.get(view.who);
+    if waiter.is_none() && view.member.asks(RequestKind::Floor).is_none() {
+        return None;
+    }
+    let may_be_cancelled = view.call.cancels_open_for(view.who, view.member).next().is_some();
+    let is_at_head = waiter.and_then(|waiter| waiter.place).is_none_or(|place| place.position <= 1);
+    let has_one_talker = !view.call.had_dual_floor && !view.call.is_multi_talker;
+    let account = view.scene.member.turn.as_ref()?.account();
+    let is_unserved =
+        matches!(account.phase, Phase::Asking | Phase::Waiting | Phase::Ended(End::Unanswered, _));
+    let pre_empts = account.request.as_ref()?.pre_empts;
+    (pre_empts
+        && is_unserved
+        && is_at_head
+        && has_one_talker
+        && !may_be_cancelled
+        && view.reading.news != News::Stale)
+        .then_some(account)
+}
+
+fn pre_emptor_passed_over(view: &View<'_>) -> Option<Verdict> {
+    let (revoke, _) = view.call.revoked?;
+    let [talker] = view.call.talkers.all() else { return None };
+    talker.who.filter(|&who| who != view.who && revoke.precedes(talker.since))?;
+    let rank = |account: &Account| Some((account.urgency, account.request.as_ref()?.priority?));
+    let served = rank(&talker.turn.account())?;
+    let pre_emptor = unserved_pre_emptor(view).filter(|account| rank(account) > Some(served))?;
+    let text = sentence!(
+        "The grant passes over {}, for whose request in frame {} the talker was revoked in frame {}",
+        view.name(view.who),
+        pre_emptor.began,
+        revoke
+    );
+    let verdict = Verdict::server(talker.since, text).against(revoke).clause("6.3.4.4.7");
+    Some(verdict.only_once_for(pre_emptor.began.frame))
+}
+
+/// A pre-emptor without `mc_queueing` waits at the head of the queue, and is told no place.
+fn pre_emptor_forgotten(view: &View<'_>) -> Option<Verdict> {
+    let pre_emptor = unserved_pre_emptor(view).filter(|account| account.queued.is_none())?;
+    let text = sentence!(
+        "Floor Idle, but the talker was revoked for the request of {} in frame {}, which gets no grant",
+        view.name(view.who),
+        pre_emptor.began
+    );
+    let verdict = Verdict::server(view.mark, text).against(pre_emptor.began).clause("6.3.4.4.7");
+    Some(verdict.only_once_for(pre_emptor.began.frame))
+}
+
 pub(super) const IDLE_WITH_QUEUE: Rule = Rule {
     name: "mcpt.idle_with_queue",
     clause: "6.3.4.3.2",
     summary: "The floor went idle while a user waited",
     demands: "When a talk burst ends and the queue is not empty, the floor goes straight to its head.",
-    evidence: "A user who was told a place gets Floor Idle, with no Floor Release, Floor Deny or notification in between.",
+    evidence: "A user who was told a place, or for whom the talker was revoked, gets Floor Idle, with no Floor Release, Floor Deny or notification in between.",
     exceptions: "Dual floor. A user whom a cancel request may have removed, or who seems to have left.",
     on: On::types(&[Type::FLOOR_IDLE]),
-    message: Some(idle_with_queue),
+    message: Some(|view| idle_with_queue(view).or_else(|| pre_emptor_forgotten(view))),
     ..WARNING
 };
 
@@ -138,20 +198,41 @@ fn idle_with_queue(view: &View<'_>) -> Option<Verdict> {
 pub(super) const GRANT_WITHDRAWN: Rule = Rule {
     name: "mcpt.grant_withdrawn",
     clause: "6.3.5.4.5",
-    summary: "The floor was granted on a request that its user had withdrawn",
+    summary: "The server still serves a request that its user had withdrawn",
     demands: "A Floor Release or a BYE takes the user's request out of the queue.",
-    evidence: "The release reached the server, and a grant follows with no new request. Or a Floor Taken names a waiter who has hung up and not come back.",
+    evidence: "The release reached the server, and a grant follows with no new request; or a place in the queue does, and the finding stands on the release. Or a Floor Taken names a waiter who has hung up and not come back.",
     exceptions: "Release and grant crossed. An emergency grant, whose request may go by SIP.",
-    on: On::types(&[Type::FLOOR_GRANTED, Type::FLOOR_TAKEN]),
-    message: Some(|view| {
-        if view.facts.is(Type::FLOOR_TAKEN) {
-            granted_after_bye(view)
-        } else {
-            grant_withdrawn(view)
-        }
+    on: On::types(&[Type::FLOOR_GRANTED, Type::FLOOR_TAKEN, Type::QUEUE_POSITION_INFO]),
+    message: Some(|view| match view.facts.message_type {
+        Type::FLOOR_GRANTED => grant_withdrawn(view),
+        Type::FLOOR_TAKEN => granted_after_bye(view),
+        _ => place_withdrawn(view),
     }),
     ..WARNING
 };
+
+fn place_withdrawn(view: &View<'_>) -> Option<Verdict> {
+    // A Floor Release that is repeated for want of an answer is `mcpt.no_response`.
+    let may_be_repeated = |open: &Exchange| open.repeats > 0 || open.status == Status::Waiting;
+    if view.reading.answers.is_some()
+        || view.member.asks(RequestKind::Release).is_some_and(may_be_repeated)
+    {
+        return None;
+    }
+    let release = view.member.withdrawal()?;
+    let is_withheld = view.facts.position == Some(QueuePosition::WITHHELD);
+    let has_had_release =
+        view.event.sees_whole && view.mark.is_later(release, view.server_flight());
+    let is_new = view.reading.repeats.is_none();
+    (view.facts.shows_queued_request() && !is_withheld && has_had_release && is_new).then(|| {
+        let text = sentence!(
+            "{} withdraws the request here, and is told a place in frame {} without having asked again",
+            view.name(view.who),
+            view.mark
+        );
+        Verdict::server(release, text)
+    })
+}
 
 fn grant_withdrawn(view: &View<'_>) -> Option<Verdict> {
     let release = view.member.withdrawal().filter(|_| !view.facts.is_urgent())?;

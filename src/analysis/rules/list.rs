@@ -1,7 +1,9 @@
 //! The one list of the rules. It feeds the expert items, `mcpt rules` and the manual.
 
 use super::rule::Rule;
-use super::{announcements, between, cancelling, encoding, floor, media, revoking, sdp, transport};
+use super::{
+    announcements, between, cancelling, encoding, floor, media, revoking, sdp, stuck, transport,
+};
 use crate::wire::{DiagnosticKind, Severity};
 
 macro_rules! finding_kinds {
@@ -91,7 +93,7 @@ finding_kinds! {
     QueueOrder = floor::QUEUE_ORDER;
     /// `mcpt.idle_with_queue`: The floor went idle while a user waited.
     IdleWithQueue = floor::IDLE_WITH_QUEUE;
-    /// `mcpt.grant_withdrawn`: The floor was granted on a request that its user had withdrawn.
+    /// `mcpt.grant_withdrawn`: The server still serves a request that its user had withdrawn.
     GrantWithdrawn = floor::GRANT_WITHDRAWN;
     /// `mcpt.answer_for_state`: The answer to a Floor Request does not fit the state of the floor.
     AnswerForState = floor::ANSWER_FOR_STATE;
@@ -107,7 +109,7 @@ finding_kinds! {
     NoIdle = announcements::NO_IDLE;
     /// `mcpt.taken_mismatch`: Floor Taken does not match the grant.
     TakenMismatch = announcements::TAKEN_MISMATCH;
-    /// `mcpt.indicator_missing`: Floor Taken does not mark a special call as its grant does.
+    /// `mcpt.indicator_missing`: A message does not mark a special call as its grant or its SIP does.
     IndicatorMissing = announcements::INDICATOR;
     /// `mcpt.talker_ssrc`: Floor Taken has the talker's SSRC in its header.
     TalkerSsrc = announcements::TALKER_SSRC;
@@ -185,6 +187,16 @@ finding_kinds! {
     StrayAck = transport::STRAY_ACK;
     /// `mcpt.internal_error`: The analysis broke off on an internal error.
     InternalError = encoding::INTERNAL_ERROR;
+    /// `mcpt.floor_stuck`: The server keeps the floor for a user who cannot hold it.
+    FloorStuck = stuck::FLOOR_STUCK;
+    /// `mcpt.no_grant`: A user who asked by SIP was never granted the floor.
+    NoGrant = stuck::NO_GRANT;
+    /// `mcpt.media.not_relayed`: A talker's speech reached the server and went to nobody.
+    MediaNotRelayed = media::NOT_RELAYED;
+    /// `mcpt.sdp.queueing`: A user was queued whose SDP has not agreed on that.
+    SdpQueueing = sdp::QUEUEING;
+    /// `mcpt.sdp.priority`: A user pre-empted the talker with a priority above the agreed one.
+    SdpPriority = sdp::PRIORITY;
 }
 
 impl FindingKind {

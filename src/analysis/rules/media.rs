@@ -123,6 +123,38 @@ pub(super) const TALKS_ON: Rule = Rule {
     ..WARNING
 };
 
+pub(super) const NOT_RELAYED: Rule = Rule {
+    name: "mcpt.media.not_relayed",
+    clause: "6.3.4.4.5",
+    summary: "A talker's speech reached the server and went to nobody",
+    demands: "The server passes the talker's media on to the listeners.",
+    evidence: "At the server, a talker who was announced speaks for over 1.5 s, and no RTP goes to anybody in the call. In another talk burst some does. The finding stands on the grant.",
+    exceptions: "Speech that the server buffers and sends later. Calls with an MBMS bearer, dual floor or Media Flow Control.",
+    on: On::types(&[Type::FLOOR_TAKEN, Type::FLOOR_IDLE]),
+    message: Some(not_relayed),
+    needs: On::MEDIA,
+    ..WARNING
+};
+
+fn not_relayed(view: &View<'_>) -> Option<Verdict> {
+    let unheard = view.call.unheard_at(view.facts)?;
+    if view.reading.news != News::Fresh
+        || !view.event.sees_whole
+        || view.has_bearer()
+        || view.call.had_dual_floor
+    {
+        return None;
+    }
+    let text = sentence!(
+        "{} speaks for {}, from frame {} to frame {}, and no RTP to a listener was captured",
+        view.name(unheard.talker),
+        millis(unheard.last.since(unheard.first)?),
+        unheard.first,
+        unheard.last
+    );
+    Some(Verdict::server(unheard.grant, text).about(unheard.talker))
+}
+
 pub(super) const NONE: Rule = Rule {
     name: "mcpt.media.none",
     clause: "6.3.4.4.3",

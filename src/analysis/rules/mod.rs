@@ -20,6 +20,7 @@ mod rule;
 mod ruling;
 mod sdp;
 mod sentence;
+mod stuck;
 mod transport;
 
 pub use finding::{CitedMedia, Finding};
@@ -74,6 +75,8 @@ static ON_STRAY_MEDIA: LazyLock<Rules> =
 static ON_DEADLINE: LazyLock<Rules> =
     LazyLock::new(|| Rules::such_that(|rule| rule.deadline.is_some()));
 static ON_NAME: LazyLock<Rules> = LazyLock::new(|| Rules::such_that(|rule| rule.named.is_some()));
+static ON_HANG_UP: LazyLock<Rules> =
+    LazyLock::new(|| Rules::such_that(|rule| rule.hung_up.is_some()));
 
 /// Puts each event before the rules that concern it.
 #[derive(Debug, Default)]
@@ -157,6 +160,20 @@ impl Judge {
             };
             let verdict = verdict.resting_on(Premise::unanswered(exchange.first, exchange.awaited));
             if let Some(ruling) = self.weigh(scene, order, kind, verdict) {
+                say(ruling);
+            }
+        }
+    }
+
+    pub(crate) fn on_hang_up(
+        &mut self,
+        scene: &Scene<'_>,
+        bye: Mark,
+        say: &mut impl FnMut(Ruling),
+    ) {
+        for (kind, rule) in ON_HANG_UP.iter() {
+            let Some(verdict) = rule.hung_up.and_then(|check| check(scene, bye)) else { continue };
+            if let Some(ruling) = self.weigh(scene, Order::At(bye), kind, verdict) {
                 say(ruling);
             }
         }

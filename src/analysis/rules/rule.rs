@@ -230,6 +230,8 @@ pub(crate) struct Verdict {
     pub(crate) certain: bool,
     /// Verdicts of one rule with the same value, at one moment, are about one fault.
     pub(crate) fault: Option<u64>,
+    /// They are so however far apart.
+    pub(super) lasts: bool,
     pub(super) premises: Vec<Premise>,
     /// The user whom the text names, if that is not the message's own.
     pub(super) about: Option<ParticipantId>,
@@ -250,6 +252,7 @@ impl Verdict {
             contradicts: None,
             certain: false,
             fault: None,
+            lasts: false,
             premises: Vec::new(),
             about: None,
             function: None,
@@ -284,6 +287,11 @@ impl Verdict {
 
     pub(super) fn once_for(self, fault: impl Into<u64>) -> Self {
         Self { fault: Some(fault.into()), ..self }
+    }
+
+    /// For a fault that goes on, and shows again and again.
+    pub(super) fn only_once_for(self, fault: impl Into<u64>) -> Self {
+        Self { lasts: true, ..self.once_for(fault) }
     }
 
     pub(super) fn about(self, user: ParticipantId) -> Self {
@@ -332,6 +340,8 @@ pub(crate) struct Rule {
     pub(super) stray_media: Option<fn(&Scene<'_>, Packet) -> Option<Verdict>>,
     /// Checked when a participant's name becomes known.
     pub(super) named: Option<fn(&Scene<'_>) -> Option<Verdict>>,
+    /// Checked when a participant hangs up, with the BYE.
+    pub(super) hung_up: Option<fn(&Scene<'_>, Mark) -> Option<Verdict>>,
 }
 
 /// What most rules have in common.
@@ -354,6 +364,7 @@ pub(super) const WARNING: Rule = Rule {
     media: None,
     stray_media: None,
     named: None,
+    hung_up: None,
 };
 
 pub(super) const NOTE: Rule = Rule { severity: Severity::Note, ..WARNING };

@@ -45,6 +45,8 @@ pub(crate) struct Fault {
     rule: FindingKind,
     key: u64,
     server: Option<Host>,
+    /// It may show again after any time.
+    pub(crate) lasts: bool,
 }
 
 /// A finding, open to what later frames show.
@@ -86,6 +88,7 @@ impl Ruling {
             contradicts,
             certain,
             fault,
+            lasts,
             premises,
             media,
             ..
@@ -106,7 +109,7 @@ impl Ruling {
                 Statement { sentence, media: media.iter().map(cited).collect() },
             )
         };
-        let fault = fault.map(|key| Fault { rule, key, server: subject.server });
+        let fault = fault.map(|key| Fault { rule, key, server: subject.server, lasts });
         Self { on, finding, subject, fault, premises, needs_original: true }
     }
 

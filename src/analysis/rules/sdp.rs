@@ -1,8 +1,9 @@
-//! What SDP has agreed (clause 14). A finding stands on the leg's next message of floor control.
+//! What SDP has agreed (clause 14). A finding stands on a message of floor control.
 
 use super::rule::{NOTE, On, Party, Rule, Verdict, View, WARNING};
 use super::sentence::{Part, sentence};
-use crate::analysis::model::BadGrant;
+use crate::analysis::model::durations::NEAR;
+use crate::analysis::model::{BadGrant, Urgency};
 use crate::wire::{Indicator, MessageType};
 
 pub(super) const NOT_OFFERED: Rule = Rule {
@@ -73,4 +74,73 @@ fn grant(view: &View<'_>) -> Option<Verdict> {
         ),
     };
     Some(Verdict::server(view.mark, text).clause(clause).certain().once_for(excess.answer))
+}
+
+pub(super) const QUEUEING: Rule = Rule {
+    name: "mcpt.sdp.queueing",
+    clause: "6.3.5.4.4",
+    summary: "A user was queued whose SDP has not agreed on that",
+    demands: "Unless offer and answer both have `mc_queueing`, a request that cannot be granted is denied.",
+    evidence: "The whole INVITE and its answer, and a place in the queue. One finding stands for the dialog.",
+    exceptions: "A pre-established session. Users behind a trunk, for whom Track Info says it.",
+    on: On::types(&[MessageType::QUEUE_POSITION_INFO]),
+    message: Some(queueing),
+    needs: On::SDP,
+    ..WARNING
+};
+
+fn queueing(view: &View<'_>) -> Option<Verdict> {
+    let directory = view.directory;
+    let dialog = directory.agreed(view.who).next().filter(|_| view.facts.gives_place())?;
+    let is_forbidden = directory.agreed(view.who).all(|agreed| agreed.terms.forbids_queueing);
+    if !is_forbidden || view.reading.request().is_none() || !directory.is_individual(view.who) {
+        return None;
+    }
+    let text = sentence!(
+        "{} is queued, but the INVITE in frame {} and its answer have not agreed on mc_queueing",
+        view.name(view.who),
+        Part::Frame(dialog.invite())
+    );
+    Some(Verdict::server(view.mark, text).only_once_for(dialog.invite()))
+}
+
+pub(super) const PRIORITY: Rule = Rule {
+    name: "mcpt.sdp.priority",
+    clause: "6.3.5.4.4",
+    summary: "A user pre-empted the talker with a priority above the agreed one",
+    demands: "A request counts with no higher priority than the `mc_priority` of the user's dialog.",
+    evidence: "Offer and answer both have it. The talker is revoked for a request above it, and the server grants or queues that at a higher priority, or the talker had at least the agreed one.",
+    exceptions: "Emergency and imminent peril. Audio cut-in, where the grant does not wait for the talker.",
+    on: On::types(&[MessageType::FLOOR_GRANTED, MessageType::QUEUE_POSITION_INFO]),
+    message: Some(priority),
+    needs: On::SDP,
+    ..WARNING
+};
+
+fn priority(view: &View<'_>) -> Option<Verdict> {
+    let (revoke, is_pending) = view.call.revoked?;
+    let dialog =
+        view.directory.agreed(view.who).max_by_key(|agreed| agreed.terms.highest_priority)?;
+    let highest = dialog.terms.highest_priority?;
+    let account = view.member.turn.as_ref()?.account();
+    let request = account.request.as_ref().filter(|request| request.pre_empts)?;
+    let asked = request.priority.filter(|&asked| asked > highest)?;
+    let is_urgent = account.urgency != Urgency::Normal || view.facts.is_urgent();
+    let may_cut_in = view.facts.is(MessageType::FLOOR_GRANTED)
+        && is_pending
+        && view.mark.is_within(revoke, NEAR);
+    let counts_higher =
+        view.facts.priority > Some(highest) || request.pre_empted_priority >= Some(highest);
+    if is_urgent || may_cut_in || !counts_higher || !view.directory.is_individual(view.who) {
+        return None;
+    }
+    let text = sentence!(
+        "The talker is revoked for the request of {} at priority {} in frame {}, but the INVITE in frame {} and its answer have agreed on at most {}",
+        view.name(view.who),
+        asked,
+        account.began,
+        Part::Frame(dialog.invite()),
+        highest
+    );
+    Some(Verdict::server(revoke, text).against(account.began).only_once_for(account.began.frame))
 }

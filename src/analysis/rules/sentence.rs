@@ -4,14 +4,14 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use crate::analysis::identify::ParticipantLabel;
-use crate::analysis::model::{Identity, Mark, Role, Tag};
+use crate::analysis::model::{Identity, Mark, Role, Tag, Urgency};
 use crate::analysis::state::RequestKind;
 use crate::maps::digest;
 use crate::wire::{CancelResult, Indicator, MessageType, Source, Text};
 
 /// The octets of a part, so that most texts need one allocation.
 const USUAL_PART: usize = 24;
-const MOST_PARTS: usize = 5;
+const MOST_PARTS: usize = 6;
 
 /// Words with a `{}` for each [`Part`] that follows.
 macro_rules! sentence {
@@ -179,5 +179,5 @@ fn number(value: impl TryInto<u64>) -> Part {
     Part::Number(value.try_into().unwrap_or(u64::MAX))
 }
 
-parts!(term, MessageType, RequestKind, CancelResult, Indicator, Role, Source);
+parts!(term, MessageType, RequestKind, CancelResult, Indicator, Role, Source, Urgency);
 parts!(number, u8, u16, u64, usize);

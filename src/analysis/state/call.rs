@@ -8,8 +8,9 @@ use super::exchange::Exchange;
 use super::floor::Snapshot;
 use super::member::Member;
 use super::queue::Queue;
+use super::relay::{Relay, Unheard};
 use super::talkers::{Holder, Talkers};
-use super::turn::End;
+use super::turn::{End, Turn};
 use super::turns::Turns;
 use crate::analysis::identify::{Directory, ParticipantId};
 use crate::analysis::model::durations::{CANCEL_KEPT_FOR, NEAR, SAME_MOMENT, UNSURE_FOR};
@@ -72,9 +73,12 @@ pub(crate) struct CallState {
     /// The first and the last Floor Taken of the latest list that left a talker out.
     pub(crate) omission: Option<Box<(Mark, Mark)>>,
     pub(crate) decision: Option<Decision>,
-    /// The first message of the latest talk burst that was announced, and so to everyone.
+    /// The first message of the latest talk burst of which everyone is due to be told.
     pub(crate) burst: Option<Mark>,
     pub(crate) pause: Option<Pause>,
+    /// The turn of the latest talk burst that has ended.
+    pub(crate) last_turn: Option<Turn>,
+    pub(crate) relay: Relay,
     pub(crate) interruption: Option<Box<Interruption>>,
     pub(super) dual_floor_changed: Option<Nanos>,
     pub(crate) had_dual_floor: bool,
@@ -118,6 +122,13 @@ impl CallState {
     /// Whether nobody talks, and the server has said so.
     pub(super) fn is_known_idle(&self) -> bool {
         self.talkers.is_free() && self.pause.is_none_or(|pause| pause.announced)
+    }
+
+    /// A talk burst that went to nobody, and that is over with this announcement at the latest.
+    pub(crate) fn unheard_at(&self, announcement: &Facts<'_>) -> Option<&Unheard> {
+        self.relay.unheard().filter(|unheard| {
+            announcement.is(MessageType::FLOOR_IDLE) || self.talkers.get(unheard.talker).is_none()
+        })
     }
 
     /// The recent cancel requests, the oldest first.
@@ -299,7 +310,13 @@ impl CallState {
     ) {
         let holders = self.talkers.all();
         let Some(stopped) = holders.iter().find(|holder| end_of(holder).is_some()) else { return };
-        let last_talker = stopped.who;
+        let mut last_talker = stopped.who;
+        // A burst that the server has only announced again was over before.
+        if last_talker.is_none() && stopped.turn.account().continues_burst {
+            last_talker = self.pause.and_then(|pause| pause.last_talker);
+        } else {
+            self.last_turn = Some(stopped.turn.clone());
+        }
         if holders.iter().any(|holder| holder.overrides) {
             self.dual_floor_changed = Some(mark.at);
         }
@@ -353,6 +370,8 @@ impl CallState {
             decision,
             burst,
             pause,
+            last_turn,
+            relay,
             interruption,
             dual_floor_changed,
             had_dual_floor,
@@ -380,9 +399,11 @@ impl CallState {
         self.turns.absorb(turns);
         if self.absorb_talkers(talkers, decision, mark) {
             self.pause = pause;
+            self.last_turn = last_turn;
             self.forbids_requests = forbids_requests;
         }
         self.queue.absorb(queue, mark);
+        self.relay.absorb(relay);
         append_latest(&mut self.former_talkers, former_talkers);
         append_latest(&mut self.departed_waiters, departed_waiters);
         self.omission = self.omission.take().or(omission);

@@ -108,6 +108,8 @@ pub(crate) struct Member {
     pub(super) server: ServerEnd,
     /// When the user last sent floor control or media.
     pub(crate) heard_at: Option<Nanos>,
+    /// When the user last sent RTP of any kind.
+    pub(crate) media_at: Option<Nanos>,
     /// The capture has a Floor Request or Floor Release of the user, or a grant.
     pub(super) has_asked: bool,
     pub(crate) told: Option<Told>,
@@ -237,6 +239,7 @@ impl Member {
             self.server = other.server;
             self.heard_at = other.heard_at;
         }
+        self.media_at = self.media_at.max(other.media_at);
         self.open.extend(other.open);
         self.has_asked |= other.has_asked;
         self.open.sort_by_key(|open| open.first.record);

@@ -16,6 +16,7 @@ mod per_key;
 mod premise;
 mod queue;
 mod reading;
+mod relay;
 mod steps;
 mod store;
 mod talkers;
@@ -45,6 +46,7 @@ pub(crate) use reading::{News, Reading};
 pub(crate) use steps::signalled::Invite;
 pub(crate) use steps::talker_digest;
 pub(crate) use store::{Effect, Link};
+pub(crate) use talkers::Holder;
 pub(crate) use turn::{Account, End, OustedBy, Phase, Way};
 pub(crate) use video::{Pairing, VideoFlows};
 
@@ -141,10 +143,28 @@ impl State {
         speech::relayed(&mut self.store, who, mark, sequence);
     }
 
-    /// Takes in what one of the participant's RTP packets shows of the client's state.
-    pub(crate) fn sample_media(&mut self, timers: &Timers, who: ParticipantId, now: Nanos) {
+    /// The server has sent an RTP packet to somebody in the call.
+    pub(crate) fn send_media(&mut self, call: CallId, now: Nanos) {
+        self.store.calls[call].relay.send(now);
+    }
+
+    /// The participant has sent an RTP packet, which need not be speech.
+    pub(crate) fn note_media(&mut self, who: ParticipantId, now: Nanos) {
+        self.store.members[who].media_at = Some(now);
+    }
+
+    /// Takes in what one packet of the participant's speech shows of the client and of the call.
+    pub(crate) fn sample_speech(
+        &mut self,
+        timers: &Timers,
+        who: ParticipantId,
+        call: CallId,
+        now: Nanos,
+    ) {
+        self.note_media(who, now);
         self.store.members[who].heard_at = Some(now);
         crossing::follow_media(&mut self.store, timers, who, now);
+        speech::await_relay(&mut self.store, who, call);
     }
 
     /// The length of the queue after a message.

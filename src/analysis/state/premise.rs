@@ -25,6 +25,8 @@ pub(crate) enum Premise {
     Removed(u32),
     /// No other request had just taken the floor when the server sent this refusal.
     NoRace(u32),
+    /// SIP had not yet begun to end this call's emergency at this time.
+    StillUrgent(CallId, Nanos),
 }
 
 impl Premise {
@@ -36,6 +38,7 @@ impl Premise {
     pub(crate) fn with_stronger(self) -> RangeInclusive<Self> {
         match self {
             Self::InOrder(call, _) => self..=Self::InOrder(call, Nanos::MAX),
+            Self::StillUrgent(call, _) => self..=Self::StillUrgent(call, Nanos::MAX),
             _ => self..=self,
         }
     }

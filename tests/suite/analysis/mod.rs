@@ -21,6 +21,7 @@ mod server;
 mod session;
 mod simulation;
 pub(crate) mod sip;
+mod stuck;
 mod turns;
 pub(crate) mod unscripted;
 

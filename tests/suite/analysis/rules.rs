@@ -582,6 +582,7 @@ fn scripts() -> impl Iterator<Item = &'static (FindingKind, Script)> {
         MEDIA,
         super::between::SCRIPTS,
         super::real_client::SCRIPTS,
+        super::stuck::SCRIPTS,
     ]
     .into_iter()
     .flatten()

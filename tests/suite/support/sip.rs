@@ -134,7 +134,7 @@ impl Dialog {
     }
 }
 
-fn audio(floor: SocketAddr) -> SocketAddr {
+pub(crate) fn audio(floor: SocketAddr) -> SocketAddr {
     SocketAddr::new(floor.ip(), floor.port() - 20_000)
 }
 

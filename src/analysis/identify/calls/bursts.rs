@@ -7,7 +7,7 @@ use super::join::Joining;
 use crate::analysis::identify::parties::{CallId, Heard, ParticipantId, TalkerClue};
 use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::NEAR;
-use crate::analysis::model::{Facts, Host, Identity, Mention, Rank, Side};
+use crate::analysis::model::{Facts, Host, Identity, Mention, Nanos, Rank, Side};
 
 pub(super) const MEMBERS_SEARCHED: usize = 64;
 
@@ -261,17 +261,19 @@ impl Joining<'_> {
     fn end_talkers(&mut self, ends: impl Fn(&TalkerClue) -> bool) {
         let call = self.call();
         let call = &mut self.roster.calls[call];
-        for talker in call.talkers.extract_if(.., |talker| ends(talker)) {
+        for mut talker in call.talkers.extract_if(.., |talker| ends(talker)) {
+            if talker.grantee.is_some() {
+                continue;
+            }
+            let members = call.members.iter().take(MEMBERS_SEARCHED);
+            let mut same_audio = members
+                .map(|&who| &self.roster.participants[who])
+                .filter(|member| member.audio.is_some() && member.audio == talker.audio);
+            // A server that has kept the floor for a member goes on announcing them.
+            talker.follows_announcement &= same_audio.clone().next().is_none();
             // A slow server may still be announcing a burst that its talker has released.
-            let is_late_echo = |&who: &ParticipantId| {
-                let member = &self.roster.participants[who];
-                member.released_at.is_some_and(|at| talker.since.abs_diff(at) < NEAR)
-                    && member.audio.is_some()
-                    && member.audio == talker.audio
-            };
-            if talker.grantee.is_none()
-                && !call.members.iter().take(MEMBERS_SEARCHED).any(is_late_echo)
-            {
+            let is_near = |at: Nanos| talker.since.abs_diff(at) < NEAR;
+            if !same_audio.any(|member| member.released_at.is_some_and(is_near)) {
                 call.unseen_talker = Some((talker, self.roster.now));
             }
         }

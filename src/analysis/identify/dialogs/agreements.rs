@@ -19,7 +19,7 @@ use crate::analysis::identify::tag::LegLabels;
 use crate::analysis::model::durations::NEAR;
 use crate::analysis::model::{
     Agreement, CallType, End, Endpoint, Host, Identity, Map, Naming, Nanos, Rank, Role, Setup,
-    Side, Tag, Timers, Urgency, only, remember,
+    Side, Tag, Terms, Timers, Urgency, only, remember,
 };
 
 const AGREEMENTS_PER_ENDPOINT: usize = 16;
@@ -35,7 +35,16 @@ pub(crate) struct Agreed {
     /// Whether a leg was found for the ends as they are now.
     is_bound: bool,
     setup: Arc<Tag<Setup>>,
-    urgency: Urgency,
+    pub(crate) urgency: Urgency,
+    /// The frame of the INVITE that has set the urgency, and when that was answered.
+    pub(crate) urgent_since: (u32, Nanos),
+    /// A later exchange has lowered it.
+    pub(crate) was_downgraded: bool,
+    pub(crate) terms: Terms,
+    /// When the dialog was confirmed.
+    pub(crate) answered_at: Nanos,
+    /// It is for one call, and nothing says that another has the same ports (14.2.7).
+    pub(crate) has_flow_alone: bool,
     group: Option<Identity>,
     call_type: Option<CallType>,
     offered_at: Nanos,
@@ -90,6 +99,16 @@ impl Ends {
 }
 
 impl Agreed {
+    /// Whether it has set up a call, and not a pre-established session.
+    pub(crate) fn is_of_call(&self) -> bool {
+        self.setup.value().session.is_some()
+    }
+
+    /// The frame of the dialog's INVITE.
+    pub(crate) fn invite(&self) -> u32 {
+        self.setup.value().invite.0
+    }
+
     fn endpoints(&self) -> impl Iterator<Item = Endpoint> + use<> {
         let addresses = |end: End| {
             end.audio.into_iter().chain([end.floor]).flat_map(move |address| {
@@ -196,6 +215,13 @@ impl Agreements {
         self.at(a).map(|(_, agreed)| agreed).filter(fits).map(|agreed| agreed.leg)
     }
 
+    /// The leg of a pre-established session on which each call begins with a request for the floor.
+    pub(crate) fn asking_leg(&self, roster: &Roster, id: u64) -> Option<LegId> {
+        let agreed = self.all.get(&id).filter(|agreed| roster.legs.contains_key(agreed.leg))?;
+        let asks = agreed.setup.value().requests_floor;
+        (asks && !agreed.is_of_call()).then_some(agreed.leg)
+    }
+
     pub(crate) fn get(&self, id: u64) -> Option<&Agreed> {
         self.all.get(&id)
     }
@@ -239,6 +265,17 @@ impl Agreements {
     ) -> Option<LegId> {
         let &Agreement { id, client, server, setup, in_call, .. } = agreement;
         let before = self.remove(id).filter(|agreed| roster.legs.get(agreed.leg).is_some());
+        let earlier = before.as_ref().filter(|_| in_call);
+        let answered_at = earlier.map_or(roster.now, |old| old.answered_at);
+        let urgent_since = earlier
+            .filter(|old| old.urgency == setup.urgency)
+            .map_or((setup.invite.0, roster.now), |old| old.urgent_since);
+        let was_downgraded =
+            earlier.is_some_and(|old| old.was_downgraded || old.urgency > setup.urgency);
+        let has_flow_alone = earlier
+            .map_or(!in_call && agreement.session.is_some(), |old| old.has_flow_alone)
+            && client.floor_ssrc.is_none()
+            && server.floor_ssrc.is_none();
         let (leg, is_bound, tag) = match before {
             Some(old) if in_call => (
                 old.leg,
@@ -254,7 +291,7 @@ impl Agreements {
                 (roster.add_leg(path, Reach::Silent, None), false, Tag::new(setup))
             }
         };
-        let agreed = Agreed {
+        let mut agreed = Agreed {
             client,
             server,
             audio: client.audio.zip(server.audio).map(|audio| Ends::new(&client, &server, audio)),
@@ -262,6 +299,11 @@ impl Agreements {
             is_bound,
             setup: tag,
             urgency: setup.urgency,
+            urgent_since,
+            was_downgraded,
+            terms: agreement.terms,
+            answered_at,
+            has_flow_alone,
             group: agreement.group.clone(),
             call_type: agreement.call_type,
             offered_at,
@@ -286,6 +328,8 @@ impl Agreements {
                 None => !in_call && old.first_seen < offered_at,
             };
             if is_earlier {
+                // Its call may go on, on the same ports.
+                agreed.has_flow_alone &= old.closed_at.is_some();
                 retire(roster, other);
             }
             !is_earlier

@@ -10,12 +10,16 @@ use crate::net::FlowKey;
 
 pub(crate) const STREAMS: usize = 50_000;
 
-/// One of the few packets of a participant's speech that the rules see.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Speaking {
-    pub(crate) leg: LegId,
-    /// It comes from the server, which passes it on to somebody.
-    pub(crate) relayed: bool,
+/// What one of the few packets that are looked at is to the user of its leg.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Sample {
+    Speech,
+    /// From the user, but comfort noise or a tone.
+    Noise,
+    /// The user's speech, which the server passes on to somebody.
+    Relay,
+    /// To the user, from a speaker who is unknown.
+    Received,
 }
 
 /// What one look-up makes of a packet.
@@ -198,10 +202,11 @@ impl Streams {
         agreements: &Agreements,
         flow: FlowKey,
         packet: Rtp<'_>,
-    ) -> Option<Speaking> {
+    ) -> Option<(LegId, Sample)> {
         let stream = self.all.get_if_fresh(&key(flow, packet.ssrc()))?;
         if !stream.payload_types.is_speech(packet) {
-            return None;
+            let (leg, _) = stream.speaker.filter(|&(_, relayed)| !relayed)?;
+            return roster.legs.contains_key(leg).then_some((leg, Sample::Noise));
         }
         let still_valid = stream.described.filter(|old| old.as_of == roster.dialog_changes);
         let has_new_sdp = still_valid.is_none();
@@ -216,9 +221,16 @@ impl Streams {
             stream.payload_types =
                 agreed_payload_types(roster, agreements, leg).unwrap_or_default();
         }
-        let (leg, relayed) = stream.speaker?;
+        let Some((leg, relayed)) = stream.speaker else {
+            return Some((described.listener?, Sample::Received));
+        };
         self.has_tied_any |= !relayed;
-        stream.payload_types.is_speech(packet).then_some(Speaking { leg, relayed })
+        match (stream.payload_types.is_speech(packet), relayed) {
+            (true, false) => Some((leg, Sample::Speech)),
+            (true, true) => Some((leg, Sample::Relay)),
+            (false, false) => Some((leg, Sample::Noise)),
+            (false, true) => None,
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 //! A leg is a pair of endpoints with one header SSRC for each direction, since several calls may
 //! share the endpoints (4.3.3.1).
 
+use crate::analysis::identify::dialogs::agreements::Agreements;
 use crate::analysis::identify::parties::{Leg, LegId, Path, Reach};
 use crate::analysis::identify::roster::Roster;
 use crate::analysis::model::durations::{ANSWER_FINDS_LEG, INACTIVE_AFTER};
@@ -81,6 +82,7 @@ impl Router {
     pub(crate) fn route(
         &mut self,
         roster: &mut Roster,
+        agreements: &Agreements,
         envelope: &Envelope,
         facts: &Facts<'_>,
         signs_itself: impl Fn(&Roster) -> Option<bool>,
@@ -108,7 +110,10 @@ impl Router {
                 let awaiting = by_ssrc.clone().find(|&id| awaits(roster, id, Side::Server, facts));
                 match awaiting.or_else(|| by_ssrc.clone().next()) {
                     Some(id) => (Some(id), false),
-                    None => adopt(roster, flow, source, facts, signs_itself(roster)),
+                    None => match adopt(roster, flow, source, facts, signs_itself(roster)) {
+                        (None, binds) => (leg_of_dialog(roster, agreements, flow), binds),
+                        adopted => adopted,
+                    },
                 }
             }
         };
@@ -187,6 +192,14 @@ fn adopt(
         .or_else(|| only(unbound().filter(|&id| awaits(roster, id, side(id), facts))))
         .or_else(|| sole.filter(|&id| unbound().any(|other| other == id)));
     (found, true)
+}
+
+/// The leg of a dialog that has the flow to itself, so that another SSRC cannot mean another call.
+fn leg_of_dialog(roster: &Roster, agreements: &Agreements, flow: &[LegId]) -> Option<LegId> {
+    let &[id] = flow else { return None };
+    let leg = &roster.legs[id];
+    let agreed = agreements.get(leg.agreement?)?;
+    (agreed.has_flow_alone && leg.closed_at.is_none()).then_some(id)
 }
 
 fn is_misdirected(leg: &mut Leg, side: Side, facts: &Facts<'_>) -> bool {

@@ -99,7 +99,9 @@ impl Ledger {
     pub(crate) fn enter_on(&mut self, on: Mark, ruling: Arc<Ruling>, now: Nanos) {
         let known = ruling.fault.and_then(|fault| self.findings.faults.get(&fault).copied());
         let mut made_at = now;
-        if let Some((earlier, at)) = known.filter(|&(_, at)| now.abs_diff(at) < SAME_FAULT) {
+        let lasts = ruling.fault.is_some_and(|fault| fault.lasts);
+        if let Some((earlier, at)) = known.filter(|&(_, at)| lasts || now.abs_diff(at) < SAME_FAULT)
+        {
             if !ruling.marks_last() {
                 return;
             }

@@ -31,6 +31,9 @@ pub(super) fn announcement(step: &mut Step<'_>) {
         step.call().queue.forget(|waiter| { matches!(waiter.presence, Presence::Gone(Exit::Idle(idle)) if !mark.is_within(idle, SAME_MOMENT))
         });
         departures::confirm(step.store, step.event.call, mark.at);
+        if step.call().unheard_at(facts).is_some() {
+            step.call().relay.forget_unheard();
+        }
         let changed = match facts.message_type {
             MessageType::FLOOR_TAKEN => taken(step),
             MessageType::FLOOR_IDLE => idle(step),
@@ -376,6 +379,8 @@ fn excuse_waits(step: &mut Step<'_>, who: ParticipantId, release: Option<Exchang
             || open.is(RequestKind::Floor) && asked_before
     });
     step.store.excuse(who, |open| match open.awaited {
+        // That a request in SDP was not repeated does not show that it had its answer.
+        _ if !open.first.is_message && open.status == Status::Lapsed => false,
         Awaited::Answer(RequestKind::Floor | RequestKind::QueuePosition) => {
             event.mark.at.saturating_sub(open.last) > t101 || who != event.who
         }

@@ -5,7 +5,7 @@
 
 use super::step::Step;
 use crate::analysis::identify::ParticipantId;
-use crate::analysis::model::durations::{UNMEASURED_FLIGHT, USUAL_GRACE};
+use crate::analysis::model::durations::UNMEASURED_FLIGHT;
 use crate::analysis::model::{Nanos, Role, Side, Timer, Timers};
 use crate::analysis::state::ends::{Client, Input, Machine, Output, Server, States, state_after};
 use crate::analysis::state::exchange::{Awaited, Exchange, Status};
@@ -157,7 +157,7 @@ fn allow_for_unseen_legs(step: &mut Step<'_>, crossed_from: Nanos) {
     let talker_is_unseen = step.call().talkers.all().iter().any(|holder| holder.who.is_none());
     if talker_is_unseen && !event.facts.gives_place() {
         // The burst that ends here may have been revoked.
-        let revoked_from = crossed_from.saturating_sub(USUAL_GRACE);
+        let revoked_from = crossed_from.saturating_sub(step.timers.nanos(Timer::T3));
         let revoked = States::of(&[Server::TalkerRevoked]);
         for who in step.call().latest_askers().chain([event.who]) {
             widen(step.store, who, Side::Client, revoked_from, revoked);

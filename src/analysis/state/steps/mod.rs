@@ -26,6 +26,9 @@ use step::Step;
 
 pub(super) fn apply(step: &mut Step<'_>) {
     let event = step.event;
+    if event.facts.is(MessageType::CONNECT) {
+        signalled::drop_request_of_session(step);
+    }
     for turn in std::mem::take(&mut step.call().turns.unshown) {
         step.show(turn);
     }
@@ -98,6 +101,7 @@ fn on_network(step: &mut Step<'_>) {
         MessageType::QUEUE_POSITION_REQUEST => requests::position_request(step),
         MessageType::QUEUE_POSITION_INFO => requests::position_info(step),
         MessageType::FLOOR_ACK => acks::floor_ack(step),
+        MessageType::MEDIA_FLOW_CONTROL => step.call().relay.may_be_stopped = true,
         MessageType::CONNECT => acks::connect(step),
         MessageType::DISCONNECT => acks::disconnect(step),
         MessageType::ACKNOWLEDGE => acks::acknowledge(step),

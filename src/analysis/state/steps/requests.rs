@@ -240,6 +240,9 @@ pub(super) fn take_floor(step: &mut Step<'_>, at_once: bool) -> Turn {
     if let Some(pause) = &mut call.pause {
         pause.until.get_or_insert(mark);
     }
+    if (sees_whole || directory.is_in_session(who)) && !keeps_others && !is_multi_talker {
+        call.burst = Some(holder.since);
+    }
     call.talkers.change().push(holder);
     let member = step.member();
     if !renewed {
@@ -427,6 +430,8 @@ fn note_pre_emptor(step: &mut Step<'_>) {
     let Some((_, who, turn)) = askers.max_by_key(|(rank, ..)| *rank) else { return };
     if let Some(request) = &mut turn.account().request {
         request.pre_empts = true;
+        request.pre_empted_priority =
+            call.talkers.get(step.event.who).and_then(|holder| holder.priority);
     }
     if step.store.members[who].asks(RequestKind::Floor).is_some_and(|open| open.pre_emptive) {
         call.queue.add_pre_emptor(who, mark);

@@ -12,9 +12,9 @@ use crate::analysis::model::{Mark, Nanos, Side};
 use crate::analysis::state::call::Pause;
 use crate::analysis::state::exchange::{Awaited, Exchange, RequestKind};
 use crate::analysis::state::store::Store;
-use crate::analysis::state::turn::{Account, End, Input, Way};
+use crate::analysis::state::turn::{Account, End, Input, Turn, Way};
 
-/// The INVITE that has asked for the floor.
+/// The INVITE or REFER that has asked for the floor.
 #[derive(Clone, Copy)]
 pub(crate) struct Invite {
     pub(crate) mark: Mark,
@@ -76,11 +76,24 @@ pub(crate) fn apply(step: &mut Step<'_>, invite: Invite, now: Nanos) {
         last: now,
         received_at: now,
         pre_emptive: true,
-        // Its deadline ends the turn. It draws no finding, as a client may go on to ask by floor control.
+        // Its deadline ends the turn. It is not bound, as a client may go on to ask by floor control.
         bound_from: None,
         ..step.exchange(Awaited::Answer(RequestKind::Floor), true)
     };
     step.open(request);
+}
+
+/// A Connect shows that the user's INVITE set up a session and no call, and so asked for no floor.
+#[cold]
+pub(super) fn drop_request_of_session(step: &mut Step<'_>) {
+    let Some((setup, _)) = step.directory.labels(step.event.leg).setup.get() else { return };
+    let (invite, _) = setup.value().invite;
+    let is_of_invite = |turn: &Turn| {
+        let account = turn.account();
+        account.began.frame == invite && account.granted.is_none()
+    };
+    step.call().turns.unshown.retain(|turn| !is_of_invite(turn));
+    step.member().turn.take_if(|turn| is_of_invite(turn));
 }
 
 /// Nothing is owed any longer. A request stays unanswered only if the server has since spoken to

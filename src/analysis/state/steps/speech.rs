@@ -5,6 +5,7 @@ use crate::analysis::model::durations::SPEECH_GAP;
 use crate::analysis::model::{Mark, is_just_before};
 use crate::analysis::state::call::CallState;
 use crate::analysis::state::member::{Member, Speech, Stray};
+use crate::analysis::state::relay::Unheard;
 use crate::analysis::state::store::{Link, Store};
 
 #[inline(always)]
@@ -61,6 +62,17 @@ fn begin_stray(member: &mut Member, call: &CallState, mark: Mark, sequence: u16)
 impl Stray {
     fn goes_on_with(&self, packet: Mark) -> bool {
         packet.is_within(self.last, SPEECH_GAP) && self.after.is_some()
+    }
+}
+
+/// A talker's speech is due to go to those who were told of the talker.
+pub(crate) fn await_relay(store: &mut Store, talker: ParticipantId, call: CallId) {
+    let member = &store.members[talker];
+    let call = &mut store.calls[call];
+    if let Some(((first, last), grant)) = member.speech().burst.zip(member.grant)
+        && call.talkers.get(talker).is_some_and(|holder| holder.announced)
+    {
+        call.relay.receive(Unheard { talker, grant: grant.mark, first, last });
     }
 }
 

@@ -34,6 +34,7 @@ impl Step<'_> {
             last: mark.at,
             is_confirmed: false,
             pre_empts: false,
+            pre_empted_priority: None,
         };
         Account { request: Some(request), ..self.new_account() }
     }

@@ -32,6 +32,8 @@ pub(crate) struct Asked {
     pub(crate) is_confirmed: bool,
     /// The server has revoked a talker for it.
     pub(crate) pre_empts: bool,
+    /// The priority at which that talker was granted.
+    pub(crate) pre_empted_priority: Option<u8>,
 }
 
 /// A Cancel Result which says that the request was removed.

@@ -6,14 +6,17 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::client::{Client, Press};
+use super::faults::Fault;
 use super::function::{Action, BEHIND_TRUNK, Between, NonControlling};
 use super::messages::*;
 use super::server::Server;
 use super::{TICK, USERS};
+use crate::support::ims::edit;
 use crate::support::scene::Scene;
-use crate::support::sip::Dialog;
+use crate::support::sip::{Dialog, audio};
 
 const CHANGE_EVERY: Millis = 40_000;
+const UPGRADE_EVERY: Millis = 20_000;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Setting {
@@ -23,7 +26,9 @@ pub(crate) struct Setting {
     /// Only without a function in between.
     pub(super) has_sip_and_rtp: bool,
     pub(super) between: Between,
-    pub(super) forgets_notifications: bool,
+    /// Only the server's capture has the relay.
+    pub(super) relays_speech: bool,
+    pub(super) fault: Option<Fault>,
 }
 
 #[derive(Default)]
@@ -35,7 +40,8 @@ pub(crate) struct Captures {
     /// For each of the server's decisions, by its last frame: the talker, and how many wait.
     pub(super) truths: HashMap<u32, (Option<User>, usize)>,
     pub(super) presses: [Vec<Press>; USERS],
-    pub(super) unnotified: usize,
+    /// How often the setting's fault was committed.
+    pub(super) faults: usize,
     pub(super) losses: Losses,
 }
 
@@ -127,7 +133,7 @@ pub(super) fn simulate(setting: Setting) -> Captures {
         down: Default::default(),
         captures: Captures::default(),
     };
-    air.server.forgets_notifications = setting.forgets_notifications;
+    air.server.fault = setting.fault;
     air.clients[0].is_dispatcher = true;
     for link in air.up.iter_mut().chain(&mut air.down) {
         link.delay = air.random.u64(10..120);
@@ -142,9 +148,17 @@ pub(super) fn simulate(setting: Setting) -> Captures {
     }
     Captures {
         presses: air.clients.map(|client| client.presses),
-        unnotified: air.server.unnotified,
+        faults: air.server.faults,
         ..air.captures
     }
+}
+
+fn dialog(user: User) -> Dialog {
+    Dialog::of_client("caller", "north", "prearranged").inviting(&name(user), "north")
+}
+
+fn upgrader() -> Dialog {
+    Dialog::of_client("upgrader", "north", "prearranged")
 }
 
 impl Air {
@@ -159,15 +173,43 @@ impl Air {
     }
 
     fn set_up(&mut self) {
-        let caller = Dialog::of_client("caller", "north", "prearranged");
         for user in 0..USERS {
-            let dialog = caller.inviting(&name(user), "north");
-            dialog.set_up(&mut self.captures.at_server);
-            dialog.set_up(&mut self.captures.at_clients[user]);
+            dialog(user).set_up(&mut self.captures.at_server);
+            dialog(user).set_up(&mut self.captures.at_clients[user]);
+        }
+        if self.setting.fault == Some(Fault::IgnoresUpgrade) {
+            upgrader().set_up(&mut self.captures.at_server);
+        }
+        let parameters = match self.setting.fault {
+            Some(Fault::QueuesUnasked) => "",
+            Some(Fault::IgnoresAgreedPriority) => "mc_queueing;mc_priority=100",
+            _ => "mc_queueing;mc_priority=200",
+        };
+        for packet in &mut self.captures.at_server.packets {
+            edit(packet, |text| text.replace("mc_queueing", parameters));
         }
     }
 
+    /// A further user, who never presses, makes the call an emergency and takes that back.
+    fn upgrade_in_vain(&mut self) {
+        let round = (self.now / UPGRADE_EVERY * 2) as u32;
+        let is_emergency = match self.now % UPGRADE_EVERY {
+            0 if self.server.talker().is_none() => true,
+            5000 => false,
+            _ => return,
+        };
+        self.server.faults += usize::from(is_emergency);
+        let xml = format!("<emergency-ind>{is_emergency}</emergency-ind>");
+        let round = round + 1 + u32::from(!is_emergency);
+        let scene = &mut self.captures.at_server;
+        scene.now = Duration::from_millis(self.now);
+        Dialog { round, xml, parameters: [";mc_implicit_request"; 2], ..upgrader() }.set_up(scene);
+    }
+
     fn tick(&mut self) {
+        if self.setting.fault == Some(Fault::IgnoresUpgrade) {
+            self.upgrade_in_vain();
+        }
         self.server.tick(self.now);
         self.send_from_server(None);
         if let Some(apart) = &mut self.apart {
@@ -276,6 +318,12 @@ impl Air {
             Some(_) => {
                 self.capture_at_server(user, sent, message);
                 self.server.receive(user, message, self.now);
+                if message.kind == Kind::Media
+                    && self.setting.relays_speech
+                    && self.server.relays(user)
+                {
+                    self.relay(user);
+                }
                 self.send_from_server(Some((user, sent)));
             }
             // To the client, what the function keeps is as good as lost.
@@ -283,6 +331,14 @@ impl Air {
                 self.captures.losses.broken.insert(sent);
             }
         }
+    }
+
+    /// Sends the talker's latest packet on to one listener, who stands for all.
+    fn relay(&mut self, talker: User) {
+        let scene = &mut self.captures.at_server;
+        let speech = scene.packets.last().unwrap().payload.clone();
+        let (client, server) = scene.ends(&name((talker + 1) % USERS));
+        scene.send((audio(server), audio(client)), speech);
     }
 
     /// Whether the announcement needs no frame of its own, since the trunk has it otherwise.

@@ -10,7 +10,7 @@ use crate::support::bytes::{IDLE, TAKEN};
 /// T100 and T101, and C100 and C101.
 const REPEAT_AFTER: Millis = 1000;
 const TRANSMISSIONS: u8 = 3;
-const MEDIA_EVERY: Millis = 100;
+pub(super) const MEDIA_EVERY: Millis = 100;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 enum State {

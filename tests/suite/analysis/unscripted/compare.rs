@@ -133,7 +133,7 @@ fn a_notification_that_was_never_sent_is_confirmed_for_the_user_whose_capture_it
         minutes: 120,
         has_sip_and_rtp: true,
         loss_percent: 3,
-        forgets_notifications: true,
+        fault: Some(super::faults::Fault::ForgetsNotifications),
         ..Setting::default()
     };
     let comparison = compare(&simulate(setting), 1, 37.0, 0.0, false);

@@ -3,6 +3,7 @@
 mod air;
 mod client;
 mod compare;
+mod faults;
 mod function;
 mod messages;
 mod requests;
@@ -33,6 +34,7 @@ fn runs_through(between: Between, loss_percent: u8) -> impl Iterator<Item = (Set
             minutes: 30,
             loss_percent,
             has_sip_and_rtp,
+            relays_speech: has_sip_and_rtp && seed % 4 == 2 && loss_percent == 0,
             between,
             ..Setting::default()
         };
@@ -145,20 +147,4 @@ fn talker_and_queue_are_true_and_seldom_unknown() {
         let stated = assert_true_or_unknown(&captures.at_server.trace(), &captures, setting.seed);
         assert!(stated * 100 >= captures.truths.len() * 95, "{stated} in {setting:?}");
     }
-}
-
-#[test]
-fn cancellations_without_notification_are_caught() {
-    let setting = Setting {
-        minutes: 240,
-        has_sip_and_rtp: true,
-        forgets_notifications: true,
-        ..Setting::default()
-    };
-    let captures = simulate(setting);
-
-    let problems = captures.at_server.trace().problems();
-    let caught = problems.iter().filter(|found| found.kind == FindingKind::CancelNotNotified);
-    assert!(captures.unnotified > 50);
-    assert_eq!(caught.count(), captures.unnotified);
 }

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::USERS;
+use super::client::MEDIA_EVERY;
+use super::faults::Fault;
 use super::function::BEHIND_TRUNK;
 use super::messages::*;
 
@@ -10,6 +12,9 @@ const T1: Millis = 4000;
 const T3: Millis = 3000;
 const T8: Millis = 1000;
 const T20: Millis = 1000;
+/// How long a floor stays stuck.
+const STUCK_FOR: Millis = 45_000;
+const NOTICEABLE_SPEECH: Millis = 1600;
 const LONGEST_QUEUE: usize = 3;
 
 const TOO_LONG: u16 = 2;
@@ -30,14 +35,22 @@ struct Turn {
     too_long_at: Option<Millis>,
     grace_ends_at: Option<Millis>,
     grant_again_at: Option<Millis>,
+    /// The server commits its fault in this turn, if it is one of those that it commits now and then.
+    is_faulty: bool,
+    /// When the talker let go, until somebody has had to notice that the floor is stuck.
+    stuck_since: Option<Millis>,
+    is_stuck: bool,
+    spoken: Millis,
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Server {
-    /// The one fault that it can have.
-    pub(super) forgets_notifications: bool,
-    /// How many successful cancellations it has not notified.
-    pub(super) unnotified: usize,
+    pub(super) fault: Option<Fault>,
+    /// How often it has committed that, where somebody could notice.
+    pub(super) faults: usize,
+    turns: usize,
+    /// A pre-emptor who still waits, and is not in the queue.
+    forgotten: Option<User>,
     pub(super) outbox: Vec<(User, Kind)>,
     turn: Option<Turn>,
     queue: Vec<Request>,
@@ -49,6 +62,14 @@ pub(super) struct Server {
 impl Server {
     pub(super) fn talker(&self) -> Option<User> {
         self.turn.as_ref().map(|turn| turn.request.user)
+    }
+
+    fn commits(&self, fault: Fault) -> bool {
+        self.fault == Some(fault) && self.turn.as_ref().is_some_and(|turn| turn.is_faulty)
+    }
+
+    pub(super) fn relays(&self, user: User) -> bool {
+        self.talker() == Some(user) && !self.commits(Fault::DropsSpeech)
     }
 
     pub(super) fn waiting(&self) -> usize {
@@ -102,6 +123,7 @@ impl Server {
 
     pub(super) fn receive(&mut self, user: User, message: &Message, now: Millis) {
         let is_talker = self.talker() == Some(user);
+        self.count_stuck_floor(user, &message.kind, now);
         match message.kind {
             Kind::Media => self.media(user, now),
             Kind::Release => {
@@ -119,6 +141,20 @@ impl Server {
         }
     }
 
+    fn count_stuck_floor(&mut self, user: User, kind: &Kind, now: Millis) {
+        let waits = self.queue.iter().any(|waiter| waiter.user == user);
+        let Some(turn) = &mut self.turn else { return };
+        let asks = matches!(kind, Kind::Request { .. });
+        if turn.request.user == user && asks && turn.is_stuck {
+            turn.silent_at = now + T1;
+            turn.is_stuck = false;
+            turn.stuck_since = None;
+        } else if asks || waits && matches!(kind, Kind::Release | Kind::PositionRequest) {
+            let noticed = turn.stuck_since.take_if(|since| now > *since + 3 * T1);
+            self.faults += usize::from(noticed.is_some());
+        }
+    }
+
     fn request(&mut self, request: Request, now: Millis) {
         let Some(held) = self.turn.as_ref().map(|turn| turn.request) else {
             return self.grant(request, None, now);
@@ -127,7 +163,8 @@ impl Server {
             self.outbox.push((held.user, Kind::Granted { priority: held.priority }));
             return;
         }
-        let pre_empts = request.priority > held.priority;
+        let is_stuck = self.turn.as_ref().is_some_and(|turn| turn.is_stuck);
+        let pre_empts = request.priority > held.priority && !is_stuck;
         if pre_empts && self.is_revoking() {
             return;
         }
@@ -141,6 +178,11 @@ impl Server {
         }
         if pre_empts {
             self.revoke_talker(PRE_EMPTED, now);
+            self.faults += usize::from(self.fault == Some(Fault::IgnoresAgreedPriority));
+            if self.fault == Some(Fault::ForgetsPreEmptor) {
+                self.forgotten = Some(request.user);
+                return self.queue.retain(|waiter| waiter.user != request.user);
+            }
         }
         self.tell_place(request.user);
     }
@@ -161,7 +203,12 @@ impl Server {
             too_long_at: None,
             grace_ends_at: None,
             grant_again_at,
+            is_faulty: self.turns.is_multiple_of(8),
+            is_stuck: false,
+            stuck_since: None,
+            spoken: 0,
         });
+        self.turns += 1;
         self.revokes.remove(&request.user);
         self.outbox.push((request.user, Kind::Granted { priority: request.priority }));
         self.announce((0..USERS).filter(|&user| user != request.user), true);
@@ -175,6 +222,7 @@ impl Server {
     }
 
     fn end_turn(&mut self, now: Millis) {
+        self.faults += usize::from(self.forgotten.take().is_some());
         if let Some(turn) = self.turn.take() {
             self.revokes.remove(&turn.request.user);
         }
@@ -187,10 +235,21 @@ impl Server {
     }
 
     fn release(&mut self, user: User, now: Millis) {
+        if self.talker() == Some(user) && self.commits(Fault::KeepsFloor) && !self.is_revoking() {
+            let turn = self.turn.as_mut().unwrap();
+            if !std::mem::replace(&mut turn.is_stuck, true) {
+                turn.silent_at = now + STUCK_FOR;
+                turn.too_long_at = None;
+                turn.grant_again_at = None;
+                turn.stuck_since = Some(now);
+            }
+            return;
+        }
         if self.talker() == Some(user) {
             return self.end_turn(now);
         }
         self.revokes.remove(&user);
+        self.forgotten.take_if(|forgotten| *forgotten == user);
         self.queue.retain(|waiter| waiter.user != user);
         self.announce([user], false);
     }
@@ -198,6 +257,9 @@ impl Server {
     fn media(&mut self, user: User, now: Millis) {
         let Some(turn) = &mut self.turn else { return };
         if turn.request.user == user {
+            turn.spoken += MEDIA_EVERY;
+            let is_dropped = turn.is_faulty && self.fault == Some(Fault::DropsSpeech);
+            self.faults += usize::from(is_dropped && turn.spoken == NOTICEABLE_SPEECH);
             turn.silent_at = now + T1;
             turn.too_long_at.get_or_insert(now + 1000 * Millis::from(LONGEST_TURN));
             turn.grant_again_at = None;
@@ -223,8 +285,8 @@ impl Server {
         let was_empty = self.queue.is_empty();
         let is_target = |waiter: &mut Request| targets.is_empty() || targets.contains(&waiter.user);
         let removed: Vec<_> = self.queue.extract_if(.., is_target).collect();
-        if self.forgets_notifications {
-            self.unnotified += usize::from(!removed.is_empty());
+        if self.fault == Some(Fault::ForgetsNotifications) {
+            self.faults += usize::from(!removed.is_empty());
         } else {
             self.outbox.extend(removed.iter().map(|gone| (gone.user, Kind::Notification { by })));
         }

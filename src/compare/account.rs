@@ -8,7 +8,7 @@ use super::flows::Flows;
 use super::matching::Matched;
 use super::packets::{Lane, Seconds, flow_of, reversed};
 use super::{Capture, Error};
-use crate::analysis::{Finding, Identity, NO_PURPOSE, Timer};
+use crate::analysis::{Finding, Hindrance, Identity, NO_PURPOSE, Timer};
 use crate::maps::Map;
 use crate::results::{Policy, Results, Settled};
 use crate::trace::{Entry, Event, Examination, Frame, Options, Reader, shown};
@@ -21,8 +21,8 @@ const PROMPT: Seconds = 0.75;
 /// A server repeats Floor Granted unasked, each T20. So many periods allow for one lost repeat.
 const GRANT_REPEATED_WITHIN: f64 = 2.5;
 
-/// A message that only this capture has.
-pub(super) struct Single {
+/// What the analysis reads in a message that only this capture has.
+pub(super) struct Reading {
     pub(super) name: &'static str,
     pub(super) kind: (MessageType, Purpose),
     pub(super) acked: Option<MessageType>,
@@ -57,11 +57,13 @@ pub(super) struct Client {
 #[derive(Default)]
 pub(super) struct Account {
     pub(super) problems: Vec<Problem>,
-    pub(super) singles: Map<u32, Single>,
+    pub(super) singles: Map<u32, Reading>,
     /// By flow.
     pub(super) clients: Map<Lane, Client>,
-    /// By call and user, their upstream lanes that both captures have.
-    pub(super) legs: Map<(Option<u32>, Identity), Vec<Lane>>,
+    /// By the number of a participant, their upstream lanes that both captures have.
+    pub(super) legs: Map<u32, Vec<Lane>>,
+    /// How many packets the capturing program says that it has dropped.
+    pub(super) dropped: u64,
     pub(super) notices: Vec<String>,
     pub(super) is_whole: bool,
     recent: VecDeque<Placed>,
@@ -91,7 +93,7 @@ impl Account {
                     let envelope = frame.envelope();
                     let placed = Placed {
                         frame: envelope.frame,
-                        time: clock.common(capture, envelope.time.as_secs_f64()),
+                        time: clock.common(capture, envelope.frame, envelope.time.as_secs_f64()),
                         lane: flows.common(capture, [envelope.source, envelope.destination]),
                         message_type: frame
                             .messages()
@@ -113,6 +115,10 @@ impl Account {
             }
         }
         account.notices.extend(examination.reader().notices());
+        account.dropped = examination.reader().dropped();
+        if let dropped @ 1.. = account.dropped {
+            account.notices.push(format!("{}: {dropped}", Hindrance::Dropped.description()));
+        }
         for notice in &mut account.notices {
             *notice = format!("{}: {notice}", shown(path));
         }
@@ -141,7 +147,7 @@ impl Account {
                 _ => None,
             });
             let kind = (message.message_type(), purpose.unwrap_or(NO_PURPOSE));
-            self.singles.insert(placed.frame, Single { name, kind, acked, answered_in: None });
+            self.singles.insert(placed.frame, Reading { name, kind, acked, answered_in: None });
         }
         if self.recent.len() == FRAMES_REMEMBERED {
             self.recent.pop_front();
@@ -160,9 +166,11 @@ impl Account {
         };
         let upstream = if known.is_upstream { lane } else { reversed(lane) };
         let client = self.clients.entry(flow_of(lane)).or_insert(Client { upstream, user: None });
-        let Some(user) = &known.participant else { return };
-        client.user = Some(user.clone());
-        let lanes = self.legs.entry((known.call, user.clone())).or_default();
+        if known.participant.is_some() {
+            client.user.clone_from(&known.participant);
+        }
+        let Some(participant) = known.participant_number else { return };
+        let lanes = self.legs.entry(participant).or_default();
         if !lanes.contains(&upstream) {
             lanes.push(upstream);
         }

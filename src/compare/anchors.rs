@@ -1,144 +1,208 @@
 //! The rough offset between the clocks, from a sample of the packets that both captures hold.
 
 use std::collections::BTreeMap;
-use std::ops::RangeInclusive;
 
-use super::clock::Clock;
+use super::clock::{Clock, Piece};
 use super::packets::{Files, Packet, Seconds};
 use super::{Capture, Error};
 
 /// The packets with the lowest digests are the sample, which is thus spread over the whole file.
 const SAMPLE: usize = 20_000;
-/// Octets that are sent more often say little.
-const MOST_SENDINGS: usize = 8;
+/// Octets that are sent more often say next to nothing.
+const MOST_SENDINGS: usize = 256;
+/// The octets that are sent most seldom are taken first.
+const MOST_GUESSES: usize = 200_000;
 /// The same octets to many clients at once are one sending.
 const ONE_SENDING: Seconds = 0.1;
 /// The differences that one offset gives lie this close, since they include the delay either way.
 const AGREEMENT: Seconds = 1.0;
-/// No working clock drifts faster.
-pub(super) const MOST_DRIFT: f64 = 500e-6;
-/// So many packets must agree.
+/// So many packets must agree on an offset.
 const LEAST_WEIGHT: f64 = 2.5;
+/// An offset must explain this much more before a clock is taken to have stepped to it.
+const COST_OF_STEP: f64 = 2.0;
+/// Steps, and the drift of days, give no more.
+const MOST_OFFSETS: usize = 64;
+/// Where octets repeat, any offset explains some of them. The right one explains nearly all.
+const LEAST_EXPLAINED: f64 = 0.6;
 
-pub(super) struct Anchors {
-    pub(super) clock: Clock,
-    /// On B's clock: where the offset holds, if a clock has stepped.
-    pub(super) steady_span: Option<RangeInclusive<Seconds>>,
-}
-
-/// By capture, when the same octets were sent.
+/// By capture, the frames and times at which the same octets were sent.
 #[derive(Default)]
-struct Sendings([Vec<Seconds>; 2]);
+struct Sendings([Vec<(u32, Seconds)>; 2]);
 
 impl Sendings {
     fn add(&mut self, packet: &Packet) {
-        let times = &mut self.0[packet.capture as usize];
-        let is_new = times.last().is_none_or(|last| (packet.time - last).abs() > ONE_SENDING);
-        if is_new && times.len() <= MOST_SENDINGS {
-            times.push(packet.time);
+        let sent = &mut self.0[packet.capture as usize];
+        let is_new = sent.last().is_none_or(|(_, last)| (packet.time - last).abs() > ONE_SENDING);
+        if is_new && sent.len() <= MOST_SENDINGS {
+            sent.push((packet.frame, packet.time));
         }
+    }
+
+    fn count(&self) -> usize {
+        self.0[0].len().max(self.0[1].len())
     }
 }
 
-/// That a packet of B may be one of A.
-#[derive(Clone, Copy)]
-struct Guess {
-    at_b: Seconds,
-    difference: Seconds,
-    /// 1 if each capture has those octets once.
-    weight: f64,
-}
-
-fn guesses(files: &Files) -> Result<Vec<Guess>, Error> {
+fn sample(files: &Files) -> Result<Vec<Sendings>, Error> {
     // Most of a server's packets are not in a phone's capture, so the smaller file gives the sample.
     let size = |capture| files.path(capture).metadata().map_or(0, |about| about.len());
     let smaller = if size(Capture::A) < size(Capture::B) { Capture::A } else { Capture::B };
     let mut sample: BTreeMap<u64, Sendings> = BTreeMap::new();
+    let mut highest = u64::MAX;
     for packet in files.packets(smaller)? {
-        sample.entry(packet.digest).or_default().add(&packet);
-        if sample.len() > SAMPLE {
-            sample.pop_last();
+        if packet.digest <= highest {
+            sample.entry(packet.digest).or_default().add(&packet);
+        }
+        if sample.len() > SAMPLE
+            && let Some((dropped, _)) = sample.pop_last()
+        {
+            highest = dropped - 1;
         }
     }
-    for packet in files.packets(smaller.other())? {
+    for packet in files.packets(smaller.other())?.filter(|packet| packet.digest <= highest) {
         if let Some(sendings) = sample.get_mut(&packet.digest) {
             sendings.add(&packet);
         }
     }
-    let mut guesses = Vec::new();
-    for Sendings([in_a, in_b]) in sample.values() {
-        let sendings = in_a.len().max(in_b.len());
-        for (at_a, &at_b) in in_a
-            .iter()
-            .flat_map(|a| in_b.iter().map(move |b| (a, b)))
-            .filter(|_| sendings <= MOST_SENDINGS)
-        {
-            guesses.push(Guess {
-                at_b,
-                difference: at_b - at_a,
-                weight: 1.0 / (in_a.len() * in_b.len()) as f64,
-            });
-        }
-    }
-    Ok(guesses)
+    let mut all: Vec<_> = sample.into_values().filter(|it| it.count() <= MOST_SENDINGS).collect();
+    all.sort_by_key(Sendings::count);
+    Ok(all)
 }
 
-/// The middle one of the guesses that agree with the most weight, and that weight.
-fn likeliest(guesses: &mut [Guess]) -> Option<(Guess, f64)> {
-    guesses.sort_by(|one, other| one.difference.total_cmp(&other.difference));
-    let mut best: Option<(Guess, f64)> = None;
+/// A packet of B whose octets A has too.
+struct Anchor<'a> {
+    frame: u32,
+    at_b: Seconds,
+    in_a: &'a [(u32, Seconds)],
+    /// 1 if each capture has those octets once.
+    weight: f64,
+}
+
+impl Anchor<'_> {
+    /// The frame of A that this offset makes its copy.
+    fn copy(&self, offset: Seconds) -> Option<u32> {
+        let fits =
+            |&&(_, at_a): &&(u32, Seconds)| (self.at_b - at_a - offset).abs() <= AGREEMENT / 2.0;
+        self.in_a.iter().find(fits).map(|&(frame, _)| frame)
+    }
+}
+
+/// In the order of their frames.
+fn anchors(sample: &[Sendings]) -> Vec<Anchor<'_>> {
+    let mut anchors = Vec::new();
+    let mut guesses = 0;
+    for sendings @ Sendings([in_a, in_b]) in sample.iter().filter(|it| !it.0[0].is_empty()) {
+        guesses += in_a.len() * in_b.len();
+        if guesses > MOST_GUESSES {
+            break;
+        }
+        let weight = 1.0 / sendings.count() as f64;
+        anchors.extend(in_b.iter().map(|&(frame, at_b)| Anchor { frame, at_b, in_a, weight }));
+    }
+    anchors.sort_by_key(|anchor| anchor.frame);
+    anchors
+}
+
+/// The offset that most of these agree on, if enough do.
+fn likeliest(anchors: &[&Anchor<'_>]) -> Option<Seconds> {
+    let mut guesses = Vec::new();
+    for anchor in anchors {
+        guesses.extend(anchor.in_a.iter().map(|(_, at_a)| (anchor.at_b - at_a, anchor.weight)));
+    }
+    guesses.sort_by(|(one, _), (other, _)| one.total_cmp(other));
+    let mut best = None;
+    let mut most = LEAST_WEIGHT;
     let mut first = 0;
     let mut weight = 0.0;
-    for (last, guess) in guesses.iter().enumerate() {
-        weight += guess.weight;
-        while guess.difference - guesses[first].difference > AGREEMENT {
-            weight -= guesses[first].weight;
+    for &(difference, more) in &guesses {
+        weight += more;
+        while difference - guesses[first].0 > AGREEMENT {
+            weight -= guesses[first].1;
             first += 1;
         }
-        if best.is_none_or(|(_, most)| weight > most) {
-            best = Some((guesses[(first + last) / 2], weight));
+        if weight > most {
+            most = weight;
+            best = Some(f64::midpoint(guesses[first].0, difference));
         }
     }
     best
 }
 
-/// The guesses that go on from `start`, as the clocks drift apart. Each has the smoothed difference.
-fn follow<'a>(start: Guess, guesses: impl Iterator<Item = &'a Guess>) -> Vec<Guess> {
-    /// How far one packet moves the estimate.
-    const PULL: f64 = 0.1;
-    let mut latest = start;
-    let mut track = Vec::new();
-    for guess in guesses.filter(|guess| guess.weight == 1.0) {
-        let slack = MOST_DRIFT * (guess.at_b - latest.at_b).abs();
-        let step = guess.difference - latest.difference;
-        if step.abs() <= AGREEMENT + slack {
-            let drifted = step.clamp(-slack, slack);
-            latest = Guess {
-                difference: latest.difference + drifted + PULL * (step - drifted),
-                ..*guess
-            };
-            track.push(latest);
-        }
+/// Each explains some anchors that those before it do not.
+fn offsets(anchors: &[Anchor<'_>]) -> Vec<Seconds> {
+    let mut unexplained: Vec<_> = anchors.iter().collect();
+    let mut offsets = Vec::new();
+    while offsets.len() < MOST_OFFSETS
+        && let Some(offset) = likeliest(&unexplained)
+    {
+        unexplained.retain(|anchor| anchor.copy(offset).is_none());
+        offsets.push(offset);
     }
-    track
+    offsets
 }
 
-pub(super) fn find(files: &Files) -> Result<Anchors, Error> {
-    let mut guesses = guesses(files)?;
-    let likeliest = likeliest(&mut guesses).filter(|&(_, weight)| weight >= LEAST_WEIGHT);
-    let (start, _) = likeliest.ok_or(Error::NothingInCommon)?;
-    guesses.sort_by(|one, other| one.at_b.total_cmp(&other.at_b));
-    let (before, after) =
-        guesses.split_at(guesses.partition_point(|guess| guess.at_b < start.at_b));
-    let mut track = follow(start, before.iter().rev());
-    track.reverse();
-    track.push(start);
-    track.extend(follow(start, after.iter()));
+/// For each anchor, which offset holds there: those that explain the most with the fewest steps.
+fn choose(anchors: &[Anchor<'_>], offsets: &[Seconds]) -> Vec<usize> {
+    let leader_of = |scores: &[f64]| {
+        (0..scores.len())
+            .rev()
+            .max_by(|&one, &other| scores[one].total_cmp(&scores[other]))
+            .unwrap_or(0)
+    };
+    let mut scores = vec![0.0; offsets.len()];
+    // For each anchor, the leader before it and a bit for each offset that is best reached from that.
+    let mut trail = Vec::new();
+    for anchor in anchors {
+        let leader = leader_of(&scores);
+        let after_step = scores[leader] - COST_OF_STEP;
+        let mut has_stepped = 0u64;
+        for (number, score) in scores.iter_mut().enumerate() {
+            has_stepped |= u64::from(*score < after_step) << number;
+            *score = score.max(after_step);
+            if anchor.copy(offsets[number]).is_some() {
+                *score += anchor.weight;
+            }
+        }
+        trail.push((leader, has_stepped));
+    }
+    let mut current = leader_of(&scores);
+    let mut chosen = Vec::new();
+    for (leader, has_stepped) in trail.into_iter().rev() {
+        chosen.push(current);
+        if has_stepped >> current & 1 != 0 {
+            current = leader;
+        }
+    }
+    chosen.reverse();
+    chosen
+}
 
-    let covered = track[0].at_b..=track[track.len() - 1].at_b;
-    guesses.retain(|guess| guess.weight == 1.0 && !covered.contains(&guess.at_b));
-    let has_stepped =
-        self::likeliest(&mut guesses).is_some_and(|(_, weight)| weight >= LEAST_WEIGHT);
-    let clock = Clock::through(track.iter().map(|guess| (guess.at_b, guess.difference)).collect());
-    Ok(Anchors { clock, steady_span: has_stepped.then_some(covered) })
+/// `None` unless the offset explains most anchors from its first to its last.
+fn piece(anchors: &[Anchor<'_>], offset: Seconds) -> Option<Piece> {
+    let is_explained = |anchor: &Anchor<'_>| anchor.copy(offset).is_some();
+    let anchors = &anchors
+        [anchors.iter().position(is_explained)?..=anchors.iter().rposition(is_explained)?];
+    let weight: f64 = anchors.iter().map(|anchor| anchor.weight).sum();
+    let explained: f64 = anchors.iter().filter(|it| is_explained(it)).map(|it| it.weight).sum();
+    let frames = anchors.iter().filter_map(|anchor| Some([anchor.copy(offset)?, anchor.frame]));
+    let [first, last] = [anchors.first()?.at_b, anchors.last()?.at_b];
+    let points = vec![(first, offset), (last.max(first), offset)];
+    (explained >= LEAST_EXPLAINED * weight).then(|| Piece::new(frames, points))
+}
+
+pub(super) fn find(files: &Files) -> Result<Clock, Error> {
+    let sample = sample(files)?;
+    let anchors = anchors(&sample);
+    let offsets = offsets(&anchors);
+    if offsets.is_empty() {
+        return Err(Error::NothingInCommon);
+    }
+    let mut pieces = Vec::new();
+    let mut rest = &anchors[..];
+    for run in choose(&anchors, &offsets).chunk_by(|one, next| one == next) {
+        let (own, later) = rest.split_at(run.len());
+        pieces.extend(piece(own, offsets[run[0]]));
+        rest = later;
+    }
+    Clock::of(pieces).ok_or(Error::NothingInCommon)
 }

@@ -1,169 +1,138 @@
-//! B's clock against A's.
+//! One time for both captures.
 //!
-//! A packet from A's side to B's shows the offset plus its delay, and one the other way the offset less
-//! its delay. So the offset lies between the quickest of each, and is taken to be in the middle.
+//! A clock may step, forth or back. So the offset holds for a *piece* of the captures, which their frame
+//! numbers tell. The *common time* is that of A's clock, with its steps taken out.
 
-use std::net::IpAddr;
+use std::ops::RangeInclusive;
 
 use super::Capture;
-use super::anchors::MOST_DRIFT;
 use super::packets::Seconds;
-use crate::maps::Map;
 
-/// The drift is taken to be even for so long.
-const STRETCH: Seconds = 600.0;
-/// In less time, jitter hides the drift.
-const SHORTEST_FOR_DRIFT: Seconds = 60.0;
+/// A packet may be under way for this long as a piece begins or ends.
+const UNDER_WAY: Seconds = 1.0;
 
-/// Points of B's time, each with B's clock less A's. There is at least one.
+/// A stretch in which neither clock steps.
 #[derive(Debug)]
-pub(super) struct Clock(Vec<(Seconds, Seconds)>);
+pub(super) struct Piece {
+    /// By capture, from the first to the last packet that shows the offset.
+    frames: [RangeInclusive<u32>; 2],
+    /// Times of B, each with B's clock less A's. There is at least one.
+    points: Vec<(Seconds, Seconds)>,
+    /// The common time less A's.
+    shift: Seconds,
+}
 
-impl Clock {
-    pub(super) fn through(points: Vec<(Seconds, Seconds)>) -> Self {
-        Self(points)
+impl Piece {
+    /// `frames` has those of each packet in A and in B.
+    pub(super) fn new(
+        frames: impl Iterator<Item = [u32; 2]> + Clone,
+        points: Vec<(Seconds, Seconds)>,
+    ) -> Self {
+        let frames = Capture::BOTH.map(|capture| {
+            let own = frames.clone().map(|both| both[capture as usize]);
+            own.clone().min().unwrap_or(0)..=own.max().unwrap_or(0)
+        });
+        Self { frames, points, shift: 0.0 }
     }
 
-    fn offset(&self, at_b: Seconds) -> Seconds {
-        let after = self.0.partition_point(|&(time, _)| time <= at_b);
-        let (from, low) = self.0[after.saturating_sub(1)];
-        match self.0.get(after) {
+    pub(super) fn offset(&self, at_b: Seconds) -> Seconds {
+        let after = self.points.partition_point(|&(time, _)| time <= at_b);
+        let (from, low) = self.points[after.saturating_sub(1)];
+        match self.points.get(after) {
             Some(&(to, high)) if after > 0 => low + (high - low) * (at_b - from) / (to - from),
             _ => low,
         }
     }
 
-    pub(super) fn to_a(&self, at_b: Seconds) -> Seconds {
-        at_b - self.offset(at_b)
+    fn common(&self, capture: Capture, time: Seconds) -> Seconds {
+        let on_as_clock = if capture == Capture::B { time - self.offset(time) } else { time };
+        on_as_clock + self.shift
     }
 
-    /// A time of either capture on A's clock.
-    pub(super) fn common(&self, capture: Capture, time: Seconds) -> Seconds {
-        if capture == Capture::B { self.to_a(time) } else { time }
+    /// Its first and its last time on B's clock.
+    fn ends_in_b(&self) -> [Seconds; 2] {
+        [self.points[0].0, self.points[self.points.len() - 1].0]
+    }
+
+    fn ends(&self) -> [Seconds; 2] {
+        self.ends_in_b().map(|time| self.common(Capture::B, time))
     }
 }
 
-/// The source and the destination, as A has them.
-pub(super) type Hosts = [IpAddr; 2];
+/// Its pieces, in their order. There is at least one.
+#[derive(Debug)]
+pub(super) struct Clock(Vec<Piece>);
 
-/// One packet in both captures.
-#[derive(Clone, Copy)]
-pub(super) struct Pair {
-    pub(super) hosts: Hosts,
-    pub(super) at_b: Seconds,
-    /// Its time in B less that in A.
-    pub(super) difference: Seconds,
-    /// It comes from the host that most of its capture's packets come from or go to.
-    pub(super) is_from_hub: bool,
-}
-
-pub(super) struct Fit {
-    pub(super) clock: Clock,
-    pub(super) offset: Seconds,
-    pub(super) error: Option<Seconds>,
-    pub(super) drift: Option<f64>,
-    /// How much later B usually has a packet than A; negative if it goes the other way.
-    pub(super) usual_delays: Map<Hosts, Seconds>,
-}
-
-fn mean(values: impl Iterator<Item = f64>) -> f64 {
-    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
-    sum / f64::max(count, 1.0)
-}
-
-fn by_hosts(pairs: &[Pair]) -> Map<Hosts, Vec<Pair>> {
-    let mut groups: Map<Hosts, Vec<Pair>> = Map::default();
-    for pair in pairs {
-        groups.entry(pair.hosts).or_default().push(*pair);
-    }
-    groups
-}
-
-/// By least squares, with a delay of its own for each pair of hosts.
-fn drift_of(pairs: &[Pair]) -> Option<f64> {
-    if pairs.last()?.at_b - pairs.first()?.at_b < SHORTEST_FOR_DRIFT {
-        return None;
-    }
-    let mut products = 0.0;
-    let mut squares = 0.0;
-    for group in by_hosts(pairs).values() {
-        let middle = mean(group.iter().map(|pair| pair.at_b));
-        let usual = mean(group.iter().map(|pair| pair.difference));
-        for pair in group {
-            products += (pair.at_b - middle) * (pair.difference - usual);
-            squares += (pair.at_b - middle).powi(2);
+impl Clock {
+    /// `None` without a piece.
+    pub(super) fn of(mut pieces: Vec<Piece>) -> Option<Self> {
+        for at in 1..pieces.len() {
+            let [_, end] = pieces[at - 1].ends();
+            let [_, end_in_b] = pieces[at - 1].ends_in_b();
+            let [start_in_a, _] = pieces[at].ends();
+            let [start_in_b, _] = pieces[at].ends_in_b();
+            let pauses = [start_in_a - (end - pieces[at - 1].shift), start_in_b - end_in_b];
+            // A clock that has stepped forth shows too long a pause, and one that has stepped back none.
+            let pause = pauses.into_iter().filter(|&pause| pause >= 0.0).reduce(f64::min);
+            pieces[at].shift = end + pause.unwrap_or(0.0) - start_in_a;
         }
+        (!pieces.is_empty()).then_some(Self(pieces))
     }
-    (squares > 0.0).then(|| (products / squares).clamp(-MOST_DRIFT, MOST_DRIFT))
-}
 
-/// What a stretch of pairs says of the offset at its start.
-struct Bounds {
-    from: Seconds,
-    to: Seconds,
-    drift: f64,
-    lowest: Option<Seconds>,
-    highest: Option<Seconds>,
-}
+    pub(super) fn steps(&self) -> usize {
+        self.0.len() - 1
+    }
 
-impl Bounds {
-    fn of(pairs: &[Pair], nearer_to_hub: Capture) -> Self {
-        let from = pairs[0].at_b;
-        let drift = drift_of(pairs).unwrap_or(0.0);
-        let at_start = |pair: &Pair| pair.difference - drift * (pair.at_b - from);
-        let groups = by_hosts(pairs);
-        let mut bounds =
-            Self { from, to: pairs[pairs.len() - 1].at_b, drift, lowest: None, highest: None };
-        let way_back = |&[source, destination]: &Hosts| groups.get(&[destination, source]);
-        let has_both_ways = groups.keys().any(|hosts| way_back(hosts).is_some());
-        for (hosts, group) in &groups {
-            let usual = |group: &[Pair]| mean(group.iter().map(at_start));
-            let goes_to_b = match way_back(hosts) {
-                Some(back) => (usual(group), hosts[0]) > (usual(back), hosts[1]),
-                None if has_both_ways => continue,
-                None => group[0].is_from_hub == (nearer_to_hub == Capture::A),
-            };
-            let all = group.iter().map(at_start);
-            if goes_to_b {
-                bounds.highest = all.chain(bounds.highest).reduce(f64::min);
-            } else {
-                bounds.lowest = all.chain(bounds.lowest).reduce(f64::max);
-            }
+    /// The number of the latest piece that has begun by this frame.
+    pub(super) fn piece_of(&self, capture: Capture, frame: u32) -> usize {
+        let has_begun = |piece: &Piece| *piece.frames[capture as usize].start() <= frame;
+        self.0.partition_point(has_begun).saturating_sub(1)
+    }
+
+    /// The common time of a frame that its own capture has at `time`.
+    pub(super) fn common(&self, capture: Capture, frame: u32, time: Seconds) -> Seconds {
+        let number = self.piece_of(capture, frame);
+        let piece = &self.0[number];
+        let before_step = piece.common(capture, time);
+        let is_in_piece = frame <= *piece.frames[capture as usize].end();
+        let Some(next) = self.0.get(number + 1).filter(|_| !is_in_piece) else {
+            return before_step;
+        };
+        // The step lies somewhere between the two.
+        let ([_, end], [start, _]) = (piece.ends(), next.ends());
+        let between = end.min(start) - UNDER_WAY..=start.max(end) + UNDER_WAY;
+        if between.contains(&before_step) {
+            return before_step;
         }
-        bounds
+        next.common(capture, time).clamp(*between.start(), *between.end())
     }
 
-    fn half_width(&self) -> Option<Seconds> {
-        Some((self.highest? - self.lowest?) / 2.0)
+    /// A common time on A's clock.
+    pub(super) fn to_a(&self, time: Seconds) -> Seconds {
+        let begun = self.0.partition_point(|piece| piece.ends()[0] - UNDER_WAY <= time);
+        time - self.0[begun.saturating_sub(1)].shift
+    }
+
+    /// The common times at which the offset is known, within `covered`.
+    pub(super) fn known(&self, covered: RangeInclusive<Seconds>) -> Span {
+        let mut stretches: Vec<_> = self.0.iter().map(Piece::ends).collect();
+        stretches[0][0] = *covered.start();
+        stretches[self.steps()][1] = *covered.end();
+        Span(stretches)
     }
 }
 
-/// `pairs` are in the order of time. `None` if there is none.
-pub(super) fn fit(pairs: &[Pair], nearer_to_hub: Capture) -> Option<Fit> {
-    let start = pairs.first()?.at_b;
-    let length = pairs.last()?.at_b - start;
-    let stretch = length / (length / STRETCH).round().max(1.0);
-    // The last pair would begin a stretch of its own.
-    let number = |pair: &Pair| ((pair.at_b - start).min(length - 1.0) / stretch) as u64;
-    let stretches = pairs.chunk_by(|one, next| number(one) == number(next));
-    let all: Vec<_> = stretches.map(|pairs| Bounds::of(pairs, nearer_to_hub)).collect();
-    let error = all.iter().find_map(Bounds::half_width);
-    let mut points = Vec::new();
-    for bounds in &all {
-        let half = bounds.half_width().or(error).unwrap_or(0.0);
-        let offset = bounds
-            .lowest
-            .map(|lowest| lowest + half)
-            .or(bounds.highest.map(|highest| highest - half))?;
-        points.push((bounds.from, offset));
-        points.push((bounds.to, offset + bounds.drift * (bounds.to - bounds.from)));
+/// The stretches of common time that are judged, each with its start and its end.
+pub(super) struct Span(Vec<[Seconds; 2]>);
+
+impl Span {
+    /// Whether one stretch has all from `margin` before this time until as much after it.
+    pub(super) fn contains(&self, time: Seconds, margin: Seconds) -> bool {
+        let begun = self.0.partition_point(|&[start, _]| start <= time - margin);
+        self.0[..begun].last().is_some_and(|&[_, end]| time + margin <= end)
     }
-    let offset = points[0].1;
-    let clock = Clock(points);
-    let delay = |pair: &Pair| pair.difference - clock.offset(pair.at_b);
-    let usual_delays = by_hosts(pairs)
-        .into_iter()
-        .map(|(hosts, group)| (hosts, mean(group.iter().map(delay))))
-        .collect();
-    Some(Fit { clock, offset, error: error.map(f64::abs), drift: drift_of(pairs), usual_delays })
+
+    pub(super) fn is_within(&self, time: Seconds, distance: Seconds) -> bool {
+        self.0[0][0] - distance <= time && time <= self.0[self.0.len() - 1][1] + distance
+    }
 }

@@ -1,18 +1,18 @@
 //! Which flow of B is which of A, across a NAT, and the packets that surely are in both.
 
-use std::collections::VecDeque;
-use std::collections::hash_map::Entry;
-use std::hash::Hash;
 use std::net::IpAddr;
 use std::ops::RangeInclusive;
 
-use super::clock::{Clock, Pair};
+use super::clock::Clock;
+use super::fit::{Pair, find_ways};
 use super::packets::{Files, Lane, Packet, Seconds, flow_of, likeness, reversed};
 use super::{Capture, Error};
 use crate::maps::Map;
 
 /// With the rough offset, a packet's two times lie this close.
 const NEAR: Seconds = 2.0;
+/// A capture may have each packet twice within this time.
+const TWICE_WITHIN: Seconds = 0.002;
 /// Of the same octets to many clients, so many are looked at.
 const MOST_CANDIDATES: usize = 256;
 /// Beyond these, every other pair is dropped.
@@ -41,52 +41,64 @@ pub(super) struct Survey {
     pub(super) pairs: Vec<Pair>,
     /// The capture with more hosts, which is likely the server's.
     pub(super) nearer_to_hub: Capture,
-    /// By capture, the first and the last time on its own clock.
-    ranges: [[Seconds; 2]; 2],
+    /// By capture, the frame and the own time of the first and of the last packet.
+    ends: [Option<[(u32, Seconds); 2]>; 2],
 }
 
 impl Survey {
-    /// On A's clock, the time that both captures cover.
-    pub(super) fn span(
-        &self,
-        clock: &Clock,
-        steady: Option<RangeInclusive<Seconds>>,
-    ) -> RangeInclusive<Seconds> {
-        let [[first_of_a, last_of_a], of_b] = self.ranges;
-        let [first, last] = steady.map_or(of_b, |steady| [*steady.start(), *steady.end()]);
-        first_of_a.max(clock.to_a(first))..=last_of_a.min(clock.to_a(last))
+    /// The common time that both captures cover.
+    pub(super) fn covered(&self, clock: &Clock) -> RangeInclusive<Seconds> {
+        let [[first_of_a, last_of_a], [first_of_b, last_of_b]] = Capture::BOTH.map(|capture| {
+            let ends = self.ends[capture as usize].unwrap_or_default();
+            ends.map(|(frame, time)| clock.common(capture, frame, time))
+        });
+        first_of_a.max(first_of_b)..=last_of_a.min(last_of_b)
     }
 }
 
-/// The packets of the last seconds, by something that they have in common.
-struct Index<K>(Map<K, VecDeque<Packet>>);
+/// A packet of the last seconds. A busy server's capture has a million, so it is small.
+#[derive(Clone, Copy)]
+struct Held {
+    digest: u64,
+    time: Seconds,
+    own_time: Seconds,
+    /// Its place among the surveyor's lanes.
+    lane: u32,
+    frame: u32,
+    capture: Capture,
+    /// It is B's, and waits for A's later packets.
+    is_undecided: bool,
+}
 
-impl<K: Hash + Eq> Index<K> {
-    fn add(&mut self, key: K, packet: Packet) {
-        self.0.entry(key).or_default().push_back(packet);
-    }
+/// Those with the same octets, in the order of their captures and lanes.
+#[derive(Clone, Copy)]
+struct Alike<'a>(&'a [Held]);
 
-    fn remove_oldest(&mut self, key: K) {
-        if let Entry::Occupied(mut packets) = self.0.entry(key) {
-            packets.get_mut().pop_front();
-            if packets.get().is_empty() {
-                packets.remove();
-            }
-        }
-    }
-
-    fn near(&self, key: &K, time: Seconds) -> impl Iterator<Item = &Packet> + Clone + use<'_, K> {
-        let packets = self.0.get(key).into_iter().flatten().take(MOST_CANDIDATES);
-        packets.filter(move |packet| (packet.time - time).abs() <= NEAR)
+impl<'a> Alike<'a> {
+    /// Those of one capture that are near `packet`, on its lane or on any.
+    fn near(
+        self,
+        packet: &Held,
+        capture: Capture,
+        lane: Option<u32>,
+    ) -> impl Iterator<Item = &'a Held> + Clone {
+        let start = self
+            .0
+            .partition_point(|other| (other.capture, other.lane) < (capture, lane.unwrap_or(0)));
+        let is_wanted = move |other: &&Held| {
+            other.capture == capture && lane.is_none_or(|lane| lane == other.lane)
+        };
+        let candidates = self.0[start..].iter().take_while(is_wanted).take(MOST_CANDIDATES);
+        candidates.filter(|other| (other.time - packet.time).abs() <= NEAR)
     }
 }
 
-struct Surveyor {
-    held: VecDeque<Packet>,
-    /// B's packets that wait for A's later ones.
-    undecided: VecDeque<Packet>,
-    of_a: Index<u64>,
-    on_lane: Index<(Capture, Lane, u64)>,
+struct Surveyor<'a> {
+    rough: &'a Clock,
+    held: Vec<Held>,
+    decided_at: Seconds,
+    lanes: Vec<Lane>,
+    lane_numbers: Map<Lane, u32>,
     /// By flow of B, and the same flow in A.
     votes: Map<Lane, Map<Lane, f64>>,
     pairs: Vec<Pair>,
@@ -95,68 +107,82 @@ struct Surveyor {
     pairs_seen: u64,
 }
 
-impl Surveyor {
-    fn add(&mut self, packet: Packet) {
-        if packet.capture == Capture::A {
-            self.of_a.add(packet.digest, packet);
-        } else {
-            self.undecided.push_back(packet);
+impl Surveyor<'_> {
+    fn add(&mut self, packet: &Packet) {
+        let &Packet { digest, time, own_time, frame, capture, .. } = packet;
+        if (time - self.decided_at).abs() > NEAR {
+            self.advance(time);
         }
-        self.on_lane.add((packet.capture, packet.lane, packet.digest), packet);
-        self.held.push_back(packet);
+        let lane = *self.lane_numbers.entry(packet.lane).or_insert_with(|| {
+            self.lanes.push(packet.lane);
+            self.lanes.len() as u32 - 1
+        });
+        self.held.push(Held {
+            digest,
+            time,
+            own_time,
+            lane,
+            frame,
+            capture,
+            is_undecided: capture == Capture::B,
+        });
     }
 
+    /// Decides the packets whose copies have come by `now`.
     fn advance(&mut self, now: Seconds) {
-        while let Some(&packet) = self.undecided.front()
-            && (now - packet.time).abs() > NEAR
-        {
-            self.undecided.pop_front();
-            self.decide(&packet);
-        }
-        while let Some(&old) = self.held.front()
-            && (now - old.time).abs() > 2.0 * NEAR
-        {
-            self.held.pop_front();
-            if old.capture == Capture::A {
-                self.of_a.remove_oldest(old.digest);
+        let is_due = |packet: &Held| packet.is_undecided && (now - packet.time).abs() > NEAR;
+        let mut held = std::mem::take(&mut self.held);
+        held.sort_unstable_by_key(|packet| {
+            (packet.digest, packet.capture, packet.lane, packet.frame)
+        });
+        for alike in held.chunk_by(|one, next| one.digest == next.digest) {
+            for packet in alike.iter().filter(|packet| is_due(packet)) {
+                self.decide(packet, Alike(alike));
             }
-            self.on_lane.remove_oldest((old.capture, old.lane, old.digest));
         }
+        held.retain_mut(|packet| {
+            packet.is_undecided &= !is_due(packet);
+            (now - packet.time).abs() <= 2.0 * NEAR
+        });
+        self.held = held;
+        self.decided_at = now;
     }
 
-    fn decide(&mut self, packet: &Packet) {
-        let Packet { lane, digest, time, own_time, .. } = *packet;
-        let mut twins: Vec<Packet> =
-            self.on_lane.near(&(Capture::A, lane, digest), time).copied().collect();
+    fn decide(&mut self, packet: &Held, alike: Alike<'_>) {
+        let lane = self.lanes[packet.lane as usize];
+        let mut twins: Vec<_> = alike.near(packet, Capture::A, Some(packet.lane)).collect();
         if twins.is_empty() {
-            let candidates = self.of_a.near(&digest, time);
-            let best = candidates.clone().map(|other| likeness(lane, other.lane)).max();
-            twins.extend(candidates.filter(|other| Some(likeness(lane, other.lane)) == best));
+            let likeness = |other: &Held| likeness(lane, self.lanes[other.lane as usize]);
+            let candidates = alike.near(packet, Capture::A, None);
+            let best = candidates.clone().map(likeness).max();
+            twins.extend(candidates.filter(|other| Some(likeness(other)) == best));
         }
         let flow = flow_of(lane);
         for twin in &twins {
-            let in_a = if flow == lane { twin.lane } else { reversed(twin.lane) };
+            let in_a = self.lanes[twin.lane as usize];
+            let in_a = if flow == lane { in_a } else { reversed(in_a) };
             *self.votes.entry(flow).or_default().entry(in_a).or_default() +=
                 1.0 / twins.len() as f64;
         }
-        // A capture may have each packet twice, but octets that were sent again could pair crosswise.
-        let is_one_sending = |packets: &mut dyn Iterator<Item = &Packet>, time: Seconds| {
-            const TWICE_WITHIN: Seconds = 0.002;
-            packets.map(|other| (other.time - time).abs()).fold(0.0, f64::max) < TWICE_WITHIN
+        // Octets that were sent again could pair crosswise.
+        let is_same_sending = |one: &Held, other: &Held| {
+            one.lane == other.lane && (one.time - other.time).abs() < TWICE_WITHIN
         };
         // A twin that is far off may be the copy of a sending just outside the time looked at.
         if let Some(twin) = twins.first()
-            && (twin.time - time).abs() <= NEAR / 2.0
-            && twins.iter().all(|other| other.lane == twin.lane)
-            && is_one_sending(&mut twins.iter(), twin.time)
-            && is_one_sending(&mut self.on_lane.near(&(Capture::B, lane, digest), time), time)
+            && (twin.time - packet.time).abs() <= NEAR / 2.0
+            && twins.iter().all(|other| is_same_sending(twin, other))
+            && alike
+                .near(packet, Capture::B, Some(packet.lane))
+                .all(|other| is_same_sending(packet, other))
         {
-            let hosts = twin.lane.map(|end| end.ip());
             self.keep(Pair {
-                hosts,
-                at_b: own_time,
-                difference: own_time - twin.time,
-                is_from_hub: false,
+                hosts: self.lanes[twin.lane as usize].map(|end| end.ip()),
+                frames: [twin.frame, packet.frame],
+                at_b: packet.own_time,
+                difference: packet.own_time - twin.own_time,
+                piece: self.rough.piece_of(Capture::B, packet.frame),
+                from: None,
             });
         }
     }
@@ -190,35 +216,35 @@ impl Surveyor {
 
 pub(super) fn survey(files: &Files, rough: &Clock) -> Result<Survey, Error> {
     let mut surveyor = Surveyor {
-        held: VecDeque::new(),
-        undecided: VecDeque::new(),
-        of_a: Index(Map::default()),
-        on_lane: Index(Map::default()),
+        rough,
+        held: Vec::new(),
+        decided_at: 0.0,
+        lanes: Vec::new(),
+        lane_numbers: Map::default(),
         votes: Map::default(),
         pairs: Vec::new(),
         stride: 1,
         pairs_seen: 0,
     };
-    let mut ranges = [[Seconds::INFINITY, Seconds::NEG_INFINITY]; 2];
+    let mut ends = [None; 2];
     let mut hosts: [Map<IpAddr, u64>; 2] = Default::default();
     for packet in files.merged(rough)? {
-        let [first, last] = &mut ranges[packet.capture as usize];
-        *first = first.min(packet.own_time);
-        *last = last.max(packet.own_time);
+        let stamp = (packet.frame, packet.own_time);
+        ends[packet.capture as usize].get_or_insert([stamp; 2])[1] = stamp;
         for end in packet.lane {
             *hosts[packet.capture as usize].entry(end.ip()).or_default() += 1;
         }
-        surveyor.advance(packet.time);
-        surveyor.add(packet);
+        surveyor.add(&packet);
     }
     surveyor.advance(Seconds::INFINITY);
     let flows = surveyor.flows();
     let nearer_to_hub = if hosts[1].len() > hosts[0].len() { Capture::B } else { Capture::A };
     let count = |host: &IpAddr| hosts.iter().filter_map(|counts| counts.get(host)).max();
     let mut pairs = surveyor.pairs;
-    for pair in &mut pairs {
-        pair.is_from_hub = count(&pair.hosts[0]) >= count(&pair.hosts[1]);
-    }
-    pairs.sort_by(|one, other| one.at_b.total_cmp(&other.at_b));
-    Ok(Survey { flows, pairs, nearer_to_hub, ranges })
+    pairs.sort_by_key(|pair| pair.frames[Capture::B as usize]);
+    find_ways(&mut pairs, |[source, destination]| {
+        let is_from_hub = count(&source) >= count(&destination);
+        if is_from_hub { nearer_to_hub } else { nearer_to_hub.other() }
+    });
+    Ok(Survey { flows, pairs, nearer_to_hub, ends })
 }

@@ -1,22 +1,16 @@
 //! Pairs every packet of the common flows with its copy, and finds those that have none.
 
-use std::collections::VecDeque;
-use std::ops::RangeInclusive;
-
-use super::clock::{Fit, Hosts};
+use super::clock::Span;
+use super::fit::{Fit, Hosts};
+use super::floor::{Messages, SLACK};
 use super::flows::Flows;
-use super::packets::{Files, Kind, Lane, Packet, Seconds, reversed};
+use super::media::{Streams, Unpaired};
+use super::packets::{Files, Kind, Lane, Seconds, reversed};
 use super::{Capture, Error};
 use crate::maps::Map;
 
-/// A packet that takes longer counts as lost.
-const LONGEST_DELAY: Seconds = 5.0;
-/// A packet may be this much quicker than usual, and the clocks this much off.
-const SLACK: Seconds = 0.25;
-/// Without IP identifications, the same octets within this time are one packet that was captured twice.
-const TWICE_WITHIN: Seconds = 0.001;
-/// Of the same octets on one lane, so many in a row are weighed against each other.
-const MOST_ALIGNED: usize = 16;
+/// A message that a capture lacks can leave it in another state for as long as a talk burst lasts.
+pub(super) const MISLEADS_FOR: Seconds = 30.0;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Delays {
@@ -47,12 +41,24 @@ pub(super) struct Tally {
     pub(super) single: [u64; 2],
 }
 
+/// Floor control that only one capture has.
+#[derive(Clone, Copy)]
+pub(super) struct Single {
+    pub(super) capture: Capture,
+    pub(super) frame: u32,
+    pub(super) time: Seconds,
+    pub(super) lane: Lane,
+}
+
 /// Lanes and hosts are as A has them.
 pub(super) struct Matched {
-    pub(super) span: RangeInclusive<Seconds>,
+    pub(super) span: Span,
     pub(super) tallies: Map<(Lane, Kind), Tally>,
-    /// The floor control that only one capture has, in the order of time.
-    pub(super) singles: Vec<Packet>,
+    /// In the order of time.
+    pub(super) singles: Vec<Single>,
+    /// By the capture that lacks it, the times in their order of all else that may explain a warning: SIP,
+    /// and floor control that is not judged.
+    pub(super) lacks: [Vec<Seconds>; 2],
     /// The common lanes, each as B has it, and whether the snapshot length has cut its floor control.
     lanes: Map<Lane, (Lane, bool)>,
     between_hosts: Map<Hosts, Delays>,
@@ -76,157 +82,81 @@ impl Matched {
     pub(super) fn as_seen_in(&self, capture: Capture, lane: Lane) -> Lane {
         self.lanes.get(&lane).filter(|_| capture == Capture::B).map_or(lane, |&(in_b, _)| in_b)
     }
-}
 
-/// By capture, the packets with the same octets on one lane that are not paired yet.
-type Unpaired = [VecDeque<Packet>; 2];
-
-struct Matcher<'a> {
-    fit: &'a Fit,
-    matched: Matched,
-    unpaired: Map<(Lane, u64), Unpaired>,
-    order: VecDeque<Packet>,
-}
-
-/// The number of pairs, and the negative of how far they are from the usual delay.
-type Score = (usize, f64);
-
-/// How well the packets pair in their order. The result's first row and column skip none.
-fn align(
-    ours: &[Seconds],
-    theirs: &[Seconds],
-    cost: impl Fn(Seconds, Seconds) -> Option<f64>,
-) -> Vec<Vec<Score>> {
-    let better = |one: Score, other: Score| if other > one { other } else { one };
-    let mut best = vec![vec![(0, 0.0); theirs.len() + 1]; ours.len() + 1];
-    for i in (0..ours.len()).rev() {
-        for j in (0..theirs.len()).rev() {
-            let (pairs, fit) = best[i + 1][j + 1];
-            let paired = cost(ours[i], theirs[j]).map_or((0, 0.0), |cost| (pairs + 1, fit - cost));
-            best[i][j] = better(better(best[i + 1][j], best[i][j + 1]), paired);
-        }
-    }
-    best
-}
-
-/// The place among the other capture's packets of the copy of the oldest packet in `capture`.
-fn partner(unpaired: &Unpaired, capture: Capture, usual: Seconds) -> Option<usize> {
-    let cost = |ours: Seconds, theirs: Seconds| {
-        let delay = if capture == Capture::A { theirs - ours } else { ours - theirs };
-        let later_than_usual = (delay - usual) * usual.signum();
-        (-SLACK..=LONGEST_DELAY).contains(&later_than_usual).then_some(later_than_usual.abs())
-    };
-    let [ours, theirs] = [capture, capture.other()].map(|capture| &unpaired[capture as usize]);
-    if ours.len() == 1 && theirs.len() <= 1 {
-        return cost(ours[0].time, theirs.front()?.time).map(|_| 0);
-    }
-    let times = |packets: &VecDeque<Packet>| {
-        packets.iter().take(MOST_ALIGNED).map(|packet| packet.time).collect::<Vec<_>>()
-    };
-    let [ours, theirs] = [ours, theirs].map(times);
-    let best = align(&ours, &theirs, cost);
-    (0..theirs.len()).find(|&at| {
-        let (pairs, fit) = best[1][at + 1];
-        cost(ours[0], theirs[at]).is_some_and(|cost| (pairs + 1, fit - cost) >= best[0][0])
-    })
-}
-
-fn is_captured_twice(first: &Packet, packet: &Packet) -> bool {
-    let gap = (packet.time - first.time).abs();
-    match (first.ip_identification, packet.ip_identification) {
-        (0, _) | (_, 0) => gap < TWICE_WITHIN,
-        (one, other) => one == other && gap < SLACK,
-    }
-}
-
-impl Matcher<'_> {
-    fn add(&mut self, packet: Packet) {
-        let Some((_, is_cut)) = self.matched.lanes.get_mut(&packet.lane) else { return };
-        *is_cut |= packet.is_cut && packet.kind == Kind::Floor;
-        let own = &mut self.unpaired.entry((packet.lane, packet.digest)).or_default()
-            [packet.capture as usize];
-        if own.back().is_none_or(|first| !is_captured_twice(first, &packet)) {
-            own.push_back(packet);
-            self.order.push_back(packet);
-        }
-    }
-
-    /// Decides the packets whose copies, and whose repeats with their copies, have all come.
-    fn advance(&mut self, now: Seconds) {
-        while let Some(&oldest) = self.order.front()
-            && (now - oldest.time).abs() > 2.0 * LONGEST_DELAY
-        {
-            self.order.pop_front();
-            self.decide(oldest);
-        }
-    }
-
-    fn decide(&mut self, packet: Packet) {
-        let key = (packet.lane, packet.digest);
-        let Some(unpaired) = self.unpaired.get_mut(&key) else { return };
-        let is_same = |first: &Packet| (first.frame, first.time) == (packet.frame, packet.time);
-        if !unpaired[packet.capture as usize].front().is_some_and(is_same) {
-            return;
-        }
-        let usual = self.fit.usual_delays.get(&hosts_of(packet.lane)).copied().unwrap_or(0.0);
-        let copy = partner(unpaired, packet.capture, usual)
-            .and_then(|at| unpaired[packet.capture.other() as usize].remove(at));
-        unpaired[packet.capture as usize].pop_front();
-        if unpaired.iter().all(VecDeque::is_empty) {
-            self.unpaired.remove(&key);
-        }
-        self.count(packet, copy, usual);
-    }
-
-    fn count(&mut self, packet: Packet, copy: Option<Packet>, usual: Seconds) {
-        let Matched { span, tallies, singles, between_hosts, .. } = &mut self.matched;
-        let tally = tallies.entry((packet.lane, packet.kind)).or_default();
+    /// Counts a packet, and its copy if there is one.
+    fn count(&mut self, lane: Lane, packet: Unpaired, copy: Option<Seconds>, usual: Seconds) {
+        let Unpaired { time, frame, capture, kind } = packet;
+        let tally = self.tallies.entry((lane, kind)).or_default();
         if let Some(copy) = copy {
-            let delay = if packet.capture == Capture::A {
-                copy.time - packet.time
-            } else {
-                packet.time - copy.time
-            };
+            let delay = if capture == Capture::A { copy - time } else { time - copy };
             let one = Delays { count: 1, sum: delay, lowest: delay, highest: delay };
             tally.paired.add(one);
-            between_hosts.entry(hosts_of(packet.lane)).or_default().add(one);
+            self.between_hosts.entry(hosts_of(lane)).or_default().add(one);
             return;
         }
         // At the edge of the span, the other capture may not have been running.
-        let due = packet.time + if packet.capture == Capture::A { usual } else { -usual };
-        if span.contains(&(due - SLACK)) && span.contains(&(due + SLACK)) {
-            tally.single[packet.capture as usize] += 1;
-            if packet.kind == Kind::Floor {
-                singles.push(packet);
+        let due = time + if capture == Capture::A { usual } else { -usual };
+        let is_judged = self.span.contains(due, SLACK);
+        tally.single[capture as usize] += u64::from(is_judged);
+        match kind {
+            Kind::Floor if is_judged => self.singles.push(Single { capture, frame, time, lane }),
+            Kind::Floor | Kind::Sip if self.span.is_within(time, MISLEADS_FOR) => {
+                self.lacks[capture.other() as usize].push(time);
             }
+            _ => {}
+        }
+    }
+
+    /// Puts all in the order of time, and sets aside what went by a lane that is not covered.
+    fn finish(&mut self) {
+        let mut singles = std::mem::take(&mut self.singles);
+        singles.sort_by(|one, other| one.time.total_cmp(&other.time));
+        for single in singles {
+            match self.nearer_to_source(single.lane) {
+                Some(_) => self.singles.push(single),
+                None => self.lacks[single.capture.other() as usize].push(single.time),
+            }
+        }
+        for times in &mut self.lacks {
+            times.sort_by(f64::total_cmp);
         }
     }
 }
 
-pub(super) fn run(
-    files: &Files,
-    fit: &Fit,
-    flows: &Flows,
-    span: RangeInclusive<Seconds>,
-) -> Result<Matched, Error> {
-    let lanes = flows.lanes().map(|(in_b, in_a)| (in_a, (in_b, false))).collect();
-    let matched = Matched {
+pub(super) fn run(files: &Files, fit: &Fit, flows: &Flows, span: Span) -> Result<Matched, Error> {
+    let mut matched = Matched {
         span,
         tallies: Map::default(),
         singles: Vec::new(),
-        lanes,
+        lacks: Default::default(),
+        lanes: flows.lanes().map(|(in_b, in_a)| (in_a, (in_b, false))).collect(),
         between_hosts: Map::default(),
     };
-    let mut matcher = Matcher { fit, matched, unpaired: Map::default(), order: VecDeque::new() };
-    for packet in files.merged(&fit.clock)? {
-        matcher.advance(packet.time);
-        if let Some(lane) = flows.common(packet.capture, packet.lane) {
-            matcher.add(Packet { lane, ..packet });
+    let usual = |lane: Lane| fit.usual_delays.get(&hosts_of(lane)).copied().unwrap_or(0.0);
+    let mut messages = Messages::default();
+    let mut streams = Streams::default();
+    let advance = |messages: &mut Messages, matched: &mut Matched, now| {
+        messages.advance(now, usual, |packet, copy| {
+            matched.count(packet.lane, packet.into(), copy, usual(packet.lane))
+        });
+    };
+    for mut packet in files.merged(&fit.clock)? {
+        let Some(lane) = flows.common(packet.capture, packet.lane) else { continue };
+        let Some((_, is_cut)) = matched.lanes.get_mut(&lane) else { continue };
+        packet.lane = lane;
+        if packet.kind == Kind::Floor {
+            *is_cut |= packet.is_cut;
+            advance(&mut messages, &mut matched, packet.time);
+            messages.add(packet);
+        } else {
+            streams
+                .add(&packet, |lane, packet, copy| matched.count(lane, packet, copy, usual(lane)));
         }
     }
-    matcher.advance(Seconds::INFINITY);
-    let mut matched = matcher.matched;
-    let mut singles = std::mem::take(&mut matched.singles);
-    singles.retain(|packet| matched.nearer_to_source(packet.lane).is_some());
-    Ok(Matched { singles, ..matched })
+    advance(&mut messages, &mut matched, Seconds::INFINITY);
+    streams.sweep(Seconds::INFINITY, |lane, packet, copy| {
+        matched.count(lane, packet, copy, usual(lane))
+    });
+    matched.finish();
+    Ok(matched)
 }

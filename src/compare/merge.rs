@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::clock::Clock;
+use super::packets::Seconds;
 use super::{Capture, Error, Fate, Missing};
 use crate::capture::{InterfaceLabel, Item, Record, Writer};
 use crate::maps::Map;
@@ -16,6 +17,8 @@ struct Input {
     source: Source<'static>,
     interface: InterfaceLabel,
     next: Option<Record<'static>>,
+    /// Its common time.
+    due: Seconds,
     data: Vec<u8>,
     comments: Vec<String>,
 }
@@ -26,23 +29,30 @@ impl Input {
         let interface =
             InterfaceLabel { name: Some(format!("{capture:?}: {name}")), description: None };
         let source = Source::join([path])?;
-        let mut input =
-            Self { capture, source, interface, next: None, data: Vec::new(), comments: Vec::new() };
+        let mut input = Self {
+            capture,
+            source,
+            interface,
+            next: None,
+            due: 0.0,
+            data: Vec::new(),
+            comments: Vec::new(),
+        };
         input.advance(clock)?;
         Ok(input)
     }
 
     fn advance(&mut self, clock: &Clock) -> Result<(), Error> {
-        let Self { capture, source, next, data, comments, .. } = self;
+        let Self { capture, source, next, due, data, comments, .. } = self;
         *next = None;
         let mut goes_on = true;
         while goes_on && next.is_none() {
             goes_on = source.next(|item| {
                 let Item::Packet(record) = item else { return };
                 let Record { number, mut time, link_type, lost, .. } = record;
+                *due = clock.common(*capture, number, time.as_secs_f64());
                 if *capture == Capture::B {
-                    time = Duration::try_from_secs_f64(clock.to_a(time.as_secs_f64()))
-                        .unwrap_or_default();
+                    time = Duration::try_from_secs_f64(clock.to_a(*due)).unwrap_or_default();
                 }
                 record.data.clone_into(data);
                 *comments = record.remarks.comments().collect();
@@ -58,6 +68,7 @@ fn comment(message: &Missing) -> String {
     let way = if message.is_upstream { "the server" } else { "the client" };
     match message.fate {
         Fate::Lost => format!("lost: this never reached {way}"),
+        Fate::Unknown => format!("this never reached {way}, or the other capture dropped it"),
         _ => format!("this reached {way}, but the other capture dropped it"),
     }
 }
@@ -77,7 +88,7 @@ pub(super) fn write(
     while let Some((next, input)) = inputs
         .iter_mut()
         .filter_map(|input| Some((input.next?, input)))
-        .min_by_key(|(next, _)| next.time)
+        .min_by(|(_, one), (_, other)| one.due.total_cmp(&other.due))
     {
         let mut record = Record { data: &input.data, ..next };
         record.remarks.interface = Some(&input.interface);

@@ -13,14 +13,17 @@
 //!
 //! The files are read several times, and only the packets of a few seconds are held. The readings
 //! find in turn: the rough offset (`anchors`); which flow is which, and the exact offset (`flows`,
-//! `clock`); the packets that only one capture has (`matching`); and what the analysis says of each
+//! `fit`); the packets that only one capture has (`matching`, by `floor` and `media`); and what the analysis says of each
 //! capture (`account`). A *flow* is a pair of UDP endpoints, and a *lane* is one of its directions.
 
 mod account;
 mod anchors;
 mod clock;
+mod fit;
+mod floor;
 mod flows;
 mod matching;
+mod media;
 mod merge;
 mod packets;
 mod results;
@@ -72,10 +75,9 @@ impl Comparison {
     /// If one is a pipe or no capture, or if they have nothing in common.
     pub fn of(a: impl AsRef<Path>, b: impl AsRef<Path>, options: &Options) -> Result<Self, Error> {
         let files = Files::new([a.as_ref().to_owned(), b.as_ref().to_owned()], options)?;
-        let anchors = anchors::find(&files)?;
-        let survey = flows::survey(&files, &anchors.clock)?;
-        let fit = clock::fit(&survey.pairs, survey.nearer_to_hub).ok_or(Error::NothingInCommon)?;
-        let span = survey.span(&fit.clock, anchors.steady_span.clone());
+        let survey = flows::survey(&files, &anchors::find(&files)?)?;
+        let fit = fit::fit(&survey.pairs).ok_or(Error::NothingInCommon)?;
+        let span = fit.clock.known(survey.covered(&fit.clock));
         let matched = matching::run(&files, &fit, &survey.flows, span)?;
         let mut accounts = Vec::new();
         for capture in Capture::BOTH {
@@ -89,20 +91,18 @@ impl Comparison {
             )?);
         }
         let directions = Directions::new(&matched, &accounts, survey.nearer_to_hub);
-        let missing = verdicts::missing(&matched, &accounts, &directions);
+        let missing = verdicts::missing(&matched, &accounts, &directions, &fit.clock);
         let mut notices: Vec<_> =
             accounts.iter().flat_map(|account| account.notices.clone()).collect();
-        if anchors.steady_span.is_some() {
-            notices.push(
-                "a clock steps; only the longest stretch without a step is compared".to_owned(),
-            );
+        if let steps @ 1.. = fit.clock.steps() {
+            notices.push(format!("steps of a clock, around which nothing is judged: {steps}"));
         }
         Ok(Self {
             offset: fit.offset,
             offset_error: fit.error,
             drift: fit.drift,
             traffic: traffic::rows(&directions, &missing),
-            verdicts: verdicts::settle(&matched, &accounts, &missing),
+            verdicts: verdicts::settle(&matched, &accounts, &missing, &fit),
             missing: missing.into_iter().map(|(_, missing)| missing).collect(),
             notices,
             is_whole: accounts.iter().all(|account| account.is_whole),

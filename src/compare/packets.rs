@@ -43,6 +43,8 @@ pub(super) fn likeness(one: Lane, other: Lane) -> u8 {
 pub(super) enum Kind {
     Floor,
     Media,
+    /// The lack of it may explain a warning.
+    Sip,
     /// It only helps with the clocks.
     Other,
 }
@@ -51,7 +53,7 @@ pub(super) enum Kind {
 pub(super) struct Packet {
     pub(super) capture: Capture,
     pub(super) frame: u32,
-    /// On A's clock, once the captures are merged.
+    /// The common time, once the captures are merged.
     pub(super) time: Seconds,
     pub(super) own_time: Seconds,
     pub(super) lane: Lane,
@@ -60,6 +62,14 @@ pub(super) struct Packet {
     pub(super) ip_identification: u16,
     /// The digest covers less than it would in a capture with whole frames.
     pub(super) is_cut: bool,
+}
+
+impl Packet {
+    /// A frame may hold several.
+    pub(super) fn is(&self, other: &Self) -> bool {
+        (self.capture, self.frame, self.digest, self.lane)
+            == (other.capture, other.frame, other.digest, other.lane)
+    }
 }
 
 pub(super) struct Files {
@@ -93,14 +103,17 @@ impl Files {
         })
     }
 
-    /// Those of both captures, with their times on A's clock, and in that order.
+    /// Those of both captures, with their common times, and in that order.
     pub(super) fn merged<'a>(
         &self,
         clock: &'a Clock,
     ) -> Result<impl Iterator<Item = Packet> + use<'a>, Error> {
-        let mut a = self.packets(Capture::A)?.peekable();
-        let on_as_clock = |packet: Packet| Packet { time: clock.to_a(packet.time), ..packet };
-        let mut b = self.packets(Capture::B)?.map(on_as_clock).peekable();
+        let timed = |packet: Packet| Packet {
+            time: clock.common(packet.capture, packet.frame, packet.time),
+            ..packet
+        };
+        let mut a = self.packets(Capture::A)?.map(timed).peekable();
+        let mut b = self.packets(Capture::B)?.map(timed).peekable();
         Ok(std::iter::from_fn(move || match (a.peek(), b.peek()) {
             (Some(first), Some(second)) if second.time < first.time => b.next(),
             (Some(_), _) => a.next(),
@@ -134,6 +147,7 @@ fn reduce(capture: Capture, segment: &Segment<'_>, monitor: &mut Monitor) -> Opt
         }
         (_, [0x80..=0xbf, 192..=223, ..]) => (Kind::Other, wire_len),
         (_, [0x80..=0xbf, ..]) => (Kind::Media, RTP_HEADER),
+        (Seen::Known, _) => (Kind::Sip, wire_len),
         _ => (Kind::Other, wire_len),
     };
     (wire_len >= RTP_HEADER).then(|| Packet {

@@ -68,8 +68,9 @@ pub struct Traffic {
     pub is_media: bool,
     /// The packets that either capture has.
     pub sent: u64,
-    /// Those of them that never arrived.
-    pub lost: u64,
+    /// Those of them that never arrived. `None` if some are missing from a capture that says that it
+    /// has dropped packets.
+    pub lost: Option<u64>,
     /// The mean time from one capture to the other.
     pub mean_delay: Option<Duration>,
     /// The longest.
@@ -86,6 +87,9 @@ pub enum Fate {
     AnsweredIn(u32),
     /// The capture on the sender's side dropped it.
     UnseenAtSender,
+    /// It was sent. Whether it arrived is unknown, since the capture on the receiver's side says that it
+    /// has dropped packets.
+    Unknown,
 }
 
 /// A floor control message that only one capture has.
@@ -123,6 +127,10 @@ impl fmt::Display for Missing {
             Fate::AnsweredIn(frame) => {
                 write!(f, "{receiver} answered in frame {frame}, so the other capture dropped it")
             }
+            Fate::Unknown => write!(
+                f,
+                "whether it reached {receiver} is unknown, since the other capture has dropped packets"
+            ),
             Fate::UnseenAtSender => {
                 write!(f, "it reached {receiver}, so the other capture dropped it")
             }

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::account::Account;
-use super::clock::Hosts;
-use super::matching::{Delays, Matched, hosts_of};
+use super::fit::Hosts;
+use super::matching::{Delays, Matched, Single, hosts_of};
 use super::packets::{Kind, Lane, reversed};
 use super::{Capture, Fate, Missing, Traffic};
 use crate::analysis::Identity;
@@ -79,19 +79,20 @@ struct Sum {
     delays: Delays,
     single: u64,
     lost: u64,
+    may_be_dropped: bool,
 }
 
-pub(super) fn rows(directions: &Directions<'_>, missing: &[(Lane, Missing)]) -> Vec<Traffic> {
+pub(super) fn rows(directions: &Directions<'_>, missing: &[(Single, Missing)]) -> Vec<Traffic> {
     let matched = directions.matched;
     let mut answered: Map<Lane, u64> = Map::default();
-    for (lane, _) in
+    for (single, _) in
         missing.iter().filter(|(_, message)| matches!(message.fate, Fate::AnsweredIn(_)))
     {
-        *answered.entry(*lane).or_default() += 1;
+        *answered.entry(single.lane).or_default() += 1;
     }
     let mut sums = BTreeMap::new();
     for (&(lane, kind), tally) in
-        matched.tallies.iter().filter(|((_, kind), _)| *kind != Kind::Other)
+        matched.tallies.iter().filter(|((_, kind), _)| matches!(kind, Kind::Floor | Kind::Media))
     {
         let Some(sender) = matched.nearer_to_source(lane) else { continue };
         let is_upstream = directions.is_upstream(lane);
@@ -113,11 +114,12 @@ pub(super) fn rows(directions: &Directions<'_>, missing: &[(Lane, Missing)]) -> 
         sum.single += tally.single.iter().sum::<u64>();
         let arrived_unseen = answered.get(&lane).filter(|_| kind == Kind::Floor).unwrap_or(&0);
         sum.lost += tally.single[sender as usize] - arrived_unseen;
+        sum.may_be_dropped |= directions.accounts[sender.other() as usize].dropped > 0;
     }
-    let row = |((client, kind, is_downstream), (Sum { delays, single, lost }, user)): (
-        (_, Kind, bool),
-        (Sum, _),
-    )| {
+    let row = |(
+        (client, kind, is_downstream),
+        (Sum { delays, single, lost, may_be_dropped }, user),
+    ): ((_, Kind, bool), (Sum, _))| {
         let duration = |seconds: f64| {
             Duration::try_from_secs_f64(seconds.max(0.0)).ok().filter(|_| delays.count > 0)
         };
@@ -127,7 +129,7 @@ pub(super) fn rows(directions: &Directions<'_>, missing: &[(Lane, Missing)]) -> 
             is_upstream: !is_downstream,
             is_media: kind == Kind::Media,
             sent: delays.count + single,
-            lost,
+            lost: (lost == 0 || !may_be_dropped).then_some(lost),
             mean_delay: duration(delays.sum / delays.count as f64),
             longest_delay: duration(delays.highest),
         }
@@ -153,8 +155,9 @@ impl Row for Traffic {
         Of::of(|row| Cell::text(if row.is_upstream { "to server" } else { "to client" }))
             .words("Direction"),
         Of::data("sent", |row| Cell::Number(row.sent)).figure("Sent"),
-        Of::data("arrived", |row| Cell::Number(row.sent - row.lost)).figure("Arrived"),
-        Of::data("lost", |row| Cell::Number(row.lost)).figure("Lost"),
+        Of::data("arrived", |row| Cell::number(row.lost.map(|lost| row.sent - lost)))
+            .figure("Arrived"),
+        Of::data("lost", |row| Cell::number(row.lost)).figure("Lost"),
         Of::data("mean_delay", |row| Cell::seconds(row.mean_delay)),
         Of::of(|row| millis(row.mean_delay)).figure("Delay (ms)"),
         Of::data("longest_delay", |row| Cell::seconds(row.longest_delay)),

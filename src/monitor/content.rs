@@ -52,6 +52,7 @@ impl Content {
             address: Some(envelope.source.ip()),
             call: known.and_then(|known| known.call),
             user: known.and_then(|known| known.participant.clone()),
+            participant_number: known.and_then(|known| known.participant_number),
             ..Finding::of_diagnostic(frame, diagnostic, clause)
         };
         let call = annotations.iter().find_map(|known| known.call);

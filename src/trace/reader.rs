@@ -116,6 +116,11 @@ impl<'r> Reader<'r> {
         &self.source.places
     }
 
+    /// How many packets the files that have ended say were dropped.
+    pub(crate) fn dropped(&self) -> u64 {
+        self.source.remarks.dropped()
+    }
+
     pub(super) fn take_remarks(&mut self) -> FileRemarks {
         std::mem::take(&mut self.source.remarks)
     }
@@ -163,7 +168,7 @@ impl<'r> Reader<'r> {
         let mut reach =
             self.window.monitor.analysis.as_ref().map(Analysis::reach).unwrap_or_default();
         let hindrances = &mut reach.hindrances;
-        hindrances.add(Hindrance::Dropped, self.source.remarks.dropped(), None);
+        hindrances.add(Hindrance::Dropped, self.dropped(), None);
         hindrances.add(Hindrance::MissingFile, self.window.gaps, None);
         hindrances.add(Hindrance::Unreadable, u64::from(!self.is_read_whole), None);
         if let Some(analysis) =

@@ -30,6 +30,8 @@ pub struct Finding {
     pub user: Option<Identity>,
     /// The address of the [`party`](Self::party) at fault.
     pub address: Option<IpAddr>,
+    /// The number of that user in the call, who may have no name.
+    pub(crate) participant_number: Option<u32>,
     /// Tells apart the ways in which one rule is broken.
     pub(crate) cause: Cause,
     /// The messages of one habit share it, and a finding stays small enough to be passed on cheaply.
@@ -77,6 +79,7 @@ impl Finding {
             call: None,
             user: None,
             address: None,
+            participant_number: None,
             cause: Cause(statement.sentence.cause()),
             statement: statement.into(),
         }

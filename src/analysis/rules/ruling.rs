@@ -151,7 +151,10 @@ impl Ruling {
         let Subject { call, user, .. } = &self.subject;
         let mut finding = self.finding.clone();
         finding.frame = frame;
-        finding.user = user.as_ref().and_then(|tag| tag.value().best_name());
+        if let Some(label) = user.as_ref().map(|tag| tag.value()) {
+            finding.user = label.best_name();
+            finding.participant_number = Some(label.number);
+        }
         finding.call = call.as_ref().and_then(|tag| tag.value().number);
         if finding.statement.sentence.awaits_names() {
             Arc::make_mut(&mut finding.statement).sentence.fix_names();

@@ -1,5 +1,7 @@
 //! What a real client and its server do that a model of the specification does not.
 
+use std::time::Duration;
+
 use mcpt::Trace;
 use mcpt::analysis::FindingKind::{self, *};
 use mcpt::analysis::Urgency;
@@ -9,7 +11,7 @@ use super::rules::{Script, either};
 use super::{at, problems};
 use crate::support::bytes::*;
 use crate::support::ims::edit;
-use crate::support::pcap;
+use crate::support::pcap::{self, Packet};
 use crate::support::programs::{mcpt, stdout_of};
 use crate::support::scene::*;
 use crate::support::sip::{Dialog, ims};
@@ -66,7 +68,7 @@ fn the_ip_identification_tells_a_repeat_from_a_copy_in_command_and_plugin() {
     let mut s = Scene::default();
     s.request(A);
     let request = &s.packets[0];
-    for (identification, is_copy) in [(7, true), (8, false), (0, true)] {
+    for (identification, is_copy) in [(7, true), (8, false), (0, true), (3, true)] {
         let mut file = pcap::header(pcap::RAW_IP, u32::to_le_bytes);
         for number in [7, identification] {
             let ip = pcap::ip(request.hosts(), 17, [0, number, 0, 0], &request.udp());
@@ -78,6 +80,46 @@ fn the_ip_identification_tells_a_repeat_from_a_copy_in_command_and_plugin() {
         tshark.write("in.pcap", &file);
         assert_eq!(tshark.matching(&[], "mcpt.duplicate_of").len(), usize::from(is_copy));
     }
+}
+
+#[test]
+fn identifications_that_do_not_count_say_nothing() {
+    // A router between two taps has rewritten them.
+    let mut s = Scene::busy();
+    let notified = s.notify(B, None);
+    s.wants_ack(notified);
+    s.run_on(9000);
+    let again = |packet: &Packet| Packet {
+        time: packet.time + Duration::from_micros(150),
+        ..packet.clone()
+    };
+    let twice: Vec<_> =
+        s.packets.iter().flat_map(|packet| [packet.clone(), again(packet)]).collect();
+    let file = pcap::file_with_identifications(&twice, |at| {
+        (at as u16 / 2 + 1).wrapping_mul([1, 7919][at % 2])
+    });
+    let trace = Trace::read(&file[..], Options::new()).unwrap();
+    assert_eq!(problems(&trace), [(2 * notified - 1, "no_ack")]);
+    assert_eq!(
+        trace.messages().filter(|entry| entry.annotations.duplicate_of.is_some()).count(),
+        notified as usize
+    );
+
+    // With one on every packet, repeats on a timer are not those of a second clock.
+    let mut s = Scene::default();
+    for _ in 0..3 {
+        s.wait(70_000).granted(A, NORMAL);
+        s.wait(1000).granted(A, NORMAL);
+        for _ in 0..2 {
+            s.wait(1000).down(A, REVOKE, &[number(2, 2)]);
+        }
+        s.granted(A, NORMAL);
+        s.wait(1000).granted(A, NORMAL);
+    }
+    let trace =
+        Trace::read(&pcap::file_with_identifications(&s.packets, |_| 1)[..], Options::new())
+            .unwrap();
+    assert!(trace.findings().all(|found| !found.text().contains("two clocks")));
 }
 
 #[test]

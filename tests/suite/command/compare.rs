@@ -101,7 +101,7 @@ fn a_notification_that_arrived_and_drew_no_ack_is_confirmed() {
     for row in &comparison.traffic {
         assert_eq!(
             (row.lost, row.mean_delay.unwrap().as_micros().div_ceil(100) / 5),
-            (0, 50),
+            (Some(0), 50),
             "{row:?}"
         );
     }
@@ -118,7 +118,7 @@ fn an_ack_shows_that_the_capture_and_not_the_network_dropped_a_message() {
         fates,
         [(Capture::A, Fate::AnsweredIn(notified + 2)), (Capture::A, Fate::UnseenAtSender)]
     );
-    assert!(comparison.traffic.iter().all(|row| row.lost == 0));
+    assert!(comparison.traffic.iter().all(|row| row.lost == Some(0)));
 }
 
 #[test]
@@ -167,6 +167,111 @@ fn encrypted_packets_are_paired_without_their_key() {
         (lost.capture, lost.frame, lost.name, lost.is_upstream),
         (Capture::B, notified, None, false)
     );
+}
+
+/// A and B take turns for some minutes, with no SIP, RTP or sequence numbers. So all octets repeat.
+fn floor_alone() -> Scene {
+    let mut s = Scene::default();
+    let mut random = fastrand::Rng::with_seed(1);
+    for _ in 0..20 {
+        for (talker, listener) in [(A, B), (B, A)] {
+            s.set_sequence(0).wait(random.u64(500..5000)).talk(talker, &[listener]);
+            s.wait(random.u64(500..5000)).release(talker);
+            s.idle(&[A, B], NORMAL);
+        }
+    }
+    s
+}
+
+fn fates(comparison: &Comparison) -> Vec<(Capture, u32, Fate)> {
+    comparison
+        .missing
+        .iter()
+        .map(|message| (message.capture, message.frame, message.fate))
+        .collect()
+}
+
+#[test]
+fn floor_control_alone_is_enough_and_other_such_calls_have_nothing_in_common() {
+    let server = floor_alone();
+    let comparison =
+        compared(&server.pcap(), &at_phone(&server, &[63], Duration::from_secs(37)).pcap())
+            .unwrap();
+    assert_eq!(
+        (comparison.offset.round(), fates(&comparison)),
+        (37.0, vec![(Capture::A, 63, Fate::Lost)])
+    );
+
+    let mut other = at_phone(&server, &[], Duration::from_secs(37));
+    for packet in &mut other.packets {
+        packet.time = packet.time.mul_f64(1.37);
+    }
+    assert!(matches!(compared(&server.pcap(), &other.pcap()), Err(Error::NothingInCommon)));
+}
+
+#[test]
+fn a_message_that_is_late_or_sent_twice_is_not_lost() {
+    let server = floor_alone();
+    let phone = at_phone(&server, &[], Duration::from_secs(37));
+    for late in [900, 5500, 20_000] {
+        let mut phone = phone.clone();
+        let received =
+            phone.packets[30..].iter_mut().find(|packet| packet.payload[0] == 0x80 | TAKEN);
+        received.unwrap().time += Duration::from_millis(late);
+        phone.packets.sort_by_key(|packet| packet.time);
+        let comparison = compared(&server.pcap(), &phone.pcap()).unwrap();
+        assert_eq!((fates(&comparison), comparison.notices), (vec![], vec![]), "{late}");
+    }
+    // The network has brought the two closer together.
+    let [mut server, mut phone] = [server, phone];
+    for (scene, gap) in [(&mut server, 200), (&mut phone, 8000)] {
+        let is_release = |packet: &Packet| packet.payload[..8] == hex("84cc0002 00001002");
+        let at = scene.packets.iter().position(is_release).unwrap();
+        let first = scene.packets[at].clone();
+        scene
+            .packets
+            .insert(at + 1, Packet { time: first.time + Duration::from_micros(gap), ..first });
+    }
+    assert_eq!(fates(&compared(&server.pcap(), &phone.pcap()).unwrap()), []);
+}
+
+#[test]
+fn the_ip_identification_counts_only_where_it_varies() {
+    let mut server = floor_alone();
+    // B's client sends its request again after 200 ms, and only that one arrives.
+    let at = server
+        .packets
+        .iter()
+        .rposition(|packet| packet.payload[..8] == hex("80cc0005 00001002"))
+        .unwrap();
+    let mut phone = server.clone();
+    let first = Packet {
+        time: phone.packets[at].time - Duration::from_millis(200),
+        ..phone.packets[at].clone()
+    };
+    phone.packets.insert(at, first);
+    let phone = at_phone(&phone, &[], Duration::from_secs(5));
+    server.run_on(1000);
+    let [server, phone] =
+        [server, phone].map(|scene| pcap::file_with_identifications(&scene.packets, |_| 1));
+    assert!(matches!(
+        fates(&compared(&server, &phone).unwrap())[..],
+        [(Capture::B, _, Fate::Lost)]
+    ));
+}
+
+#[test]
+fn what_a_capture_with_declared_drops_lacks_is_not_called_lost() {
+    let (server, notified) = cancellation(false);
+    let tools = Tshark::without_plugin();
+    tools.write("in", &at_phone(&server, &[notified], Duration::from_secs(37)).pcap());
+    tools.tool("editcap", &["-F", "pcapng", "in", "out"]);
+    let phone = [fs::read(tools.path("out")).unwrap(), pcap::statistics_with_drops(3)].concat();
+    let comparison = compared(&server.pcap(), &phone).unwrap();
+    assert_eq!(fates(&comparison), [(Capture::A, notified, Fate::Unknown)]);
+    let lost: Vec<_> = comparison.traffic.iter().map(|row| row.lost).collect();
+    assert_eq!(lost, [Some(0), None, Some(0)]);
+    assert!(comparison.notices[0].ends_with("dropped: 3"), "{comparison:?}");
 }
 
 #[test]

@@ -63,9 +63,7 @@ fn packets_that_the_capture_has_dropped_leave_it_incomplete() {
     .unwrap()
     .stdout;
     let with_drops = |count: u32| {
-        // A statistics block of the first interface, with the option isb_ifdrop.
-        let words = [5, 40, 0, 0, 0, 5 | 8 << 16, count, 0, 0, 40];
-        judged("-", &[saved.clone(), words.map(u32::to_le_bytes).concat()].concat())
+        judged("-", &[saved.clone(), crate::support::pcap::statistics_with_drops(count)].concat())
     };
     assert_eq!(with_drops(0), json!(["pass", 0, []]));
     assert_eq!(with_drops(7), json!(["incomplete", 1, [["dropped", 7, null]]]));

@@ -123,3 +123,22 @@ pub(crate) fn frames(file: &[u8]) -> impl Iterator<Item = (Duration, &[u8])> {
         Some((Duration::new(word(0).into(), word(4) * 1000) - START, frame))
     })
 }
+
+/// A file of raw IPv4, whose packets get their identifications by their places.
+pub(crate) fn file_with_identifications(
+    packets: &[Packet],
+    identification: impl Fn(usize) -> u16,
+) -> Bytes {
+    let mut file = header(RAW_IP, u32::to_le_bytes);
+    for (at, packet) in packets.iter().enumerate() {
+        let [high, low] = identification(at).to_be_bytes();
+        let ip = ip(packet.hosts(), 17, [high, low, 0, 0], &packet.udp());
+        file.extend(record(packet.time, &ip, u32::to_le_bytes));
+    }
+    file
+}
+
+/// A statistics block of pcapng for the first interface, with the option isb_ifdrop.
+pub(crate) fn statistics_with_drops(count: u32) -> Bytes {
+    [5, 40, 0, 0, 0, 5 | 8 << 16, count, 0, 0, 40].map(u32::to_le_bytes).concat()
+}

@@ -2,6 +2,7 @@
 //!
 //! Each direction of a leg keeps one message as a *probe*, until the same octets come again.
 
+use super::copies::counts_on;
 use crate::analysis::identify::parties::Sighting;
 use crate::analysis::model::durations::{
     CLOCKS_APART, LONGEST_ONE_WAY, SAME_DISTANCE, UNEQUAL_WAYS,
@@ -31,14 +32,14 @@ struct Echo {
 pub(crate) struct Probes {
     /// By [`Side`].
     waiting: [Option<Probe>; 2],
+    /// That of the server's latest message.
+    identification: u16,
     echoes: Option<Box<[Option<Echo>; 2]>>,
 }
 
 /// A server has reasons of its own to send most messages twice, but numbers each announcement anew.
 fn is_telling(seen: &Sighting) -> bool {
-    seen.side == Side::Client
-        || seen.ip_identification != 0
-        || seen.sequence.is_some() && !seen.wants_ack
+    seen.side == Side::Client || seen.sequence.is_some() && !seen.wants_ack
 }
 
 impl Probes {
@@ -53,13 +54,18 @@ impl Probes {
             request.was_answered =
                 seen.sequence.is_none() && kind_answers(seen.kind, request.message_type);
         }
+        let before = self.identification;
+        if seen.side == Side::Server {
+            self.identification = seen.ip_identification;
+        }
         match self.waiting[side] {
             Some(probe) if probe.digest == seen.digest => return self.take_again(probe, seen),
             Some(probe) if probe.at.abs_diff(seen.mark.at) <= CLOCKS_APART => return None,
             Some(_) => self.echoes = None,
             None => {}
         }
-        self.waiting[side] = is_telling(seen).then_some(Probe {
+        let has_own_identification = before != 0 && before != seen.ip_identification;
+        self.waiting[side] = (has_own_identification || is_telling(seen)).then_some(Probe {
             digest: seen.digest,
             at: seen.mark.at,
             ip_identification: seen.ip_identification,
@@ -71,7 +77,11 @@ impl Probes {
 
     fn take_again(&mut self, probe: Probe, seen: &Sighting) -> Option<Nanos> {
         const ENOUGH: u8 = 3;
-        if probe.ip_identification != seen.ip_identification {
+        let is_same_packet = probe.ip_identification == seen.ip_identification;
+        // Otherwise the identification may have been rewritten between the two captures.
+        if !is_same_packet
+            && (!is_telling(seen) || counts_on(probe.ip_identification, seen.ip_identification))
+        {
             return None;
         }
         self.waiting[seen.side as usize] = None;
@@ -82,7 +92,9 @@ impl Probes {
             Some(before) if before.distance.abs_diff(distance) > SAME_DISTANCE => 1,
             // One type that comes again and again is a timer's doing.
             Some(before) if before.probe.message_type == probe.message_type => before.weight,
-            Some(before) if before.probe.ip_identification != probe.ip_identification => {
+            Some(before)
+                if is_same_packet && before.probe.ip_identification != probe.ip_identification =>
+            {
                 before.weight.saturating_add(2)
             }
             Some(before) => before.weight.saturating_add(1),

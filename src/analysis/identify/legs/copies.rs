@@ -49,11 +49,23 @@ impl Sighting {
         }
     }
 
-    /// Whether the IP identifications say that the two are one packet. Many senders leave it 0.
-    fn has_identification_of(&self, other: &Self) -> Option<bool> {
-        let both = [self.ip_identification, other.ip_identification];
-        (!both.contains(&0)).then_some(both[0] == both[1])
+    /// Whether the IP identifications say that `later` is this packet again. A sender may leave them 0 or
+    /// constant, and a router may rewrite them (RFC 6864). So they say something only where they count.
+    fn has_identification_of(&self, later: &Self, recent: &[Self]) -> Option<bool> {
+        if self.ip_identification != later.ip_identification {
+            return counts_on(self.ip_identification, later.ip_identification).then_some(false);
+        }
+        let mut of_sender =
+            recent.iter().filter(|other| (other.leg, other.side) == (self.leg, self.side));
+        let varies = of_sender.any(|other| other.ip_identification != self.ip_identification);
+        (varies && self.ip_identification != 0).then_some(true)
     }
+}
+
+/// Whether one IP identification is a little above another, as a counter makes them.
+pub(super) fn counts_on(earlier: u16, later: u16) -> bool {
+    const LONGEST_STRIDE: u16 = 256;
+    earlier != 0 && (1..=LONGEST_STRIDE).contains(&later.wrapping_sub(earlier))
 }
 
 impl Copies {
@@ -95,14 +107,14 @@ impl Copies {
             let first = &recent[at];
             (first.leg, first.side, first.digest) == (seen.leg, seen.side, seen.digest)
                 && first.mark.at.abs_diff(seen.mark.at) < far
-                && first.has_identification_of(seen) != Some(false)
+                && first.has_identification_of(seen, recent) != Some(false)
         };
         let doubles_all = self.client_doubled_at.is_some_and(|at| roster.age(at) <= DOUBLING_LASTS);
         let is_due = |&at: &usize| {
             let first = &recent[at];
             first.copies < due
                 && (doubles_all
-                    || first.has_identification_of(seen).is_some()
+                    || first.has_identification_of(seen, recent).is_some()
                     || !has_exchange_between(&recent[at..], seen))
         };
         // Once the other end has spoken, the same octets are a new message.

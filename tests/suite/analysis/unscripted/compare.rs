@@ -10,6 +10,7 @@ use proptest::prelude::*;
 
 use super::USERS;
 use super::air::{Captures, Point, Setting, simulate};
+use super::function::Between;
 use super::messages::name;
 use crate::command::compare::compared;
 use crate::seeded;
@@ -114,6 +115,64 @@ proptest! {
             prop_assert!(verdict.status != Status::Confirmed || is_true, "{verdict:?}");
             let is_own_loss = found.contains(&(verdict.capture, verdict.finding.frame));
             prop_assert!(verdict.status == Status::Lost || !is_own_loss, "{verdict:?}");
+        }
+    }
+}
+
+/// From this share of its packets on, the capture's clock is ahead by so much more.
+fn step_clock(scene: &mut Scene, (share, step): (f64, f64)) {
+    let first = (share * scene.packets.len() as f64) as usize;
+    for packet in &mut scene.packets[first..] {
+        packet.time = Duration::from_secs_f64(packet.time.as_secs_f64() + step);
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: seeded(256).cases / 8, max_shrink_iters: 0, ..seeded(256) })]
+
+    #[test]
+    fn steps_of_either_clock_invent_no_loss_and_hide_few(
+        seed in 0..1000u64,
+        user in 0..USERS,
+        steps in prop::collection::vec((0.1..0.9, prop_oneof![-2.0..2.0, -30.0..30.0, -4000.0..4000.0], any::<bool>()), 1..3),
+        has_sip_and_rtp: bool,
+    ) {
+        const HIDDEN_BY_STEP: usize = 3;
+        let mut captures = simulate(Setting { seed, minutes: 20, loss_percent: 3, has_sip_and_rtp, ..Setting::default() });
+        let (client, _) = captures.at_server.clone().ends(&name(user));
+        prop_assume!(!has_twins(&captures.at_server, client) && !has_twins(&captures.at_clients[user], client));
+        let truth = dropped(&captures, user);
+        for scene in [&mut captures.at_server, &mut captures.at_clients[user]] {
+            step_clock(scene, (0.0, 10_000.0));
+        }
+        for &(share, step, is_servers) in &steps {
+            step_clock(if is_servers { &mut captures.at_server } else { &mut captures.at_clients[user] }, (share, step));
+        }
+        let comparison = compare(&captures, user, 37.0, 0.0, false);
+        let point = |capture| if capture == Capture::A { Point::Server } else { Point::Client(user) };
+        for message in &comparison.missing {
+            prop_assert!(message.fate == Fate::Lost && captures.losses.dropped(point(message.capture), message.frame), "{message:?}");
+        }
+        prop_assert!(comparison.missing.len() + HIDDEN_BY_STEP * steps.len() >= truth.len());
+    }
+
+    #[test]
+    fn a_clean_capture_against_a_lossy_copy_of_itself_confirms_nothing(
+        seed in 0..1000u64,
+        between in prop::sample::select(&super::ALL_NETWORKS[..]),
+        percent_dropped in 1..30u8,
+        is_copy_first: bool,
+    ) {
+        let has_sip_and_rtp = between == Between::Nothing && seed % 2 == 0;
+        let captures = simulate(Setting { seed, minutes: 10, between, has_sip_and_rtp, relays_speech: has_sip_and_rtp, ..Setting::default() });
+        let clean = if between == Between::Nothing { captures.at_server } else { captures.at_function };
+        prop_assume!(clean.trace().problems().is_empty());
+        let mut lossy = clean.clone();
+        let mut random = fastrand::Rng::with_seed(seed);
+        lossy.packets.retain(|_| random.u8(..100) >= percent_dropped);
+        let [a, b] = if is_copy_first { [lossy, clean] } else { [clean, lossy] };
+        for verdict in compared(&a.pcap(), &b.pcap()).unwrap().verdicts {
+            prop_assert!(verdict.status != Status::Confirmed, "{verdict:?}");
         }
     }
 }

@@ -422,6 +422,9 @@ mcpt_result mcpt_decoder_observe_tcp(mcpt_decoder *decoder, const mcpt_datagram 
 /* Takes in a whole SCTP packet, with its common header, which may hold SIP. */
 mcpt_result mcpt_decoder_observe_sctp(mcpt_decoder *decoder, const mcpt_datagram *packet);
 
+/* Takes in a packet of IPsec's ESP, with ports of 0. A note then says why a client has no SIP. */
+mcpt_result mcpt_decoder_observe_esp(mcpt_decoder *decoder, const mcpt_datagram *packet);
+
 /* ---- Tree: the items of one datagram ---- */
 
 #define MCPT_ITEM_DECRYPTED 0x01 /* `start` counts in mcpt_tree_plaintext, not in the payload */

@@ -126,6 +126,7 @@ static void dissect_joined_gtp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tr
 static int before_udp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void *data)
 {
     const ws_ip4 *ip = WS_IP4_PTR(data);
+    const ws_ip6 *ip6 = WS_IP6_PTR(data);
     bool is_gtp = false;
     int dissected;
 
@@ -136,7 +137,9 @@ static int before_udp(tvbuff_t *tvb, packet_info *pinfo, proto_tree *tree, void 
         unsigned source_port = (uint16_t)(header >> 48), destination_port = (uint16_t)(header >> 32);
         unsigned length = (uint16_t)(header >> 16), present = tvb_reported_length(tvb);
         mcpt_datagram datagram = { 0 };
-        bool is_part = length > present && (pinfo->flags.in_error_pkt || pinfo->fragmented);
+        /* Some tools cut a frame, and give what is left as its original length. */
+        unsigned in_ip = ip ? ip->ip_len : ip6 ? ip6->ip6_len : 0;
+        bool is_part = length > present && (pinfo->flags.in_error_pkt || pinfo->fragmented || in_ip >= length);
 
         length = (is_part ? length : length < UDP_HEADER ? present : MIN(length, present)) - UDP_HEADER;
         is_gtp = mcpt_pref_look_ahead && (source_port == GTP_U_PORT || destination_port == GTP_U_PORT);

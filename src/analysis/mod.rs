@@ -629,6 +629,7 @@ impl Analysis {
                 }
                 Change::TwoClocks(who, distance) => self.note_two_clocks(who, distance, mark),
                 Change::ServerSpoke(host) => self.disprove(Premise::DeadServer(host), mark),
+                Change::Sealed(frame) => self.report_unread(mark, Unread::Esp(frame)),
                 Change::Limit(limit) => self.report_limit(mark, limit),
                 _ => {}
             }

@@ -58,11 +58,15 @@ pub(super) struct Legs {
     /// Likewise, by the client's host and the server's port.
     by_ends: Map<(IpAddr, u16), Timeline<usize>>,
     /// The latest with these ports.
-    by_ports: Map<[SocketAddr; 2], usize>,
+    by_ports: Map<Ports, usize>,
 }
 
-fn ports_of(agreement: &Agreement) -> [SocketAddr; 2] {
-    [agreement.client, agreement.server].map(|end| end.audio.unwrap_or(end.floor))
+/// Those of client and server, and where the client is: behind 464XLAT, all have one address in SDP.
+type Ports = ([SocketAddr; 2], IpAddr);
+
+fn ports_of(agreement: &Agreement) -> Ports {
+    let ports = [agreement.client, agreement.server].map(|end| end.audio.unwrap_or(end.floor));
+    (ports, agreement.client.host)
 }
 
 impl Legs {

@@ -63,6 +63,8 @@ pub(crate) struct Progress {
     /// The number in this file, and the time, of the latest frame.
     pub(crate) frames: u32,
     pub(crate) time: Duration,
+    /// The latest time that a note was given.
+    noted: Duration,
     pub(crate) first_time: Option<Duration>,
 }
 
@@ -99,7 +101,11 @@ impl Progress {
                     let lost = (wire_len as usize).saturating_sub(data.len());
                     visit(Item::Packet(Record { number, time, link_type, data, lost, remarks }))
                 }
-                Content::Note(time, text) => visit(Item::Note(time, text)),
+                Content::Note(time, text) => {
+                    // A tool that copies the file may move it to the end, which is no step of the clock.
+                    self.noted = self.noted.max(self.time).max(time);
+                    visit(Item::Note(self.noted, text))
+                }
                 Content::Numbered => {
                     self.count()?;
                     true

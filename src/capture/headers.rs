@@ -1,5 +1,6 @@
 //! Link layers and tunnels: for each, what follows its header.
 
+use std::borrow::Cow;
 use std::fmt;
 
 /// What stands at the start of some octets.
@@ -23,11 +24,14 @@ pub(super) enum Layer {
     TooDeep,
 }
 
+const NFLOG: u16 = 239;
+
 pub(super) const ETHERNET: Layer = Layer::Link(1);
 const PPP: Layer = Layer::Link(9);
 pub(super) const WIFI: Layer = Layer::Link(105);
 const MPLS: Layer = Layer::EtherType(0x8847);
 pub(super) const GRE: Layer = Layer::Protocol(47);
+pub(super) const ESP: Layer = Layer::Protocol(50);
 pub(super) const TCP: Layer = Layer::Protocol(6);
 pub(super) const UDP: Layer = Layer::Protocol(17);
 pub(super) const SCTP: Layer = Layer::Protocol(132);
@@ -119,7 +123,7 @@ fn link(link_type: u16, bytes: &[u8]) -> Option<Peeled<'_>> {
         127 => skip(le16(bytes, 2), WIFI),     // radiotap
         192 => named(le16(bytes, 2), 4),       // PPI
         149 | 258 => named(le16(bytes, 0), 8), // pktap
-        239 => nflog(bytes),
+        NFLOG => nflog(bytes),
         _ => return None,
     })
 }
@@ -143,7 +147,6 @@ pub(super) fn peel(layer: Layer, bytes: &[u8]) -> Peeled<'_> {
         Layer::EtherType(0x22eb) => erspan_3(bytes),
         Layer::Llc if bytes.starts_with(&[0xaa, 0xaa, 3]) => typed(8), // SNAP
         GRE => gre(bytes),
-        Layer::Protocol(50) => esp_null(bytes),
         _ => None,
     }
 }
@@ -162,6 +165,7 @@ pub(super) fn tunnel(source: u16, destination: u16, bytes: &[u8]) -> Peeled<'_> 
             skip(8 + 4 * usize::from(words), Layer::EtherType(be16(bytes, 2)?)) // Geneve
         }
         (_, 37008, [1, 0 | 1, ..]) => tzsp(bytes),
+        (_, 47290, [0x45..=0x4f | 0x60..=0x6f, ..]) => skip(0, Layer::Ip), // SCAT's modem logs
         (_, 4754, _) => gre(bytes),
         (_, 6635, [0..0x80, ..]) => skip(0, MPLS),
         _ => None,
@@ -244,7 +248,7 @@ pub(super) fn gtp_u_packets(mut rest: &[u8]) -> impl Iterator<Item = (Layer, &[u
 }
 
 /// Nothing marks the NULL cipher, so the trailer and the inner header must fit (RFC 5879).
-fn esp_null(bytes: &[u8]) -> Peeled<'_> {
+pub(super) fn esp_null(bytes: &[u8]) -> Peeled<'_> {
     [12, 16, 24, 32].into_iter().find_map(|check_value| {
         let (rest, &[padded, next]) =
             bytes.get(8..bytes.len().checked_sub(check_value)?)?.split_last_chunk()?;
@@ -282,17 +286,45 @@ fn tzsp(bytes: &[u8]) -> Peeled<'_> {
     }
 }
 
-/// Its attributes are in the byte order of the machine that captured; their types are small.
+/// The header of each attribute is in the byte order of the machine that captured; their types are small.
+fn is_big_endian(attribute: &[u8]) -> bool {
+    attribute.get(2) == Some(&0)
+}
+
+/// Where each attribute of NFLOG begins, with its type.
+fn nflog_attributes(bytes: &[u8]) -> impl Iterator<Item = (usize, usize)> {
+    let mut next = 4;
+    std::iter::from_fn(move || {
+        let start = next;
+        let attribute = bytes.get(start..)?;
+        let read = |at| {
+            if is_big_endian(attribute) {
+                be16(attribute, at).map(usize::from)
+            } else {
+                le16(attribute, at)
+            }
+        };
+        next += read(0)?.max(4).next_multiple_of(4);
+        Some((start, read(2)?))
+    })
+}
+
 fn nflog(bytes: &[u8]) -> Peeled<'_> {
-    let mut rest = bytes.get(4..)?;
-    loop {
-        let read =
-            |at| if *rest.get(2)? == 0 { be16(rest, at).map(usize::from) } else { le16(rest, at) };
-        if read(2)? == 9 {
-            return Some((Layer::Ip, &rest[4..]));
+    const PAYLOAD: usize = 9;
+    let (start, _) = nflog_attributes(bytes).find(|&(_, kind)| kind == PAYLOAD)?;
+    Some((Layer::Ip, &bytes[start + 4..]))
+}
+
+/// A frame as a little-endian file must have it. Readers take NFLOG to be in the order of its file.
+pub(super) fn for_little_endian_file(link_type: u16, frame: &[u8]) -> Cow<'_, [u8]> {
+    let mut turned = Cow::Borrowed(frame);
+    if link_type == NFLOG {
+        for (start, _) in nflog_attributes(frame).filter(|&(at, _)| is_big_endian(&frame[at..])) {
+            turned.to_mut().swap(start, start + 1);
+            turned.to_mut().swap(start + 2, start + 3);
         }
-        rest = rest.get(read(0)?.max(4).next_multiple_of(4)..)?;
     }
+    turned
 }
 
 fn wifi(bytes: &[u8]) -> Peeled<'_> {

@@ -3,15 +3,16 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use etherparse::{Ipv6ExtensionSlice, LaxIpSlice, TcpSlice, UdpHeaderSlice};
+use etherparse::{Ipv6ExtensionSlice, Ipv6Header, LaxIpSlice, TcpSlice, UdpHeaderSlice};
 
 use super::error::Error;
 use super::exported::{self, Exported};
 use super::file::Record;
 use super::fragments::{Arrival, Fragment, Fragments};
-use super::headers::{self, EXPORTED_PDU, ICMP, ICMP_V6, Layer, SCTP, TCP, UDP};
+use super::headers::{self, ESP, EXPORTED_PDU, ICMP, ICMP_V6, Layer, SCTP, TCP, UDP};
 use super::losses::Losses;
 use super::trail::Trail;
+use super::unread::{Find, Unread};
 use super::usual::Udp;
 use crate::net::{Envelope, Segment, Transport};
 
@@ -31,8 +32,9 @@ struct Context<'a> {
 }
 
 pub(crate) struct Layers {
-    /// Says of octets that cannot be unwrapped whether they hold what the caller is after.
-    is_wanted: fn(&[u8]) -> bool,
+    /// Finds what the caller is after in octets that cannot be unwrapped.
+    find: Find,
+    unread: Unread,
     fragments: Fragments,
     losses: Losses,
     /// Only if frames are [traced](Self::trace).
@@ -40,14 +42,20 @@ pub(crate) struct Layers {
 }
 
 impl Layers {
-    pub(crate) fn new(is_wanted: fn(&[u8]) -> bool) -> Self {
-        Self { is_wanted, fragments: Fragments::default(), losses: Losses::default(), trail: None }
+    pub(crate) fn new(find: Find) -> Self {
+        Self {
+            find,
+            unread: Unread::default(),
+            fragments: Fragments::default(),
+            losses: Losses::default(),
+            trail: None,
+        }
     }
 
     /// Whether something wanted has gone by unread, or waits for its other fragments.
     #[inline]
     pub(crate) fn hides_something(&self) -> bool {
-        self.losses.has_hidden() || self.fragments.wanted > 0
+        self.losses.has_hidden() || self.unread.has_pending() || self.fragments.wanted > 0
     }
 
     pub(crate) fn notices(&self) -> impl Iterator<Item = String> {
@@ -62,6 +70,7 @@ impl Layers {
     /// The capture has ended. Returns why it was not read whole.
     pub(crate) fn finish(&mut self) -> Option<Error> {
         self.fragments.finish(&mut self.losses);
+        self.unread.finish(&mut self.losses);
         self.losses.error()
     }
 
@@ -86,6 +95,7 @@ impl Layers {
         self.losses.note_link(record.link_type);
         self.losses.cut += u64::from(record.lost > 0);
         if let Some(segment) = &usual.and_then(|udp| udp.segment(record)) {
+            self.unread.take_read(segment, &mut self.losses);
             if !visit(segment, self.hides_something()) {
                 self.note_unknown(segment);
             }
@@ -129,11 +139,9 @@ impl Layers {
     /// An unknown tunnel may hold what is wanted.
     #[cold]
     fn note_unknown(&mut self, segment: &Segment<'_>) {
-        let Envelope { frame, source, destination, .. } = segment.envelope;
-        if (self.is_wanted)(segment.payload) {
-            let port = source.port().min(destination.port());
-            self.losses.hide(frame, Layer::Port { is_tcp: false, port });
-        }
+        let Envelope { frame, time, source, destination, .. } = segment.envelope;
+        let layer = Layer::Port { is_tcp: false, port: source.port().min(destination.port()) };
+        self.unread.take_unread(segment.payload, self.find, (frame, time), layer, &mut self.losses);
     }
 
     fn walk<'a>(
@@ -152,6 +160,7 @@ impl Layers {
                 UDP => udp(bytes, &context),
                 TCP => tcp(bytes, &context),
                 SCTP => sctp(bytes),
+                ESP => esp(bytes),
                 ICMP | ICMP_V6 => icmp(layer, bytes, &mut context),
                 EXPORTED_PDU => exported(bytes, &mut context),
                 Layer::GtpU => {
@@ -185,11 +194,12 @@ impl Layers {
                         Segment { envelope, payload, wire_len, transport, quoted, identification };
                     self.note(|trail| trail.reach(&segment));
                     segment.unwrap_hep();
+                    self.unread.take_read(&segment, &mut self.losses);
                     if visit(&segment, self.hides_something()) {
                         return;
                     }
                     match transport {
-                        Transport::Sctp => layer,
+                        Transport::Sctp | Transport::Esp => layer,
                         _ => Layer::Port {
                             is_tcp: transport != Transport::Datagram,
                             port: ports[0].min(ports[1]),
@@ -198,8 +208,9 @@ impl Layers {
                 }
                 Step::Stuck(layer) => layer,
             };
-            if !context.quoted && (self.is_wanted)(bytes) {
-                self.losses.hide(context.frame, stopped_at);
+            if !context.quoted {
+                let stamp = (context.frame, context.time);
+                self.unread.take_unread(bytes, self.find, stamp, stopped_at, &mut self.losses);
             }
             return;
         }
@@ -222,12 +233,16 @@ impl Layers {
         context.identification = ip.ipv4().map_or(0, |ip| ip.header().identification());
         if !payload.incomplete {
             context.lost = 0;
+        } else if context.lost == 0 {
+            // Some tools cut a frame, and give what is left as its original length.
+            context.lost = stated_length(&ip).saturating_sub(bytes.len());
+            self.losses.cut += 1;
         }
         let fragment = if payload.fragmented { fragment(&ip) } else { None };
         match fragment {
             None => {}
             Some(fragment) if !payload.incomplete && !context.quoted => {
-                let is_wanted = (self.is_wanted)(payload.payload);
+                let is_wanted = (self.find)(payload.payload).is_some();
                 self.note(|trail| trail.add_fragment(fragment, payload.payload));
                 let whole = self.fragments.add(
                     fragment,
@@ -303,6 +318,18 @@ fn sctp(packet: &[u8]) -> Step<'_> {
     Step::Reached { ports, payload: packet, wire_len: packet.len(), transport: Transport::Sctp }
 }
 
+fn esp(packet: &[u8]) -> Step<'_> {
+    match headers::esp_null(packet) {
+        Some((next, rest)) => Step::Into(next, rest),
+        None => Step::Reached {
+            ports: [0; 2],
+            payload: packet,
+            wire_len: packet.len(),
+            transport: Transport::Esp,
+        },
+    }
+}
+
 fn icmp<'a>(layer: Layer, bytes: &'a [u8], context: &mut Context<'_>) -> Step<'a> {
     match (layer, bytes.split_first_chunk::<8>()) {
         // The types of error, which quote the packet.
@@ -328,6 +355,13 @@ fn exported<'a>(bytes: &'a [u8], context: &mut Context<'a>) -> Step<'a> {
             wire_len: payload.len() + context.lost,
             transport: Transport::Datagram,
         },
+    }
+}
+
+fn stated_length(ip: &LaxIpSlice<'_>) -> usize {
+    match ip {
+        LaxIpSlice::Ipv4(ip) => ip.header().total_len().into(),
+        LaxIpSlice::Ipv6(ip) => Ipv6Header::LEN + usize::from(ip.header().payload_length()),
     }
 }
 
@@ -377,7 +411,7 @@ fn the_short_cut_gives_what_the_walk_gives_whatever_an_octet_is() {
                 let Some(segment) = udp.segment(&record) else { continue };
                 assert_eq!(udp.flow(), crate::net::FlowKey::of(&segment.envelope));
                 let mut walked = Vec::new();
-                Layers::new(|_| false).walk_record(&record, &mut |segment, _| {
+                Layers::new(|_| None).walk_record(&record, &mut |segment, _| {
                     walked.push(parts(segment));
                     true
                 });

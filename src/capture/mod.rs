@@ -16,6 +16,7 @@ mod pcapng;
 mod remarks;
 mod trail;
 mod unpack;
+mod unread;
 mod usual;
 mod writer;
 

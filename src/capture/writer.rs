@@ -11,6 +11,7 @@ use pcap_parser::pcapng::{
 use pcap_parser::{Linktype, ToVec};
 
 use super::file::Record;
+use super::headers::for_little_endian_file;
 use super::pcapng::{NAMES, NOTE_PREFIX};
 use super::remarks::{IPV4_NAMES, IPV6_NAMES, InterfaceLabel, PACKET_FLAGS};
 
@@ -110,7 +111,7 @@ impl<W: Write> Writer<W> {
             ts_low,
             caplen: record.data.len() as u32,
             origlen: (record.data.len() + record.lost) as u32,
-            data: record.data,
+            data: &for_little_endian_file(record.link_type, record.data),
             options,
             block_len2: 0,
         })

@@ -97,7 +97,7 @@ impl Files {
         Ok(Packets {
             capture,
             source: Source::join([self.path(capture)])?,
-            layers: Layers::new(|_| false),
+            layers: Layers::new(|_| None),
             monitor: Monitor::new(self.detector.clone(), None),
             ready: VecDeque::new(),
         })

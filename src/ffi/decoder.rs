@@ -236,6 +236,16 @@ pub(super) unsafe extern "C" fn mcpt_decoder_observe_sctp(
     observe_signalling(arguments, Transport::Sctp)
 }
 
+#[unsafe(no_mangle)]
+pub(super) unsafe extern "C" fn mcpt_decoder_observe_esp(
+    decoder: *mut Decoder,
+    packet: *const mcpt_datagram,
+) -> mcpt_result {
+    // SAFETY: the header's contract.
+    let arguments = unsafe { decoder.as_mut().zip(Input::new(packet)) };
+    observe_signalling(arguments, Transport::Esp)
+}
+
 fn endpoint(socket: SocketAddr) -> mcpt_endpoint {
     let mut address = [0; 16];
     match socket.ip() {

@@ -44,6 +44,14 @@ pub(crate) struct Monitor {
     pub(crate) journal: Option<Journal>,
 }
 
+/// RFC 3948. Four zeros mark IKE, and one octet keeps a NAT open.
+fn is_esp_in_udp(envelope: &Envelope, payload: &[u8]) -> bool {
+    const PORT: u16 = 4500;
+    envelope.ends().iter().any(|end| end.port() == PORT)
+        && payload.first_chunk().is_some_and(|&index| index != [0; 4])
+        && !payload.is_ascii()
+}
+
 impl Monitor {
     pub(crate) fn new(detector: Detector, analysis: Option<Analysis>) -> Self {
         Self { detector, analysis, sip: Follower::default(), journal: None }
@@ -94,6 +102,9 @@ impl Monitor {
         match *payload {
             // RTCP, by its packet type (RFC 5761).
             [0x80..=0xbf, 192..=223, ..] => self.rtcp(envelope, datagram, hints),
+            _ if is_esp_in_udp(envelope, payload) => {
+                self.signalling(envelope, Transport::Esp, payload)
+            }
             // SIP begins with a capital, and so does the HEP of a copy that is compressed.
             _ if payload.trim_ascii_start().first().is_some_and(u8::is_ascii_uppercase) => {
                 self.signalling(envelope, Transport::Datagram, payload)

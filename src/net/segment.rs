@@ -9,6 +9,8 @@ pub(crate) enum Transport {
     Tcp(u32),
     /// The octets are a whole packet, with its common header.
     Sctp,
+    /// The octets are encrypted, and there are no ports.
+    Esp,
 }
 
 /// What a frame carries for the layer above.

@@ -255,7 +255,10 @@ impl Legs {
             agreement.in_call = invite.in_call;
             agreement.requests_floor = asks;
             agreement.setup.requests_floor = asks || grants;
-            agreement.excess = roles.excess();
+            let is_earlier_member =
+                |leg: &Leg| leg.session == session && leg.confirmed_at < invite.time();
+            agreement.excess =
+                roles.excess(|| session.is_some() && self.open.values().any(is_earlier_member));
             if grants {
                 agreement.setup.grant = dialog.confirmed;
             }

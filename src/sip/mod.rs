@@ -92,6 +92,10 @@ impl Follower {
             Transport::Datagram => reader.read(envelope, &[whole], payload),
             Transport::Tcp(sequence) => self.streams.add(envelope, sequence, payload, &mut reader),
             Transport::Sctp => self.fragments.add(envelope, payload, &mut reader),
+            Transport::Esp => {
+                learn(Learnt::Signal(Signal::Sealed));
+                false
+            }
         }
     }
 

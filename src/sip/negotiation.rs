@@ -182,15 +182,22 @@ impl Negotiation {
             }
         }
         if status < 300 {
-            self.accept(response.requester, &request, answer);
+            self.take_media(response.requester, &request, answer);
+        }
+        if (200..300).contains(&status) {
+            self.accept(response.requester, &request);
         }
         status < 300
     }
 
-    fn accept(&mut self, requester: Party, request: &Transaction, answer: Option<Description>) {
+    fn take_media(&mut self, requester: Party, request: &Transaction, answer: Option<Description>) {
         self.sides[requester as usize].describe(request.offer);
         self.sides[requester.other() as usize].describe(answer);
         self.was_updated |= request.offer.is_some();
+    }
+
+    /// What the XML asks for holds only with the 2xx (RFC 3261 14.1).
+    fn accept(&mut self, requester: Party, request: &Transaction) {
         self.latest = Some((requester, request.sent));
         let Indications { emergency, imminent_peril } = request.indications;
         self.indications.emergency = emergency.or(self.indications.emergency);

@@ -102,8 +102,8 @@ impl<'a> Roles<'a> {
         }
     }
 
-    /// What the answer to the INVITE's offer has that it may not have.
-    pub(super) fn excess(&self) -> Option<Excess> {
+    /// What the answer to the INVITE's offer has that it may not have. `joins` says whether the call was going on.
+    pub(super) fn excess(&self, joins: impl FnOnce() -> bool) -> Option<Excess> {
         let invite = self.invite;
         let offer = invite.offer.filter(|_| !invite.is_cut && !invite.in_call)?.parameters;
         let mut answer = self.dialog.negotiation.first(Party::Responder)?.parameters;
@@ -113,6 +113,7 @@ impl<'a> Roles<'a> {
         let grant = if grants
             && invite.info.call_type == Some(CallType::Chat)
             && self.dialog.negotiation.urgency() == Urgency::Normal
+            && joins()
         {
             Some(BadGrant::OnJoiningChat)
         } else {

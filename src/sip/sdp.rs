@@ -1,5 +1,6 @@
 //! The media sections of SDP, and the parameters of floor control (TS 24.380 12.1, 14).
 
+use std::borrow::Cow;
 use std::net::{IpAddr, SocketAddr};
 
 use crate::analysis::{End, PayloadTypes};
@@ -97,13 +98,22 @@ fn split(text: &str, separator: u8) -> (&str, &str) {
     }
 }
 
+/// The grammar's words ignore case (RFC 5234 2.3), and nearly everyone writes them small.
+fn in_lower_case(word: &str) -> Cow<'_, str> {
+    if word.bytes().any(|octet| octet.is_ascii_uppercase()) {
+        word.to_ascii_lowercase().into()
+    } else {
+        word.into()
+    }
+}
+
 impl Section {
     fn read(line: &str, address: Option<IpAddr>) -> Self {
         let mut words = line.split_ascii_whitespace();
         let kind = words.next();
         let port = words.next().and_then(before_slash).unwrap_or(0);
         let has = |format: &str| words.clone().any(|word| word.eq_ignore_ascii_case(format));
-        let media = match kind {
+        let media = match kind.map(in_lower_case).as_deref() {
             Some("audio") => Media::Audio,
             Some("application") if has("MCPTT") => Media::Floor,
             Some("application") if has("MCVideo") => Media::VideoControl,
@@ -135,9 +145,9 @@ impl Section {
 
     /// Implementations part the parameters with semicolons, colons or spaces.
     fn take_parameters(&mut self, list: &str) {
-        for parameter in list.split([';', ':', ' ', '\t', ',']) {
+        for parameter in list.split([';', ':', ' ', '\t', ',']).filter(|word| word.contains('_')) {
             let (name, value) = split(parameter, b'=');
-            match name {
+            match &*in_lower_case(name) {
                 "mc_granted" => self.parameters.granted = true,
                 "mc_implicit_request" => self.parameters.implicit_request = true,
                 "mc_queueing" | "mc_queing" => self.parameters.queueing = true,

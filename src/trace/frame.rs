@@ -100,7 +100,7 @@ impl Frame {
         let mut found = None;
         for link_type in [101, 1, 113, 276, 0] {
             let record = Record { number: 1, link_type, data, ..Record::default() };
-            Layers::new(|_| false).unwrap(&record, &mut |segment, _| {
+            Layers::new(|_| None).unwrap(&record, &mut |segment, _| {
                 found = found.take().or_else(|| Self::from_payload(segment.payload, options));
                 true
             });

@@ -39,10 +39,11 @@ pub struct Conclusion {
     pub unserved_calls: Vec<Call>,
 }
 
-/// Whether a message starts anywhere in these octets.
-fn holds_floor_control(bytes: &[u8]) -> bool {
-    let mut packet_types = memchr::memchr_iter(204, bytes).filter(|&at| at > 0);
-    packet_types.any(|at| wire::starts_with_message(&bytes[at - 1..]))
+/// Where the first message in these octets starts.
+fn find_floor_control(bytes: &[u8]) -> Option<usize> {
+    let mut starts =
+        memchr::memchr_iter(204, bytes).filter_map(|packet_type| packet_type.checked_sub(1));
+    starts.find(|&start| wire::starts_with_message(&bytes[start..]))
 }
 
 impl<'r> Reader<'r> {
@@ -72,7 +73,7 @@ impl<'r> Reader<'r> {
     fn of(source: Source<'r>, options: Options) -> Self {
         Self {
             source,
-            layers: Layers::new(holds_floor_control),
+            layers: Layers::new(find_floor_control),
             window: Window::new(options),
             pauses: [0; 3],
             has_paused: false,

@@ -35,6 +35,7 @@ use calls::gate::{Ground, propose};
 use calls::join::Joining;
 use calls::session::Sessions;
 use dialogs::agreements::Agreements;
+use dialogs::sealed::Sealed;
 use dialogs::streams::{STREAMS, Streams};
 use dialogs::unserved::{UNSERVED, UnservedCalls};
 
@@ -93,6 +94,7 @@ pub(crate) struct Directory {
     sessions: Sessions,
     agreements: Agreements,
     streams: Streams,
+    sealed: Sealed,
 
     unserved: UnservedCalls,
     /// When a user last waited whose call was unknown.
@@ -132,6 +134,12 @@ impl Directory {
             && self.roster.legs[route.leg].branches.is_empty()
         {
             self.agreements.welcome(&mut self.roster, route.leg);
+            let new = &self.roster.legs[route.leg];
+            if let (None, Some(frame)) =
+                (new.agreement, self.sealed.first_frame(new.path.client.host))
+            {
+                self.roster.changes.push(Change::Sealed(frame));
+            }
             self.name_as_foretold(envelope, route.leg);
             self.trunks.follow_move(&mut self.roster, route, facts);
         }
@@ -263,6 +271,11 @@ impl Directory {
         offer: Mark,
         mark: Mark,
     ) -> Option<LegId> {
+        if matches!(signal, Signal::Sealed) {
+            self.sealed.take_esp(envelope);
+            return None;
+        }
+        self.sealed.take_sip(envelope);
         self.set_time(mark.at);
         let leg = self.follow_signal(timers, envelope, signal, offer);
         self.drop_removed();
@@ -303,7 +316,7 @@ impl Directory {
                 }
             }
             Signal::Accepted(attempt, sent) => self.unserved.accept(*attempt, *sent),
-            Signal::Unread(_) => {}
+            Signal::Sealed | Signal::Unread(_) => {}
         }
         None
     }

@@ -78,6 +78,8 @@ pub(crate) enum Change {
         of: Mark,
         relayed: bool,
     },
+    /// A client has no dialog, and ESP from this frame on.
+    Sealed(u32),
     Limit(Limit),
 }
 

@@ -249,6 +249,7 @@ pub(crate) struct CallSign {
 pub(crate) enum Unread {
     Limit(Limit),
     Tls(u32),
+    Esp(u32),
     Gap(u32),
     Compressed(u32),
     InternalError(u32),
@@ -279,5 +280,7 @@ pub(crate) enum Signal {
     Call(Box<CallSign>),
     /// A client's attempt at a call, sent at this time, has succeeded.
     Accepted(u64, Duration),
+    /// IPsec hides what goes between the two hosts, which in the IMS is a client's SIP.
+    Sealed,
     Unread(Unread),
 }

@@ -129,6 +129,7 @@ impl Unread {
                 );
             }
             Self::Tls(frame) => (frame, "it is under TLS"),
+            Self::Esp(frame) => (frame, "a client's signalling is encrypted by IPsec"),
             Self::Gap(frame) => (frame, "the capture lacks a part of it"),
             Self::Compressed(frame) => (frame, "it is compressed, by HEP or WebSocket"),
         };

@@ -35,7 +35,7 @@ pub(super) const GRANT: Rule = Rule {
     summary: "An SDP answer grants the floor where it may not",
     demands: "`mc_granted` answers only an offer that has it, and never in a temporary group call or to a user who joins a chat call (14.3.5).",
     evidence: "The whole INVITE and its answer, or the H bit in the talker's first Floor Taken. The finding stands on the next floor message, and the user counts as the talker.",
-    exceptions: "A chat call that is joined as an emergency or imminent peril call.",
+    exceptions: "The user who begins a chat call, or who joins it as an emergency or imminent peril call.",
     on: On::AFTER_EXCESS.or(On::types(&[MessageType::FLOOR_TAKEN])),
     message: Some(grant),
     compares: false,

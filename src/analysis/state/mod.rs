@@ -353,7 +353,12 @@ impl State {
             }
             Change::TwoClocks(who, _) => {
                 if let Some(call) = directory.call_of(who) {
-                    store.calls[call].has_two_clocks = true;
+                    let call = &mut store.calls[call];
+                    call.has_two_clocks = true;
+                    // A request may have been the copy of one that had changed the queue.
+                    for (_, cancel) in &call.cancels {
+                        cancel.write().saw_queue = false;
+                    }
                 }
             }
             Change::CallForgotten(call) => {
@@ -368,7 +373,7 @@ impl State {
             Change::Copy { copy, who, relayed, .. } => store.settle(who, |open| {
                 open.first == copy && !(relayed && matches!(open.awaited, Awaited::Ack(_)))
             }),
-            Change::ServerSpoke(_) | Change::Limit(_) => {}
+            Change::ServerSpoke(_) | Change::Sealed(_) | Change::Limit(_) => {}
         }
     }
 

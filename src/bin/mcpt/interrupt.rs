@@ -90,7 +90,9 @@ fn set_handlers(mut watcher: Watcher) -> std::io::Result<()> {
     use signal_hook::consts::{SIGINT, SIGTERM};
     use signal_hook::{flag, iterator::Signals, low_level::emulate_default_handler};
 
-    let mut signals = Signals::new([SIGINT, SIGTERM])?;
+    let mut wanted = vec![(SIGINT, &INTERRUPTED), (SIGTERM, &TERMINATED)];
+    wanted.retain(|&(signal, _)| !is_ignored(signal));
+    let mut signals = Signals::new(wanted.iter().map(|&(signal, _)| signal))?;
     std::thread::spawn(move || {
         for signal in &mut signals {
             watcher.take_signal(|| {
@@ -98,9 +100,20 @@ fn set_handlers(mut watcher: Watcher) -> std::io::Result<()> {
             });
         }
     });
-    flag::register(SIGINT, Arc::clone(&INTERRUPTED))?;
-    flag::register(SIGTERM, Arc::clone(&TERMINATED))?;
+    for (signal, seen) in wanted {
+        flag::register(signal, Arc::clone(seen))?;
+    }
     Ok(())
+}
+
+/// A shell has a job in the background ignore SIGINT, so that Ctrl-C ends only the one in front.
+/// Without unsafe code, only Linux tells.
+#[cfg(unix)]
+fn is_ignored(signal: i32) -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    let mask = mask.and_then(|digits| u128::from_str_radix(digits.trim(), 16).ok());
+    mask.is_some_and(|mask| mask >> (signal - 1) & 1 != 0)
 }
 
 #[cfg(windows)]

@@ -16,7 +16,7 @@ pub(super) fn write(
     out: impl Write,
 ) -> Result<(), Error> {
     let mut writer = Writer::new(out, &remarks.comments)?;
-    let mut layers = Layers::new(|_| false);
+    let mut layers = Layers::new(|_| None);
     let mut hosts = BTreeSet::new();
     each_saved(paths, choice, |record| {
         if record.number == 1 {

@@ -200,7 +200,7 @@ impl Extract {
 
     fn choose(&self, paths: &[PathBuf], wanted: &Wanted, survey: Survey) -> Result<Choice, Error> {
         let mut source = Source::join(paths)?;
-        let mut layers = Layers::new(|_| false);
+        let mut layers = Layers::new(|_| None);
         let ends = self.calls.iter().filter_map(|&call| survey.end_of(call));
         let last_time = ends.max().unwrap_or_default() + LONGEST_TRANSACTION;
         let mut selection = Selection::new(wanted, survey, self.with_media);
@@ -282,7 +282,7 @@ fn each_chosen(
 /// Analyses the chosen frames as the saved file will have them.
 fn comment(paths: &[PathBuf], choice: &Choice, options: Options) -> Result<Comments, Error> {
     let mut window = Window::new(options.window(usize::MAX));
-    let mut layers = Layers::new(|_| false);
+    let mut layers = Layers::new(|_| None);
     for note in [Note::Running].iter().chain(&choice.notes) {
         window.take_note(choice.start, note);
     }

@@ -67,7 +67,7 @@ impl<'a> Redaction<'a> {
     pub(super) fn new(belongings: &'a Belongings) -> Self {
         Self {
             belongings,
-            layers: Layers::new(|_| false),
+            layers: Layers::new(|_| None),
             sip: Follower::with_log(),
             payloads: Vec::new(),
             messages: Vec::new(),

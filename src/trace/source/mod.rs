@@ -11,7 +11,7 @@ pub(crate) use part::{is_stream, shown};
 pub use places::{Place, Places};
 
 use crate::capture::{CaptureFile, Error, FileRemarks, Item};
-use part::Part;
+use part::{Before, Part};
 
 /// A shorter silence between two files is no sign of a missing one.
 const SHORTEST_GAP: Duration = Duration::from_secs(10);
@@ -23,6 +23,8 @@ pub(crate) struct Source<'r> {
     /// The files that have more to give. The one whose next frame is earliest is the last.
     waiting: Vec<Part<'r>>,
     longest_pause: Duration,
+    /// By file, until it has been turned to.
+    before: Vec<Before>,
     pub(super) places: Places,
     /// Of the files that have ended.
     pub(super) remarks: FileRemarks,
@@ -38,6 +40,7 @@ impl<'r> Source<'r> {
             reading: None,
             waiting: Vec::new(),
             longest_pause: Duration::ZERO,
+            before: Vec::new(),
             places: Places::default(),
             remarks: FileRemarks::default(),
             error: None,
@@ -67,7 +70,8 @@ impl<'r> Source<'r> {
         let reading = first.number;
         let file = first.open(&places)?;
         places.turn_to(reading, 0);
-        Ok(Self { reading: Some(reading), waiting, places, notices, ..Self::of(file) })
+        let before = part::gaps_in_rings(places.files());
+        Ok(Self { reading: Some(reading), before, waiting, places, notices, ..Self::of(file) })
     }
 
     /// How many frames have been read.
@@ -103,7 +107,7 @@ impl<'r> Source<'r> {
     ) -> Result<bool, Error> {
         let is_only_file = self.waiting.is_empty();
         if !is_only_file {
-            self.turn_to_earliest();
+            self.turn_to_earliest(&mut visit);
         }
         let read = self.file.read_on(
             #[inline(always)]
@@ -118,7 +122,7 @@ impl<'r> Source<'r> {
 
     /// Files overlap in time if they are from several taps.
     #[inline(never)]
-    fn turn_to_earliest(&mut self) {
+    fn turn_to_earliest(&mut self, visit: &mut dyn FnMut(Item<'_>) -> bool) {
         let Some((number, own)) = self.reading.zip(self.file.peek_time()) else { return };
         if self.file.progress.first_time.is_some() {
             self.longest_pause =
@@ -126,6 +130,7 @@ impl<'r> Source<'r> {
         }
         let next_time = Some(own);
         let Some(earlier) = self.waiting.pop_if(|part| part.next_time < next_time) else { return };
+        self.tell_of_gap(None, &earlier, visit);
         if let Some(file) = self.turn_to(earlier) {
             let at = self.waiting.partition_point(|part| part.next_time > next_time);
             self.waiting.insert(at, Part { number, next_time, file: Some(file) });
@@ -156,32 +161,43 @@ impl<'r> Source<'r> {
         }
         self.error = self.error.take().or(error);
         let Some(next) = self.waiting.pop() else { return false };
-        if let Some((number, time)) = ended.zip(next.next_time)
-            && next.file.is_none()
-            && let Some(notice) = self.gap(number, next.number, time)
-        {
-            self.notices.push(notice);
-            visit(Item::Gap(time));
-        }
+        self.tell_of_gap(ended, &next, visit);
         self.turn_to(next).is_some()
     }
 
-    /// Says that a file seems to be missing between two, of which the later goes on at `time`.
-    fn gap(&self, earlier: usize, later: usize, time: Duration) -> Option<String> {
-        self.file.progress.first_time?;
-        let files = [earlier, later].map(|number| &self.places.files()[number]);
-        let silence = time.checked_sub(self.file.progress.time)?;
-        let is_missing = match files.map(|path| part::number_in_ring(path)) {
-            [Some(one), Some(next)] => next > one + 1,
-            _ => silence > SHORTEST_GAP.max(self.longest_pause.saturating_mul(2)),
+    /// Says so if a file seems to be missing before `next`. The file that has just `ended` need not be of its ring.
+    fn tell_of_gap(
+        &mut self,
+        ended: Option<usize>,
+        next: &Part<'r>,
+        visit: &mut dyn FnMut(Item<'_>) -> bool,
+    ) {
+        let before = std::mem::replace(&mut self.before[next.number], Before::Nothing);
+        let name = |number: usize| shown(&self.places.files()[number]);
+        let later = name(next.number);
+        let silence =
+            next.next_time.zip(self.start_time()).map(|(time, _)| time.saturating_sub(self.time()));
+        let longest_usual = SHORTEST_GAP.max(self.longest_pause.saturating_mul(2));
+        let sign = match (before, ended, silence) {
+            (Before::Gap(earlier), ..) => {
+                format!("the numbers skip from {} to {later}", name(earlier))
+            }
+            (Before::Unknown, Some(earlier), Some(silence))
+                if next.file.is_none() && silence > longest_usual =>
+            {
+                format!(
+                    "{later} begins {:.1} s after {} ends",
+                    silence.as_secs_f64(),
+                    name(earlier)
+                )
+            }
+            _ => return,
         };
-        let [earlier, later] = files.map(|path| shown(path));
-        let seconds = silence.as_secs_f64();
-        is_missing.then(|| {
-            format!(
-                "a file seems to be missing: {later} begins {seconds:.1} s after {earlier} ends"
-            )
-        })
+        self.notices.push(format!("a file seems to be missing: {sign}"));
+        // After an empty file, the gap lasts until the next frame of any other.
+        let next_time =
+            next.next_time.or_else(|| self.waiting.iter().rev().find_map(|part| part.next_time));
+        visit(Item::Gap(next_time.unwrap_or(self.time())));
     }
 
     /// Makes `cause` the error, and the one before it a notice.

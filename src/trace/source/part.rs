@@ -1,7 +1,7 @@
 //! One file of a joined capture.
 
 use std::fs::File;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::Places;
@@ -40,11 +40,47 @@ pub(super) fn is_empty(path: &Path) -> bool {
     !is_stream(path) && path.metadata().is_ok_and(|about| about.len() == 0)
 }
 
-/// dumpcap and editcap count their files, as in `ring_00012_20260301140530.pcapng`.
-pub(super) fn number_in_ring(path: &Path) -> Option<u32> {
-    let words = path.file_name()?.to_str()?.rsplit(['_', '.']);
-    let mut numbers = words.filter(|word| word.len() == 5);
-    numbers.find_map(|word| word.parse().ok())
+/// What the names of a ring's files begin with, and this one's number. dumpcap and editcap count as in
+/// `ring_00012_20260301140530.pcapng`, and newer ones may put the time first.
+fn place_in_ring(path: &Path) -> Option<(PathBuf, u32)> {
+    const DIGITS_OF_NUMBER: usize = 5;
+    const DIGITS_OF_TIME: usize = 14;
+    let has_digits =
+        |word: &str, count| word.len() == count && word.bytes().all(|it| it.is_ascii_digit());
+    let words: Vec<_> = path.file_name()?.to_str()?.split(['_', '.']).collect();
+    let at = words.iter().rposition(|word| has_digits(word, DIGITS_OF_NUMBER))?;
+    let name: Vec<_> =
+        words[..at].iter().copied().filter(|word| !has_digits(word, DIGITS_OF_TIME)).collect();
+    Some((path.with_file_name(name.join("_")), words[at].parse().ok()?))
+}
+
+/// What a file's name says of the one before it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Before {
+    /// It is in no ring.
+    Unknown,
+    Nothing,
+    /// Its ring lacks a number between this file and it.
+    Gap(usize),
+}
+
+/// For each of these files, whether they have frames or not.
+pub(super) fn gaps_in_rings(files: &[PathBuf]) -> Vec<Before> {
+    let places =
+        files.iter().enumerate().filter_map(|(file, path)| Some((place_in_ring(path)?, file)));
+    let mut places: Vec<_> = places.collect();
+    places.sort();
+    let mut gaps = vec![Before::Unknown; files.len()];
+    let mut latest: Option<&((PathBuf, u32), usize)> = None;
+    for place @ ((ring, number), file) in &places {
+        gaps[*file] = match latest.replace(place) {
+            Some(((other, before), earlier)) if other == ring && before + 1 < *number => {
+                Before::Gap(*earlier)
+            }
+            _ => Before::Nothing,
+        };
+    }
+    gaps
 }
 
 pub(crate) fn shown(path: &Path) -> String {

@@ -81,6 +81,9 @@ fn phones_behind_464xlat_are_in_one_call_at_a_server_with_one_port() {
             packet.move_port(30_000 + user, 30_000);
             edit(packet, |text| text.replace(&format!("IP4 10.0.0.{user}"), "IP4 192.0.0.4"));
         }
+    }
+    assert_eq!(frames_saved(&s.pcap()), s.packets.len());
+    for packet in &mut s.packets {
         let is_sip = is_sip(packet);
         for end in [&mut packet.source, &mut packet.destination] {
             if let IpAddr::V4(host) = end.ip()

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use mcpt::Trace;
 use mcpt::analysis::FindingKind::{self, *};
-use mcpt::analysis::Urgency;
+use mcpt::analysis::{RequestOutcome, Urgency};
 use mcpt::trace::Options;
 
 use super::rules::{Script, either};
@@ -36,7 +36,20 @@ pub(super) const SCRIPTS: &[(FindingKind, Script)] = &[
     (SdpGrant, |s, broken| {
         set_up(s, "prearranged", [either(broken, ";mc_implicit_request", ASKS), ASKS])
     }),
-    (SdpGrant, |s, broken| set_up(s, either(broken, "chat", "prearranged"), [ASKS; 2])),
+    (SdpGrant, |s, broken| {
+        set_up(
+            s,
+            "prearranged",
+            [either(broken, ";mc_implicit_request", ";MC_IMPLICIT_REQUEST;MC_Granted"), ASKS],
+        )
+    }),
+    // Who begins a chat call may ask for the floor, and who joins it may not.
+    (SdpGrant, |s, broken| {
+        if broken {
+            Dialog::of_client("first", "staging", "chat").set_up(s);
+        }
+        set_up(s.wait(1000), "chat", [ASKS; 2])
+    }),
     (StrayAck, |s, broken| {
         s.talk(A, &[B, C, D]);
         s.ack(A, either(broken, DENY, GRANTED))
@@ -178,6 +191,44 @@ fn a_refused_bye_ends_nothing_and_is_shown() {
     assert_eq!([setup.refused_bye, setup.bye].map(|seen| seen.unwrap().0), [refusal, bye]);
     assert!(trace.calls().len() == 1 && problems(&trace).is_empty());
     assert!(command(&["flow"], &s).contains("SIP BYE is refused"));
+}
+
+#[test]
+fn a_waiter_whose_bye_is_refused_has_left_unless_the_server_serves_them() {
+    for (is_served, outcome) in
+        [(false, RequestOutcome::Withdrawn), (true, RequestOutcome::Granted)]
+    {
+        let mut s = Scene::default();
+        let dialogs = s.call(Dialog::of_client(A, GROUP, "prearranged"), GROUP, &[B]);
+        s.talk(B, &[A]);
+        s.wait(1000).queue(A, 1);
+        dialogs[0].bye(s.wait(1000));
+        edit(s.packets.last_mut().unwrap(), |text| text.replace("200 OK", "481 No Such Dialog"));
+        s.wait(1000).release(B);
+        if is_served {
+            s.grant(A, &[B]);
+        } else {
+            s.idle(&[B], NORMAL);
+        }
+        assert_eq!(s.trace().requests()[1].outcome, outcome);
+    }
+}
+
+#[test]
+fn an_upgrade_that_is_refused_after_a_183_changes_nothing() {
+    let mut s = Scene::default();
+    let dialogs = s.call(Dialog::of_client(A, GROUP, "prearranged"), GROUP, &[B]);
+    let xml = "<emergency-ind>true</emergency-ind>".to_owned();
+    let upgrade = Dialog { round: 2, xml, ..dialogs[0].clone() };
+    upgrade.invite(s.wait(1000));
+    for status in ["183 Progress", "403 Forbidden"] {
+        let answer = upgrade.answer(&mut s) as usize;
+        s.packets.truncate(answer);
+        edit(&mut s.packets[answer - 1], |text| text.replace("200 OK", status));
+    }
+    s.wait(2000).talk(A, &[B]);
+    let trace = s.trace();
+    assert_eq!((trace.requests()[0].urgency, problems(&trace)), (Urgency::Normal, vec![]));
 }
 
 #[test]

@@ -4,6 +4,7 @@ mod damage;
 mod files;
 mod layers;
 mod losses;
+mod tools;
 mod tunnels;
 
 use mcpt::Trace;

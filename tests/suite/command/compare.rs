@@ -299,8 +299,20 @@ fn the_merged_file_has_two_interfaces_one_clock_and_one_account() {
 
 #[test]
 fn a_file_that_was_merged_with_two_clocks_is_noticed_and_not_misjudged() {
-    for behind in [80, 700] {
-        let mut s = whole_call(false).0;
+    let mut phone_cancels = Scene::default();
+    phone_cancels.ends(A);
+    phone_cancels.ends(B);
+    for _ in 0..4 {
+        phone_cancels.wait(5000).talk(A, &[B, C]);
+        phone_cancels.wait(3000).queue(C, 1);
+        phone_cancels.wait(1000).cancel(B, &[C]);
+        phone_cancels.notify(C, Some(B));
+        phone_cancels.result(B, 0, &[]);
+        phone_cancels.wait(3000).release(A);
+        phone_cancels.idle(&[A, B, C], NORMAL);
+    }
+    let demo = whole_call(false).0;
+    for (behind, mut s) in [(80, demo.clone()), (700, demo), (2000, phone_cancels)] {
         let phone = at_phone(&s, &[], Duration::from_secs(10) - Duration::from_millis(behind));
         for packet in &mut s.packets {
             packet.time += Duration::from_secs(10);

@@ -96,6 +96,16 @@ fn in_bash(script: &str) -> String {
     stdout_of(Command::new("bash").args(["-ec", script, env!("CARGO_BIN_EXE_mcpt")]))
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn a_job_in_the_background_goes_on_ignoring_ctrl_c() {
+    // The first row shows that it reads the pipe, and has set its handlers.
+    let script = "cd $(mktemp -d); mkfifo in out; $0 decode - <in >out & exec 3>in 4<out; \
+        cat $OLDPWD/testdata/cancel-one.pcap >&3; read -r _ <&4; kill -INT $!; sleep 1; \
+        tail -c +25 $OLDPWD/testdata/cancel-one.pcap >&3; exec 3>&-; wc -l <&4; rm -r $PWD";
+    assert_eq!(in_bash(script).trim(), "45");
+}
+
 #[test]
 fn pipes_can_be_joined() {
     let joined =

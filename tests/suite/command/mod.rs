@@ -22,14 +22,14 @@ use std::process::Stdio;
 use crate::support::programs::mcpt;
 
 #[derive(Debug)]
-struct Outcome {
-    status: i32,
-    out: String,
-    err: String,
+pub(crate) struct Outcome {
+    pub(crate) status: i32,
+    pub(crate) out: String,
+    pub(crate) err: String,
 }
 
 /// The arguments are parted by spaces.
-fn run(arguments: &str, input: &[u8]) -> Outcome {
+pub(crate) fn run(arguments: &str, input: &[u8]) -> Outcome {
     let mut command = mcpt(arguments.split(' '));
     let mut child = command
         .stdin(Stdio::piped())

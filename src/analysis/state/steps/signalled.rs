@@ -12,7 +12,7 @@ use crate::analysis::model::{Mark, Nanos, Side};
 use crate::analysis::state::call::Pause;
 use crate::analysis::state::exchange::{Awaited, Exchange, RequestKind};
 use crate::analysis::state::store::Store;
-use crate::analysis::state::turn::{Account, End, Input, Turn, Way};
+use crate::analysis::state::turn::{Account, End, Phase, Turn, Way};
 
 /// The INVITE or REFER that has asked for the floor.
 #[derive(Clone, Copy)]
@@ -115,9 +115,7 @@ pub(crate) fn hang_up(store: &mut Store, who: ParticipantId, bye: Mark) {
 pub(crate) fn stay(store: &mut Store, call: CallId, who: ParticipantId, refusal: Mark) {
     for turn in store.members[who].turns() {
         let mut account = turn.account();
-        let was_granted = account.granted.is_some();
-        let was_queued = account.queued.is_some();
-        account.take(Input::Stay { was_granted, was_queued }, refusal);
+        account.may_go_on = matches!(account.phase, Phase::Ended(End::LeftCall, _));
     }
     let call = &mut store.calls[call];
     let has_ended_burst = |pause: Pause| pause.last_talker == Some(who) && !pause.from.is_message;

@@ -101,6 +101,8 @@ pub(crate) struct Account {
     pub(crate) continues_burst: bool,
     /// It was granted on a request that the capture lacks.
     pub(crate) lacks_request: bool,
+    /// The BYE that ended it was refused, so a later message may show that it goes on.
+    pub(crate) may_go_on: bool,
     /// Nothing can change it any longer.
     pub(crate) is_settled: bool,
 }
@@ -129,6 +131,7 @@ impl Account {
             first_cancel: None,
             continues_burst: false,
             lacks_request: false,
+            may_go_on: false,
             is_settled: false,
         }
     }
@@ -143,7 +146,8 @@ impl Account {
             Input::End(End::Ousted(_)) if self.is_revoked => Input::End(End::Lapsed),
             input => input,
         };
-        let Some(phase) = self.phase.after(input, mark) else { return false };
+        let Some(phase) = self.phase_before(input).after(input, mark) else { return false };
+        self.may_go_on = false;
         match input {
             Input::Place | Input::End(End::Cancelled) => {
                 self.queued.get_or_insert(mark);
@@ -163,6 +167,18 @@ impl Account {
             _ => false,
         };
         true
+    }
+
+    /// A user whose BYE was refused has left, unless a message to or from them shows otherwise.
+    fn phase_before(&self, input: Input) -> Phase {
+        let is_own_message =
+            !matches!(input, Input::End(End::Lapsed | End::Unknown | End::Replaced));
+        match (self.granted, self.queued) {
+            _ if !self.may_go_on || !is_own_message => self.phase,
+            (Some(_), _) => Phase::Talking,
+            (None, Some(_)) => Phase::Waiting,
+            (None, None) => Phase::Asking,
+        }
     }
 
     /// Whether the user has gone on after `result` as if the request still stood, and so knows of no

@@ -58,11 +58,6 @@ pub(crate) enum Input {
     Place,
     Grant,
     Revoke,
-    /// The BYE that ended it was refused.
-    Stay {
-        was_granted: bool,
-        was_queued: bool,
-    },
     End(End),
 }
 
@@ -115,9 +110,6 @@ impl Phase {
                 Input::End(end @ (Denied(_) | Withdrawn { .. } | Cancelled)),
             ) => Ended(end, mark),
 
-            (Ended(LeftCall, _), Input::Stay { was_granted: true, .. }) => Talking,
-            (Ended(LeftCall, _), Input::Stay { was_queued: true, .. }) => Waiting,
-            (Ended(LeftCall, _), Input::Stay { .. }) => Asking,
             _ => return None,
         })
     }

@@ -25,16 +25,23 @@ const MOST_OFFSETS: usize = 64;
 /// Where octets repeat, any offset explains some of them. The right one explains nearly all.
 const LEAST_EXPLAINED: f64 = 0.6;
 
-/// By capture, the frames and times at which the same octets were sent.
+#[derive(Clone, Copy)]
+struct Sending {
+    frame: u32,
+    lap: u8,
+    time: Seconds,
+}
+
+/// By capture, those of the same octets.
 #[derive(Default)]
-struct Sendings([Vec<(u32, Seconds)>; 2]);
+struct Sendings([Vec<Sending>; 2]);
 
 impl Sendings {
     fn add(&mut self, packet: &Packet) {
         let sent = &mut self.0[packet.capture as usize];
-        let is_new = sent.last().is_none_or(|(_, last)| (packet.time - last).abs() > ONE_SENDING);
+        let is_new = sent.last().is_none_or(|last| (packet.time - last.time).abs() > ONE_SENDING);
         if is_new && sent.len() <= MOST_SENDINGS {
-            sent.push((packet.frame, packet.time));
+            sent.push(Sending { frame: packet.frame, lap: packet.lap, time: packet.time });
         }
     }
 
@@ -73,17 +80,16 @@ fn sample(files: &Files) -> Result<Vec<Sendings>, Error> {
 struct Anchor<'a> {
     frame: u32,
     at_b: Seconds,
-    in_a: &'a [(u32, Seconds)],
+    in_a: &'a [Sending],
     /// 1 if each capture has those octets once.
     weight: f64,
 }
 
 impl Anchor<'_> {
-    /// The frame of A that this offset makes its copy.
-    fn copy(&self, offset: Seconds) -> Option<u32> {
-        let fits =
-            |&&(_, at_a): &&(u32, Seconds)| (self.at_b - at_a - offset).abs() <= AGREEMENT / 2.0;
-        self.in_a.iter().find(fits).map(|&(frame, _)| frame)
+    /// What this offset makes its copy in A.
+    fn copy(&self, offset: Seconds) -> Option<Sending> {
+        let fits = |in_a: &Sending| (self.at_b - in_a.time - offset).abs() <= AGREEMENT / 2.0;
+        self.in_a.iter().copied().find(fits)
     }
 }
 
@@ -97,7 +103,8 @@ fn anchors(sample: &[Sendings]) -> Vec<Anchor<'_>> {
             break;
         }
         let weight = 1.0 / sendings.count() as f64;
-        anchors.extend(in_b.iter().map(|&(frame, at_b)| Anchor { frame, at_b, in_a, weight }));
+        let anchor = |sent: &Sending| Anchor { frame: sent.frame, at_b: sent.time, in_a, weight };
+        anchors.extend(in_b.iter().map(anchor));
     }
     anchors.sort_by_key(|anchor| anchor.frame);
     anchors
@@ -107,7 +114,7 @@ fn anchors(sample: &[Sendings]) -> Vec<Anchor<'_>> {
 fn likeliest(anchors: &[&Anchor<'_>]) -> Option<Seconds> {
     let mut guesses = Vec::new();
     for anchor in anchors {
-        guesses.extend(anchor.in_a.iter().map(|(_, at_a)| (anchor.at_b - at_a, anchor.weight)));
+        guesses.extend(anchor.in_a.iter().map(|in_a| (anchor.at_b - in_a.time, anchor.weight)));
     }
     guesses.sort_by(|(one, _), (other, _)| one.total_cmp(other));
     let mut best = None;
@@ -184,7 +191,12 @@ fn piece(anchors: &[Anchor<'_>], offset: Seconds) -> Option<Piece> {
         [anchors.iter().position(is_explained)?..=anchors.iter().rposition(is_explained)?];
     let weight: f64 = anchors.iter().map(|anchor| anchor.weight).sum();
     let explained: f64 = anchors.iter().filter(|it| is_explained(it)).map(|it| it.weight).sum();
-    let frames = anchors.iter().filter_map(|anchor| Some([anchor.copy(offset)?, anchor.frame]));
+    let copies = anchors.iter().filter_map(|anchor| Some((anchor.copy(offset)?, anchor.frame)));
+    // Where A has the same times twice, a few fit by chance in the wrong lap.
+    let mut laps: Vec<_> = copies.clone().map(|(copy, _)| copy.lap).collect();
+    laps.sort_unstable();
+    let lap = *laps.get(laps.len() / 2)?;
+    let frames = copies.filter(|(copy, _)| copy.lap == lap).map(|(copy, in_b)| [copy.frame, in_b]);
     let [first, last] = [anchors.first()?.at_b, anchors.last()?.at_b];
     let points = vec![(first, offset), (last.max(first), offset)];
     (explained >= LEAST_EXPLAINED * weight).then(|| Piece::new(frames, points))

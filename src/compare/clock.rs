@@ -11,6 +11,16 @@ use super::packets::Seconds;
 /// A packet may be under way for this long as a piece begins or ends.
 const UNDER_WAY: Seconds = 1.0;
 
+/// B's clock less A's at a time of B, by the `points` of a [`Piece`].
+pub(super) fn offset_at(points: &[(Seconds, Seconds)], at_b: Seconds) -> Seconds {
+    let after = points.partition_point(|&(time, _)| time <= at_b);
+    let (from, low) = points[after.saturating_sub(1)];
+    match points.get(after) {
+        Some(&(to, high)) if after > 0 => low + (high - low) * (at_b - from) / (to - from),
+        _ => low,
+    }
+}
+
 /// A stretch in which neither clock steps.
 #[derive(Debug)]
 pub(super) struct Piece {
@@ -35,17 +45,9 @@ impl Piece {
         Self { frames, points, shift: 0.0 }
     }
 
-    pub(super) fn offset(&self, at_b: Seconds) -> Seconds {
-        let after = self.points.partition_point(|&(time, _)| time <= at_b);
-        let (from, low) = self.points[after.saturating_sub(1)];
-        match self.points.get(after) {
-            Some(&(to, high)) if after > 0 => low + (high - low) * (at_b - from) / (to - from),
-            _ => low,
-        }
-    }
-
     fn common(&self, capture: Capture, time: Seconds) -> Seconds {
-        let on_as_clock = if capture == Capture::B { time - self.offset(time) } else { time };
+        let on_as_clock =
+            if capture == Capture::B { time - offset_at(&self.points, time) } else { time };
         on_as_clock + self.shift
     }
 
@@ -89,16 +91,21 @@ impl Clock {
         self.0.partition_point(has_begun).saturating_sub(1)
     }
 
+    /// Whether it lies between two pieces, where its common time is a guess.
+    pub(super) fn is_beside_step(&self, capture: Capture, frame: u32) -> bool {
+        let number = self.piece_of(capture, frame);
+        number < self.steps() && frame > *self.0[number].frames[capture as usize].end()
+    }
+
     /// The common time of a frame that its own capture has at `time`.
     pub(super) fn common(&self, capture: Capture, frame: u32, time: Seconds) -> Seconds {
         let number = self.piece_of(capture, frame);
         let piece = &self.0[number];
         let before_step = piece.common(capture, time);
-        let is_in_piece = frame <= *piece.frames[capture as usize].end();
-        let Some(next) = self.0.get(number + 1).filter(|_| !is_in_piece) else {
+        if !self.is_beside_step(capture, frame) {
             return before_step;
-        };
-        // The step lies somewhere between the two.
+        }
+        let next = &self.0[number + 1];
         let ([_, end], [start, _]) = (piece.ends(), next.ends());
         let between = end.min(start) - UNDER_WAY..=start.max(end) + UNDER_WAY;
         if between.contains(&before_step) {

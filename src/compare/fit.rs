@@ -7,7 +7,7 @@
 use std::net::IpAddr;
 
 use super::Capture;
-use super::clock::{Clock, Piece};
+use super::clock::{Clock, Piece, offset_at};
 use super::packets::Seconds;
 use crate::maps::Map;
 
@@ -21,6 +21,8 @@ const SHORTEST_FOR_DRIFT: Seconds = 60.0;
 const SMALLEST_STEP: Seconds = 0.05;
 /// Where the rough offset changes too, so great a change of the delay is a step.
 const PLAIN_STEP: Seconds = 0.5;
+/// Two captures that a packet passes more quickly have no network between them.
+const ONE_PLACE: Seconds = 0.0005;
 /// Fewer pairs may just have been under way as a clock stepped.
 const FEWEST_IN_PIECE: usize = 3;
 
@@ -33,6 +35,7 @@ pub(super) struct Pair {
     pub(super) hosts: Hosts,
     /// By capture.
     pub(super) frames: [u32; 2],
+    pub(super) laps: [u8; 2],
     pub(super) at_b: Seconds,
     /// Its time in B less that in A.
     pub(super) difference: Seconds,
@@ -47,6 +50,8 @@ pub(super) struct Fit {
     pub(super) offset: Seconds,
     pub(super) error: Option<Seconds>,
     pub(super) drift: Option<f64>,
+    /// Whether there is a network between the two captures, which may lose packets.
+    pub(super) are_apart: bool,
     /// How much later B usually has a packet than A; negative if it goes the other way.
     pub(super) usual_delays: Map<Hosts, Seconds>,
 }
@@ -148,7 +153,9 @@ fn count_steady<'a>(pairs: impl Iterator<Item = &'a Pair>) -> usize {
         bounds.narrow(pair.from, pair.difference);
         let has_leapt =
             pair.piece != before.piece && (pair.difference - before.difference).abs() > PLAIN_STEP;
-        !has_leapt && bounds.half_width().is_none_or(|half| 2.0 * half > -SMALLEST_STEP)
+        !has_leapt
+            && pair.laps == before.laps
+            && bounds.half_width().is_none_or(|half| 2.0 * half > -SMALLEST_STEP)
     };
     pairs.take_while(is_steady).count()
 }
@@ -245,14 +252,26 @@ pub(super) fn fit(pairs: &[Pair]) -> Option<Fit> {
     let drift = drift_of(&all.iter().max_by_key(|fitted| fitted.pairs.len())?.pairs);
     let mut delays: Map<Hosts, Vec<Seconds>> = Map::default();
     let mut pieces = Vec::new();
-    for Fitted { pairs, points } in all {
-        let piece = Piece::new(pairs.iter().map(|pair| pair.frames), points);
+    for Fitted { mut pairs, points } in all {
+        let delay = |pair: &Pair| pair.difference - offset_at(&points, pair.at_b);
+        // One that was under way as a clock stepped seems late by the whole step.
+        let longest = 2.0 * error.unwrap_or(0.0).abs() + PLAIN_STEP;
+        pairs.retain(|pair| delay(pair).abs() <= longest);
         for pair in &pairs {
-            delays.entry(pair.hosts).or_default().push(pair.difference - piece.offset(pair.at_b));
+            delays.entry(pair.hosts).or_default().push(delay(pair));
         }
-        pieces.push(piece);
+        if !pairs.is_empty() {
+            pieces.push(Piece::new(pairs.iter().map(|pair| pair.frames), points));
+        }
     }
     let usual_delays =
         delays.into_iter().map(|(hosts, all)| (hosts, mean(all.into_iter()))).collect();
-    Some(Fit { clock: Clock::of(pieces)?, offset, error: error.map(f64::abs), drift, usual_delays })
+    Some(Fit {
+        clock: Clock::of(pieces)?,
+        offset,
+        error: error.map(f64::abs),
+        drift,
+        are_apart: error.is_some_and(|delay| delay > ONE_PLACE),
+        usual_delays,
+    })
 }

@@ -150,7 +150,7 @@ impl Messages {
         }
         match copy {
             Some(copy) if !(is_twin && copy.is_twin) => settle(packet, Some(copy.packet.time)),
-            None if !is_twin => self.await_late_copy(packet, settle),
+            None if !is_twin => self.await_late_copy(packet, usual, settle),
             _ => {}
         }
     }
@@ -159,12 +159,15 @@ impl Messages {
     fn await_late_copy(
         &mut self,
         packet: &Packet,
+        usual: Seconds,
         settle: &mut impl FnMut(&Packet, Option<Seconds>),
     ) {
         let key = (packet.lane, packet.digest);
+        let at_sender = if usual >= 0.0 { Capture::A } else { Capture::B };
         match self.overdue.remove(&key) {
             Some(first)
-                if first.capture != packet.capture && packet.time - first.time <= LONGEST_DELAY =>
+                if [first.capture, packet.capture] == [at_sender, at_sender.other()]
+                    && packet.time - first.time <= LONGEST_DELAY =>
             {
                 return settle(&first, Some(packet.time));
             }

@@ -65,6 +65,7 @@ struct Held {
     /// Its place among the surveyor's lanes.
     lane: u32,
     frame: u32,
+    lap: u8,
     capture: Capture,
     /// It is B's, and waits for A's later packets.
     is_undecided: bool,
@@ -123,6 +124,7 @@ impl Surveyor<'_> {
             own_time,
             lane,
             frame,
+            lap: packet.lap,
             capture,
             is_undecided: capture == Capture::B,
         });
@@ -179,6 +181,7 @@ impl Surveyor<'_> {
             self.keep(Pair {
                 hosts: self.lanes[twin.lane as usize].map(|end| end.ip()),
                 frames: [twin.frame, packet.frame],
+                laps: [twin.lap, packet.lap],
                 at_b: packet.own_time,
                 difference: packet.own_time - twin.own_time,
                 piece: self.rough.piece_of(Capture::B, packet.frame),

@@ -144,7 +144,11 @@ pub(super) fn run(files: &Files, fit: &Fit, flows: &Flows, span: Span) -> Result
         let Some(lane) = flows.common(packet.capture, packet.lane) else { continue };
         let Some((_, is_cut)) = matched.lanes.get_mut(&lane) else { continue };
         packet.lane = lane;
-        if packet.kind == Kind::Floor {
+        if fit.clock.is_beside_step(packet.capture, packet.frame) {
+            if matches!(packet.kind, Kind::Floor | Kind::Sip) {
+                matched.lacks[packet.capture.other() as usize].push(packet.time);
+            }
+        } else if packet.kind == Kind::Floor {
             *is_cut |= packet.is_cut;
             advance(&mut messages, &mut matched, packet.time);
             messages.add(packet);

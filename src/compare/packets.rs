@@ -16,6 +16,8 @@ use crate::wire::Datagram;
 
 const RTP_HEADER: usize = 12;
 const RTCP_APP: u8 = 204;
+/// A file with several interfaces may have its frames so much out of order.
+const MOST_DISORDER: Seconds = 1.0;
 
 /// Seconds since 1970, or between two times.
 pub(super) type Seconds = f64;
@@ -56,6 +58,8 @@ pub(super) struct Packet {
     /// The common time, once the captures are merged.
     pub(super) time: Seconds,
     pub(super) own_time: Seconds,
+    /// It changes whenever the capture's clock goes back, after which the same times come again.
+    pub(super) lap: u8,
     pub(super) lane: Lane,
     pub(super) kind: Kind,
     pub(super) digest: u64,
@@ -100,6 +104,8 @@ impl Files {
             layers: Layers::new(|_| None),
             monitor: Monitor::new(self.detector.clone(), None),
             ready: VecDeque::new(),
+            latest: 0.0,
+            lap: 0,
         })
     }
 
@@ -129,6 +135,8 @@ pub(super) struct Packets {
     layers: Layers,
     monitor: Monitor,
     ready: VecDeque<Packet>,
+    latest: Seconds,
+    lap: u8,
 }
 
 fn reduce(capture: Capture, segment: &Segment<'_>, monitor: &mut Monitor) -> Option<Packet> {
@@ -155,6 +163,7 @@ fn reduce(capture: Capture, segment: &Segment<'_>, monitor: &mut Monitor) -> Opt
         frame: envelope.frame,
         time: envelope.time.as_secs_f64(),
         own_time: envelope.time.as_secs_f64(),
+        lap: 0,
         lane: [envelope.source, envelope.destination],
         kind,
         digest: digest(wire_len as u64, payload.get(..telling).unwrap_or(payload)),
@@ -167,7 +176,7 @@ impl Iterator for Packets {
     type Item = Packet;
 
     fn next(&mut self) -> Option<Packet> {
-        let Self { capture, source, layers, monitor, ready } = self;
+        let Self { capture, source, layers, monitor, ready, .. } = self;
         while ready.is_empty() {
             let goes_on = source.next(|item| {
                 let Item::Packet(record) = item else { return };
@@ -182,6 +191,11 @@ impl Iterator for Packets {
                 break;
             }
         }
-        ready.pop_front()
+        let packet = ready.pop_front()?;
+        if packet.time < self.latest - MOST_DISORDER {
+            self.lap = self.lap.wrapping_add(1);
+        }
+        self.latest = packet.time;
+        Some(Packet { lap: self.lap, ..packet })
     }
 }

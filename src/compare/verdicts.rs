@@ -20,9 +20,6 @@ const EXCHANGE: Seconds = 6.0;
 /// One message lies this close in both captures.
 const SAME_MESSAGE: Seconds = 1.0;
 
-/// Two captures that a packet passes more quickly have no network between them that could lose it.
-const ONE_PLACE: Seconds = 0.0005;
-
 fn on_as_clock(clock: &Clock, time: Seconds) -> Option<Duration> {
     Duration::try_from_secs_f64(clock.to_a(time)).ok()
 }
@@ -181,7 +178,7 @@ pub(super) fn settle(
     let mut judge = Judge {
         matched,
         accounts,
-        are_apart: fit.error.is_some_and(|delay| delay > ONE_PLACE),
+        are_apart: fit.are_apart,
         missing: Map::default(),
         dropped: matched.lacks.clone(),
         drawn: Map::default(),

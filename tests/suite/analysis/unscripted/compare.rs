@@ -212,3 +212,13 @@ fn a_notification_that_was_never_sent_is_confirmed_for_the_user_whose_capture_it
     }
     assert_eq!(seen.len(), 2);
 }
+
+#[test]
+fn a_step_back_in_a_long_pause_invents_no_delay() {
+    let mut captures =
+        simulate(Setting { seed: 772, minutes: 20, loss_percent: 3, ..Setting::default() });
+    step_clock(&mut captures.at_server, (0.1629, -29.775));
+    let comparison = compare(&captures, 0, 37.0, 0.0, false);
+    assert!(!comparison.missing.is_empty());
+    assert!(comparison.missing.iter().all(|message| message.fate == Fate::Lost));
+}

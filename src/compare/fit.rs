@@ -175,6 +175,11 @@ fn pieces_of(mut pairs: &[Pair]) -> Vec<&[Pair]> {
     pieces.push(pairs);
     if pieces.iter().any(|piece| piece.len() >= FEWEST_IN_PIECE) {
         pieces.retain(|piece| piece.len() >= FEWEST_IN_PIECE);
+        // The pair next to a step may be two sendings of the same octets, as far apart as the step.
+        let last = pieces.len() - 1;
+        for (number, piece) in pieces.iter_mut().enumerate() {
+            *piece = &piece[usize::from(number > 0)..piece.len() - usize::from(number < last)];
+        }
     }
     pieces
 }

@@ -166,10 +166,12 @@ impl Messages {
         let at_sender = if usual >= 0.0 { Capture::A } else { Capture::B };
         match self.overdue.remove(&key) {
             Some(first)
-                if [first.capture, packet.capture] == [at_sender, at_sender.other()]
-                    && packet.time - first.time <= LONGEST_DELAY =>
+                if first.capture != packet.capture && packet.time - first.time <= LONGEST_DELAY =>
             {
-                return settle(&first, Some(packet.time));
+                // One that seems to arrive before it is sent shows only that a clock was off for a moment.
+                let is_late = first.capture == at_sender;
+                let copy = if is_late { packet.time } else { first.time - usual.abs() };
+                return settle(&first, Some(copy));
             }
             Some(first) => settle(&first, None),
             None => {}

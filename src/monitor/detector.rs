@@ -42,12 +42,14 @@ impl Detector {
         }
     }
 
-    /// `None` if the datagram is somebody else's. `known` is asked only about SRTCP.
+    /// `None` if the datagram is somebody else's. Only SRTCP needs the `envelope`. `is_declared` says
+    /// that the user vouches for the flow.
     #[inline]
     pub(crate) fn inspect(
         &self,
         datagram: Datagram<'_>,
-        known: impl FnOnce() -> Option<Control>,
+        envelope: impl Fn() -> Option<Envelope>,
+        is_declared: bool,
     ) -> Option<Content> {
         if !datagram.starts_as_rtcp() {
             return None;
@@ -56,7 +58,7 @@ impl Detector {
         let mut plain_rtcp = true;
         for packet in datagram.packets() {
             match packet {
-                Packet::Message(_) => return Some(self.authenticate(datagram)),
+                Packet::Message(_) => return Some(self.authenticate(datagram, envelope)),
                 Packet::Encrypted => named = true,
                 Packet::Rtcp(_) => continue,
                 // It is not encrypted, so the names were there to see.
@@ -69,7 +71,7 @@ impl Detector {
             return None;
         }
         let protected = datagram.protected();
-        let missing = match self.try_keys(datagram) {
+        let missing = match self.try_keys(datagram, &envelope) {
             Attempt::Opened(opened) => {
                 let ours = crate::decode(&opened.plain).messages().next().is_some();
                 return ours.then_some(Content::Decrypted(opened));
@@ -81,16 +83,23 @@ impl Detector {
             Attempt::Failed { .. } => Some(Missing::Key(None)),
             Attempt::Shut(missing) => Some(missing),
         };
-        let control = protected.and_then(|_| known());
+        let known = || envelope().and_then(|envelope| self.knows(&envelope));
+        let control = protected.and_then(|_| known().or(is_declared.then_some(Control::Floor)));
         (protected.is_some() && (named || control.is_some() || self.has_signalling_key(datagram)))
             .then_some(Content::Shut { missing, is_video: control == Some(Control::Video) })
     }
 
     /// Checks the tag of messages in clear, if they have one and there is a key.
     #[inline]
-    fn authenticate(&self, datagram: Datagram<'_>) -> Content {
+    fn authenticate(
+        &self,
+        datagram: Datagram<'_>,
+        envelope: impl Fn() -> Option<Envelope>,
+    ) -> Content {
         let is_gcm = |packet| matches!(packet, Packet::Trailer(trailer) if trailer.is_gcm());
-        match (self.has_keys() && datagram.packets().any(is_gcm)).then(|| self.try_keys(datagram)) {
+        match (self.has_keys() && datagram.packets().any(is_gcm))
+            .then(|| self.try_keys(datagram, envelope))
+        {
             Some(Attempt::Opened(opened)) => Content::Decrypted(opened),
             Some(Attempt::Failed { .. }) => Content::Unauthentic,
             Some(Attempt::Shut(_)) | None => Content::Clear,
@@ -112,11 +121,11 @@ impl Detector {
         self.keys.is_signalling_key(datagram.as_bytes())
     }
 
-    fn try_keys(&self, datagram: Datagram<'_>) -> Attempt {
+    fn try_keys(&self, datagram: Datagram<'_>, envelope: impl Fn() -> Option<Envelope>) -> Attempt {
         if datagram.is_truncated() {
             Attempt::Shut(Missing::Key(None))
         } else {
-            self.keys.open(datagram)
+            self.keys.open(datagram, envelope().map(|envelope| envelope.ends()))
         }
     }
 }
@@ -133,7 +142,7 @@ impl Detector {
         false
     }
 
-    fn try_keys(&self, _: Datagram<'_>) -> Attempt {
+    fn try_keys(&self, _: Datagram<'_>, _: impl Fn() -> Option<Envelope>) -> Attempt {
         Attempt::Shut(Missing::Key(None))
     }
 }

@@ -14,7 +14,7 @@ pub(crate) use journal::Journal;
 
 use crate::analysis::{Analysis, Hindrance, Rtp};
 use crate::net::{Envelope, FlowKey, Transport};
-use crate::sip::sdp::{Control, Sdp};
+use crate::sip::sdp::Sdp;
 use crate::sip::{Follower, Learnt};
 use crate::srtcp::mikey;
 use crate::wire::{Datagram, Message, MessageType, Packet, Value};
@@ -75,13 +75,11 @@ impl Monitor {
     #[inline]
     pub(crate) fn inspect(
         &self,
-        envelope: impl FnOnce() -> Envelope,
+        envelope: impl Fn() -> Envelope,
         datagram: Datagram<'_>,
         declared: bool,
     ) -> Option<Content> {
-        self.detector.inspect(datagram, || {
-            self.detector.knows(&envelope()).or(declared.then_some(Control::Floor))
-        })
+        self.detector.inspect(datagram, || Some(envelope()), declared)
     }
 
     /// The caller has [advanced](Self::advance) to its time.

@@ -1,5 +1,6 @@
-//! All keys of a capture. It remembers which opened each MKI, so a search is made once.
+//! All keys of a capture. It remembers which opened each MKI on each flow, so a search is made once.
 
+use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::key::Key;
@@ -18,6 +19,11 @@ const GROUP_RANDS: usize = 16;
 const OFFERS_OF_ONE_ID: usize = 64;
 /// After so many MKIs that no variant opened, only those that have worked are tried beside the standard.
 const FRUITLESS_SWEEPS: u32 = 64;
+/// A flow with more MKIs in a row that stay shut is hardly SRTCP with AES-GCM.
+const SHUT_MKIS_OF_FLOW: u32 = 16;
+
+/// The ends of a flow; `None` for a datagram that stands alone.
+type Flow = Option<[SocketAddr; 2]>;
 
 /// A key, and how its derivation differs from the standard.
 type Found = Arc<(Key, Option<String>)>;
@@ -63,8 +69,10 @@ fn memo_key(bytes: &[u8], mki: &[u8]) -> (u8, u64) {
 
 #[derive(Debug, Default)]
 struct Memory {
-    /// By MKI, or else by packet type and SSRC.
-    memos: Recent<(u8, u64), Memo, KEPT>,
+    /// By flow, and by MKI, or else packet type and SSRC. Clients may choose the same MKI.
+    memos: Recent<(Flow, (u8, u64)), Memo, KEPT>,
+    /// How many new MKIs each flow has shown since a packet on it last opened.
+    shut_mkis: Recent<Flow, u32, KEPT>,
     odd_variants: Vec<Variant>,
     fruitless_sweeps: u32,
     attempts: Attempts,
@@ -195,19 +203,24 @@ impl Keyring {
         located.or_else(offered).unwrap_or_default()
     }
 
-    pub(crate) fn open(&self, datagram: Datagram<'_>) -> Attempt {
+    /// The keys whose MKI ends the packet.
+    fn named_by(&self, bytes: &[u8]) -> impl Iterator<Item = &Key> {
+        [4, 8].into_iter().filter_map(|size| self.by_mki.get(tail(bytes, size))).flatten()
+    }
+
+    pub(crate) fn open(&self, datagram: Datagram<'_>, flow: Flow) -> Attempt {
         let bytes = datagram.as_bytes();
         let mki = self.mki(datagram);
-        let mut named =
-            [4, 8].into_iter().filter_map(|size| self.by_mki.get(tail(bytes, size))).flatten();
-        let mut by_mki = named.clone().next().is_some();
-        if let Some(opened) = named.find_map(|key| open_with(key, None, bytes)) {
+        let mut named = self.named_by(bytes);
+        let first = named.next();
+        let mut by_mki = first.is_some();
+        if let Some(opened) = first.and_then(|key| open_with(key, None, bytes)) {
             return Attempt::Opened(opened);
         }
         let offers = self.offers_for(mki).count();
         let mut unopened = Unopened::NotCaptured;
-        if self.can_search() && bytes.len() >= 8 {
-            match self.open_by_search(bytes, mki) {
+        if (self.can_search() || named.next().is_some()) && bytes.len() >= 8 {
+            match self.open_by_search(bytes, mki, flow) {
                 Ok(opened) => return Attempt::Opened(opened),
                 Err(shut) => {
                     by_mki |= !mki.is_empty() && shut.has_opened_others;
@@ -226,19 +239,35 @@ impl Keyring {
     }
 
     /// Tries the keys that have opened packets like this one, and then looks for another.
-    fn open_by_search(&self, bytes: &[u8], mki: &[u8]) -> Result<Box<Opened>, StillShut> {
-        let Memory { memos, odd_variants, fruitless_sweeps, attempts } =
+    fn open_by_search(
+        &self,
+        bytes: &[u8],
+        mki: &[u8],
+        flow: Flow,
+    ) -> Result<Box<Opened>, StillShut> {
+        let Memory { memos, shut_mkis, odd_variants, fruitless_sweeps, attempts } =
             &mut *self.memory.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let memo = memos.or_insert_with(memo_key(bytes, mki), Memo::default);
+        let mut is_new = false;
+        let memo = memos.or_insert_with((flow, memo_key(bytes, mki)), || {
+            is_new = true;
+            Memo::default()
+        });
         let counts = self.offers_named_by(mki).map(|offers| offers.count);
         let news = counts.fold(self.news, u32::wrapping_add);
         memo.failures = if memo.news == news { memo.failures.saturating_add(1) } else { 1 };
         memo.news = news;
+        let shut = shut_mkis.or_insert_with(flow, || 0);
         if let Some(opened) = memo.open(bytes) {
+            *shut = 0;
             return Ok(opened);
         }
+        let is_named =
+            self.offers_named_by(mki).next().is_some() || self.named_by(bytes).next().is_some();
+        let is_guess = is_new && !is_named && flow.is_some();
+        *shut = shut.saturating_add(u32::from(is_guess));
+        let is_hopeless = is_guess && *shut > SHUT_MKIS_OF_FLOW && !shut.is_power_of_two();
         // A damaged packet must not shut out the rest, and searching ever more rarely stays cheap.
-        if memo.failures.is_power_of_two() {
+        if memo.failures.is_power_of_two() && !is_hopeless {
             let sweeps = memo.failures <= 2 && *fruitless_sweeps < FRUITLESS_SWEEPS;
             let mut found = self.search(bytes, mki, odd_variants, sweeps);
             if found.is_none() && !self.rsks.is_empty() {
@@ -251,6 +280,7 @@ impl Keyring {
                 self.offers_for(mki).next().is_some() || self.has_own_rand && !mki.is_empty();
             match found {
                 Some(found) => {
+                    *shut = 0;
                     memo.keys.insert(0, found);
                     if let Some(opened) = memo.open(bytes) {
                         return Ok(opened);
@@ -295,7 +325,8 @@ impl Keyring {
         odd_variants: &mut Vec<Variant>,
         sweeps: bool,
     ) -> Option<Found> {
-        if let Some(key) = self.for_any_mki.iter().find(|key| key.open(bytes).is_some()) {
+        let mut given = self.named_by(bytes).chain(&self.for_any_mki);
+        if let Some(key) = given.find(|key| key.open(bytes).is_some()) {
             return Some(Arc::new((key.clone(), None)));
         }
         let id = key_id(mki)?;

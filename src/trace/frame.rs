@@ -7,7 +7,7 @@ use super::Options;
 use crate::analysis::{Analysis, Annotations, Calls, Cancellation, Envelope, Finding, Requests};
 use crate::capture::{Layers, Record};
 use crate::monitor::Content;
-use crate::sip::sdp::Control;
+
 use crate::tree::Tree;
 use crate::wire::{Datagram, Message};
 
@@ -77,7 +77,7 @@ impl Frame {
     /// control. SRTCP is taken to be.
     pub fn from_payload(payload: &[u8], options: &Options) -> Option<Self> {
         let datagram = crate::decode(payload);
-        let content = options.detector.inspect(datagram, || Some(Control::Floor))?;
+        let content = options.detector.inspect(datagram, || None, true)?;
         let envelope = Envelope::new(1, Duration::ZERO, ([0; 4], 0).into(), ([0; 4], 1).into());
         let mut analysis = Analysis::new(options.timers.clone());
         if let Some(readable) = content.readable(datagram) {

@@ -220,3 +220,21 @@ fn tshark_decrypts_with_its_key_table() {
     assert!(shown.contains("Decrypted SRTCP (") && shown.contains("Result: success"), "{shown}");
     assert!(!shown.contains(KEY) && !shown.contains(SALT));
 }
+
+#[test]
+fn clients_may_share_an_mki_and_one_without_a_key_shuts_no_other_out() {
+    let mut s = Scene::default();
+    for _ in 0..5 {
+        s.wait(500).request(A);
+    }
+    s.request(B);
+    let (strangers, own) = s.packets.split_at_mut(5);
+    protect_with(strangers, "gcm", &format!("{WRONG_KEY}{SALT}"), MKI);
+    protect_with(own, "gcm", &format!("{KEY}{SALT}"), MKI);
+    for mki in ["", MKI] {
+        let others = (0..100).map(|number| Key::from_hex(&format!("{number:032x}"), SALT, mki));
+        let keys = others.chain([Key::from_hex(KEY, SALT, mki)]).map(Result::unwrap);
+        let trace = read(&s, keys.fold(Options::new(), Options::key));
+        assert_eq!(trace.messages().map(|entry| entry.envelope.frame).collect::<Vec<_>>(), [6]);
+    }
+}

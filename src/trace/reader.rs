@@ -129,8 +129,7 @@ impl<'r> Reader<'r> {
     /// What later frames have changed about frames that had left the [window](Options::window), and
     /// that no [`Frame::findings`] has brought. Ask at the end, and at any time before.
     pub fn corrections(&mut self) -> Vec<Correction> {
-        let analysis = self.window.monitor.analysis.as_mut();
-        analysis.map(|analysis| std::mem::take(analysis.corrections())).unwrap_or_default()
+        self.window.take_corrections()
     }
 
     /// One sentence for each limit or defect of the capture that has cost something so far.

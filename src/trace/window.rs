@@ -161,6 +161,11 @@ impl Window {
         }
     }
 
+    pub(super) fn take_corrections(&mut self) -> Vec<Correction> {
+        let analysis = self.monitor.analysis.as_mut();
+        analysis.map(|analysis| std::mem::take(analysis.corrections())).unwrap_or_default()
+    }
+
     pub(super) fn unserved_calls(&self) -> Vec<Call> {
         self.monitor.analysis.as_ref().map(Analysis::unserved_calls).unwrap_or_default()
     }

@@ -1,6 +1,6 @@
 //! The last reading: the chosen frames go to the new file, with what was noted about them.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::io::Write;
 use std::path::PathBuf;
 
@@ -12,7 +12,7 @@ pub(super) fn write(
     paths: &[PathBuf],
     choice: &Choice,
     remarks: &FileRemarks,
-    mut comments: BTreeMap<u32, Vec<String>>,
+    mut comments_of: impl FnMut(u32) -> Vec<String>,
     out: impl Write,
 ) -> Result<(), Error> {
     let mut writer = Writer::new(out, &remarks.comments)?;
@@ -37,7 +37,7 @@ pub(super) fn write(
                 writer.host_name(host, name)?;
             }
         }
-        let ours = comments.remove(&record.number).unwrap_or_default();
+        let ours = comments_of(record.number);
         // What an earlier saving wrote of a finding has the frame numbers of its own file.
         let is_theirs = |comment: &String| {
             !ours.contains(comment) && FindingKind::heading_of(comment).is_none()

@@ -150,7 +150,7 @@ impl Extract {
         }
         let lacks_text = comments.has_decrypted && !self.with_decrypted_text;
         remarks.comments.push(self.title());
-        copy::write(&paths, &choice, &remarks, comments.finish(!lacks_text), out)?;
+        copy::write(&paths, &choice, &remarks, |frame| comments.of_frame(frame, !lacks_text), out)?;
         Ok(Saved {
             frames: choice.frames.len() as u64,
             secrets: choice.redacted.secrets,
@@ -281,19 +281,19 @@ fn each_chosen(
 
 /// Analyses the chosen frames as the saved file will have them.
 fn comment(paths: &[PathBuf], choice: &Choice, options: Options) -> Result<Comments, Error> {
-    let mut window = Window::new(options.window(usize::MAX));
+    let mut window = Window::new(options);
+    let mut comments = Comments::new();
     let mut layers = Layers::new(|_| None);
     for note in [Note::Running].iter().chain(&choice.notes) {
         window.take_note(choice.start, note);
     }
     each_saved(paths, choice, |record| {
-        window.take_record(&mut layers, record);
+        if window.take_record(&mut layers, record) {
+            comments.take_from(&mut window, false);
+        }
         Ok(())
     })?;
     window.take_note(choice.end, &Note::Running);
-    let mut comments = Comments::new();
-    while let Some(frame) = window.release() {
-        comments.take(&frame);
-    }
+    comments.take_from(&mut window, true);
     Ok(comments)
 }

@@ -31,6 +31,11 @@ fn cited_frames(finding: &Finding) -> impl Iterator<Item = u32> {
     finding.cites().into_iter().chain([finding.frame])
 }
 
+fn step_of(steps: &mut [Step], frame: u32) -> Option<&mut Step> {
+    let after = steps.partition_point(|step| step.frame <= frame);
+    steps[..after].iter_mut().rev().take(SEARCHED_STEPS).find(|step| step.has_frame(frame))
+}
+
 fn is_announcement(entry: &Entry<'_>) -> bool {
     entry.annotations.sender.is_some()
         && matches!(
@@ -100,7 +105,13 @@ impl Story {
         if self.is_off_network { "the group, off the network" } else { "server" }
     }
 
-    fn take(&mut self, entry: &Entry<'_>, text: &str, mut findings: Vec<Finding>, start: Duration) {
+    fn take(
+        &mut self,
+        entry: &Entry<'_>,
+        text: Arc<str>,
+        mut findings: Vec<Finding>,
+        start: Duration,
+    ) {
         let known = entry.annotations;
         let envelope = entry.envelope;
         let Some(party) = known.participant_number else { return };
@@ -127,7 +138,7 @@ impl Story {
         let seconds = seconds_since(start, envelope.time);
         let party = Party { number: party, frame: envelope.frame, seconds };
         let is_announcement = is_announcement(entry);
-        if is_announcement && let Some(step) = self.announcement_going_out(text, party) {
+        if is_announcement && let Some(step) = self.announcement_going_out(&text, party) {
             step.parties.push(party);
             step.findings.append(&mut findings);
             self.told.insert(party.number);
@@ -141,7 +152,7 @@ impl Story {
             floor: known.floor.clone(),
             is_announcement,
             ack_of: known.ack_of.filter(|_| entry.message.message_type() == MessageType::FLOOR_ACK),
-            ..Step::new(party, way_of(entry), text.to_owned())
+            ..Step::new(party, way_of(entry), text)
         });
     }
 
@@ -154,7 +165,7 @@ impl Story {
         }
         let is_own = |step: &mut Step| step.parties.iter().any(|other| other.number == party);
         known.receiver_role == Some(Role::Participating)
-            || known.relay_of.and_then(|first| self.step_of(first)).is_some_and(is_own)
+            || known.relay_of.and_then(|first| step_of(&mut self.steps, first)).is_some_and(is_own)
     }
 
     fn note_participant(&mut self, entry: &Entry<'_>, party: u32) {
@@ -174,7 +185,7 @@ impl Story {
     fn announcement_going_out(&mut self, text: &str, to: Party) -> Option<&mut Step> {
         let latest =
             self.steps.iter_mut().rev().take(FOLD_STEPS).find(|step| step.is_announcement)?;
-        let is_same = latest.text == text
+        let is_same = *latest.text == *text
             && to.seconds - latest.seconds < FOLD_SECONDS
             && !self.told.contains(&to.number);
         is_same.then_some(latest)
@@ -192,7 +203,7 @@ impl Story {
                 && self.drawn_aside.insert((frame, party))
             {
                 let party = Party { number: party, frame, seconds: seconds_since(start, time) };
-                let step = Step::new(party, way, text.to_owned());
+                let step = Step::new(party, way, text);
                 self.asides.push(Step { is_signalling: true, ..step });
             }
         }
@@ -246,19 +257,22 @@ impl Story {
 
     /// An ack goes into the step of its message, unless a finding has it or cites it.
     fn fold_acks(&mut self, cited: &BTreeSet<u32>) {
-        for step in std::mem::take(&mut self.steps) {
+        // In place, since a long call has millions of steps.
+        let mut kept = 0;
+        for at in 0..self.steps.len() {
+            let step = &self.steps[at];
             let is_plain = step.findings.is_empty() && !cited.contains(&step.frame);
-            let acked = step.ack_of.filter(|_| is_plain).and_then(|frame| self.step_of(frame));
-            match acked.filter(|message| message.acks < message.parties.len()) {
+            let acked = step.ack_of.filter(|_| is_plain);
+            let message = acked.and_then(|frame| step_of(&mut self.steps[..kept], frame));
+            match message.filter(|message| (message.acks as usize) < message.parties.len()) {
                 Some(message) => message.acks += 1,
-                None => self.steps.push(step),
+                None => {
+                    self.steps.swap(kept, at);
+                    kept += 1;
+                }
             }
         }
-    }
-
-    fn step_of(&mut self, frame: u32) -> Option<&mut Step> {
-        let after = self.steps.partition_point(|step| step.frame <= frame);
-        self.steps[..after].iter_mut().rev().take(SEARCHED_STEPS).find(|step| step.has_frame(frame))
+        self.steps.truncate(kept);
     }
 
     /// INVITEs or BYEs of one moment are one step.

@@ -1,6 +1,7 @@
 //! One line of a ladder.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use mcpt::analysis::{Finding, Floor};
 
@@ -27,7 +28,7 @@ pub(crate) struct Step {
     pub(crate) way: Way,
     /// An announcement has all who were sent it, in the order of their frames.
     pub(crate) parties: Vec<Party>,
-    pub(crate) text: String,
+    pub(crate) text: Arc<str>,
     pub(crate) findings: Vec<Finding>,
     /// Who holds the floor afterwards, where that is known.
     pub(crate) floor: Option<Floor>,
@@ -38,18 +39,18 @@ pub(crate) struct Step {
     /// Of a Floor Ack: the frame that it acknowledges.
     pub(super) ack_of: Option<u32>,
     /// How many acks are folded into it.
-    pub(super) acks: usize,
+    pub(super) acks: u32,
 }
 
 impl Step {
-    pub(super) fn new(party: Party, way: Way, text: String) -> Self {
+    pub(super) fn new(party: Party, way: Way, text: impl Into<Arc<str>>) -> Self {
         let Party { frame, seconds, .. } = party;
         Self {
             frame,
             seconds,
             way,
             parties: vec![party],
-            text,
+            text: text.into(),
             findings: Vec::new(),
             floor: None,
             is_announcement: false,
@@ -95,7 +96,7 @@ impl Step {
                 let seconds = own.seconds + packet.offset as f64 / 1e9;
                 let number = packet.participant_number.unwrap_or(own.number);
                 let speaker = Party { number, frame: packet.frame, seconds };
-                Self::new(speaker, Way::Neither, "RTP".to_owned())
+                Self::new(speaker, Way::Neither, "RTP")
             })
         })
     }
@@ -106,7 +107,7 @@ impl Step {
         let text = if self.acks > 0 {
             self.text.replace(" [ack required]", "")
         } else {
-            self.text.clone()
+            self.text.to_string()
         };
         match (count, self.acks) {
             (1, 0) => text,

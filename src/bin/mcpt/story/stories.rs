@@ -1,13 +1,14 @@
 //! Sorts a capture's frames and findings into the stories of its calls.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, HashSet, VecDeque};
+use std::sync::Arc;
 use std::time::Duration;
 
 use mcpt::analysis::{Correction, Finding};
 use mcpt::trace::{Entry, Frame};
 use mcpt::tree::Tree;
 
-use super::Story;
+use super::{Story, step_of};
 
 /// A finding comes at most so many messages after its own.
 const PLACES_KEPT: usize = 1_000_000;
@@ -16,6 +17,8 @@ const PLACES_KEPT: usize = 1_000_000;
 pub(crate) struct Stories {
     pub(crate) by_call: BTreeMap<u32, Story>,
     tree: Tree,
+    /// Each text of a step once, since a capture repeats few.
+    texts: HashSet<Arc<str>>,
     /// The call of each of the latest frames, in their order.
     places: VecDeque<(u32, u32)>,
 }
@@ -25,6 +28,7 @@ impl Default for Stories {
         Self {
             by_call: BTreeMap::new(),
             tree: Tree::of_fields([]).with_summary(),
+            texts: HashSet::new(),
             places: VecDeque::new(),
         }
     }
@@ -51,6 +55,11 @@ impl Stories {
             if let Some(call) = call_of(&entry) {
                 let name = entry.message.message_type().to_string();
                 let text = self.tree.summaries().nth(at).unwrap_or(&name);
+                let text = self.texts.get(text).cloned().unwrap_or_else(|| {
+                    let new = Arc::<str>::from(text);
+                    self.texts.insert(new.clone());
+                    new
+                });
                 let story = self.by_call.entry(call).or_default();
                 story.take(&entry, text, std::mem::take(&mut findings), start);
                 if self.places.len() == PLACES_KEPT {
@@ -67,7 +76,7 @@ impl Stories {
         };
         if let Ok(at) = self.places.binary_search_by_key(&finding.frame, |&(frame, _)| frame)
             && let Some(story) = self.by_call.get_mut(&self.places[at].1)
-            && let Some(step) = story.step_of(finding.frame)
+            && let Some(step) = step_of(&mut story.steps, finding.frame)
         {
             step.findings.retain(|listed| listed != finding);
             if matches!(correction, Correction::Found(_)) {

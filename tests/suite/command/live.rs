@@ -21,8 +21,13 @@ fn started(command: &str) -> (Child, Receiver<String>) {
 }
 
 fn fed(command: &str, capture: &[u8]) -> (Child, Receiver<String>) {
-    let mut child =
-        mcpt([command, "-"]).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    // The tests may themselves run in the background, and hand down an ignored SIGINT.
+    let mut child = Command::new("env")
+        .args(["--default-signal=INT", "LC_ALL=C.UTF-8", env!("CARGO_BIN_EXE_mcpt"), command, "-"])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
     child.stdin.as_mut().unwrap().write_all(capture).unwrap();
     let (out, (sender, lines)) = (BufReader::new(child.stdout.take().unwrap()), channel());
     std::thread::spawn(move || out.lines().try_for_each(|line| sender.send(line.unwrap())));

@@ -29,12 +29,15 @@ fn the_field_reference_is_the_registry() {
     let fields = FieldInfo::all().iter().filter(|field| {
         !field.is_built_in() && !matches!(field.field_type(), FieldType::Finding(_))
     });
+    let mut first_with_values = std::collections::BTreeMap::new();
     for (heading, computed) in [("Decoded", false), ("Computed", true)] {
         writeln!(page, "## {heading}\n\n| Name | Type | Meaning |\n|---|---|---|").unwrap();
         for field in fields.clone().filter(|field| field.is_computed() == computed) {
             let values: Vec<_> =
                 field.value_names().map(|(value, name)| format!("{value} {name}")).collect();
-            let values = values.join("; ");
+            let first = *first_with_values.entry(values.clone()).or_insert(field.name());
+            let is_repeat = values.len() > 2 && first != field.name();
+            let values = if is_repeat { format!("As `{first}`") } else { values.join("; ") };
             let mut parts = vec![field.label(), field.description(), &values];
             parts.retain(|part| !part.is_empty());
             writeln!(page, "| `{}` | {} | {} |", field.name(), type_name(field), parts.join(". "))
@@ -96,12 +99,12 @@ fn the_page_of_rules_has_the_texts_of_the_rules() {
     let mut sections = String::new();
     let mut count = 0;
     for (family, heading) in FAMILIES {
-        writeln!(index, "\n| {heading} | |\n|---|---|").unwrap();
+        write!(index, "\n- **{heading}:**").unwrap();
         writeln!(sections, "\n## {heading}").unwrap();
         for rule in rules_of(family) {
             let name = rule.name();
             let anchor = name.replace('.', "");
-            writeln!(index, "| [`{name}`](#{anchor}) | {} |", rule.summary()).unwrap();
+            write!(index, " [`{}`](#{anchor})", name.trim_start_matches("mcpt.")).unwrap();
             let clause = if rule.clause().is_empty() {
                 String::new()
             } else {
@@ -131,7 +134,7 @@ fn the_page_of_rules_has_the_texts_of_the_rules() {
     let introduction = &page[..page.find("\n## Index").unwrap()];
     assert_stored(
         "docs/rules.md",
-        format!("{introduction}\n## Index\n{index}{sections}").as_bytes(),
+        format!("{introduction}\n## Index\n{index}\n{sections}").as_bytes(),
     );
 }
 

@@ -63,9 +63,10 @@ fn no_two_fields_or_rules_share_a_name() {
 }
 
 /// The files of src/analysis/rules, each with its heading.
-const FAMILIES: [(&str, &str); 10] = [
+const FAMILIES: [(&str, &str); 11] = [
     ("cancelling", "Cancellation"),
-    ("floor", "Requests, grants and the queue"),
+    ("floor", "Requests and grants"),
+    ("queue", "The queue"),
     ("stuck", "What never happens"),
     ("announcements", "Announcements"),
     ("revoking", "Revoking"),

@@ -2,7 +2,8 @@
 
 use super::rule::Rule;
 use super::{
-    announcements, between, cancelling, encoding, floor, media, revoking, sdp, stuck, transport,
+    announcements, between, cancelling, encoding, floor, media, queue, revoking, sdp, stuck,
+    transport,
 };
 use crate::wire::{DiagnosticKind, Severity};
 
@@ -90,19 +91,19 @@ finding_kinds! {
     /// `mcpt.second_grant`: The floor was granted while another user held it.
     SecondGrant = floor::SECOND_GRANT;
     /// `mcpt.queue_order`: The floor went to a user who was not at the head of the queue.
-    QueueOrder = floor::QUEUE_ORDER;
+    QueueOrder = queue::QUEUE_ORDER;
     /// `mcpt.idle_with_queue`: The floor went idle while a user waited.
-    IdleWithQueue = floor::IDLE_WITH_QUEUE;
+    IdleWithQueue = queue::IDLE_WITH_QUEUE;
     /// `mcpt.grant_withdrawn`: The server still serves a request that its user had withdrawn.
-    GrantWithdrawn = floor::GRANT_WITHDRAWN;
+    GrantWithdrawn = queue::GRANT_WITHDRAWN;
     /// `mcpt.answer_for_state`: The answer to a Floor Request does not fit the state of the floor.
     AnswerForState = floor::ANSWER_FOR_STATE;
     /// `mcpt.broadcast`: A listener of a broadcast call was allowed to ask for the floor.
     Broadcast = floor::BROADCAST;
     /// `mcpt.priority_raised`: A request was queued at a higher priority than it asked for.
-    PriorityRaised = floor::PRIORITY_RAISED;
+    PriorityRaised = queue::PRIORITY_RAISED;
     /// `mcpt.position`: Two waiting users were told the same place.
-    Position = floor::POSITION;
+    Position = queue::POSITION;
     /// `mcpt.no_taken`: A listener was not told of a talk burst.
     NoTaken = announcements::NO_TAKEN;
     /// `mcpt.no_idle`: A listener was not told that the floor went idle.
@@ -156,7 +157,7 @@ finding_kinds! {
     /// `mcpt.not_judged`: A defect of the capture kept a rule from judging.
     NotJudged = encoding::NOT_JUDGED;
     /// `mcpt.position_zero`: A user who is not queued was told position 0.
-    PositionZero = floor::POSITION_ZERO;
+    PositionZero = queue::POSITION_ZERO;
     /// `mcpt.media.talks_on`: A former talker talked on, and drew no Floor Revoke with cause 3.
     MediaTalksOn = media::TALKS_ON;
     /// `mcpt.silent_end`: A call fell silent with a request unanswered.
@@ -174,9 +175,9 @@ finding_kinds! {
     /// `mcpt.out_of_state`: A client sent what none of its possible states allows.
     OutOfState = announcements::OUT_OF_STATE;
     /// `mcpt.position_not_queued`: A waiting user was told that they are not queued.
-    PositionNotQueued = floor::NOT_QUEUED;
+    PositionNotQueued = queue::NOT_QUEUED;
     /// `mcpt.queue_jumped`: A newcomer was placed before a waiter of at least their priority.
-    QueueJumped = floor::QUEUE_JUMPED;
+    QueueJumped = queue::QUEUE_JUMPED;
     /// `mcpt.cancel.requester_ssrc`: A notification or result has the requester's SSRC in its header.
     CancelRequesterSsrc = cancelling::REQUESTER_SSRC;
     /// `mcpt.sdp.not_offered`: An SDP answer has a parameter that the offer lacked.

@@ -13,6 +13,7 @@ mod habits;
 mod list;
 mod media;
 mod obstacle;
+mod queue;
 mod quota;
 mod reach;
 mod revoking;

@@ -206,6 +206,27 @@ impl Bench {
         );
     }
 
+    /// Each verb on the costliest kind of frame, against a tenth as many. All are of one long call.
+    fn verbs(&self) {
+        let files = [("a", FRAMES), ("b", FRAMES / 10)]
+            .map(|(name, frames)| self.capture(name, frames, &load::calls(1)));
+        for verb in [
+            "check",
+            "calls",
+            "requests",
+            "cancellations",
+            "coverage",
+            "decode",
+            "flow",
+            "report -o /dev/null",
+            "extract --call 1 -o /dev/null",
+        ] {
+            let [large, small] =
+                files.each_ref().map(|file| mcpt(verb.split(' ').chain([&**file])));
+            compare(&format!("mcpt {verb}, 10 times the frames"), large, small, 10);
+        }
+    }
+
     /// The commands that read their input more than once, on ten times as much.
     fn passes(&self) {
         let [large, small] = [("a", 2000), ("b", 200)].map(|(name, count)| {
@@ -268,6 +289,7 @@ fn main() {
         ("whole", Bench::whole_calls),
         ("check", Bench::check),
         ("tests", Bench::tests),
+        ("verbs", Bench::verbs),
         ("passes", Bench::passes),
         ("files", Bench::several_files),
         ("other", Bench::other_traffic),

@@ -132,8 +132,8 @@ impl<'a> Judge<'a> {
         let rests_on_silence =
             matches!(finding.kind, FindingKind::FloorStuck | FindingKind::MediaNotRelayed);
         let is_whole = |capture| {
-            !self.has_dropped_between(capture, from, to)
-                && !(rests_on_silence && self.has_dropped_media(capture))
+            let lacks_media = rests_on_silence && self.has_dropped_media(capture);
+            !(lacks_media || self.has_dropped_between(capture, from, to))
         };
         if finding.certain && (!finding.breaks_procedure() || is_drawn_in_both || is_whole(capture))
         {

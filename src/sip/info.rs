@@ -96,7 +96,7 @@ impl Info {
                     _ => text.push_str(resolve_predefined_entity(&name).unwrap_or("\u{fffd}")),
                 },
                 Ok(Event::End(tag)) => {
-                    self.is_unfinished &= tag.local_name().as_ref() != "mcptt-Params";
+                    self.is_unfinished &= !tag.name().as_ref().ends_with("mcptt-Params");
                     if let Some(element) = open.take() {
                         self.set(element, text.trim());
                     }

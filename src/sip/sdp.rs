@@ -145,7 +145,7 @@ impl Section {
 
     /// Implementations part the parameters with semicolons, colons or spaces.
     fn take_parameters(&mut self, list: &str) {
-        for parameter in list.split([';', ':', ' ', '\t', ',']).filter(|word| word.contains('_')) {
+        for parameter in list.split([';', ':', ' ', '\t', ',']) {
             let (name, value) = split(parameter, b'=');
             match &*in_lower_case(name) {
                 "mc_granted" => self.parameters.granted = true,

@@ -206,23 +206,27 @@ impl Bench {
         );
     }
 
-    /// Each verb on the costliest kind of frame, against a tenth as many. All are of one long call.
+    /// Each verb on the costliest kind of frame, against a tenth as many.
     fn verbs(&self) {
         let files = [("a", FRAMES), ("b", FRAMES / 10)]
-            .map(|(name, frames)| self.capture(name, frames, &load::calls(1)));
-        for verb in [
-            "check",
-            "calls",
-            "requests",
-            "cancellations",
-            "coverage",
-            "decode",
-            "flow",
-            "report -o /dev/null",
-            "extract --call 1 -o /dev/null",
+            .map(|(name, frames)| self.capture(name, frames, &load::calls(CALLS)));
+        let every_call: String = (1..=CALLS).map(|call| format!(" --call {call}")).collect();
+        for (verb, flags) in [
+            ("check", ""),
+            ("calls", ""),
+            ("requests", ""),
+            ("cancellations", ""),
+            ("coverage", ""),
+            ("decode", ""),
+            ("flow", ""),
+            ("report", "-o /dev/null"),
+            ("extract", &format!("-o /dev/null {every_call}")),
         ] {
-            let [large, small] =
-                files.each_ref().map(|file| mcpt(verb.split(' ').chain([&**file])));
+            let [large, small] = files.each_ref().map(|file| {
+                let mut command = mcpt([verb, file]);
+                command.args(flags.split_whitespace()).stderr(Stdio::null());
+                command
+            });
             compare(&format!("mcpt {verb}, 10 times the frames"), large, small, 10);
         }
     }

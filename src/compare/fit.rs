@@ -257,7 +257,7 @@ pub(super) fn fit(pairs: &[Pair]) -> Option<Fit> {
     let drift = drift_of(&all.iter().max_by_key(|fitted| fitted.pairs.len())?.pairs);
     let mut delays: Map<Hosts, Vec<Seconds>> = Map::default();
     let mut pieces = Vec::new();
-    for Fitted { mut pairs, points } in all {
+    for Fitted { mut pairs, mut points } in all {
         let delay = |pair: &Pair| pair.difference - offset_at(&points, pair.at_b);
         // One that was under way as a clock stepped seems late by the whole step.
         let longest = 2.0 * error.unwrap_or(0.0).abs() + PLAIN_STEP;
@@ -265,7 +265,11 @@ pub(super) fn fit(pairs: &[Pair]) -> Option<Fit> {
         for pair in &pairs {
             delays.entry(pair.hosts).or_default().push(delay(pair));
         }
-        if !pairs.is_empty() {
+        if let Some((first, last)) = pairs.first().zip(pairs.last()) {
+            // The piece ends where those that are left end.
+            for (time, _) in &mut points {
+                *time = time.min(last.at_b).max(first.at_b);
+            }
             pieces.push(Piece::new(pairs.iter().map(|pair| pair.frames), points));
         }
     }

@@ -79,6 +79,7 @@ fn sample(files: &Files) -> Result<Vec<Sendings>, Error> {
 /// A packet of B whose octets A has too.
 struct Anchor<'a> {
     frame: u32,
+    lap: u8,
     at_b: Seconds,
     in_a: &'a [Sending],
     /// 1 if each capture has those octets once.
@@ -103,7 +104,8 @@ fn anchors(sample: &[Sendings]) -> Vec<Anchor<'_>> {
             break;
         }
         let weight = 1.0 / sendings.count() as f64;
-        let anchor = |sent: &Sending| Anchor { frame: sent.frame, at_b: sent.time, in_a, weight };
+        let anchor =
+            |&Sending { frame, lap, time }| Anchor { frame, lap, at_b: time, in_a, weight };
         anchors.extend(in_b.iter().map(anchor));
     }
     anchors.sort_by_key(|anchor| anchor.frame);
@@ -191,13 +193,16 @@ fn piece(anchors: &[Anchor<'_>], offset: Seconds) -> Option<Piece> {
         [anchors.iter().position(is_explained)?..=anchors.iter().rposition(is_explained)?];
     let weight: f64 = anchors.iter().map(|anchor| anchor.weight).sum();
     let explained: f64 = anchors.iter().filter(|it| is_explained(it)).map(|it| it.weight).sum();
-    let copies = anchors.iter().filter_map(|anchor| Some((anchor.copy(offset)?, anchor.frame)));
-    // Where A has the same times twice, a few fit by chance in the wrong lap.
-    let mut laps: Vec<_> = copies.clone().map(|(copy, _)| copy.lap).collect();
+    let copies = anchors.iter().filter_map(|anchor| Some((anchor.copy(offset)?, anchor)));
+    // Where a capture has the same times twice, a few fit by chance in the wrong lap.
+    let mut laps: Vec<_> = copies.clone().map(|(copy, anchor)| [copy.lap, anchor.lap]).collect();
     laps.sort_unstable();
-    let lap = *laps.get(laps.len() / 2)?;
-    let frames = copies.filter(|(copy, _)| copy.lap == lap).map(|(copy, in_b)| [copy.frame, in_b]);
-    let [first, last] = [anchors.first()?.at_b, anchors.last()?.at_b];
+    let usual = *laps.get(laps.len() / 2)?;
+    let copies = copies.filter(|(copy, anchor)| [copy.lap, anchor.lap] == usual);
+    let frames = copies.clone().map(|(copy, anchor)| [copy.frame, anchor.frame]);
+    let mut times = copies.map(|(_, anchor)| anchor.at_b);
+    let first = times.next()?;
+    let last = times.next_back().unwrap_or(first);
     let points = vec![(first, offset), (last.max(first), offset)];
     (explained >= LEAST_EXPLAINED * weight).then(|| Piece::new(frames, points))
 }

@@ -222,3 +222,12 @@ fn a_step_back_in_a_long_pause_invents_no_delay() {
     assert!(!comparison.missing.is_empty());
     assert!(comparison.missing.iter().all(|message| message.fate == Fate::Lost));
 }
+
+#[test]
+fn the_time_that_a_clock_shows_twice_is_judged_both_times() {
+    let mut captures =
+        simulate(Setting { seed: 211, minutes: 20, loss_percent: 3, ..Setting::default() });
+    let truth = dropped(&captures, 1);
+    step_clock(&mut captures.at_clients[1], (0.5331, -386.2336));
+    assert_eq!(compare(&captures, 1, 37.0, 0.0, false).missing.len(), truth.len());
+}

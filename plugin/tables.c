@@ -320,6 +320,16 @@ static void note_end_of_capture(void)
     has_forgotten_frames = has_filler;
 }
 
+/* tshark leaves the rows that it has printed. */
+static void shut_down(void)
+{
+    forget_listeners();
+    for (table *each = tables; each < TABLES_END; each++) {
+        if (each->ui.tables != NULL)
+            free_stat_tables(&each->ui);
+    }
+}
+
 void mcpt_register_tables(void)
 {
     static tap_param filter = { PARAM_FILTER, "filter", "Filter", NULL, true };
@@ -346,5 +356,5 @@ void mcpt_register_tables(void)
         mcpt_tally_free(none);
     }
     register_cleanup_routine(note_end_of_capture);
-    register_shutdown_routine(forget_listeners);
+    register_shutdown_routine(shut_down);
 }

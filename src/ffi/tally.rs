@@ -32,11 +32,12 @@ impl Tally {
 
     /// Returns whether no message was left out.
     fn feed(&self, analysis: &Analysis, results: &mut Results) -> bool {
-        let mut frames = self.frames.iter().peekable();
+        let mut rest = &self.frames[..];
         let mut has_all = true;
         let is_chosen = |frame: u32| {
-            while frames.next_if(|&&chosen| chosen < frame).is_some() {}
-            let is_chosen = frames.peek() == Some(&&frame);
+            let passed = rest.iter().take_while(|&&chosen| chosen < frame).count();
+            rest = &rest[passed..];
+            let is_chosen = rest.first() == Some(&frame);
             has_all &= is_chosen;
             is_chosen
         };

@@ -110,9 +110,14 @@ fn soak_under_valgrind() {
     valgrind.env("WIRESHARK_DEBUG_WMEM_OVERRIDE", "simple").env("G_SLICE", "always-malloc");
     let trees = strictly(valgrind, &[&["-2", "-V"][..], &STATISTICS].concat());
     let log = std::fs::read_to_string(tshark.path("log")).unwrap();
-    // Wireshark has leaks of its own. One is the statistics tree, whoever's counts it holds.
+    // Wireshark has leaks of its own. One is the statistics tree, whoever's counts it holds, and
+    // another the list of a dialog's tables, which no function of Wireshark frees.
+    let is_emptied_list = |report: &str| {
+        report.contains(": stat_tap_add_table") && report.contains("(160 direct, 64 indirect)")
+    };
     let is_ours = |report: &&str| {
         report.contains("/mcpt.so")
+            && !is_emptied_list(report)
             && !(report.contains(" lost in ") && report.contains(": stats_tree_"))
     };
     // Reports end with an empty line.
